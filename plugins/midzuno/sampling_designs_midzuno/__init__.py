@@ -1,0 +1,39 @@
+"""Midzuno-Sen sampling: one unit in proportion to size, then an SRSWOR of the rest."""
+
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import sampling_designs as sd
+
+
+class Midzuno(sd.CellStage):
+    """A sample's probability is proportional to its total `size`."""
+
+    def _p(self, cell: sd.Cell) -> NDArray[Any]:
+        sizes = cell.sizes(self.size)
+        return sizes / float(sizes.sum())
+
+    def choose(self, cell: sd.Cell, rng: np.random.Generator) -> NDArray[Any]:
+        first = rng.choice(cell.N, p=self._p(cell))
+        others = np.delete(np.arange(cell.N), first)
+        return np.append(first, rng.choice(others, cell.n - 1, replace=False))
+
+    def probability(self, cell: sd.Cell, units: NDArray[Any]) -> float:
+        return float(self._p(cell)[units].sum()) / comb(cell.N - 1, cell.n - 1)
+
+    def inclusion_probabilities(self, cell: sd.Cell) -> Any:
+        p = self._p(cell)
+        return p + (1 - p) * (cell.n - 1) / (cell.N - 1)
+
+    def joint_probabilities(self, cell: sd.Cell, units: NDArray[Any]) -> Any:
+        N, n, p = cell.N, cell.n, self._p(cell)[units]
+        either = p[:, None] + p  # the chance that one of the two is drawn first
+        return (n - 1) / (N - 1) * (either + (1 - either) * (n - 2) / max(N - 2, 1))
+
+
+@sd.hookimpl
+def sampling_stages() -> list[type]:
+    return [Midzuno]

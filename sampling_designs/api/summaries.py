@@ -1,0 +1,172 @@
+"""Designs and samples as trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, tally
+from ..core.drawing import Survey, surveyed
+from ..core.layout import Layout, Place, overlap
+from ..core.record import Record, Step
+from ..core.values import Keyed, arguments
+from ..display.report import Facts, Node, Report, label, number, percent, span
+from ..errors import few, plural
+from ..planning.frames import View, expected_hits, unit_count
+
+_COMMON = ("n", "fraction", "unit", "strata", "pooled")
+
+
+def _keyword(name: str, value: Any) -> str:
+    text = repr(value)
+    return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
+
+
+def _what(layout: Layout, place: Place, approximation: str | None) -> list[str]:
+    stage = place.stage
+    size = []
+    if stage.takes_all:
+        size = ["takes every unit"]
+    elif stage.fraction is not None:
+        size = [f"fraction {stage.fraction:g}"]
+    elif isinstance(stage.n, Keyed):
+        size = [
+            f"n = {span(min(stage.n.values()), max(stage.n.values()))} by "
+            f"{', '.join(place.key_columns)}"
+        ]
+    elif stage.n is not None:
+        size = [f"n = {stage.n!r}"]
+    size += [_keyword(k, v) for k, v in arguments(stage).items() if k not in _COMMON]
+    where = []
+    if place.phases:
+        where.append(f"subsamples stage {place.phases[-1] + 1}")
+    if place.within:
+        depth = max(len(layout[k].above) for k in place.within)
+        units = dict.fromkeys(layout[k].noun for k in place.within if len(layout[k].above) == depth)
+        where.append(f"{'within' if place.phases else 'nested in'} each {' or '.join(units)}")
+    elif place.above:
+        where.append("pooled across the earlier units")
+    where += [f"strata: {', '.join(stage.strata)}"] if stage.strata else []
+    where.append("approximate variance" if approximation else "exact variance")
+    return [line for line in (", ".join(size), "; ".join(where)) if line]
+
+
+def _tree(layout: Layout, title: str, lines: Callable[[Place], list[str]]) -> Node:
+    """Each stage hangs from the one whose unit encloses it, under its strata's headings."""
+    root = Node(title, [], [])
+    nodes: dict[Any, Node] = {}
+    for place in layout:
+        holders = [k for k in place.above if set(layout[k].scope) <= set(place.scope)]
+        at = holders[-1] if holders else None
+        parent, known = (root, 0) if at is None else (nodes[at], len(layout[at].scope))
+        for depth in range(known, len(place.scope)):
+            key, branch = (at, place.scope[: depth + 1]), place.scope[depth]
+            if key not in nodes:
+                nodes[key] = Node(f"where {branch.column} is {label(branch.label)}", [], [])
+                parent.children.append(nodes[key])
+            parent = nodes[key]
+        name = f"{place.number + 1}. {type(place.stage).__name__} of {place.unit or 'rows'}"
+        nodes[place.number] = Node(name, lines(place), [])
+        parent.children.append(nodes[place.number])
+    return root
+
+
+def _outlook(
+    layout: Layout, survey: Survey, view: View, before: Floats, after: Floats
+) -> list[str]:
+    place, cells, stage = survey.place, view.cells, view.stage
+    count = unit_count(view, after)
+    line = (
+        f"{plural(len(cells.cell), 'unit')} in {plural(len(cells), 'cell')}; expect "
+        f"{number(count, digits=3)}"
+    )
+    if cells.provisional:
+        return [f"{line}, {percent(count / unit_count(view, before))} of those that reach it"]
+    fractions = 100 * cells.n / cells.counts
+    lines = [
+        f"{line}; sampling fraction "
+        f"{span(float(f'{fractions.min():.3g}'), float(f'{fractions.max():.3g}'))}%"
+    ]
+    certain = stage.certain(cells) & (cells.n < cells.counts)[cells.cell]
+    free = cells.n - tally(cells.cell[certain], len(cells))
+    shielded = any(
+        layout[k].stage.replace and overlap(layout[k].scope, place.scope) for k in place.within
+    )
+    flagged = {
+        "short, so taken whole": survey.requested > cells.n,
+        "with certainty units": free < cells.n,
+        "lonely": (free == 1) & (cells.counts > 1) & stage.fixed_size & (not shielded),
+    }
+    for what, flags in flagged.items():
+        if flags.any():
+            rows = cells._cell_rows()[flags]
+            names = (
+                f": {cells._rows.table.describe(rows, place.cell_columns)}"
+                if place.cell_columns
+                else ""
+            )
+            lines.append(f"{plural(len(rows), 'cell')} {what}{names}")
+    return lines
+
+
+def design_report(layout: Layout, frame: Any) -> Report:
+    title = f"Design of {plural(len(layout), 'stage')}"
+    notes = [
+        f"{p.title} is approximate: {p.stage.approximation}."
+        for p in layout
+        if p.stage.approximation
+    ]
+    if frame is None:
+        return Report(
+            title,
+            [_tree(layout, "population", lambda p: _what(layout, p, p.stage.approximation))],
+            notes,
+        )
+    surveys = surveyed(layout, frame)
+    views, rows = [View(survey) for survey in surveys], len(surveys[0].record)
+    hits = [np.ones(rows), *expected_hits(views, rows)]
+
+    def lines(place: Place) -> list[str]:
+        k = place.number
+        found = _outlook(layout, surveys[k], views[k], hits[k], hits[k + 1])
+        return _what(layout, place, place.stage.approximation) + found
+
+    facts = Facts([("expected sample", f"about {number(float(hits[-1].sum()), digits=3)} rows")])
+    tree = _tree(layout, f"frame of {plural(rows, 'row')}", lines)
+    return Report(title, [tree, facts], [*notes, *surveys[0].record.notes])
+
+
+def _found(step: Step) -> str:
+    line = f"selected {plural(int(step.n.sum()), 'unit')}"
+    if len(step.n) and np.isfinite(step.population).all():
+        line += f" of {step.population.sum():,.0f}"
+    line += f" in {plural(len(step.n), 'cell')}"
+    counts = {"certain": ~step.random(), "lonely": step.lonely}
+    extras = [f"{x.sum():,} {what}" for what, x in counts.items() if x is not None and x.any()]
+    return f"{line} ({few(extras)})" if extras else line
+
+
+def sample_report(record: Record, weights: Floats, notes: Sequence[str]) -> Report:
+    layout, done = record.layout, len(record.steps)
+
+    def lines(place: Place) -> list[str]:
+        if place.number >= done:
+            return [*_what(layout, place, place.stage.approximation), "not drawn yet"]
+        step = record.steps[place.number]
+        return [*_what(layout, place, step.approximation), _found(step)]
+
+    facts = [("columns", few(record.table.names).replace(";", ","))]
+    if len(record):
+        facts.insert(
+            0,
+            (
+                "weights",
+                f"{span(weights.min(), weights.max())}; sum {number(float(weights.sum()))}",
+            ),
+        )
+    if done < len(layout):
+        notes = [*notes, f"Paused after stage {done} of {len(layout)}: go on with resume()."]
+    title = f"Sample of {plural(len(record), 'row')}"
+    return Report(title, [_tree(layout, "population", lines), Facts(facts)], notes)

@@ -1,0 +1,354 @@
+"""What a stage sees of a table: units, grouped into cells."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..arrays import (
+    Array,
+    Codes,
+    Flags,
+    Floats,
+    Ints,
+    combine,
+    firsts,
+    members,
+    owners,
+    ranges,
+    shared,
+    spread,
+    starts_of,
+    sums,
+    tally,
+)
+from ..errors import DesignError
+from ..tables.table import Table
+from .values import Count, Size, Sum
+
+
+class Rows(NamedTuple):
+    """How a table's rows make up the units."""
+
+    table: Table
+    unit: Ints | None  # of each row; None when every row is a unit
+    order: Ints | None  # then the row of each unit; None when they are in table order
+    unit_columns: Sequence[str]
+    cell_columns: Sequence[str]
+    key_columns: Sequence[str]  # what a mapping of n is keyed by
+    weights: Callable[[], Floats]  # of each row, from the earlier stages
+
+
+class Cells:
+    """Every cell of one stage at once.
+
+    To draw, the units are sorted by cell, in order of appearance, so cell `c` holds
+    `starts[c]:starts[c] + counts[c]`. To read a sample, they are the sampled units, unsorted.
+
+    Attributes:
+        cell: the cell of each unit.
+        counts: the number of units in each cell.
+        n: the sample size of each cell.
+        population: the number of units it is drawn from; NaN where unknown.
+        provisional: True if earlier stages will still change `counts`.
+
+    >>> def select_first(cells: Cells):
+    ...     return cells.starts  # the first unit of every cell
+    """
+
+    n: Array
+    _ids: Ints  # for a copy: each cell's number in the source
+    provisional = False
+    complete = False  # no cell of the population is absent
+    replicate: Ints | None = None  # of each cell, when many samples are drawn together
+
+    def __init__(self, rows: Rows, counts: Ints, cell: Ints | None = None) -> None:
+        self._rows, self.counts = rows, counts
+        self.population: Floats = counts.astype(float)
+        self._cache: dict[Hashable, Array] = {} if cell is None else {"cell": cell}
+        self._source: Cells | None = None
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def cell(self) -> Ints:
+        if "cell" not in self._cache:
+            self._cache["cell"] = owners(self.counts)
+        return self._cache["cell"]
+
+    @cached_property
+    def starts(self) -> Ints:
+        return starts_of(self.counts)
+
+    def cell_of(self, units: Ints) -> Ints:
+        """The cell of some units; cheaper than `cell[units]` when they are few."""
+        return np.searchsorted(self.starts, units, "right") - 1
+
+    def total(self, values: Array) -> Floats:
+        """The sum over each cell's units."""
+        return sums(self.cell, values, len(self))
+
+    def values(self, size: Size) -> Floats:
+        """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
+        return self._per_unit(("values", size), lambda cells: cells._values(size))
+
+    def sizes(self, size: Size | None) -> Floats:
+        """Like `values`, for sizes, which must be positive. None gives equal ones."""
+        if size is None:
+            return np.ones(len(self.cell))
+
+        def checked(cells: Cells) -> Floats:
+            values = cells.values(size)
+            remedy = "Such a unit could never be drawn: give it a positive size, or remove it."
+            cells.require(values > 0, f"the size {size!r} is zero or negative", remedy)
+            return values
+
+        return self._per_unit(("sizes", size), checked)
+
+    def shares(self, size: Size | None) -> Floats:
+        """Each unit's share of its cell's total size."""
+
+        def normed(cells: Cells) -> Floats:
+            values = cells.sizes(size)
+            shares: Floats = values / cells.total(values).take(cells.cell)
+            remedy = "Rescale or cap the sizes, so that every unit has a chance."
+            cells.require(shares > 1e-300, f"the size {size!r} leaves a unit no chance", remedy)
+            return shares
+
+        return self._per_unit(("shares", size), normed)
+
+    def inclusion(self, size: Size | None) -> Floats:
+        """Probabilities proportional to size that sum to `n`, with large units capped at 1."""
+        shares, cell = self.shares(size), self.cell
+        certain = (self.n >= self.counts)[cell]
+        while True:
+            left = self.n - tally(cell[certain], len(self))
+            rest = self.total(np.where(certain, 0.0, shares))
+            inclusion = np.where(certain, 1.0, shares * (left / np.where(rest, rest, 1))[cell])
+            reached = ~certain & (inclusion >= 1 - 1e-12)
+            if not reached.any():
+                break
+            certain |= reached
+        problem = f"the largest units by {size!r} are certain and fill n, leaving no chance"
+        self.require(inclusion > 0, problem, "Raise n, or put them in a stratum of their own.")
+        return inclusion
+
+    def probabilities(self, column: str) -> Floats:
+        """A column of probabilities, one a unit."""
+        values = self.values(column)
+        problem = f"column {column!r} is outside (0, 1]"
+        self.require((values > 0) & (values <= 1), problem, "Give probabilities, not weights.")
+        return values
+
+    def flags(self, column: str, needed: Flags | None = None) -> Flags:
+        """A yes-or-no column. It may be blank, and reads as no, for units that are not `needed`."""
+
+        def read(cells: Cells) -> Floats:
+            values = np.nan_to_num(cells._rows.table[column].flags(column), nan=-1.0)
+            return cells._constant(values, column, "Give each unit one value.")
+
+        values = self._per_unit(("flags", column), read)
+        known = values >= 0 if needed is None else (values >= 0) | ~needed
+        self.require(known, f"column {column!r} is missing", "Fill it in as true or false.")
+        return np.equal(values, 1)
+
+    def ranks(self, column: str) -> Ints:
+        """Integers in the order of a column's labels, one a unit."""
+
+        def read(cells: Cells) -> Ints:
+            cells._rows.table.groups(column)
+            ranks = cells._rows.table[column].ranks().codes
+            return cells._constant(ranks, column, "Give each unit one value.")
+
+        return self._per_unit(("ranks", column), read)
+
+    def per_cell(self, column: str) -> Floats:
+        """A numeric column that is constant within each cell."""
+        if self._source is not None:
+            return self._source.per_cell(column)[self._ids]
+        remedy = "Give each cell one value, or add the column that tells them apart to strata=."
+        values = self._values(column, remedy)
+        out = spread(self.cell, values, len(self))
+        if not np.array_equal(out.take(self.cell), values):
+            same = self.total(out[self.cell] != values) == 0
+            self.require_cells(same, f"column {column!r} varies within a cell", remedy)
+        return out
+
+    def split(self, column: str) -> Flags:
+        """Each cell's value of a flag that the stage `splits` its cells by."""
+        if self._source is not None:
+            return self._source.split(column)[self._ids]
+        return spread(self.cell, self.flags(column), len(self))
+
+    def row_weights(self, column: str) -> Floats:
+        """A column of weights, one a row. A row of weight zero still counts towards `n`."""
+        weights = self._rows.table.numbers(column)
+        bad = self._summed(~((weights >= 0) & (weights < 1e50)))
+        self.require(bad == 0, f"column {column!r} is negative, missing or infinite", "Mend it.")
+        return weights
+
+    @property
+    def position(self) -> Ints:
+        """Each unit's first row in the table."""
+
+        def first(cells: Cells) -> Ints:
+            unit, order = cells._rows.unit, cells._rows.order
+            if unit is not None:
+                return firsts(unit, len(cells.cell))
+            return np.arange(len(cells.cell)) if order is None else order
+
+        return self._per_unit("position", first)
+
+    def require(self, ok: Flags, problem: str, remedy: str) -> None:
+        """Raise a `DesignError` that names the first units for which `ok` is false."""
+        if not ok.all():
+            rows = np.unique(self.position[~ok])
+            where = self._rows.table.describe(rows, self._rows.unit_columns)
+            raise DesignError(f"{problem} ({where}). {remedy}")
+
+    def require_cells(self, ok: Flags, problem: str, remedy: str) -> None:
+        """The same, with one flag a cell."""
+        if not ok.all():
+            rows = np.unique(self._cell_rows()[~ok])
+            columns = self._rows.cell_columns
+            where = f" ({self._rows.table.describe(rows, columns)})" if columns else ""
+            raise DesignError(f"{problem}{where}. {remedy}")
+
+    # The rest serves the library itself.
+
+    def _per_unit(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:
+        if key not in self._cache:
+            if self._source is None:
+                self._cache[key] = compute(self)
+            else:
+                origin = ranges(self._source.starts[self._ids], self.counts)
+                self._cache[key] = self._source._per_unit(key, compute).take(origin)
+        return self._cache[key]
+
+    def _values(self, size: Size, remedy: str | None = None) -> Floats:
+        if isinstance(size, Count):
+            return self._summed(np.ones(len(self._rows.table)))
+        name = size.column if isinstance(size, Sum) else size
+        values = self._rows.table.numbers(name)
+        if not np.isfinite(values).all():
+            problem = f"column {name!r} is missing or infinite"
+            self.require(self._summed(~np.isfinite(values)) == 0, problem, "Fill in a number.")
+        if isinstance(size, Sum):
+            return self._summed(values)
+        remedy = remedy or f"Give each unit one value; as a size, sd.Sum({name!r}) adds its rows."
+        return self._constant(values, name, remedy)
+
+    def _summed(self, values: Array) -> Floats:
+        """The total of each unit's rows."""
+        unit, order = self._rows.unit, self._rows.order
+        if unit is not None:
+            return sums(unit, values, len(self.cell))
+        return values if order is None else values.take(order)
+
+    def _constant(self, values: Array, name: str, remedy: str) -> Array:
+        unit = self._rows.unit
+        if unit is None:
+            return self._summed(values)
+        out = shared(unit, values, len(self.cell))
+        if out is None:
+            out = spread(unit, values, len(self.cell))
+            same = self._summed(out[unit] != values) == 0
+            self.require(same, f"column {name!r} varies within a unit", remedy)
+        return out
+
+    def _cell_rows(self) -> Ints:
+        """A row of each cell."""
+        if self._source is not None:
+            return self._source._cell_rows()[self._ids]
+        return spread(self.cell, self.position, len(self))
+
+    def _keys(self) -> tuple[Codes, list[Any]]:
+        """Each cell's key in a mapping of n, as codes and distinct labels."""
+        table = self._rows.table.take(self._cell_rows())
+        columns = [table[name] for name in self._rows.key_columns]
+        keys = combine([column.groups for column in columns], len(self))
+        labels = [column.labels(firsts(*keys)) for column in columns]
+        return keys, labels[0] if len(labels) == 1 else list(zip(*labels, strict=True))
+
+    def _earlier_weights(self) -> Floats:
+        """Each unit's weight from the stages before this one."""
+
+        def mean(cells: Cells) -> Floats:
+            return np.divide(cells._summed(cells._rows.weights()), cells.values(Count()))
+
+        return self._per_unit("weights", mean)
+
+    def _unit_of_rows(self) -> Ints | None:
+        unit, order = self._rows.unit, self._rows.order
+        if unit is not None or order is None:
+            return unit
+        return spread(order, np.arange(len(order)), len(order))
+
+    def _cell_of_rows(self) -> Ints:
+        unit = self._unit_of_rows()
+        return self.cell if unit is None else self.cell.take(unit)
+
+    def _rows_of(self, units: Ints, cell: Ints) -> tuple[Ints, Ints | None]:
+        """The rows of some units, end to end, and which of them each row belongs to."""
+        if self._source is not None:
+            shift = self._source.starts[self._ids] - self.starts
+            return self._source._rows_of(units + shift[cell], cell)
+        if self._rows.unit is None:
+            return self.position[units], None
+        rows, counts = members(self._rows.unit, len(self.cell), units)
+        return rows, owners(counts)
+
+    def _copies(self, ids: Ints, replicate: Ints | None = None) -> Cells:
+        """Some cells, in any order and any number of times, without copying their units."""
+        view = Cells(self._rows, self.counts[ids])
+        view._source = self if self._source is None else self._source
+        view._ids = ids if self._source is None else self._ids[ids]
+        view.replicate, view.provisional = replicate, self.provisional
+        if hasattr(self, "n"):
+            view.n = self.n[ids]
+        return view
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
+
+class Cell:
+    """One cell, for code that takes them one at a time. Its units are numbered from 0.
+
+    Attributes:
+        N: how many units it has.
+        n: how many to select.
+
+    >>> def shares(cell: Cell):
+    ...     return cell.sizes("size") / cell.sizes("size").sum()
+    """
+
+    def __init__(self, cells: Cells, index: int) -> None:
+        self._all, self._index = cells, index
+        self.N = int(cells.counts[index])
+        self.n: Any = cells.n[index].item()
+        self._units = slice(cells.starts[index], cells.starts[index] + self.N)
+
+    def values(self, size: Size) -> Floats:
+        """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
+        return self._all.values(size)[self._units].copy()
+
+    def sizes(self, size: Size | None) -> Floats:
+        """Like `values`, for sizes, which must be positive. None gives equal ones."""
+        return np.ones(self.N) if size is None else self._all.sizes(size)[self._units].copy()
+
+    def inclusion(self, size: Size | None) -> Floats:
+        """Probabilities proportional to size that sum to `n`, with large units capped at 1."""
+        return self.alone.inclusion(size)
+
+    @cached_property
+    def alone(self) -> Cells:
+        """This cell in the all-at-once form."""
+        return self._all._copies(np.array([self._index]))

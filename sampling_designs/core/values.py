@@ -1,0 +1,142 @@
+"""The immutable values that designs are made of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..errors import DesignError
+from ..tables.column import python
+
+
+class Keyed(Mapping[Any, Any]):
+    """A mapping that cannot change, so that a design holding it can be hashed."""
+
+    def __init__(self, items: Mapping[Any, Any]) -> None:
+        self._items = {plain(key): plain(value) for key, value in items.items()}
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+def plain(value: Any) -> Any:
+    """Python scalars for NumPy ones, tuples for lists, and `Keyed` for mappings."""
+    if isinstance(value, np.generic):
+        return python(np.array([value]))[0]
+    if isinstance(value, Mapping):
+        return Keyed(value)
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(map(plain, value)) if isinstance(value, list | tuple | range) else value
+
+
+def is_number(value: Any) -> bool:
+    """Whether it is a finite real number."""
+    real = isinstance(value, Real) and not isinstance(value, bool)
+    return real and bool(abs(value) < 1e300)
+
+
+def is_count(value: Any) -> bool:
+    return is_number(value) and 1 <= value < 2**53 and value == int(value)
+
+
+def expect(ok: object, owner: object, name: str, value: object, wanted: str) -> None:
+    """Refuse an argument of a function, named by `owner`, or of the object `owner`."""
+    if not ok:
+        where = owner if isinstance(owner, str) else type(owner).__name__
+        shown = repr(value) if len(repr(value)) < 80 else f"a {type(value).__name__}"
+        raise DesignError(f"{where}: {name} must be {wanted}, not {shown}.")
+
+
+def column_name(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    expect(value is None or isinstance(value, str), owner, field.name, value, "a column name")
+
+
+def column_field() -> Any:
+    """A keyword that names a column, or is left out."""
+    return attrs.field(default=None, kw_only=True, converter=plain, validator=column_name)
+
+
+def names(value: Any) -> Any:
+    """One column or several, as a tuple."""
+    value = plain(value)
+    return () if value is None else (value,) if isinstance(value, str) else value
+
+
+def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    ok = isinstance(value, tuple) and all(isinstance(name, str) for name in value)
+    expect(ok, owner, field.name, value, "a column name or a list of them")
+
+
+def columns_field() -> Any:
+    """A keyword that names any number of columns."""
+    return attrs.field(default=(), kw_only=True, converter=names, validator=column_names)
+
+
+def arguments(value: Any) -> dict[str, Any]:
+    """The arguments that rebuild an attrs instance, without those left at their default."""
+    fields = [field for field in attrs.fields(type(value)) if field.init]
+    given = [(field, getattr(value, field.name)) for field in fields]
+    return {f.alias: x for f, x in given if not (type(x) is type(f.default) and x == f.default)}
+
+
+def expression(value: Any) -> str:
+    """The call that rebuilds an attrs instance."""
+    given = arguments(value)
+    fields = [field for field in attrs.fields(type(value)) if field.init and not field.kw_only]
+    parts = [repr(given.pop(fields[0].alias))] if fields and fields[0].alias in given else []
+    for name, item in given.items():
+        single = isinstance(item, tuple) and len(item) == 1 and name == "strata"
+        parts.append(f"{name}={item[0] if single else item!r}")
+    return f"{type(value).__name__}({', '.join(parts)})"
+
+
+@attrs.frozen(repr=False)
+class Sum:
+    """A unit's size, as the total of a column over its rows.
+
+    >>> sd.PPSWR(4, unit="block", size=sd.Sum("population"))
+    PPSWR(4, unit='block', size=Sum('population'))
+    """
+
+    column: str = attrs.field(validator=column_name)
+    __repr__ = expression
+
+
+@attrs.frozen(repr=False)
+class Count:
+    """A unit's size, as the number of its rows.
+
+    >>> sd.PPSWR(4, unit="block", size=sd.Count())
+    PPSWR(4, unit='block', size=Count())
+    """
+
+    __repr__ = expression
+
+
+Size = str | Sum | Count
+
+
+def _size(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    wanted = "a column name, sd.Sum(column) or sd.Count()"
+    expect(value is None or isinstance(value, Size), owner, field.name, value, wanted)
+
+
+def size_field() -> Any:
+    return attrs.field(default=None, kw_only=True, converter=plain, validator=_size)

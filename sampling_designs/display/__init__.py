@@ -1,0 +1,1 @@
+"""Reports and plots. Nothing here does statistics, or knows a design."""

@@ -1,0 +1,73 @@
+"""The three plots. Users' names are drawn as plain text, never as mathtext."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .report import number, percent, printable
+
+_MAIN, _ACCENT, _FAINT = "#33658a", "#c8472b", "#b7c9d6"
+_INTERVALS = 50
+
+
+def _axes(ax: Any, title: str, x: str, y: str = "") -> Any:
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError(
+                "Plots need matplotlib. Install it: pip install matplotlib"
+            ) from error
+        ax = pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+    ax.set_title(printable(title), loc="left", parse_math=False)
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.xaxis.set_major_formatter(lambda value, _: number(value, digits=6))
+    ax.locator_params(axis="x", nbins=6)
+    return ax
+
+
+def distribution(ax: Any, title: str, values: Floats, half: Floats, truth: float) -> Any:
+    ax = _axes(ax, title, "estimate")
+    heights, edges = np.histogram(values[np.isfinite(values)], bins=40)
+    ax.stairs(heights / max(heights.max(), 1), edges, fill=True, color=_FAINT)
+    values, half = values[:_INTERVALS], half[:_INTERVALS]
+    depth = -0.06 - 0.94 * np.arange(len(values)) / len(values)
+    covers = abs(values - truth) <= half
+    for rows, colour, name in ((covers, _MAIN, "covers"), (~covers, _ACCENT, "misses")):
+        ax.hlines(
+            depth[rows], (values - half)[rows], (values + half)[rows], colour, lw=1, label=name
+        )
+        ax.plot(values[rows], depth[rows], ".", color=colour, ms=3)
+    ax.axvline(truth, color="black", lw=1, label="truth")
+    ax.set_yticks([0.5, -0.5], ["all draws", f"first {len(values)}\nintervals"])
+    ax.tick_params(axis="y", length=0)
+    ax.legend(frameon=False, loc="upper right")
+    return ax
+
+
+def by_stage(ax: Any, title: str, stages: Sequence[str], components: Sequence[float]) -> Any:
+    ax, total = _axes(ax, title, "variance"), sum(components)
+    bars = ax.barh(range(len(stages)), components, color=_MAIN, height=0.6)
+    ax.bar_label(bars, [percent(part / total) if total else "" for part in components], padding=4)
+    ax.set_yticks(range(len(stages)), list(map(printable, stages)), parse_math=False)
+    ax.margins(x=0.12)
+    ax.invert_yaxis()
+    return ax
+
+
+def frontier(
+    ax: Any, title: str, x: str, costs: Floats, variances: Floats, sizes: Sequence[str]
+) -> Any:
+    ax = _axes(ax, title, x, "variance")
+    ax.plot(costs, variances, "o-", color=_MAIN, ms=3)
+    for k in range(0, len(sizes), max(len(sizes) // 5, 1)):
+        ax.annotate(sizes[k], (costs[k], variances[k]), (6, 6), textcoords="offset points", size=8)
+    ax.yaxis.set_major_formatter(lambda value, _: number(value))
+    ax.margins(x=0.1, y=0.1)
+    ax.set_ylim(bottom=0)
+    return ax

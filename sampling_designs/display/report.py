@@ -1,0 +1,130 @@
+"""What an object has to say, apart from where it is shown."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from rich.console import Console, ConsoleOptions, RenderableType
+
+LONGEST = 24  # rows of a table shown in full
+
+
+class Grid(NamedTuple):
+    """A table. The first `labels` columns are words, the rest are numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+class Facts(NamedTuple):
+    rows: Sequence[tuple[str, str]]
+
+
+class Node(NamedTuple):
+    title: str
+    lines: Sequence[str]
+    children: list[Node]
+
+
+class Report(NamedTuple):
+    title: str
+    parts: Sequence[Grid | Facts | Node] = ()
+    notes: Sequence[str] = ()
+
+
+class Shown:
+    """Reads well under `rich.print`, `print`, a bare prompt and Jupyter."""
+
+    __slots__ = ()
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __rich_console__(
+        self, console: Console, options: ConsoleOptions
+    ) -> Iterator[RenderableType]:
+        from .terminal import render
+
+        return render(self._report(), options.encoding)
+
+    def __repr__(self) -> str:
+        from .terminal import plain
+
+        return plain(self._report())
+
+    def _repr_html_(self) -> str:
+        from .html import page
+
+        return page(self._report())
+
+
+class Summary(Shown):
+    """A report that is only for reading."""
+
+    def __init__(self, report: Report) -> None:
+        self._content = report
+
+    def _report(self) -> Report:
+        return self._content
+
+
+def visible(count: int) -> list[int | None]:
+    """The rows of a long table to show; None stands for those left out."""
+    if count <= LONGEST:
+        return list(range(count))
+    return [*range(10), None, *range(count - 5, count)]
+
+
+def gap(count: int, columns: int) -> list[str]:
+    return [f"... {count - 15:,} more", *[""] * (columns - 1)]
+
+
+def number(value: float, error: float = math.nan, digits: int = 4) -> str:
+    """`value` to `digits` figures, or down to the third figure of its standard `error`."""
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else str(value)
+    if value == 0:
+        return "0"
+    magnitude = math.floor(math.log10(abs(value)))
+    measured = math.isfinite(error) and error > 1e-12 * abs(value)
+    decimals = 2 - math.floor(math.log10(error)) if measured else digits - 1 - magnitude
+    if magnitude >= 12 or (magnitude < -5 and decimals > 8):
+        return f"{value:.{min(max(decimals + magnitude, 2), 8)}e}"
+    text = f"{value:,.{max(decimals, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text and not measured else text
+
+
+def percent(share: float) -> str:
+    if not math.isfinite(share):
+        return "NaN"
+    return f"{100 * share:.2g}%" if 0 < abs(share) < 0.01 else f"{100 * share + 0:,.1f}%"
+
+
+def span(low: float, high: float) -> str:
+    ends = number(float(low)), number(float(high))
+    return ends[0] if ends[0] == ends[1] else " to ".join(ends)
+
+
+def label(value: object) -> str:
+    if isinstance(value, tuple):
+        return ", ".join(map(label, value))
+    return "(missing)" if value is None else str(value)
+
+
+def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
+    """Each stage's part of a variance."""
+    total = sum(components)
+    rows = [
+        [title, number(part), percent(part / total) if total > 0 else ""]
+        for title, part in zip(titles, components, strict=True)
+    ]
+    return Grid(["stage", "variance", "share"], rows)
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a label cannot steer a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,0 +1,1 @@
+"""From a record to estimates. Every statistic is a variable passed to the one recursion."""

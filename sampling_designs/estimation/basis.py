@@ -1,0 +1,112 @@
+"""What every estimate from one sample rests on: its weights and its variance estimators."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, sums
+from ..core.record import Record
+from .estimator import Estimator
+from .ultimate import ultimate
+
+if TYPE_CHECKING:
+    from .calibration import Calibration
+
+METHODS = ("unbiased", "ultimate_cluster")
+
+
+class Basis:
+    def __init__(self, record: Record, calibration: Calibration | None = None) -> None:
+        self.record, self.calibration = record, calibration
+        self._estimators: dict[tuple[str, int], Estimator] = {}
+        self.last_by: Any = None  # the latest domains, which the next table often wants again
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Basis, (self.record, self.calibration)
+
+    @property
+    def weights(self) -> Floats:
+        return self.record.weights if self.calibration is None else self.calibration.weights
+
+    def estimator(self, method: str, first: int = 0) -> Estimator:
+        """The estimator of the variance from step `first` on."""
+        if (method, first) not in self._estimators:
+            done = self.record.done if method == "unbiased" else ultimate(self.record)
+            self._estimators[method, first] = Estimator(done[first:], len(self.record))
+        return self._estimators[method, first]
+
+    def variance(
+        self,
+        z: Floats,
+        domains: Codes | None,
+        member: Flags | None,
+        method: str,
+        first: int = 0,
+        u: Floats | None = None,
+    ) -> Floats:
+        """The variance of the weighted total of `z` in each domain. `u` is `z` weighted."""
+        size = 1 if domains is None else domains.size
+        if not len(z) or first >= len(self.record.steps):
+            return np.zeros(size)
+        estimator = self.estimator(method, first)
+        u = self.weights * z if u is None else u
+        if self.calibration is None:
+            variance = estimator(u, domains)
+        else:
+            variance = self.calibration.variance(estimator, z, domains)
+        codes = np.zeros(0, np.intp) if domains is None else domains.codes
+        if variance.min() < 0:
+            variance[(variance < 0) & (variance > -1e-14 * sums(codes, u * u, size))] = 0.0
+        for rows in self.unknown(method, member, first).values():
+            variance[(sums(codes, rows, size) > 0) | (self.calibration is not None)] = np.nan
+        return variance
+
+    def unknown(self, method: str, member: Flags | None, first: int = 0) -> dict[int, Flags]:
+        """For each step with lonely units that an estimate needs: their rows."""
+        unknown = self.estimator(method, first).unknown if len(self.record) else {}
+        if member is None or self.calibration is not None:  # residuals reach every row
+            return unknown
+        return {k: rows & member for k, rows in unknown.items() if (rows & member).any()}
+
+    def components(
+        self, z: Floats, domains: Codes | None, member: Flags | None, method: str
+    ) -> Floats:
+        """Each step's part of the variance, with one row a domain."""
+        steps = self.record.steps
+        tails = [np.zeros(1 if domains is None else domains.size)]
+        parts = []
+        for first in range(len(steps))[::-1]:
+            random = bool(steps[first].random().any())
+            if random:
+                tails.append(self.variance(z, domains, member, method, first))
+            parts.append(tails[-1] - tails[-2] if random else tails[0])
+        return np.array(parts[::-1]).T
+
+    def covariance(self, scores: Sequence[Floats], domains: Codes | None, method: str) -> Floats:
+        """Between every variable's total in every domain, ordered by variable first."""
+        from scipy import sparse
+
+        from ..moments.sparse import gram, spread_out
+
+        size = 1 if domains is None else domains.size
+        if not len(self.record):
+            return np.zeros((size * len(scores),) * 2)
+        estimator, w = self.estimator(method), self.weights
+        weighted = sparse.hstack([spread_out(w * z, domains) for z in scores], format="csr")
+        out: Floats = gram(estimator.lattice.rows, estimator.matrix, weighted).toarray()
+        if (
+            len(scores) <= 20
+        ):  # entries within a domain can be had centred, so with all their digits
+            at = np.arange(size)
+            for a, b in combinations_with_replacement(range(len(scores)), 2):
+                entry = estimator(w * scores[a], domains, w * scores[b])
+                out[a * size + at, b * size + at] = out[b * size + at, a * size + at] = entry
+        if self.calibration is not None:
+            plain = sparse.hstack([spread_out(z, domains) for z in scores], format="csr")
+            slopes, cross, inner = self.calibration.regression(estimator, plain)
+            out += slopes.T @ inner @ slopes - slopes.T @ cross - cross.T @ slopes
+        return out

@@ -1,0 +1,148 @@
+"""Proportions and quantiles, each with an interval of its own."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Flags, Floats, Ints, divide, running, starts_of, tally
+from ..core.values import expect, is_number, plain
+from ..tables.table import Table
+from .estimate import Estimate, Estimates, result
+from .query import Query, one_a_row, sorted_groups
+from .statistics import ratio_of, several, titled
+from .tabulation import Tabulation, Variable, t_quantile
+from .ultimate import degrees_of_freedom
+
+
+class _Proportions(Tabulation):
+    def _limits(self, level: float) -> tuple[Floats, Floats]:
+        """Korn and Graubard's: a binomial interval for the effective sample size."""
+        from scipy.special import betaincinv
+
+        p, tail = self.value.clip(0, 1), (1 - level) / 2
+        inner = (p > 1e-12) & (p < 1 - 1e-12) & (self.variance != 0)
+        n = np.where(inner, divide(p * (1 - p), self.se**2), self.rows)
+        n *= (t_quantile(level, np.maximum(self.rows - 1, 1)) / t_quantile(level, self.df)) ** 2
+        n[np.isnan(self.se)] = np.nan
+        low = np.where(p > 1e-12, betaincinv(n * p, n * (1 - p) + 1, tail), 0 * n)
+        high = np.where(p < 1 - 1e-12, betaincinv(n * p + 1, n * (1 - p), 1 - tail), 1 + 0 * n)
+        census = np.isinf(self.df)
+        return np.where(census, p, low), np.where(census, p, high)
+
+
+def proportion(query: Query, y: Any) -> Estimates:
+    keyed, header = several(y)
+    variables = []
+    for key, given in keyed:
+        name, column = one_a_row(query.table, given, "y")
+        member = query.members([(name, column.missing)])
+        _, (codes, size), labels = sorted_groups(Table({name: column}, len(column)), (name,))
+        limits.within(size, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
+        categories = [(code, path[0]) for code, path in enumerate(labels) if path[0] is not None]
+        if categories and all(isinstance(label, bool) for _, label in categories):
+            found = {label: code for code, label in categories}
+            categories = [(found.get(label, -1), label) for label in (False, True)]
+        for code, label in categories:
+            variables.append(
+                ratio_of(query, (*key, label), partial(_is, codes, code), None, member)
+            )
+    numbers = _Proportions(query, titled("Proportions", y), variables, "a proportion is a ratio")
+    numbers.notes.insert(1, "Intervals are Korn and Graubard's, and stay inside [0, 1].")
+    return Estimates(numbers, (*header, y if isinstance(y, str) else "category"), len(header))
+
+
+def _is(codes: Ints, code: int) -> Floats:
+    return np.equal(codes, code).astype(float)
+
+
+class _Distribution:
+    """The weighted distribution function in every domain."""
+
+    def __init__(self, query: Query, y: Floats, member: Flags | None) -> None:
+        rows = np.arange(len(y)) if member is None else np.flatnonzero(member)
+        domain = np.zeros(len(rows), np.intp) if query.groups is None else query.groups.codes[rows]
+        order = np.lexsort((y[rows], domain))
+        rows, domain = rows[order], domain[order]
+        self._counts = tally(domain, query.size)
+        weights = query.basis.weights[rows] / query.total(query.weights(member))[domain]
+        # Complex numbers sort by their real part first. Negative weights can make the sum dip.
+        self._steps = np.maximum.accumulate(domain + 1j * running(weights, self._counts))
+        self._values = np.append(y[rows], np.nan)
+
+    def inverse(self, p: Floats) -> Floats:
+        """The smallest value with at least the share `p` at or below it."""
+        starts = starts_of(self._counts)
+        wanted = np.arange(len(starts)) + 1j * (np.nan_to_num(p) - 1e-11)
+        at = np.searchsorted(self._steps, wanted).clip(starts, starts + self._counts - 1)
+        return np.where((self._counts > 0) & ~np.isnan(p), self._values[at], np.nan)
+
+
+class _Woodruff:
+    """An interval for the share below a quantile, mapped back through the distribution."""
+
+    def __init__(self, curve: _Distribution, share: Floats, se: Floats, df: Floats) -> None:
+        self.curve, self.share, self.se, self.df = curve, share, se, df
+
+    def shares(self, level: float) -> tuple[Floats, Floats]:
+        half = t_quantile(level, self.df) * self.se
+        return self.share - half, self.share + half
+
+    def limits(self, level: float) -> tuple[Floats, Floats]:
+        low, high = self.shares(level)
+        return self.curve.inverse(low), self.curve.inverse(high)
+
+
+class _Quantiles(Tabulation):
+    parts: list[_Woodruff]
+
+    def _limits(self, level: float) -> tuple[Floats, Floats]:
+        low, high = np.array([part.limits(level) for part in self.parts]).transpose(1, 0, 2)
+        return low, high
+
+
+def _quantile(
+    query: Query,
+    key: tuple[Any, ...],
+    y: Floats,
+    member: Flags | None,
+    curve: _Distribution,
+    df: Floats,
+    q: float,
+) -> tuple[Variable, _Woodruff]:
+    value = curve.inverse(np.full(query.size, q))
+    below = ratio_of(query, key, lambda: (y <= query.each(value)).astype(float), None, member)
+    variance = query.basis.variance(below.score(), query.groups, member, query.method)
+    se = np.sqrt(np.where(variance < 0, np.nan, variance))
+    woodruff = _Woodruff(curve, below.value, se, df)
+    low, high = woodruff.limits(0.95)
+    # Scaled so that its variance is the one that the 95% interval implies.
+    slope = np.nan_to_num(divide(high - low, 2 * t_quantile(0.95, df) * se), nan=1.0)
+    return Variable(key, value, lambda: -query.each(slope) * below.score(), member), woodruff
+
+
+def quantile(query: Query, y: Any, q: Any) -> Estimate | Estimates:
+    q = plain(q)
+    qs = q if isinstance(q, tuple) else (q,)
+    ok = qs and all(is_number(x) and 0 <= x <= 1 for x in qs)
+    expect(ok, "quantile", "q", q, "a number in [0, 1], or a list of them")
+    (keyed, header), found = several(y), []
+    for key, given in keyed:
+        (values,), member = query.read(given)
+        curve = _Distribution(query, values, member)
+        df = degrees_of_freedom(query.basis.record, query.groups, member)
+        for x in dict.fromkeys(qs):
+            own = (*key, x) if isinstance(q, tuple) else key
+            found.append(_quantile(query, own, values, member, curve, df, x))
+    title = titled("Quantiles" if isinstance(q, tuple) else f"{q:g} quantile", y)
+    why = "it is implied by Woodruff's 95% interval"
+    numbers = _Quantiles(query, title, [variable for variable, _ in found], why)
+    numbers.parts = [part for _, part in found]
+    numbers.variance[np.array([part.df == 0 for part in numbers.parts])] = np.nan
+    ends = np.array([part.shares(0.95) for part in numbers.parts])
+    if (ends < 0).any() or (ends > 1 - 1e-12).any():
+        numbers.notes.append("An interval stops at the sample's extreme, so it is too short.")
+    return result(numbers, (*header, "q") if isinstance(q, tuple) else header, len(header))

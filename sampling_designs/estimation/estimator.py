@@ -1,0 +1,113 @@
+"""A record's variance estimator: built once, then applied to any variable."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, Ints, starts_of
+from ..core.layout import Place
+from ..core.record import Step
+from ..moments.form import SecondMoment, joined, scaled
+from ..moments.partitions import Lattice, Partition
+from ..moments.quadratic import Quadratic
+from ..moments.recursion import Level, Link, accumulate, share
+from ..moments.terms import Blocks, Matrix, merged, product
+from .lonely import repair, unshielded
+
+Done = Sequence[tuple[Place, Step]]
+
+
+class _Layer:
+    """Steps on different rows, joined into one. Rows that none acts on pass through."""
+
+    def __init__(self, done: Done, rows: int, earlier: _Layer | None) -> None:
+        self.done, steps = done, [step for _, step in done]
+        self.unit, self.form = steps[0].unit, steps[0].form
+        self.cell, self.cell_starts = Codes(steps[0].cell, len(steps[0].n)), np.zeros(1, np.intp)
+        if len(steps) == 1 and (self.unit is None or self.unit.min() >= 0):
+            return
+        # Passing rows keep their earlier units, so that the layers still nest.
+        passing = Codes(np.zeros(rows, np.intp), 1) if earlier is None else earlier.units(rows)
+        cells = [step.cell for step in steps] + [np.arange(passing.size)]
+        counts = [len(step.n) for step in steps] + [passing.size]
+        offsets = starts_of(np.array([len(cell) for cell in cells]))
+        self.unit = passing.codes + offsets[-1]
+        for step, offset in zip(steps, offsets, strict=False):
+            unit = np.arange(rows) if step.unit is None else step.unit
+            np.add(unit, offset, out=self.unit, where=unit >= 0)
+        self.cell_starts = starts_of(np.array(counts))
+        shifted = [cell + start for cell, start in zip(cells, self.cell_starts, strict=True)]
+        self.cell = Codes(np.concatenate(shifted), sum(counts))
+        self.form = joined([*(s.form for s in steps), SecondMoment(np.zeros(passing.size))], counts)
+
+    def units(self, rows: int) -> Codes:
+        return Codes(np.arange(rows) if self.unit is None else self.unit, len(self.cell.codes))
+
+
+class Estimator:
+    """The quadratic form of some consecutive steps, on a record with at least one row.
+
+    Attributes:
+        unknown: for a step with lonely units, the rows whose variance it leaves unknown.
+        repaired: the steps whose `lonely=` rule was used.
+    """
+
+    def __init__(self, done: Done, rows: int) -> None:
+        self.lattice = Lattice(rows)
+        self.unknown: dict[int, Flags] = {}
+        self.repaired: list[Place] = []
+        layers: list[_Layer] = []
+        for depth in sorted({place.layer for place, _ in done}):
+            steps = [(place, step) for place, step in done if place.layer == depth]
+            layers.append(_Layer(steps, rows, layers[-1] if layers else None))
+        # Finest first, so that each partition is built on the one below it.
+        levels = [Level(self.lattice, layer.unit, layer.cell) for layer in layers[::-1]][::-1]
+        pairs = list(zip(layers, levels, strict=True))
+        forms = accumulate(self.lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
+        self.matrix = forms[-1]
+        for (layer, level), earlier in zip(pairs, forms, strict=False):
+            for (place, step), start in zip(layer.done, layer.cell_starts, strict=False):
+                needed = unshielded(done, place, step)
+                if needed is None:
+                    continue
+                fix = repair(self.lattice, done, place, step)
+                if fix is None:
+                    self.unknown[place.number] = needed
+                    continue
+                factor = np.zeros(layer.cell.size)
+                factor[start : start + len(step.n)] = fix.factor
+                link = Link(level.lifted(scaled(layer.form, layer.cell.codes, factor)), level.cells)
+                self.matrix = merged(
+                    [*self.matrix, *share(self.lattice, link, earlier), *fix.terms]
+                )
+                self.repaired.append(place)
+        self._split: tuple[Ints, Quadratic, Partition, Ints] | None = None
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        return Quadratic(self.lattice.rows, self.matrix)
+
+    def __call__(self, u: Floats, domains: Codes | None = None, v: Floats | None = None) -> Floats:
+        """The variance of the total of `u` in each domain; given `v`, the covariance."""
+        if domains is None:
+            return self.quadratic(u, None, v)
+        split = self._split
+        if split is None or split[0] is not domains.codes:
+            split = self._split = domains.codes, *by_domain(self.lattice, self.matrix, domains)
+        _, quadratic, partition, ids = split
+        out = np.zeros(domains.size)
+        out[ids] = quadratic(u, partition, v)
+        return out
+
+
+def by_domain(
+    lattice: Lattice, matrix: Matrix, domains: Codes
+) -> tuple[Quadratic, Partition, Ints]:
+    """The matrix with zeros between domains, so that one pass serves them all."""
+    fork = lattice.fork()
+    partition, ids = fork.add(domains)
+    within = product(fork, matrix, [Blocks(partition, np.ones(partition.size))])
+    return Quadratic(fork.rows, within), partition, ids

@@ -1,0 +1,69 @@
+"""A synthetic frame to try things on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .arrays import Array, owners, ranges, sums
+from .core.values import expect
+
+# Chaudhuri and Saha's Table 1. Only these counts are real.
+_VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
+
+
+def example_frame(level: str = "village") -> dict[str, Array]:
+    """A synthetic district of 14 blocks and 510 villages, as a mapping of columns.
+
+    The number of villages in each block follows Chaudhuri and Saha; all else is generated.
+    With `level="village"` the columns are zone, block, village, households, population, area and
+    responded. With `"household"` they are zone, block, village, household, members, income and
+    responded. Village and household numbers restart within their parent.
+
+    >>> len(sd.example_frame()["village"]), len(sd.example_frame("household")["income"]) > 10_000
+    (510, True)
+    """
+    expect(
+        level in ("village", "household"),
+        "example_frame",
+        "level",
+        level,
+        "'village' or 'household'",
+    )
+    random = np.random.RandomState(1962)  # the one generator whose stream NumPy keeps fixed
+    counts = np.array(_VILLAGES)
+    block, villages = owners(counts), counts.sum()
+    households = 8 + random.lognormal(3.1, 0.6, villages).astype(np.int64)
+    home = owners(households)
+    members = 1 + random.poisson(3.6, len(home))
+    population = sums(home, members, villages).astype(np.int64)
+    land = random.lognormal(-0.55, 0.2, len(counts))[block] * random.lognormal(0, 0.3, villages)
+    wealth = random.lognormal(0, 0.15, len(counts))[block] * random.lognormal(0, 0.2, villages)
+    income = (wealth[home] * members**0.5 * random.lognormal(6, 0.5, len(home))).round()
+    area = (population * land).round(1)
+    path = {
+        "zone": np.where(block % 3 == 0, "hills", "plain"),
+        "block": block + 1,
+        "village": ranges(0 * counts + 1, counts),
+    }
+
+    def responds(y: Array) -> Array:
+        """Less often for large values, so that ignoring nonresponse would bias a total."""
+        return np.asarray(random.random_sample(len(y)) < 0.9 - 0.45 * y / (y + np.median(y)))
+
+    if level == "village":
+        return path | {
+            "households": households,
+            "population": population,
+            "area": area,
+            "responded": responds(area),
+        }
+    own = {
+        "household": ranges(0 * households + 1, households),
+        "members": members,
+        "income": income,
+    }
+    return (
+        {name: values[home] for name, values in path.items()}
+        | own
+        | {"responded": responds(income)}
+    )

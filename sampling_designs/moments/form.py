@@ -1,0 +1,107 @@
+"""A stage's second-moment estimator, in the structured form that the recursion takes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, divide, starts_of, sums, tally
+
+
+class SecondMoment(NamedTuple):
+    """The matrix M of a stage, held as its variance estimator, 1 - M.
+
+    With `u` the weighted totals of the selected units, the variance estimate is::
+
+        sum(diagonal * u**2)
+        + the sum over cells of constant * sum(scale * u)**2
+        + 2 * sum(value * u[i] * u[j]), where pairs = (i, j, value)
+
+    `constant` has one entry a cell; `diagonal` and `scale` have one a selected unit. A pair
+    joins two different units of one cell. NaN on the diagonal says that the unit is lonely:
+    its cell has no variance estimator.
+
+    >>> SecondMoment(1 - np.array([0.2, 0.5])).diagonal  # Poisson sampling
+    array([0.8, 0.5])
+    """
+
+    diagonal: Floats
+    constant: Floats | None = None
+    scale: Floats | None = None
+    pairs: tuple[Ints, Ints, Floats] | None = None
+
+    @classmethod
+    def about_mean(cls, cell: Ints, n: Ints, factor: Floats) -> SecondMoment:
+        """`factor * n / (n - 1) * sum((u - mean(u))**2)` in each cell of `n` units."""
+        constant = divide(-factor, n - 1, np.nan)
+        constant[factor == 0] = 0.0
+        return cls((-n * constant).take(cell), constant)
+
+    @classmethod
+    def differences(cls, units: int, i: Ints, j: Ints, factor: Floats) -> SecondMoment:
+        """`sum(factor * (u[i] - u[j])**2)`, as in the Sen-Yates-Grundy estimator."""
+        return cls(sums(i, factor, units) + sums(j, factor, units), pairs=(i, j, -factor))
+
+    @classmethod
+    def hajek(cls, cell: Ints, n: Ints, inclusion: Floats) -> SecondMoment:
+        """Hajek's approximation for a fixed-size design, from inclusion probabilities alone."""
+        cells, free = len(n), inclusion < 1
+        drawn = n - tally(cell[~free], cells)
+        c = (1 - inclusion) * divide(drawn, drawn - 1, np.nan)[cell]
+        c[~free] = 0.0
+        # Units that a later stage removed from the table are taken to be like those left.
+        total = sums(cell, c, cells) * divide(drawn, tally(cell[free], cells))
+        return cls(c, divide(-1.0, total), c)
+
+
+def own_entries(form: SecondMoment, cell: Ints) -> Floats:
+    """The diagonal of 1 - M."""
+    if form.constant is None:
+        return form.diagonal
+    rank_one = form.constant[cell] * (1.0 if form.scale is None else form.scale**2)
+    return np.add(form.diagonal, rank_one)
+
+
+def scaled(form: SecondMoment, cell: Ints, factor: Floats) -> SecondMoment:
+    """Each cell's form times that cell's `factor`."""
+    constant = None if form.constant is None else form.constant * factor
+    pairs = form.pairs and (*form.pairs[:2], form.pairs[2] * factor[cell[form.pairs[0]]])
+    return SecondMoment(form.diagonal * factor[cell], constant, form.scale, pairs)
+
+
+def restricted(form: SecondMoment, units: Ints, cells: Ints) -> SecondMoment:
+    """The form on some of its units and cells, each given in increasing order."""
+    pairs = None
+    if form.pairs is not None and len(units):
+        i, j = (np.searchsorted(units, end).clip(max=len(units) - 1) for end in form.pairs[:2])
+        kept = (units[i] == form.pairs[0]) & (units[j] == form.pairs[1])
+        pairs = i[kept], j[kept], form.pairs[2][kept]
+    constant = None if form.constant is None else form.constant[cells]
+    scale = None if form.scale is None else form.scale[units]
+    return SecondMoment(form.diagonal[units], constant, scale, pairs)
+
+
+def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
+    """Forms on separate units and cells, end to end."""
+    constants = [
+        np.zeros(count) if form.constant is None else form.constant
+        for form, count in zip(forms, cells, strict=True)
+    ]
+    scale = pairs = None
+    if any(form.scale is not None for form in forms):
+        scale = np.concatenate(
+            [np.ones(len(form.diagonal)) if form.scale is None else form.scale for form in forms]
+        )
+    offsets = starts_of(np.array([len(form.diagonal) for form in forms]))
+    shifted = [
+        (form.pairs[0] + offset, form.pairs[1] + offset, form.pairs[2])
+        for form, offset in zip(forms, offsets, strict=True)
+        if form.pairs is not None
+    ]
+    if shifted:
+        i, j, value = map(np.concatenate, zip(*shifted, strict=True))
+        pairs = i, j, value
+    diagonal = np.concatenate([form.diagonal for form in forms])
+    return SecondMoment(diagonal, np.concatenate(constants), scale, pairs)

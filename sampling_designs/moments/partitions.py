@@ -1,0 +1,107 @@
+"""Groupings of a sample's rows, and how they nest and cross."""
+
+from __future__ import annotations
+
+import copy
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..arrays import Array, Codes, Ints, combine, compact, shared
+
+
+class Partition:
+    """A grouping with no empty group, held as a map from the groups of a finer one."""
+
+    def __init__(self, size: int, finer: Partition | None = None, codes: Ints | None = None):
+        self.size, self.finer = size, finer
+        self._maps: WeakKeyDictionary[Partition, Ints | None] = WeakKeyDictionary()
+        if finer is not None:
+            self._maps[finer] = codes
+
+    def _built_on(self, other: Partition) -> bool:
+        return self is other or (self.finer is not None and self.finer._built_on(other))
+
+    def contains(self, other: Partition) -> bool:
+        """Whether each group of `other` lies inside one of ours."""
+        if other.size < self.size:
+            return False
+        return self.size <= 1 or self._built_on(other) or self._map(other) is not None
+
+    def over(self, finer: Partition) -> Ints:
+        """Our group, for each group of a partition that we contain."""
+        codes = self._map(finer)
+        assert codes is not None
+        return codes
+
+    def _map(self, other: Partition) -> Ints | None:
+        if other is self:
+            return np.arange(self.size)
+        if self.size == 1:
+            return np.zeros(other.size, np.intp)
+        if other in self._maps:
+            return self._maps[other]
+        if self.finer is not None and self.finer._built_on(other):
+            return self.over(self.finer).take(self.finer.over(other))
+        base = other
+        while not self._built_on(base):
+            assert base.finer is not None
+            base = base.finer
+        self._maps[other] = shared(other.over(base), self.over(base), other.size)
+        return self._maps[other]
+
+    def lift(self, values: Array, finer: Partition) -> Array:
+        """A value for each of our groups, repeated for the groups of `finer`."""
+        if finer is self:
+            return values
+        if self.finer is not None and finer not in self._maps and self.finer._built_on(finer):
+            return self.finer.lift(values.take(self.over(self.finer)), finer)
+        return values.take(self.over(finer))
+
+
+class Lattice:
+    """The partitions of one sample. Equal ones are one object, so their terms merge."""
+
+    def __init__(self, rows: int) -> None:
+        self.rows = Partition(rows)
+        self._known = [self.rows]
+        self._meets: dict[frozenset[Partition], Partition] = {}
+
+    def fork(self) -> Lattice:
+        """A lattice for passing partitions, such as domains, that this one will not keep."""
+        fork = copy.copy(self)
+        fork._known, fork._meets = list(self._known), dict(self._meets)
+        return fork
+
+    def add(self, groups: Codes, base: Partition | None = None) -> tuple[Partition, Ints]:
+        """The partition that `groups` makes of `base`, and each of its groups' number there."""
+        base = base or self.rows
+        codes, used = compact(*groups)
+        if len(used) == base.size:
+            return base, groups.codes
+        new = Partition(len(used), base, codes)
+        for other in sorted(self._known, key=lambda known: known.size):
+            if other is base:
+                break
+            if new.contains(other):
+                if other.size == new.size:
+                    return other, used[new.over(other)]
+                new.finer = other
+                new._maps[other] = new.over(other)
+                break
+        self._known.append(new)
+        return new, used
+
+    def meet(self, a: Partition, b: Partition) -> Partition:
+        """The coarsest partition inside both."""
+        if a.contains(b):
+            return b
+        if b.contains(a):
+            return a
+        key = frozenset((a, b))
+        if key not in self._meets:
+            inside = [p for p in self._known if a._built_on(p) and b._built_on(p)]
+            base = min(inside, key=lambda known: known.size)
+            keys = [Codes(a.over(base), a.size), Codes(b.over(base), b.size)]
+            self._meets[key] = self.add(combine(keys, base.size), base)[0]
+        return self._meets[key]

@@ -1,0 +1,142 @@
+"""A matrix of terms, rewritten as a sum of squared deviations and evaluated in linear time.
+
+Squaring totals and subtracting loses every digit when y is 1e8 plus noise. So, from the finest
+grouping up, we complete the square about the next coarser total T:
+
+    sum(c * t**2) = sum(c * (t - pull * T)**2) + T**2 / sum(1 / c),  pull = (1 / c) / sum(1 / c)
+
+The remainder joins T's own coefficient, and in a fixed-size design the two cancel exactly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints, cancel, divide, sums
+from .partitions import Partition
+from .terms import Blocks, Matrix, Pairs, Scale, merged
+
+
+@dataclass(eq=False)
+class _Node:
+    """Group totals, summed from those of `source`, and what their deviations count for."""
+
+    on: Partition
+    value: Floats
+    scale: Scale | None = None
+    source: _Node | None = None
+    group: Ints | None = None
+    factor: Floats | None = None
+    centre: _Node | None = None
+    pull: Floats | None = None
+
+
+class Quadratic:
+    def __init__(self, rows: Partition, matrix: Matrix) -> None:
+        self._rows = _Node(rows, np.zeros(0))
+        self._nodes = [self._rows]
+        pairs = [term for term in matrix if isinstance(term, Pairs)]
+        # 2 v a b = v a**2 + v b**2 - v (a - b)**2
+        ends = [
+            Blocks(p.on, sums(p.i, p.value, p.on.size) + sums(p.j, p.value, p.on.size))
+            for p in pairs
+        ]
+        blocks = [term for term in merged([*matrix, *ends]) if isinstance(term, Blocks)]
+        for term in sorted(blocks, key=lambda term: (-term.on.size, term.scale is not None)):
+            self._attach(term)
+        self._pairs = [(self._attach(Blocks(p.on, np.zeros(0))), p) for p in pairs]
+        self._counted = [node for node in self._nodes if node.value.any()]
+
+    def _attach(self, term: Blocks) -> _Node:
+        if term.scale is None:
+            for node in self._nodes:
+                if node.on is term.on and node.scale is None:
+                    node.value = term.value if len(term.value) else node.value
+                    return node
+        grain = term.on if term.scale is None else term.scale.on
+        source = next(n for n in self._nodes[::-1] if n.scale is None and grain.contains(n.on))
+        node = _Node(term.on, term.value, term.scale, source, term.on.over(source.on))
+        if term.scale is not None:
+            node.factor = term.scale.on.lift(term.scale.values, source.on)
+        if source.centre is None and len(source.value) and len(node.value):
+            self._centre(source, node)
+        self._nodes.append(node)
+        return node
+
+    @staticmethod
+    def _centre(source: _Node, node: _Node) -> None:
+        assert node.group is not None
+        with np.errstate(all="ignore"):
+            pull = (1.0 if node.factor is None else node.factor) / source.value
+            if node.factor is not None:
+                pull[node.factor == 0] = 0.0
+            part = pull if node.factor is None else pull * node.factor
+            total = sums(node.group, part, node.on.size)
+            usable = np.isfinite(total)
+            if source.value.min() < 0:  # signs that nearly cancel would make things worse
+                usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
+            remainder = np.where(usable, divide(1.0, total), 0.0)
+            pull *= remainder.take(node.group)
+        if not usable.all():
+            pull[np.isnan(pull)] = 0.0
+        source.centre, source.pull = node, pull
+        node.value = cancel(node.value, remainder)
+
+    def _deviations(self, u: Floats) -> Iterator[tuple[Partition, Ints | None, Floats, Floats]]:
+        """For each family of squares: its partition, the groups it is about, weights, values."""
+        totals = {self._rows: u}
+        for node in self._nodes[1:]:
+            assert node.source is not None and node.group is not None
+            part = totals[node.source] if node.factor is None else totals[node.source] * node.factor
+            totals[node] = sums(node.group, part, node.on.size)
+        for node in self._counted:
+            if node.centre is None or node.centre.group is None:
+                yield node.on, None, node.value, totals[node]
+            else:
+                deviation = totals[node.centre].take(node.centre.group)
+                deviation *= node.pull
+                yield node.on, None, node.value, np.subtract(totals[node], deviation, out=deviation)
+        for node, pairs in self._pairs:
+            yield node.on, pairs.i, -pairs.value, totals[node][pairs.i] - totals[node][pairs.j]
+
+    def __call__(self, u: Floats, by: Partition | None = None, v: Floats | None = None) -> Floats:
+        """u'Qv (v defaults to u) for each group of `by`, between which Q must be zero."""
+        out = np.zeros(1 if by is None else by.size)
+        others = None if v is None else self._deviations(v)
+        for on, about, value, deviation in self._deviations(u):
+            other = deviation if others is None else next(others)[3]
+            if by is None or by.size == 1:
+                out += np.einsum("i,i,i", value, deviation, other)
+            else:
+                group = by.over(on) if about is None else by.over(on)[about]
+                out += sums(group, value * deviation * other, by.size)
+        return out
+
+    @property
+    def weights(self) -> list[Floats]:
+        """The coefficient of every square. If none is negative, neither is the form."""
+        return [node.value for node in self._counted] + [-pairs.value for _, pairs in self._pairs]
+
+    def times(self, u: Floats) -> Floats:
+        """The vector Qu."""
+        return self.backward([value * deviation for *_, value, deviation in self._deviations(u)])
+
+    def backward(self, amounts: list[Floats]) -> Floats:
+        """The transpose of taking deviations: from one amount a square to one a row."""
+        owed = {node: np.zeros(node.on.size) for node in self._nodes}
+        for node, amount in zip(self._counted, amounts, strict=False):
+            owed[node] += amount
+            if node.centre is not None and node.centre.group is not None:
+                owed[node.centre] -= sums(
+                    node.centre.group, amount * node.pull, node.centre.on.size
+                )
+        for (node, pairs), amount in zip(self._pairs, amounts[len(self._counted) :], strict=True):
+            owed[node] += sums(pairs.i, amount, node.on.size) - sums(pairs.j, amount, node.on.size)
+        for node in self._nodes[:0:-1]:
+            assert node.source is not None and node.group is not None
+            part = owed[node].take(node.group)
+            owed[node.source] += part if node.factor is None else part * node.factor
+        return owed[self._rows]

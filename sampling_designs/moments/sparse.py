@@ -1,0 +1,57 @@
+"""A matrix of terms against many sparse vectors at once."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Codes, Floats, firsts
+from .partitions import Partition
+from .terms import Blocks, Matrix
+
+
+def gram(rows: Partition, matrix: Matrix, vectors: Any) -> Any:
+    """U'QU, as a sparse matrix, for the columns of a sparse U."""
+    out: Any = sparse.csr_array((vectors.shape[1],) * 2)
+    for term in matrix:
+        size = term.on.size
+        factor: Floats = np.ones(rows.size)
+        if isinstance(term, Blocks):
+            i = j = np.arange(size)
+            value = term.value
+            if term.scale is not None:
+                factor = term.scale.on.lift(term.scale.values, rows)
+        else:
+            i, j = np.append(term.i, term.j), np.append(term.j, term.i)
+            value = np.tile(term.value, 2)
+        where = term.on.over(rows), np.arange(rows.size)
+        totals = sparse.csr_array((factor, where), shape=(size, rows.size)) @ vectors
+        out = out + totals.T @ (sparse.csr_array((value, (i, j)), shape=(size, size)) @ totals)
+    return out
+
+
+def linked(rows: Partition, matrix: Matrix) -> Codes:
+    """The blocks of rows between which the matrix is zero."""
+    starts, ends = [np.arange(rows.size)], [np.arange(rows.size)]
+    for term in matrix:
+        group = term.on.over(rows)
+        first = firsts(group, term.on.size)
+        counted = np.flatnonzero(term.value[group]) if isinstance(term, Blocks) else starts[0]
+        starts.append(counted)
+        ends.append(first[group[counted]])
+        if not isinstance(term, Blocks):
+            starts.append(first[term.i])
+            ends.append(first[term.j])
+    edges = np.concatenate(starts), np.concatenate(ends)
+    graph = sparse.csr_matrix((np.ones(len(edges[0])), edges), shape=(rows.size, rows.size))
+    count, block = connected_components(graph, directed=False)
+    return Codes(block.astype(np.intp), int(count))
+
+
+def spread_out(values: Floats, groups: Codes | None) -> Any:
+    """One sparse column a group, holding the values of that group's rows."""
+    codes, size = groups or Codes(np.zeros(len(values), np.intp), 1)
+    return sparse.csr_array((values, codes, np.arange(len(values) + 1)), shape=(len(values), size))

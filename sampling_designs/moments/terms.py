@@ -1,0 +1,173 @@
+"""Symmetric matrices on a sample's rows, as short sums of structured terms.
+
+Sums and elementwise products of such matrices are again such matrices, so no matrix is built.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats, Ints, cancel, members, owners, pairs_within, stable_order, tally
+from .partitions import Lattice, Partition
+
+
+class Scale(NamedTuple):
+    on: Partition
+    values: Floats
+
+
+class Blocks(NamedTuple):
+    """The sum over groups of `value * sum(scale * u)**2`."""
+
+    on: Partition
+    value: Floats
+    scale: Scale | None = None
+
+
+class Pairs(NamedTuple):
+    """The sum over pairs of different groups of `2 * value * total[i] * total[j]`."""
+
+    on: Partition
+    value: Floats
+    i: Ints
+    j: Ints
+
+
+Term: TypeAlias = Blocks | Pairs
+Matrix: TypeAlias = list[Term]
+
+
+def merged(terms: Iterable[Term]) -> Matrix:
+    """The sum of `terms`, with like terms added and zero ones dropped."""
+    like: dict[object, Term] = {}
+    for term in terms:
+        key = (term.on, id(term.scale) if isinstance(term, Blocks) else "pairs")
+        other = like.get(key)
+        if isinstance(term, Pairs) and isinstance(other, Pairs):
+            term = _add_pairs(term, other)
+        elif other is not None:
+            term = term._replace(value=cancel(other.value, term.value))
+        like[key] = term
+    remedy = "Use fewer pooled stages with crossing strata, or variance='ultimate_cluster'."
+    limits.within(len(like), limits.TERMS, "crossing groupings in the variance", remedy)
+    return [term for term in like.values() if term.value.any()]
+
+
+def _keys(i: Ints, j: Ints, size: int) -> Ints:
+    return np.asarray(np.minimum(i, j) * size + np.maximum(i, j))
+
+
+def _add_pairs(a: Pairs, b: Pairs) -> Pairs:
+    size = a.on.size
+    keys = np.concatenate([_keys(a.i, a.j, size), _keys(b.i, b.j, size)])
+    distinct, place = np.unique(keys, return_inverse=True)
+    value = np.bincount(place, np.concatenate([a.value, b.value]), len(distinct))
+    return Pairs(a.on, value, distinct // size, distinct % size)
+
+
+def negated(matrix: Matrix) -> Matrix:
+    return [term._replace(value=-term.value) for term in matrix]
+
+
+def one_minus(matrix: Matrix, inside: Partition) -> Matrix:
+    """1 - `matrix`, right for every two rows in one group of `inside`.
+
+    Terms that are constant on those groups become a single term. In a nested design that is
+    all of them, which is why the work grows with the depth, not with its square.
+    """
+    flat, rest = [], []
+    for term in matrix:
+        constant = term.on.contains(inside)
+        if isinstance(term, Blocks) and term.scale is not None:
+            if constant and term.scale.on.contains(inside):
+                grain, scale = term.scale
+                term = Blocks(grain, term.on.lift(term.value, grain) * scale**2)
+            else:
+                constant = False
+        if not constant:
+            rest.append(term)
+        elif isinstance(term, Blocks):
+            flat.append(term)
+    on: Partition | None = None
+    value = np.ones(1)
+    for term in sorted(flat, key=lambda term: term.on.size):
+        target = term.on if on is None or on.contains(term.on) else inside
+        value = value if on is None else on.lift(value, target)
+        on, value = target, cancel(value, -term.on.lift(term.value, target))
+    value = np.ones(inside.size) if on is None else on.lift(value, inside)
+    return [Blocks(inside, value), *negated(rest)]
+
+
+def product(lattice: Lattice, left: Matrix, right: Matrix) -> Matrix:
+    """The elementwise product."""
+    terms = (_times(lattice, a, b) for a in left for b in right)
+    return merged(term for term in terms if term is not None)
+
+
+def _times(lattice: Lattice, a: Term, b: Term) -> Term | None:
+    if isinstance(a, Blocks) and isinstance(b, Blocks):
+        on = lattice.meet(a.on, b.on)
+        value = a.on.lift(a.value, on) * b.on.lift(b.value, on)
+        scales = []
+        for scale in (a.scale, b.scale):
+            if scale is not None and scale.on.contains(on):
+                value = value * scale.on.lift(scale.values, on) ** 2
+            elif scale is not None:
+                scales.append(scale)
+        if len(scales) == 2:
+            finest = lattice.meet(scales[0].on, scales[1].on)
+            first, second = (scale.on.lift(scale.values, finest) for scale in scales)
+            scales = [Scale(finest, first * second)]
+        return Blocks(on, value, scales[0] if scales else None)
+    for pairs, other in ((a, b), (b, a)):
+        if isinstance(pairs, Pairs) and isinstance(other, Blocks) and pairs.on.contains(other.on):
+            return None  # a pair's two ends are never in one block
+    on = lattice.meet(_grain(a), _grain(b))
+    sparser = min((a, b), key=lambda term: _count(term, on))
+    remedy = "Use an approximate variance for the stage, or variance='ultimate_cluster'."
+    limits.within(_count(sparser, on), limits.PAIRS, "pairs of units", remedy)
+    i, j = _support(sparser, on)
+    value = _entries(a, on, i, j) * _entries(b, on, i, j)
+    kept = value != 0
+    return Pairs(on, value[kept], i[kept], j[kept])
+
+
+def _grain(term: Term) -> Partition:
+    return term.scale.on if isinstance(term, Blocks) and term.scale else term.on
+
+
+def _count(term: Term, on: Partition) -> float:
+    """How many pairs of the groups of `on` the term links."""
+    sizes = tally(term.on.over(on), term.on.size).astype(float)
+    if isinstance(term, Pairs):
+        return float(sizes[term.i] @ sizes[term.j])
+    return float(sizes @ (sizes - 1)) / 2
+
+
+def _support(term: Term, on: Partition) -> tuple[Ints, Ints]:
+    group, size = term.on.over(on), term.on.size
+    if isinstance(term, Blocks):
+        order = stable_order(group, size)
+        i, j = pairs_within(tally(group, size))
+        return order[i], order[j]
+    i, counts = members(group, size, term.i)
+    j, counts = members(group, size, term.j[owners(counts)])
+    return np.repeat(i, counts), j
+
+
+def _entries(term: Term, on: Partition, i: Ints, j: Ints) -> Floats:
+    group = term.on.over(on)
+    if isinstance(term, Blocks):
+        value: Floats = term.value[group[i]] * (group[i] == group[j])
+        if term.scale is not None:
+            scale = term.scale.on.lift(term.scale.values, on)
+            value = value * scale[i] * scale[j]
+        return value
+    keys, wanted = _keys(term.i, term.j, term.on.size), _keys(group[i], group[j], term.on.size)
+    order = np.argsort(keys)
+    place = order[np.searchsorted(keys, wanted, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[place] == wanted, term.value[place], 0.0)

@@ -1,0 +1,1 @@
+"""Studying a design before it is used: exact moments, enumeration, simulation, allocation."""

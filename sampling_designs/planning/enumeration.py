@@ -1,0 +1,165 @@
+"""Every possible sample of a design, held as the replicates of one record."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import (
+    Codes,
+    Floats,
+    Ints,
+    members,
+    owners,
+    ranges,
+    running,
+    spread,
+    starts_of,
+    sums,
+    tally,
+)
+from ..core.cells import Cell, Cells
+from ..core.drawing import advance, branched, select, sized, surveyed
+from ..core.layout import Layout, Place
+from ..core.record import Record, Step
+from ..core.scheme import Picks
+from ..errors import blame
+from ..moments.form import restricted
+
+_REMEDY = "Use a smaller frame, or design.simulate() or design.moments()."
+
+
+class Enumeration:
+    def __init__(self, layout: Layout, frame: Any) -> None:
+        record = surveyed(layout, frame)[0].record
+        _refuse_early(record)
+        rows = np.arange(len(record))
+        table = record.table.detached().take(rows)
+        self.record = record.replace(table=table, replicate=Codes(0 * rows, 1))
+        self.probabilities: Floats = np.ones(1)
+        for place in layout:
+            with blame(place.title):
+                self._branch(place)
+        self.record = self.record.replace(notes=record.notes)
+        assert self.record.replicate is not None
+        self._rows, counts = members(*self.record.replicate, np.arange(len(self.probabilities)))
+        self._ends = np.cumsum(np.append(0, counts))
+
+    def _branch(self, place: Place) -> None:
+        """Replace each sample so far by one for every combination of its cells' outcomes."""
+        record, worlds = self.record, len(self.probabilities)
+        arranged, _ = sized(record, place)
+        cells = arranged.cells
+        assert cells.replicate is not None and record.replicate is not None
+        if not len(cells):
+            self.record = advance(record, place, arranged, Picks(np.zeros(0, np.intp)))
+            return
+        logs = sums(cells.replicate, _log_counts(place, cells), worlds)
+        limits.within(
+            np.exp(logs.clip(max=200)).sum().round(), limits.SAMPLES, "possible samples", _REMEDY
+        )
+        outcomes, first, count = _outcomes(place, cells)
+
+        order, per_world = members(cells.replicate, worlds, np.arange(worlds))
+        logs = np.log(count[order])
+        stride = spread(
+            order, np.exp(running(logs, per_world) - logs).round().astype(np.intp), len(cells)
+        )
+        children = np.exp(sums(owners(per_world), logs, worlds)).round().astype(np.intp)
+        limits.within(children.sum(), limits.SAMPLES, "possible samples", _REMEDY)
+        rows = children @ tally(*record.replicate)
+        if arranged.inside is not None or cells._rows.unit is not None:
+            limits.within(rows, 4 * limits.ENUMERATED_ROWS, "rows in the possible samples", _REMEDY)
+        parents = owners(children)
+        arranged = branched(record, arranged, parents)
+        copies, ids = arranged.cells, arranged.cells._ids
+        assert copies.replicate is not None
+        chosen = (
+            first[ids]
+            + ranges(0 * children, children)[copies.replicate] // stride[ids] % count[ids]
+        )
+
+        lengths = np.array([len(picks.units) for _, picks in outcomes])
+        limits.within(
+            lengths[chosen].sum(), limits.ENUMERATED_ROWS, "units in the possible samples", _REMEDY
+        )
+        at = ranges(starts_of(lengths)[chosen], lengths[chosen])
+        units = np.concatenate([np.asarray(picks.units, np.intp) for _, picks in outcomes])[at]
+        extra = {
+            k: np.concatenate([p.extra[k] for _, p in outcomes])[at] for k in outcomes[0][1].extra
+        }
+        picks = Picks(units + np.repeat(copies.starts, lengths[chosen]), extra)
+        self.record = advance(record, place, arranged, picks, parents)
+        self.probabilities = self.probabilities[parents]
+        np.multiply.at(
+            self.probabilities, copies.replicate, np.array([p for p, _ in outcomes])[chosen]
+        )
+
+    def sample(self, index: int) -> Record:
+        record = self.record.at(self._rows[self._ends[index] : self._ends[index + 1]])
+        return record.replace(steps=tuple(map(_alone, record.steps)), replicate=None)
+
+
+def _log_counts(place: Place, cells: Cells) -> Floats:
+    counts = np.nan_to_num(place.stage.count_outcomes(cells), nan=1e300)
+    return np.asarray(np.log(counts.clip(1, 1e300)))
+
+
+def _refuse_early(record: Record) -> None:
+    """Count the branches along one drawn path, to refuse a hopeless case before any work."""
+    log, rng = 0.0, np.random.default_rng(0)
+    for place in record.layout:
+        with blame(place.title):
+            arranged, _ = sized(record, place)
+            log += _log_counts(place, arranged.cells).sum() if len(arranged.cells) else 0
+            if log > np.log(30 * limits.SAMPLES):
+                limits.within(np.exp(min(log, 200)), limits.SAMPLES, "possible samples", _REMEDY)
+            if place.number + 1 < len(record.layout):
+                record = advance(record, place, arranged, select(place, arranged, rng))
+
+
+def _outcomes(place: Place, cells: Cells) -> tuple[list[tuple[float, Picks]], Ints, Ints]:
+    """The outcomes of all distinct cells, end to end; then each cell's first, and its count."""
+    rows, unit = cells._rows_of(np.arange(len(cells.cell)), cells.cell)
+    unit = np.arange(len(rows)) if unit is None else unit
+    frame_rows = cells._rows.table.origin(rows)
+    content = np.stack([frame_rows, unit - cells.starts[cells.cell[unit]]], axis=1)
+    ends = np.searchsorted(unit, np.append(cells.starts, len(cells.cell))).tolist()
+    outcomes: list[tuple[float, Picks]] = []
+    known: dict[tuple[float, bytes], tuple[int, int]] = {}
+    spans, listed = [], 0
+    for index, n in enumerate(cells.n.tolist()):
+        key = n, content[ends[index] : ends[index + 1]].tobytes()
+        if key not in known:
+            start = len(outcomes)
+            for probability, picks in place.stage.outcomes(Cell(cells, index)):
+                listed += len(picks.units) + 1
+                limits.within(
+                    listed, limits.ENUMERATED_ROWS, "units in the possible samples", _REMEDY
+                )
+                outcomes += [(probability, picks)] if probability != 0 else []
+            known[key] = start, len(outcomes) - start
+        spans.append(known[key])
+    first, count = np.array(spans).T
+    cells.require_cells(count > 0, "it lists no outcome for a cell", "Mend its outcomes().")
+    return outcomes, first, count
+
+
+def _alone(step: Step) -> Step:
+    """The step, without the units and cells of other samples."""
+    assert step.unit is not None
+    units = np.unique(step.unit[step.unit >= 0])
+    cells, cell = np.unique(step.cell[units], return_inverse=True)
+    return Step(
+        np.where(step.unit < 0, -1, np.searchsorted(units, step.unit)),
+        cell,
+        step.n[cells],
+        step.population[cells],
+        step.weight[units],
+        restricted(step.form, units, cells),
+        None if step.lonely is None else step.lonely[units],
+        {name: values[units] for name, values in step.columns.items()},
+        step.approximation,
+    )

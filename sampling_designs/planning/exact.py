@@ -1,0 +1,219 @@
+"""The exact variance of an estimated total, from a whole frame.
+
+A nested stage adds the variance in each of its cells, times the expected squared weight of the
+enclosing unit. A simple random subsample adds what follows from the earlier phase's moments.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
+from ..core.drawing import set_sizes, surveyed
+from ..core.layout import Layout, finest, overlap
+from ..core.sizes import Allocation, Rule
+from ..display.report import Facts, Report, Shown, number, percent, shares
+from ..errors import DesignError, blame
+from .frames import View, expected_hits, study_variable
+
+
+class Moments(Shown):
+    """The exact moments of a design's estimated total.
+
+    Attributes:
+        expectation: its mean over all samples, which is the true total.
+        variance: its variance.
+        components: the variance that each stage adds.
+        cv: the standard error as a fraction of the total.
+        deff: the variance over that of an SRSWOR of the expected number of rows.
+
+    >>> shops = {"floor": [100, 200, 300, 1000], "sales": [11, 20, 24, 245]}
+    >>> round(sd.PPSWR(1, size="floor").moments(shops, "sales").variance)
+    14248
+    """
+
+    def __init__(
+        self, name: str, stages: list[str], y: Floats, components: list[float], rows: float
+    ):
+        self._name, self._stages, self._rows = name, stages, rows
+        self.expectation, self.components = float(y.sum()), tuple(components)
+        self.variance = sum(components)
+        self.cv = math.sqrt(self.variance) / abs(self.expectation) if self.expectation else math.nan
+        simple = len(y) * (len(y) / rows - 1) * float(y.var(ddof=1)) if len(y) > 1 else 0.0
+        self.deff = self.variance / simple if simple > 0 else math.nan
+
+    def plot(self, ax: Any = None) -> Any:
+        """Variance by stage, on matplotlib axes."""
+        from ..display.plots import by_stage
+
+        return by_stage(ax, f"Variance of the total of {self._name}", self._stages, self.components)
+
+    def _report(self) -> Report:
+        se = math.sqrt(self.variance)
+        facts = [
+            ("expectation", number(self.expectation, se)),
+            ("standard error", f"{number(se, se)}  (CV {percent(self.cv)})"),
+            (
+                "design effect",
+                f"{number(self.deff, digits=3)}  (at about {number(self._rows)} rows)",
+            ),
+        ]
+        title = f"Exact moments of the estimated total of {self._name}"
+        return Report(title, [Facts(facts), shares(self._stages, self.components)])
+
+
+class _Effect(NamedTuple):
+    """What one step does, with a value for each row of the frame."""
+
+    variance: Floats  # adds up to the step's component
+    factor: Floats  # on the expected squared weight
+    weight: Floats  # NaN where it is random
+    cell: Ints  # -1 outside the step's branch
+    n: Floats | None  # of each cell, if fixed
+    simple: bool  # all the phases so far amount to an SRSWOR of each cell
+
+
+def _no_closed_form(why: str) -> DesignError:
+    return DesignError(
+        f"the variance has no closed form here, because {why}. "
+        "Use design.simulate(frame, y), or design.enumerate(frame) on a small frame."
+    )
+
+
+class _Chain:
+    def __init__(self, layout: Layout, y: Floats) -> None:
+        self.layout, self.y = layout, y
+        self.effects: list[_Effect] = []
+
+    def factor(self, steps: tuple[int, ...], after: int = -1) -> Floats:
+        factors = (self.effects[k].factor for k in steps if k > after)
+        product: Floats = np.prod([np.ones(len(self.y)), *factors], axis=0)
+        return product
+
+    def earlier(self, view: View) -> list[int]:
+        place = view.place
+        return [p.number for p in self.layout[: place.number] if overlap(p.scope, place.scope)]
+
+    def effect(self, view: View) -> _Effect:
+        place, stage = view.place, view.stage
+        if stage.takes_all and place.phases:
+            last = self.effects[place.phases[-1]]
+            return last._replace(variance=0 * self.y, factor=0 * self.y + 1, weight=0 * self.y + 1)
+        bearing = [k for k in self.earlier(view) if k not in place.within]
+        if stage.takes_all or all((self.effects[k].factor == 1).all() for k in bearing):
+            return self.nested(view)
+        if stage.pooled and place.above:
+            raise _no_closed_form("it draws from a pool that is itself random")
+        if not stage.simple or isinstance(stage.n, Rule):
+            raise _no_closed_form("it is a subsample other than an SRSWOR of a given size")
+        return self.subsample(view)
+
+    def nested(self, view: View) -> _Effect:
+        cells, stage, outer = view.cells, view.stage, self.factor(view.place.above)
+        if isinstance(stage.n, Rule) and (outer != 1).any():
+            weights = np.prod([self.effects[k].weight for k in view.place.above], axis=0)
+            if isinstance(stage.n, Allocation) or np.isnan(view.of_cells(weights)).any():
+                raise _no_closed_form("its sizes depend on the earlier draw")
+            cells = view.resized(weights=weights)
+        found = stage.exact_moments(cells, view.unit_totals(self.y))
+        if found is None:
+            raise _no_closed_form("this scheme supplies no exact moments")
+        weight = np.full(len(cells.cell), np.nan) if found.weight is None else found.weight
+        return _Effect(
+            view.on_one_row(found.variance * view.of_cells(outer)),
+            view.to_rows(found.squared_weight, 1.0),
+            view.to_rows(weight, 1.0),
+            view.to_rows(cells.cell, -1),
+            cells.n if stage.fixed_size else None,
+            stage.simple,
+        )
+
+    def subsample(self, view: View) -> _Effect:
+        place, cells = view.place, view.cells
+        chain = (*place.above, *place.phases)
+        ours = view.to_rows(cells.cell, -1)
+        last = [self.effects[k] for k in finest(self.layout, place.phases, place.scope)]
+
+        def variance(steps: list[int], scaled_by: tuple[int, ...]) -> Floats:
+            parts = [self.effects[k].variance * self.factor(scaled_by, k) for k in steps]
+            return cells.total(view.unit_totals(np.sum([0 * self.y, *parts], axis=0)))
+
+        finer = [k for k in self.earlier(view) if k not in chain]
+        within_units, z = variance(finer, chain), view.unit_totals(self.y)
+        R, outer = view.of_units(self.factor(chain)), view.of_cells(self.factor(place.above))
+        n = _fixed_counts(last, ours, len(cells))
+        if n is not None:
+            m = view.resized(population=n).n
+            # E[sum(u**2)] - E[sum(u)**2] / n, with the square completed to keep its digits.
+            Z, inverse = cells.total(z), cells.total(1 / R)
+            squares = cells.total(R * (z - (Z / inverse)[cells.cell] / R) ** 2)
+            squares += cancel(1 / inverse, -outer / n) * Z**2 + within_units
+            squares -= variance([*finer, *place.phases], place.above) / n
+            added, factor, weight = (
+                (n / m - 1) * divide(n, n - 1) * squares.clip(min=0),
+                n / m,
+                n / m,
+            )
+            simple = len(last) == 1 and last[0].simple and len(cells) == last[0].cell.max() + 1
+        else:
+            theirs, drawn = last[0].cell, last[0].n
+            inside = shared(ours[ours >= 0], theirs[ours >= 0], len(cells))
+            if (
+                len(last) > 1
+                or not last[0].simple
+                or drawn is None
+                or inside is None
+                or inside.min() < 0
+            ):
+                raise _no_closed_form("the number of units that reach each of its cells is random")
+            N = (drawn[inside] * view.of_cells(self.factor(place.phases))).round()
+            factor = _mean_inflation(view, N, drawn[inside])
+            K = cells.counts
+            S2 = divide(cells.total((z - (cells.total(z) / K)[cells.cell]) ** 2), K - 1)
+            added = (factor - 1) * (cells.total(R) * S2 + within_units)
+            m, weight, simple = None, np.full(len(cells), np.nan), False
+        by_row = (view.to_rows(values[cells.cell], 1.0) for values in (factor, weight))
+        return _Effect(view.on_one_row(added), next(by_row), next(by_row), ours, m, simple)
+
+
+def _fixed_counts(last: list[_Effect], ours: Ints, size: int) -> Floats | None:
+    """How many units reach each of our cells, if those are made of whole cells of fixed size."""
+    counts, covered = np.zeros(size), ours < 0
+    for effect in last:
+        rows = effect.cell >= 0
+        if (
+            effect.n is None
+            or (target := shared(effect.cell[rows], ours[rows] + 1, len(effect.n))) is None
+        ):
+            return None
+        counts, covered = counts + sums(target, effect.n, size + 1)[1:], covered | rows
+    return counts if covered.all() else None
+
+
+def _mean_inflation(view: View, N: Floats, n: Floats) -> Floats:
+    """E[k**2 / m] / E[k], where an SRSWOR of n from N holds k of a cell's units; m stay."""
+    from scipy.stats import hypergeom
+
+    K = view.cells.counts
+    low = np.maximum(1, n - (N - K)).astype(np.intp)
+    lengths = np.minimum(K, n).astype(np.intp) - low + 1
+    cell, k = owners(lengths), ranges(low, lengths)
+    cases = view.cells._copies(cell)._with(population=k.astype(float), provisional=True)
+    set_sizes(view.stage, cases)
+    mass = k * hypergeom.pmf(k, N[cell].astype(np.intp), K[cell], n[cell].astype(np.intp))
+    return 1 + sums(cell, mass * (k / cases.n - 1), len(K)) / sums(cell, mass, len(K))
+
+
+def moments(layout: Layout, frame: Any, y: Any) -> Moments:
+    surveys = surveyed(layout, frame)
+    name, values = study_variable(surveys[0].record.table, y)
+    chain, views = _Chain(layout, values), [View(survey) for survey in surveys]
+    for view in views:
+        with blame(view.place.title):
+            chain.effects.append(chain.effect(view))
+    components = [float(effect.variance.sum()) for effect in chain.effects]
+    rows = float(expected_hits(views, len(values))[-1].sum())
+    return Moments(name, [place.label for place in layout], values, components, rows)

@@ -1,0 +1,40 @@
+"""Taking every unit."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from ..arrays import Array
+from ..core.cells import Cells
+from ..core.scheme import Weighing
+from ..moments.form import SecondMoment
+from .srswor import Simple
+
+
+def unused() -> Any:
+    """A keyword of other stages that this one does not take."""
+    return attrs.field(default=None, init=False)
+
+
+@attrs.frozen
+class Census(Simple):
+    """Keep every unit: to name a level, to start a chain, or for a take-all stratum.
+
+    >>> sd.Census().draw(frame).total("area").se
+    0.0
+    """
+
+    n: None = unused()
+    fraction: None = unused()
+    population: None = unused()
+    selected: None = unused()
+    takes_all: ClassVar[bool] = True
+
+    def sizes(self, cells: Cells) -> Array:
+        return cells.counts
+
+    def read(self, cells: Cells) -> Weighing:
+        return Weighing(np.ones(len(cells.cell)), SecondMoment(np.zeros(len(cells.cell))))

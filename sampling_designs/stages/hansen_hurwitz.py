@@ -1,0 +1,73 @@
+"""Follow-up of a subsample of nonrespondents (Hansen and Hurwitz, 1946).
+
+Response divides each cell in two: a census of the respondents, and an SRSWOR of the rest.
+"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Flags
+from ..core.cells import Cells
+from ..core.scheme import Picks, Weighing
+from ..core.values import column_name, expect, is_number, plain
+from ..errors import plural
+from .census import unused
+from .srswor import Simple
+
+
+@attrs.frozen
+class HansenHurwitz(Simple):
+    """Keep all respondents, and follow up one in `k` of the others.
+
+    Of a cell's `n2` nonrespondents it takes `max(ceil(n2 / k), min(2, n2))`. Its unit is the
+    previous stage's. To read a sample it needs `selected`, the flag of those followed up.
+
+    >>> design = sd.SRSWOR(100) >> sd.HansenHurwitz("responded", k=3)
+    >>> int(design.draw(frame, rng=1)["stage2_visit"].sum()) > 0  # whom to visit
+    True
+    """
+
+    n: None = unused()
+    fraction: None = unused()
+    unit: None = unused()
+    responded: str = attrs.field(default=None, validator=column_name)
+    k: float | None = attrs.field(default=None, converter=plain)
+    follows: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        expect(self.responded is not None, self, "responded", None, "a column of flags")
+        ok = self.k is None or (is_number(self.k) and self.k >= 1)
+        expect(ok, self, "k", self.k, "a number from 1 up: one in k is followed up")
+        expect(self.population is None, self, "population", self.population, "left out")
+
+    def splits(self) -> tuple[str, ...]:
+        return (self.responded,)
+
+    def fractions(self, cells: Cells) -> Flags:
+        return ~cells.split(self.responded)
+
+    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+        return self if fraction is None else attrs.evolve(self, k=1 / fraction)
+
+    def sizes(self, cells: Cells) -> Array:
+        n2, k = cells.population, self.needs("k", "to draw")
+        followed = np.maximum(np.ceil(n2 / k - 1e-9), np.minimum(2, n2))
+        return np.where(self.fractions(cells), followed, n2)
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        visit = ~cells.flags(self.responded)[picks.units]
+        note = f"follow up {plural(int(visit.sum()), 'nonrespondent')}, marked in its visit column."
+        return super().weigh(cells, picks)._replace(columns={"visit": visit}, notes=(note,))
+
+    def chosen(self, cells: Cells) -> Flags:
+        responded = cells.flags(self.responded)
+        return responded | cells.flags(str(self.selected), needed=~responded)
+
+    def read(self, cells: Cells) -> Weighing:
+        self.needs("selected", "to read a sample: the flag of the nonrespondents followed up")
+        return super().read(cells)._replace(columns={"visit": ~cells.flags(self.responded)})

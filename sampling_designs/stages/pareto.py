@@ -1,0 +1,63 @@
+"""Rosen's Pareto sampling: the n units with the smallest U (1 - pi) / (pi (1 - U))."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ..api.unequal import HAJEK, Unequal, hajek
+from ..arrays import divide, ranges, stable_order
+from ..core.cells import Cell, Cells
+from ..core.scheme import Picks, Weighing
+from ..core.values import column_field
+from .poisson import random_numbers
+from .sampford import subsets
+
+
+@attrs.frozen
+class Pareto(Unequal):
+    """Order sampling with probability very nearly proportional to `size`.
+
+    `prn` names a column of permanent random numbers, which then decide the draw. To read a sample
+    it needs `inclusion`.
+
+    >>> sd.Pareto(20, size="population").draw(frame, rng=1).total("area").kind
+    'approximate'
+    """
+
+    prn: str | None = column_field()
+    approximation: ClassVar[str] = f"{HAJEK}, and the inclusion probabilities are only targets"
+    exact_weights: ClassVar[bool] = False
+
+    def check(self, cells: Cells) -> None:
+        cells.inclusion(self.needs("size", "to draw"))
+        random_numbers(cells, self.prn, None)
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        pi, U = cells.inclusion(self.size), random_numbers(cells, self.prn, rng)
+        order = np.argsort(np.where(pi < 1, U * (1 - pi) / (pi * (1 - U)), -1.0), kind="stable")
+        order = order[stable_order(cells.cell[order], len(cells))]
+        return Picks(np.sort(order[ranges(cells.starts, cells.n)]))
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        return hajek(
+            cells.cell_of(picks.units), cells.n, cells.inclusion(self.size)[picks.units], None
+        )
+
+    def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
+        pi = cell.inclusion(self.size)
+        free = pi < 1
+        if not free.any():
+            yield 1.0, Picks(np.arange(cell.N))
+            return
+        # Integrate over the log of the largest selected rank; the trapezoid rule suits its tails.
+        odds, step = divide(pi, 1 - pi)[free], 0.2 / max(1, np.sqrt(cell.n) / 2)
+        logs = np.arange(-np.log(odds.max()) - 40, -np.log(odds.min()) + 40, step)
+        above = 1 / (1 + odds[:, None] * np.exp(logs))
+        for units in subsets(pi):
+            taken = np.isin(np.flatnonzero(free), units)
+            density = (1 - above[taken]).prod(0) * above[~taken].prod(0) * above[taken].sum(0)
+            yield float(density.sum() * step), Picks(units)

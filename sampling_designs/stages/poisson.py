@@ -1,0 +1,76 @@
+"""Poisson sampling: each unit enters independently.
+
+w = 1 / pi,    v = sum((1 - pi) * u**2),    V = sum((1 / pi - 1) * z**2)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import product
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ..api.unequal import BySize
+from ..arrays import Floats
+from ..core.cells import Cell, Cells
+from ..core.scheme import Picks, StageMoments, Weighing
+from ..core.values import column_field
+from ..moments.form import SecondMoment
+
+
+def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | None) -> Floats:
+    """One uniform number a unit: its permanent one, if there is such a column."""
+    if prn is None:
+        return np.zeros(0) if rng is None else rng.random(len(cells.cell))
+    numbers = cells.values(prn)
+    problem = f"column {prn!r} is outside [0, 1)"
+    cells.require((numbers >= 0) & (numbers < 1), problem, "Give uniform random numbers.")
+    return numbers
+
+
+@attrs.frozen
+class Poisson(BySize):
+    """Independent selections, `n` of them on average, in proportion to `size` if it is given.
+
+    `prn` names a column of permanent random numbers, which then decide the draw. To read a sample
+    it needs `inclusion`.
+
+    >>> sd.Poisson(50, size="population").draw(frame, rng=1).total("area").kind
+    'unbiased'
+    """
+
+    prn: str | None = column_field()
+    fixed_size: ClassVar[bool] = False
+
+    def check(self, cells: Cells) -> None:
+        cells.inclusion(self.size)
+        random_numbers(cells, self.prn, None)
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        return Picks(
+            np.flatnonzero(random_numbers(cells, self.prn, rng) < cells.inclusion(self.size))
+        )
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        return _weighing(cells.inclusion(self.size)[picks.units])
+
+    def read(self, cells: Cells) -> Weighing:
+        return _weighing(cells.probabilities(self.needs("inclusion", "to read a sample")))
+
+    def count_outcomes(self, cells: Cells) -> Floats:
+        return np.exp2(np.minimum(cells.total(cells.inclusion(self.size) < 1), 900))
+
+    def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
+        pi = cell.inclusion(self.size)
+        for taken in product(*([True] if p == 1 else [False, True] for p in pi)):
+            yield float(np.where(taken, pi, 1 - pi).prod()), Picks(np.flatnonzero(taken))
+
+    def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
+        weight = 1 / cells.inclusion(self.size)
+        return StageMoments(cells.total((weight - 1) * z**2), weight, weight)
+
+
+def _weighing(pi: Floats) -> Weighing:
+    return Weighing(1 / pi, SecondMoment(1 - pi), {"inclusion": pi})

@@ -1,0 +1,109 @@
+"""Probability proportional to size, with replacement, by cumulative sizes or Lahiri's method."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from .. import limits
+from ..arrays import Floats, Ints, owners
+from ..core.cells import Cells
+from ..core.scheme import Picks, Weighing
+from ..core.values import Size, column_field, expect, is_number, plain, size_field
+from ..errors import DesignError
+from .replacement import WithReplacement, hits_weighing, pick_one
+
+
+@attrs.frozen
+class PPSWR(WithReplacement):
+    """Draws with probability proportional to `size`, with replacement.
+
+    `numbers` replays a draw from one cell, with units in their order in the frame: numbers up to
+    the total size for `method="cumulative"`, or pairs (unit from 1, size) for `"lahiri"`.
+    To read a sample it needs `probability` (of one draw), and `draw` if a cluster was hit twice.
+    The sample's `inclusion` column is 1 - (1 - p)**n.
+
+    >>> shops = {"shop": ["A", "B", "C"], "floor": [100, 200, 700]}
+    >>> sd.PPSWR(2, size="floor", numbers=[301, 100]).draw(shops)["shop"].tolist()
+    ['C', 'A']
+    """
+
+    size: Size | None = size_field()
+    method: str = attrs.field(default="cumulative", kw_only=True)
+    numbers: Any = attrs.field(default=None, kw_only=True, converter=plain)
+    probability: str | None = column_field()
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        ok = self.method in ("cumulative", "lahiri")
+        expect(ok, self, "method", self.method, "'cumulative' or 'lahiri'")
+        if self.numbers is not None:
+            lahiri = self.method == "lahiri"
+            ok = isinstance(self.numbers, tuple) and len(self.numbers) > 0
+            if ok and lahiri:
+                ok = all(
+                    isinstance(x, tuple) and len(x) == 2 and all(map(is_number, x))
+                    for x in self.numbers
+                )
+            elif ok:
+                ok = all(map(is_number, self.numbers))
+            expect(ok, self, "numbers", self.numbers, f"a list of {'pairs of ' * lahiri}numbers")
+
+    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+        size = self.size or self.probability
+        return attrs.evolve(self, n=n, fraction=fraction, size=size, numbers=None)
+
+    def shares(self, cells: Cells) -> Floats:
+        return cells.shares(self.needs("size", "to draw"))
+
+    def check(self, cells: Cells) -> None:
+        p = self.shares(cells)
+        if self.method == "lahiri" and self.numbers is None:
+            trials = cells.n * cells.counts.astype(float) * np.maximum.reduceat(p, cells.starts)
+            limits.within(trials.sum(), limits.ROWS, "expected trials", "Use method='cumulative'.")
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        if self.numbers is not None:
+            return Picks(self._replayed(cells))
+        p, cell = self.shares(cells), owners(cells.n)
+        if self.method == "cumulative":
+            return Picks(pick_one(p, cells.counts, cell, rng.random(len(cell))))
+        largest = np.maximum.reduceat(p, cells.starts)
+        units, pending, tries = np.empty(len(cell), np.intp), np.arange(len(cell)), 1
+        while len(pending):
+            at = cell[pending, None]
+            unit = cells.starts[at] + rng.integers(cells.counts[at], size=(len(at), tries))
+            accepted = rng.random(unit.shape) * largest[at] < p[unit]
+            units[pending] = unit[np.arange(len(at)), accepted.argmax(1)]
+            pending = pending[~accepted.any(1)]
+            tries = max(1, min(2 * tries, 1_000_000 // (len(pending) + 1)))
+        return Picks(units)
+
+    def _replayed(self, cells: Cells) -> Ints:
+        if len(cells) > 1:
+            raise DesignError("numbers= replays one draw from one cell. Remove it, or the strata.")
+        sizes, numbers, n = cells.sizes(self.size), np.array(self.numbers, float), cells.n[0]
+        if self.method == "cumulative":
+            total = np.cumsum(sizes)
+            if len(numbers) != n or not ((numbers > 0) & (numbers <= total[-1])).all():
+                raise DesignError(f"numbers= needs {n} numbers above 0 and up to {total[-1]:,g}.")
+            return np.searchsorted(total, numbers)
+        unit, height = numbers.T
+        if not ((unit >= 1) & (unit <= len(sizes)) & (unit % 1 == 0) & (height > 0)).all():
+            raise DesignError(f"numbers= needs pairs of a unit from 1 to {len(sizes)} and a size.")
+        units: Ints = unit.astype(np.intp) - 1
+        units = units[height <= sizes[units]]
+        if len(units) < n:
+            raise DesignError(
+                f"only {len(units)} of the pairs are accepted, and n is {n}. Add more."
+            )
+        return units[: int(n)]
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        return hits_weighing(cells.cell_of(picks.units), cells.n, self.shares(cells)[picks.units])
+
+    def read(self, cells: Cells) -> Weighing:
+        p = cells.probabilities(self.needs("probability", "to read a sample"))
+        return hits_weighing(cells.cell, cells.n, p)

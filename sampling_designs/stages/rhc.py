@@ -1,0 +1,159 @@
+"""Rao, Hartley and Cochran (1962), JRSS B 24, 482-491, in Chaudhuri and Saha's symbols.
+
+The N units fall at random into n groups of sizes N_g. Each gives one unit, with probability p / Q,
+where Q is the group's total p.
+
+    w = Q / p
+    v = B * sum(Q * (u / Q - sum(u))**2),    B = (sum(N_g**2) - N) / (N**2 - sum(N_g**2))
+    V = A * sum(p * (z / p - Z)**2),         A = (sum(N_g**2) - N) / (N * (N - 1))
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations, product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..api.design import Stage
+from ..arrays import Array, Floats, Ints, divide, owners, ranges, stable_order, sums
+from ..core.cells import Cell, Cells
+from ..core.scheme import Picks, StageMoments, Weighing
+from ..core.values import Size, column_field, expect, is_count, plain, size_field
+from ..errors import warn
+from ..moments.form import SecondMoment
+from .replacement import pick_one
+from .srswor import known_population
+
+
+@attrs.frozen
+class RHC(Stage):
+    """Random groups, and one unit from each with probability proportional to `size`.
+
+    `groups` gives the sizes of the n groups; by default they are as equal as possible. To read a
+    sample it needs `probability` (p), `group_probability` (Q) and `population`.
+
+    >>> sample = sd.RHC(6, unit="block", size=sd.Sum("population")).draw(frame, rng=1)
+    >>> len(set(sample["block"]))
+    6
+    """
+
+    size: Size | None = size_field()
+    groups: Any = attrs.field(default=None, kw_only=True, converter=plain)
+    probability: str | None = column_field()
+    group_probability: str | None = column_field()
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.groups is not None:
+            ok = isinstance(self.groups, tuple) and self.groups and all(map(is_count, self.groups))
+            expect(ok, self, "groups", self.groups, "a list of positive whole sizes")
+            ok = self.fraction is None and self.n in (None, len(self.groups))
+            expect(
+                ok, self, "n", self.n or self.fraction, f"{len(self.groups)}, the number of groups"
+            )
+
+    def sizes(self, cells: Cells) -> Array:
+        return (
+            super().sizes(cells) if self.groups is None else np.full(len(cells), len(self.groups))
+        )
+
+    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+        size = self.size or self.probability
+        return attrs.evolve(self, n=n, fraction=fraction, size=size, groups=None)
+
+    def shares(self, cells: Cells) -> Floats:
+        return cells.shares(self.needs("size", "to draw"))
+
+    def check(self, cells: Cells) -> None:
+        self.shares(cells)
+        if not cells.provisional:
+            self._group_sizes(cells)
+
+    def _group_sizes(self, cells: Cells) -> Ints:
+        """N_g for every group of every cell."""
+        N, n = cells.population.astype(np.int64), cells.n
+        if self.groups is None:
+            cell = owners(n)
+            return np.add((N // n)[cell], ranges(0 * n, n) < (N % n)[cell])
+        fits = (sum(self.groups) == N) & (n == len(self.groups))
+        problem = f"groups={list(self.groups)} does not divide all the units into n groups"
+        cells.require_cells(fits, problem, "Make them add up to the cell's units, or leave it out.")
+        return np.tile(np.array(self.groups, np.int64), len(cells))
+
+    def _squares(self, cells: Cells) -> Floats:
+        return sums(owners(cells.n), self._group_sizes(cells).astype(float) ** 2, len(cells))
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        order = rng.permutation(len(cells.cell))
+        order = order[stable_order(cells.cell[order], len(cells))]
+        p, sizes = self.shares(cells)[order], self._group_sizes(cells)
+        Q = sums(owners(sizes), p, len(sizes))
+        at = pick_one(p / np.repeat(Q, sizes), sizes, np.arange(len(Q)), rng.random(len(Q)))
+        listed = np.argsort(order[at])
+        return Picks(order[at][listed], {"Q": Q[listed]})
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        p = self.shares(cells)[picks.units]
+        return self._weighing(cells, cells.cell_of(picks.units), p, picks.extra["Q"].clip(max=1))
+
+    def read(self, cells: Cells) -> Weighing:
+        p = cells.probabilities(self.needs("probability", "to read a sample"))
+        Q = cells.probabilities(self.needs("group_probability", "to read a sample"))
+        problem = f"{self.probability!r} is above {self.group_probability!r}"
+        cells.require(
+            p <= Q * (1 + 1e-12), problem, "A unit is part of its group: are they swapped?"
+        )
+        known_population(cells)
+        total = cells.total(Q)
+        if ((total > 1.02) | ((total < 0.98) & (cells.counts == cells.n))).any():
+            warn(
+                f"RHC: a cell's {self.group_probability!r} should add up to 1, and does "
+                "not. Check it."
+            )
+        return self._weighing(cells, cells.cell, p, Q)
+
+    def _weighing(self, cells: Cells, cell: Ints, p: Floats, Q: Floats) -> Weighing:
+        N, squares = cells.population, self._squares(cells)
+        B = np.where(squares == N, 0.0, divide(squares - N, N**2 - squares, np.nan))
+        columns = {"probability": p, "group_probability": Q}
+        return Weighing(Q / p, SecondMoment(B[cell] / Q, -B), columns)
+
+    def count_outcomes(self, cells: Cells) -> Floats:
+        from scipy.special import gammaln
+
+        sizes, cell = self._group_sizes(cells), owners(cells.n)
+        # Groups of one size are interchangeable, and each then gives any of its units.
+        kinds, repeats = np.unique(np.stack([cell, sizes]), axis=1, return_counts=True)
+        log = gammaln(cells.counts + 1) - sums(cell, gammaln(sizes), len(cells))
+        log -= sums(kinds[0], gammaln(repeats + 1), len(cells))
+        return np.asarray(np.exp(log.clip(max=600)))
+
+    def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
+        p = self.shares(cell.alone)
+        groupings = list(_groupings(tuple(range(cell.N)), sorted(self._group_sizes(cell.alone))))
+        for groups in groupings:
+            Q = np.array([p[list(group)].sum() for group in groups])
+            for units in map(np.array, product(*groups)):
+                yield float(np.prod(p[units] / Q)) / len(groupings), Picks(units, {"Q": Q})
+
+    def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
+        p, N, cell = self.shares(cells), cells.population, cells.cell
+        A = divide(self._squares(cells) - N, N * (N - 1))
+        spread = cells.total(p * (z / p - cells.total(z)[cell]) ** 2)
+        return StageMoments(A * spread, A[cell] / p + 1 - A[cell])
+
+
+def _groupings(units: tuple[int, ...], sizes: list[int]) -> Iterator[list[tuple[int, ...]]]:
+    """Every way to split the units into unordered groups of these sizes, which are sorted."""
+    if not sizes or sizes[-1] == 1:
+        yield [(unit,) for unit in units]
+        return
+    for size in dict.fromkeys(sizes):
+        others = list(sizes)
+        others.remove(size)
+        for mates in combinations(units[1:], size - 1):
+            for rest in _groupings(tuple(k for k in units[1:] if k not in mates), others):
+                yield [(units[0], *mates), *rest]

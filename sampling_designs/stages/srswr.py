@@ -1,0 +1,34 @@
+"""Simple random sampling with replacement: p = 1 / N."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+from ..arrays import owners
+from ..core.cells import Cells
+from ..core.scheme import Picks, Weighing
+from .replacement import WithReplacement, hits_weighing
+from .srswor import known_population
+
+
+@attrs.frozen
+class SRSWR(WithReplacement):
+    """Equal probabilities, with replacement.
+
+    To read a sample it needs `population`, and `draw` if a cluster was hit twice.
+
+    >>> len(sd.SRSWR(10).draw(frame, rng=1))
+    10
+    """
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        cell = owners(cells.n)
+        return Picks(cells.starts[cell] + rng.integers(cells.counts[cell]))
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        cell = cells.cell_of(picks.units)
+        return hits_weighing(cell, cells.n, 1 / cells.population[cell])
+
+    def read(self, cells: Cells) -> Weighing:
+        return hits_weighing(cells.cell, cells.n, 1 / known_population(cells)[cells.cell])

@@ -1,0 +1,1 @@
+"""Samples as versioned JSON. A file holds data alone: it names no module and runs no code."""

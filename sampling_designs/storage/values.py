@@ -1,0 +1,133 @@
+"""Labels, keywords and arrays as JSON that gives back exactly the same type and value."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.sizes import Neyman, Proportional, SelfWeighting
+from ..core.values import Count, Keyed, Sum, arguments
+from ..errors import DesignError
+from ..tables.column import Column, objects
+
+_DTYPE = re.compile(
+    r"bool|u?int(8|16|32|64)|float(16|32|64)|(datetime|timedelta)64\[[a-zA-Z]{1,2}\]"
+)
+_KEYWORDS = {kind.__name__: kind for kind in (Sum, Count, Proportional, Neyman, SelfWeighting)}
+_TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
+    "float": (float, float.__repr__, float),
+    "decimal": (Decimal, str, Decimal),
+    "fraction": (Fraction, str, Fraction),
+    "uuid": (UUID, str, UUID),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
+    "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
+    "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
+}
+
+
+def encode(value: Any) -> Any:
+    """JSON's own scalars stand for themselves; anything else is `{tag: content}`."""
+    if value is None or type(value) in (bool, int, str):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
+    if getattr(value, "nanosecond", 0) or getattr(value, "nanoseconds", 0):  # pandas times
+        value = value.to_numpy()
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return {"numpy": encode_array(np.array([value]))}
+    if isinstance(value, np.generic | np.ndarray):
+        return encode(value.tolist())
+    if isinstance(value, dt.datetime) and (zone := getattr(value.tzinfo, "key", None)):
+        return {"zoned": [dt.datetime.isoformat(value), zone]}
+    for tag, (kind, write, _) in _TEXTS.items():
+        if isinstance(value, kind):
+            return {tag: write(value)}
+    if isinstance(value, dt.timedelta):
+        return {"duration": [value.days, value.seconds, value.microseconds]}
+    if isinstance(value, tuple | list):
+        return {"tuple" if isinstance(value, tuple) else "list": [encode(item) for item in value]}
+    if isinstance(value, Mapping):
+        pairs = [[encode(key), encode(item)] for key, item in value.items()]
+        return {"mapping" if isinstance(value, Keyed) else "dict": pairs}
+    if _KEYWORDS.get(type(value).__name__) is type(value):
+        return {type(value).__name__: {k: encode(item) for k, item in arguments(value).items()}}
+    raise DesignError(f"a {type(value).__name__} cannot be saved. Convert it to text or a number.")
+
+
+def decode(data: Any) -> Any:
+    if not isinstance(data, dict):
+        if isinstance(data, list):
+            raise TypeError("a list stands where a value should")
+        return data
+    ((tag, content),) = data.items()
+    if tag in _TEXTS:
+        return _TEXTS[tag][2](content)
+    if tag in _KEYWORDS:
+        return _KEYWORDS[tag](**{name: decode(item) for name, item in content.items()})
+    if tag in ("mapping", "dict"):
+        items = {decode(key): decode(item) for key, item in content}
+        return Keyed(items) if tag == "mapping" else items
+    if tag == "zoned":
+        from zoneinfo import ZoneInfo
+
+        return dt.datetime.fromisoformat(content[0]).astimezone(ZoneInfo(content[1]))
+    if tag == "numpy":
+        return decode_array(content)[0]
+    if tag == "duration":
+        return dt.timedelta(*content)
+    return {"tuple": tuple, "list": list}[tag](map(decode, content))
+
+
+def encode_array(values: Array) -> dict[str, Any]:
+    if not _DTYPE.fullmatch(values.dtype.name):
+        raise DesignError(
+            f"values of type {values.dtype} cannot be saved. Convert them to float64."
+        )
+    listed = (values.astype(np.int64) if values.dtype.kind in "mM" else values).tolist()
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        listed = [x if math.isfinite(x) else repr(x) for x in listed]
+    return {"type": values.dtype.name, "values": listed}
+
+
+def decode_array(data: Any, kinds: str = "biufmM", length: int | None = None) -> Array:
+    if not _DTYPE.fullmatch(data["type"]) or np.dtype(data["type"]).kind not in kinds:
+        raise TypeError(f"an array has the type {data['type']!r}")
+    dtype = np.dtype(data["type"])
+    values = np.array(data["values"], np.int64 if dtype.kind in "mM" else dtype).astype(dtype)
+    if values.ndim != 1 or length not in (None, len(values)):
+        raise ValueError("an array has the wrong length")
+    return values
+
+
+def decode_codes(data: Any, length: int | None, low: int, size: int) -> Array:
+    codes = decode_array(data, "i", length).astype(np.intp)
+    if not ((codes >= low) & (codes < size)).all():
+        raise ValueError("a code is out of range")
+    return codes
+
+
+def encode_column(column: Column) -> dict[str, Any]:
+    if column.codes is not None:
+        return {"labels": [encode(x) for x in column.values], "codes": encode_array(column.codes)}
+    nulls = [] if column.null is None else np.flatnonzero(column.null).tolist()
+    return encode_array(column.values) | {"nulls": nulls}
+
+
+def decode_column(data: Any, rows: int) -> Column:
+    if "labels" in data:
+        labels = objects([decode(label) for label in data["labels"]])
+        return Column(labels, codes=decode_codes(data["codes"], rows, 0, len(labels)))
+    values = decode_array(data, length=rows)
+    null = np.zeros(rows, bool)
+    null[np.array(data["nulls"], np.intp)] = True
+    return Column(values, null)

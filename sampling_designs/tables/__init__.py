@@ -1,0 +1,1 @@
+"""The only code that knows dataframes: columns in, NumPy arrays and integer codes out."""

@@ -1,0 +1,237 @@
+"""One column, and its readings as numbers, flags or labels."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Codes, Flags, Floats, Ints, compact
+from ..errors import DesignError, few
+
+NUMERAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
+_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+
+
+def is_null(value: Any) -> bool:
+    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+        return True
+    if isinstance(value, Decimal):
+        return value.is_nan()
+    return isinstance(value, float | np.floating | np.datetime64) and bool(value != value)
+
+
+def is_blank(value: Any) -> bool:
+    return not value.strip() if isinstance(value, str) else is_null(value)
+
+
+def objects(items: Sequence[Any]) -> Array:
+    return np.fromiter(items, object, len(items))
+
+
+def python(values: Array) -> list[Any]:
+    """Python scalars, with times as times (NumPy gives nanoseconds as integers)."""
+    if values.dtype.kind in "mM" and np.datetime_data(values.dtype)[0] in ("ns", "ps", "fs", "as"):
+        coarse = values.astype(f"{values.dtype.kind}8[us]")
+        return python(coarse) if np.array_equal(coarse, values, equal_nan=True) else list(values)
+    return list(values.tolist())
+
+
+class Column:
+    """Either a typed array with a mask of nulls, or distinct objects with a code for each row."""
+
+    def __init__(self, values: Array, null: Flags | None = None, codes: Ints | None = None) -> None:
+        self.values, self.codes = values, codes
+        self.null = null if null is not None and null.any() else None
+
+    @classmethod
+    def of(cls, items: Sequence[Any]) -> Column:
+        """A column from Python objects, typed where they share a type."""
+        types = set(map(type, items))
+        if any(issubclass(kind, np.generic) for kind in types):
+            items = [python(np.array([x]))[0] if isinstance(x, np.generic) else x for x in items]
+            types = set(map(type, items))
+        kinds = types - {type(None)}
+        if kinds and (kinds == {bool} or kinds <= {int, float}):
+            null = np.equal(objects(items), np.array(None)) if kinds != types else None
+            filled = items if null is None else [False if x is None else x for x in items]
+            values = np.array(filled)
+            inexact = int in kinds and values.dtype.kind == "f" and (abs(values) >= 2**53).any()
+            if values.dtype != object and not inexact:
+                return cls(values, null)
+        if types != {str}:
+            items = [None if is_null(item) else item for item in items]
+        try:
+            number = {item: code for code, item in enumerate(dict.fromkeys(items))}
+        except TypeError:  # lists and the like: carried along, one code a row
+            return cls(objects(items), codes=np.arange(len(items)))
+        codes = np.fromiter(map(number.__getitem__, items), np.intp, len(items))
+        return cls(objects(list(number)), codes=codes)
+
+    def __len__(self) -> int:
+        return len(self.values if self.codes is None else self.codes)
+
+    def take(self, rows: Ints) -> Column:
+        if self.codes is not None:
+            codes, used = compact(self.codes.take(rows), len(self.values))
+            return Column(self.values[used], codes=codes)
+        return Column(self.values.take(rows), None if self.null is None else self.null[rows])
+
+    def take_or_null(self, rows: Ints) -> Column:
+        """Like `take`, with a null where the row is -1."""
+        absent = rows < 0
+        if not absent.any():
+            return self.take(rows)
+        if self.codes is not None:
+            labels = objects([*self.values, None])
+            return Column(labels, codes=np.append(self.codes, len(self.values))).take(rows)
+        values = np.append(self.values, np.zeros(1, self.values.dtype))[rows]
+        return Column(values, absent if self.null is None else np.append(self.null, True)[rows])
+
+    def items(self) -> list[Any]:
+        """The values as given, with None for a null."""
+        if self.codes is not None:
+            return list(self.values[self.codes].tolist())
+        if self.null is None:
+            return python(self.values)
+        return list(np.where(self.null, np.array(None), objects(python(self.values))).tolist())
+
+    def array(self) -> Array:
+        if self.codes is not None:
+            return self.values.take(self.codes)
+        if self.null is None:
+            return self.values.copy()
+        if self.values.dtype.kind in "iuf" and not (abs(self.values[~self.null]) >= 2**53).any():
+            return np.where(self.null, np.nan, self.values)
+        return objects(self.items())
+
+    @cached_property
+    def missing(self) -> Flags | None:
+        """Nulls, NaN and blank text; None if there are none."""
+        if self.codes is not None:
+            blank = np.fromiter(map(is_blank, self.values), bool, len(self.values))
+            mask = blank[self.codes] if blank.any() else None
+        elif self.values.dtype.kind in "fmM":
+            mask = np.isnan(self.values)
+            mask = mask if self.null is None else mask | self.null
+        else:
+            mask = self.null
+        return mask if mask is not None and mask.any() else None
+
+    @cached_property
+    def groups(self) -> Codes:
+        """A code for each distinct label. Missing labels share the last one."""
+        codes, size = self._distinct()
+        if self.missing is None:
+            return Codes(codes, size)
+        return Codes(np.where(self.missing, size, codes), size + 1)
+
+    def _distinct(self) -> Codes:
+        if self.codes is not None:
+            return Codes(self.codes, len(self.values))
+        values = self.values
+        if not len(values):
+            return Codes(np.zeros(0, np.intp), 0)
+        if self.missing is not None:
+            values = np.where(self.missing, values[np.argmin(self.missing)], values)
+        if values.dtype.kind in "biuf":
+            low, high = values.min().item(), values.max().item()
+            if low > -(2**62) and high < 2**62:
+                whole = values.astype(np.intp, copy=False)
+                if values.dtype.kind != "f" or np.array_equal(whole, values):
+                    size = int(high) - int(low) + 1
+                    if low >= 0 and high <= 2 * size and high <= len(values):
+                        return Codes(whole, int(high) + 1)
+                    if size <= 2 * len(values):
+                        return Codes(whole - int(low), size)
+                    codes, used = compact(whole - int(low), size)
+                    return Codes(codes, len(used))
+        labels, codes = np.unique(values, return_inverse=True)
+        return Codes(codes, len(labels))
+
+    def ranks(self) -> Codes:
+        """Codes that follow the order of the labels, with missing ones last."""
+        codes, size = self.groups
+        if self.codes is None:
+            return Codes(codes, size)
+        labels = self.values.tolist()
+        known = [code for code, item in enumerate(labels) if not is_blank(item)]
+        if all(isinstance(labels[k], str) and NUMERAL.fullmatch(labels[k]) for k in known):
+            known.sort(key=lambda code: (float(labels[code]), labels[code]))
+        else:
+            try:
+                known = sorted(known, key=labels.__getitem__)
+            except TypeError:
+                known.sort(key=lambda code: (type(labels[code]).__name__, str(labels[code])))
+        rank = np.full(size, len(known))
+        rank[known] = np.arange(len(known))
+        return Codes(rank[codes], len(known) + 1)
+
+    def labels(self, rows: Ints) -> list[Any]:
+        """The labels of some rows, with None for a missing one."""
+        return [None if is_blank(item) else item for item in self.take(rows).items()]
+
+    @cached_property
+    def lookalikes(self) -> list[list[Any]]:
+        """Sets of labels that differ only by case or outer spaces."""
+        if self.codes is None:
+            return []
+        labels = self.values.tolist()
+        folded = [str(item).strip().casefold() for item in labels]
+        if len(set(folded)) == len(labels):
+            return []
+        sets: dict[str, list[Any]] = {}
+        for key, item in zip(folded, labels, strict=True):
+            if not is_blank(item):
+                sets.setdefault(key, []).append(item)
+        return [alike for alike in sets.values() if len(alike) > 1]
+
+    def numbers(self, name: str) -> Floats:
+        """As float64, with NaN where missing."""
+        if "_numbers" not in vars(self):
+            remedy = "Write numbers with a decimal point and no separators, and leave gaps blank."
+            self._numbers = self._read(
+                _number, f"column {name!r} holds values that are not numbers", remedy
+            )
+        return self._numbers
+
+    def flags(self, name: str) -> Floats:
+        """As 1.0 or 0.0, with NaN where missing."""
+        problem = f"column {name!r} must be a flag, but it holds"
+        remedy = "Recode it as booleans, 0/1, yes/no, y/n or true/false."
+        values = self._read(_flag, problem, remedy)
+        odd = values[(values != 0) & (values != 1) & ~np.isnan(values)]
+        if len(odd):
+            raise DesignError(f"{problem}: {few([f'{x:g}' for x in np.unique(odd)])}. {remedy}")
+        return values
+
+    def _read(self, parse: Callable[[Any], float | None], problem: str, remedy: str) -> Floats:
+        if self.codes is None and self.values.dtype.kind in "biuf":
+            values = self.values.astype(float, copy=False)
+            return values if self.null is None else np.where(self.null, np.nan, values)
+        labels = python(self.values)
+        parsed = [math.nan if is_blank(item) else parse(item) for item in labels]
+        if None in parsed:
+            bad = [repr(item) for item, x in zip(labels, parsed, strict=True) if x is None]
+            raise DesignError(f"{problem}: {few(bad)}. {remedy}")
+        return np.array(parsed, float)[slice(None) if self.codes is None else self.codes]
+
+
+def _number(item: Any) -> float | None:
+    if isinstance(item, str):
+        return float(item) if NUMERAL.fullmatch(item) else None
+    try:
+        return float(item) if isinstance(item, Real | Decimal) else None
+    except OverflowError:
+        return None
+
+
+def _flag(item: Any) -> float | None:
+    word = item.strip().lower() if isinstance(item, str) else ""
+    return _WORDS.get(word, _number(item))

@@ -1,0 +1,151 @@
+"""Named columns of equal length, each converted only when it is first used."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, Ints
+from ..errors import SHOWN, DesignError, few, plural, warn
+from .column import Column
+
+
+class Source(Protocol):
+    """A dataframe's column that has not been converted yet."""
+
+    def load(self) -> Column: ...
+
+    def snapshot(self, rows: Ints | None) -> Source | Column:
+        """Some rows, or all, out of reach of later changes to the dataframe."""
+
+
+class Table:
+    def __init__(self, columns: Mapping[str, Column | Source], length: int) -> None:
+        self._columns, self._length = dict(columns), length
+        self._base: Table | None = None
+        self._rows: Ints | None = None
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __contains__(self, name: object) -> bool:
+        return name in (self if self._base is None else self._base)._columns
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self.columns(), len(self))
+
+    @property
+    def names(self) -> list[str]:
+        return list((self if self._base is None else self._base)._columns)
+
+    def __getitem__(self, name: str) -> Column:
+        if not isinstance(name, str) or name not in self:
+            raise DesignError(unknown(name, self.names))
+        if self._base is not None and self._rows is not None and name not in self._columns:
+            self._columns[name] = self._base[name].take(self._rows)
+        column = self._columns[name]
+        if not isinstance(column, Column):
+            column = self._columns[name] = column.load()
+        return column
+
+    def columns(self) -> dict[str, Column]:
+        return {name: self[name] for name in self.names}
+
+    def take(self, rows: Ints) -> Table:
+        """A view of some rows."""
+        view = Table({}, len(rows))
+        view._base = self if self._base is None else self._base
+        view._rows = self.origin(rows)
+        return view
+
+    def origin(self, rows: Ints) -> Ints:
+        """Where some rows of a view are in the table that it was taken from."""
+        return rows if self._rows is None else self._rows[rows]
+
+    def detached(self) -> Table:
+        """The same rows, sharing nothing with the caller's table or with unselected rows."""
+        columns: dict[str, Column | Source] = {}
+        for name, column in (self if self._base is None else self._base)._columns.items():
+            if not isinstance(column, Column):
+                columns[name] = column.snapshot(self._rows)
+            elif self._rows is None and column.codes is None:
+                columns[name] = Column(column.values.copy(), column.null)
+            else:
+                columns[name] = self[name]
+        return Table(columns, len(self))
+
+    def only(self, names: Iterable[str]) -> Table:
+        return Table({name: self[name] for name in names}, len(self))
+
+    def numbers(self, name: str) -> Floats:
+        return self[name].numbers(name)
+
+    def flags(self, name: str) -> Flags:
+        values = self[name].flags(name)
+        self._complete(name, "Fill them in as true or false.")
+        return np.equal(values, 1)
+
+    def groups(self, name: str) -> Codes:
+        """The codes of a design column, which may have no gaps."""
+        self._complete(name, "Give every row a label, or remove the rows that are out of scope.")
+        return self[name].groups
+
+    def _complete(self, name: str, remedy: str) -> None:
+        missing = self[name].missing
+        if missing is not None:
+            where = self.describe(np.flatnonzero(missing), ())
+            rows = plural(int(missing.sum()), "row")
+            raise DesignError(f"column {name!r} is missing in {rows} ({where}). {remedy}")
+
+    def warn_of_lookalikes(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self and (alike := self[name].lookalikes):
+                sets = few([" and ".join(map(repr, labels)) for labels in alike])
+                warn(
+                    f"Column {name!r} has labels that differ only by case, spaces or type: {sets}. "
+                    "They count as different; clean the column if they are the same."
+                )
+
+    def describe(self, rows: Ints, names: Sequence[str]) -> str:
+        """The first few of `rows`, by their labels in `names`, or else by their position."""
+        shown = rows[:SHOWN]
+        names = [name for name in names if name in self]
+        if not names:
+            return few([f"row {row}" for row in self.origin(shown)], len(rows))
+        labels = [[f"{name}={x!r}" for x in self[name].labels(shown)] for name in names]
+        return few(map(", ".join, zip(*labels, strict=True)), len(rows))
+
+    def without_empty_rows(self, named: Sequence[str]) -> tuple[Table, tuple[str, ...]]:
+        """Drop rows with no value at all, given a design column that shows they are no unit."""
+        present = [name for name in named if name in self]
+        empty = np.ones(len(self) if present else 0, bool)
+        for name in [*present, *self.names]:
+            missing = self[name].missing if empty.any() else None
+            if missing is None:
+                return self, ()
+            empty &= missing
+        if not empty.any():
+            return self, ()
+        note = f"Ignored {plural(int(empty.sum()), 'wholly empty row')}."
+        return self.take(np.flatnonzero(~empty)), (note,)
+
+
+def unknown(name: object, names: Sequence[str]) -> str:
+    from difflib import get_close_matches
+
+    def fold(text: str) -> str:
+        return "".join(text.replace("\ufeff", "").replace("ï»¿", "").casefold().split())
+
+    folded = {fold(known): known for known in names}
+    near = get_close_matches(fold(str(name)), folded, 1)
+    hint = f"Did you mean {folded[near[0]]!r}?" if near else f"It has {few(map(repr, names))}."
+    return f"the table has no column {name!r}. {hint}"
+
+
+def free_name(name: str, taken: Iterable[str]) -> str:
+    """`name`, or the first of `name_1`, `name_2`, ... that is not taken."""
+    taken = set(taken)
+    candidates = (f"{name}_{k}" if k else name for k in range(len(taken) + 1))
+    return next(candidate for candidate in candidates if candidate not in taken)

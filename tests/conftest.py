@@ -1,0 +1,30 @@
+import pytest
+from support import real
+
+import sampling_designs as sd
+
+
+@pytest.fixture(scope="session")
+def villages():
+    return sd.example_frame()
+
+
+@pytest.fixture(scope="session")
+def api():
+    """R survey's three samples of California schools, each read with its own design."""
+    designs = {
+        "apistrat": sd.SRSWOR(strata="stype", population="fpc"),
+        "apiclus1": sd.SRSWOR(unit="dnum", population="fpc"),
+        "apiclus2": sd.SRSWOR(unit="dnum", population="fpc1")
+        >> sd.SRSWOR(unit="snum", population="fpc2"),
+    }
+    return {name: design.observe(real(name)) for name, design in designs.items()}
+
+
+@pytest.fixture(params=["dict", "pandas", "polars", "pyarrow"])
+def as_table(request):
+    """Turns a mapping of lists into each kind of table."""
+    if request.param == "dict":
+        return dict
+    library = pytest.importorskip(request.param)
+    return library.table if request.param == "pyarrow" else library.DataFrame

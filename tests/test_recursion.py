@@ -1,0 +1,93 @@
+"""The fast recursion against the dense method."""
+
+import numpy as np
+import pytest
+from oracle import dense
+from support import close, nested_frame, quietly
+
+import sampling_designs as sd
+
+FRAME = nested_frame(7, 6, 5, 4)
+FRAME |= {f"{name}_half": FRAME[name] % 2 for name in "abcd"}
+FRAME["domain"] = np.random.default_rng(1).integers(3, size=len(FRAME["y"]))
+
+
+def random_chain(rng):
+    stages, used = [], []
+    for _ in range(rng.integers(1, 8)):
+        again = used and (len(used) == 4 or rng.random() < 0.45)
+        unit = str(rng.choice(used)) if again else "abcd"[len(used)]
+        used += [] if again else [unit]
+        where = {"unit": unit, "pooled": bool(rng.random() < 0.2)}
+        if rng.random() < 0.25:
+            where["strata"] = f"{unit}_half"
+        n, size = (
+            int(rng.integers(2, 4)) * (3 if where["pooled"] and unit != "a" else 1),
+            f"{unit}_size",
+        )
+        choices = [
+            sd.SRSWOR(n, **where),
+            sd.SRSWOR(n, **where),
+            sd.SRSWR(n, **where),
+            sd.PPSWR(n, size=size, **where),
+            sd.RHC(n, size=size, **where),
+            sd.Poisson(n, size=size, **where),
+        ]
+        if stages and stages[-1].unit == "d":
+            choices.append(sd.HansenHurwitz("responded", k=2, pooled=where["pooled"]))
+        stages.append(choices[rng.integers(len(choices))])
+    design = stages[0]
+    for stage in stages[1:]:
+        design = design >> stage
+    return design
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_random_chains_match_the_dense_oracle(seed):
+    rng = np.random.default_rng(seed)
+    sample = []
+    while not 0 < len(sample) < 700:
+        sample = random_chain(rng).draw(FRAME, rng=rng)
+    value, variance, parts, form = dense(sample, sample["y"])
+    tolerance = pytest.approx
+    noise = 1e-12 * value**2
+    with quietly():
+        total, domains = sample.total("y"), sample.total("y", by="domain")
+    assert total.value == close(value)
+    assert total.variance == tolerance(variance, abs=noise)
+    assert total.components == tolerance(parts, abs=noise)
+    u = np.array([sample.weights * sample["y"] * (sample["domain"] == d) for d in domains])
+    assert domains.covariance == tolerance(u @ form @ u.T, abs=noise)
+    label = next(iter(domains))
+    value, variance, parts, _ = dense(sample, sample["y"] * (sample["domain"] == label))
+    assert domains[label].value == close(value)
+    assert domains[label].components == tolerance(parts, abs=noise)
+    with quietly():
+        assert sample.total("y", where={"domain": label}).variance == tolerance(variance, abs=noise)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        sd.SRSWOR(200),
+        sd.SRSWOR(30, strata="a"),
+        sd.SRSWOR(4, unit="a") >> sd.SRSWOR(3, unit="b") >> sd.SRSWOR(7),
+        sd.SRSWOR(200) >> sd.SRSWOR(77),
+        sd.SRSWOR(200) >> sd.HansenHurwitz("responded", k=3),
+        sd.SRSWR(50),
+        sd.Sampford(30, size="one"),
+        sd.Systematic(40),
+    ],
+    ids=repr,
+)
+def test_a_large_offset_costs_no_digits(design):
+    frame = FRAME | {"far": FRAME["y"] + 1e8, "one": np.ones(len(FRAME["y"]))}
+    sample = design.draw(frame, rng=1)
+    for statistic in (sample.total, sample.mean):
+        assert statistic("far").variance == close(statistic("y").variance, 1e-6)
+
+
+def test_offsets_that_differ_by_stratum_cost_no_digits():
+    sample = sd.SRSWOR(30, strata="a").draw(FRAME | {"far": FRAME["y"] + 1e8 * FRAME["a"]}, rng=1)
+    near, far = (sample.total(y, by="a") for y in ("y", "far"))
+    assert [e.variance for e in far.values()] == close([e.variance for e in near.values()], 1e-6)
