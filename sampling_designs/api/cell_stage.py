@@ -70,7 +70,8 @@ class CellStage(Unequal):
 
     def weights(self, cell: Cell, units: Ints) -> ArrayLike:
         """Of the selected units. By default, the inverse of their inclusion probabilities."""
-        return 1 / np.asarray(self.inclusion_probabilities(cell), float).take(units)
+        pi: Floats = np.asarray(self.inclusion_probabilities(cell), float)[units]
+        return 1 / pi
 
     def second_moment(self, cell: Cell, units: Ints) -> ArrayLike | SecondMoment | None:
         """The matrix M of the selected units, for which u'Mu is unbiased for the squared total."""

@@ -10,6 +10,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Flags, Floats, Ints, divide, running, starts_of, tally
 from ..core.values import expect, is_number, plain
+from ..errors import DesignError
 from ..tables.table import Table
 from .estimate import Estimate, Estimates, result
 from .query import Query, one_a_row, sorted_groups
@@ -46,6 +47,8 @@ def proportion(query: Query, y: Any) -> Estimates:
         if categories and all(isinstance(label, bool) for _, label in categories):
             found = {label: code for code, label in categories}
             categories = [(found.get(label, -1), label) for label in (False, True)]
+        if not categories:
+            raise DesignError(f"column {name!r} has no values, so no categories. Fill it in.")
         for code, label in categories:
             variables.append(
                 ratio_of(query, (*key, label), partial(_is, codes, code), None, member)

@@ -70,6 +70,8 @@ def row_filter(table: Table, where: Any, role: str) -> Flags:
 
 
 def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:
+    for name in columns:
+        table[name].require_labels(name)
     groups = combine([table[name].ranks() for name in columns], len(table))
     rows = firsts(*groups)
     labels = list(zip(*(table[name].labels(rows) for name in columns), strict=True))

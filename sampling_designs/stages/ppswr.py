@@ -93,8 +93,8 @@ class PPSWR(WithReplacement):
         unit, height = numbers.T
         if not ((unit >= 1) & (unit <= len(sizes)) & (unit % 1 == 0) & (height > 0)).all():
             raise DesignError(f"numbers= needs pairs of a unit from 1 to {len(sizes)} and a size.")
-        units: Ints = unit.astype(np.intp) - 1
-        units = units[height <= sizes[units]]
+        tried = unit.astype(np.intp) - 1
+        units: Ints = tried[height <= sizes[tried]]
         if len(units) < n:
             raise DesignError(
                 f"only {len(units)} of the pairs are accepted, and n is {n}. Add more."

@@ -9,7 +9,7 @@ No unbiased variance estimator exists, so it uses successive differences:
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np

@@ -114,6 +114,8 @@ class Column:
     @cached_property
     def missing(self) -> Flags | None:
         """Nulls, NaN and blank text; None if there are none."""
+        if self._text and all(map(str.strip, self.values)):
+            return None
         if self.codes is not None:
             blank = np.fromiter(map(is_blank, self.values), bool, len(self.values))
             mask = blank[self.codes] if blank.any() else None
@@ -154,6 +156,20 @@ class Column:
                     return Codes(codes, len(used))
         labels, codes = np.unique(values, return_inverse=True)
         return Codes(codes, len(labels))
+
+    def require_labels(self, name: str) -> None:
+        if self.codes is not None and not self._text:
+            try:
+                set(self.values)
+            except TypeError:
+                raise DesignError(
+                    f"column {name!r} holds lists or the like. Give one label a row."
+                ) from None
+
+    @cached_property
+    def _text(self) -> bool:
+        """Whether all the labels are strings, which have faster paths."""
+        return self.codes is not None and set(map(type, self.values)) == {str}
 
     def ranks(self) -> Codes:
         """Codes that follow the order of the labels, with missing ones last."""

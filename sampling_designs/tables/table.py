@@ -90,6 +90,7 @@ class Table:
     def groups(self, name: str) -> Codes:
         """The codes of a design column, which may have no gaps."""
         self._complete(name, "Give every row a label, or remove the rows that are out of scope.")
+        self[name].require_labels(name)
         return self[name].groups
 
     def _complete(self, name: str, remedy: str) -> None:

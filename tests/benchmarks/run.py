@@ -1,0 +1,307 @@
+"""Times us and our peers on the same data, and checks that the answers agree.
+
+python -m pip install ".[test]" svy && python tests/benchmarks/run.py [section ...]
+"""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import peers
+import polars as pl
+import svy
+import workloads as work
+
+import sampling_designs as sd
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+from support import DATA
+
+
+def timed(call, repeats=5, before=lambda: None):
+    """The best time of several, and the last result."""
+    best = float("inf")
+    for _ in range(repeats):
+        before()
+        start = time.perf_counter()
+        result = call()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def peak(call):
+    """The most bytes that Python and NumPy allocate during a call."""
+    tracemalloc.start()
+    call()
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return most
+
+
+def report(name, ours, other, peer="svy", faster=None, within=None, memory=None):
+    ratio = ours / other if within else other / ours
+    goal = f"target {within or faster}x " if within or faster else ""
+    goal += (
+        "" if not goal else "met" if (ratio <= within if within else ratio >= faster) else "MISSED"
+    )
+    held = "" if memory is None else f"  peak {memory / 1e6:.0f} MB"
+    print(
+        f"{name:<38}{ours * 1e3:9.1f} ms  {peer} {other * 1e3:9.1f} ms  "
+        f"{ratio:7.1f}x {'as long' if within else 'faster'}  {goal}{held}"
+    )
+
+
+def figures(result):
+    found = (
+        [result]
+        if isinstance(result, sd.Estimate)
+        else [result[k] for k in sorted(result, key=lambda k: str((str(k),)))]
+    )
+    return [(e.value, e.se) for e in found]
+
+
+def estimation():
+    base = work.with_domains(work.two_stage(10**6), 50)
+    for kind in ("polars", "text labels", "pandas"):
+        table = work.with_text_labels(base) if kind == "text labels" else base
+        theirs = work.for_svy(table)
+        if kind == "pandas":
+            table, held = table.to_pandas(), theirs.to_pandas()
+
+        def start_svy(theirs=theirs, kind=kind):
+            return peers.svy_sample(pl.from_pandas(held) if kind == "pandas" else theirs)
+
+        def fresh(table=table):
+            state["sample"] = work.TWO_STAGE.observe(table)
+            state["sample"].total("y")
+
+        state, other = {}, start_svy()
+        other.estimation.total("y")
+        cases = [
+            (
+                "observe, one total",
+                lambda table=table: work.TWO_STAGE.observe(table).total("y"),
+                lambda: start_svy().estimation.total("y"),
+                5,
+            ),
+            (
+                "further total",
+                lambda state=state: state["sample"].total("z"),
+                lambda other=other: other.estimation.total("z"),
+                10,
+            ),
+            (
+                "50 domain means",
+                lambda state=state: state["sample"].mean("y", by="domain"),
+                lambda other=other: other.estimation.mean("y", by="domain"),
+                20,
+            ),
+        ]
+        for name, ours, peer, target in cases:
+            # A new sample each time, so that nothing is served from an earlier call.
+            (a, found), (b, expected) = timed(ours, before=fresh), timed(peer, 3)
+            np.testing.assert_allclose(figures(found), peers.svy_figures(expected), rtol=1e-8)
+            fresh()
+            report(
+                f"{name}, {kind}",
+                a,
+                b,
+                faster=target if kind == "polars" else None,
+                memory=peak(ours),
+            )
+
+
+def bare_numpy():
+    table = work.with_domains(work.two_stage(10**6), 50)
+    sample = work.TWO_STAGE.observe(table)
+    sample.total("y")
+    psu, z, w = table["psu"].to_numpy(), table["z"].to_numpy(), sample.weights
+    stratum, f2 = np.arange(50_000) % 100, 20 / np.bincount(psu, table["M"].to_numpy() / 20)
+
+    def bare():
+        u = w * z
+        totals = np.bincount(psu, u)
+        within = np.bincount(psu, (u - (totals / 20)[psu]) ** 2)
+        between = (totals - (np.bincount(stratum, totals) / 500)[stratum]) ** 2
+        return 0.75 * 500 / 499 * between.sum() + 0.25 * 20 / 19 * (1 - f2) @ within
+
+    (a, found), (b, expected) = timed(lambda: sample.total("z"), 15), timed(bare, 15)
+    np.testing.assert_allclose(found.variance, expected)
+    report("further total", a, b, "bare NumPy")
+
+
+def drawing():
+    frame = work.frame()
+    cases = {
+        "SRSWOR": (
+            sd.SRSWOR(50, strata="stratum"),
+            lambda: svy.Sample(frame).sampling.srs(50, by="stratum", rstate=1),
+        ),
+        "PPSWR": (
+            sd.PPSWR(50, strata="stratum", size="size"),
+            lambda: svy.Sample(frame, svy.Design(mos="size")).sampling.pps_wr(
+                50, by="stratum", rstate=1
+            ),
+        ),
+    }
+    for name, (design, peer) in cases.items():
+
+        def ours(design=design):
+            return design.draw(frame, rng=1)
+
+        (a, found), (b, theirs) = timed(ours), timed(peer, 3)
+        sums = found.weights.sum(), theirs.data[theirs.design.wgt].sum()
+        np.testing.assert_allclose(sums, 10**6, rtol=0.02)
+        report(f"stratified {name} draw", a, b, faster=2, memory=peak(ours))
+
+
+def simulation():
+    if not (DATA / "apipop.csv").exists():
+        print("simulate: skipped, as apipop.csv is absent (see docs/contributing.md)")
+        return
+    frame = pl.read_csv(DATA / "apipop.csv").select("stype", "api00")
+    design, population = sd.SRSWOR(50, strata="stype"), svy.Sample(frame)
+
+    def ours():
+        return design.simulate(frame, "api00", 10_000, rng=1)
+
+    def loop():
+        draws = (population.sampling.srs(50, by="stype", rstate=seed) for seed in range(10_000))
+        return [sample.estimation.total("api00").estimates[0].est for sample in draws]
+
+    (a, study), (b, values) = timed(ours), timed(loop, 1)
+    np.testing.assert_allclose(np.mean(values), study.values.mean(), rtol=1e-3)
+    np.testing.assert_allclose(np.var(values), study.variance, rtol=0.1)
+    report("simulate, 10,000 replicates", a, b, faster=100, memory=peak(ours))
+
+
+def depth():
+    table = work.with_domains(work.two_stage(10**6), 50)
+
+    def both(design, table):
+        sample = design.observe(table)
+        sample.total("y")
+        return timed(lambda: design.observe(table).total("y"))[0], timed(
+            lambda: sample.total("z"), 15
+        )[0]
+
+    base = both(work.TWO_STAGE, table)
+    for name, design, rows, target in (
+        ("four steps", work.FOUR_STEP, work.four_step(table), 3),
+        ("eight steps", work.EIGHT_STEP, work.eight_step(), 6),
+    ):
+        for what, ours, other in zip(
+            ("observe, one total", "further total"), both(design, rows), base, strict=True
+        ):
+            report(f"{name}: {what}", ours, other, "two stages", within=target)
+
+
+def scale():
+    found = []
+    for rows in (10**6, 10**7):
+        table = work.two_stage(rows)
+
+        def ours(table=table):
+            return work.TWO_STAGE.observe(table).total("y")
+
+        found.append((timed(ours)[0], peak(ours), table.estimated_size()))
+    (small, small_peak, _), (large, large_peak, size) = found
+    report("10,000,000 rows", large, small, "1,000,000 rows", within=13, memory=large_peak)
+    print(
+        f"  memory: {large_peak / small_peak:.1f}x that at 1,000,000 (target 13x), "
+        f"{large_peak / size:.1f}x the input (target 4x)"
+    )
+    sample = work.TWO_STAGE.observe(work.with_domains(work.two_stage(10**6), 5000))
+    sample.total("y")
+    most = peak(lambda: sample.mean("y", by="domain"))
+    print(f"5,000 domain means: peak {most / 1e6:.0f} MB; rows by domains would be 40,000 MB")
+
+
+def importing():
+    def seconds(module):
+        code = (
+            f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
+        )
+        return float(subprocess.check_output([sys.executable, "-c", code]))
+
+    ours, numpy = np.min(
+        [(seconds("sampling_designs"), seconds("numpy")) for _ in range(15)], axis=0
+    )
+    report("import", ours, numpy, "numpy", within=2)
+
+
+def against_r():
+    table = work.two_stage(10_000, strata=10)
+    code = """
+d <- read.csv(commandArgs(TRUE)[1]); d$ssu <- seq_len(nrow(d))
+t <- system.time(e <- svytotal(~y, svydesign(~psu + ssu, strata = ~stratum, fpc = ~N + M, data = d)))
+cat(format(c(t[["elapsed"]], coef(e), SE(e)), digits = 15))
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        table.write_csv(Path(folder) / "rows.csv")
+        theirs = peers.r_survey(code, Path(folder) / "rows.csv")
+    if theirs is None:
+        print("R survey: skipped, as it is not installed")
+        return
+    ours, found = timed(lambda: work.TWO_STAGE.observe(table).total("y"))
+    np.testing.assert_allclose([found.value, found.se], theirs[1:], rtol=1e-9)
+    report("observe, one total, 10,000 rows", ours, theirs[0], "R survey")
+
+
+def replicates():
+    """Not a timing: our replicate weights, read by the peers, against our standard error."""
+    design = (
+        sd.RHC(8, unit="block", size=sd.Sum("population"))
+        >> sd.SRSWOR(6, unit="block")
+        >> sd.RHC(8, unit="village", size="population")
+        >> sd.SRSWOR(5, unit="village")
+    )
+    sample = design.draw(sd.example_frame(), rng=1)
+    weights = sample.replicate_weights()
+    code = """
+d <- read.csv(commandArgs(TRUE)[1])
+r <- svrepdesign(data = d, weights = ~weight, repweights = "^rep_[0-9]+$", type = "other",
+                 scale = d$replicate_scale[1], rscales = 1, mse = TRUE, combined.weights = TRUE)
+cat(format(SE(svytotal(~area, r)), digits = 15))
+"""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "weights.csv"
+        weights.to_polars().write_csv(path)
+        in_r, table = peers.r_survey(code, path), pl.read_csv(path)
+    count = len(weights.names)
+    columns = svy.BootstrapWgts(prefix="rep_", n_reps=count, scale=weights.scale)
+    other = svy.Sample(table, svy.Design(wgt="weight", rep_wgts=columns))
+    in_svy = other.estimation.total("area", method="replication", variance_center="estimate")
+    found = [sample.total("area").se, in_svy.estimates[0].se, *(in_r or [])]
+    np.testing.assert_allclose(found, found[0], rtol=1e-9)
+    print(
+        f"{count} replicate weights; SE from us, svy and R survey:", *(f"{se:.9f}" for se in found)
+    )
+
+
+SECTIONS = [
+    estimation,
+    bare_numpy,
+    drawing,
+    simulation,
+    depth,
+    scale,
+    importing,
+    against_r,
+    replicates,
+]
+
+if __name__ == "__main__":
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, polars {pl.__version__}, svy {svy.__version__}"
+    )
+    for section in SECTIONS:
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            section()

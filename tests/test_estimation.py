@@ -1,0 +1,258 @@
+"""Quantiles, contrasts, calibration and replicate weights, against R survey 4.1-1 and formulas."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from oracle import dense
+from scipy import stats
+from support import close, from_r, nested_frame, quietly, real, refused, warned
+
+import sampling_designs as sd
+
+SAMPLES = ["strat", "clus1", "clus2"]
+MARGINS = {"stype": {"E": 4421, "H": 755, "M": 1018}, "sch.wide": {"No": 1072, "Yes": 5122}}
+FOUR_STEP = (
+    sd.RHC(8, unit="block", size=sd.Sum("population"))
+    >> sd.SRSWOR(6, unit="block")
+    >> sd.RHC(6, unit="village", size="population")
+    >> sd.SRSWOR(4, unit="village")
+)
+
+
+@pytest.fixture
+def sample(villages):
+    return (sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).draw(villages, rng=1)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_quantiles(api, name):
+    found = api[f"api{name}"].quantile("api00", [0.25, 0.5, 0.75])
+    ours = np.array([(e.value, *e.ci(), e.se) for e in found.values()])
+    assert ours.T.ravel() == close(from_r(f"{name} quantiles"), 1e-8)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_covariances_and_contrasts(api, name):
+    sample = api[f"api{name}"]
+    means = sample.mean("api00", by="stype")
+    assert means.covariance.ravel() == pytest.approx(from_r(f"{name} domain covariance"), abs=1e-8)
+    assert sample.mean(["api00", "api99"]).covariance.ravel() == close(
+        from_r(f"{name} variable covariance")
+    )
+    gap = means.difference("E", "H")
+    assert (gap.value, gap.se) == close(from_r(f"{name} E - H"))
+    assert gap.p_value == close(2 * stats.t.sf(abs(gap.value) / gap.se, gap.df))
+    assert gap.ci(0.9) == close(stats.t.interval(0.9, gap.df, gap.value, gap.se))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_smooth_functions_intervals_and_design_effects(api, name):
+    sample = api[f"api{name}"]
+    found = sample.smooth(lambda a, b: math.log(a / b), "api00", "api99")
+    assert (found.value, found.se) == close(from_r(f"{name} log ratio"), 1e-8)
+    assert found.kind == "linearized"
+    assert sample.proportion("awards")["Yes"].ci() == close(from_r(f"{name} beta interval"), 1e-8)
+    mean = sample.mean("api00")
+    assert (mean.deff, mean.df, sample.mean("api00", by="stype")["H"].df) == close(
+        from_r(f"{name} deff and df")
+    )
+
+
+@pytest.mark.parametrize("method", ["raking", "logit", "linear"])
+def test_calibration(api, method):
+    bounds = None if method == "raking" else (0.585, 1.2)
+    sample = api["apiclus1"].calibrate(MARGINS, method=method, bounds=bounds)
+    mean, totals = sample.mean("api00"), sample.total("api00", by="awards").values()
+    assert (mean.value, mean.se) == close(from_r(f"{method} mean"), 1e-8)
+    assert [e.value for e in totals] + [e.se for e in totals] == close(
+        from_r(f"{method} domain totals"), 1e-8
+    )
+
+
+def test_rake(api):
+    mean = api["apiclus1"].rake(MARGINS).mean("api00")
+    assert (mean.value, mean.se) == close(from_r("rake() mean"), 1e-8)
+
+
+def test_calibrated_totals_have_no_variance_and_domains_add_up(villages):
+    counts = {"hills": 208, "plain": 302}
+    sample = FOUR_STEP.draw(villages, rng=2).calibrate({"zone": counts, "population": 80_000})
+    assert sample.total("population").value == close(80_000)
+    assert sample.total("population").se < 1e-6
+    assert [e.se < 1e-9 for e in sample.total(np.ones(len(sample)), by="zone").values()] == [
+        True,
+        True,
+    ]
+    table = sample.total("area", by="responded")
+    assert table.covariance.sum() == close(sample.total("area").variance)
+    assert table[True].variance == close(sample.total("area", where="responded").variance)
+    assert sum(table[True].components) == close(table[True].variance)
+    assert sample.total("area").kind == "linearized"
+
+
+@pytest.mark.parametrize(
+    ("totals", "options", "message"),
+    [
+        ({"zone": {"hills": 1, "plain": 2, "coast": 3}}, {}, "empty in the sample: 'coast'.*Merge"),
+        ({"zone": {"hills": 1}}, {}, "no positive count.*'plain'"),
+        (
+            {"zone": {"hills": 200, "plain": 310}, "responded": {True: 300, False: 200}},
+            {},
+            "inconsistent.*500.*510",
+        ),
+        ({"area": 5e4, "twice": 1e5}, {}, "collinear in the sample: area; twice"),
+        ({"area": 5e5}, {"bounds": (0.5, 2)}, "did not converge; area is still"),
+        ({"area": -1.0}, {"method": "raking"}, "did not converge"),
+        ({"area": 5e4}, {"method": "logit"}, "bounds must be"),
+        ({"gaps": 5e4}, {}, "'gaps' is missing"),
+    ],
+)
+def test_calibration_errors(villages, totals, options, message):
+    frame = villages | {"twice": 2 * villages["area"], "gaps": np.full(510, np.nan)}
+    with refused(message):
+        sd.SRSWOR(50).draw(frame, rng=1).calibrate(totals, **options)
+
+
+def test_a_calibrated_sample_is_final(sample):
+    calibrated = sample.calibrate({}, population=510)
+    assert calibrated.weights.sum() == close(510)
+    with refused("calibrate once, last"):
+        calibrated.subsample(sd.SRSWOR(2))
+
+
+def test_several_variables_and_several_columns(sample):
+    table = sample.mean(["area", "population"], by=["zone", "responded"])
+    assert list(table)[:2] == [("area", "hills", False), ("area", "hills", True)]
+    one = sample.mean("population", where={"zone": "plain", "responded": True})
+    assert table["population", "plain", True].variance == close(one.variance)
+    rows = table.to_pandas()
+    assert list(rows.columns[:5]) == ["variable", "zone", "responded", "value", "se"]
+    assert rows["se"].to_numpy() == close(np.sqrt(table.covariance.diagonal()))
+    shares = sample.proportion("responded", by="zone")
+    assert list(shares) == [("hills", False), ("hills", True), ("plain", False), ("plain", True)]
+    assert shares["plain", True].se == close(sample.mean("responded", by="zone")["plain"].se)
+
+
+def test_domain_quantiles_invert_the_weighted_distribution(sample):
+    for (zone, q), found in sample.quantile("area", [0, 0.3, 1], by="zone").items():
+        y, w = (x[sample["zone"] == zone] for x in (sample["area"], sample.weights))
+        assert found.value == min(v for v in y if w[y <= v].sum() >= q * w.sum() - 1e-9)
+        assert found.se == close(sample.quantile("area", q, where={"zone": zone}).se)
+    assert sd.Census().draw({"y": [1, 2, 3, 4]}).quantile("y", 0.5).ci() == (2, 2)
+
+
+def test_a_smooth_ratio_is_the_ratio_in_every_domain(sample):
+    ours, theirs = (
+        sample.smooth(np.divide, "area", "population", by="zone"),
+        sample.ratio("area", "population", by="zone"),
+    )
+    assert ours.covariance == close(theirs.covariance, 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda s: s.total("Area"), "Did you mean 'area'"),
+        (lambda s: s.total("zone"), "not numbers"),
+        (lambda s: s.total([1, 2]), "has 2 values, but the sample has 48 rows"),
+        (lambda s: s.total("area", missing="omit"), "'error' or 'drop'"),
+        (lambda s: s.total("area", variance="wr"), "'ultimate_cluster'"),
+        (lambda s: s.total("area", where={"zone": "Hills"}), "no 'Hills'.*It has"),
+        (lambda s: s.total("area").ci(95), "like 0.95"),
+        (lambda s: s.total(np.full(48, np.inf)), "infinite"),
+        (lambda s: s.quantile("area", 50), r"in \[0, 1\]"),
+        (lambda s: s.mean("area", by="zone", population=510), "a count for each label"),
+        (lambda s: s.mean("area", by="zone").difference("hills", "coast"), "no 'coast'"),
+        (lambda s: s.replicate_weights(replicates=5), "at least"),
+    ],
+)
+def test_bad_requests(sample, call, message):
+    with refused(message):
+        call(sample)
+
+
+def test_estimates_pickle_without_the_rows(sample):
+    for found in (
+        sample.total("area"),
+        sample.proportion("zone"),
+        sample.quantile("area", 0.5, by="zone"),
+    ):
+        assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
+    assert b"households" not in pickle.dumps(sample.total("area"))
+    assert (
+        pickle.loads(pickle.dumps(sample)).total("area").variance == sample.total("area").variance
+    )
+
+
+def replicate_form(sample, replicates):
+    shifts = replicates.weights / sample.weights[:, None] - 1
+    return replicates.scale * shifts @ shifts.T
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fay_replicates_reproduce_the_dense_form(seed):
+    designs = [
+        sd.SRSWOR(3, unit="a") >> sd.PPSWR(2, unit="b", size="b_size") >> sd.Poisson(2, unit="c"),
+        sd.RHC(4, unit="a", size="a_size")
+        >> sd.SRSWOR(3, unit="a")
+        >> sd.RHC(3, unit="b", size="b_size"),
+        sd.SRSWOR(3, unit="a") >> sd.SRSWOR(5, unit="b", pooled=True),
+    ]
+    sample = designs[seed % 3].draw(nested_frame(9, 5, 3), rng=seed)
+    values, vectors = np.linalg.eigh(dense(sample, sample["y"])[3])
+    with quietly():
+        replicates = sample.replicate_weights()
+    assert replicates.exact == (values.min() > -1e-9)
+    assert replicates.weights.min() > 0
+    if replicates.exact:
+        assert replicate_form(sample, replicates) == pytest.approx(
+            vectors * values @ vectors.T, abs=1e-9
+        )
+    else:  # what was added must be positive semidefinite
+        assert (
+            np.linalg.eigvalsh(
+                replicate_form(sample, replicates) - vectors * values @ vectors.T
+            ).min()
+            > -1e-9
+        )
+
+
+def test_a_form_that_is_not_positive_says_so():
+    design = sd.RHC(3, population=4, probability="p", group_probability="Q") >> sd.SRSWOR()
+    with warned("not positive semidefinite.*set to zero"):
+        assert not design.observe({"p": [0.45] * 2, "Q": [0.45] * 2}).replicate_weights().exact
+
+
+@pytest.mark.parametrize(
+    "stage", [sd.Sampford(9, size="area"), sd.Pareto(9, size="area"), sd.Systematic(9)], ids=repr
+)
+def test_replicates_for_other_forms(villages, stage):
+    sample = stage.draw(villages, rng=1)
+    u = sample.weights * sample["population"]
+    assert u @ replicate_form(sample, sample.replicate_weights()) @ u == close(
+        sample.total("population").variance
+    )
+
+
+def test_the_bootstrap_and_recalibration(sample):
+    replicates = sample.replicate_weights("bootstrap", 4000, rng=1)
+    u = sample.weights * sample["area"]
+    assert u @ replicate_form(sample, replicates) @ u == pytest.approx(
+        sample.total("area").variance, rel=0.07
+    )
+    assert len(replicates.to_polars()["rep_4000"]) == 48
+    calibrated = sample.calibrate({"population": 80_000}, population=510).replicate_weights()
+    assert sample["population"] @ calibrated.weights == close(80_000)
+
+
+@pytest.mark.parametrize("file", ["apipop", "swiss_municipalities"])
+@pytest.mark.parametrize("which", range(3))
+def test_headline_designs_on_real_frames(file, which):
+    from real_studies import headline_study
+
+    study = headline_study(real(file), which)
+    assert abs(study.bias) < 3.5 * study.errors["bias"]
+    error = math.hypot(study.errors["variance"], study.errors["mean_variance"])
+    assert abs(study.mean_variance - study.variance) < 3.5 * error

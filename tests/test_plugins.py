@@ -1,0 +1,87 @@
+"""The registry, with plugins that are really installed."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from sampling_designs_midzuno import Midzuno
+from support import ROOT, python, refused
+
+import sampling_designs as sd
+from sampling_designs.registering import Registry
+
+HOOK = "import sampling_designs as sd\n@sd.hookimpl\ndef {}():\n    {}\n"
+BROKEN = {
+    "a_import": "import no_such_module",
+    "b_misspelt": HOOK.format("sampling_stage", "return []"),
+    "c_not_a_stage": HOOK.format("sampling_stages", "return [int, type('Fine', (sd.SRSWOR,), {})]"),
+    "d_taken": HOOK.format("sampling_stages", "return [type('RHC', (sd.SRSWOR,), {})]"),
+    "e_raises": HOOK.format("sampling_stages", "raise RuntimeError('[bold]oops')"),
+    "f_no_hook": "",
+}
+PROBE = """
+import json, sys, warnings, sampling_designs as sd
+assert "sampling_designs_midzuno" not in sys.modules
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    names = list(sd.registry)
+design = sd.registry["Midzuno"](4, unit="block", size=sd.Count())
+design = design >> sd.registry["LocalPivotal"](3, coordinates=["area"])
+design.draw(sd.example_frame(), rng=1).save("sample.json")
+print(json.dumps({
+    "names": names, "table": repr(sd.registry), "rhc": sd.registry["RHC"] is sd.RHC,
+    "warnings": [str(w.message) for w in caught if w.category is sd.DesignWarning],
+    "loaded": sd.load("sample.json").design == design,
+    "file": sys.modules["sampling_designs_midzuno"].__file__,
+}))
+"""
+
+
+def test_installed_plugins_beside_broken_ones(tmp_path):
+    broken, site = tmp_path / "broken", tmp_path / "site"
+    broken.mkdir()
+    for name, source in BROKEN.items():
+        (broken / f"{name}.py").write_text(source)
+    (broken / "pyproject.toml").write_text(
+        '[build-system]\nrequires = ["hatchling"]\nbuild-backend = "hatchling.build"\n'
+        '[tool.hatch.build.targets.wheel]\ninclude = ["*.py"]\n'
+        '[project]\nname = "broken"\nversion = "1"\n[project.entry-points.sampling_designs]\n'
+        + "".join(f'{name} = "{name}"\n' for name in reversed(BROKEN))
+    )
+    offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", site]
+    sources = [broken, ROOT / "plugins" / "midzuno", ROOT / "plugins" / "local_pivotal"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *offline, *sources], check=True)
+    found = json.loads(python(PROBE, cwd=tmp_path, PYTHONPATH=str(site)))
+    assert found["names"][-3:] == ["Fine", "LocalPivotal", "Midzuno"]
+    assert found["rhc"] and found["loaded"] and found["file"].startswith(str(site))
+    clues = [
+        "no_such_module",
+        "unknown hook 'sampling_stage'",
+        "not a stage",
+        "taken by built-in",
+        "oops",
+        "no @sd.hookimpl",
+    ]
+    for name, clue, warning in zip(BROKEN, clues, found["warnings"], strict=True):
+        assert f"Plugin {name} (broken)" in warning and clue in warning
+    row = next(line for line in found["table"].splitlines() if line.startswith("Midzuno"))
+    assert row.split() == ["Midzuno", "midzuno", "(sampling-designs-midzuno)", "exact"]
+
+
+def test_registering_directly():
+    registry = Registry()
+    for _ in range(2):  # as when a class is edited and entered again
+
+        @registry.register
+        class Mine(Midzuno):
+            pass
+
+    assert registry["Mine"] is Mine
+    assert repr(Mine(2, size="s")) == "Mine(2, size='s')"
+    with refused("taken by built-in"):
+        registry.register(type("SRSWOR", (sd.SRSWR,), {}))
+    with refused("abstract. Define choose"):
+        registry.register(sd.CellStage)
+    with pytest.raises(KeyError):
+        registry["Nothing"]
