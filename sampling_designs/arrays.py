@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,6 +22,11 @@ class Codes(NamedTuple):
 
     codes: Ints
     size: int
+
+
+def blocks(length: int) -> Iterator[slice]:
+    """Stretches short enough that temporary arrays stay in the processor's cache."""
+    return (slice(start, start + 32_768) for start in range(0, length, 32_768))
 
 
 def sums(codes: Ints, values: Array, size: int) -> Floats:
@@ -75,8 +80,17 @@ def spread(codes: Ints, values: Array, size: int) -> Array:
 
 def shared(codes: Ints, values: Array, size: int) -> Array | None:
     """The value that all of a group's items share, or None if some group has two."""
-    out = spread(codes, values, size)
-    return out if np.array_equal(out.take(codes), values) else None
+    out, seen = np.zeros(size, values.dtype), np.zeros(size, bool)
+    complete = False
+    for block in blocks(len(codes)):
+        at, ours = codes[block], values[block]
+        if not complete:
+            new = ~seen.take(at)
+            out[at[new]], seen[at[new]] = ours[new], True
+            complete = size < 20 * len(at) and bool(seen.all())
+        if not np.array_equal(out.take(at), ours):
+            return None
+    return out
 
 
 def stable_order(codes: Ints, size: int) -> Ints:
@@ -106,7 +120,10 @@ def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
     """Renumber without gaps. Also returns each group's old number, in increasing order."""
     if size <= 8 * len(codes) + 1024:
         seen = np.zeros(size, bool)
-        seen[codes] = True
+        start, end = 0, 4 * size
+        while start < len(codes) and not seen.all():  # usually all show up early
+            seen[codes[start:end]] = True
+            start, end = end, 2 * end
         used = np.flatnonzero(seen)
         if len(used) == size:
             return codes, used

@@ -1,4 +1,7 @@
-"""Designs, and the two ways to compose them."""
+"""Designs, and the two ways to compose them.
+
+Methods import what does their work, so that importing the package stays quick.
+"""
 
 from __future__ import annotations
 
@@ -8,22 +11,19 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from ..core import drawing, observing
 from ..core.layout import Branch, Layout, Scope, lay_out
 from ..core.scheme import Scheme
 from ..core.values import Keyed, expect, expression, plain
 from ..display.report import Report, Shown, Summary
 from ..errors import DesignError
-from ..planning import exact, plan, simulation
-from ..planning.enumeration import Enumeration
-from ..storage.records import encode_stage
-from ..storage.values import encode
-from ..tables.readers import read_table
-from .sample import Sample, Samples
-from .summaries import design_report
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+    from ..planning.exact import Moments
+    from ..planning.plan import Plan
+    from ..planning.simulation import Comparison, Simulation
+    from .sample import Sample
 
 
 @attrs.frozen(repr=False, weakref_slot=False)
@@ -79,6 +79,9 @@ class Design(Shown, ABC):
 
         `stages=k` stops after k steps. `empty` names the units that a later table rightly lacks.
         """
+        from ..core import drawing
+        from .sample import Sample
+
         if not tables:
             raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
         record = drawing.start(self._layout(), tables[0])
@@ -86,19 +89,29 @@ class Design(Shown, ABC):
 
     def observe(self, table: Any) -> Sample:
         """Read a sample that was drawn elsewhere."""
+        from ..core import drawing, observing
+        from .sample import Sample
+
         return Sample(self, observing.observe(drawing.start(self._layout(), table)))
 
     def enumerate(self, frame: Any) -> Sequence[tuple[float, Sample]]:
         """Every possible sample, with its probability."""
+        from ..planning.enumeration import Enumeration
+        from .sample import Samples
+
         return Samples(self, Enumeration(self._layout(), frame))
 
-    def moments(self, frame: Any, y: Any) -> exact.Moments:
+    def moments(self, frame: Any, y: Any) -> Moments:
         """The exact expectation and variance of the estimated total of `y`."""
-        return exact.moments(self._layout(), frame, y)
+        from ..planning.exact import moments
 
-    def plan(self, frame: Any, y: Any) -> plan.Plan:
+        return moments(self._layout(), frame, y)
+
+    def plan(self, frame: Any, y: Any) -> Plan:
         """The variance of the total of `y`, as a function of the stage sizes."""
-        return plan.from_frame(self._layout(), frame, y)
+        from ..planning.plan import from_frame
+
+        return from_frame(self._layout(), frame, y)
 
     def simulate(
         self,
@@ -112,23 +125,27 @@ class Design(Shown, ABC):
         level: float = 0.95,
         quantile: str = "t",
         executor: Executor | None = None,
-    ) -> simulation.Simulation:
+    ) -> Simulation:
         """Draw many times, and estimate the "total" or "mean" of `y` from each draw.
 
         `quantile="normal"` replaces the t intervals. An `executor` shares out the work, and
         changes no result.
         """
+        from ..planning.simulation import simulate
+
         options = {"statistic": statistic, "variance": variance, "quantile": quantile}
-        return simulation.simulate(
+        return simulate(
             self._layout(), frame, y, replicates, rng, level=level, executor=executor, **options
         )
 
     def summary(self, frame: Any = None) -> Summary:
         """The chain as a tree; given a frame, with what each step will find in it."""
-        return Summary(design_report(self._layout(), frame))
+        return Summary(self._report(frame))
 
-    def _report(self) -> Report:
-        return design_report(self._layout(), None)
+    def _report(self, frame: Any = None) -> Report:
+        from .summaries import design_report
+
+        return design_report(self._layout(), frame)
 
 
 @attrs.frozen(repr=False)
@@ -153,6 +170,8 @@ class Stage(Scheme, Design):
         yield self, scope
 
     def _encoded(self) -> Any:
+        from ..storage.records import encode_stage
+
         return encode_stage(self)
 
 
@@ -203,6 +222,8 @@ class Stratified(Design):
             yield from design._steps((*scope, Branch(self.column, label, tuple(self.designs))))
 
     def _encoded(self) -> Any:
+        from ..storage.values import encode
+
         branches = [[encode(label), design._encoded()] for label, design in self.designs.items()]
         return {"stratified": self.column, "designs": branches}
 
@@ -217,17 +238,21 @@ def compare(
     replicates: int = 1000,
     rng: Any = None,
     **options: Any,
-) -> simulation.Comparison:
+) -> Comparison:
     """Simulate several designs on one frame. `options` are those of `Design.simulate`.
 
     >>> list(sd.compare([sd.SRSWOR(20), sd.SRSWR(20)], frame, "area", replicates=100, rng=1))
     ['SRSWOR(20)', 'SRSWR(20)']
     """
+    from ..core.drawing import generator
+    from ..planning.simulation import Comparison
+    from ..tables.readers import read_table
+
     named = {repr(d): d for d in designs} if isinstance(designs, list | tuple) else designs
     ok = isinstance(named, Mapping) and named and all(isinstance(d, Design) for d in named.values())
     expect(ok, "compare", "designs", designs, "a list of designs, or a mapping from name to design")
     assert isinstance(named, Mapping)
-    table, rng = read_table(frame), drawing.generator(rng)
-    return simulation.Comparison(
+    table, rng = read_table(frame), generator(rng)
+    return Comparison(
         {k: d.simulate(table, y, replicates, rng, **options) for k, d in named.items()}
     )

@@ -63,6 +63,7 @@ def arrange(
     strata += [Codes(table.flags(name).astype(np.intp), 2) for name in stage.splits()]
     cell = combine([*batch, *([] if stage.pooled else parent), *strata], length)
 
+    of_unit = None  # each unit's cell, where finding the units already told us
     everywhere = any(set(record.layout[k].scope) <= set(place.scope) for k in place.phases)
     if everywhere:
         keys = [*batch, *units_of((*place.above, *place.phases))]
@@ -70,7 +71,11 @@ def arrange(
         keys = [Codes(np.arange(length), length)] if hits else []
     else:
         keys = [cell, *(parent if stage.pooled else []), *units_of(place.phases)]
-        keys.append(table.groups(place.unit))
+        label = table.groups(place.unit)
+        if len(keys) == 1 and not hits and label.size < length:
+            of_unit = shared(label.codes, cell.codes, label.size)
+        # Labels that never repeat across cells name their units on their own.
+        keys = [*keys, label] if of_unit is None else [label]
     unit = combine([*keys, *([table.groups(hits)] if hits else [])], length) if keys else None
 
     names = place.unit_columns if place.unit is not None else ()
@@ -80,7 +85,8 @@ def arrange(
     if unit is None or unit.size == length:
         cells = _of_rows(rows, cell, ordered)
     else:
-        cells = _of_clusters(rows, unit, cell, ordered)
+        known = of_unit if of_unit is not None and len(of_unit) == unit.size else None
+        cells = _of_clusters(rows, unit, cell, known, ordered)
     cells.complete = complete
     if part.replicate is not None:
         cells.replicate = part.replicate.codes[cells._cell_rows()]
@@ -99,9 +105,9 @@ def _of_rows(rows: Rows, cell: Codes, ordered: bool) -> Cells:
     return Cells(rows._replace(order=stable_order(codes, cell.size)), tally(codes, cell.size))
 
 
-def _of_clusters(rows: Rows, unit: Codes, cell: Codes, ordered: bool) -> Cells:
-    of_unit = np.zeros(unit.size, np.intp)
-    if cell.size > 1:
+def _of_clusters(rows: Rows, unit: Codes, cell: Codes, known: Ints | None, ordered: bool) -> Cells:
+    of_unit = np.zeros(unit.size, np.intp) if known is None else known
+    if cell.size > 1 and known is None:
         found = shared(unit.codes, cell.codes, unit.size)
         if found is None:
             split = spread(unit.codes, cell.codes, unit.size)[unit.codes] != cell.codes

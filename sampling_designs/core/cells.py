@@ -95,7 +95,9 @@ class Cells:
 
     def values(self, size: Size) -> Floats:
         """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
-        return self._per_unit(("values", size), lambda cells: cells._values(size))
+        return self._per_unit(
+            ("values", size), lambda cells: np.asarray(cells._values(size), float)
+        )
 
     def sizes(self, size: Size | None) -> Floats:
         """Like `values`, for sizes, which must be positive. None gives equal ones."""
@@ -173,11 +175,12 @@ class Cells:
             return self._source.per_cell(column)[self._ids]
         remedy = "Give each cell one value, or add the column that tells them apart to strata=."
         values = self._values(column, remedy)
-        out = spread(self.cell, values, len(self))
-        if not np.array_equal(out.take(self.cell), values):
+        out = shared(self.cell, values, len(self))
+        if out is None:
+            out = spread(self.cell, values, len(self))
             same = self.total(out[self.cell] != values) == 0
             self.require_cells(same, f"column {column!r} varies within a cell", remedy)
-        return out
+        return out.astype(float)
 
     def split(self, column: str) -> Flags:
         """Each cell's value of a flag that the stage `splits` its cells by."""
@@ -230,12 +233,14 @@ class Cells:
                 self._cache[key] = self._source._per_unit(key, compute).take(origin)
         return self._cache[key]
 
-    def _values(self, size: Size, remedy: str | None = None) -> Floats:
+    def _values(self, size: Size, remedy: str | None = None) -> Array:
         if isinstance(size, Count):
             return self._summed(np.ones(len(self._rows.table)))
         name = size.column if isinstance(size, Sum) else size
-        values = self._rows.table.numbers(name)
-        if not np.isfinite(values).all():
+        column = self._rows.table[name]
+        whole = column.codes is None and column.null is None and column.values.dtype.kind in "iu"
+        values = column.values if whole else column.numbers(name)
+        if not whole and not np.isfinite(values).all():
             problem = f"column {name!r} is missing or infinite"
             self.require(self._summed(~np.isfinite(values)) == 0, problem, "Fill in a number.")
         if isinstance(size, Sum):

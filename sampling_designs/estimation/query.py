@@ -156,7 +156,7 @@ class Query:
         if member is not None:
             values = [np.where(member, y, 0.0) for y in values]
         for (name, _), y in zip(columns, values, strict=True):
-            if not max(y.max(initial=0), -y.min(initial=0)) < 1e100:
+            if not np.einsum("i,i", y, y) < 1e200 and not (abs(y) < 1e100).all():
                 where = self.table.describe(np.flatnonzero(~(abs(y) < 1e100)), ())
                 raise DesignError(f"column {name!r} is infinite or above 1e100 ({where}). Mend it.")
         return [

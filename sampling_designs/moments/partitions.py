@@ -47,7 +47,10 @@ class Partition:
         while not self._built_on(base):
             assert base.finer is not None
             base = base.finer
-        self._maps[other] = shared(other.over(base), self.over(base), other.size)
+        theirs, ours = other.over(base), self.over(base)
+        self._maps[other] = (
+            np.arange(self.size) if theirs is ours else shared(theirs, ours, other.size)
+        )
         return self._maps[other]
 
     def lift(self, values: Array, finer: Partition) -> Array:

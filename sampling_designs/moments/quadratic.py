@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cancel, divide, sums
+from ..arrays import Floats, Ints, blocks, cancel, divide, sums
 from .partitions import Partition
 from .terms import Blocks, Matrix, Pairs, Scale, merged
 
@@ -44,8 +44,8 @@ class Quadratic:
             Blocks(p.on, sums(p.i, p.value, p.on.size) + sums(p.j, p.value, p.on.size))
             for p in pairs
         ]
-        blocks = [term for term in merged([*matrix, *ends]) if isinstance(term, Blocks)]
-        for term in sorted(blocks, key=lambda term: (-term.on.size, term.scale is not None)):
+        squares = [term for term in merged([*matrix, *ends]) if isinstance(term, Blocks)]
+        for term in sorted(squares, key=lambda term: (-term.on.size, term.scale is not None)):
             self._attach(term)
         self._pairs = [(self._attach(Blocks(p.on, np.zeros(0))), p) for p in pairs]
         self._counted = [node for node in self._nodes if node.value.any()]
@@ -79,7 +79,8 @@ class Quadratic:
             if source.value.min() < 0:  # signs that nearly cancel would make things worse
                 usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
             remainder = np.where(usable, divide(1.0, total), 0.0)
-            pull *= remainder.take(node.group)
+            for block in blocks(len(pull)):
+                pull[block] *= remainder.take(node.group[block])
         if not usable.all():
             pull[np.isnan(pull)] = 0.0
         source.centre, source.pull = node, pull

@@ -199,7 +199,7 @@ class Column:
         if self.codes is None:
             return []
         labels = self.values.tolist()
-        folded = [str(item).strip().casefold() for item in labels]
+        folded = list(map(str.casefold, map(str.strip, labels if self._text else map(str, labels))))
         if len(set(folded)) == len(labels):
             return []
         sets: dict[str, list[Any]] = {}

@@ -67,71 +67,75 @@ def figures(result):
 
 
 def estimation():
-    base = work.with_domains(work.two_stage(10**6), 50)
-    for kind in ("polars", "text labels", "pandas"):
-        table = work.with_text_labels(base) if kind == "text labels" else base
-        theirs = work.for_svy(table)
-        if kind == "pandas":
-            table, held = table.to_pandas(), theirs.to_pandas()
+    table = work.with_domains(work.two_stage(10**6), 50)
+    for kind, rows in (
+        ("polars", table),
+        ("text labels", work.with_text_labels(table)),
+        ("pandas", table),
+    ):
+        estimate_from(kind, rows)
 
-        def start_svy(theirs=theirs, kind=kind):
-            return peers.svy_sample(pl.from_pandas(held) if kind == "pandas" else theirs)
 
-        def fresh(table=table):
-            state["sample"] = work.TWO_STAGE.observe(table)
-            state["sample"].total("y")
+def estimate_from(kind, table):
+    theirs, state = work.for_svy(table), {}
+    if kind == "pandas":
+        table, theirs = table.to_pandas(), theirs.to_pandas()
 
-        state, other = {}, start_svy()
-        other.estimation.total("y")
-        cases = [
-            (
-                "observe, one total",
-                lambda table=table: work.TWO_STAGE.observe(table).total("y"),
-                lambda: start_svy().estimation.total("y"),
-                5,
-            ),
-            (
-                "further total",
-                lambda state=state: state["sample"].total("z"),
-                lambda other=other: other.estimation.total("z"),
-                10,
-            ),
-            (
-                "50 domain means",
-                lambda state=state: state["sample"].mean("y", by="domain"),
-                lambda other=other: other.estimation.mean("y", by="domain"),
-                20,
-            ),
-        ]
-        for name, ours, peer, target in cases:
-            # A new sample each time, so that nothing is served from an earlier call.
-            (a, found), (b, expected) = timed(ours, before=fresh), timed(peer, 3)
-            np.testing.assert_allclose(figures(found), peers.svy_figures(expected), rtol=1e-8)
-            fresh()
-            report(
-                f"{name}, {kind}",
-                a,
-                b,
-                faster=target if kind == "polars" else None,
-                memory=peak(ours),
-            )
+    def start_svy():
+        return peers.svy_sample(pl.from_pandas(theirs) if kind == "pandas" else theirs).estimation
+
+    def fresh():
+        """A new sample for each timing, so that nothing is served from the one before."""
+        state["sample"] = work.TWO_STAGE.observe(table)
+        state["sample"].total("y")
+
+    other = start_svy()
+    other.total("y")
+    for name, target, ours, peer in (
+        (
+            "observe, one total",
+            5,
+            lambda: work.TWO_STAGE.observe(table).total("y"),
+            lambda: start_svy().total("y"),
+        ),
+        ("further total", 10, lambda: state["sample"].total("z"), lambda: other.total("z")),
+        (
+            "50 domain means",
+            20,
+            lambda: state["sample"].mean("y", by="domain"),
+            lambda: other.mean("y", by="domain"),
+        ),
+    ):
+        (a, found), (b, expected) = timed(ours, before=fresh), timed(peer, 3)
+        np.testing.assert_allclose(figures(found), peers.svy_figures(expected), rtol=1e-8)
+        fresh()
+        report(
+            f"{name}, {kind}", a, b, faster=target if kind == "polars" else None, memory=peak(ours)
+        )
+
+
+def bare(table, weights):
+    """The variance of the total of y by two passes of bincount, for this design alone."""
+    psu, y, psus = table["psu"].to_numpy(), table["y"].to_numpy(), len(table) // 20
+    stratum, n = np.arange(psus) % 100, psus // 100
+    f2 = 20 / np.bincount(psu, table["M"].to_numpy() / 20)
+
+    def variance():
+        u = weights * y
+        totals = np.bincount(psu, u)
+        within = np.bincount(psu, (u - (totals / 20)[psu]) ** 2)
+        between = (totals - (np.bincount(stratum, totals) / n)[stratum]) ** 2
+        return 0.75 * n / (n - 1) * between.sum() + 0.25 * 20 / 19 * (1 - f2) @ within
+
+    return variance
 
 
 def bare_numpy():
-    table = work.with_domains(work.two_stage(10**6), 50)
-    sample = work.TWO_STAGE.observe(table)
-    sample.total("y")
-    psu, z, w = table["psu"].to_numpy(), table["z"].to_numpy(), sample.weights
-    stratum, f2 = np.arange(50_000) % 100, 20 / np.bincount(psu, table["M"].to_numpy() / 20)
-
-    def bare():
-        u = w * z
-        totals = np.bincount(psu, u)
-        within = np.bincount(psu, (u - (totals / 20)[psu]) ** 2)
-        between = (totals - (np.bincount(stratum, totals) / 500)[stratum]) ** 2
-        return 0.75 * 500 / 499 * between.sum() + 0.25 * 20 / 19 * (1 - f2) @ within
-
-    (a, found), (b, expected) = timed(lambda: sample.total("z"), 15), timed(bare, 15)
+    table = work.two_stage(10**6)
+    sample = work.TWO_STAGE.observe(table.with_columns(z="y"))
+    sample.total("z")
+    a, found = timed(lambda: sample.total("y"), 15)
+    b, expected = timed(bare(table, sample.weights), 15)
     np.testing.assert_allclose(found.variance, expected)
     report("further total", a, b, "bare NumPy")
 
@@ -204,18 +208,24 @@ def depth():
 
 def scale():
     found = []
-    for rows in (10**6, 10**7):
+    for rows in (10**6, 5 * 10**6, 10**7):
         table = work.two_stage(rows)
 
         def ours(table=table):
             return work.TWO_STAGE.observe(table).total("y")
 
-        found.append((timed(ours)[0], peak(ours), table.estimated_size()))
-    (small, small_peak, _), (large, large_peak, size) = found
+        floor = timed(bare(table, np.ones(rows)))[0]
+        found.append((timed(ours)[0], peak(ours), floor))
+    (small, small_peak, small_floor), (half, _, _), (large, large_peak, large_floor) = found
+    size = table.estimated_size()
     report("10,000,000 rows", large, small, "1,000,000 rows", within=13, memory=large_peak)
     print(
         f"  memory: {large_peak / small_peak:.1f}x that at 1,000,000 (target 13x), "
         f"{large_peak / size:.1f}x the input (target 4x)"
+    )
+    print(
+        f"  time: {large / half:.1f}x that at 5,000,000; bare NumPy takes "
+        f"{large_floor / small_floor:.1f}x its own at 1,000,000"
     )
     sample = work.TWO_STAGE.observe(work.with_domains(work.two_stage(10**6), 5000))
     sample.total("y")
@@ -224,11 +234,14 @@ def scale():
 
 
 def importing():
+    # With cached bytecode, as after any installation.
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+
     def seconds(module):
         code = (
             f"import time; t = time.perf_counter(); import {module}; print(time.perf_counter() - t)"
         )
-        return float(subprocess.check_output([sys.executable, "-c", code]))
+        return float(subprocess.check_output([sys.executable, "-c", code], env=env))
 
     ours, numpy = np.min(
         [(seconds("sampling_designs"), seconds("numpy")) for _ in range(15)], axis=0
@@ -240,7 +253,8 @@ def against_r():
     table = work.two_stage(10_000, strata=10)
     code = """
 d <- read.csv(commandArgs(TRUE)[1]); d$ssu <- seq_len(nrow(d))
-t <- system.time(e <- svytotal(~y, svydesign(~psu + ssu, strata = ~stratum, fpc = ~N + M, data = d)))
+t <- system.time(e <- svytotal(~y, svydesign(~psu + ssu, strata = ~stratum, fpc = ~N + M,
+                                             data = d)))
 cat(format(c(t[["elapsed"]], coef(e), SE(e)), digits = 15))
 """
     with tempfile.TemporaryDirectory() as folder:
