@@ -23,7 +23,9 @@ class DesignWarning(UserWarning):
     """The result stands, but something about it needs your attention.
 
     >>> import warnings
-    >>> warnings.simplefilter("error", sd.DesignWarning)  # stop at the first one
+    >>> with warnings.catch_warnings(action="ignore", category=sd.DesignWarning):
+    ...     sd.SRSWOR(1).draw(frame).total("area").se
+    nan
     """
 
 

@@ -15,8 +15,18 @@ from .display.report import Grid, Report, Shown
 from .errors import DesignError, warn
 
 GROUP = "sampling_designs"
-hookimpl = pluggy.HookimplMarker(GROUP)
+Function = TypeVar("Function", bound=Callable[..., Any])
 StageClass = TypeVar("StageClass", bound=type)
+
+
+def hookimpl(function: Function) -> Function:
+    """Marks a plugin's `sampling_stages` function.
+
+    >>> @sd.hookimpl
+    ... def sampling_stages():
+    ...     return [sd.SRSWOR]  # your own classes
+    """
+    return pluggy.HookimplMarker(GROUP)(function)
 
 
 class _Hooks:

@@ -63,10 +63,11 @@ def quietly():
         yield
 
 
-def python(code, cwd=None, **env):
+def python(code, cwd=None, path=(), **env):
     """Run code in a new process, and return what it printed."""
+    env = os.environ | env | {"PYTHONPATH": os.pathsep.join(map(str, [*path, ROOT]))}
     done = subprocess.run(
-        [sys.executable, "-c", code], cwd=cwd, env=os.environ | env, capture_output=True, text=True
+        [sys.executable, "-c", code], cwd=cwd, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

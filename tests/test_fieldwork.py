@@ -141,7 +141,7 @@ def test_follow_up_once_response_is_known():
     sample = paused.resume(listing(paused, HOUSEHOLDS, *KEY), rng=rng)
     assert figures(sample) == close(figures(design.draw(HOUSEHOLDS, rng=1)))
     assert sample["stage4_visit"].tolist() == (~sample["responded"]).tolist()
-    assert f"follow up {sample['stage4_visit'].sum()} nonrespondents" in sample.notes[0]
+    assert f"{sample['stage4_visit'].sum()} nonrespondents to follow up" in sample.notes[0]
 
 
 def test_cuts_and_losses_are_subsamples():

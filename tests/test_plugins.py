@@ -52,7 +52,7 @@ def test_installed_plugins_beside_broken_ones(tmp_path):
     offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", site]
     sources = [broken, ROOT / "plugins" / "midzuno", ROOT / "plugins" / "local_pivotal"]
     subprocess.run([sys.executable, "-m", "pip", "install", *offline, *sources], check=True)
-    found = json.loads(python(PROBE, cwd=tmp_path, PYTHONPATH=str(site)))
+    found = json.loads(python(PROBE, cwd=tmp_path, path=[site]))
     assert found["names"][-3:] == ["Fine", "LocalPivotal", "Midzuno"]
     assert found["rhc"] and found["loaded"] and found["file"].startswith(str(site))
     clues = [

@@ -286,3 +286,22 @@ def test_a_proportion_at_the_edge_has_a_real_interval(ones):
     assert 0 <= low <= found.value <= high <= 1
     assert high - low > 0.05
     assert ones or high == close(beta.ppf(0.975, 1, 40))
+
+
+def test_two_phases_and_joint_probabilities_match_r():
+    phases = {
+        "g": [1] * 7 + [2] * 5,
+        "s": [1, 1, 1, 0, 0, 0, 1, 1, 0, 1, 1, 0],
+        "y": np.arange(1, 13) ** 2 % 17,
+    }
+    total = (
+        (sd.SRSWOR(population=50) >> sd.SRSWOR(strata="g", selected="s")).observe(phases).total("y")
+    )
+    assert (total.value, total.se) == close(from_r("two phases"))
+    joint = from_r("joint").reshape(4, 4)
+    total = (
+        sd.Sampford(inclusion="pi", joint=joint)
+        .observe({"pi": joint.diagonal(), "y": [5, 9, 14, 6]})
+        .total("y")
+    )
+    assert (total.value, total.se) == close(from_r("yates-grundy"))

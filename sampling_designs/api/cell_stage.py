@@ -44,11 +44,14 @@ class CellStage(Unequal):
 
     def __init_subclass__(cls) -> None:
         super(CellStage, cls).__init_subclass__()  # noqa: UP008 - attrs replaces the class
-        inherited = [
-            getattr(cls, m).__module__ == __name__ for m in ("joint_probabilities", "second_moment")
-        ]
         if cls.approximation in (None, HAJEK):
-            cls.approximation = HAJEK if all(inherited) else None
+            cls.approximation = (
+                None if cls._defines("joint_probabilities", "second_moment") else HAJEK
+            )
+
+    @classmethod
+    def _defines(cls, *methods: str) -> bool:
+        return any(getattr(cls, name) is not getattr(CellStage, name) for name in methods)
 
     @abstractmethod
     def choose(self, cell: Cell, rng: np.random.Generator) -> ArrayLike:
@@ -199,9 +202,7 @@ class CellStage(Unequal):
             np.fill_diagonal(covariance, pi * (1 - pi))
             u = z / pi - self.fixed_size * z.sum() / pi.sum()
             return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
-        listed = any(
-            getattr(type(self), m).__module__ != __name__ for m in ("probability", "outcomes")
-        )
+        listed = self._defines("probability", "outcomes")
         if outcomes > _LISTED or not listed or not self.exact_weights:
             return None
         variance, squared = np.zeros(1), np.zeros(cell.N)

@@ -20,7 +20,7 @@ _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
 
 def _keyword(name: str, value: Any) -> str:
-    text = repr(value)
+    text = repr(value[0] if isinstance(value, tuple) and len(value) == 1 else value)
     return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
 
 

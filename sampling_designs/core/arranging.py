@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays import Codes, Floats, Ints, combine, firsts, shared, spread, stable_order, tally
 from ..errors import DesignError, few
-from .cells import Cells, Rows
+from .cells import Cells
+from .grouping import Rows
 from .layout import Place, check_sense, finest
 from .record import Record
 

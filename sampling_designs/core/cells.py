@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -17,33 +15,15 @@ from ..arrays import (
     Ints,
     combine,
     firsts,
-    members,
-    owners,
-    ranges,
     shared,
     spread,
-    starts_of,
-    sums,
     tally,
 )
-from ..errors import DesignError
-from ..tables.table import Table
+from .grouping import Grouping
 from .values import Count, Size, Sum
 
 
-class Rows(NamedTuple):
-    """How a table's rows make up the units."""
-
-    table: Table
-    unit: Ints | None  # of each row; None when every row is a unit
-    order: Ints | None  # then the row of each unit; None when they are in table order
-    unit_columns: Sequence[str]
-    cell_columns: Sequence[str]
-    key_columns: Sequence[str]  # what a mapping of n is keyed by
-    weights: Callable[[], Floats]  # of each row, from the earlier stages
-
-
-class Cells:
+class Cells(Grouping):
     """Every cell of one stage at once.
 
     To draw, the units are sorted by cell, in order of appearance, so cell `c` holds
@@ -59,39 +39,6 @@ class Cells:
     >>> def select_first(cells: Cells):
     ...     return cells.starts  # the first unit of every cell
     """
-
-    n: Array
-    _ids: Ints  # for a copy: each cell's number in the source
-    provisional = False
-    complete = False  # no cell of the population is absent
-    replicate: Ints | None = None  # of each cell, when many samples are drawn together
-
-    def __init__(self, rows: Rows, counts: Ints, cell: Ints | None = None) -> None:
-        self._rows, self.counts = rows, counts
-        self.population: Floats = counts.astype(float)
-        self._cache: dict[Hashable, Array] = {} if cell is None else {"cell": cell}
-        self._source: Cells | None = None
-
-    def __len__(self) -> int:
-        return len(self.counts)
-
-    @property
-    def cell(self) -> Ints:
-        if "cell" not in self._cache:
-            self._cache["cell"] = owners(self.counts)
-        return self._cache["cell"]
-
-    @cached_property
-    def starts(self) -> Ints:
-        return starts_of(self.counts)
-
-    def cell_of(self, units: Ints) -> Ints:
-        """The cell of some units; cheaper than `cell[units]` when they are few."""
-        return np.searchsorted(self.starts, units, "right") - 1
-
-    def total(self, values: Array) -> Floats:
-        """The sum over each cell's units."""
-        return sums(self.cell, values, len(self))
 
     def values(self, size: Size) -> Floats:
         """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
@@ -195,44 +142,6 @@ class Cells:
         self.require(bad == 0, f"column {column!r} is negative, missing or infinite", "Mend it.")
         return weights
 
-    @property
-    def position(self) -> Ints:
-        """Each unit's first row in the table."""
-
-        def first(cells: Cells) -> Ints:
-            unit, order = cells._rows.unit, cells._rows.order
-            if unit is not None:
-                return firsts(unit, len(cells.cell))
-            return np.arange(len(cells.cell)) if order is None else order
-
-        return self._per_unit("position", first)
-
-    def require(self, ok: Flags, problem: str, remedy: str) -> None:
-        """Raise a `DesignError` that names the first units for which `ok` is false."""
-        if not ok.all():
-            rows = np.unique(self.position[~ok])
-            where = self._rows.table.describe(rows, self._rows.unit_columns)
-            raise DesignError(f"{problem} ({where}). {remedy}")
-
-    def require_cells(self, ok: Flags, problem: str, remedy: str) -> None:
-        """The same, with one flag a cell."""
-        if not ok.all():
-            rows = np.unique(self._cell_rows()[~ok])
-            columns = self._rows.cell_columns
-            where = f" ({self._rows.table.describe(rows, columns)})" if columns else ""
-            raise DesignError(f"{problem}{where}. {remedy}")
-
-    # The rest serves the library itself.
-
-    def _per_unit(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:
-        if key not in self._cache:
-            if self._source is None:
-                self._cache[key] = compute(self)
-            else:
-                origin = ranges(self._source.starts[self._ids], self.counts)
-                self._cache[key] = self._source._per_unit(key, compute).take(origin)
-        return self._cache[key]
-
     def _values(self, size: Size, remedy: str | None = None) -> Array:
         if isinstance(size, Count):
             return self._summed(np.ones(len(self._rows.table)))
@@ -248,13 +157,6 @@ class Cells:
         remedy = remedy or f"Give each unit one value; as a size, sd.Sum({name!r}) adds its rows."
         return self._constant(values, name, remedy)
 
-    def _summed(self, values: Array) -> Floats:
-        """The total of each unit's rows."""
-        unit, order = self._rows.unit, self._rows.order
-        if unit is not None:
-            return sums(unit, values, len(self.cell))
-        return values if order is None else values.take(order)
-
     def _constant(self, values: Array, name: str, remedy: str) -> Array:
         unit = self._rows.unit
         if unit is None:
@@ -265,12 +167,6 @@ class Cells:
             same = self._summed(out[unit] != values) == 0
             self.require(same, f"column {name!r} varies within a unit", remedy)
         return out
-
-    def _cell_rows(self) -> Ints:
-        """A row of each cell."""
-        if self._source is not None:
-            return self._source._cell_rows()[self._ids]
-        return spread(self.cell, self.position, len(self))
 
     def _keys(self) -> tuple[Codes, list[Any]]:
         """Each cell's key in a mapping of n, as codes and distinct labels."""
@@ -287,41 +183,6 @@ class Cells:
             return np.divide(cells._summed(cells._rows.weights()), cells.values(Count()))
 
         return self._per_unit("weights", mean)
-
-    def _unit_of_rows(self) -> Ints | None:
-        unit, order = self._rows.unit, self._rows.order
-        if unit is not None or order is None:
-            return unit
-        return spread(order, np.arange(len(order)), len(order))
-
-    def _cell_of_rows(self) -> Ints:
-        unit = self._unit_of_rows()
-        return self.cell if unit is None else self.cell.take(unit)
-
-    def _rows_of(self, units: Ints, cell: Ints) -> tuple[Ints, Ints | None]:
-        """The rows of some units, end to end, and which of them each row belongs to."""
-        if self._source is not None:
-            shift = self._source.starts[self._ids] - self.starts
-            return self._source._rows_of(units + shift[cell], cell)
-        if self._rows.unit is None:
-            return self.position[units], None
-        rows, counts = members(self._rows.unit, len(self.cell), units)
-        return rows, owners(counts)
-
-    def _copies(self, ids: Ints, replicate: Ints | None = None) -> Cells:
-        """Some cells, in any order and any number of times, without copying their units."""
-        view = Cells(self._rows, self.counts[ids])
-        view._source = self if self._source is None else self._source
-        view._ids = ids if self._source is None else self._ids[ids]
-        view.replicate, view.provisional = replicate, self.provisional
-        if hasattr(self, "n"):
-            view.n = self.n[ids]
-        return view
-
-    def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        return changed
 
 
 class Cell:

@@ -116,9 +116,10 @@ class SelfWeighting(Rule):
 
     Sizes are rounded, and are at least one; weights use the size drawn.
 
-    >>> design = sd.SRSWOR(7, unit="block") >> sd.SRSWOR(sd.SelfWeighting(0.05))
-    >>> design.draw(frame, rng=1).weights.round().max()
-    np.float64(20.0)
+    >>> design = sd.SRSWOR(2, unit="street") >> sd.SRSWOR(sd.SelfWeighting(0.05))
+    >>> streets = {"street": [1] * 20 + [2] * 30 + [3] * 50 + [4] * 80}
+    >>> set(design.draw(streets, rng=1).weights.tolist())
+    {20.0}
     """
 
     rate: float = attrs.field(converter=plain)

@@ -101,8 +101,9 @@ def expression(value: Any) -> str:
     given = arguments(value)
     fields = [field for field in attrs.fields(type(value)) if field.init and not field.kw_only]
     parts = [repr(given.pop(fields[0].alias))] if fields and fields[0].alias in given else []
+    several = {field.alias for field in attrs.fields(type(value)) if field.converter is names}
     for name, item in given.items():
-        single = isinstance(item, tuple) and len(item) == 1 and name == "strata"
+        single = name in several and len(item) == 1
         parts.append(f"{name}={item[0] if single else item!r}")
     return f"{type(value).__name__}({', '.join(parts)})"
 

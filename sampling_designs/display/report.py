@@ -93,7 +93,7 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> str:
     measured = math.isfinite(error) and error > 1e-12 * abs(value)
     decimals = 2 - math.floor(math.log10(error)) if measured else digits - 1 - magnitude
     if magnitude >= 12 or (magnitude < -5 and decimals > 8):
-        return f"{value:.{min(max(decimals + magnitude, 2), 8)}e}"
+        return f"{value:.{min(max(decimals + magnitude + 1, 3), 9)}g}"
     text = f"{value:,.{max(decimals, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text and not measured else text
 
@@ -118,8 +118,13 @@ def label(value: object) -> str:
 def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
     """Each stage's part of a variance."""
     total = sum(components)
+    large = max(map(abs, components), default=0) >= 1e12  # then one notation for all
     rows = [
-        [title, number(part), percent(part / total) if total > 0 else ""]
+        [
+            title,
+            f"{part:.3e}" if large else number(part),
+            percent(part / total) if total > 0 else "",
+        ]
         for title, part in zip(titles, components, strict=True)
     ]
     return Grid(["stage", "variance", "share"], rows)

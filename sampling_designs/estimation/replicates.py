@@ -47,7 +47,7 @@ class Replicates(Shown, Exportable):
     def __init__(
         self, rows: Mapping[str, Column], weights: Floats, scale: float, df: float, notes: list[str]
     ) -> None:
-        self._rows, self.weights, self.scale, self.df = rows, frozen(weights), scale, df
+        self._rows, self.weights, self.scale, self.df = rows, frozen(weights), float(scale), df
         self.exact, self.notes = not notes, tuple(notes)
         prefix = "rep_"
         while any(name.startswith(prefix) for name in rows):
@@ -69,10 +69,10 @@ class Replicates(Shown, Exportable):
         return Report("Replicate weights", [Facts(facts)], notes)
 
 
-def _square_root(estimator: Estimator, notes: list[str]) -> Root:
+def _square_root(estimator: Estimator, notes: list[str], narrowest: bool) -> Root:
     quadratic = estimator.quadratic
     weights = quadratic.weights
-    if any((weight < 0).any() for weight in weights):
+    if any((weight < 0).any() for weight in weights) or (narrowest and weights):
         return _by_blocks(estimator, notes)
     used = [np.flatnonzero(weight) for weight in weights]  # a sum of squares is its own root
     ends = np.cumsum([0, *map(len, used)])
@@ -137,7 +137,8 @@ def replicate_weights(
     estimator, notes = basis.estimator(variance), list[str]()
     for item in estimator.unknown.items():
         raise DesignError(complaint(record, *item))
-    rank, times = _square_root(estimator, notes)
+    # Eigenvectors cost more to find, but Fay's method then needs the fewest replicates.
+    rank, times = _square_root(estimator, notes, method == "fay" and len(record) <= 1_000)
     rng = generator(0 if rng is None and method == "fay" else rng)
     if method == "fay":
         wanted = f"at least {rank + 1:,} for Fay's method (or use method='bootstrap')"

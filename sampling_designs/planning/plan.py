@@ -258,16 +258,20 @@ class Plan(Shown):
                 self._dials, symbols, self.coefficients, strict=False
             )
         ]
-        short = [
-            f"The formula holds for {symbol} up to {number(dial.shortest)}; past that, variance() "
-            "takes short cells whole."
+        ranges = ", ".join(
+            f"{symbol} <= {number(dial.shortest)}"
             for dial, symbol in zip(self._dials, symbols, strict=False)
             if dial.shortest < dial.most
-        ]
+        )
+        short = (
+            [f"The formula holds for {ranges}. Past that, variance() takes short cells whole."]
+            if ranges
+            else []
+        )
         grid = Grid(["stage", "size", "coefficient", "limit"], rows, 2)
         return Report(
             self._title,
-            [Facts([("V =", formula.removeprefix(" + ") or "0")]), grid],
+            [Facts([("V", "= " + (formula.removeprefix(" + ").strip() or "0"))]), grid],
             [*short, *self.notes],
         )
 

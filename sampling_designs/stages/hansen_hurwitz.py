@@ -61,7 +61,7 @@ class HansenHurwitz(Simple):
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         visit = ~cells.flags(self.responded)[picks.units]
-        note = f"follow up {plural(int(visit.sum()), 'nonrespondent')}, marked in its visit column."
+        note = f"its visit column marks {plural(int(visit.sum()), 'nonrespondent')} to follow up."
         return super().weigh(cells, picks)._replace(columns={"visit": visit}, notes=(note,))
 
     def chosen(self, cells: Cells) -> Flags:

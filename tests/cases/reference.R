@@ -44,3 +44,10 @@ for (rule in c("certainty", "average", "adjust")) {
   d <- svydesign(~1, strata = ~h, fpc = ~N, data = lonely)
   put(paste("lonely", rule), c(SE(svytotal(~y, d)), SE(svymean(~y, d))))
 }
+
+phases <- data.frame(N = 50, g = rep(1:2, c(7, 5)), s = c(1, 1, 1, 0, 0, 0, 1, 1, 0, 1, 1, 0) == 1, y = (1:12)^2 %% 17)
+both("two phases", svytotal(~y, twophase(list(~1, ~1), strata = list(NULL, ~g), fpc = list(~N, NULL), subset = ~s, data = phases)))
+pi <- inclusionprobabilities(size[1:11], 4); joint <- UPsampfordpi2(pi)[c(1, 3, 5, 8), c(1, 3, 5, 8)]
+picked <- data.frame(pi = diag(joint), y = c(5, 9, 14, 6))
+put("joint", joint)
+both("yates-grundy", svytotal(~y, svydesign(~1, fpc = ~pi, pps = ppsmat(joint, tolerance = 0), variance = "YG", data = picked)))

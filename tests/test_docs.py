@@ -1,0 +1,91 @@
+"""Every example in the README, the docs and the docstrings runs, and prints what it shows."""
+
+import contextlib
+import doctest
+import importlib
+import inspect
+import io
+import pkgutil
+import re
+import shutil
+
+import numpy as np
+import pytest
+from support import ROOT, python, real_path
+
+import sampling_designs as sd
+from sampling_designs import published, testing
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(sd.__path__, "sampling_designs.")]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def assert_passes(test):
+    report = []
+    result = doctest.DocTestRunner(optionflags=FLAGS).run(
+        test, out=report.append, clear_globs=False
+    )
+    assert not result.failed, "".join(report)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if re.search("```py", p.read_text("utf-8"))], ids=lambda p: p.stem
+)
+def test_page(page, tmp_path):
+    names, printed = {"__name__": "page"}, ""
+    for language, code in blocks(page):
+        if language == "pycon":
+            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert_passes(test)
+            names = test.globs
+        elif language == "python" and "apipop.csv" in code:  # each step in a process of its own
+            shutil.copy(real_path("apipop"), tmp_path)
+            printed = python(code, cwd=tmp_path, PYTHONWARNINGS="error::UserWarning")
+        elif language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as out:
+                exec(code, names)
+            printed = out.getvalue()
+        elif language == "text":
+            assert printed.split() == code.split()
+
+
+def test_docstrings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = sd.example_frame()
+    sample = (sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).draw(frame, rng=1)
+    shared = {"sd": sd, "np": np, "frame": frame, "sample": sample}
+    tests = [
+        t
+        for name in MODULES
+        for t in doctest.DocTestFinder().find(importlib.import_module(name), extraglobs=shared)
+    ]
+    assert sum(bool(test.examples) for test in tests) > 40
+    for test in tests:
+        assert_passes(test)
+
+
+@pytest.mark.parametrize("module", [sd, testing, published], ids=lambda module: module.__name__)
+def test_public_names_have_an_example_and_a_reference_entry(module):
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    for name in module.__all__:
+        assert ">>>" in inspect.getdoc(getattr(module, name)), name
+        assert f"`{name}`" in reference
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8"))
+    for path, anchor in links:
+        headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text("utf-8"), re.M)
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = blocks(PAGES[0])[0][1].splitlines()[1]
+    assert "pytest" in command and command in (ROOT / ".ci" / "run").read_text()
