@@ -159,7 +159,11 @@ def test_a_smooth_ratio_is_the_ratio_in_every_domain(sample):
         (lambda s: s.total([1, 2]), "has 2 values, but the sample has 48 rows"),
         (lambda s: s.total("area", missing="omit"), "'error' or 'drop'"),
         (lambda s: s.total("area", variance="wr"), "'ultimate_cluster'"),
-        (lambda s: s.total("area", where={"zone": "Hills"}), "no 'Hills'.*It has"),
+        (lambda s: s.lost({"zone": "Hills"}), "no 'Hills'.*It has"),
+        (lambda s: s.ratio("area", [1, 2]), "x has 2 values"),
+        (lambda s: s.total("area", by=s["zone"]), "by must be a column name"),
+        (lambda s: s.smooth(lambda a, b: a / b, "area"), "one total for each column"),
+        (lambda s: s.poststratify({}, {}), "by must be"),
         (lambda s: s.total("area").ci(95), "like 0.95"),
         (lambda s: s.total(np.full(48, np.inf)), "infinite"),
         (lambda s: s.quantile("area", 50), r"in \[0, 1\]"),
@@ -256,3 +260,24 @@ def test_headline_designs_on_real_frames(file, which):
     assert abs(study.bias) < 3.5 * study.errors["bias"]
     error = math.hypot(study.errors["variance"], study.errors["mean_variance"])
     assert abs(study.mean_variance - study.variance) < 3.5 * error
+
+
+def test_a_domain_that_the_sample_missed_is_zero_with_a_warning(sample):
+    with warned("no 'coast'.*It has 'hills'|'plain'"):
+        assert sample.total("area", where={"zone": "coast"}).value == 0
+
+
+def test_a_share_that_the_design_fixes_has_a_point_interval(villages):
+    stratified = sd.SRSWOR(50, strata="zone").draw(villages, rng=1)
+    calibrated = (
+        sd.SRSWOR(99).draw(villages, rng=1).poststratify("zone", {"hills": 208, "plain": 302})
+    )
+    for sample in (stratified, calibrated):
+        assert sample.proportion("zone")["hills"].ci() == close((208 / 510, 208 / 510))
+
+
+def test_a_smooth_function_skips_the_domains_left_out(sample):
+    found = sample.smooth(math.log, "area", by="zone", where={"zone": "hills"})
+    assert [e.se for e in found.values()] == close(
+        [sample.total("area", by="zone")["hills"].cv], 1e-8
+    )

@@ -251,3 +251,48 @@ def test_a_survey_from_start_to_finish_in_separate_processes(tmp_path):
     assert sum(
         float(r["weight"]) * float(r["api00"]) for r in rows_of(tmp_path / "final.csv")
     ) == close(value)
+
+
+def test_branches_and_sizes_that_reach_into_later_tables():
+    """Each design must draw from one table a level just what it draws from the joined frame."""
+    two = sd.PPSWR(3, unit="village", size="households", strata="block") >> sd.SRSWOR(2)
+    whole = HOUSEHOLDS | {"households": np.repeat(VILLAGES["households"], VILLAGES["households"])}
+    blocks, villages = sd.SRSWOR(2, unit="block"), sd.SRSWOR(2, unit="village", strata="block")
+    for design in (
+        sd.Sampford(4, unit="block", size=sd.Sum("members")) >> two,
+        sd.RHC(4, unit="block", size=sd.Count()) >> two,
+        sd.Stratified("zone", {"hills": blocks, "plain": villages}) >> sd.SRSWOR(3),
+        sd.Stratified("zone", {"hills": two, "plain": two}),
+        blocks >> two,
+    ):
+        expected = figures(design.draw(whole, rng=1))
+        assert figures(design.draw(VILLAGES, HOUSEHOLDS, rng=1)) == close(expected)
+        rng = np.random.default_rng(1)
+        assert figures(
+            design.draw(VILLAGES, HOUSEHOLDS, rng=rng, stages=1).resume(rng=rng)
+        ) == close(expected)
+    rng = np.random.default_rng(1)
+    paused = design.draw(VILLAGES, rng=rng, stages=1)
+    assert figures(paused.resume(HOUSEHOLDS, rng=rng)) == close(expected)
+    extra = {
+        name: np.append(values, values[-1])
+        for name, values in listing(paused, HOUSEHOLDS, "block").items()
+    }
+    extra["village"][-1] = 999
+    with refused("village=999.*could never be drawn"):
+        paused.resume(extra)
+
+
+def test_a_sum_is_not_taken_over_values_that_a_join_repeated():
+    branch = sd.RHC(2, unit="block", size=sd.Sum("population")) >> sd.SRSWOR(2)
+    design = sd.Stratified("zone", {"hills": branch, "plain": branch})
+    blocks = only(VILLAGES, VILLAGES["village"] == 1)
+    with refused("Stage 3.*once for every row of a later table"):
+        design.draw(blocks, {name: HOUSEHOLDS[name] for name in ("zone", "block")})
+    with refused("would replace the rows that hold.*'population'"):
+        design.draw(VILLAGES, HOUSEHOLDS)
+
+
+def test_missing_keys_do_not_match_each_other():
+    with refused("'k' is missing"):
+        sd.Census().draw({"k": [1, None]}).attach({"k": [1, None], "y": [5, 99]}, on="k")

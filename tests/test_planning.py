@@ -212,6 +212,8 @@ def test_impossible_requests():
         plan.optimize(sd.Cost((10, 1)), budget=5)
     with refused(r"best that can be had is a variance of .* at sizes \(3, 9\)"):
         plan.optimize(sd.Cost((10, 1)), cv=0.001, maximum=(3, None))
+    with refused("Stage 2.*costs nothing and has no upper bound"):
+        ROY.plan(FRAME, "y").optimize(sd.Cost((10, 0)), budget=50)
     with refused("2 per_unit costs"):
         plan.optimize(sd.Cost(10), budget=50)
     with refused("one positive number"):

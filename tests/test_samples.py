@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import close, from_r, nested_frame, quietly, refused, warned
+from support import assert_unbiased, close, from_r, nested_frame, quietly, refused, warned
 
 import sampling_designs as sd
 
@@ -305,3 +305,65 @@ def test_two_phases_and_joint_probabilities_match_r():
         .total("y")
     )
     assert (total.value, total.se) == close(from_r("yates-grundy"))
+
+
+@pytest.mark.parametrize("rule", ["average", "center", "collapse"])
+def test_lonely_rules_leave_other_domains_alone(rule):
+    sample = stratified(lonely=rule)
+    assert sample.total("y", where={"h": [1, 2]}).variance == close(OTHERS)
+    with quietly():
+        by_stratum = sample.total("y", by="h")
+    assert by_stratum[1].variance + by_stratum[2].variance == close(OTHERS)
+    assert by_stratum[3].variance > 0 or rule == "average"
+
+
+def test_average_counts_the_cells_of_the_domain():
+    sample = stratified(lonely="average")
+    assert sample.total("y", where={"h": [1, 2, 3]}).variance == close(OTHERS * 3 / 2)
+    with warned("nothing to average"):
+        assert math.isnan(sample.total("y", where={"h": 3}).variance)
+
+
+def test_an_empty_unit_is_not_taken_for_a_lost_one():
+    table = {"psu": [1, 1, 2, 2, 3, 3, 4], "M": [4] * 6 + [0], "y": [1, 2, 3, 4, 5, 6, None]}
+    for n in (4, 6):
+        design = sd.SRSWOR(n, unit="psu", population=12) >> sd.SRSWOR(2, population="M")
+        assert (design >> sd.SRSWOR(4, unit="psu")).observe(table).total("y").value == close(126)
+
+
+def test_a_subsample_after_a_stratified_one_counts_the_last_phase_alone():
+    frame = {"h": list("uuuurrrr"), "y": [1, 4, 9, 3, 7, 2, 12, 5]}
+
+    def design(first, second):
+        middle = sd.Stratified("h", dict.fromkeys("ur", sd.SRSWOR(2, **second)))
+        return sd.SRSWOR(3, strata="h", **first) >> middle >> sd.SRSWOR(3)
+
+    drawn = design({}, {}).draw(frame, rng=1)
+    read = design({"population": 4}, {}).observe({name: drawn[name] for name in frame})
+    assert read.weights == close(8 / 3)
+    assert design({}, {}).moments(frame, "y").variance == close(
+        assert_unbiased(design({}, {}), frame)
+    )
+
+
+def test_a_population_is_not_guessed_when_units_may_have_vanished():
+    first = sd.SRSWOR(6, unit="psu", population=8)
+    with refused("Stage 3.*may have been emptied.*population="):
+        (first >> sd.SRSWOR(6, pooled=True, population=72) >> sd.SRSWOR(unit="psu")).observe(
+            TWO_STAGE
+        )
+    table, first = (
+        {"s": list("aabb"), "y": [1] * 4},
+        sd.SRSWOR(dict.fromkeys("abc", 4), strata="s", population=10),
+    )
+    with refused("no rows left.*population="):
+        (first >> sd.SRSWOR()).observe(table)
+    assert (first >> sd.SRSWOR(population=12)).observe(table).weights.sum() == close(30)
+    unsure = (sd.SRSWOR(4, strata="s", population=10) >> sd.SRSWOR()).observe(table)
+    assert "assumes that every stratum" in unsure.notes[0]
+
+
+def test_inclusion_probabilities_are_enough_for_a_subsample():
+    table = {"p": [0.5, 0.2], "q": [0.4, 0.5], "y": [2, 3]}
+    total = (sd.Poisson(inclusion="p") >> sd.Poisson(inclusion="q")).observe(table).total("y")
+    assert (total.value, total.variance) == close((40, 0.8 * 100 + 0.9 * 900))

@@ -256,3 +256,16 @@ def test_the_local_pivotal_method_spreads_the_sample():
     frame = {"x": x, "z": z, "y": x + z}
     study = LocalPivotal(15, coordinates=["x", "z"]).simulate(frame, "y", 60, rng=1)
     assert study.variance < 0.5 * sd.SRSWOR(15).moments(frame, "y").variance
+
+
+@pytest.mark.parametrize(
+    ("method", "result", "message"),
+    [
+        ("choose", None, "different numbers"),
+        ("weights", [1.0] * 9, r"weights came with shape \(9,\)"),
+        ("second_moment", np.eye(5), "the matrix came with shape"),
+    ],
+)
+def test_an_authors_slips_are_explained(method, result, message):
+    with pytest.raises(StageCheckError, match=message):
+        check_stage(type("Slip", (ByMoment,), {method: lambda *_: result})(2))

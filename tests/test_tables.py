@@ -225,3 +225,7 @@ def test_later_edits_to_text_do_not_reach_the_sample():
     sample = DESIGN.observe(table)
     table.loc[0, "note"] = "changed"
     assert sample["note"][0] == "a"
+
+
+def test_labels_that_differ_by_nanoseconds(as_table):
+    assert_right(as_table(TABLE | {"psu": np.array(TABLE["psu"], "datetime64[ns]")}))

@@ -73,7 +73,7 @@ class CellStage(Unequal):
 
     def weights(self, cell: Cell, units: Ints) -> ArrayLike:
         """Of the selected units. By default, the inverse of their inclusion probabilities."""
-        pi: Floats = np.asarray(self.inclusion_probabilities(cell), float)[units]
+        pi: Floats = self._pi(cell)[units]
         return 1 / pi
 
     def second_moment(self, cell: Cell, units: Ints) -> ArrayLike | SecondMoment | None:
@@ -84,8 +84,11 @@ class CellStage(Unequal):
         if self.replace:
             return np.zeros(len(cells.cell), bool)
         each = (Cell(cells, index) for index in range(len(cells)))
-        pi = [np.ones(c.N) if self._whole(c) else self.inclusion_probabilities(c) for c in each]
+        pi = [np.ones(c.N) if self._whole(c) else self._pi(c) for c in each]
         return np.equal(np.concatenate(pi), 1)
+
+    def _pi(self, cell: Cell) -> Floats:
+        return _shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
 
     def _whole(self, cell: Cell) -> bool:
         return bool(cell.n >= cell.N) and not self.replace
@@ -94,21 +97,13 @@ class CellStage(Unequal):
         picked = []
         for index, start in enumerate(cells.starts):
             cell = Cell(cells, index)
-            units = (
-                np.arange(cell.N)
-                if self._whole(cell)
-                else np.sort(np.asarray(self.choose(cell, rng)))
-            )
-            numbers = (
-                units.dtype.kind in "iu"
-                and units.ndim == 1
-                and ((units >= 0) & (units < cell.N)).all()
-            )
-            if units.size and (not numbers or (not self.replace and (np.diff(units) == 0).any())):
+            units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
+            numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
+            if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
                 raise DesignError(
                     f"choose() must give different numbers from 0 to {cell.N - 1}, not {units}."
                 )
-            picked.append(start + units.astype(np.intp))
+            picked.append(start + np.sort(units.astype(np.intp)))
         return Picks(np.concatenate(picked))
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
@@ -141,7 +136,7 @@ class CellStage(Unequal):
         count = len(units)
         if self._whole(cell) or not count:
             return Weighing(np.ones(count), SecondMoment(np.zeros(count)))
-        weight = np.broadcast_to(np.asarray(self.weights(cell, units), float), count)
+        weight = _shaped(self.weights(cell, units), (count,), "weights")
         pi, one, n = np.minimum(1 / weight, 1), np.zeros(count, np.intp), np.array([count])
         if count == 1 and self.fixed_size:
             return Weighing(weight, SecondMoment(np.full(1, 0.0 if cell.N == 1 else np.nan)))
@@ -153,7 +148,7 @@ class CellStage(Unequal):
         given = self.joint_probabilities(cell, units) if moment is None else moment
         if given is None:
             return hajek(one, n, pi)._replace(weight=weight)
-        matrix, (i, j) = _square(given, count), np.triu_indices(count, 1)
+        matrix, (i, j) = _shaped(given, (count, count), "the matrix"), np.triu_indices(count, 1)
         if moment is not None:
             return Weighing(
                 weight,
@@ -197,8 +192,8 @@ class CellStage(Unequal):
             cell.N <= limits.JOINT_UNITS
             and (joint := self.joint_probabilities(cell, everyone)) is not None
         ):
-            pi = np.asarray(self.inclusion_probabilities(cell), float)
-            covariance = _square(joint, cell.N) - np.outer(pi, pi)
+            pi = self._pi(cell)
+            covariance = _shaped(joint, (cell.N, cell.N), "the matrix") - np.outer(pi, pi)
             np.fill_diagonal(covariance, pi * (1 - pi))
             u = z / pi - self.fixed_size * z.sum() / pi.sum()
             return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
@@ -208,16 +203,17 @@ class CellStage(Unequal):
         variance, squared = np.zeros(1), np.zeros(cell.N)
         for probability, (units, _) in self.outcomes(cell):
             if probability:
-                weight = np.broadcast_to(np.asarray(self.weights(cell, units), float), len(units))
+                weight = _shaped(self.weights(cell, units), units.shape, "weights")
                 variance += probability * (weight @ z[units] - z.sum()) ** 2
                 np.add.at(squared, units, probability * weight**2)
         return StageMoments(variance, squared, np.full(cell.N, np.nan))
 
 
-def _square(given: ArrayLike, count: int) -> Floats:
-    matrix = np.asarray(given, float)
-    if matrix.shape not in ((), (count, count)):
+def _shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
+    """An author's array, or one number that stands for all its entries."""
+    values = np.asarray(given, float)
+    if values.shape not in ((), shape):
         raise DesignError(
-            f"it gave a matrix of shape {matrix.shape} for {count} units. Index it by units."
+            f"{what} came with shape {values.shape}, and should have {shape}. Mend the stage."
         )
-    return np.broadcast_to(matrix, (count, count))
+    return np.broadcast_to(values, shape)

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
 from ..arrays import Array, Floats, combine, frozen
-from ..core import drawing, listings
+from ..core import attaching, drawing
 from ..core.exporting import beside, design_columns
 from ..core.losses import declare_lost
 from ..core.record import Record
@@ -127,7 +127,7 @@ class Sample(Shown, Estimating, Exportable):
             isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them"
         )
         with blame("attach"):
-            record = listings.attach(self._record, read_table(table), keys)
+            record = attaching.attach(self._record, read_table(table), keys)
         return Sample(self.design, record, self._basis.calibration)
 
     def _extended(self, more: Design) -> tuple[Design, Record]:
@@ -156,7 +156,7 @@ class Sample(Shown, Estimating, Exportable):
         SRSWOR of those selected, and the variance grows to match.
         """
         record = self._record
-        rows = row_filter(record.table, where, "lost")
+        rows = row_filter(record.table, where, "lost", strict=True)
         if unit is None and combine([s.units() for s in record.steps], len(self)).size == len(self):
             unit = max(record.layout[: len(record.steps)], key=lambda place: len(place.above)).unit
         design, record = self._extended(registry["SRSWOR"](unit=unit, strata=strata, pooled=pooled))
@@ -186,6 +186,8 @@ class Sample(Shown, Estimating, Exportable):
 
     def poststratify(self, by: str | Sequence[str], counts: Mapping[Any, float]) -> Sample:
         """Calibrate to the population count of each cell of `by`, a column or several."""
+        ok = isinstance(by, str | list | tuple) and by and all(isinstance(x, str) for x in by)
+        expect(ok, "poststratify", "by", by, "a column name or a list of them")
         return self.calibrate({plain(by): counts})
 
     def rake(self, margins: Mapping[Any, Mapping[Any, float]], *, bounds: Any = None) -> Sample:

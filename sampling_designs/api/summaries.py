@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, tally
 from ..core.drawing import Survey, surveyed
-from ..core.layout import Layout, Place, overlap
+from ..core.layout import Layout, Place, covers, overlap
 from ..core.record import Record, Step
 from ..core.values import Keyed, arguments
 from ..display.report import Facts, Node, Report, label, number, percent, span
@@ -58,7 +58,7 @@ def _tree(layout: Layout, title: str, lines: Callable[[Place], list[str]]) -> No
     root = Node(title, [], [])
     nodes: dict[Any, Node] = {}
     for place in layout:
-        holders = [k for k in place.above if set(layout[k].scope) <= set(place.scope)]
+        holders = [k for k in place.above if covers(layout[k].scope, place.scope)]
         at = holders[-1] if holders else None
         parent, known = (root, 0) if at is None else (nodes[at], len(layout[at].scope))
         for depth in range(known, len(place.scope)):

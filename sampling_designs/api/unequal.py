@@ -37,6 +37,8 @@ def lonely_units(cell: Ints, n: Ints, pi: Floats) -> Flags:
 
 
 def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Floats) -> Weighing:
+    if (joint <= 0).any():
+        raise DesignError("two selected units have a joint probability of 0. Mend the stage.")
     form = SecondMoment.differences(len(pi), i, j, pi[i] * pi[j] / joint - 1)
     form.diagonal[lonely_units(cell, n, pi)] = np.nan
     return Weighing(1 / pi, form, {"inclusion": pi}, "")
@@ -76,6 +78,9 @@ class BySize(Stage):
 
     def shares(self, cells: Cells) -> Floats | None:
         return None if self.size is None else cells.shares(self.size)
+
+    def reads_population(self) -> bool:
+        return self.inclusion is None
 
     def certain(self, cells: Cells) -> Flags:
         return np.equal(cells.inclusion(self.size), 1)

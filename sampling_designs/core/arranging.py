@@ -7,11 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Ints, combine, firsts, shared, spread, stable_order, tally
+from ..arrays import (
+    Codes,
+    Flags,
+    Floats,
+    Ints,
+    combine,
+    firsts,
+    shared,
+    spread,
+    stable_order,
+    tally,
+)
 from ..errors import DesignError, few
 from .cells import Cells
 from .grouping import Rows
-from .layout import Place, check_sense, finest
+from .layout import Place, check_sense, covers, finest
 from .record import Record
 
 
@@ -20,8 +31,8 @@ class Arranged(NamedTuple):
     inside: Ints | None  # the rows of the stage's branch; None for all
 
 
-def branch_rows(record: Record, place: Place, complete: bool) -> Ints | None:
-    inside = None
+def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None) -> Ints | None:
+    inside = None if skip is None else np.flatnonzero(~skip)
     for branch in place.scope:
         table = record.table if inside is None else record.table.take(inside)
         codes, size = combine([table.groups(branch.column)], len(table))
@@ -46,11 +57,20 @@ def _weights(record: Record) -> Floats:
 
 
 def arrange(
-    record: Record, place: Place, *, ordered: bool, complete: bool = False, hits: str | None = None
+    record: Record,
+    place: Place,
+    *,
+    ordered: bool,
+    complete: bool = False,
+    hits: str | None = None,
+    skip: Flags | None = None,
 ) -> Arranged:
-    """`ordered` sorts the units for drawing; `hits` names a column that tells hits apart."""
+    """`ordered` sorts the units for drawing; `hits` names a column that tells hits apart.
+
+    The stage passes over the rows in `skip`, as it does those outside its branch.
+    """
     check_sense(record.layout, place)
-    inside = branch_rows(record, place, complete)
+    inside = branch_rows(record, place, complete, skip)
     part = record if inside is None else record.at(inside)
     stage, table, length = place.stage, part.table, len(part)
 
@@ -65,7 +85,7 @@ def arrange(
     cell = combine([*batch, *([] if stage.pooled else parent), *strata], length)
 
     of_unit = None  # each unit's cell, where finding the units already told us
-    everywhere = any(set(record.layout[k].scope) <= set(place.scope) for k in place.phases)
+    everywhere = any(covers(record.layout[k].scope, place.scope) for k in place.phases)
     if everywhere:
         keys = [*batch, *units_of((*place.above, *place.phases))]
     elif place.unit is None:

@@ -55,6 +55,7 @@ class Cells(Grouping):
             values = cells.values(size)
             remedy = "Such a unit could never be drawn: give it a positive size, or remove it."
             cells.require(values > 0, f"the size {size!r} is zero or negative", remedy)
+            cells.require(values < 1e200, f"the size {size!r} is above 1e200", "Rescale it.")
             return values
 
         return self._per_unit(("sizes", size), checked)

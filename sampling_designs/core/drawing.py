@@ -121,11 +121,11 @@ def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: An
     record = record.noting(*(note for _, notes in read for note in notes))
     listings = [table for table, _ in read]
 
-    checks = survey(record, Listings(listings, empty, bool(first), checking=True), stop)
+    checks = survey(record, Listings(listings, empty, first, checking=True), stop)
     opening = next(checks)
     for _ in checks:
         pass
-    source = Listings(listings, empty, bool(first))
+    source = Listings(listings, empty, first)
     for place in record.layout[first:stop]:
         with blame(place.title):
             record = source.before(record, place)

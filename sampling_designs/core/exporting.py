@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, Floats
@@ -37,7 +39,8 @@ def beside(table: Table, ours: dict[str, Column]) -> dict[str, Column]:
     return {free_name(name, taken) if name in table else name: c for name, c in ours.items()}
 
 
-def echoes(record: Record, table: Table) -> list[str]:
-    """The columns of a field sheet that are only our own export, come back."""
+def new_columns(record: Record, table: Table, keys: Sequence[str]) -> dict[str, Column]:
+    """The columns of a table, row for row with the record, but for our own export come back."""
     ours = beside(record.table, design_columns(record))
-    return [n for n in ours if n in table and not disagreements(ours[n], table[n]).any()]
+    echoes = [n for n in ours if n in table and not disagreements(ours[n], table[n]).any()]
+    return {name: table[name] for name in table.names if name not in (*keys, *echoes)}

@@ -75,6 +75,11 @@ def overlap(a: Scope, b: Scope) -> bool:
     return not any(x.column == y.column and x.label != y.label for x in a for y in b)
 
 
+def covers(outer: Scope, inner: Scope) -> bool:
+    """Whether every row in `inner` is in `outer`."""
+    return all(any(x[:2] == y[:2] for y in inner) for x in outer)
+
+
 def _unique(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
@@ -121,8 +126,8 @@ def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
     places = [layout[number] for number in numbers]
 
     def implies(later: Place, place: Place) -> bool:
-        covers = all(branch in scope or branch in place.scope for branch in later.scope)
-        return covers and (place.number in later.above or place.number in later.phases)
+        builds_on = place.number in later.above or place.number in later.phases
+        return builds_on and covers(later.scope, (*scope, *place.scope))
 
     return [p.number for p in places if not any(implies(later, p) for later in places)]
 

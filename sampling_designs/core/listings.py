@@ -1,55 +1,66 @@
-"""Bringing in more tables: a listing of the units selected so far, or their measurements."""
+"""Drawing from several tables, each of which lists what is inside the units of the one before."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Ints, combine, firsts, members, owners, shared, spread, tally
+from ..arrays import Codes, Flags, Ints, combine, firsts, members, owners, shared, tally
 from ..errors import DesignError, blame, few, plural, warn
-from ..tables.column import Column
 from ..tables.joins import disagreements, essence, filled, shared_keys
 from ..tables.table import Table, free_name, unknown
-from .exporting import echoes
+from .exporting import new_columns
 from .layout import Place
 from .record import Record
-from .values import Count, expect
+from .values import Count, expect, plain
 
 
 class Listings:
     """The tables that a draw has not reached yet. Each joins when a step first needs it."""
 
     def __init__(
-        self,
-        tables: Sequence[Table],
-        empty: Any = None,
-        resumed: bool = False,
-        checking: bool = False,
+        self, tables: Sequence[Table], empty: Any = None, done: int = 0, checking: bool = False
     ) -> None:
-        ok = empty is None or isinstance(empty, bool | Iterable)
-        expect(
-            ok and not isinstance(empty, str), "draw", "empty", empty, "a list of labels, or True"
+        """`done` counts the steps that were drawn before these tables came."""
+        empty = plain(
+            list(empty) if isinstance(empty, Set) or hasattr(empty, "to_numpy") else empty
         )
-        self.remain, self._due = list(tables), resumed
-        self._resumed, self._checking = resumed, checking
-        self._empty = empty if empty is None or isinstance(empty, bool) else list(empty)
+        expect(
+            empty is None or isinstance(empty, bool | tuple),
+            "draw",
+            "empty",
+            empty,
+            "a list of labels, or True",
+        )
+        self.remain, self._empty, self._done, self._checking = list(tables), empty, done, checking
+        self._repeated: set[str] = set()  # columns whose values a join copied down
 
     def before(self, record: Record, place: Place) -> Record:
-        while self.remain and (self._due or self._needed(record.table, place)):
-            # A size such as Count() looks down into the next table before its own unit is drawn.
-            ahead = not self._due and place.unit is not None and place.unit in record.table
-            record = self._join(record, len(record.steps) + ahead, bool(place.phases))
+        if self.remain and 0 < self._done == place.number and self._relists(record, place):
+            record = self._join(record, record.layout[: self._done], bool(place.phases))
+        while self.remain and self._needed(record.table, place):
+            record = self._join(record, record.layout, bool(place.phases))
+        self._refuse_repeated_sums(place)
         return record
 
     def after(self, record: Record) -> Record:
-        while self.remain:
-            with blame("The last table"):
-                record = self._join(record, len(record.steps), False)
+        with blame("The last table"):
+            while self.remain:
+                record = self._join(record, record.layout, False)
+        for place in record.layout[len(record.steps) :]:
+            with blame(place.title):
+                self._refuse_repeated_sums(place)
         return record
+
+    def _relists(self, record: Record, place: Place) -> bool:
+        """Whether the first table can replace the rows that the selected units had."""
+        units = combine([step.units() for step in record.steps], len(record))
+        ours = [n for n in place.mentions() if n in record.table and n not in self.remain[0]]
+        return bool(place.phases) or len(_constant(record.table, ours, units)) == len(ours)
 
     def _needed(self, table: Table, place: Place) -> bool:
         fields = attrs.asdict(place.stage, recurse=False).values()
@@ -58,54 +69,74 @@ class Listings:
         absent = [name for name in place.mentions() if name not in table]
         return any(name in later for name in absent for later in self.remain)
 
-    def _join(self, record: Record, through: int, same_units: bool) -> Record:
-        listing, self._due = self.remain.pop(0), False
-        keys, partial = _keys(record, listing, record.layout[:through])
+    def _refuse_repeated_sums(self, place: Place) -> None:
+        for value in attrs.asdict(place.stage, recurse=False).values():
+            if getattr(value, "column", None) in self._repeated:
+                raise DesignError(
+                    f"{value!r} would count each value once for every row of a later table. "
+                    "Put the column in the last table, or give each unit's total as a column."
+                )
+
+    def _join(self, record: Record, places: Sequence[Place], same_units: bool) -> Record:
+        """Join the next table, on the labels of these steps that both tables have."""
+        listing = self.remain.pop(0)
+        keys, partial = _keys(record, listing, places)
         ours, theirs, size = shared_keys(record.table, listing, keys)
-        leaves = combine([step.units() for step in record.steps], len(record))
-        if through > len(record.steps):
-            leaves = combine([leaves, (record.table[keys[-1]].groups)], len(record))
-        rows, left = np.arange(len(record)), record.table.names
-        listed = tally(theirs, size)
-        if same_units and listed.max(initial=0) <= 1:
-            pass  # a table about the units themselves, such as who responded
-        elif through == len(record.steps) and leaves.size < len(record):
-            rows = firsts(*leaves)  # the listing replaces whatever rows the units had
-            left = [
-                n
-                for n in left
-                if shared(leaves.codes, record.table[n].groups.codes, leaves.size) is not None
-            ]
-        notes = self._absent(record.table, rows[listed[ours[rows]] == 0], keys)
+        rows, left, listed = np.arange(len(record)), record.table.names, tally(theirs, size)
+        units = combine([Codes(ours, size), *(step.units() for step in record.steps)], len(record))
+        about_units = same_units and listed.max(initial=0) <= 1  # such as who responded
+        if units.size < len(record) and not about_units:
+            rows, left = firsts(*units), _constant(record.table, left, units)
+        notes = self._left_behind(record, set(left) | set(listing.names), keys)
+        notes += self._absent(record.table, rows[listed[ours[rows]] == 0], keys)
         limits.within(listed[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
         strangers = np.flatnonzero(tally(ours, size)[theirs] == 0)
         if len(strangers):
-            notes += self._strangers(listing, strangers, keys, partial)
+            notes += self._strangers(record, listing.take(strangers), keys, partial)
         right, counts = members(theirs, size, ours[rows])
         joined = record.at(rows[owners(counts)])
         columns = joined.table.only(left).columns()
-        level = next((p.unit for p in record.layout[:through][::-1] if p.unit), "earlier")
-        for name, column in _new_columns(joined, listing.take(right), keys).items():
+        self._repeated |= set(left) if counts.max(initial=0) > 1 else set()
+        self._repeated -= set(listing.names)
+        for name, column in new_columns(joined, listing.take(right), keys).items():
             if name in columns and disagreements(columns[name], column).any():
-                renamed = free_name(f"{level}_{name}", [*columns, *listing.names])
+                renamed = free_name(f"{keys[-1]}_{name}", [*columns, *listing.names])
                 columns[renamed] = columns.pop(name)
                 notes += (f"Both tables have {name!r}; the earlier one's is now {renamed!r}.",)
             columns[name] = filled(columns[name], column) if name in columns else column
         return joined.replace(table=Table(columns, len(joined))).noting(*notes)
 
-    def _strangers(
-        self, listing: Table, rows: Ints, keys: list[str], partial: bool
-    ) -> tuple[str, ...]:
-        found = f"{plural(len(rows), 'row')} of the listing ({listing.describe(rows, keys)})"
-        if self._checking and not self._resumed:
+    def _left_behind(self, record: Record, kept: set[str], keys: list[str]) -> tuple[str, ...]:
+        dropped = [name for name in record.table.names if name not in kept]
+        what = f"{few(map(repr, dropped))}, which varied within {', '.join(keys)}"
+        later = {name for place in record.layout[len(record.steps) :] for name in place.mentions()}
+        if later.intersection(dropped):
             raise DesignError(
-                f"{found} belong to no unit of the table before it, so they could never be drawn. "
-                "Add those units, or remove the rows."
+                f"the next table would replace the rows that hold {what}, and a later stage needs "
+                "them. Put those columns in it, or give one row a unit."
             )
-        note = f"Ignored {found} outside the selected units."
+        return (f"A later table replaced the rows that held {what}.",) if dropped else ()
+
+    def _strangers(
+        self, record: Record, table: Table, keys: list[str], partial: bool
+    ) -> tuple[str, ...]:
+        """Rows of a listing that match nothing are fine only outside the selected units."""
+        rows = np.arange(len(table))
+        if self._checking:
+            stranded = (
+                rows if not self._done else rows[_in_selected(record, table, keys, self._done)]
+            )
+            if len(stranded):
+                raise DesignError(
+                    f"{plural(len(stranded), 'row')} of the listing "
+                    f"({table.describe(stranded, keys)}) "
+                    "belong to no unit of the table before it, so they could never be drawn. "
+                    "Add those units, or remove the rows."
+                )
+        note = f"Ignored {plural(len(rows), 'row')} of the listing, outside the selected units."
         if self._checking and partial:
             warn(f"{note} It omits part of their path, so make sure that labels do not repeat.")
-        return (note,) if self._resumed else ()
+        return (note,) if self._done else ()
 
     def _absent(self, table: Table, rows: Ints, keys: list[str]) -> tuple[str, ...]:
         if not len(rows):
@@ -128,77 +159,44 @@ def _plain_key(label: Any) -> Any:
     return tuple(map(essence, label)) if isinstance(label, tuple | list) else (essence(label),)
 
 
+def _constant(table: Table, names: Sequence[str], units: Codes) -> list[str]:
+    """The columns that have one value in each unit."""
+    return [n for n in names if shared(units.codes, table[n].groups.codes, units.size) is not None]
+
+
+def _in_selected(record: Record, table: Table, keys: list[str], done: int) -> Flags:
+    """Which rows lie in a selected unit whose path is shorter than the keys."""
+    inside, pending = np.zeros(len(table), bool), np.ones(len(record), bool)
+    for place, step in sorted(record.done[:done], key=lambda item: -len(item[0].above)):
+        rows = pending & step.lift(np.ones(len(step.cell), bool), False)
+        pending &= ~rows
+        path = [name for name in place.unit_columns if name in keys]
+        if rows.any() and len(path) < len(keys):
+            ours, theirs, size = shared_keys(record.table.take(np.flatnonzero(rows)), table, path)
+            inside |= tally(ours, size)[theirs] > 0
+    return inside
+
+
 def _keys(record: Record, listing: Table, places: Sequence[Place]) -> tuple[list[str], bool]:
     """The columns to join on, and whether they fall short of the units' whole path."""
     table = record.table
-    if not places or any(place.unit is None for place in places):
+    named = [place for place in places if place.unit in table]
+    if not named or any(place.unit is None for place, _ in record.done):
         raise DesignError(
             "the table cannot be joined to units that are unnamed rows. Give the earlier stage a "
             "unit=, or use sample.attach(table, on=...) and then sample.resume()."
         )
-    path = list(dict.fromkeys(name for place in places for name in place.unit_columns))
-    deepest = max(places, key=lambda place: len(place.above))
+    path = list(dict.fromkeys(n for place in named for n in place.unit_columns if n in table))
+    deepest = max(named, key=lambda place: len(place.above))
     if deepest.unit not in listing:
         raise DesignError(
             f"the listing must name its units, but {unknown(deepest.unit, listing.names)}"
         )
     keys = [name for name in path if name in listing]
-    if len(keys) < len(path):
-        short = combine([table[name].groups for name in keys], len(table))
-        whole = combine([table[name].groups for name in path], len(table))
-        if short.size < whole.size:
-            absent = few([repr(name) for name in path if name not in keys])
-            raise DesignError(
-                f"the labels of {deepest.unit!r} repeat, so the listing cannot tell the units "
-                f"apart. Add the rest of their path to it: {absent}."
-            )
-    return keys, len(keys) < len(path)
-
-
-def _new_columns(record: Record, table: Table, keys: Sequence[str]) -> Mapping[str, Column]:
-    """The columns of a table, row for row with the record, apart from our own come back."""
-    ours = {*keys, *echoes(record, table)}
-    return {name: table[name] for name in table.names if name not in ours}
-
-
-def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
-    """Join one row of measurements to each key. Values already there are never replaced."""
-    table, notes = table.without_empty_rows(keys)
-    ours, theirs, size = shared_keys(record.table, table, keys)
-    counts = tally(theirs, size)
-    if counts.max(initial=0) > 1:
-        twice = firsts(theirs, size)[counts > 1]
+    short = combine([table[name].groups for name in keys], len(table))
+    if absent := set(path) - set(keys) - set(_constant(table, path, short)):
         raise DesignError(
-            f"the table has more than one row for {table.describe(twice, keys)}. "
-            "Remove the duplicates, or add the rest of the key to on=."
+            f"the labels of {deepest.unit!r} repeat, so the listing cannot tell the units "
+            f"apart. Add the rest of their path to it: {few(map(repr, sorted(absent)))}."
         )
-    match = spread(theirs, np.arange(len(table)) + 1, size)[ours] - 1
-    incoming = Table({n: c.take_or_null(match) for n, c in table.columns().items()}, len(record))
-    columns = record.table.columns()
-    for name, column in _new_columns(record, incoming, keys).items():
-        clashes = np.flatnonzero(disagreements(columns[name], column)) if name in columns else ()
-        if len(clashes):
-            raise DesignError(
-                f"the sample already has other values of {name!r} "
-                f"({record.table.describe(np.array(clashes), keys)}). Rename or drop that column."
-            )
-        columns[name] = filled(columns[name], column) if name in columns else column
-    unmatched = (
-        (
-            record.table,
-            np.flatnonzero(match < 0),
-            "of the sample found no match, and got no values",
-        ),
-        (
-            table,
-            np.flatnonzero(tally(ours, size)[theirs] == 0),
-            "of the table matched no sampled row",
-        ),
-    )
-    for source, rows, outcome in unmatched:
-        if len(rows):
-            notes += (
-                f"attach: {plural(len(rows), 'row')} {outcome} ({source.describe(rows, keys)}).",
-            )
-            warn(notes[-1])
-    return record.replace(table=Table(columns, len(record))).noting(*notes)
+    return keys, len(keys) < len(path)

@@ -189,6 +189,14 @@ class Scheme(ABC):
         """The stage with another size, ready to draw."""
         return attrs.evolve(self, n=n, fraction=fraction)
 
+    def reads_population(self) -> bool:
+        """Whether `read` needs each cell's population."""
+        return not self.takes_all
+
+    def hits(self) -> str | None:
+        """The column that tells apart the hits of one unit, in a sample drawn elsewhere."""
+        return None
+
     def chosen(self, cells: Cells) -> Flags | None:
         """In a table that also holds units this stage left out: which ones it selected."""
         return None if self.selected is None else cells.flags(self.selected)

@@ -55,11 +55,11 @@ class Basis:
         estimator = self.estimator(method, first)
         u = self.weights * z if u is None else u
         if self.calibration is None:
-            variance = estimator(u, domains)
+            variance = estimator.variance(u, domains, member)
         else:
             variance = self.calibration.variance(estimator, z, domains)
         codes = np.zeros(0, np.intp) if domains is None else domains.codes
-        if variance.min() < 0:
+        if (variance < 0).any():
             variance[(variance < 0) & (variance > -1e-14 * sums(codes, u * u, size))] = 0.0
         for rows in self.unknown(method, member, first).values():
             variance[(sums(codes, rows, size) > 0) | (self.calibration is not None)] = np.nan

@@ -68,6 +68,13 @@ def _margin(
     table: Table, key: Any, counts: Mapping[Any, Any]
 ) -> tuple[Any, list[float], list[str]]:
     columns = names(key)
+    expect(
+        isinstance(columns, tuple) and columns,
+        "calibrate",
+        "a key of totals",
+        key,
+        "a column, or a tuple of them",
+    )
     for name in columns:
         table.groups(name)
     _, groups, paths = sorted_groups(table, columns)
@@ -142,7 +149,9 @@ class Calibration:
         x, totals, self._titles = _constraints(record.table, targets)
         # Columns of unit length, so that a count and an income are solved for equally well.
         length = np.sqrt(x.multiply(x).T @ self._design)
-        length[length == 0] = 1
+        if not length.all():
+            zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
+            raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
         self._x, self._totals = x.multiply(1 / length).tocsr(), totals / length
         if weights is None:
             self._refuse_collinear()

@@ -25,14 +25,17 @@ class _Proportions(Tabulation):
         from scipy.special import betaincinv
 
         p, tail = self.value.clip(0, 1), (1 - level) / 2
-        inner = (p > 1e-12) & (p < 1 - 1e-12) & (self.variance != 0)
-        n = np.where(inner, divide(p * (1 - p), self.se**2), self.rows)
+        inner = (p > 1e-12) & (p < 1 - 1e-12)
+        n = np.where(inner, divide(p * (1 - p), self.se**2, np.inf), self.rows)
         n *= (t_quantile(level, np.maximum(self.rows - 1, 1)) / t_quantile(level, self.df)) ** 2
         n[np.isnan(self.se)] = np.nan
+        # A share that the design fixes, or nearly, is past where the beta function can be inverted.
+        known = (n > 1e10) | np.isinf(self.df)
+        n[known] = 1
         low = np.where(p > 1e-12, betaincinv(n * p, n * (1 - p) + 1, tail), 0 * n)
         high = np.where(p < 1 - 1e-12, betaincinv(n * p + 1, n * (1 - p), 1 - tail), 1 + 0 * n)
-        census = np.isinf(self.df)
-        return np.where(census, p, low), np.where(census, p, high)
+        plain_low, plain_high = (limit.clip(0, 1) for limit in super()._limits(level))
+        return np.where(known, plain_low, low), np.where(known, plain_high, high)
 
 
 def proportion(query: Query, y: Any) -> Estimates:

@@ -14,8 +14,8 @@ from ..moments.form import SecondMoment, joined, scaled
 from ..moments.partitions import Lattice, Partition
 from ..moments.quadratic import Quadratic
 from ..moments.recursion import Level, Link, accumulate, share
-from ..moments.terms import Blocks, Matrix, merged, product
-from .lonely import repair, unshielded
+from ..moments.terms import Blocks, Matrix, Term, merged, negated, product
+from .lonely import lonely_cells, multiples, repair, unshielded
 
 Done = Sequence[tuple[Place, Step]]
 
@@ -43,47 +43,21 @@ class _Layer:
         self.cell = Codes(np.concatenate(shifted), sum(counts))
         self.form = joined([*(s.form for s in steps), SecondMoment(np.zeros(passing.size))], counts)
 
+    def link(self, level: Level, start: int, cells: Flags) -> Link:
+        """The form in some cells of the step whose cells begin at `start`."""
+        factor = np.zeros(self.cell.size)
+        factor[start : start + len(cells)] = cells
+        return Link(level.lifted(scaled(self.form, self.cell.codes, factor)), level.cells)
+
     def units(self, rows: int) -> Codes:
         return Codes(np.arange(rows) if self.unit is None else self.unit, len(self.cell.codes))
 
 
-class Estimator:
-    """The quadratic form of some consecutive steps, on a record with at least one row.
+class Form:
+    """A matrix on the rows, ready to be applied to a variable, overall or by domain."""
 
-    Attributes:
-        unknown: for a step with lonely units, the rows whose variance it leaves unknown.
-        repaired: the steps whose `lonely=` rule was used.
-    """
-
-    def __init__(self, done: Done, rows: int) -> None:
-        self.lattice = Lattice(rows)
-        self.unknown: dict[int, Flags] = {}
-        self.repaired: list[Place] = []
-        layers: list[_Layer] = []
-        for depth in sorted({place.layer for place, _ in done}):
-            steps = [(place, step) for place, step in done if place.layer == depth]
-            layers.append(_Layer(steps, rows, layers[-1] if layers else None))
-        # Finest first, so that each partition is built on the one below it.
-        levels = [Level(self.lattice, layer.unit, layer.cell) for layer in layers[::-1]][::-1]
-        pairs = list(zip(layers, levels, strict=True))
-        forms = accumulate(self.lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
-        self.matrix = forms[-1]
-        for (layer, level), earlier in zip(pairs, forms, strict=False):
-            for (place, step), start in zip(layer.done, layer.cell_starts, strict=False):
-                needed = unshielded(done, place, step)
-                if needed is None:
-                    continue
-                fix = repair(self.lattice, done, place, step)
-                if fix is None:
-                    self.unknown[place.number] = needed
-                    continue
-                factor = np.zeros(layer.cell.size)
-                factor[start : start + len(step.n)] = fix.factor
-                link = Link(level.lifted(scaled(layer.form, layer.cell.codes, factor)), level.cells)
-                self.matrix = merged(
-                    [*self.matrix, *share(self.lattice, link, earlier), *fix.terms]
-                )
-                self.repaired.append(place)
+    def __init__(self, lattice: Lattice, matrix: Matrix) -> None:
+        self.lattice, self.matrix = lattice, matrix
         self._split: tuple[Ints, Quadratic, Partition, Ints] | None = None
 
     @cached_property
@@ -101,6 +75,59 @@ class Estimator:
         out = np.zeros(domains.size)
         out[ids] = quadratic(u, partition, v)
         return out
+
+
+class Estimator(Form):
+    """The variance form of some consecutive steps, on a record with at least one row.
+
+    Attributes:
+        unknown: for a step with lonely units, the rows whose variance it leaves unknown.
+        repairs: the steps whose `lonely=` rule was used, with what it adds.
+    """
+
+    def __init__(self, done: Done, rows: int) -> None:
+        lattice, layers = Lattice(rows), list[_Layer]()
+        self.unknown: dict[int, Flags] = {}
+        self.repairs: list[tuple[Place, Step, bool, Form]] = []
+        for depth in sorted({place.layer for place, _ in done}):
+            steps = [(place, step) for place, step in done if place.layer == depth]
+            layers.append(_Layer(steps, rows, layers[-1] if layers else None))
+        # Finest first, so that each partition is built on the one below it.
+        levels = [Level(lattice, layer.unit, layer.cell) for layer in layers[::-1]][::-1]
+        pairs = list(zip(layers, levels, strict=True))
+        forms = accumulate(lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
+        base, added = forms[-1], list[Term]()
+        for (layer, level), earlier in zip(pairs, forms, strict=False):
+            for (place, step), start in zip(layer.done, layer.cell_starts, strict=False):
+                if (needed := unshielded(done, place, step)) is None:
+                    continue
+                fix = repair(lattice, done, place, step)
+                times = (
+                    np.nan if fix is None else multiples(step, fix.averaged, None, None, rows)[0]
+                )
+                if fix is None or (np.isnan(times) and step.replicate is None):
+                    self.unknown[place.number] = needed
+                    continue
+                alone = lonely_cells(step)
+                stand_in, others = (
+                    share(lattice, layer.link(level, int(start), x), earlier)
+                    for x in (alone, ~alone)
+                )
+                terms = others if fix.averaged else fix.terms
+                base = merged([*base, *negated(stand_in)])
+                added += [term._replace(value=times * term.value) for term in terms]
+                self.repairs.append((place, step, fix.averaged, Form(lattice, terms)))
+        super().__init__(lattice, merged([*base, *added]) if added else base)
+        self._base = Form(lattice, base)
+
+    def variance(self, u: Floats, domains: Codes | None, member: Flags | None) -> Floats:
+        """As when called, but with each repair counted only for the domains that need it."""
+        if not self.repairs:
+            return self(u, domains)
+        variance = self._base(u, domains)
+        for _, step, averaged, form in self.repairs:
+            variance += multiples(step, averaged, domains, member, len(u)) * form(u, domains)
+        return variance
 
 
 def by_domain(

@@ -27,8 +27,10 @@ RULES = {
 
 
 class Repair(NamedTuple):
-    factor: Floats  # how much more of each cell's own form to count
-    terms: Matrix  # and what to add to that
+    """The lonely cells' stand-in forms are taken out, and one of these takes their place."""
+
+    averaged: bool  # a multiple of the other cells' variance
+    terms: Matrix  # or else these
 
 
 def _kept(step: Step) -> Floats:
@@ -53,15 +55,11 @@ def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | N
     rule, lonely, cells = place.stage.lonely, step.lonely, len(step.n)
     if rule is None or lonely is None:
         return None
-    if rule == "certainty":
-        return Repair(np.zeros(cells), [])
+    if rule in ("certainty", "average"):
+        return Repair(rule == "average", [])
     family = np.zeros(cells, np.intp) if step.replicate is None else step.replicate
     size = int(family.max()) + 1
-    alone = tally(step.cell[lonely], cells) > 0
-    count = sums(family, alone, size)
-    if rule == "average":
-        others = tally(family, size) - count
-        return Repair(np.where(alone, -1, (count / others)[family]), []) if others.all() else None
+    count = sums(family, lonely_cells(step), size)
 
     # Each lonely unit adds c * (u - the mean of its comparison group)**2.
     together = (count > 1) & (rule == "collapse")
@@ -84,7 +82,28 @@ def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | N
         SecondMoment(0 * c, half, c - member),
         SecondMoment(0 * c, -half, c + member),
     )
-    return Repair(-alone.astype(float), [term for form in forms for term in level.lifted(form)])
+    return Repair(False, [term for form in forms for term in level.lifted(form)])
+
+
+def lonely_cells(step: Step) -> Flags:
+    assert step.lonely is not None
+    return tally(step.cell[step.lonely], len(step.n)) > 0
+
+
+def multiples(
+    step: Step, averaged: bool, domains: Codes | None, member: Flags | None, rows: int
+) -> Floats:
+    """How many times a repair counts in each domain: not at all where it has no lonely cell."""
+    cell = step.lift(step.cell, -1)
+    kept = np.flatnonzero(cell >= 0 if member is None else (cell >= 0) & member)
+    codes, size = domains or Codes(np.zeros(rows, np.intp), 1)
+    first = kept[
+        firsts(*combine([Codes(codes[kept], size), Codes(cell[kept], len(step.n))], len(kept)))
+    ]
+    alone = sums(codes[first], lonely_cells(step)[cell[first]], size)
+    if not averaged:
+        return np.minimum(alone, 1)
+    return np.where(alone > 0, divide(alone, tally(codes[first], size) - alone, np.nan), 0.0)
 
 
 def complaint(record: Record, number: int, rows: Flags) -> str:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, firsts, sums
-from ..core.values import expect, names
-from ..errors import DesignError, few, plural
+from ..core.values import expect, names, plain
+from ..errors import DesignError, few, plural, warn
 from ..tables.column import Column
 from ..tables.readers import read_column
 from ..tables.table import Table
@@ -46,25 +46,27 @@ def quantities(column: Column, name: str) -> Floats:
             raise error from None
 
 
-def row_filter(table: Table, where: Any, role: str) -> Flags:
+def row_filter(table: Table, where: Any, role: str, strict: bool = False) -> Flags:
     """A flag column, one flag a row, or a mapping from columns to the labels wanted."""
     if not isinstance(where, Mapping):
         name, column = one_a_row(table, where, role)
         return Table({name: column}, len(table)).flags(name)
     kept = np.ones(len(table), bool)
-    for name, wanted in where.items():
-        wanted = (
-            [wanted]
-            if isinstance(wanted, str) or not isinstance(wanted, Iterable)
-            else list(wanted)
+    for name, given in where.items():
+        wanted = plain(
+            list(given) if isinstance(given, Set) or hasattr(given, "to_list") else given
         )
+        wanted = wanted if isinstance(wanted, tuple) else (wanted,)
         codes, size = combine([table[name].groups], len(table))
         labels = table[name].labels(firsts(codes, size))
-        if strangers := [repr(label) for label in wanted if label not in labels]:
-            raise DesignError(
+        if labels and (strangers := [repr(label) for label in wanted if label not in labels]):
+            problem = (
                 f"{role}: the sample has no {few(strangers)} in column {name!r}. "
                 f"It has {few(map(repr, labels))}."
             )
+            if strict:
+                raise DesignError(problem)
+            warn(problem)  # a slip, or a domain that this sample happened to miss
         kept &= np.array([label in wanted for label in labels], bool)[codes]
     return kept
 
@@ -98,6 +100,7 @@ class Query:
         self.domains: Domains | None = None
         columns = names(by)
         ok = isinstance(columns, tuple) and all(isinstance(name, str) for name in columns)
+        ok = ok and len(set(columns)) == len(columns)  # repeats suggest that labels were passed
         expect(ok, "estimate", "by", by, "a column name or a list of them")
         if columns:
             if basis.last_by is None or basis.last_by.columns != columns:
@@ -150,7 +153,7 @@ class Query:
 
     def read(self, *variables: Any) -> tuple[list[Floats], Flags | None]:
         """Some variables, with zeros outside the rows that count; and those rows."""
-        columns = [one_a_row(self.table, given, "y") for given in variables]
+        columns = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
         values = [quantities(column, name) for name, column in columns]
         member = self.members((name, column.missing) for name, column in columns)
         if member is not None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats, divide
+from ..core.sizes import as_sizes
 from ..core.values import expect, is_number
 from ..errors import DesignError, few
 from .estimate import Estimate, Estimates, result
@@ -61,6 +64,7 @@ def total(query: Query, y: Any) -> Estimate | Estimates:
 
 
 def _known_counts(query: Query, population: Any) -> Floats:
+    population = as_sizes(population)
     counts = [population]
     if query.domains is not None:
         expect(
@@ -116,17 +120,7 @@ def smooth(
     w = query.basis.weights
     totals = np.array([query.total(w * y) for y in ys])
 
-    def evaluate(at: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            try:
-                values = np.asarray(function(*at), float)
-            except (TypeError, ValueError):  # written for one number at a time
-                values = np.array([function(*column) for column in at.T], float)
-        expect(
-            values.shape == (query.size,), "smooth", "the function's result", values, "one number"
-        )
-        return values
-
+    evaluate = partial(_evaluate, function)
     value, score = evaluate(totals), np.zeros(len(w))
     for k, y in enumerate(ys):
         size = np.maximum(abs(totals[k]), 1e-6 * query.total(abs(w * y)))
@@ -137,6 +131,30 @@ def smooth(
     title = f"{name} of the totals of {', '.join(x if isinstance(x, str) else 'y' for x in given)}"
     variable = Variable((), value, lambda: score, member)
     return result(Tabulation(query, title, [variable], "it uses the delta method"), (), 0)
+
+
+def _evaluate(function: Callable[..., Any], totals: Floats) -> Floats:
+    """The user's function in every domain: at once if it takes arrays, and NaN where undefined."""
+
+    def one(column: Floats) -> Any:
+        try:
+            return function(*column)
+        except (ValueError, ArithmeticError):
+            return np.nan
+        except TypeError as error:
+            raise DesignError(
+                f"smooth: {error}. It is passed one total for each column."
+            ) from error
+
+    with np.errstate(all="ignore"):
+        if totals.shape[1] > 1:
+            with suppress(TypeError, ValueError):
+                values = np.asarray(function(*totals), float)
+                if values.shape == totals.shape[1:]:
+                    return values
+        values = np.array([one(column) for column in totals.T], float)
+    expect(values.ndim == 1, "smooth", "the function's result", values[:1], "one number")
+    return values
 
 
 def _slope(evaluate: Callable[[Floats], Floats], totals: Floats, k: int, size: Floats) -> Floats:

@@ -20,6 +20,10 @@ NEGATIVE = (
     "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
     "error is NaN. variance='ultimate_cluster' gives one that cannot be negative."
 )
+NOTHING_TO_AVERAGE = (
+    "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
+    "to average. Use lonely='center' or 'collapse'."
+)
 UNDEFINED = "An estimate is NaN: its domain has no rows with a value, or its denominator is zero."
 
 
@@ -71,6 +75,8 @@ class Tabulation:
             row[:] = basis.variance(score(), query.groups, member, query.method, u=weighted)
             unknown = basis.unknown(query.method, member)
             warnings += [complaint(basis.record, *item) for item in unknown.items()]
+        if not warnings and np.isnan(self.variance).any():
+            warnings.append(NOTHING_TO_AVERAGE)
         self.variance[np.isnan(self.value)] = np.nan
         warnings += [NEGATIVE] if (self.variance < 0).any() else []
         warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
@@ -162,7 +168,7 @@ def _standing(query: Query, linearized: str) -> tuple[str, list[str]]:
         reasons.append("it treats the first-stage units as drawn with replacement")
     else:
         reasons += [f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation]
-    for place in query.basis.estimator(query.method).repaired if len(record) else ():
+    for place, *_ in query.basis.estimator(query.method).repairs if len(record) else ():
         reasons.append(f"{place.title}: lonely units {RULES[str(place.stage.lonely)]}")
     nonlinear = [linearized] if linearized else []
     nonlinear += ["it uses the calibration's residuals"] if query.basis.calibration else []

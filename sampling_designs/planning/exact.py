@@ -13,7 +13,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
 from ..core.drawing import set_sizes, surveyed
-from ..core.layout import Layout, finest, overlap
+from ..core.layout import Layout, overlap
+from ..core.phases import latest
 from ..core.sizes import Allocation, Rule
 from ..display.report import Facts, Report, Shown, number, percent, shares
 from ..errors import DesignError, blame
@@ -76,6 +77,9 @@ class _Effect(NamedTuple):
     simple: bool  # all the phases so far amount to an SRSWOR of each cell
 
 
+_RANDOM_COUNT = "the number of units that reach each of its cells is random"
+
+
 def _no_closed_form(why: str) -> DesignError:
     return DesignError(
         f"the variance has no closed form here, because {why}. "
@@ -100,8 +104,9 @@ class _Chain:
     def effect(self, view: View) -> _Effect:
         place, stage = view.place, view.stage
         if stage.takes_all and place.phases:
-            last = self.effects[place.phases[-1]]
-            return last._replace(variance=0 * self.y, factor=0 * self.y + 1, weight=0 * self.y + 1)
+            # It changes nothing, so later subsamples look past it to the phase before.
+            ones = np.ones(len(self.y))
+            return _Effect(0 * ones, ones, ones, np.full(len(ones), -1), None, True)
         bearing = [k for k in self.earlier(view) if k not in place.within]
         if stage.takes_all or all((self.effects[k].factor == 1).all() for k in bearing):
             return self.nested(view)
@@ -135,7 +140,8 @@ class _Chain:
         place, cells = view.place, view.cells
         chain = (*place.above, *place.phases)
         ours = view.to_rows(cells.cell, -1)
-        last = [self.effects[k] for k in finest(self.layout, place.phases, place.scope)]
+        phases = dict(latest({k: self.effects[k].cell for k in place.phases}, ours))
+        last = [self.effects[k] for k in phases]
 
         def variance(steps: list[int], scaled_by: tuple[int, ...]) -> Floats:
             parts = [self.effects[k].variance * self.factor(scaled_by, k) for k in steps]
@@ -144,7 +150,7 @@ class _Chain:
         finer = [k for k in self.earlier(view) if k not in chain]
         within_units, z = variance(finer, chain), view.unit_totals(self.y)
         R, outer = view.of_units(self.factor(chain)), view.of_cells(self.factor(place.above))
-        n = _fixed_counts(last, ours, len(cells))
+        n = _fixed_counts(last, list(phases.values()), ours, len(cells))
         if n is not None:
             m = view.resized(population=n).n
             # E[sum(u**2)] - E[sum(u)**2] / n, with the square completed to keep its digits.
@@ -159,16 +165,18 @@ class _Chain:
             )
             simple = len(last) == 1 and last[0].simple and len(cells) == last[0].cell.max() + 1
         else:
+            if not last:
+                raise _no_closed_form(_RANDOM_COUNT)
             theirs, drawn = last[0].cell, last[0].n
             inside = shared(ours[ours >= 0], theirs[ours >= 0], len(cells))
             if (
-                len(last) > 1
+                len(last) != 1
                 or not last[0].simple
                 or drawn is None
                 or inside is None
                 or inside.min() < 0
             ):
-                raise _no_closed_form("the number of units that reach each of its cells is random")
+                raise _no_closed_form(_RANDOM_COUNT)
             N = (drawn[inside] * view.of_cells(self.factor(place.phases))).round()
             factor = _mean_inflation(view, N, drawn[inside])
             K = cells.counts
@@ -179,14 +187,14 @@ class _Chain:
         return _Effect(view.on_one_row(added), next(by_row), next(by_row), ours, m, simple)
 
 
-def _fixed_counts(last: list[_Effect], ours: Ints, size: int) -> Floats | None:
+def _fixed_counts(last: list[_Effect], reached: list[Ints], ours: Ints, size: int) -> Floats | None:
     """How many units reach each of our cells, if those are made of whole cells of fixed size."""
     counts, covered = np.zeros(size), ours < 0
-    for effect in last:
+    for effect, own in zip(last, reached, strict=True):
         rows = effect.cell >= 0
         if (
             effect.n is None
-            or (target := shared(effect.cell[rows], ours[rows] + 1, len(effect.n))) is None
+            or (target := shared(effect.cell[rows], own[rows] + 1, len(effect.n))) is None
         ):
             return None
         counts, covered = counts + sums(target, effect.n, size + 1)[1:], covered | rows

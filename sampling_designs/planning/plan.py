@@ -106,7 +106,13 @@ class Plan(Shown):
         measure, price = partial(evaluate, parts), partial(spent, cost, self._dials)
         steps = np.array([dial.step for dial in self._dials])
         low, high = self._bounds(minimum, maximum, steps)
-        limit = float(budget or variance or ((cv or 0) * self.total) ** 2)
+        for k in np.flatnonzero(high == _UNBOUNDED):
+            if not any(cost.per_unit[k:]):
+                raise DesignError(
+                    f"optimize: {self._dials[k].place.title} costs nothing and has no upper bound. "
+                    "Give it a cost, or maximum=."
+                )
+        limit = float(budget or variance or min(abs((cv or 0) * self.total), 1e150) ** 2)
         if budget and (cheapest := price((low * steps)[None])[0]) > limit * (1 + 1e-12):
             raise DesignError(
                 f"optimize: the smallest design, of sizes {self._sizes(low)}, costs "

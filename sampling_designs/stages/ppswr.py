@@ -104,6 +104,9 @@ class PPSWR(WithReplacement):
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         return hits_weighing(cells.cell_of(picks.units), cells.n, self.shares(cells)[picks.units])
 
+    def reads_population(self) -> bool:
+        return False
+
     def read(self, cells: Cells) -> Weighing:
         p = cells.probabilities(self.needs("probability", "to read a sample"))
         return hits_weighing(cells.cell, cells.n, p)

@@ -37,6 +37,9 @@ class WithReplacement(Stage):
     )
     replace: ClassVar[bool] = True
 
+    def hits(self) -> str | None:
+        return self.draw_column
+
     def _p(self, cells: Cells) -> Floats:
         shares = self.shares(cells)
         return (1 / cells.counts)[cells.cell] if shares is None else shares

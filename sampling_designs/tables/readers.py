@@ -121,7 +121,9 @@ class _Series:
         return name.startswith(("Int", "UInt", "Float", "Boolean")) and "128" not in name
 
     def load(self) -> Column:
-        series = self.series
+        series, kind = self.series, str(self.series.dtype)
+        if series.implementation.is_polars() and "'ns'" in kind and "time_zone='" not in kind:
+            return Column(np.array(series.to_numpy()))  # Python's own times would drop nanoseconds
         if not self._typed():
             return self._factorized()
         native = series.to_native()

@@ -52,6 +52,8 @@ class Exportable:
                 values = polars.Series(name, column.values.copy())
                 nulls = () if column.null is None else np.flatnonzero(column.null)
                 return values.scatter(nulls, None) if len(nulls) else values
+            if column.codes is None and column.values.dtype.name.endswith("64[ns]"):
+                return polars.Series(name, column.values.copy())
             try:
                 return polars.Series(name, column.items())
             except (TypeError, OverflowError):  # mixed types

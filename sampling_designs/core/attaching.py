@@ -1,0 +1,59 @@
+"""Joining measurements to a sample's rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import firsts, spread, tally
+from ..errors import DesignError, plural, warn
+from ..tables.joins import disagreements, filled, shared_keys
+from ..tables.table import Table
+from .exporting import new_columns
+from .record import Record
+
+
+def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
+    """Join one row of measurements to each key. Values already there are never replaced."""
+    table, notes = table.without_empty_rows(keys)
+    for name in keys:
+        table.groups(name)  # a missing key would match any other missing key
+    ours, theirs, size = shared_keys(record.table, table, keys)
+    counts = tally(theirs, size)
+    if counts.max(initial=0) > 1:
+        twice = firsts(theirs, size)[counts > 1]
+        raise DesignError(
+            f"the table has more than one row for {table.describe(twice, keys)}. "
+            "Remove the duplicates, or add the rest of the key to on=."
+        )
+    match = spread(theirs, np.arange(len(table)) + 1, size)[ours] - 1
+    incoming = Table({n: c.take_or_null(match) for n, c in table.columns().items()}, len(record))
+    columns = record.table.columns()
+    for name, column in new_columns(record, incoming, keys).items():
+        clashes = np.flatnonzero(disagreements(columns[name], column)) if name in columns else ()
+        if len(clashes):
+            raise DesignError(
+                f"the sample already has other values of {name!r} "
+                f"({record.table.describe(np.array(clashes), keys)}). Rename or drop that column."
+            )
+        columns[name] = filled(columns[name], column) if name in columns else column
+    unmatched = (
+        (
+            record.table,
+            np.flatnonzero(match < 0),
+            "of the sample found no match, and got no values",
+        ),
+        (
+            table,
+            np.flatnonzero(tally(ours, size)[theirs] == 0),
+            "of the table matched no sampled row",
+        ),
+    )
+    for source, rows, outcome in unmatched:
+        if len(rows):
+            notes += (
+                f"attach: {plural(len(rows), 'row')} {outcome} ({source.describe(rows, keys)}).",
+            )
+            warn(notes[-1])
+    return record.replace(table=Table(columns, len(record))).noting(*notes)

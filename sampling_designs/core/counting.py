@@ -1,0 +1,133 @@
+"""The n and the population of a sample that was drawn elsewhere."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints, shared, sums
+from ..errors import DesignError
+from .arranging import Arranged
+from .cells import Cells
+from .layout import Layout, Place, overlap
+from .phases import latest
+from .record import Record, present, widened
+from .sizes import stated_sizes
+from .values import Keyed
+
+
+def given_population(place: Place, cells: Cells) -> Floats:
+    given = place.stage.population
+    population = (
+        cells.per_cell(given) if isinstance(given, str) else np.full(len(cells), given, float)
+    )
+    whole = (population >= 1) & (population < 2**53) & (population == np.floor(population))
+    problem = f"population={given!r} is not a count"
+    cells.require_cells(whole, problem, "Give the number of units, never a sampling fraction.")
+    if not place.stage.replace:
+        problem = f"population={given!r} is below the number of units in the table"
+        cells.require_cells(population >= cells.counts, problem, "Check it, and unit= and strata=.")
+    return population
+
+
+def from_earlier_n(
+    record: Record, place: Place, arranged: Arranged, counted: set[int]
+) -> tuple[Floats, list[str]]:
+    """A subsample's population, as the sum of the earlier phase's n; and what that assumes."""
+    (cells, inside), layout, notes = arranged, record.layout, []
+    ours = widened(cells._cell_of_rows(), inside, len(record), -1)
+    assert ours is not None
+    population = np.zeros(len(cells))
+    theirs = {k: record.steps[k].lift(record.steps[k].cell, -1) for k in place.phases}
+
+    def refuse(why: str) -> DesignError:
+        remedy = "Give it population=, or keep the earlier sample in the table and give selected=."
+        return DesignError(f"it cannot work out its population, because {why}. {remedy}")
+
+    if any(layout[k].scope and not len(record.steps[k].n) for k in place.phases):
+        raise refuse("an earlier branch has no rows left")
+    for number, own in latest(theirs, ours):
+        earlier, step, name = layout[number], record.steps[number], f"stage {number + 1}"
+        if number in counted or not earlier.stage.fixed_size:
+            raise refuse(f"{name} has no stated, fixed n")
+        between = [p for p in layout[number + 1 : place.number] if number not in p.phases]
+        if any(_empties(p, earlier) for p in between):
+            raise refuse(f"some units of {name} may have been emptied since")
+        rows = theirs[number] >= 0
+        target = shared(theirs[number][rows], own[rows] + 1, len(step.n))
+        if target is None or not {b.column for b in place.scope} <= set(earlier.cell_columns):
+            raise refuse(f"its cells divide those of {name}")
+        outer = [record.steps[k] for k in set(earlier.within) - set(place.within)]
+        keyed = isinstance(earlier.stage.n, Keyed) and not earlier.layer
+        if any((present(s) < s.n).any() for s in outer) or (
+            keyed and len(step.n) < len(earlier.stage.n)
+        ):
+            raise refuse(f"some cells of {name} have no rows left")
+        if not keyed and set(earlier.stage.strata) - set(place.cell_columns):
+            notes.append(f"its population assumes that every stratum of {name} still has rows.")
+        population += sums(target, step.n, len(cells) + 1)[1:]
+    return population, notes
+
+
+def _empties(later: Place, place: Place) -> bool:
+    """Whether a later step can take every row from one of this step's units, but not its cell."""
+    if later.stage.takes_all or not overlap(later.scope, place.scope):
+        return False
+    if any(k in later.phases for k in place.within):
+        return False
+    return place.number not in later.within or not later.stage.fixed_size
+
+
+def erasers(layout: Layout, place: Place) -> list[Place]:
+    """The later steps that can leave one of this step's units with no row in the table."""
+    later = layout[place.number + 1 :]
+    return [p for p in later if p.stage.selected is None and _empties(p, place)]
+
+
+def sample_sizes(
+    layout: Layout, place: Place, cells: Cells, counted: set[int]
+) -> tuple[Ints, Ints]:
+    """Each cell's n, and what the design led us to expect."""
+    stage, counts = place.stage, cells.counts
+    later = erasers(layout, place)
+    stated = stated_sizes(stage.n, cells, True) if stage.fixed_size else None
+    if stated is None and later and stage.fixed_size and not stage.takes_all:
+        stated = _from_later_population(place, later[0], cells)
+    if stated is None:
+        if stage.selected is None:
+            counted.add(place.number)
+        return counts, counts
+    hint = ", and give draw= if a cluster was hit twice" if stage.replace else ""
+    problem = "the table has more units than the stated n"
+    cells.require_cells(counts <= stated, problem, f"Check n, unit= and strata={hint}.")
+    if not stage.replace:
+        problem = "the table has more units than its population"
+        cells.require_cells(~(cells.population < counts), problem, "Check the earlier stage's n.")
+        if later and not place.layer and (cells.population < stated).all():
+            raise DesignError(f"population={stage.population!r} is below n. Check them both.")
+        stated = np.fmin(stated, cells.population)
+    n = stated.astype(np.intp)
+    if later:
+        return n, n
+    require_all(place, cells, (counts == n) | (np.isnan(cells.population) & (not stage.replace)))
+    return counts, n
+
+
+def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
+    same_cells = later.within == place.within and set(later.stage.strata) == set(place.stage.strata)
+    if place.number in later.phases and same_cells and later.stage.population is not None:
+        return given_population(later, cells)
+    raise DesignError(
+        f"stage {later.number + 1} can leave its units with no rows, so n cannot be counted from "
+        f"the table. State n as a number, column or mapping, or give stage {later.number + 1} "
+        "selected= and keep the rows that it left out."
+    )
+
+
+def require_all(place: Place, cells: Cells, ok: Flags) -> None:
+    keywords = [] if place.unit is None else [f"unit={place.unit!r}"]
+    keywords += [f"strata={list(place.stage.strata)!r}"] if place.stage.strata else []
+    keywords += ["pooled=True"] if place.stage.pooled else []
+    remedy = f"If the others were lost at random, add >> sd.SRSWOR({', '.join(keywords)}) after it."
+    if place.stage.replace:
+        remedy += " If a unit was hit twice, name the column that numbers the hits in draw=."
+    cells.require_cells(ok, "the table has fewer units than the stated n", remedy)
