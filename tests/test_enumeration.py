@@ -133,6 +133,7 @@ CLOSED = {
         ),
         (2, 5),
     ),
+    "as many hits as units": (sd.SRSWR(3, **a) >> sd.SRSWOR(2, **a), (3,)),
     "unequal groups": (sd.RHC(2, size="a_size", groups=[1, 4]), (5,)),
     "self-weighting": (sd.PPSWR(2, size="a_size", **a) >> sd.SRSWR(sd.SelfWeighting(0.6)), (3, 3)),
     "sizes by parent": (sd.SRSWOR(2, **a) >> sd.SRSWOR({0: 2, 1: 3, 2: 9}), (3, 4)),

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partialmethod
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -163,8 +164,9 @@ class Stage(Scheme, Design):
 
     def __init_subclass__(cls) -> None:
         # attrs keeps a __repr__ that a class defines, and would otherwise list every default.
+        # Before attrs 24 it must also differ from the base's, hence a new object each time.
         if "__repr__" not in vars(cls):
-            cls.__repr__ = expression  # type: ignore[method-assign,assignment]
+            cls.__repr__ = partialmethod(expression)  # type: ignore[method-assign,assignment]
 
     def _steps(self, scope: Scope) -> Iterator[tuple[Stage, Scope]]:
         yield self, scope

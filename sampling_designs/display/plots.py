@@ -34,7 +34,7 @@ def _axes(ax: Any, title: str, x: str, y: str = "") -> Any:
 def distribution(ax: Any, title: str, values: Floats, half: Floats, truth: float) -> Any:
     ax = _axes(ax, title, "estimate")
     heights, edges = np.histogram(values[np.isfinite(values)], bins=40)
-    ax.stairs(heights / max(heights.max(), 1), edges, fill=True, color=_FAINT)
+    ax.stairs(heights / max(int(heights.max()), 1), edges, fill=True, color=_FAINT)
     values, half = values[:_INTERVALS], half[:_INTERVALS]
     depth = -0.06 - 0.94 * np.arange(len(values)) / len(values)
     covers = abs(values - truth) <= half

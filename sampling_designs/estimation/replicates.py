@@ -121,7 +121,10 @@ def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
             "were set to zero, which can only raise a variance."
         )
         warn(notes[-1])
-    root, place = sparse.block_diag(roots, format="csr"), np.argsort(order)[atom]
+    root, place = (
+        sparse.block_diag([sparse.coo_array(r) for r in roots], "csr"),
+        np.argsort(order)[atom],
+    )
     return root.shape[1], lambda vector: (root @ vector)[place]
 
 
@@ -176,4 +179,5 @@ def replicate_weights(
             "Each replicate is recalibrated, so variances differ a little from the linearized ones."
         )
     df = float(degrees_of_freedom(record, None, None)[0])
+    df = int(df) if np.isfinite(df) else df
     return Replicates(rows, shifts.T, 1 / (count * damping**2), df, notes)

@@ -7,6 +7,7 @@ enclosing unit. A simple random subsample adds what follows from the earlier pha
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,8 +89,8 @@ def _no_closed_form(why: str) -> DesignError:
 
 
 class _Chain:
-    def __init__(self, layout: Layout, y: Floats) -> None:
-        self.layout, self.y = layout, y
+    def __init__(self, layout: Layout, views: list[View], y: Floats) -> None:
+        self.layout, self.views, self.y = layout, views, y
         self.effects: list[_Effect] = []
 
     def factor(self, steps: tuple[int, ...], after: int = -1) -> Floats:
@@ -101,6 +102,20 @@ class _Chain:
         place = view.place
         return [p.number for p in self.layout[: place.number] if overlap(p.scope, place.scope)]
 
+    def certain(self, steps: Sequence[int]) -> bool:
+        """Whether these steps take every unit, exactly once."""
+        once = not any(self.layout[k].stage.replace for k in steps)
+        return once and all((self.effects[k].factor == 1).all() for k in steps)
+
+    def splits_units(self, view: View) -> bool:
+        """Whether a branch or stratum cuts through the units of an earlier phase."""
+        ours = view.to_rows(np.arange(len(view.cells.cell)), -1)
+        for earlier in (self.views[k] for k in view.place.phases):
+            theirs = earlier.to_rows(np.arange(count := len(earlier.cells.cell)), -1)
+            if shared(theirs[theirs >= 0], ours[theirs >= 0], count) is None:
+                return True
+        return False
+
     def effect(self, view: View) -> _Effect:
         place, stage = view.place, view.stage
         if stage.takes_all and place.phases:
@@ -108,17 +123,19 @@ class _Chain:
             ones = np.ones(len(self.y))
             return _Effect(0 * ones, ones, ones, np.full(len(ones), -1), None, True)
         bearing = [k for k in self.earlier(view) if k not in place.within]
-        if stage.takes_all or all((self.effects[k].factor == 1).all() for k in bearing):
+        if stage.takes_all or self.certain(bearing):
             return self.nested(view)
         if stage.pooled and place.above:
             raise _no_closed_form("it draws from a pool that is itself random")
         if not stage.simple or isinstance(stage.n, Rule):
             raise _no_closed_form("it is a subsample other than an SRSWOR of a given size")
+        if self.splits_units(view):
+            raise _no_closed_form("a branch cuts through the units that it subsamples")
         return self.subsample(view)
 
     def nested(self, view: View) -> _Effect:
         cells, stage, outer = view.cells, view.stage, self.factor(view.place.above)
-        if isinstance(stage.n, Rule) and (outer != 1).any():
+        if isinstance(stage.n, Rule) and not self.certain(view.place.above):
             weights = np.prod([self.effects[k].weight for k in view.place.above], axis=0)
             if isinstance(stage.n, Allocation) or np.isnan(view.of_cells(weights)).any():
                 raise _no_closed_form("its sizes depend on the earlier draw")
@@ -218,7 +235,8 @@ def _mean_inflation(view: View, N: Floats, n: Floats) -> Floats:
 def moments(layout: Layout, frame: Any, y: Any) -> Moments:
     surveys = surveyed(layout, frame)
     name, values = study_variable(surveys[0].record.table, y)
-    chain, views = _Chain(layout, values), [View(survey) for survey in surveys]
+    views = [View(survey) for survey in surveys]
+    chain = _Chain(layout, views, values)
     for view in views:
         with blame(view.place.title):
             chain.effects.append(chain.effect(view))
