@@ -170,13 +170,16 @@ def simulation():
         print("simulate: skipped, as apipop.csv is absent (see docs/contributing.md)")
         return
     frame = pl.read_csv(DATA / "apipop.csv").select("stype", "api00")
-    design, population = sd.SRSWOR(50, strata="stype"), svy.Sample(frame)
+    design = sd.SRSWOR(50, strata="stype")
 
     def ours():
         return design.simulate(frame, "api00", 10_000, rng=1)
 
     def loop():
-        draws = (population.sampling.srs(50, by="stype", rstate=seed) for seed in range(10_000))
+        # A draw changes svy's Sample, so each needs a new one.
+        draws = (
+            svy.Sample(frame).sampling.srs(50, by="stype", rstate=seed) for seed in range(10_000)
+        )
         return [sample.estimation.total("api00").estimates[0].est for sample in draws]
 
     (a, study), (b, values) = timed(ours), timed(loop, 1)
