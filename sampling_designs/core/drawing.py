@@ -82,9 +82,8 @@ def survey(record: Record, listings: Listings, stop: int) -> Iterator[Survey]:
     for place in record.layout[first:stop]:
         with blame(place.title):
             record = listings.before(record, place)
-            arranged, requested = sized(
-                record, place, fresh, place.number > first and place.layer > 0
-            )
+            ahead = place.number > first and place.layer > 0
+            arranged, requested = sized(record, place, fresh, ahead)
             cells = arranged.cells
             if len(cells):
                 place.stage.check(cells)
@@ -92,9 +91,8 @@ def survey(record: Record, listings: Listings, stop: int) -> Iterator[Survey]:
                 short.append(bool((requested > cells.n).all()))
                 if all(short) and len(short) == sum(p.layer == 0 for p in record.layout):
                     raise DesignError(
-                        f"n is {requested.max():,.0f}, but no cell has that many units "
-                        "(the most is "
-                        f"{cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
+                        f"n is {requested.max():,.0f}, but no cell has that many units (the most "
+                        f"is {cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
                     )
         yield Survey(place, arranged, requested, record)
         if place.number + 1 < stop or listings.remain:
@@ -129,7 +127,9 @@ def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: An
     for place in record.layout[first:stop]:
         with blame(place.title):
             record = source.before(record, place)
-            arranged, requested = opening[1:3] if place.number == first else sized(record, place)
+            arranged, requested = opening.arranged, opening.requested
+            if place.number > first:
+                arranged, requested = sized(record, place)
             record = advance(record, place, arranged, select(place, arranged, rng))
             if short := int((requested > arranged.cells.n).sum()):
                 cells = plural(short, "cell")
@@ -158,28 +158,32 @@ def branched(record: Record, arranged: Arranged, parents: Ints) -> Arranged:
     return arranged._replace(cells=cells._copies(ids, owners(counts)))
 
 
+def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Step, tuple[str, ...]]:
+    """The rows of the picked units, their step, and the stage's notes."""
+    stage, units = place.stage, np.asarray(picks.units)
+    if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
+        raise DesignError("it picked something that is not a unit's number. Mend the stage.")
+    cell = cells.cell_of(units)
+    n = tally(cell, len(cells))
+    if stage.fixed_size and not np.array_equal(n, cells.n):
+        raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
+    if stage.replace:
+        per_unit = len(cells._rows.table) / (cells._source or cells).counts.sum()
+        limits.within(len(units) * per_unit, limits.ROWS, "rows to draw", "Lower n.")
+    weighing = stage.weigh(cells, picks)
+    rows, unit = cells._rows_of(units, cell)
+    return rows, make_step(place, cells, cell, n, weighing)._replace(unit=unit), weighing.notes
+
+
 def advance(
     record: Record, place: Place, arranged: Arranged, picks: Picks, parents: Ints | None = None
 ) -> Record:
     """The record after one more step. With `parents`, the cells come from `branched`."""
     cells, inside = arranged
-    units = np.asarray(picks.units)
-    rows, unit, step = np.zeros(0, np.intp), None, empty_step(0)
-    notes: tuple[str, ...] = ()
+    rows, step = np.zeros(0, np.intp), empty_step(0)
     if len(cells):
-        if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
-            raise DesignError("it picked something that is not a unit's number. Mend the stage.")
-        cell = cells.cell_of(units)
-        n = tally(cell, len(cells))
-        if place.stage.fixed_size and not np.array_equal(n, cells.n):
-            raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
-        if place.stage.replace and cells._rows.unit is not None:
-            per_unit = len(cells._rows.table) / (cells._source or cells).counts.sum()
-            limits.within(len(units) * per_unit, limits.ROWS, "rows to draw", "Lower n.")
-        weighing = place.stage.weigh(cells, picks)
-        step, notes = make_step(place, cells, cell, n, weighing), weighing.notes
-        rows, unit = cells._rows_of(units, cell)
-    step = step._replace(unit=unit)
+        rows, step, notes = _take(place, cells, picks)
+        record = record.noting(*(f"{place.title}: {note}" for note in notes))
     replicate = None
     if parents is not None:
         of_cell = np.zeros(0, np.intp) if cells.replicate is None else cells.replicate
@@ -190,9 +194,9 @@ def advance(
             family = record.replicate or Codes(np.zeros(len(record), np.intp), 1)
             kept, counts = members(family.codes[outside], family.size, parents)
             outside, replicate = outside[kept], np.append(owners(counts), replicate)
-        unit = np.append(np.full(len(outside), -1), np.arange(len(rows)) if unit is None else unit)
+        unit = np.append(np.full(len(outside), -1), step.units().codes)
         rows, step = np.append(outside, inside[rows]), step._replace(unit=unit)
-    record = record.at(rows).then(step).noting(*(f"{place.title}: {note}" for note in notes))
+    record = record.at(rows).then(step)
     if parents is not None and replicate is not None:
         return record.replace(replicate=Codes(replicate, len(parents)))
     return record

@@ -117,11 +117,9 @@ def _constraints(table: Table, targets: Targets) -> tuple[Any, Floats, list[str]
                 raise DesignError(
                     f"calibrate: column {key!r} is missing or infinite ({where}). Fill it in."
                 )
-            blocks, totals, titles = (
-                [*blocks, spread_out(x, None)],
-                [*totals, total],
-                [*titles, key],
-            )
+            blocks.append(spread_out(x, None))
+            totals.append(total)
+            titles.append(key)
             continue
         block, counts, cells = _margin(table, key, total)
         if count is not None and abs(sum(counts) / count[1] - 1) > 1e-9:
@@ -131,11 +129,9 @@ def _constraints(table: Table, targets: Targets) -> tuple[Any, Floats, list[str]
             )
         skip = int(count is not None)  # every margin repeats the population count
         blocks.append(block[:, skip:])
-        totals, titles, count = (
-            totals + counts[skip:],
-            titles + cells[skip:],
-            count or (key, sum(counts)),
-        )
+        totals += counts[skip:]
+        titles += cells[skip:]
+        count = count or (key, sum(counts))
     limits.within(
         len(totals), limits.CONSTRAINTS, "totals to calibrate to", "Merge cells, or rake."
     )

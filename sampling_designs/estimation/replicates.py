@@ -121,10 +121,8 @@ def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
             "were set to zero, which can only raise a variance."
         )
         warn(notes[-1])
-    root, place = (
-        sparse.block_diag([sparse.coo_array(r) for r in roots], "csr"),
-        np.argsort(order)[atom],
-    )
+    root = sparse.block_diag([sparse.coo_array(part) for part in roots], "csr")
+    place = np.argsort(order)[atom]
     return root.shape[1], lambda vector: (root @ vector)[place]
 
 

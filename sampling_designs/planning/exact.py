@@ -78,9 +78,6 @@ class _Effect(NamedTuple):
     simple: bool  # all the phases so far amount to an SRSWOR of each cell
 
 
-_RANDOM_COUNT = "the number of units that reach each of its cells is random"
-
-
 def _no_closed_form(why: str) -> DesignError:
     return DesignError(
         f"the variance has no closed form here, because {why}. "
@@ -168,40 +165,25 @@ class _Chain:
         within_units, z = variance(finer, chain), view.unit_totals(self.y)
         R, outer = view.of_units(self.factor(chain)), view.of_cells(self.factor(place.above))
         n = _fixed_counts(last, list(phases.values()), ours, len(cells))
-        if n is not None:
-            m = view.resized(population=n).n
-            # E[sum(u**2)] - E[sum(u)**2] / n, with the square completed to keep its digits.
-            Z, inverse = cells.total(z), cells.total(1 / R)
-            squares = cells.total(R * (z - (Z / inverse)[cells.cell] / R) ** 2)
-            squares += cancel(1 / inverse, -outer / n) * Z**2 + within_units
-            squares -= variance([*finer, *place.phases], place.above) / n
-            added, factor, weight = (
-                (n / m - 1) * divide(n, n - 1) * squares.clip(min=0),
-                n / m,
-                n / m,
-            )
-            simple = len(last) == 1 and last[0].simple and len(cells) == last[0].cell.max() + 1
-        else:
-            if not last:
-                raise _no_closed_form(_RANDOM_COUNT)
-            theirs, drawn = last[0].cell, last[0].n
-            inside = shared(ours[ours >= 0], theirs[ours >= 0], len(cells))
-            if (
-                len(last) != 1
-                or not last[0].simple
-                or drawn is None
-                or inside is None
-                or inside.min() < 0
-            ):
-                raise _no_closed_form(_RANDOM_COUNT)
-            N = (drawn[inside] * view.of_cells(self.factor(place.phases))).round()
-            factor = _mean_inflation(view, N, drawn[inside])
+        if n is None:
+            factor = _mean_inflation(view, last, ours, view.of_cells(self.factor(place.phases)))
             K = cells.counts
             S2 = divide(cells.total((z - (cells.total(z) / K)[cells.cell]) ** 2), K - 1)
             added = (factor - 1) * (cells.total(R) * S2 + within_units)
-            m, weight, simple = None, np.full(len(cells), np.nan), False
-        by_row = (view.to_rows(values[cells.cell], 1.0) for values in (factor, weight))
-        return _Effect(view.on_one_row(added), next(by_row), next(by_row), ours, m, simple)
+            by_row = view.to_rows(factor[cells.cell], 1.0)
+            weight = np.where(ours < 0, 1.0, np.nan)
+            return _Effect(view.on_one_row(added), by_row, weight, ours, None, False)
+
+        # E[sum(u**2)] - E[sum(u)**2] / n, with the square completed to keep its digits.
+        Z, inverse = cells.total(z), cells.total(1 / R)
+        squares = cells.total(R * (z - (Z / inverse)[cells.cell] / R) ** 2)
+        squares += cancel(1 / inverse, -outer / n) * Z**2 + within_units
+        squares -= variance([*finer, *place.phases], place.above) / n
+        m = view.resized(population=n).n
+        added = (n / m - 1) * divide(n, n - 1) * squares.clip(min=0)
+        simple = len(last) == 1 and last[0].simple and len(cells) == last[0].cell.max() + 1
+        by_row = view.to_rows((n / m)[cells.cell], 1.0)
+        return _Effect(view.on_one_row(added), by_row, by_row, ours, m, simple)
 
 
 def _fixed_counts(last: list[_Effect], reached: list[Ints], ours: Ints, size: int) -> Floats | None:
@@ -218,11 +200,17 @@ def _fixed_counts(last: list[_Effect], reached: list[Ints], ours: Ints, size: in
     return counts if covered.all() else None
 
 
-def _mean_inflation(view: View, N: Floats, n: Floats) -> Floats:
+def _mean_inflation(view: View, last: list[_Effect], ours: Ints, weight: Floats) -> Floats:
     """E[k**2 / m] / E[k], where an SRSWOR of n from N holds k of a cell's units; m stay."""
     from scipy.stats import hypergeom
 
-    K = view.cells.counts
+    K, rows = view.cells.counts, ours >= 0
+    usable = len(last) == 1 and last[0].simple and last[0].cell[rows].min() >= 0
+    inside = shared(ours[rows], last[0].cell[rows], len(K)) if usable else None
+    if inside is None or last[0].n is None:
+        raise _no_closed_form("the number of units that reach each of its cells is random")
+    n = last[0].n[inside]
+    N = (n * weight).round()
     low = np.maximum(1, n - (N - K)).astype(np.intp)
     lengths = np.minimum(K, n).astype(np.intp) - low + 1
     cell, k = owners(lengths), ranges(low, lengths)

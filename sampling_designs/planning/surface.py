@@ -164,10 +164,8 @@ def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
         sampled = np.ones(count, bool) if tier.fractions is None else tier.fractions
         finite = np.isfinite(N) & (not stage.replace)
         kappa = np.where(finite, divide(N, N - 1), 1.0) * sampled
-        slope, offset = (
-            kappa / scale,
-            np.where(finite, -kappa / N, 0.0),
-        )  # a = slope / size + offset
+        # a = slope / size + offset
+        slope, offset = kappa / scale, np.where(finite, -kappa / N, 0.0)
         cap = np.where(finite & sampled, N / scale, np.inf)
         caps.append(cap[cell])
         dial = len(dials)
@@ -214,6 +212,15 @@ def evaluate(parts: Sequence[Part], sizes: Floats) -> Floats:
             for key, coefficients in terms.items():
                 variance[chunk] += inverse[:, :, list(key)].prod(2) @ coefficients
     return variance
+
+
+def coefficients(parts: Sequence[Part]) -> dict[tuple[int, ...], float]:
+    """The polynomial where no cell runs out of units."""
+    terms: dict[tuple[int, ...], float] = {}
+    for part in parts:
+        for key, value in part.terms.items():
+            terms[key] = terms.get(key, 0.0) + float(value.sum())
+    return terms
 
 
 def without_negatives(parts: Sequence[Part]) -> tuple[list[Part], list[int]]:

@@ -14,6 +14,9 @@ from ..errors import DesignError, few
 from .column import NUMERAL, Column, is_blank
 from .table import Table
 
+# A CSV file keeps only so many digits of a fraction. Whole numbers must agree exactly.
+_DIGITS = 1e-6
+
 
 def essence(item: Any) -> Hashable:
     """What is left of a label when its spelling and type are set aside."""
@@ -89,12 +92,24 @@ def _refuse_near_misses(ours: list[Any], theirs: list[Any], name: str) -> None:
         )
 
 
+def _numeric(column: Column) -> bool:
+    return column.codes is None and column.values.dtype.kind in "biuf"
+
+
 def disagreements(ours: Column, theirs: Column) -> Flags:
     """Rows where both columns have a value, and it is not the same one."""
     both = np.ones(len(ours), bool)
     for column in (ours, theirs):
         if column.missing is not None:
             both &= ~column.missing
+    if _numeric(ours) and _numeric(theirs):
+        a, b = ours.values, theirs.values
+        with np.errstate(all="ignore"):
+            near = (abs(1.0 * a - b) <= _DIGITS * abs(1.0 * a)) & (
+                (1.0 * a % 1 != 0) | (1.0 * b % 1 != 0)
+            )
+        both &= (a != b) & ~near
+        return both
     pairs = combine([ours.groups, theirs.groups], len(ours))
     rows = firsts(*pairs)
     differ = [not _same(a, b) for a, b in zip(ours.labels(rows), theirs.labels(rows), strict=True)]
@@ -108,8 +123,7 @@ def _same(a: Any, b: Any) -> bool:
         return True
     if not (isinstance(x, int | Decimal) and isinstance(y, int | Decimal)):
         return False
-    # A CSV file keeps only so many digits of a fraction; whole numbers must agree exactly.
-    near = abs(float(x) - float(y)) <= 1e-6 * abs(float(x))
+    near = abs(float(x) - float(y)) <= _DIGITS * abs(float(x))
     return near and (float(x) % 1 != 0 or float(y) % 1 != 0)
 
 
@@ -117,5 +131,8 @@ def filled(ours: Column, theirs: Column) -> Column:
     """`ours`, with its gaps filled from `theirs`."""
     if ours.missing is None:
         return ours
+    if _numeric(ours) and _numeric(theirs) and ours.values.dtype == theirs.values.dtype:
+        null = None if theirs.null is None else ours.missing & theirs.null
+        return Column(np.where(ours.missing, theirs.values, ours.values), null)
     pairs = zip(ours.items(), theirs.items(), strict=True)
     return Column.of([b if is_blank(a) and not is_blank(b) else a for a, b in pairs])

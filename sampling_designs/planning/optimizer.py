@@ -1,0 +1,150 @@
+"""Choosing the sizes: the bounds, the goal, and what to say about the answer."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator, Sequence
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..core.layout import Layout
+from ..core.values import expect, is_number, plain
+from ..display.report import number, percent
+from ..errors import DesignError
+from .optimum import Cost, Optimum, meaning, resized, spent
+from .search import best_sizes, continuous_sizes
+from .surface import Dial, Part, coefficients, evaluate, without_negatives
+
+_UNBOUNDED = 10**9  # steps of a size that no population limits
+
+
+class Optimizer:
+    """A plan with its costs and bounds. It searches a grid that counts each dial's steps."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        dials: Sequence[Dial],
+        parts: Sequence[Part],
+        total: float,
+        cost: Cost,
+        minimum: Any = None,
+        maximum: Any = None,
+    ) -> None:
+        ok = isinstance(cost, Cost) and len(cost.per_unit) == len(dials)
+        expect(ok, "optimize", "cost", cost, f"an sd.Cost with {len(dials)} per_unit costs")
+        self.layout, self.dials, self.total, self.cost = layout, dials, total, cost
+        parts, self.negative = without_negatives(parts)
+        self.terms = coefficients(parts)
+        self.variance, self.price = partial(evaluate, parts), partial(spent, cost, dials)
+        self.steps = np.array([dial.step for dial in dials])
+
+        most = np.fmin([dial.most for dial in dials], self._bound("maximum", maximum))
+        least = np.minimum([dial.least for dial in dials], most)
+        least = np.fmax(least, self._bound("minimum", minimum))
+        self.low = np.ceil(np.minimum(least / self.steps, 2 * _UNBOUNDED) - 1e-9).astype(np.int64)
+        self.high = np.floor(np.minimum(most / self.steps, _UNBOUNDED) + 1e-9).astype(np.int64)
+        wanted = f"within the largest sizes, {self._sizes(self.high)}"
+        expect((self.low <= self.high).all(), "optimize", "minimum", minimum, wanted)
+        for k in np.flatnonzero(self.high == _UNBOUNDED).tolist():
+            if not any(cost.per_unit[k:]):
+                raise DesignError(
+                    f"optimize: {dials[k].place.title} costs nothing and has no upper bound. "
+                    "Give it a cost, or maximum=."
+                )
+
+    def _bound(self, name: str, given: Any) -> Floats:
+        each = plain(given)
+        if not isinstance(each, tuple):
+            each = [each if dial.step == 1 else None for dial in self.dials]
+        ok = len(each) == len(self.dials) and all(
+            x is None or (is_number(x) and x > 0) for x in each
+        )
+        expect(ok, "optimize", name, given, f"a positive number, or {len(self.dials)} of them")
+        return np.array(each, float)
+
+    def _sizes(self, grid: Ints) -> tuple[float, ...]:
+        pairs = zip(grid.tolist(), self.dials, strict=True)
+        return tuple(k if dial.step == 1 else float(f"{k * dial.step:.12g}") for k, dial in pairs)
+
+    def at(self, grid: Ints) -> tuple[float, float, float]:
+        """The variance, the CV and the cost."""
+        sizes = (grid * self.steps)[None]
+        variance = max(float(self.variance(sizes)[0]), 0.0)
+        cv = variance**0.5 / abs(self.total) if self.total else float("nan")
+        return variance, cv, float(self.price(sizes)[0])
+
+    def best(self, limit: float, budgeted: bool, caveats: Sequence[str] = ()) -> Optimum:
+        """The optimum whose cost, if `budgeted`, or else whose variance, is within `limit`."""
+        self._refuse_impossible(limit * (1 + 1e-12), budgeted)
+        grid = best_sizes(
+            lambda k: self.variance(k * self.steps),
+            lambda k: self.price(k * self.steps),
+            self.low,
+            self.high,
+            limit,
+            budgeted,
+        )
+        sizes = self._sizes(grid)
+        stages = resized(self.dials, sizes)
+        design = reduce(operator.rshift, [stages.get(p.number, p.stage) for p in self.layout])
+        real = tuple(self._continuous(grid, limit, budgeted).tolist())
+        notes = (*self._remarks(sizes, grid == self.high), *caveats)
+        labels = tuple((dial.place.label, meaning(dial)) for dial in self.dials)
+        return Optimum(sizes, design, *self.at(grid), real, notes, labels)
+
+    def _refuse_impossible(self, limit: float, budgeted: bool) -> None:
+        (variance, cv, _), cheapest = self.at(self.high), self.at(self.low)[2]
+        if budgeted and cheapest > limit:
+            raise DesignError(
+                f"optimize: the smallest design, of sizes {self._sizes(self.low)}, costs "
+                f"{number(cheapest, digits=6)}. Raise the budget to at least that."
+            )
+        if not budgeted and variance > limit:
+            raise DesignError(
+                "optimize: the target is out of reach. The best that can be had is a variance of "
+                f"{number(variance)} (CV {percent(cv)}), at sizes {self._sizes(self.high)}."
+            )
+
+    def _continuous(self, grid: Ints, limit: float, budgeted: bool) -> Floats:
+        """The textbook optimum, with units in proportion to sqrt(A / c); else a numerical one."""
+        low, high, cost = self.low * self.steps, self.high * self.steps, self.cost
+        keys = [tuple(range(k)) for k in range(len(self.dials) + 1)]
+        constant, *rest = (self.terms.get(key, 0.0) for key in keys)
+        A, c = np.array(rest), np.array(cost.per_unit) * [dial.units for dial in self.dials]
+        if (
+            not cost.travel
+            and min(*A, *c) > 0
+            and set(self.terms) <= set(keys)
+            and limit > constant * (not budgeted)
+        ):
+            root = np.sqrt(A * c).sum()
+            scale = (limit - cost.fixed) / root if budgeted else root / (limit - constant)
+            units = scale * np.sqrt(A / c)
+            sizes: Floats = units / np.append(1, units[:-1])
+            if (
+                (sizes >= low) & (sizes <= np.minimum(high, [d.shortest for d in self.dials]))
+            ).all():
+                return sizes
+        roles = (self.variance, self.price) if budgeted else (self.price, self.variance)
+        return continuous_sizes(*roles, limit, grid * self.steps, low, high)
+
+    def _remarks(self, sizes: Sequence[float], full: Flags) -> Iterator[str]:
+        for k, (dial, size) in enumerate(zip(self.dials, sizes, strict=True)):
+            title = dial.place.title
+            if k in self.negative:
+                yield f"{title}: negative estimates of its variance are treated as zero."
+            if k and self.terms.get(tuple(range(k)), 0.0) <= 0 and k - 1 not in self.negative:
+                yield (
+                    f"{title}: the units above it differ no more than chance would make them, "
+                    "so it pays to take more in each."
+                )
+            if full[k]:
+                yield f"{title}: the size is at its upper bound."
+            if size > dial.shortest:
+                yield f"{title}: some cells are taken whole, so the real cost is lower than shown."
+            if size == 1 and dial.kind == "count" and dial.most > 1:
+                yield f"{title}: one unit a cell cannot estimate its variance. Consider minimum=2."
