@@ -17,9 +17,9 @@ def main() -> None:
         >> sd.SRSWOR(5, unit="village")
     )
     three_stage = (
-        sd.PPSWR(8, unit="block", size=sd.Count())
-        >> sd.SRSWOR(4, unit="village")
-        >> sd.SRSWOR(5, unit="household")
+        sd.PPSWR(12, unit="block", size=sd.Count())
+        >> sd.SRSWOR(10, unit="village")
+        >> sd.SRSWOR(6, unit="household")
     )
     follow_up = sd.SRSWOR(400) >> sd.HansenHurwitz(responded="responded", k=3)
     tour = (
@@ -31,9 +31,10 @@ def main() -> None:
     for title, design, frame, y in tour:
         console.print()
         console.rule(title, align="left")
-        sample = design.draw(frame, rng=1)
-        estimate = sample.total(y)
-        console.print(sample, "", estimate, "")
+        estimate = design.draw(frame, rng=1).total(y)
+        console.print("design = " + "\n      >> ".join(map(repr, design.stages)), markup=False)
+        console.print(f"design.draw(frame, rng=1).total({y!r})\n", markup=False)
+        console.print(estimate, "")
         console.print(
             f"Estimate {estimate.value:,.0f}; true total {frame[y].sum():,.0f}", style="bold"
         )

@@ -7,6 +7,7 @@ from .errors import DesignError
 STAGES = 500  # in a design, counting every branch of a Stratified
 DEPTH = 32  # stages that act on one row
 TERMS = 2_000  # crossing groupings in one variance formula
+BRANCHED_ROWS = 60_000_000  # stages times frame rows, to study a design with branches
 ROWS = 100_000_000  # rows that one draw may produce
 JOINT_UNITS = 3_000  # units in one matrix of joint probabilities
 PAIRS = 20_000_000  # pairs of units, over all cells

@@ -88,6 +88,10 @@ def test_calibrated_totals_have_no_variance_and_domains_add_up(villages):
     table = sample.total("area", by="responded")
     assert table.covariance.sum() == close(sample.total("area").variance)
     assert table[True].variance == close(sample.total("area", where="responded").variance)
+    many = sample.total("area", by="block")  # more domains than totals takes another route
+    assert [e.variance for e in many.values()] == close(
+        [sample.total("area", where={"block": b}).variance for b in many]
+    )
     assert sum(table[True].components) == close(table[True].variance)
     assert sample.total("area").kind == "linearized"
 

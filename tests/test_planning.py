@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy import stats
-from support import close, nested_frame, over_all_samples, refused
+from support import close, nested_frame, over_all_samples, refused, warned
 
 import sampling_designs as sd
 
@@ -214,6 +214,10 @@ def test_impossible_requests():
         plan.optimize(sd.Cost((10, 1)), cv=0.001, maximum=(3, None))
     with refused("Stage 2.*costs nothing and has no upper bound"):
         ROY.plan(FRAME, "y").optimize(sd.Cost((10, 0)), budget=50)
+    with refused("leave Stage 2.* no size. It can take from 1 to 9"):
+        plan.optimize(sd.Cost((10, 1)), budget=50, maximum=(None, 0.5))
+    with refused("certainty units"):
+        sd.Sampford(3, size="y").draw({"y": [99, 1, 2, 3, 2]}, rng=1).plan("y")
     with refused("2 per_unit costs"):
         plan.optimize(sd.Cost(10), budget=50)
     with refused("one positive number"):
@@ -299,3 +303,25 @@ def test_workers_change_no_result(start):
         shared = design.simulate(frame, "income", 500, rng=7, executor=start(stack.enter_context))
     assert np.array_equal(alone.values, shared.values)
     assert np.array_equal(alone.variances, shared.variances)
+
+
+@pytest.mark.parametrize("kind", [sd.SRSWOR, sd.SRSWR])
+def test_a_plan_follows_an_allocation_through_full_and_tiny_strata(kind):
+    h = np.repeat(range(5), [20, 900, 60, 10, 10])
+    frame = {
+        "h": h,
+        "y": 50 + np.random.default_rng(0).normal(size=1000) * np.array([900, 9, 20, 0.1, 0.1])[h],
+    }
+    plan = kind(sd.Neyman(50, "y"), strata="h").plan(frame, "y")
+    for total in (10, 40, 120, 600):
+        exact = kind(sd.Neyman(total, "y"), strata="h").moments(frame, "y").variance
+        assert plan.variance(total) == pytest.approx(exact, rel=0.05)
+
+
+def test_costs_allow_for_each_cells_least_size():
+    frame = clustered(400) | {"h": np.append(np.zeros(300), np.arange(100) // 2 + 1)}
+    best = sd.SRSWOR(fraction=0.5, strata="h").plan(frame, "y").optimize(sd.Cost(1), budget=100)
+    assert len(best.design.draw(frame, rng=1)) == pytest.approx(best.cost, abs=1)
+    plan = (TWO_STAGE >> sd.HansenHurwitz("responded", k=2)).plan(FRAME, "y")
+    with warned("must round up, so the real cost is well above"):
+        plan.optimize(sd.Cost((5, 1, 30)), budget=150)

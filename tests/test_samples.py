@@ -102,6 +102,12 @@ def test_missing_y_and_absent_domains_count_as_zeros():
     assert sample.mean("y", missing="drop").value == close((2.5 * 10 + 5) / 6)
 
 
+def test_blank_answers_can_be_declared_lost():
+    sample = sd.SRSWOR(population=30).observe({"y": ["2", "", "4", "9"]})
+    assert sample.lost({"y": None}).total("y").value == close(150)
+    assert sample.total("y", where=[False] * 4).df == 0
+
+
 def test_a_domain_in_one_unit_has_no_interval():
     found = two_stage().total("y", by="psu")[1]
     assert found.df == 0
@@ -360,10 +366,57 @@ def test_a_population_is_not_guessed_when_units_may_have_vanished():
         (first >> sd.SRSWOR()).observe(table)
     assert (first >> sd.SRSWOR(population=12)).observe(table).weights.sum() == close(30)
     unsure = (sd.SRSWOR(4, strata="s", population=10) >> sd.SRSWOR()).observe(table)
-    assert "assumes that every stratum" in unsure.notes[0]
+    assert "assumes that every cell" in unsure.notes[0]
+    design = (
+        sd.Census(unit="s") >> sd.SRSWOR(4, population=10) >> sd.SRSWOR(pooled=True, population=12)
+    )
+    assert design.observe(table).weights.sum() == close(30)
 
 
 def test_inclusion_probabilities_are_enough_for_a_subsample():
     table = {"p": [0.5, 0.2], "q": [0.4, 0.5], "y": [2, 3]}
     total = (sd.Poisson(inclusion="p") >> sd.Poisson(inclusion="q")).observe(table).total("y")
     assert (total.value, total.variance) == close((40, 0.8 * 100 + 0.9 * 900))
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        sd.SRSWOR(20, population=100) >> sd.SRSWOR(population=100),
+        sd.SRSWOR(population=100) >> sd.SRSWOR(population=50, selected="k"),
+    ],
+)
+def test_a_subsamples_population_must_be_the_earlier_sample(design):
+    with refused("not the size of the earlier phase"):
+        design.observe({"k": np.arange(12) < 9})
+
+
+@pytest.mark.parametrize("rule", ["center", "average", "collapse"])
+def test_lonely_rules_give_a_proper_covariance(rule):
+    table = stratified(LONELY | {"d": list("abbabab")}, lonely=rule).total("y", by="d")
+    assert np.linalg.eigvalsh(table.covariance).min() >= 0
+    gap = table.difference("a", "b")
+    assert gap.variance == close([1, -1] @ table.covariance @ [1, -1]) == sum(gap.components)
+
+
+def test_rows_of_zero_weight_do_not_reach_a_quantile():
+    table = {"y": [-9999, 1, 2, 3, 4, 5], "w": [0, 1, 1, 1, 1, 1], "g": list("abbbbb")}
+    sample = sd.UltimateCluster(weight="w").observe(table)
+    assert (sample.quantile("y", 0).value, sample.quantile("y", 0.3).ci()) == (1, (1, 5))
+    with warned("no rows with a value"):
+        assert [e.value for e in sample.quantile("y", 0.5, by="g").values()] == pytest.approx(
+            [np.nan, 3], nan_ok=True
+        )
+
+
+@pytest.mark.parametrize("rule", ["certainty", "average", "collapse", "center"])
+def test_replicates_with_whole_and_lonely_clusters(rule):
+    table = {
+        name: np.repeat([*values, last], 2)
+        for (name, values), last in zip(LONELY.items(), (5, 1, 9), strict=True)
+    }
+    design = sd.SRSWOR(unit="y", strata="h", population="N", lonely=rule)
+    sample = design.observe(table)
+    replicates = sample.replicate_weights()
+    spread = sample["y"] @ replicates.weights - sample.total("y").value
+    assert replicates.scale * spread @ spread == close(sample.total("y").variance)

@@ -269,3 +269,20 @@ def test_the_local_pivotal_method_spreads_the_sample():
 def test_an_authors_slips_are_explained(method, result, message):
     with pytest.raises(StageCheckError, match=message):
         check_stage(type("Slip", (ByMoment,), {method: lambda *_: result})(2))
+
+
+def test_a_cell_stage_with_replacement_says_what_it_lacks(villages):
+    urn = type("Urn", (ByMoment,), {"replace": True})
+    with refused("cannot describe a sample drawn with replacement"):
+        urn(inclusion="p").observe({"p": [0.2, 0.3]})
+    with refused(r"must define weights\(\) and second_moment"):
+        type("Bare", (Midzuno,), {"replace": True})(2).draw(villages)
+
+
+def test_an_author_can_refuse_cells(villages):
+    class Pairs(ByMoment):
+        def check(self, cells):
+            cells.require(cells.n == 2, "n is not 2", "Use 2.")
+
+    with refused(r"n is not 2 \(zone='plain'\)"):
+        Pairs({"hills": 2, "plain": 3}, strata="zone").draw(villages)

@@ -229,3 +229,18 @@ def test_later_edits_to_text_do_not_reach_the_sample():
 
 def test_labels_that_differ_by_nanoseconds(as_table):
     assert_right(as_table(TABLE | {"psu": np.array(TABLE["psu"], "datetime64[ns]")}))
+
+
+def test_a_proportion_merges_spellings_of_a_flag_and_warns_of_others(as_table):
+    flag, region = ["Yes", "yes", "Yes", "Y", *["No"] * 5, "no"], ["North"] * 9 + ["north"]
+    sample = DESIGN.observe(as_table(TABLE | {"flag": flag, "region": region}))
+    shares = sample.proportion("flag")
+    assert (list(shares), shares["Yes"].value) == (["No", "Yes"], close(sample.mean("flag").value))
+    with pytest.raises(KeyError, match="not among the labels: 'No'; 'Yes'"):
+        shares[True]
+    for call in (
+        lambda: sample.proportion("region"),
+        lambda: sample.total("y", where={"region": "North"}),
+    ):
+        with warned("'North' and 'north'"):
+            call()

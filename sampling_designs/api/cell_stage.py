@@ -87,6 +87,11 @@ class CellStage(Unequal):
         pi = [np.ones(c.N) if self._whole(c) else self._pi(c) for c in each]
         return np.equal(np.concatenate(pi), 1)
 
+    def check(self, cells: Cells) -> None:
+        if self.replace and not (self._defines("weights") and self._defines("second_moment")):
+            raise DesignError("with replace = True, it must define weights() and second_moment().")
+        super().check(cells)
+
     def _pi(self, cell: Cell) -> Floats:
         return _shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
 

@@ -93,6 +93,11 @@ class Unequal(BySize):
     joint: Any = attrs.field(default=None, kw_only=True, converter=_matrix)
 
     def read(self, cells: Cells) -> Weighing:
+        if self.replace:
+            raise DesignError(
+                "inclusion probabilities cannot describe a sample drawn with replacement. "
+                "Read it with sd.PPSWR, or give the stage a read() method."
+            )
         pi = cells.probabilities(self.needs("inclusion", "to read a sample"))
         if self.joint is None:
             return hajek(cells.cell, cells.n, pi)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, shared, sums
@@ -56,16 +58,37 @@ def from_earlier_n(
         target = shared(theirs[number][rows], own[rows] + 1, len(step.n))
         if target is None or not {b.column for b in place.scope} <= set(earlier.cell_columns):
             raise refuse(f"its cells divide those of {name}")
-        outer = [record.steps[k] for k in set(earlier.within) - set(place.within)]
+        crossed = set(earlier.within) - set(place.within)
+        outer = [record.steps[k] for k in crossed]
         keyed = isinstance(earlier.stage.n, Keyed) and not earlier.layer
         if any((present(s) < s.n).any() for s in outer) or (
             keyed and len(step.n) < len(earlier.stage.n)
         ):
             raise refuse(f"some cells of {name} have no rows left")
-        if not keyed and set(earlier.stage.strata) - set(place.cell_columns):
-            notes.append(f"its population assumes that every stratum of {name} still has rows.")
+        strata = {name for k in crossed for name in layout[k].stage.strata}
+        strata |= set() if keyed else set(earlier.stage.strata)
+        if strata - set(place.cell_columns) or crossed & counted:
+            notes.append(f"its population assumes that every cell of {name} still has rows.")
         population += sums(target, step.n, len(cells) + 1)[1:]
     return population, notes
+
+
+def check_population(
+    record: Record, place: Place, arranged: Arranged, counted: set[int], marked: Floats | None
+) -> None:
+    """A subsample's given population must be the earlier phase's size, where that is known."""
+    cells, known = arranged.cells, marked
+    if known is None:
+        with suppress(DesignError):  # it is not known, which is why the population is given
+            sizes, assumptions = from_earlier_n(record, place, arranged, counted)
+            known = None if assumptions else sizes
+    if known is not None:
+        problem = f"population={place.stage.population!r} is not the size of the earlier phase"
+        remedy = (
+            "A subsample's population is the sample that it was drawn from. Mend it, or "
+            "leave it out."
+        )
+        cells.require_cells(cells.population == known, problem, remedy)
 
 
 def _empties(later: Place, place: Place) -> bool:

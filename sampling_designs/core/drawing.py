@@ -106,7 +106,11 @@ def survey(record: Record, listings: Listings, stop: int) -> Iterator[Survey]:
 
 
 def surveyed(layout: Layout, frame: Any) -> list[Survey]:
-    return list(survey(start(layout, frame), Listings([]), len(layout)))
+    record = start(layout, frame)
+    if any(place.scope for place in layout):
+        remedy = "Study each branch on its own rows, or use strata= in place of Stratified."
+        limits.within(len(layout) * len(record), limits.BRANCHED_ROWS, "stages times rows", remedy)
+    return list(survey(record, Listings([]), len(layout)))
 
 
 def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: Any) -> Record:

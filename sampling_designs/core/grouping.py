@@ -87,8 +87,10 @@ class Grouping:
         return self._per_unit("position", first)
 
     def require(self, ok: Flags, problem: str, remedy: str) -> None:
-        """Raise a `DesignError` that names the first units for which `ok` is false."""
-        if not ok.all():
+        """Raise a `DesignError` that names the first units, or cells, for which `ok` is false."""
+        if len(ok) == len(self) != self.counts.sum():
+            self.require_cells(ok, problem, remedy)
+        elif not ok.all():
             rows = np.unique(self.position[~ok])
             where = self._rows.table.describe(rows, self._rows.unit_columns)
             raise DesignError(f"{problem} ({where}). {remedy}")

@@ -9,7 +9,14 @@ import numpy as np
 from ..arrays import Flags, Floats, combine, spread, tally
 from ..errors import DesignError, blame, plural
 from .arranging import arrange, branch_rows
-from .counting import erasers, from_earlier_n, given_population, require_all, sample_sizes
+from .counting import (
+    check_population,
+    erasers,
+    from_earlier_n,
+    given_population,
+    require_all,
+    sample_sizes,
+)
 from .layout import Place
 from .record import Record, empty_step, make_step, widened
 
@@ -54,6 +61,13 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
     cells.population = np.full(len(cells), np.nan)
     if stage.population is not None:
         cells.population = given_population(place, cells)
+        if place.phases:
+            marked = (
+                None
+                if of_rows is None or later
+                else spread(cells._cell_of_rows(), of_rows, len(cells))
+            )
+            check_population(record, place, arranged, counted, marked)
     elif of_rows is not None and not later:
         cells.population = spread(cells._cell_of_rows(), of_rows, len(cells))
     elif of_rows is not None and stage.reads_population():

@@ -84,7 +84,7 @@ def gap(count: int, columns: int) -> list[str]:
 
 
 def number(value: float, error: float = math.nan, digits: int = 4) -> str:
-    """`value` to `digits` figures, or down to the third figure of its standard `error`."""
+    """`value` to `digits` figures, or to the third of its standard `error`; whole numbers stay."""
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else str(value)
     if value == 0:
@@ -92,7 +92,7 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> str:
     magnitude = math.floor(math.log10(abs(value)))
     measured = math.isfinite(error) and error > 1e-12 * abs(value)
     decimals = 2 - math.floor(math.log10(error)) if measured else digits - 1 - magnitude
-    if magnitude >= 12 or (magnitude < -5 and decimals > 8):
+    if magnitude >= 9 or (magnitude < -5 and decimals > 8):
         return f"{value:.{min(max(decimals + magnitude + 1, 3), 9)}g}"
     text = f"{value:,.{max(decimals, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text and not measured else text
@@ -118,7 +118,7 @@ def label(value: object) -> str:
 def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
     """Each stage's part of a variance."""
     total = sum(components)
-    large = max(map(abs, components), default=0) >= 1e12  # then one notation for all
+    large = max(map(abs, components), default=0) >= 1e9  # then one notation for all
     rows = [
         [
             title,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,27 +85,22 @@ class Basis:
             parts.append(tails[-1] - tails[-2] if random else tails[0])
         return np.array(parts[::-1]).T
 
-    def covariance(self, scores: Sequence[Floats], domains: Codes | None, method: str) -> Floats:
+    def covariance(
+        self,
+        scores: Sequence[Floats],
+        domains: Codes | None,
+        members: Sequence[Flags | None],
+        method: str,
+    ) -> Floats:
         """Between every variable's total in every domain, ordered by variable first."""
-        from scipy import sparse
+        from ..moments.sparse import side_by_side
 
-        from ..moments.sparse import gram, spread_out
-
-        size = 1 if domains is None else domains.size
         if not len(self.record):
-            return np.zeros((size * len(scores),) * 2)
-        estimator, w = self.estimator(method), self.weights
-        weighted = sparse.hstack([spread_out(w * z, domains) for z in scores], format="csr")
-        out: Floats = gram(estimator.lattice.rows, estimator.matrix, weighted).toarray()
-        if (
-            len(scores) <= 20
-        ):  # entries within a domain can be had centred, so with all their digits
-            at = np.arange(size)
-            for a, b in combinations_with_replacement(range(len(scores)), 2):
-                entry = estimator(w * scores[a], domains, w * scores[b])
-                out[a * size + at, b * size + at] = out[b * size + at, a * size + at] = entry
-        if self.calibration is not None:
-            plain = sparse.hstack([spread_out(z, domains) for z in scores], format="csr")
-            slopes, cross, inner = self.calibration.regression(estimator, plain)
-            out += slopes.T @ inner @ slopes - slopes.T @ cross - cross.T @ slopes
+            return np.zeros(((1 if domains is None else domains.size) * len(scores),) * 2)
+        estimator, weighted = self.estimator(method), [self.weights * z for z in scores]
+        if self.calibration is None:
+            return estimator.covariance(weighted, domains, members)
+        slopes, cross, inner = self.calibration.regression(estimator, side_by_side(scores, domains))
+        out = estimator.gram(weighted, domains)
+        out += slopes.T @ inner @ slopes - slopes.T @ cross - cross.T @ slopes
         return out

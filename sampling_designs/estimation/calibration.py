@@ -225,10 +225,13 @@ class Calibration:
         """A domain's residuals fill every row, so their square is expanded instead of formed."""
         if domains is None:
             return estimator(self.residuals(z))
-        slopes, cross, inner = self.regression(estimator, spread_out(z, domains))
-        own, fitted = estimator(self.weights * z, domains), (slopes * (inner @ slopes)).sum(0)
-        variance: Floats = own - 2 * (slopes * cross).sum(0) + fitted
-        for k in np.flatnonzero(abs(variance) < 1e-6 * abs(fitted)):  # too few digits are left
+        variance, direct = np.zeros(domains.size), np.ones(domains.size, bool)
+        if domains.size > len(self._totals):  # one pass a total, in place of one a domain
+            slopes, cross, inner = self.regression(estimator, spread_out(z, domains))
+            own, fitted = estimator(self.weights * z, domains), (slopes * (inner @ slopes)).sum(0)
+            variance = own - 2 * (slopes * cross).sum(0) + fitted
+            direct = abs(variance) < 1e-6 * abs(fitted)  # too few digits are left
+        for k in np.flatnonzero(direct):
             variance[k] = estimator(self.residuals(z * (domains.codes == k)))[0]
         return variance
 

@@ -11,6 +11,7 @@ from .. import limits
 from ..arrays import Flags, Floats, Ints, divide, running, starts_of, tally
 from ..core.values import expect, is_number, plain
 from ..errors import DesignError
+from ..tables.column import Column
 from ..tables.table import Table
 from .estimate import Estimate, Estimates, result
 from .query import Query, one_a_row, sorted_groups
@@ -44,7 +45,9 @@ def proportion(query: Query, y: Any) -> Estimates:
     for key, given in keyed:
         name, column = one_a_row(query.table, given, "y")
         member = query.members([(name, column.missing)])
-        _, (codes, size), labels = sorted_groups(Table({name: column}, len(column)), (name,))
+        table = Table({name: _one_spelling(column, name)}, len(column))
+        _, (codes, size), labels = sorted_groups(table, (name,))
+        table.warn_of_lookalikes([name])
         limits.within(size, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
         categories = [(code, path[0]) for code, path in enumerate(labels) if path[0] is not None]
         if categories and all(isinstance(label, bool) for _, label in categories):
@@ -61,6 +64,20 @@ def proportion(query: Query, y: Any) -> Estimates:
     return Estimates(numbers, (*header, y if isinstance(y, str) else "category"), len(header))
 
 
+def _one_spelling(column: Column, name: str) -> Column:
+    """A flag written in several ways, with the commonest spelling of yes and of no throughout."""
+    if column.codes is None or not 0 < len(column.values) <= 30:
+        return column
+    try:
+        meaning = Column(column.values, codes=np.arange(len(column.values))).flags(name)
+    except DesignError:
+        return column
+    counts, labels = tally(column.codes, len(meaning)), column.values.copy()
+    for value in (0, 1):
+        labels[meaning == value] = column.values[np.argmax(counts * (meaning == value))]
+    return Column.of(labels.tolist()).take(column.codes)
+
+
 def _is(codes: Ints, code: int) -> Floats:
     return np.equal(codes, code).astype(float)
 
@@ -69,12 +86,14 @@ class _Distribution:
     """The weighted distribution function in every domain."""
 
     def __init__(self, query: Query, y: Floats, member: Flags | None) -> None:
-        rows = np.arange(len(y)) if member is None else np.flatnonzero(member)
+        own = query.weights(member)
+        totals = query.total(own)
+        rows = np.flatnonzero((own != 0) & (query.each(totals) != 0))
         domain = np.zeros(len(rows), np.intp) if query.groups is None else query.groups.codes[rows]
         order = np.lexsort((y[rows], domain))
         rows, domain = rows[order], domain[order]
         self._counts = tally(domain, query.size)
-        weights = query.basis.weights[rows] / query.total(query.weights(member))[domain]
+        weights = own[rows] / totals[domain]
         # Complex numbers sort by their real part first. Negative weights can make the sum dip.
         self._steps = np.maximum.accumulate(domain + 1j * running(weights, self._counts))
         self._values = np.append(y[rows], np.nan)

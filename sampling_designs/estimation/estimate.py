@@ -27,10 +27,10 @@ from ..tables.column import Column
 from ..tables.table import free_name
 from ..tables.writers import Exportable
 from .query import Query
-from .tabulation import NEGATIVE, UNDEFINED, Tabulation, Variable
+from .tabulation import NEGATIVE, UNBIASED, UNDEFINED, Tabulation, Variable
 
 _NO_DF = (
-    "With no degrees of freedom the interval is NaN: the domain has only one first-stage unit "
+    "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
     "in each stratum that it reaches."
 )
 
@@ -104,7 +104,12 @@ class Estimate(Shown):
         """Why the variance is of its kind, and every assumption and caveat."""
         applies = {NEGATIVE: self.variance < 0, UNDEFINED: math.isnan(self.value)}
         warnings = [w for w in self._numbers.warnings if applies.get(w, math.isnan(self.variance))]
-        notes = [*self._numbers.notes, *warnings, *([_NO_DF] if self.df == 0 else [])]
+        notes = [n for n in self._numbers.notes if n != UNBIASED or not math.isnan(self.variance)]
+        notes += [*warnings, *([_NO_DF] if self.df == 0 else [])]
+        if min(self.components) < -1e-9 * abs(self.variance):
+            notes.append(
+                "Each component is an unbiased estimate, so one can be negative by chance."
+            )
         if math.isfinite(self.variance) and any(map(math.isnan, self.components)):
             notes.append("Some components are unknown: a cell inside a hit has only one unit.")
         return tuple(notes)
@@ -173,6 +178,8 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         return iter(self._index)
 
     def __getitem__(self, key: Any) -> Estimate:
+        if key not in self._index:
+            raise KeyError(f"{key!r} is not among the labels: {few(map(repr, self), len(self))}")
         place = self._index[key]
         at = int(self._at[0][place]), int(self._at[1][place])
         return Estimate(self._numbers, at, f": {label(key)}")
@@ -182,6 +189,12 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         """The covariance matrix of the estimates, in the order of their labels."""
         flat = np.ravel_multi_index(self._at, self._numbers.value.shape)
         return self._numbers.covariance[np.ix_(flat, flat)]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The assumptions and caveats of any of the estimates."""
+        no_df = [_NO_DF] if (self._numbers.df[self._at] == 0).any() else []
+        return (*self._numbers.notes, *self._numbers.warnings, *no_df)
 
     def contrast(self, coefficients: Mapping[Any, float]) -> Estimate:
         """A linear combination, given as a mapping from label to coefficient."""
@@ -213,7 +226,17 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         words = [signs.get(c, f"{c:+g} x ") + label(k) for k, c in coefficients.items()]  # type: ignore[call-overload]
         title = f"{numbers.title}: {' '.join(words).removeprefix('+ ')}"
         variable = Variable((), value, lambda: score, member)
-        return Estimate(_Contrast(whole, title, [variable], numbers.linearized))
+        contrast = _Contrast(whole, title, [variable], numbers.linearized)
+        repairs = query.basis.estimator(query.method).repairs if len(score) else []
+        if repairs and query.basis.calibration is None:
+            # A lonely rule counts domain by domain, so only the covariance has the right total.
+            used = np.flatnonzero(factors)
+            variance = (
+                factors.flat[used] @ numbers.covariance[np.ix_(used, used)] @ factors.flat[used]
+            )
+            contrast.components[0, 0, repairs[0][0].number] += variance - contrast.variance[0, 0]
+            contrast.variance[0, 0] = variance
+        return Estimate(contrast)
 
     def difference(self, first: Any, second: Any) -> Estimate:
         """The estimate labelled `first`, less the one labelled `second`."""
@@ -252,9 +275,7 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
 
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df", "rows"]
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
-        notes = [*self._numbers.notes, *self._numbers.warnings]
-        notes += [_NO_DF] if (figures["df"] == 0).any() else []
-        return Report(self._numbers.title, [Grid(header, rows)], notes)
+        return Report(self._numbers.title, [Grid(header, rows)], self.notes)
 
 
 def result(numbers: Tabulation, header: tuple[str, ...], lead: int) -> Estimate | Estimates:

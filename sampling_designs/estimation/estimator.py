@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -76,6 +77,22 @@ class Form:
         out[ids] = quadratic(u, partition, v)
         return out
 
+    def gram(self, variables: Sequence[Floats], domains: Codes | None) -> Floats:
+        """The form between every variable in every domain, ordered by variable first."""
+        from ..moments.sparse import gram, side_by_side
+
+        out: Floats = gram(
+            self.lattice.rows, self.matrix, side_by_side(variables, domains)
+        ).toarray()
+        if (
+            len(variables) <= 20
+        ):  # entries within a domain can be had centred, with all their digits
+            at = np.arange(size := len(out) // len(variables))
+            for a, b in combinations_with_replacement(range(len(variables)), 2):
+                entry = self(variables[a], domains, variables[b])
+                out[a * size + at, b * size + at] = out[b * size + at, a * size + at] = entry
+        return out
+
 
 class Estimator(Form):
     """The variance form of some consecutive steps, on a record with at least one row.
@@ -128,6 +145,17 @@ class Estimator(Form):
         for _, step, averaged, form in self.repairs:
             variance += multiples(step, averaged, domains, member, len(u)) * form(u, domains)
         return variance
+
+    def covariance(
+        self, variables: Sequence[Floats], domains: Codes | None, members: Sequence[Flags | None]
+    ) -> Floats:
+        """The matrix whose diagonal is `variance`."""
+        out = (self._base if self.repairs else self).gram(variables, domains)
+        for _, step, averaged, form in self.repairs:
+            rows = len(variables[0])
+            times = np.concatenate([multiples(step, averaged, domains, m, rows) for m in members])
+            out += np.sqrt(np.outer(times, times)) * form.gram(variables, domains)
+        return out
 
 
 def by_domain(

@@ -58,6 +58,7 @@ def row_filter(table: Table, where: Any, role: str, strict: bool = False) -> Fla
         )
         wanted = wanted if isinstance(wanted, tuple) else (wanted,)
         codes, size = combine([table[name].groups], len(table))
+        table.warn_of_lookalikes([name])
         labels = table[name].labels(firsts(codes, size))
         if labels and (strangers := [repr(label) for label in wanted if label not in labels]):
             problem = (
@@ -145,9 +146,9 @@ class Query:
                 columns = self.basis.record.layout[len(self.basis.record.steps) - 1].unit_columns
                 raise DesignError(
                     f"{found} ({self.table.describe(np.array(rows), columns)}). Fill them in, pass "
-                    "missing='drop' to leave them out of the domain, or declare them with lost()."
+                    f"missing='drop' to leave them out, or reweight with lost({{{name!r}: None}})."
                 )
-            self.notes.append(f"The {found}, left out of the domain.")
+            self.notes.append(f"The {found}. They are left out, so a total covers only the others.")
             member = ~missing if member is None else member & ~missing
         return member
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Floats, firsts, frozen, members, tally
+from ..arrays import Codes, Floats, combine, firsts, frozen, members, tally
 from ..core.drawing import generator
 from ..core.values import expect, is_count
 from ..display.report import Facts, Report, Shown, number, percent
@@ -24,6 +24,7 @@ from .estimator import Estimator
 from .lonely import complaint
 from .ultimate import degrees_of_freedom
 
+_SMALLER = "Use variance='ultimate_cluster' if you have not, and a lonely= other than 'center'."
 Root = tuple[int, Callable[[Floats], Floats]]  # its columns, and multiplication by it
 
 
@@ -97,10 +98,11 @@ def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
     atom = atoms.over(lattice.rows)
     first = firsts(atom, atoms.size)
     block, count = linked(lattice.rows, matrix)
-    sizes, remedy = tally(block[first], count), "Pass variance='ultimate_cluster'."
+    block, count = combine([Codes(block[first], count)], atoms.size)
+    sizes, remedy = tally(block, count), _SMALLER
     limits.within(sizes.max(), limits.BLOCK, "linked units in a block", remedy)
     limits.within(sizes @ sizes, 5 * limits.PAIRS, "pairs of linked units", remedy)
-    order = members(block[first], count, np.arange(count))[0]
+    order = members(block, count, np.arange(count))[0]
     where = first[order], np.arange(atoms.size)
     form = gram(
         lattice.rows,
@@ -138,6 +140,11 @@ def replicate_weights(
     estimator, notes = basis.estimator(variance), list[str]()
     for item in estimator.unknown.items():
         raise DesignError(complaint(record, *item))
+    if any(terms.matrix for *_, terms in estimator.repairs):
+        notes.append(
+            "The lonely= rule is that of the whole sample, so it also reaches domains with no "
+            "lonely unit."
+        )
     # Eigenvectors cost more to find, but Fay's method then needs the fewest replicates.
     rank, times = _square_root(estimator, notes, method == "fay" and len(record) <= 1_000)
     rng = generator(0 if rng is None and method == "fay" else rng)

@@ -16,6 +16,7 @@ from .lonely import RULES, complaint
 from .query import Query
 from .ultimate import degrees_of_freedom
 
+UNBIASED = "The variance estimator is exactly unbiased."
 NEGATIVE = (
     "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
     "error is NaN. variance='ultimate_cluster' gives one that cannot be negative."
@@ -136,7 +137,7 @@ class Tabulation:
 
         count = self._by_member(lambda query, member: query.total(query.weights(member)))
         simple = divide((count - self.rows) * self._each(squares), self.rows - 1)
-        return divide(self.variance, np.maximum(simple, 0), np.nan)
+        return divide(self.se**2, np.maximum(simple, 0), np.nan)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -144,7 +145,9 @@ class Tabulation:
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
         scores = [variable.score() for variable in self.variables]
-        out = query.basis.covariance(scores, query.groups, query.method)
+        out = query.basis.covariance(
+            scores, query.groups, [v.member for v in self.variables], query.method
+        )
         np.fill_diagonal(out, self.variance.ravel())
         unknown = np.isnan(self.variance.ravel())
         out[unknown] = out[:, unknown] = np.nan
@@ -175,7 +178,7 @@ def _standing(query: Query, linearized: str) -> tuple[str, list[str]]:
     notes = [f"The variance is approximate: {reason}." for reason in reasons]
     notes += [f"The variance is linearized: {reason}." for reason in nonlinear]
     kind = "approximate" if reasons else "linearized" if nonlinear else "unbiased"
-    notes = notes or ["The variance estimator is exactly unbiased."]
+    notes = notes or [UNBIASED]
     if len(record.steps) < len(record.layout):
         notes.append(f"Only {len(record.steps)} of {len(record.layout)} stages are drawn so far.")
     return kind, [*notes, *dict.fromkeys(query.notes), *record.notes]

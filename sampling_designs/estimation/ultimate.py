@@ -36,7 +36,7 @@ def ultimate(record: Record) -> list[tuple[Place, Step]]:
 def degrees_of_freedom(record: Record, domains: Codes | None, member: Flags | None) -> Floats:
     """Ultimate clusters less their cells, counting those that reach each domain.
 
-    A domain with none was enumerated in full, and gets infinity.
+    A domain that has rows but no such cluster was enumerated in full, and gets infinity.
     """
     whole = domains is None and member is None
     domains = domains or Codes(np.zeros(len(record), np.intp), 1)
@@ -57,4 +57,5 @@ def degrees_of_freedom(record: Record, domains: Codes | None, member: Flags | No
         df += step.n.sum() if whole else tally(*domain)
         df -= sums(spread(cells.codes, domain.codes, cells.size), np.ones(cells.size), domains.size)
         sampled[domain.codes] = True
-    return np.where(sampled, df, np.inf)
+    reached = tally(domains.codes if member is None else domains.codes[member], domains.size) > 0
+    return np.where(reached & ~sampled, np.inf, df)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Codes, Floats, firsts
+from ..arrays import Codes, Floats, spread
 from .partitions import Partition
 from .terms import Blocks, Matrix
 
@@ -38,8 +39,11 @@ def linked(rows: Partition, matrix: Matrix) -> Codes:
     starts, ends = [np.arange(rows.size)], [np.arange(rows.size)]
     for term in matrix:
         group = term.on.over(rows)
-        first = firsts(group, term.on.size)
-        counted = np.flatnonzero(term.value[group]) if isinstance(term, Blocks) else starts[0]
+        counted = starts[0]
+        if isinstance(term, Blocks):
+            scale = 1.0 if term.scale is None else term.scale.on.lift(term.scale.values, rows)
+            counted = np.flatnonzero(term.value[group] * scale)
+        first = spread(group[counted], counted, term.on.size)
         starts.append(counted)
         ends.append(first[group[counted]])
         if not isinstance(term, Blocks):
@@ -55,3 +59,8 @@ def spread_out(values: Floats, groups: Codes | None) -> Any:
     """One sparse column a group, holding the values of that group's rows."""
     codes, size = groups or Codes(np.zeros(len(values), np.intp), 1)
     return sparse.csr_array((values, codes, np.arange(len(values) + 1)), shape=(len(values), size))
+
+
+def side_by_side(variables: Sequence[Floats], groups: Codes | None) -> Any:
+    """`spread_out` for each variable in turn."""
+    return sparse.hstack([spread_out(values, groups) for values in variables], format="csr")

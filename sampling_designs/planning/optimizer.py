@@ -13,7 +13,7 @@ from ..arrays import Flags, Floats, Ints
 from ..core.layout import Layout
 from ..core.values import expect, is_number, plain
 from ..display.report import number, percent
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from .optimum import Cost, Optimum, meaning, resized, spent
 from .search import best_sizes, continuous_sizes
 from .surface import Dial, Part, coefficients, evaluate, without_negatives
@@ -39,7 +39,7 @@ class Optimizer:
         self.layout, self.dials, self.total, self.cost = layout, dials, total, cost
         parts, self.negative = without_negatives(parts)
         self.terms = coefficients(parts)
-        self.variance, self.price = partial(evaluate, parts), partial(spent, cost, dials)
+        self.variance, self.price = partial(evaluate, dials, parts), partial(spent, cost, dials)
         self.steps = np.array([dial.step for dial in dials])
 
         most = np.fmin([dial.most for dial in dials], self._bound("maximum", maximum))
@@ -47,8 +47,11 @@ class Optimizer:
         least = np.fmax(least, self._bound("minimum", minimum))
         self.low = np.ceil(np.minimum(least / self.steps, 2 * _UNBOUNDED) - 1e-9).astype(np.int64)
         self.high = np.floor(np.minimum(most / self.steps, _UNBOUNDED) + 1e-9).astype(np.int64)
-        wanted = f"within the largest sizes, {self._sizes(self.high)}"
-        expect((self.low <= self.high).all(), "optimize", "minimum", minimum, wanted)
+        for k in np.flatnonzero((self.low > self.high) | (self.high < 1)).tolist():
+            raise DesignError(
+                f"optimize: minimum= and maximum= leave {dials[k].place.title} no size. It can "
+                f"take from {number(dials[k].least)} to {number(dials[k].most)}."
+            )
         for k in np.flatnonzero(self.high == _UNBOUNDED).tolist():
             if not any(cost.per_unit[k:]):
                 raise DesignError(
@@ -92,7 +95,7 @@ class Optimizer:
         stages = resized(self.dials, sizes)
         design = reduce(operator.rshift, [stages.get(p.number, p.stage) for p in self.layout])
         real = tuple(self._continuous(grid, limit, budgeted).tolist())
-        notes = (*self._remarks(sizes, grid == self.high), *caveats)
+        notes = (*self._thin_follow_up(sizes), *self._remarks(sizes, grid == self.high), *caveats)
         labels = tuple((dial.place.label, meaning(dial)) for dial in self.dials)
         return Optimum(sizes, design, *self.at(grid), real, notes, labels)
 
@@ -125,12 +128,32 @@ class Optimizer:
             scale = (limit - cost.fixed) / root if budgeted else root / (limit - constant)
             units = scale * np.sqrt(A / c)
             sizes: Floats = units / np.append(1, units[:-1])
-            if (
-                (sizes >= low) & (sizes <= np.minimum(high, [d.shortest for d in self.dials]))
-            ).all():
+            # The formula is right where no cell is at a bound, and then the two variances agree.
+            unbounded = np.isclose(
+                self.variance(sizes[None])[0], constant + (A / units).sum(), 1e-9, 0
+            )
+            if unbounded and ((sizes >= low) & (sizes <= high)).all():
                 return sizes
         roles = (self.variance, self.price) if budgeted else (self.price, self.variance)
         return continuous_sizes(*roles, limit, grid * self.steps, low, high)
+
+    def _thin_follow_up(self, sizes: Sequence[float]) -> Iterator[str]:
+        """The rule that rounds a follow-up upward is no small thing in small cells."""
+        units = np.cumprod(sizes) * [dial.units for dial in self.dials]
+        for k, dial in enumerate(self.dials):
+            outer = [
+                j for j, other in enumerate(self.dials) if other.place.number in dial.place.within
+            ]
+            each = units[k] / (units[outer[-1]] if outer else 1)
+            if dial.place.phases and each < 5 and sizes[k] < 1:
+                note = (
+                    f"{dial.place.title} would take only {number(each, digits=2)} units "
+                    "a cell, and "
+                    "must round up, so the real cost is well above that shown. Check it with "
+                    "simulate(), or take more units in fewer cells."
+                )
+                warn(note)
+                yield note
 
     def _remarks(self, sizes: Sequence[float], full: Flags) -> Iterator[str]:
         for k, (dial, size) in enumerate(zip(self.dials, sizes, strict=True)):
@@ -144,7 +167,7 @@ class Optimizer:
                 )
             if full[k]:
                 yield f"{title}: the size is at its upper bound."
-            if size > dial.shortest:
+            if size > dial.shortest and dial.kind == "count":
                 yield f"{title}: some cells are taken whole, so the real cost is lower than shown."
             if size == 1 and dial.kind == "count" and dial.most > 1:
                 yield f"{title}: one unit a cell cannot estimate its variance. Consider minimum=2."

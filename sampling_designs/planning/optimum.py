@@ -52,6 +52,9 @@ class Cost:
 
 def spent(cost: Cost, dials: Sequence[Dial], sizes: Floats) -> Floats:
     """The cost of each row of `sizes`."""
+    sizes = np.column_stack(
+        [x if d.paid is None else d.paid(x) for d, x in zip(dials, sizes.T, strict=True)]
+    )
     units = np.cumprod(sizes, axis=1, dtype=float) * [dial.units for dial in dials]
     return np.asarray(
         cost.fixed + cost.travel * np.sqrt(units[:, 0]) + units @ np.array(cost.per_unit)

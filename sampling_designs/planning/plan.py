@@ -16,7 +16,8 @@ from ..display.report import Facts, Grid, Report, Shown, number
 from .frames import study_variable
 from .optimizer import Optimizer
 from .optimum import Cost, Optimum, meaning
-from .surface import Tier, check_nested, coefficients, evaluate, frame_tiers, pilot_tiers, surface
+from .surface import coefficients, evaluate, surface
+from .tiers import Tier, check_nested, frame_tiers, pilot_tiers
 
 
 class Plan(Shown):
@@ -52,13 +53,21 @@ class Plan(Shown):
                     "Check the chosen design with moments() or simulate()."
                 )
             if dial.kind != "count":
-                yield f"{title}: the variance is approximate, as it ignores the rounding of sizes."
+                yield f"{title}: the variance and cost are approximate, as sizes get rounded."
 
     def variance(self, *sizes: float) -> float:
         """The variance at these sizes. A cell with too few units is taken whole."""
         ok = len(sizes) == len(self._dials) and all(is_number(x) and x > 0 for x in sizes)
         expect(ok, "variance", "the sizes", sizes, f"{len(self._dials)} positive numbers")
-        return float(evaluate(self._parts, np.array([sizes], float))[0])
+        least = self._dials[0].least if self._dials[0].kind == "total" else 0
+        expect(
+            sizes[0] >= least,
+            "variance",
+            "the total",
+            sizes[0],
+            f"at least {least:g}, for two units a cell",
+        )
+        return float(evaluate(self._dials, self._parts, np.array([sizes], float))[0])
 
     def optimize(
         self,

@@ -7,41 +7,31 @@ variance a H, and multiplies the variance inside a unit by r:
     without replacement    a = (N / n - 1) / (N - 1)    r = a / p + 1 - a
 
 Both are linear in 1 / n, so the chain's variance is a polynomial in the reciprocals of its sizes.
-From a pilot, the recursion estimates each H without bias: this gives Roy's a, b and c.
+With a pilot's estimates of H, its coefficients are Roy's a, b and c.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, cancel, divide, spread, sums
-from ..core.arranging import arrange
-from ..core.cells import Cells
-from ..core.drawing import Survey
-from ..core.layout import Layout, Place
-from ..core.record import Record
-from ..core.sizes import Allocation, SelfWeighting
+from ..arrays import Floats, cancel, divide, spread, sums
+from ..core.layout import Place
+from ..core.sizes import SelfWeighting
 from ..errors import DesignError
-from ..estimation.estimator import Estimator, by_domain
-from ..moments.form import SecondMoment
-from ..moments.recursion import Level, Link, share
-from ..moments.terms import merged
+from .tiers import Tier
 
 
-class Tier(NamedTuple):
-    """One step's facts. Arrays have one value a cell, but for `cell` and `p`, which go by row."""
+class Curve(NamedTuple):
+    """A piecewise linear function, which grows in proportion past its last point."""
 
-    place: Place
-    cell: Ints
-    p: Floats
-    N: Floats  # NaN if unknown
-    H: Floats  # times `stands_for`
-    stands_for: Floats  # how many of the population's cells
-    fractions: Flags | None
-    allocation: Floats | None  # shares of a total
+    x: Floats
+    y: Floats
+
+    def __call__(self, at: Floats) -> Floats:
+        return np.asarray(np.interp(at, self.x, self.y) * np.maximum(at / self.x[-1], 1))
 
 
 class Dial(NamedTuple):
@@ -54,91 +44,24 @@ class Dial(NamedTuple):
     most: float
     shortest: float  # past this size some cell is taken whole
     units: float  # selected, per unit of the product of the sizes so far
+    slack: Curve | None  # for a total: the size that the unbounded cells act as if it were
+    paid: Curve | None  # for a fraction: the size that costs as much, given one unit a cell
 
 
 class Part(NamedTuple):
     """One stage's variance in groups of cells that run out of units at the same sizes."""
 
     caps: Floats  # group by dial
+    floors: Floats  # the same: below these sizes a cell keeps its least n
     terms: dict[tuple[int, ...], Floats]  # the dials divided by -> a coefficient for each group
-
-
-def check_nested(layout: Layout) -> None:
-    for place in layout:
-        stage, why = place.stage, None
-        simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
-        if place.scope:
-            why = "it is in a Stratified; plan each branch on its own rows"
-        elif (stage.pooled and place.above) or not stage.fixed_size or not stage.draws:
-            why = "it is not a draw of fixed size inside each unit"
-        elif place.phases and not (simple and (stage.follows or stage.fraction or stage.takes_all)):
-            why = "it is a subsample other than a fraction of an SRSWOR"
-        elif place.phases and place.phases[-1] != place.number - 1:
-            why = "finer stages come before this subsample"
-        elif isinstance(stage.n, Allocation) and place.layer:
-            why = "its sizes depend on the earlier draw"
-        if why:
-            raise DesignError(
-                f"{place.title}: the variance has no simple form in the sizes, because {why}. "
-                "Compare candidate designs with design.moments() or sd.compare()."
-            )
-
-
-def frame_tiers(surveys: Sequence[Survey], y: Floats) -> Iterator[Tier]:
-    for place, (cells, _), _, _ in surveys:
-        p, z = place.stage.shares(cells), cells._summed(y)
-        p = (1 / cells.counts)[cells.cell] if p is None else p
-        H = cells.total(p * (z / p - cells.total(z)[cells.cell]) ** 2)
-        unit, rule = cells._unit_of_rows(), place.stage.n
-        claims = np.maximum(rule.claims(cells), 1e-9) if isinstance(rule, Allocation) else None
-        p = p if unit is None else p[unit]
-        yield Tier(
-            place,
-            cells._cell_of_rows(),
-            p,
-            cells.population,
-            H,
-            np.ones(len(H)),
-            place.stage.fractions(cells),
-            claims,
-        )
-
-
-def pilot_tiers(record: Record, y: Floats) -> Iterator[Tier]:
-    earlier = np.ones(len(record))
-    for place, step in record.done:
-        later, size = Estimator(record.done[place.number + 1 :], len(record)), len(step.n)
-        if step.lonely is not None and step.lonely.any():
-            raise DesignError(
-                f"{place.title}: the pilot has a cell with one unit out of several, so its "
-                "variance cannot be split by stage. Take at least two units from every cell."
-            )
-        cell = step.lift(step.cell, 0)
-        p = step.columns.get("probability", 1 / (step.weight * step.n[step.cell]))
-        # 1 / (w p) on the diagonal estimates sum(z**2 / p), and M estimates Z**2.
-        level = Level(later.lattice, step.unit, Codes(step.cell, size))
-        squares = SecondMoment(1 / (step.weight * p), -np.ones(size))
-        link = Link(merged([*level.lifted(step.form), *level.lifted(squares)]), level.cells)
-        matrix = share(later.lattice, link, later.matrix)
-        quadratic, partition, ids = by_domain(later.lattice, matrix, Codes(cell, size))
-        stands_for = spread(cell, earlier, size)
-        H = divide(spread(ids, quadratic(record.weights * y, partition), size), stands_for)
-        cells: Cells = arrange(record, place, ordered=False).cells
-        fractions = place.stage.fractions(cells)
-        if fractions is not None:
-            fractions = spread(cell, fractions[cells._cell_of_rows()], size)
-        claims = 1.0 * step.n if isinstance(place.stage.n, Allocation) else None
-        yield Tier(
-            place, cell, step.lift(p, 1.0), step.population, H, stands_for, fractions, claims
-        )
-        earlier = earlier * step.lift(step.weight, 1.0)
 
 
 def _spacing(tier: Tier, reach: Floats) -> tuple[str, Floats]:
     """What the stage's size means, and each cell's n for a size of one."""
     kind, scale = "count", np.ones(len(tier.N))
     if tier.allocation is not None:
-        kind, scale = "total", tier.allocation / tier.allocation.sum()
+        claims = np.maximum(tier.allocation, 1e-9 * (tier.allocation.max() or 1))
+        kind, scale = "total", claims / claims.sum()
     elif isinstance(tier.place.stage.n, SelfWeighting):
         kind, scale = "rate", divide(tier.N, reach, 1.0)
     elif tier.fractions is not None:
@@ -148,12 +71,46 @@ def _spacing(tier: Tier, reach: Floats) -> tuple[str, Floats]:
     return kind, scale
 
 
+def _spent(weight: Floats, floor: Floats, cap: Floats) -> Curve:
+    """The sum over cells of `weight * clip(size, floor, cap)`, as the size varies."""
+    finite = np.isfinite(cap)
+    x, change = np.append(floor, cap[finite]), np.append(weight, -weight[finite])
+    order = np.argsort(x)
+    x, slope = x[order], np.cumsum(change[order])
+    return Curve(x, weight @ floor + np.append(0, np.cumsum(slope[:-1] * np.diff(x))))
+
+
+def _dial(tier: Tier, kind: str, scale: Floats, weight: Floats, floor: Floats, cap: Floats) -> Dial:
+    """`weight` is how often each cell is reached when every size is one; 0 if it is kept whole."""
+    units, limited = float(weight @ scale), cap[weight > 0] if weight.any() else np.ones(1)
+    dial = Dial(
+        tier.place, kind, 1.0, 1.0, float(limited.max()), float(limited.min()), units, None, None
+    )
+    if kind == "total":
+        sizes, totals = _spent(scale, floor, cap)
+        most = float(round(totals[-1])) if np.isfinite(cap).all() else np.inf
+        return dial._replace(
+            least=float(round(totals[0])), most=most, shortest=most, slack=Curve(totals, sizes)
+        )
+    if kind == "count":
+        return dial
+    mean = units / weight.sum() if units else 1.0
+    step = min(
+        10.0 ** np.floor(np.log10(0.01 / mean)), 0.001
+    )  # a hundredth of a unit a cell, or less
+    if tier.place.phases:
+        return dial._replace(step=step, least=step)
+    paid = _spent(weight * scale / units, floor, np.full(len(cap), np.inf))
+    return dial._replace(step=step, least=1 / mean, paid=paid)
+
+
 def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
     dials: list[Dial] = []
     parts: list[Part] = []
     rows = len(tiers[0].cell)
     polynomial: dict[tuple[int, ...], Floats] = {(): np.ones(rows)}  # the product of the r so far
     caps: list[Floats] = []
+    floors: list[Floats] = []
     reach = np.ones(rows)  # each row's expected hits when every size is one
     for tier in tiers:
         stage, cell, N, count = tier.place.stage, tier.cell, tier.N, len(tier.N)
@@ -167,15 +124,20 @@ def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
         # a = slope / size + offset
         slope, offset = kappa / scale, np.where(finite, -kappa / N, 0.0)
         cap = np.where(finite & sampled, N / scale, np.inf)
+        fewest = {"count": 0.0, "total": 2.0}.get(kind, 0.0 if tier.place.phases else 1.0)
+        floor = np.minimum(fewest / scale, cap) * sampled
         caps.append(cap[cell])
+        floors.append(floor[cell])
         dial = len(dials)
 
-        groups, group = np.unique(np.stack([c[row] for c in caps], 1), axis=0, return_inverse=True)
+        bounds = np.stack([values[row] for values in (*caps, *floors)], 1)
+        groups, group = np.unique(bounds, axis=0, return_inverse=True)
         terms = {}
         for key, value in polynomial.items():
             for extended, factor in ((key, offset), ((*key, dial), slope)):
                 terms[extended] = sums(group.ravel(), value[row] * factor * tier.H, len(groups))
-        parts.append(Part(groups, {key: value for key, value in terms.items() if value.any()}))
+        terms = {key: value for key, value in terms.items() if value.any()}
+        parts.append(Part(groups[:, : dial + 1], groups[:, dial + 1 :], terms))
 
         per_a = 1 / tier.p - finite[cell]
         constant = cancel(1.0 * finite[cell], offset[cell] * per_a)
@@ -183,32 +145,23 @@ def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
         grown |= {key: value * constant for key, value in polynomial.items()}
         polynomial = {key: value for key, value in grown.items() if value.any()}
 
-        weight = tier.stands_for * reach[row] * sampled
-        units = float(weight @ scale)
-        step, least = 1.0, float(count if kind == "total" else 1)
-        if kind in ("fraction", "rate"):  # in hundredths of a unit, from one unit a cell up
-            mean = units / weight.sum() if units else 1.0
-            step = min(10.0 ** np.floor(np.log10(0.01 / mean)), 0.001)
-            least = step if tier.place.phases else 1 / mean
-        limited = cap[sampled] if sampled.any() else np.ones(1)
-        most = (
-            min(limited.max(), np.nansum(N)) if kind == "total" and finite.all() else limited.max()
-        )
-        dials.append(Dial(tier.place, kind, step, least, float(most), float(limited.min()), units))
+        dials.append(_dial(tier, kind, scale, tier.stands_for * reach[row] * sampled, floor, cap))
         reach = reach * scale[cell] * tier.p
     if not dials:
         raise DesignError("plan: the design has no size to choose. Add a stage that samples.")
     return dials, parts
 
 
-def evaluate(parts: Sequence[Part], sizes: Floats) -> Floats:
+def evaluate(dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats) -> Floats:
     """The variance for each row of `sizes`. A cell with too few units is taken whole."""
     variance = np.zeros(len(sizes))
-    for caps, terms in parts:
+    if dials[0].slack is not None:
+        sizes = np.column_stack([dials[0].slack(sizes[:, 0]), sizes[:, 1:]])
+    for caps, floors, terms in parts:
         width = max(500_000 // caps.size, 1)
         for start in range(0, len(sizes), width):
             chunk = slice(start, start + width)
-            inverse = 1 / np.minimum(sizes[chunk, None, : caps.shape[1]], caps)
+            inverse = 1 / sizes[chunk, None, : caps.shape[1]].clip(floors, caps)
             for key, coefficients in terms.items():
                 variance[chunk] += inverse[:, :, list(key)].prod(2) @ coefficients
     return variance
@@ -226,9 +179,9 @@ def coefficients(parts: Sequence[Part]) -> dict[tuple[int, ...], float]:
 def without_negatives(parts: Sequence[Part]) -> tuple[list[Part], list[int]]:
     """The parts with negative estimates set to zero, and which dials had any."""
     kept, changed = [], []
-    for dial, (caps, terms) in enumerate(parts):
+    for dial, (caps, floors, terms) in enumerate(parts):
         own = [value for key, value in terms.items() if dial in key]
         usable = np.sum([np.zeros(len(caps)), *own], axis=0) >= 0
-        kept.append(Part(caps, {key: value * usable for key, value in terms.items()}))
+        kept.append(Part(caps, floors, {key: value * usable for key, value in terms.items()}))
         changed += [] if usable.all() else [dial]
     return kept, changed

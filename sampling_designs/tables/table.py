@@ -84,12 +84,14 @@ class Table:
 
     def flags(self, name: str) -> Flags:
         values = self[name].flags(name)
-        self._complete(name, "Fill them in as true or false.")
+        self._complete(name, f"Fill them in, or pick rows by label: {{{name!r}: label}}.")
         return np.equal(values, 1)
 
     def groups(self, name: str) -> Codes:
         """The codes of a design column, which may have no gaps."""
-        self._complete(name, "Give every row a label, or remove the rows that are out of scope.")
+        self._complete(
+            name, "Give every row a label, or take those rows out (from a sample, with lost())."
+        )
         self[name].require_labels(name)
         return self[name].groups
 

@@ -1,0 +1,116 @@
+"""What a plan needs to know about each step, from a frame or from a pilot.
+
+A cell's H is sum(z**2 / p) - Z**2. From a pilot, the recursion estimates it without bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, Ints, divide, spread, tally
+from ..core.arranging import arrange
+from ..core.cells import Cells
+from ..core.drawing import Survey
+from ..core.layout import Layout, Place
+from ..core.record import Record
+from ..core.sizes import Allocation
+from ..errors import DesignError
+from ..estimation.estimator import Estimator, by_domain
+from ..moments.form import SecondMoment
+from ..moments.recursion import Level, Link, share
+from ..moments.terms import merged
+
+
+class Tier(NamedTuple):
+    """One step's facts. Arrays have one value a cell, but for `cell` and `p`, which go by row."""
+
+    place: Place
+    cell: Ints
+    p: Floats
+    N: Floats  # NaN if unknown
+    H: Floats  # times `stands_for`
+    stands_for: Floats  # how many of the population's cells
+    fractions: Flags | None
+    allocation: Floats | None  # shares of a total
+
+
+def check_nested(layout: Layout) -> None:
+    for place in layout:
+        stage, why = place.stage, None
+        simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
+        if place.scope:
+            why = "it is in a Stratified; plan each branch on its own rows"
+        elif (stage.pooled and place.above) or not stage.fixed_size or not stage.draws:
+            why = "it is not a draw of fixed size inside each unit"
+        elif place.phases and not (simple and (stage.follows or stage.fraction or stage.takes_all)):
+            why = "it is a subsample other than a fraction of an SRSWOR"
+        elif place.phases and place.phases[-1] != place.number - 1:
+            why = "finer stages come before this subsample"
+        elif isinstance(stage.n, Allocation) and place.layer:
+            why = "its sizes depend on the earlier draw"
+        if why:
+            raise DesignError(
+                f"{place.title}: the variance has no simple form in the sizes, because {why}. "
+                "Compare candidate designs with design.moments() or sd.compare()."
+            )
+
+
+def frame_tiers(surveys: Sequence[Survey], y: Floats) -> Iterator[Tier]:
+    for place, (cells, _), _, _ in surveys:
+        p, z = place.stage.shares(cells), cells._summed(y)
+        p = (1 / cells.counts)[cells.cell] if p is None else p
+        H = cells.total(p * (z / p - cells.total(z)[cells.cell]) ** 2)
+        unit, rule = cells._unit_of_rows(), place.stage.n
+        claims = rule.claims(cells) if isinstance(rule, Allocation) else None
+        p = p if unit is None else p[unit]
+        yield Tier(
+            place,
+            cells._cell_of_rows(),
+            p,
+            cells.population,
+            H,
+            np.ones(len(H)),
+            place.stage.fractions(cells),
+            claims,
+        )
+
+
+def pilot_tiers(record: Record, y: Floats) -> Iterator[Tier]:
+    earlier = np.ones(len(record))
+    for place, step in record.done:
+        later, size = Estimator(record.done[place.number + 1 :], len(record)), len(step.n)
+        if step.lonely is not None and step.lonely.any():
+            raise DesignError(
+                f"{place.title}: the pilot has a cell with one unit out of several, so its "
+                "variance cannot be split by stage. Take at least two units from every cell."
+            )
+        if (
+            not place.stage.simple
+            and (~step.random() & (tally(step.cell[step.random()], size) > 0)[step.cell]).any()
+        ):
+            raise DesignError(
+                f"{place.title}: the pilot has certainty units, which tell nothing of other sizes. "
+                "Pilot with sd.RHC or sd.PPSWR, or compare sizes on a frame with moments()."
+            )
+        cell = step.lift(step.cell, 0)
+        p = step.columns.get("probability", 1 / (step.weight * step.n[step.cell]))
+        # 1 / (w p) on the diagonal estimates sum(z**2 / p), and M estimates Z**2.
+        level = Level(later.lattice, step.unit, Codes(step.cell, size))
+        squares = SecondMoment(1 / (step.weight * p), -np.ones(size))
+        link = Link(merged([*level.lifted(step.form), *level.lifted(squares)]), level.cells)
+        matrix = share(later.lattice, link, later.matrix)
+        quadratic, partition, ids = by_domain(later.lattice, matrix, Codes(cell, size))
+        stands_for = spread(cell, earlier, size)
+        H = divide(spread(ids, quadratic(record.weights * y, partition), size), stands_for)
+        cells: Cells = arrange(record, place, ordered=False).cells
+        fractions = place.stage.fractions(cells)
+        if fractions is not None:
+            fractions = spread(cell, fractions[cells._cell_of_rows()], size)
+        claims = 1.0 * step.n if isinstance(place.stage.n, Allocation) else None
+        yield Tier(
+            place, cell, step.lift(p, 1.0), step.population, H, stands_for, fractions, claims
+        )
+        earlier = earlier * step.lift(step.weight, 1.0)
