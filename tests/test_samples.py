@@ -365,7 +365,8 @@ def test_a_population_is_not_guessed_when_units_may_have_vanished():
     with refused("no rows left.*population="):
         (first >> sd.SRSWOR()).observe(table)
     assert (first >> sd.SRSWOR(population=12)).observe(table).weights.sum() == close(30)
-    unsure = (sd.SRSWOR(4, strata="s", population=10) >> sd.SRSWOR()).observe(table)
+    with warned("give it population="):
+        unsure = (sd.SRSWOR(4, strata="s", population=10) >> sd.SRSWOR()).observe(table)
     assert "assumes that every cell" in unsure.notes[0]
     design = (
         sd.Census(unit="s") >> sd.SRSWOR(4, population=10) >> sd.SRSWOR(pooled=True, population=12)

@@ -56,7 +56,10 @@ def from_earlier_n(
             raise refuse(f"some units of {name} may have been emptied since")
         rows = theirs[number] >= 0
         target = shared(theirs[number][rows], own[rows] + 1, len(step.n))
-        if target is None or not {b.column for b in place.scope} <= set(earlier.cell_columns):
+        # The rows show whether our cells divide theirs, unless a later step took some away.
+        unseen = any(p.number > place.number for p in erasers(layout, earlier))
+        finer = place.cell_columns if unseen else [branch.column for branch in place.scope]
+        if target is None or not set(finer) <= set(earlier.cell_columns):
             raise refuse(f"its cells divide those of {name}")
         crossed = set(earlier.within) - set(place.within)
         outer = [record.steps[k] for k in crossed]

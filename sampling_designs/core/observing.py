@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, combine, spread, tally
-from ..errors import DesignError, blame, plural
+from ..errors import DesignError, blame, plural, warn
 from .arranging import arrange, branch_rows
 from .counting import (
     check_population,
@@ -77,6 +77,9 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
         )
     elif place.phases and stage.reads_population():
         cells.population, notes = from_earlier_n(record, place, arranged, counted)
+        # With ten survivors or so a cell, it is most unlikely that another has none.
+        if notes and cells.counts.sum() < 10 * len(record.steps[place.phases[-1]].n):
+            warn(f"{place.title}: {notes[0]} If that may be false, give it population=.")
     cells.n, expected = sample_sizes(layout, place, cells, counted)
 
     weighing = stage.read(cells)
