@@ -106,6 +106,7 @@ class Neyman(Allocation):
 
     def claims(self, cells: Cells) -> Floats:
         x = cells.values(Sum(self.column))
+        cells.require(abs(x) < 1e100, f"column {self.column!r} is above 1e100", "Rescale it.")
         squares = cells.total((x - (cells.total(x) / cells.counts)[cells.cell]) ** 2)
         return np.multiply(cells.counts, np.sqrt(divide(squares, cells.counts - 1)))
 
