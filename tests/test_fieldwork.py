@@ -137,6 +137,8 @@ def test_follow_up_once_response_is_known():
         design >> sd.HansenHurwitz("responded", k=2, pooled=True),
         np.random.default_rng(1),
     )
+    with refused("no column 'responded'.*stages=3, and then resume"):
+        design.draw(frame)
     paused = design.draw(frame, rng=rng, stages=3)
     sample = paused.resume(listing(paused, HOUSEHOLDS, *KEY), rng=rng)
     assert figures(sample) == close(figures(design.draw(HOUSEHOLDS, rng=1)))

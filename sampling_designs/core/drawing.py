@@ -12,7 +12,7 @@ from ..arrays import Array, Codes, Ints, members, owners, tally
 from ..errors import DesignError, blame, plural
 from ..moments.form import SecondMoment
 from ..tables.readers import read_table
-from ..tables.table import Table
+from ..tables.table import Table, unknown
 from .arranging import Arranged, arrange
 from .cells import Cells
 from .layout import Layout, Place
@@ -83,6 +83,12 @@ def survey(record: Record, listings: Listings, stop: int) -> Iterator[Survey]:
         with blame(place.title):
             record = listings.before(record, place)
             ahead = place.number > first and place.layer > 0
+            for name in (place.unit, *place.stage.splits()) if ahead else ():
+                if name is not None and name not in record.table:
+                    raise DesignError(
+                        f"{unknown(name, record.table.names)} If it will be known only later, "
+                        f"stop here with stages={place.number - first}, and then resume()."
+                    )
             arranged, requested = sized(record, place, fresh, ahead)
             cells = arranged.cells
             if len(cells):
