@@ -12,7 +12,7 @@ from ..core.exporting import beside, design_columns
 from ..core.losses import declare_lost
 from ..core.record import Record
 from ..core.sizes import as_sizes
-from ..core.values import expect, names, plain
+from ..core.values import are_names, expect, names, plain
 from ..display.report import Report, Shown, Summary
 from ..errors import DesignError, blame, warn
 from ..estimation.basis import Basis
@@ -186,7 +186,7 @@ class Sample(Shown, Estimating, Exportable):
 
     def poststratify(self, by: str | Sequence[str], counts: Mapping[Any, float]) -> Sample:
         """Calibrate to the population count of each cell of `by`, a column or several."""
-        ok = isinstance(by, str | list | tuple) and by and all(isinstance(x, str) for x in by)
+        ok = isinstance(by, str | list | tuple) and by and are_names(names(by))
         expect(ok, "poststratify", "by", by, "a column name or a list of them")
         return self.calibrate({plain(by): counts})
 

@@ -2,23 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import (
-    Codes,
-    Flags,
-    Floats,
-    Ints,
-    combine,
-    firsts,
-    shared,
-    spread,
-    stable_order,
-    tally,
-)
+from ..arrays import Codes, Flags, Ints, combine, firsts, shared, spread, stable_order, tally
 from ..errors import DesignError, few
 from .cells import Cells
 from .grouping import Rows
@@ -50,10 +38,6 @@ def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None
         rows = np.flatnonzero(codes == (found.index(branch.label) if branch.label in found else -1))
         inside = rows if inside is None else inside[rows]
     return inside
-
-
-def _weights(record: Record) -> Floats:
-    return record.weights
 
 
 def arrange(
@@ -101,7 +85,7 @@ def arrange(
 
     names = place.unit_columns if place.unit is not None else ()
     rows = Rows(
-        table, None, None, names, place.cell_columns, place.key_columns, partial(_weights, part)
+        table, None, None, names, place.cell_columns, place.key_columns, lambda: part.weights
     )
     if unit is None or unit.size == length:
         cells = _of_rows(rows, cell, ordered)

@@ -147,10 +147,8 @@ class Cells(Grouping):
         if isinstance(size, Count):
             return self._summed(np.ones(len(self._rows.table)))
         name = size.column if isinstance(size, Sum) else size
-        column = self._rows.table[name]
-        whole = column.codes is None and column.null is None and column.values.dtype.kind in "iu"
-        values = column.values if whole else column.numbers(name)
-        if not whole and not np.isfinite(values).all():
+        values = self._rows.table[name].unconverted(name)
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
             problem = f"column {name!r} is missing or infinite"
             self.require(self._summed(~np.isfinite(values)) == 0, problem, "Fill in a number.")
         if isinstance(size, Sum):

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, shared, sums
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from .arranging import Arranged
 from .cells import Cells
 from .layout import Layout, Place, overlap
@@ -17,7 +17,33 @@ from .sizes import stated_sizes
 from .values import Keyed
 
 
-def given_population(place: Place, cells: Cells) -> Floats:
+def populations(
+    record: Record, place: Place, arranged: Arranged, counted: set[int], marked: Floats | None
+) -> tuple[Floats, list[str]]:
+    """Each cell's population, and what it assumes. `marked` is the count that `selected=` gives."""
+    stage, cells, later = place.stage, arranged.cells, erasers(record.layout, place)
+    if stage.population is not None:
+        given = _given_population(place, cells)
+        if place.phases:
+            _check_population(record, place, arranged, counted, given, None if later else marked)
+        return given, []
+    if marked is not None and not later:
+        return marked, []
+    if not stage.reads_population() or (marked is None and not place.phases):
+        return np.full(len(cells), np.nan), []
+    if marked is not None:
+        raise DesignError(
+            f"stage {later[0].number + 1} removed rows, so selected= cannot count the "
+            "population. Give that stage selected= too, or give this one population=."
+        )
+    population, notes = _from_earlier_n(record, place, arranged, counted)
+    # With ten survivors or so a cell, it is most unlikely that another has none.
+    if notes and cells.counts.sum() < 10 * len(record.steps[place.phases[-1]].n):
+        warn(f"{place.title}: {notes[0]} If that may be false, give it population=.")
+    return population, notes
+
+
+def _given_population(place: Place, cells: Cells) -> Floats:
     given = place.stage.population
     population = (
         cells.per_cell(given) if isinstance(given, str) else np.full(len(cells), given, float)
@@ -31,7 +57,7 @@ def given_population(place: Place, cells: Cells) -> Floats:
     return population
 
 
-def from_earlier_n(
+def _from_earlier_n(
     record: Record, place: Place, arranged: Arranged, counted: set[int]
 ) -> tuple[Floats, list[str]]:
     """A subsample's population, as the sum of the earlier phase's n; and what that assumes."""
@@ -76,14 +102,18 @@ def from_earlier_n(
     return population, notes
 
 
-def check_population(
-    record: Record, place: Place, arranged: Arranged, counted: set[int], marked: Floats | None
+def _check_population(
+    record: Record,
+    place: Place,
+    arranged: Arranged,
+    counted: set[int],
+    given: Floats,
+    known: Floats | None,
 ) -> None:
     """A subsample's given population must be the earlier phase's size, where that is known."""
-    cells, known = arranged.cells, marked
     if known is None:
         with suppress(DesignError):  # it is not known, which is why the population is given
-            sizes, assumptions = from_earlier_n(record, place, arranged, counted)
+            sizes, assumptions = _from_earlier_n(record, place, arranged, counted)
             known = None if assumptions else sizes
     if known is not None:
         problem = f"population={place.stage.population!r} is not the size of the earlier phase"
@@ -91,7 +121,7 @@ def check_population(
             "A subsample's population is the sample that it was drawn from. Mend it, or "
             "leave it out."
         )
-        cells.require_cells(cells.population == known, problem, remedy)
+        arranged.cells.require_cells(given == known, problem, remedy)
 
 
 def _empties(later: Place, place: Place) -> bool:
@@ -141,7 +171,7 @@ def sample_sizes(
 def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
     same_cells = later.within == place.within and set(later.stage.strata) == set(place.stage.strata)
     if place.number in later.phases and same_cells and later.stage.population is not None:
-        return given_population(later, cells)
+        return _given_population(later, cells)
     raise DesignError(
         f"stage {later.number + 1} can leave its units with no rows, so n cannot be counted from "
         f"the table. State n as a number, column or mapping, or give stage {later.number + 1} "

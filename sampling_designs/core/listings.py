@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -16,7 +16,7 @@ from ..tables.table import Table, free_name, unknown
 from .exporting import new_columns
 from .layout import Place
 from .record import Record
-from .values import Count, expect, plain
+from .values import Count, expect, listed
 
 
 class Listings:
@@ -26,9 +26,7 @@ class Listings:
         self, tables: Sequence[Table], empty: Any = None, done: int = 0, checking: bool = False
     ) -> None:
         """`done` counts the steps that were drawn before these tables came."""
-        empty = plain(
-            list(empty) if isinstance(empty, Set) or hasattr(empty, "to_numpy") else empty
-        )
+        empty = listed(empty)
         expect(
             empty is None or isinstance(empty, bool | tuple),
             "draw",
@@ -82,14 +80,14 @@ class Listings:
         listing = self.remain.pop(0)
         keys, partial = _keys(record, listing, places)
         ours, theirs, size = shared_keys(record.table, listing, keys)
-        rows, left, listed = np.arange(len(record)), record.table.names, tally(theirs, size)
+        rows, left, found = np.arange(len(record)), record.table.names, tally(theirs, size)
         units = combine([Codes(ours, size), *(step.units() for step in record.steps)], len(record))
-        about_units = same_units and listed.max(initial=0) <= 1  # such as who responded
+        about_units = same_units and found.max(initial=0) <= 1  # such as who responded
         if units.size < len(record) and not about_units:
             rows, left = firsts(*units), _constant(record.table, left, units)
         notes = self._left_behind(record, set(left) | set(listing.names), keys)
-        notes += self._absent(record.table, rows[listed[ours[rows]] == 0], keys)
-        limits.within(listed[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
+        notes += self._absent(record.table, rows[found[ours[rows]] == 0], keys)
+        limits.within(found[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
         strangers = np.flatnonzero(tally(ours, size)[theirs] == 0)
         if len(strangers):
             notes += self._strangers(record, listing.take(strangers), keys, partial)

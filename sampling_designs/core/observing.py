@@ -7,16 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, combine, spread, tally
-from ..errors import DesignError, blame, plural, warn
+from ..errors import DesignError, blame, plural
 from .arranging import arrange, branch_rows
-from .counting import (
-    check_population,
-    erasers,
-    from_earlier_n,
-    given_population,
-    require_all,
-    sample_sizes,
-)
+from .counting import erasers, populations, require_all, sample_sizes
 from .layout import Place
 from .record import Record, empty_step, make_step, widened
 
@@ -40,7 +33,7 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
     stage, layout, later = place.stage, record.layout, erasers(record.layout, place)
     # An empty unit's row stays for subsamples of that unit, and is passed over by finer stages.
     levels = [layout[k] for k in (*place.above, *place.phases, place.number)]
-    of_rows, notes = None, list[str]()
+    of_rows = None
     if stage.selected is not None and len(record):
         record, of_rows = _keep_chosen(record, place, _placeholders(record, levels))
     if not len(record):
@@ -58,28 +51,8 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
     if not len(cells):
         return record.then(empty_step(len(record)))
 
-    cells.population = np.full(len(cells), np.nan)
-    if stage.population is not None:
-        cells.population = given_population(place, cells)
-        if place.phases:
-            marked = (
-                None
-                if of_rows is None or later
-                else spread(cells._cell_of_rows(), of_rows, len(cells))
-            )
-            check_population(record, place, arranged, counted, marked)
-    elif of_rows is not None and not later:
-        cells.population = spread(cells._cell_of_rows(), of_rows, len(cells))
-    elif of_rows is not None and stage.reads_population():
-        raise DesignError(
-            f"stage {later[0].number + 1} removed rows, so selected= cannot count the "
-            "population. Give that stage selected= too, or give this one population=."
-        )
-    elif place.phases and stage.reads_population():
-        cells.population, notes = from_earlier_n(record, place, arranged, counted)
-        # With ten survivors or so a cell, it is most unlikely that another has none.
-        if notes and cells.counts.sum() < 10 * len(record.steps[place.phases[-1]].n):
-            warn(f"{place.title}: {notes[0]} If that may be false, give it population=.")
+    marked = None if of_rows is None else spread(cells._cell_of_rows(), of_rows, len(cells))
+    cells.population, notes = populations(record, place, arranged, counted, marked)
     cells.n, expected = sample_sizes(layout, place, cells, counted)
 
     weighing = stage.read(cells)
@@ -103,7 +76,7 @@ def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:
             continue
         rows = branch_rows(record, place, False, found)
         table = record.table if rows is None else record.table.take(rows)
-        zero = widened(table.numbers(column) == 0, rows, len(record), False)
+        zero = widened(table[column].unconverted(column) == 0, rows, len(record), False)
         if zero is not None and zero.any():
             parent = combine([record.steps[k].units() for k in place.above], len(record))
             zero = zero & (tally(*parent)[parent.codes] == 1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Codes, Flags, Floats, Ints, blocks, spread, tally
+from ..arrays import Array, Codes, Flags, Floats, Ints, spread, tally
 from ..errors import DesignError
 from ..moments.form import SecondMoment, own_entries
 from ..tables.table import Table
@@ -83,14 +83,9 @@ class Record:
     def weights(self) -> Floats:
         weights = np.ones(len(self))
         for step in self.steps:
-            padded = None if step.unit is None else np.append(step.weight, 1.0)
-            for rows in blocks(len(self)):
-                own = (
-                    step.weight[rows]
-                    if step.unit is None or padded is None
-                    else padded.take(step.unit[rows])
-                )
-                weights[rows] *= own if step.row_weight is None else own * step.row_weight[rows]
+            weights *= step.lift(step.weight, 1.0)
+            if step.row_weight is not None:
+                weights *= step.row_weight
         return weights
 
     def replace(self, **changes: Any) -> Record:

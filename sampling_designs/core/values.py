@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from numbers import Real
 from typing import Any
 
@@ -79,9 +79,18 @@ def names(value: Any) -> Any:
     return () if value is None else (value,) if isinstance(value, str) else value
 
 
+def are_names(value: object) -> bool:
+    return isinstance(value, tuple) and all(isinstance(name, str) for name in value)
+
+
+def listed(value: Any) -> Any:
+    """Like `plain`, with a set or a series of labels as a tuple too."""
+    several = isinstance(value, Set) or hasattr(value, "to_list") or hasattr(value, "to_pylist")
+    return plain(list(value) if several else value)
+
+
 def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> None:
-    ok = isinstance(value, tuple) and all(isinstance(name, str) for name in value)
-    expect(ok, owner, field.name, value, "a column name or a list of them")
+    expect(are_names(value), owner, field.name, value, "a column name or a list of them")
 
 
 def columns_field() -> Any:

@@ -16,9 +16,7 @@ from ..moments.partitions import Lattice, Partition
 from ..moments.quadratic import Quadratic
 from ..moments.recursion import Level, Link, accumulate, share
 from ..moments.terms import Blocks, Matrix, Term, merged, negated, product
-from .lonely import lonely_cells, multiples, repair, unshielded
-
-Done = Sequence[tuple[Place, Step]]
+from .lonely import Done, lonely_cells, multiples, repair, unshielded
 
 
 class _Layer:
@@ -84,9 +82,8 @@ class Form:
         out: Floats = gram(
             self.lattice.rows, self.matrix, side_by_side(variables, domains)
         ).toarray()
-        if (
-            len(variables) <= 20
-        ):  # entries within a domain can be had centred, with all their digits
+        # Entries within a domain can be had centred, with all their digits.
+        if len(variables) <= 20:
             at = np.arange(size := len(out) // len(variables))
             for a, b in combinations_with_replacement(range(len(variables)), 2):
                 entry = self(variables[a], domains, variables[b])

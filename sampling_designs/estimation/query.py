@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, firsts, sums
-from ..core.values import expect, names, plain
+from ..core.values import are_names, expect, listed, names
 from ..errors import DesignError, few, plural, warn
 from ..tables.column import Column
 from ..tables.readers import read_column
@@ -53,9 +53,7 @@ def row_filter(table: Table, where: Any, role: str, strict: bool = False) -> Fla
         return Table({name: column}, len(table)).flags(name)
     kept = np.ones(len(table), bool)
     for name, given in where.items():
-        wanted = plain(
-            list(given) if isinstance(given, Set) or hasattr(given, "to_list") else given
-        )
+        wanted = listed(given)
         wanted = wanted if isinstance(wanted, tuple) else (wanted,)
         codes, size = combine([table[name].groups], len(table))
         table.warn_of_lookalikes([name])
@@ -100,8 +98,8 @@ class Query:
         self.where = None if where is None else row_filter(self.table, where, "where")
         self.domains: Domains | None = None
         columns = names(by)
-        ok = isinstance(columns, tuple) and all(isinstance(name, str) for name in columns)
-        ok = ok and len(set(columns)) == len(columns)  # repeats suggest that labels were passed
+        # A repeat suggests that labels were passed in place of names.
+        ok = are_names(columns) and len(set(columns)) == len(columns)
         expect(ok, "estimate", "by", by, "a column name or a list of them")
         if columns:
             if basis.last_by is None or basis.last_by.columns != columns:

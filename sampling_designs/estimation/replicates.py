@@ -99,9 +99,9 @@ def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
     first = firsts(atom, atoms.size)
     block, count = linked(lattice.rows, matrix)
     block, count = combine([Codes(block[first], count)], atoms.size)
-    sizes, remedy = tally(block, count), _SMALLER
-    limits.within(sizes.max(), limits.BLOCK, "linked units in a block", remedy)
-    limits.within(sizes @ sizes, 5 * limits.PAIRS, "pairs of linked units", remedy)
+    sizes = tally(block, count)
+    limits.within(sizes.max(), limits.BLOCK, "linked units in a block", _SMALLER)
+    limits.within(sizes @ sizes, 5 * limits.PAIRS, "pairs of linked units", _SMALLER)
     order = members(block, count, np.arange(count))[0]
     where = first[order], np.arange(atoms.size)
     form = gram(

@@ -95,9 +95,8 @@ def _dial(tier: Tier, kind: str, scale: Floats, weight: Floats, floor: Floats, c
     if kind == "count":
         return dial
     mean = units / weight.sum() if units else 1.0
-    step = min(
-        10.0 ** np.floor(np.log10(0.01 / mean)), 0.001
-    )  # a hundredth of a unit a cell, or less
+    # A hundredth of a unit a cell, or less.
+    step = min(10.0 ** np.floor(np.log10(0.01 / mean)), 0.001)
     if tier.place.phases:
         return dial._replace(step=step, least=step)
     paid = _spent(weight * scale / units, floor, np.full(len(cap), np.inf))
@@ -162,8 +161,8 @@ def evaluate(dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats) -> Flo
         for start in range(0, len(sizes), width):
             chunk = slice(start, start + width)
             inverse = 1 / sizes[chunk, None, : caps.shape[1]].clip(floors, caps)
-            for key, coefficients in terms.items():
-                variance[chunk] += inverse[:, :, list(key)].prod(2) @ coefficients
+            for key, value in terms.items():
+                variance[chunk] += inverse[:, :, list(key)].prod(2) @ value
     return variance
 
 

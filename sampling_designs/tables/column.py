@@ -217,6 +217,11 @@ class Column:
             )
         return self._numbers
 
+    def unconverted(self, name: str) -> Array:
+        """Like `numbers`, but integers with no gaps stay as they are, which saves a copy."""
+        whole = self.codes is None and self.null is None and self.values.dtype.kind in "iu"
+        return self.values if whole else self.numbers(name)
+
     def flags(self, name: str) -> Floats:
         """As 1.0 or 0.0, with NaN where missing."""
         problem = f"column {name!r} must be a flag, but it holds"
