@@ -286,3 +286,13 @@ def test_an_author_can_refuse_cells(villages):
 
     with refused(r"n is not 2 \(zone='plain'\)"):
         Pairs({"hills": 2, "plain": 3}, strata="zone").draw(villages)
+
+
+def test_the_local_pivotal_variance_follows_its_formula():
+    x, z, y, size = np.random.default_rng(0).random((4, 60))
+    frame = {"x": x, "z": z, "y": y, "size": 1 + size}
+    sample = LocalPivotal(9, size="size", coordinates=["x", "z"]).draw(frame, rng=1)
+    pi = 9 * sample["size"] / frame["size"].sum()
+    u, at = sample["y"] / pi, sample["x"] + 1j * sample["z"]
+    nearest = (abs(at[:, None] - at) + np.diag([np.inf] * 9)).argmin(1)
+    assert sample.total("y").variance == close((1 - pi) @ (u - u[nearest]) ** 2 / 2)
