@@ -167,7 +167,7 @@ def test_mangled_tables_give_a_result_or_a_design_error(seed, tmp_path):
 @pytest.mark.parametrize("name", ["version_1", "version_1_calibrated", "version_1_paused"])
 def test_mangled_files_give_a_design_error(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "sample.json"
-    document = json.loads((ROOT / "tests" / "fixtures" / f"{name}.json").read_text())
+    document = json.loads((ROOT / "tests" / "release" / "files" / f"{name}.json").read_text())
     for _ in range(250):
         node = edited = copy.deepcopy(document)
         while True:

@@ -15,7 +15,7 @@ from support import ROOT, close, nested_frame, quietly, refused, warned
 import sampling_designs as sd
 from sampling_designs.registering import Registry
 
-FIXTURES = ROOT / "tests" / "fixtures"
+FIXTURES = ROOT / "tests" / "release" / "files"
 COLUMNS = {
     "floats": [0.1 + 0.2, -0.0, float("inf"), float("nan"), 5e-324, None],
     "big": [2**53 + 1, -(2**63), None, 0, 1, 2],
