@@ -15,8 +15,8 @@ from ..core.sizes import as_sizes
 from ..core.values import are_names, expect, names, plain
 from ..display.report import Report, Shown, Summary
 from ..errors import DesignError, blame, warn
+from ..estimation.arguments import row_filter
 from ..estimation.basis import Basis
-from ..estimation.query import row_filter
 from ..planning.enumeration import Enumeration
 from ..planning.plan import Plan, from_pilot
 from ..registering import registry

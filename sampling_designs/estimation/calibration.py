@@ -18,8 +18,8 @@ from ..display.report import label, number
 from ..errors import DesignError, few
 from ..moments.sparse import spread_out
 from ..tables.table import Table
+from .arguments import quantities, sorted_groups
 from .estimator import Estimator
-from .query import quantities, sorted_groups
 
 METHODS = ("linear", "raking", "logit")
 

@@ -13,9 +13,10 @@ from ..core.values import expect, is_number, plain
 from ..errors import DesignError
 from ..tables.column import Column
 from ..tables.table import Table
+from .arguments import one_a_row, several, sorted_groups
 from .estimate import Estimate, Estimates, result
-from .query import Query, one_a_row, sorted_groups
-from .statistics import ratio_of, several, titled
+from .query import Query
+from .statistics import ratio_of, titled
 from .tabulation import Tabulation, Variable, t_quantile
 from .ultimate import degrees_of_freedom
 
@@ -40,7 +41,7 @@ class _Proportions(Tabulation):
 
 
 def proportion(query: Query, y: Any) -> Estimates:
-    keyed, header = several(y)
+    keyed, header = several(query.table, y)
     variables = []
     for key, given in keyed:
         name, column = one_a_row(query.table, given, "y")
@@ -154,7 +155,7 @@ def quantile(query: Query, y: Any, q: Any) -> Estimate | Estimates:
     qs = q if isinstance(q, tuple) else (q,)
     ok = qs and all(is_number(x) and 0 <= x <= 1 for x in qs)
     expect(ok, "quantile", "q", q, "a number in [0, 1], or a list of them")
-    (keyed, header), found = several(y), []
+    (keyed, header), found = several(query.table, y), []
     for key, given in keyed:
         (values,), member = query.read(given)
         curve = _Distribution(query, values, member)

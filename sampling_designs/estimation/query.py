@@ -2,81 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, combine, firsts, sums
-from ..core.values import are_names, expect, listed, names
-from ..errors import DesignError, few, plural, warn
-from ..tables.column import Column
-from ..tables.readers import read_column
-from ..tables.table import Table
+from ..arrays import Codes, Flags, Floats, sums
+from ..core.values import expect
+from ..errors import DesignError, plural
+from .arguments import domains_of, one_a_row, quantities, row_filter
 from .basis import METHODS, Basis
-
-
-class Domains(NamedTuple):
-    columns: tuple[str, ...]
-    groups: Codes
-    labels: list[tuple[Any, ...]]
-
-
-def one_a_row(table: Table, given: Any, role: str) -> tuple[str, Column]:
-    """A column, by its name or as values."""
-    if isinstance(given, str):
-        return given, table[given]
-    column = read_column(given, role)
-    if len(column) != len(table):
-        raise DesignError(
-            f"{role} has {plural(len(column), 'value')}, but the sample has "
-            f"{plural(len(table), 'row')}. Give a column name, or one value a row."
-        )
-    return role, column
-
-
-def quantities(column: Column, name: str) -> Floats:
-    """A column as numbers, with yes and no as 1 and 0."""
-    try:
-        return column.numbers(name)
-    except DesignError as error:
-        try:
-            return column.flags(name)
-        except DesignError:
-            raise error from None
-
-
-def row_filter(table: Table, where: Any, role: str, strict: bool = False) -> Flags:
-    """A flag column, one flag a row, or a mapping from columns to the labels wanted."""
-    if not isinstance(where, Mapping):
-        name, column = one_a_row(table, where, role)
-        return Table({name: column}, len(table)).flags(name)
-    kept = np.ones(len(table), bool)
-    for name, given in where.items():
-        wanted = listed(given)
-        wanted = wanted if isinstance(wanted, tuple) else (wanted,)
-        codes, size = combine([table[name].groups], len(table))
-        table.warn_of_lookalikes([name])
-        labels = table[name].labels(firsts(codes, size))
-        if labels and (strangers := [repr(label) for label in wanted if label not in labels]):
-            problem = (
-                f"{role}: the sample has no {few(strangers)} in column {name!r}. "
-                f"It has {few(map(repr, labels))}."
-            )
-            if strict:
-                raise DesignError(problem)
-            warn(problem)  # a slip, or a domain that this sample happened to miss
-        kept &= np.array([label in wanted for label in labels], bool)[codes]
-    return kept
-
-
-def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:
-    for name in columns:
-        table[name].require_labels(name)
-    groups = combine([table[name].ranks() for name in columns], len(table))
-    rows = firsts(*groups)
-    labels = list(zip(*(table[name].labels(rows) for name in columns), strict=True))
-    return Domains(columns, groups, labels)
 
 
 class Query:
@@ -96,16 +31,8 @@ class Query:
         self._drop = missing == "drop"
         self.notes: list[str] = []
         self.where = None if where is None else row_filter(self.table, where, "where")
-        self.domains: Domains | None = None
-        columns = names(by)
-        # A repeat suggests that labels were passed in place of names.
-        ok = are_names(columns) and len(set(columns)) == len(columns)
-        expect(ok, "estimate", "by", by, "a column name or a list of them")
-        if columns:
-            if basis.last_by is None or basis.last_by.columns != columns:
-                basis.last_by = sorted_groups(self.table, columns)
-                self.table.warn_of_lookalikes(columns)
-            self.domains = basis.last_by
+        self.domains = domains_of(self.table, by, basis.last_by)
+        basis.last_by = self.domains or basis.last_by
 
     @property
     def groups(self) -> Codes | None:

@@ -13,16 +13,10 @@ from ..arrays import Flags, Floats, divide
 from ..core.sizes import as_sizes
 from ..core.values import expect, is_number
 from ..errors import DesignError, few
+from .arguments import several
 from .estimate import Estimate, Estimates, result
 from .query import Query
 from .tabulation import Tabulation, Variable
-
-
-def several(y: Any) -> tuple[list[tuple[tuple[Any, ...], Any]], tuple[str, ...]]:
-    """Each variable with its key, and the name of that part of the key."""
-    if isinstance(y, list | tuple) and y and all(isinstance(name, str) for name in y):
-        return [((name,), name) for name in dict.fromkeys(y)], ("variable",)
-    return [((), y)], ()
 
 
 def titled(statistic: str, y: Any) -> str:
@@ -58,7 +52,7 @@ def ratio_of(
 
 
 def total(query: Query, y: Any) -> Estimate | Estimates:
-    keyed, header = several(y)
+    keyed, header = several(query.table, y)
     variables = [_scaled_total(query, key, given, None) for key, given in keyed]
     return result(Tabulation(query, titled("Total", y), variables), header, 1 if header else 0)
 
@@ -90,7 +84,7 @@ def _known_counts(query: Query, population: Any) -> Floats:
 def mean(query: Query, y: Any, population: Any) -> Estimate | Estimates:
     if population is None:
         return _ratios(query, y, (), titled("Mean", y), "a mean divides by an estimated count")
-    keyed, header = several(y)
+    keyed, header = several(query.table, y)
     counts = _known_counts(query, population)
     variables = [_scaled_total(query, key, given, counts) for key, given in keyed]
     return result(Tabulation(query, titled("Mean", y), variables), header, len(header))
@@ -106,7 +100,7 @@ def _ratios(query: Query, y: Any, x: tuple[Any, ...], title: str, why: str) -> E
         (top, *bottom), member = query.read(given, *x)
         return ratio_of(query, key, lambda: top, bottom[0] if bottom else None, member)
 
-    keyed, header = several(y)
+    keyed, header = several(query.table, y)
     numbers = Tabulation(query, title, [variable(*item) for item in keyed], why)
     return result(numbers, header, len(header))
 

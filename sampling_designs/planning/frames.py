@@ -14,7 +14,7 @@ from ..core.record import widened
 from ..core.sizes import Allocation, Rule
 from ..core.values import Count
 from ..errors import DesignError, plural
-from ..estimation.query import one_a_row, quantities
+from ..estimation.arguments import one_a_row, quantities
 from ..tables.table import Table
 
 
