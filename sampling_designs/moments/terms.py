@@ -6,6 +6,7 @@ Sums and elementwise products of such matrices are again such matrices, so no ma
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -118,11 +119,12 @@ def _times(lattice: Lattice, a: Term, b: Term) -> Term | None:
                 value = value * scale.on.lift(scale.values, on) ** 2
             elif scale is not None:
                 scales.append(scale)
-        if len(scales) == 2:
-            finest = lattice.meet(scales[0].on, scales[1].on)
-            first, second = (scale.on.lift(scale.values, finest) for scale in scales)
-            scales = [Scale(finest, first * second)]
-        return Blocks(on, value, scales[0] if scales else None)
+        if not scales or (len(scales) == 1 and on.contains(scales[0].on)):
+            return Blocks(on, value, scales[0] if scales else None)
+        # A scale must be held on groups that lie inside its blocks.
+        finest = reduce(lattice.meet, (scale.on for scale in scales), on)
+        factors = [scale.on.lift(scale.values, finest) for scale in scales]
+        return Blocks(on, value, Scale(finest, np.prod(factors, axis=0)))
     for pairs, other in ((a, b), (b, a)):
         if isinstance(pairs, Pairs) and isinstance(other, Blocks) and pairs.on.contains(other.on):
             return None  # a pair's two ends are never in one block
