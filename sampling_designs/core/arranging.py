@@ -84,9 +84,8 @@ def arrange(
     unit = combine([*keys, *([table.groups(hits)] if hits else [])], length) if keys else None
 
     names = place.unit_columns if place.unit is not None else ()
-    rows = Rows(
-        table, None, None, names, place.cell_columns, place.key_columns, lambda: part.weights
-    )
+    columns = names, place.cell_columns, place.key_columns
+    rows = Rows(table, None, None, *columns, lambda: part.weights, part.position)
     if unit is None or unit.size == length:
         cells = _of_rows(rows, cell, ordered)
     else:

@@ -10,7 +10,7 @@ from ..arrays import Flags, Floats, Ints, shared, sums
 from ..errors import DesignError, warn
 from .arranging import Arranged
 from .cells import Cells
-from .layout import Layout, Place, overlap
+from .layout import Layout, Place, empties
 from .phases import latest
 from .record import Record, present, widened
 from .sizes import stated_sizes
@@ -78,7 +78,7 @@ def _from_earlier_n(
         if number in counted or not earlier.stage.fixed_size:
             raise refuse(f"{name} has no stated, fixed n")
         between = [p for p in layout[number + 1 : place.number] if number not in p.phases]
-        if any(_empties(p, earlier) for p in between):
+        if any(empties(p, earlier) for p in between):
             raise refuse(f"some units of {name} may have been emptied since")
         rows = theirs[number] >= 0
         target = shared(theirs[number][rows], own[rows] + 1, len(step.n))
@@ -124,19 +124,10 @@ def _check_population(
         arranged.cells.require_cells(given == known, problem, remedy)
 
 
-def _empties(later: Place, place: Place) -> bool:
-    """Whether a later step can take every row from one of this step's units, but not its cell."""
-    if later.stage.takes_all or not overlap(later.scope, place.scope):
-        return False
-    if any(k in later.phases for k in place.within):
-        return False
-    return place.number not in later.within or not later.stage.fixed_size
-
-
 def erasers(layout: Layout, place: Place) -> list[Place]:
     """The later steps that can leave one of this step's units with no row in the table."""
     later = layout[place.number + 1 :]
-    return [p for p in later if p.stage.selected is None and _empties(p, place)]
+    return [p for p in later if p.stage.selected is None and empties(p, place)]
 
 
 def sample_sizes(

@@ -36,6 +36,7 @@ class Rows(NamedTuple):
     cell_columns: Sequence[str]
     key_columns: Sequence[str]  # what a mapping of n is keyed by
     weights: Callable[[], Floats]  # of each row, from the earlier stages
+    position: Ints | None  # of each row in the frame; None if they are in that order
 
 
 class Grouping:
@@ -85,6 +86,22 @@ class Grouping:
             return np.arange(len(cells.cell)) if order is None else order
 
         return self._per_unit("position", first)
+
+    @property
+    def frame_order(self) -> Ints:
+        """Numbers that sort the units as the frame did, whatever earlier stages did to the rows."""
+
+        def earliest(cells: Grouping) -> Ints:
+            unit, position = cells._rows.unit, cells._rows.position
+            if position is None:
+                return cells.position
+            if unit is None:
+                return position[cells.position]
+            first = np.full(len(cells.cell), np.iinfo(np.intp).max)
+            np.minimum.at(first, unit, position)
+            return first
+
+        return self._per_unit("frame order", earliest)
 
     def require(self, ok: Flags, problem: str, remedy: str) -> None:
         """Raise a `DesignError` that names the first units, or cells, for which `ok` is false."""

@@ -151,3 +151,12 @@ def check_sense(layout: Layout, place: Place) -> None:
                 f"it samples {place.unit!r} inside the single rows of stage {number + 1}. "
                 "Give that stage a unit=, or reorder the stages."
             )
+
+
+def empties(later: Place, place: Place) -> bool:
+    """Whether a later step can take every row from one of this step's units, but not its cell."""
+    if later.stage.takes_all or not overlap(later.scope, place.scope):
+        return False
+    if any(k in later.phases for k in place.within):
+        return False
+    return place.number not in later.within or not later.stage.fixed_size

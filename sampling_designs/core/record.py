@@ -59,7 +59,11 @@ class Step(NamedTuple):
 
 
 class Record:
-    """Never changed once built. `replicate` tells apart many samples held as one."""
+    """Never changed once built.
+
+    `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
+    and None while the rows are still in that order.
+    """
 
     def __init__(
         self,
@@ -68,9 +72,10 @@ class Record:
         steps: tuple[Step, ...] = (),
         notes: tuple[str, ...] = (),
         replicate: Codes | None = None,
+        position: Ints | None = None,
     ) -> None:
         self.layout, self.table, self.steps = layout, table, steps
-        self.notes, self.replicate = notes, replicate
+        self.notes, self.replicate, self.position = notes, replicate, position
 
     def __len__(self) -> int:
         return len(self.table)
@@ -89,7 +94,7 @@ class Record:
         return weights
 
     def replace(self, **changes: Any) -> Record:
-        fields = ("layout", "table", "steps", "notes", "replicate")
+        fields = ("layout", "table", "steps", "notes", "replicate", "position")
         return Record(**{name: getattr(self, name) for name in fields} | changes)
 
     def noting(self, *notes: str) -> Record:
@@ -98,7 +103,10 @@ class Record:
     def at(self, rows: Ints) -> Record:
         replicate = self.replicate and Codes(self.replicate.codes[rows], self.replicate.size)
         steps = tuple(step.at(rows) for step in self.steps)
-        return self.replace(table=self.table.take(rows), steps=steps, replicate=replicate)
+        position = rows if self.position is None else self.position.take(rows)
+        return self.replace(
+            table=self.table.take(rows), steps=steps, replicate=replicate, position=position
+        )
 
     def then(self, step: Step) -> Record:
         return self.replace(steps=(*self.steps, step))

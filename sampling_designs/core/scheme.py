@@ -98,6 +98,8 @@ class Scheme(ABC):
     draws: ClassVar[bool] = True
     #: The stage subsamples the previous stage's unit, whatever that is.
     follows: ClassVar[bool] = False
+    #: No sample's probability depends on the order in which earlier stages leave the units.
+    any_row_order: ClassVar[bool] = False
 
     def __attrs_post_init__(self) -> None:
         def fits(n: object) -> bool:
@@ -143,6 +145,10 @@ class Scheme(ABC):
     def outcomes(self, cell: Cell) -> Iterable[tuple[float, Picks]]:
         """Every possible result of `select` in one cell, with its probability."""
         raise DesignError("this stage does not list its outcomes. Give it an outcomes() method.")
+
+    def orderings(self, picks: Picks) -> list[Picks]:
+        """The equally likely orders in which `select` can give one outcome."""
+        return [picks]
 
     def count_outcomes(self, cells: Cells) -> Floats:
         """At least as many as `outcomes` yields for each cell, so that refusal can be quick."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from ..arrays import (
 )
 from ..core.cells import Cell, Cells
 from ..core.drawing import advance, branched, select, sized, surveyed
-from ..core.layout import Layout, Place
+from ..core.layout import Layout, Place, overlap
 from ..core.record import Record, Step
 from ..core.scheme import Picks
 from ..errors import blame
@@ -60,7 +62,7 @@ class Enumeration:
         limits.within(
             np.exp(logs.clip(max=200)).sum().round(), limits.SAMPLES, "possible samples", _REMEDY
         )
-        outcomes, first, count = _outcomes(place, cells)
+        outcomes, first, count = _outcomes(place, cells, _order_matters(record.layout, place))
 
         order, per_world = members(cells.replicate, worlds, np.arange(worlds))
         logs = np.log(count[order])
@@ -120,7 +122,24 @@ def _refuse_early(record: Record) -> None:
                 record = advance(record, place, arranged, select(place, arranged, rng))
 
 
-def _outcomes(place: Place, cells: Cells) -> tuple[list[tuple[float, Picks]], Ints, Ints]:
+def _order_matters(layout: Layout, place: Place) -> bool:
+    """Whether a later stage that may heed the order of units sees several of this one's."""
+    later = [p for p in layout[place.number + 1 :] if overlap(p.scope, place.scope)]
+    return any(not p.stage.any_row_order and place.number not in p.within for p in later)
+
+
+def _listed(place: Place, cell: Cell, in_order: bool) -> Iterator[tuple[float, Picks]]:
+    for probability, picks in place.stage.outcomes(cell):
+        if in_order and place.stage.replace:
+            orders = math.factorial(len(picks.units))
+            limits.within(orders, limits.SAMPLES, "orders of the hits", _REMEDY)
+        orderings = place.stage.orderings(picks) if in_order else [picks]
+        yield from ((probability / len(orderings), each) for each in orderings)
+
+
+def _outcomes(
+    place: Place, cells: Cells, in_order: bool
+) -> tuple[list[tuple[float, Picks]], Ints, Ints]:
     """The outcomes of all distinct cells, end to end; then each cell's first, and its count."""
     rows, unit = cells._rows_of(np.arange(len(cells.cell)), cells.cell)
     unit = np.arange(len(rows)) if unit is None else unit
@@ -134,7 +153,7 @@ def _outcomes(place: Place, cells: Cells) -> tuple[list[tuple[float, Picks]], In
         key = n, content[ends[index] : ends[index + 1]].tobytes()
         if key not in known:
             start = len(outcomes)
-            for probability, picks in place.stage.outcomes(Cell(cells, index)):
+            for probability, picks in _listed(place, Cell(cells, index), in_order):
                 listed += len(picks.units) + 1
                 limits.within(
                     listed, limits.ENUMERATED_ROWS, "units in the possible samples", _REMEDY

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
-from ..core.drawing import set_sizes, surveyed
-from ..core.layout import Layout, overlap
+from ..core.drawing import Survey, set_sizes, sized, surveyed
+from ..core.layout import Layout, empties, overlap
 from ..core.phases import latest
 from ..core.sizes import Allocation, Rule
 from ..display.report import Facts, Report, Shown, number, percent, shares
@@ -104,6 +104,18 @@ class _Chain:
         once = not any(self.layout[k].stage.replace for k in steps)
         return once and all((self.effects[k].factor == 1).all() for k in steps)
 
+    def emptying(self, view: View) -> list[int]:
+        """The finer steps that can take a unit away before this subsample reaches it."""
+        place = view.place
+        finer = [k for k in self.earlier(view) if k not in (*place.above, *place.phases)]
+        levels = [self.layout[k] for k in place.phases]
+        return [
+            k
+            for k in finer
+            if not self.certain([k])
+            and any(p.number < k and empties(self.layout[k], p) for p in levels)
+        ]
+
     def splits_units(self, view: View) -> bool:
         """Whether a branch or stratum cuts through the units of an earlier phase."""
         ours = view.to_rows(np.arange(len(view.cells.cell)), -1)
@@ -121,6 +133,8 @@ class _Chain:
             return _Effect(0 * ones, ones, ones, np.full(len(ones), -1), None, True)
         bearing = [k for k in self.earlier(view) if k not in place.within]
         if stage.takes_all or self.certain(bearing):
+            if bearing and not stage.any_row_order and _heeds_order(view, self.y):
+                raise _no_closed_form("an earlier stage changes the order that it draws in")
             return self.nested(view)
         if stage.pooled and place.above:
             raise _no_closed_form("it draws from a pool that is itself random")
@@ -128,6 +142,8 @@ class _Chain:
             raise _no_closed_form("it is a subsample other than an SRSWOR of a given size")
         if self.splits_units(view):
             raise _no_closed_form("a branch cuts through the units that it subsamples")
+        for k in self.emptying(view):
+            raise _no_closed_form(f"stage {k + 1} can leave one of its units with no rows")
         return self.subsample(view)
 
     def nested(self, view: View) -> _Effect:
@@ -137,6 +153,8 @@ class _Chain:
             if isinstance(stage.n, Allocation) or np.isnan(view.of_cells(weights)).any():
                 raise _no_closed_form("its sizes depend on the earlier draw")
             cells = view.resized(weights=weights)
+        if not stage.exact_weights:
+            raise _no_closed_form("this scheme's weights are only approximately unbiased")
         found = stage.exact_moments(cells, view.unit_totals(self.y))
         if found is None:
             raise _no_closed_form("this scheme supplies no exact moments")
@@ -184,6 +202,16 @@ class _Chain:
         simple = len(last) == 1 and last[0].simple and len(cells) == last[0].cell.max() + 1
         by_row = view.to_rows((n / m)[cells.cell], 1.0)
         return _Effect(view.on_one_row(added), by_row, by_row, ours, m, simple)
+
+
+def _heeds_order(view: View, y: Floats) -> bool:
+    """Whether the stage's variance changes when the frame's rows are shuffled."""
+    rows = np.random.default_rng(0).permutation(len(y))
+    record = view.record.at(rows)
+    shuffled = View(Survey(view.place, *sized(record, view.place), record))
+    ours = view.stage.exact_moments(view.cells, view.unit_totals(y))
+    theirs = view.stage.exact_moments(shuffled.cells, shuffled.unit_totals(y[rows]))
+    return bool(ours and theirs and not np.isclose(ours.variance.sum(), theirs.variance.sum()))
 
 
 def _fixed_counts(last: list[_Effect], reached: list[Ints], ours: Ints, size: int) -> Floats | None:

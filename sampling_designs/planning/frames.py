@@ -35,7 +35,11 @@ class View:
 
     def __init__(self, survey: Survey) -> None:
         self.place, (self.cells, self._inside) = survey.place, survey.arranged
-        self.stage, self._length = survey.place.stage, len(survey.record)
+        self.stage, self.record, self._length = (
+            survey.place.stage,
+            survey.record,
+            len(survey.record),
+        )
 
     def _own(self, values: Array) -> Array:
         return values if self._inside is None else values[self._inside]

@@ -31,6 +31,7 @@ class Pareto(Unequal):
     prn: str | None = column_field()
     approximation: ClassVar[str] = f"{HAJEK}, and the inclusion probabilities are only targets"
     exact_weights: ClassVar[bool] = False
+    any_row_order: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         cells.inclusion(self.needs("size", "to draw"))

@@ -43,6 +43,7 @@ class Poisson(BySize):
 
     prn: str | None = column_field()
     fixed_size: ClassVar[bool] = False
+    any_row_order: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         cells.inclusion(self.size)

@@ -6,7 +6,7 @@ w = 1 / (n p),    v = n / (n - 1) * sum((u - mean(u))**2),    V = sum(p (z / p -
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, permutations
 from math import lgamma
 from typing import ClassVar
 
@@ -36,6 +36,7 @@ class WithReplacement(Stage):
         default=None, kw_only=True, alias="draw", validator=column_name
     )
     replace: ClassVar[bool] = True
+    any_row_order: ClassVar[bool] = True
 
     def hits(self) -> str | None:
         return self.draw_column
@@ -49,6 +50,9 @@ class WithReplacement(Stage):
         for hits in combinations_with_replacement(range(cell.N), cell.n):
             orders = lgamma(cell.n + 1) - sum(lgamma(hits.count(k) + 1) for k in set(hits))
             yield float(np.exp(orders + log_p[list(hits)].sum())), Picks(np.array(hits))
+
+    def orderings(self, picks: Picks) -> list[Picks]:
+        return [Picks(np.array(hits)) for hits in sorted(set(permutations(picks.units.tolist())))]
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, cell = self._p(cells), cells.cell

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations, product
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -44,6 +44,7 @@ class RHC(Stage):
     groups: Any = attrs.field(default=None, kw_only=True, converter=plain)
     probability: str | None = column_field()
     group_probability: str | None = column_field()
+    any_row_order: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -137,7 +138,9 @@ class RHC(Stage):
         for groups in groupings:
             Q = np.array([p[list(group)].sum() for group in groups])
             for units in map(np.array, product(*groups)):
-                yield float(np.prod(p[units] / Q)) / len(groupings), Picks(units, {"Q": Q})
+                listed = np.argsort(units)  # as a draw lists them
+                picks = Picks(units[listed], {"Q": Q[listed]})
+                yield float(np.prod(p[units] / Q)) / len(groupings), picks
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, N, cell = self.shares(cells), cells.population, cells.cell

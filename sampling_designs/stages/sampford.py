@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -36,6 +37,8 @@ class Sampford(Unequal):
     >>> sd.Sampford(20, size="population").draw(frame, rng=1).total("area").kind
     'unbiased'
     """
+
+    any_row_order: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         pi = cells.inclusion(self.needs("size", "to draw"))

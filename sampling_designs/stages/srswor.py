@@ -35,6 +35,7 @@ class Simple(Stage):
     """What every scheme shares that takes an SRSWOR of each cell."""
 
     simple: ClassVar[bool] = True
+    any_row_order: ClassVar[bool] = True
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         # Draw with replacement until n are different: the work follows n, not N. Past one half

@@ -54,12 +54,15 @@ class Systematic(BySize):
 
     order: Any = columns_field()
     approximation: ClassVar[str] = "successive differences stand in for an unbiased estimator"
+    any_row_order: ClassVar[bool] = True  # it sorts the units itself
 
     def _sorted(self, cells: Cells) -> Ints:
-        return np.lexsort([cells.position, *map(cells.ranks, self.order[::-1]), cells.cell])
+        return np.lexsort([cells.frame_order, *map(cells.ranks, self.order[::-1]), cells.cell])
 
     def _line(self, cells: Cells) -> _Line:
-        order = self._sorted(cells) if self.order else np.arange(len(cells.cell))
+        forward = (np.diff(cells.frame_order) >= 0) | (np.diff(cells.cell) != 0)
+        in_order = not self.order and forward.all()
+        order = np.arange(len(cells.cell)) if in_order else self._sorted(cells)
         return _Line(cells, cells.inclusion(self.size), order)
 
     def check(self, cells: Cells) -> None:

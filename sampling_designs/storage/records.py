@@ -105,7 +105,13 @@ def encode_record(record: Record) -> dict[str, Any]:
         with blame(f"Column {name!r}"):
             columns.append({"name": name} | encode_column(column))
     steps = [_encode_step(step) for step in record.steps]
-    return {"rows": len(record), "columns": columns, "steps": steps, "notes": list(record.notes)}
+    return {
+        "rows": len(record),
+        "columns": columns,
+        "steps": steps,
+        "notes": list(record.notes),
+        "position": _unless_none(encode_array, record.position),
+    }
 
 
 def decode_record(data: Any, layout: Layout) -> Record:
@@ -114,4 +120,5 @@ def decode_record(data: Any, layout: Layout) -> Record:
         raise ValueError("its steps do not fit its design")
     steps = tuple(_decode_step(step, rows) for step in data["steps"])
     table = Table({str(c["name"]): decode_column(c, rows) for c in data["columns"]}, rows)
-    return Record(layout, table, steps, tuple(map(str, data["notes"])))
+    position = _unless_none(decode_array, data.get("position"), "i", rows)
+    return Record(layout, table, steps, tuple(map(str, data["notes"])), position=position)
