@@ -10,7 +10,7 @@ from sampling_designs_midzuno import Midzuno
 from support import assert_unbiased, close, from_r, nested_frame, refused
 
 import sampling_designs as sd
-from sampling_designs.core.drawing import surveyed
+from sampling_designs.core.surveying import surveyed
 from sampling_designs.stages.sampford import joint_probabilities
 from sampling_designs.testing import StageCheckError, check_stage, stage_checks
 

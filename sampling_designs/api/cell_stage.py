@@ -87,6 +87,19 @@ class CellStage(Unequal):
         pi = [np.ones(c.N) if self._whole(c) else self._pi(c) for c in each]
         return np.equal(np.concatenate(pi), 1)
 
+    def certain_by_size(self, cells: Cells) -> bool:
+        if not super().certain_by_size(cells) or self._defines("weights"):
+            return False
+        cell = Cell(cells, int(np.argmax(cells.counts - cells.n)))
+        if self._whole(cell) or not self._defines("inclusion_probabilities"):
+            return True
+        return bool(np.allclose(self._pi(cell), cell.inclusion(self.size)))
+
+    def least_weights(self, cells: Cells) -> Floats:
+        if self._defines("weights", "inclusion_probabilities"):
+            return np.full(len(cells.cell), 0.0 if self.replace else 1.0)
+        return super().least_weights(cells)
+
     def check(self, cells: Cells) -> None:
         if self.replace and not (self._defines("weights") and self._defines("second_moment")):
             raise DesignError("with replace = True, it must define weights() and second_moment().")

@@ -80,20 +80,20 @@ class Design(Shown, ABC):
 
         `stages=k` stops after k steps. `empty` names the units that a later table rightly lacks.
         """
-        from ..core import drawing
+        from ..core import drawing, surveying
         from .sample import Sample
 
         if not tables:
             raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
-        record = drawing.start(self._layout(), tables[0])
+        record = surveying.start(self._layout(), tables[0])
         return Sample(self, drawing.draw(record, tables[1:], rng, stages, empty))
 
     def observe(self, table: Any) -> Sample:
         """Read a sample that was drawn elsewhere."""
-        from ..core import drawing, observing
+        from ..core import observing, surveying
         from .sample import Sample
 
-        return Sample(self, observing.observe(drawing.start(self._layout(), table)))
+        return Sample(self, observing.observe(surveying.start(self._layout(), table)))
 
     def enumerate(self, frame: Any) -> Sequence[tuple[float, Sample]]:
         """Every possible sample, with its probability."""

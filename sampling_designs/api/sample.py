@@ -6,10 +6,10 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, overload
 
-from ..arrays import Array, Floats, combine, frozen
-from ..core import attaching, drawing
+from ..arrays import Array, Floats, frozen
+from ..core import attaching, drawing, losses
 from ..core.exporting import beside, design_columns
-from ..core.losses import declare_lost
+from ..core.merging import merge_strata
 from ..core.record import Record
 from ..core.sizes import as_sizes
 from ..core.values import are_names, expect, names, plain
@@ -148,19 +148,38 @@ class Sample(Shown, Estimating, Exportable):
         return Sample(design, drawing.draw(record, (), rng, len(stage.stages), None))
 
     def lost(
-        self, where: Any, *, unit: str | None = None, strata: Any = (), pooled: bool = False
+        self,
+        where: Any,
+        *,
+        unit: str | None = None,
+        strata: Any = (),
+        pooled: bool = False,
+        lonely: str | None = None,
     ) -> Sample:
         """Declare that the units of the rows `where` were lost at random within their cells.
 
         `where` is as in estimation, such as `{"block": [3, 7]}`. The others are reweighted as an
-        SRSWOR of those selected, and the variance grows to match.
+        SRSWOR of those selected, and the variance grows to match. `lonely` is the rule for a cell
+        that is left with one unit.
         """
-        record = self._record
-        rows = row_filter(record.table, where, "lost", strict=True)
-        if unit is None and combine([s.units() for s in record.steps], len(self)).size == len(self):
-            unit = max(record.layout[: len(record.steps)], key=lambda place: len(place.above)).unit
-        design, record = self._extended(registry["SRSWOR"](unit=unit, strata=strata, pooled=pooled))
-        return Sample(design, declare_lost(record, rows))
+        rows = row_filter(self._record.table, where, "lost", strict=True)
+        unit = losses.finest_unit(self._record) if unit is None else unit
+        loss = registry["SRSWOR"](unit=unit, strata=strata, pooled=pooled, lonely=lonely)
+        design, record = self._extended(loss)
+        after = losses.declare_lost(record, rows)
+        if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
+            losses.warn_if_spread(self._record, unit)
+        return Sample(design, after)
+
+    def merge_strata(self, *groups: Sequence[Any], stage: int | None = None) -> Sample:
+        """Treat each group of strata as one for the variance, as where one has a lonely unit.
+
+        A group lists labels of the stage's `strata`. No weight changes, and units with the same
+        label stay apart. `stage` counts from 1, and defaults to the first that has strata.
+        """
+        with blame("merge_strata"):
+            record = merge_strata(self._record, groups, stage)
+        return Sample(self.design, record, self._basis.calibration)
 
     def calibrate(
         self,

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, tally
-from ..core.drawing import Survey, surveyed
-from ..core.layout import Layout, Place, covers, overlap
+from ..core.claims import Risk, design_claim, merged, risks, whole_claim
+from ..core.foresight import Foresight, foresee, lonely_at_the_start
+from ..core.layout import Layout, Place, covers
 from ..core.record import Record, Step
+from ..core.surveying import Survey, lacking, surveyed
 from ..core.values import Keyed, arguments
 from ..display.report import Facts, Node, Report, label, number, percent, span
 from ..errors import few, plural
 from ..planning.frames import View, expected_hits, unit_count
+from ..tables.table import Table
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
@@ -24,10 +27,18 @@ def _keyword(name: str, value: Any) -> str:
     return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
 
 
-def _what(layout: Layout, place: Place, approximation: str | None) -> list[str]:
+def _inside_hits(layout: Layout, place: Place) -> bool:
+    return any(layout[k].stage.replace for k in place.within)
+
+
+def _what(
+    layout: Layout, place: Place, approximation: str | None, lonely: bool = False
+) -> list[str]:
     stage = place.stage
     size = []
-    if stage.takes_all:
+    if place.is_loss:
+        size = ["units lost, taken as a random subsample"]
+    elif stage.takes_all:
         size = ["takes every unit"]
     elif stage.fraction is not None:
         size = [f"fraction {stage.fraction:g}"]
@@ -49,7 +60,9 @@ def _what(layout: Layout, place: Place, approximation: str | None) -> list[str]:
     elif place.above:
         where.append("pooled across the earlier units")
     where += [f"strata: {', '.join(stage.strata)}"] if stage.strata else []
-    where.append("approximate variance" if approximation else "exact variance")
+    lonely = lonely or (stage.n == 1 and stage.fixed_size and not _inside_hits(layout, place))
+    exact = "exact variance if lost at random" if place.is_loss else "exact variance"
+    where.append("approximate variance" if approximation or lonely else exact)
     return [line for line in (", ".join(size), "; ".join(where)) if line]
 
 
@@ -91,13 +104,13 @@ def _outlook(
     ]
     certain = stage.certain(cells) & (cells.n < cells.counts)[cells.cell]
     free = cells.n - tally(cells.cell[certain], len(cells))
-    shielded = any(
-        layout[k].stage.replace and overlap(layout[k].scope, place.scope) for k in place.within
-    )
     flagged = {
         "short, so taken whole": survey.requested > cells.n,
         "with certainty units": free < cells.n,
-        "lonely": (free == 1) & (cells.counts > 1) & stage.fixed_size & (not shielded),
+        "lonely": (free == 1)
+        & (cells.counts > 1)
+        & stage.fixed_size
+        & (not _inside_hits(layout, place)),
     }
     for what, flags in flagged.items():
         if flags.any():
@@ -111,31 +124,43 @@ def _outlook(
     return lines
 
 
+def _lonely_labels(survey: Survey, foreseen: dict[int, Foresight]) -> Table | None:
+    number = survey.place.number
+    return foreseen[number].at_risk if number in foreseen else lonely_at_the_start(survey)
+
+
 def design_report(layout: Layout, frame: Any) -> Report:
     title = f"Design of {plural(len(layout), 'stage')}"
-    notes = [
-        f"{p.title} is approximate: {p.stage.approximation}."
-        for p in layout
-        if p.stage.approximation
-    ]
+    claim = design_claim(layout).also(
+        *(f"{p.title}: {p.stage.approximation}" for p in layout if p.stage.approximation)
+    )
     if frame is None:
         return Report(
             title,
             [_tree(layout, "population", lambda p: _what(layout, p, p.stage.approximation))],
-            notes,
+            claim.caveats,
         )
-    surveys = surveyed(layout, frame)
+    surveys = surveyed(layout, frame, partial=True)
+    foreseen = foresee(surveys)
+    at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in surveys}
+    claim = claim.also(*(Risk(layout[k], t).reason for k, t in at_risk.items() if t is not None))
     views, rows = [View(survey) for survey in surveys], len(surveys[0].record)
     hits = [np.ones(rows), *expected_hits(views, rows)]
 
     def lines(place: Place) -> list[str]:
         k = place.number
+        if k >= len(surveys):
+            name = lacking(place, surveys[0].record.table)
+            waits = f"waits for a table with {name!r}" if name else "waits for the stage before"
+            return [*_what(layout, place, place.stage.approximation), waits]
         found = _outlook(layout, surveys[k], views[k], hits[k], hits[k + 1])
-        return _what(layout, place, place.stage.approximation) + found
+        return _what(layout, place, place.stage.approximation, at_risk[k] is not None) + found
 
-    facts = Facts([("expected sample", f"about {number(float(hits[-1].sum()), digits=3)} rows")])
+    so_far = "" if len(surveys) == len(layout) else f" after stage {len(surveys)}"
+    expected = f"about {number(float(hits[-1].sum()), digits=3)} rows{so_far}"
+    facts = Facts([("expected sample", expected)])
     tree = _tree(layout, f"frame of {plural(rows, 'row')}", lines)
-    return Report(title, [tree, facts], [*notes, *surveys[0].record.notes])
+    return Report(title, [tree, facts], [*claim.caveats, *surveys[0].record.notes])
 
 
 def _found(step: Step) -> str:
@@ -150,12 +175,14 @@ def _found(step: Step) -> str:
 
 def sample_report(record: Record, weights: Floats, notes: Sequence[str]) -> Report:
     layout, done = record.layout, len(record.steps)
+    lonely = {risk.place.number for risk in risks(record)}
+    notes = [*whole_claim(record).caveats, *merged(notes)]
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:
             return [*_what(layout, place, place.stage.approximation), "not drawn yet"]
         step = record.steps[place.number]
-        return [*_what(layout, place, step.approximation), _found(step)]
+        return [*_what(layout, place, step.approximation, place.number in lonely), _found(step)]
 
     facts = [("columns", few(record.table.names).replace(";", ","))]
     if len(record):

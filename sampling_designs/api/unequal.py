@@ -85,6 +85,12 @@ class BySize(Stage):
     def certain(self, cells: Cells) -> Flags:
         return np.equal(cells.inclusion(self.size), 1)
 
+    def certain_by_size(self, cells: Cells) -> bool:
+        return self.size is not None and not self.replace
+
+    def least_weights(self, cells: Cells) -> Floats:
+        return super().least_weights(cells) if self.replace else 1 / cells.inclusion(self.size)
+
 
 @attrs.frozen
 class Unequal(BySize):

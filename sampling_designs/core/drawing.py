@@ -1,35 +1,25 @@
-"""Drawing: check every step on the whole frame, then select one step at a time."""
+"""Drawing: select one step at a time, once the whole frame is checked."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Codes, Ints, members, owners, tally
+from ..arrays import Codes, Ints, members, owners, tally
 from ..errors import DesignError, blame, plural
-from ..moments.form import SecondMoment
 from ..tables.readers import read_table
-from ..tables.table import Table, unknown
-from .arranging import Arranged, arrange
+from .arranging import Arranged
 from .cells import Cells
-from .layout import Layout, Place
+from .foresight import foresee, with_foresight
+from .layout import Place
 from .listings import Listings
-from .record import Record, Step, empty_step, make_step, widened
-from .scheme import Picks, Scheme
-from .sizes import Rule
+from .record import Record, Step, empty_step, make_step
+from .scheme import Picks
+from .surveying import cleaned, sized, survey
 from .values import expect
-
-
-class Survey(NamedTuple):
-    """One step as it finds the frame when every earlier step keeps everything."""
-
-    place: Place
-    arranged: Arranged
-    requested: Ints  # each cell's size, before short cells are capped
-    record: Record
 
 
 def generator(rng: Any) -> np.random.Generator:
@@ -38,85 +28,6 @@ def generator(rng: Any) -> np.random.Generator:
     except (TypeError, ValueError):
         wanted = "None, a whole number from 0 up, or a NumPy Generator"
         raise DesignError(f"rng must be {wanted}, not {rng!r}.") from None
-
-
-def start(layout: Layout, data: Any) -> Record:
-    """A record of no steps, on the first table."""
-    table, notes = cleaned(layout, read_table(data))
-    return Record(layout, table, notes=notes)
-
-
-def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
-    labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
-    table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
-    table.warn_of_lookalikes(labels)
-    return table, notes
-
-
-def sized(
-    record: Record, place: Place, complete: bool = False, ahead: bool = False
-) -> tuple[Arranged, Array]:
-    """The step's cells with their sizes. `ahead` says that earlier steps are yet to be drawn."""
-    cells, inside = arrange(record, place, ordered=True, complete=complete)
-    stage = place.stage
-    cells.provisional = ahead and (bool(place.phases) or stage.pooled or isinstance(stage.n, Rule))
-    return Arranged(cells, inside), set_sizes(stage, cells)
-
-
-def set_sizes(stage: Scheme, cells: Cells) -> Array:
-    """Give the cells their `n`. Returns what was asked for, before short cells were capped."""
-    requested = stage.sizes(cells) if len(cells) else np.zeros(0)
-    n = requested if stage.replace else np.minimum(requested, cells.population)
-    remedy = "Lower n, or draw the strata separately."
-    limits.within(0 if cells.provisional else n.sum(), limits.ROWS, "units to draw", remedy)
-    cells.n = n.astype(np.intp) if stage.fixed_size else n.astype(float)
-    return requested
-
-
-def survey(record: Record, listings: Listings, stop: int) -> Iterator[Survey]:
-    """Check the steps up to `stop` against all the data, so that no error depends on the seed."""
-    fresh, first = not record.steps, len(record.steps)
-    if fresh and not len(record):
-        raise DesignError("the frame has no rows. Give it one row a unit.")
-    short: list[bool] = []
-    for place in record.layout[first:stop]:
-        with blame(place.title):
-            record = listings.before(record, place)
-            ahead = place.number > first and place.layer > 0
-            for name in (place.unit, *place.stage.splits()) if ahead else ():
-                if name is not None and name not in record.table:
-                    raise DesignError(
-                        f"{unknown(name, record.table.names)} If it will be known only later, "
-                        f"stop here with stages={place.number - first}, and then resume()."
-                    )
-            arranged, requested = sized(record, place, fresh, ahead)
-            cells = arranged.cells
-            if len(cells):
-                place.stage.check(cells)
-            if place.layer == 0:
-                short.append(bool((requested > cells.n).all()))
-                if all(short) and len(short) == sum(p.layer == 0 for p in record.layout):
-                    raise DesignError(
-                        f"n is {requested.max():,.0f}, but no cell has that many units (the most "
-                        f"is {cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
-                    )
-        yield Survey(place, arranged, requested, record)
-        if place.number + 1 < stop or listings.remain:
-            unit = widened(cells._unit_of_rows(), arranged.inside, len(record), -1)
-            ones = np.ones(len(cells.cell))
-            everything = SecondMoment(0 * ones)
-            record = record.then(
-                Step(unit, cells.cell, cells.counts, cells.population, ones, everything)
-            )
-    listings.after(record)
-
-
-def surveyed(layout: Layout, frame: Any) -> list[Survey]:
-    record = start(layout, frame)
-    if any(place.scope for place in layout):
-        remedy = "Study each branch on its own rows, or use strata= in place of Stratified."
-        limits.within(len(layout) * len(record), limits.BRANCHED_ROWS, "stages times rows", remedy)
-    return list(survey(record, Listings([]), len(layout)))
 
 
 def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: Any) -> Record:
@@ -129,10 +40,9 @@ def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: An
     record = record.noting(*(note for _, notes in read for note in notes))
     listings = [table for table, _ in read]
 
-    checks = survey(record, Listings(listings, empty, first, checking=True), stop)
-    opening = next(checks)
-    for _ in checks:
-        pass
+    surveys = list(survey(record, Listings(listings, empty, first, checking=True), stop, True))
+    opening, foreseen = surveys[0], foresee(surveys)
+    del surveys
     source = Listings(listings, empty, first)
     for place in record.layout[first:stop]:
         with blame(place.title):
@@ -146,7 +56,7 @@ def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: An
                 record = record.noting(
                     f"{place.title}: {cells} had fewer than n units, taken whole."
                 )
-    record = source.after(record)
+    record = with_foresight(source.after(record), foreseen)
     return record.replace(table=record.table.detached())
 
 

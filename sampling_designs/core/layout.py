@@ -53,6 +53,17 @@ class Place(NamedTuple):
         """The steps whose units hold each of our cells whole."""
         return () if self.stage.pooled else self.above
 
+    @property
+    def is_loss(self) -> bool:
+        """Whether it stands for units that dropped out: an SRSWOR that nobody sized or drew."""
+        stage = self.stage
+        unsized = all(
+            x is None for x in (stage.n, stage.fraction, stage.population, stage.selected)
+        )
+        return (
+            bool(self.layer) and unsized and stage.simple and not (stage.takes_all or stage.follows)
+        )
+
     def mentions(self) -> list[str]:
         """Every text among the stage's keywords, which includes each column that it names."""
         found = [branch.column for branch in self.scope]

@@ -4,19 +4,62 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags
-from ..errors import blame, plural
+from ..arrays import Flags, combine
+from ..errors import blame, plural, warn
 from .arranging import arrange
 from .drawing import advance
 from .record import Record
 from .scheme import Picks
 
 
+def finest_unit(record: Record) -> str | None:
+    """The unit that a loss is of by default: the last level's, or single rows if it has several."""
+    if combine([step.units() for step in record.steps], len(record)).size < len(record):
+        return None
+    return max(record.layout[: len(record.steps)], key=lambda place: len(place.above)).unit
+
+
+def crossed_strata(record: Record, unit: str | None) -> list[str]:
+    """The design's columns that a loss of this unit would be spread across, unless told not to."""
+    done = record.layout[: len(record.steps)]
+    phases = [place for place in done if place.unit == unit]
+    named = dict.fromkeys(name for place in phases for name in place.cell_columns)
+    enclosing = {name for place in phases for k in place.above for name in done[k].unit_columns}
+    table = record.table
+    return [
+        name
+        for name in named
+        if name not in enclosing
+        and name in table
+        and combine([table[name].groups], len(table)).size > 1
+    ]
+
+
+def advice(record: Record, where: str, unit: str | None = None) -> str:
+    """The call that declares these rows lost within the design's own cells."""
+    strata = crossed_strata(record, finest_unit(record) if unit is None else unit)
+    keywords = [where, *([] if unit is None else [f"unit={unit!r}"])]
+    keywords += [f"strata={strata[0] if len(strata) == 1 else strata!r}"] if strata else []
+    return f"lost({', '.join(keywords)})"
+
+
+def warn_if_spread(record: Record, unit: str | None) -> None:
+    if strata := crossed_strata(record, unit):
+        warn(
+            f"lost: the losses are spread across {', '.join(map(repr, strata))}, so units stand in "
+            f"for those of other strata. To keep them apart, call {advice(record, '...', unit)}; "
+            "if spreading them is meant, pass pooled=True."
+        )
+
+
 def declare_lost(record: Record, rows: Flags) -> Record:
     """Take the record's next step as having kept every unit but those of these rows."""
     place = record.layout[len(record.steps)]
+    # A row of weight zero is no observation: it cannot be lost, or stand in for one that was.
+    outside = None if record.weights.all() else record.weights == 0
+    rows = rows if outside is None else rows[~outside]
     with blame(place.title):
-        arranged = arrange(record, place, ordered=True)
+        arranged = arrange(record, place, ordered=True, skip=outside)
         cells = arranged.cells
         lost = cells._summed(1.0 * rows) > 0
         whole = ~lost | (cells._summed(1.0 * ~rows) == 0)

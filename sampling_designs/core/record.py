@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -31,6 +31,8 @@ class Step(NamedTuple):
     approximation: str = ""
     row_weight: Floats | None = None
     replicate: Ints | None = None  # of each cell, in a batch
+    assumption: str = ""  # what reading it took on trust
+    at_risk: Table | None = None  # the labels of cells that another draw could leave lonely
 
     def lift(self, values: Array, outside: Any) -> Array:
         """A value for each unit, repeated for its rows."""
@@ -179,6 +181,23 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
     keys, place = np.unique(np.minimum(i, j) * len(cell) + np.maximum(i, j), return_inverse=True)
     value = np.bincount(place, value, len(keys)).astype(float)
     return form._replace(pairs=(*np.divmod(keys, max(len(cell), 1)), value))
+
+
+def let_through(step: Step) -> Floats:
+    """The diagonal of the step's M, by row: the share of later variance that it lets through."""
+    kept = 1 - own_entries(step.form, step.cell)
+    return step.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
+
+
+def unshielded(done: Sequence[tuple[Place, Step]], place: Place, step: Step) -> Flags | None:
+    """The rows of lonely units, but for those inside a hit, whose variance needs nothing more."""
+    if step.lonely is None:
+        return None
+    rows = step.lift(step.lonely, False)
+    for outer, earlier in done:
+        if outer.number in place.within:
+            rows = rows & (let_through(earlier) != 0)
+    return rows if rows.any() else None
 
 
 def present(step: Step) -> Ints:

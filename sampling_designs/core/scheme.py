@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -170,6 +170,25 @@ class Scheme(ABC):
     def certain(self, cells: Cells) -> Flags:
         """The units that are so large that the stage will take them for sure."""
         return np.zeros(len(cells.cell), bool)
+
+    def certain_by_size(self, cells: Cells) -> bool:
+        """Whether a unit becomes certain once its share of the cell's size reaches 1 / n."""
+        return False
+
+    def least_weights(self, cells: Cells) -> Floats:
+        """The smallest weight that each unit can get."""
+        shares = self.shares(cells)
+        hits = cells.n[cells.cell] * ((1 / cells.counts)[cells.cell] if shares is None else shares)
+        return np.asarray(1 / hits if self.replace else 1 / np.minimum(hits, 1))
+
+    def permanent_numbers(self) -> str | None:
+        """The column of random numbers that decides the draw: by default, the keyword `prn`."""
+        column = getattr(self, "prn", None)
+        return column if isinstance(column, str) else None
+
+    def without_given_numbers(self) -> Self:
+        """The stage as it is when it draws its own random numbers."""
+        return self if self.permanent_numbers() is None else attrs.evolve(self, **{"prn": None})
 
     def splits(self) -> tuple[str, ...]:
         """Flag columns that divide each cell further, as response does."""

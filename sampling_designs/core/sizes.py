@@ -23,6 +23,9 @@ class Rule(ABC):
     def sizes(self, cells: Cells, most: Floats) -> Floats:
         """The size for each cell, which can take `most`. Fractions are rounded afterwards."""
 
+    def check(self, cells: Cells) -> None:  # noqa: B027 - optional
+        """Refuse a frame before anything is drawn."""
+
 
 @attrs.frozen(repr=False)
 class Allocation(Rule):
@@ -36,6 +39,10 @@ class Allocation(Rule):
     @abstractmethod
     def claims(self, cells: Cells) -> Floats:
         """What each cell's size should be proportional to."""
+
+    def least_size(self, cells: float) -> float:
+        """What each of that many cells is sure to get, if it has the units."""
+        return 2.0 if self.total >= 2 * cells else 1.0
 
     def sizes(self, cells: Cells, most: Floats) -> Floats:
         family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
@@ -108,7 +115,16 @@ class Neyman(Allocation):
         x = cells.values(Sum(self.column))
         cells.require(abs(x) < 1e100, f"column {self.column!r} is above 1e100", "Rescale it.")
         squares = cells.total((x - (cells.total(x) / cells.counts)[cells.cell]) ** 2)
+        squares[squares <= 1e-24 * cells.total(x**2)] = 0.0  # rounding alone
         return np.multiply(cells.counts, np.sqrt(divide(squares, cells.counts - 1)))
+
+    def check(self, cells: Cells) -> None:
+        if len(cells) > 1 and cells.counts.max() > 1 and not self.claims(cells).any():
+            raise DesignError(
+                f"column {self.column!r} is constant within every cell, so it has no spread to "
+                "allocate by. If it holds known standard deviations, use "
+                f"sd.Allocation({self.total}, spread={self.column!r})."
+            )
 
 
 @attrs.frozen(repr=False)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, sums
+from ..core.claims import Claim, Risk, risks, sample_claim
 from ..core.record import Record
+from ..tables.table import Table
 from .estimator import Estimator
 from .ultimate import ultimate
 
@@ -22,6 +25,7 @@ class Basis:
     def __init__(self, record: Record, calibration: Calibration | None = None) -> None:
         self.record, self.calibration = record, calibration
         self._estimators: dict[tuple[str, int], Estimator] = {}
+        self._claims: dict[str, tuple[Claim, list[Risk]]] = {}
         self.last_by: Any = None  # the latest domains, which the next table often wants again
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -30,6 +34,35 @@ class Basis:
     @property
     def weights(self) -> Floats:
         return self.record.weights if self.calibration is None else self.calibration.weights
+
+    @cached_property
+    def observed(self) -> Flags | None:
+        """The rows that can count in a domain: those of nonzero weight. None stands for all."""
+        given = any(step.row_weight is not None for step in self.record.steps)
+        return self.record.weights != 0 if given and not self.record.weights.all() else None
+
+    @cached_property
+    def relative(self) -> bool:
+        """Whether the weights look scaled, so that they do not add up to the population's size."""
+        given = self.calibration or any(s.row_weight is not None for s in self.record.steps)
+        weights = self.weights[self.weights > 0] if given else np.zeros(0)
+        if not len(weights):
+            return False
+        if self.calibration is not None:
+            return bool(weights.mean() <= 1 + 1e-9 and weights.min() < 1 - 1e-9)
+        return bool(weights.mean() <= 1 + 1e-9 or (weights.min() < 1 and weights.mean() < 2))
+
+    def claim(self, method: str) -> tuple[Claim, list[Risk]]:
+        """What holds for every estimate, and the lonely cells that spoil it for some."""
+        if method not in self._claims:
+            claim = sample_claim(self.record, method)
+            if self.calibration is not None:
+                claim = claim._replace(linearized=("it uses the calibration's residuals",))
+            found = risks(self.record, method)
+            if method != "unbiased" and len(self.record):
+                found = [Risk(p, Table({}, 1)) for p, *_ in self.estimator(method).repairs]
+            self._claims[method] = claim, found
+        return self._claims[method]
 
     def estimator(self, method: str, first: int = 0) -> Estimator:
         """The estimator of the variance from step `first` on."""

@@ -22,17 +22,24 @@ from ..display.report import (
     shares,
     visible,
 )
-from ..errors import DesignError, few
+from ..errors import DesignError, few, plural
 from ..tables.column import Column
 from ..tables.table import free_name
 from ..tables.writers import Exportable
 from .query import Query
-from .tabulation import NEGATIVE, UNBIASED, UNDEFINED, Tabulation, Variable
+from .tabulation import NEGATIVE, UNDEFINED, Tabulation, Variable
 
 _NO_DF = (
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
     "in each stratum that it reaches."
 )
+
+
+def _printed(own: list[str], background: list[str]) -> list[str]:
+    """An estimate's own notes, and the sample's while they are few."""
+    if len(own) + len(background) <= 3 or not background:
+        return [*own, *background]
+    return [*own, f"The sample has {plural(len(background), 'more note')}: see .notes."]
 
 
 class Estimate(Shown):
@@ -88,7 +95,7 @@ class Estimate(Shown):
     @property
     def kind(self) -> str:
         """Whether the variance estimator is "unbiased", "linearized" or "approximate"."""
-        return self._numbers.kind
+        return self._numbers.claim(self._at[1]).kind
 
     @property
     def p_value(self) -> float:
@@ -102,17 +109,20 @@ class Estimate(Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """Why the variance is of its kind, and every assumption and caveat."""
+        return (*self._own_notes(), *self._numbers.background)
+
+    def _own_notes(self) -> list[str]:
         applies = {NEGATIVE: self.variance < 0, UNDEFINED: math.isnan(self.value)}
         warnings = [w for w in self._numbers.warnings if applies.get(w, math.isnan(self.variance))]
-        notes = [n for n in self._numbers.notes if n != UNBIASED or not math.isnan(self.variance)]
-        notes += [*warnings, *([_NO_DF] if self.df == 0 else [])]
+        claim = self._numbers.claim(self._at[1])
+        # A NaN is explained by its warning, and is not an estimate to make claims for.
+        notes = [] if math.isnan(self.variance) and warnings else claim.notes
+        notes += [*self._numbers.notes, *warnings, *([_NO_DF] if self.df == 0 else [])]
         if min(self.components) < -1e-9 * abs(self.variance):
-            notes.append(
-                "Each component is an unbiased estimate, so one can be negative by chance."
-            )
+            notes.append("Each component is itself an estimate, so one can be negative by chance.")
         if math.isfinite(self.variance) and any(map(math.isnan, self.components)):
             notes.append("Some components are unknown: a cell inside a hit has only one unit.")
-        return tuple(notes)
+        return notes
 
     def ci(self, level: float = 0.95) -> tuple[float, float]:
         """The confidence interval."""
@@ -133,7 +143,8 @@ class Estimate(Shown):
             else ("design effect", number(self.deff, digits=3))
         )
         parts = [Facts(facts), shares(self._numbers.stages, self.components)]
-        return Report(self._numbers.title + self._name, parts, self.notes)  # type: ignore[arg-type]
+        notes = _printed(self._own_notes(), self._numbers.background)
+        return Report(self._numbers.title + self._name, parts, notes)  # type: ignore[arg-type]
 
 
 class _Contrast(Tabulation):
@@ -193,8 +204,12 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
     @property
     def notes(self) -> tuple[str, ...]:
         """The assumptions and caveats of any of the estimates."""
-        no_df = [_NO_DF] if (self._numbers.df[self._at] == 0).any() else []
-        return (*self._numbers.notes, *self._numbers.warnings, *no_df)
+        return (*self._own_notes(), *self._numbers.background)
+
+    def _own_notes(self) -> list[str]:
+        numbers = self._numbers
+        no_df = [_NO_DF] if (numbers.df[self._at] == 0).any() else []
+        return [*numbers.claim(self._at[1]).notes, *numbers.notes, *numbers.warnings, *no_df]
 
     def contrast(self, coefficients: Mapping[Any, float]) -> Estimate:
         """A linear combination, given as a mapping from label to coefficient."""
@@ -227,6 +242,10 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         title = f"{numbers.title}: {' '.join(words).removeprefix('+ ')}"
         variable = Variable((), value, lambda: score, member)
         contrast = _Contrast(whole, title, [variable], numbers.linearized)
+        reached = factors.any(axis=0)
+        contrast.exposed = {
+            why: np.array([at[reached].any()]) for why, at in numbers.exposed.items()
+        }
         repairs = query.basis.estimator(query.method).repairs if len(score) else []
         if repairs and query.basis.calibration is None:
             # A lonely rule counts domain by domain, so only the covariance has the right total.
@@ -275,7 +294,8 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
 
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df", "rows"]
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
-        return Report(self._numbers.title, [Grid(header, rows)], self.notes)
+        notes = _printed(self._own_notes(), self._numbers.background)
+        return Report(self._numbers.title, [Grid(header, rows)], notes)
 
 
 def result(numbers: Tabulation, header: tuple[str, ...], lead: int) -> Estimate | Estimates:

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, Ints, starts_of
 from ..core.layout import Place
-from ..core.record import Step
+from ..core.record import Step, unshielded
 from ..moments.form import SecondMoment, joined, scaled
 from ..moments.partitions import Lattice, Partition
 from ..moments.quadratic import Quadratic
 from ..moments.recursion import Level, Link, accumulate, share
 from ..moments.terms import Blocks, Matrix, Term, merged, negated, product
-from .lonely import Done, lonely_cells, multiples, repair, unshielded
+from .lonely import Done, lonely_cells, multiples, repair
 
 
 class _Layer:

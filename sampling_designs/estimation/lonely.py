@@ -9,21 +9,14 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, divide, firsts, spread, sums, tally
 from ..core.layout import Place
-from ..core.record import Record, Step
+from ..core.record import Record, Step, let_through
 from ..core.scheme import LONELY
-from ..moments.form import SecondMoment, own_entries
+from ..moments.form import SecondMoment
 from ..moments.partitions import Lattice
 from ..moments.recursion import Level
 from ..moments.terms import Matrix
 
 Done = Sequence[tuple[Place, Step]]
-
-RULES = {
-    "collapse": "were compared with each other",
-    "center": "were compared with the mean of all the stage's units",
-    "average": "were given the average variance of the other cells",
-    "certainty": "were treated as certain, which understates the variance",
-}
 
 
 class Repair(NamedTuple):
@@ -31,23 +24,6 @@ class Repair(NamedTuple):
 
     averaged: bool  # a multiple of the other cells' variance
     terms: Matrix  # or else these
-
-
-def _kept(step: Step) -> Floats:
-    """The diagonal of the step's M, by row: the share of later variance that it lets through."""
-    kept = 1 - own_entries(step.form, step.cell)
-    return step.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
-
-
-def unshielded(done: Done, place: Place, step: Step) -> Flags | None:
-    """The rows of lonely units, but for those inside a hit, whose variance needs nothing more."""
-    if step.lonely is None:
-        return None
-    rows = step.lift(step.lonely, False)
-    for outer, earlier in done:
-        if outer.number in place.within:
-            rows = rows & (_kept(earlier) != 0)
-    return rows if rows.any() else None
 
 
 def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | None:
@@ -71,7 +47,7 @@ def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | N
     discount = np.ones(len(units.codes))
     for outer, earlier in done:
         if outer.layer < place.layer:
-            discount *= _kept(earlier)
+            discount *= let_through(earlier)
     c = lonely * step.form.diagonal * spread(units.codes, discount, units.size)[: len(group)]
     c *= np.where(together, divide(n, n - 1), 1)[group]
     member = np.where(together[group], lonely, 1.0)
@@ -111,10 +87,14 @@ def complaint(record: Record, number: int, rows: Flags) -> str:
     cell = record.steps[number].lift(record.steps[number].cell, 0)[found]
     found = found[firsts(*combine([Codes(cell, int(cell.max()) + 1)], len(found)))]
     where = f" ({record.table.describe(found, place.cell_columns)})" if place.cell_columns else ""
-    choices = ", ".join(map(repr, LONELY))
-    remedy = f"Give the stage lonely= one of {choices}; each is approximate."
-    if place.stage.lonely is not None:
-        remedy = f"lonely={place.stage.lonely!r} has nothing to compare it with; try 'certainty'."
+    rule, choices = place.stage.lonely, ", ".join(map(repr, LONELY))
+    target = "lost(), or the stage," if place.is_loss else "the stage"
+    remedy = f"Give {target} lonely= one of {choices}; each is approximate."
+    if rule is not None:
+        other = (
+            "collapse" if rule == "average" and record.steps[number].n.sum() > 1 else "certainty"
+        )
+        remedy = f"lonely={rule!r} has nothing to compare it with; try lonely={other!r}."
     return (
         f"{place.title} sampled one unit out of several in a cell{where}, "
         f"so the variance cannot be estimated and is NaN. {remedy}"

@@ -2,16 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, sums
+from ..core.losses import advice
 from ..core.values import expect
-from ..errors import DesignError, plural
+from ..errors import DesignError, DesignWarning, plural
+from ..tables.table import Table
 from .arguments import domains_of, one_a_row, quantities, row_filter
 from .basis import METHODS, Basis
+
+
+def _allowed(cells: Table, where: Any) -> Flags:
+    """The cells whose own labels do not fail `where`."""
+    if isinstance(where, Mapping):
+        where = {name: wanted for name, wanted in where.items() if name in cells}
+    elif not (isinstance(where, str) and where in cells):
+        where = {}
+    with warnings.catch_warnings(action="ignore", category=DesignWarning):  # of absent labels
+        return row_filter(cells, where, "where")
 
 
 class Query:
@@ -31,6 +44,9 @@ class Query:
         self._drop = missing == "drop"
         self.notes: list[str] = []
         self.where = None if where is None else row_filter(self.table, where, "where")
+        self._conditions, self._asked = where, self.where
+        if basis.observed is not None:
+            self.where = basis.observed if self.where is None else self.where & basis.observed
         self.domains = domains_of(self.table, by, basis.last_by)
         basis.last_by = self.domains or basis.last_by
 
@@ -41,6 +57,31 @@ class Query:
     @property
     def size(self) -> int:
         return 1 if self.domains is None else self.domains.groups.size
+
+    @property
+    def listed(self) -> Flags:
+        """The domains that a table shows: those with a row that `where` lets in."""
+        if self.where is None or self.domains is None:
+            return np.ones(self.size, bool)
+        # Rows of weight zero may have gaps, which are no domain.
+        labelled = np.array([None not in path for path in self.domains.labels], bool)
+        asked = labelled if self._asked is None else labelled & (self.total(self._asked) > 0)
+        return np.asarray(asked | (self.total(self.where) > 0))
+
+    def may_hold(self, cells: Table) -> Flags:
+        """The domains that the design's own columns do not keep out of all these cells."""
+        if self.basis.calibration is not None:  # residuals reach every row
+            return np.ones(self.size, bool)
+        rows = np.flatnonzero(_allowed(cells, self._conditions))
+        named = self.domains is not None and getattr(self.domains, "named", True)
+        columns = self.domains.columns if self.domains is not None and named else ()
+        known = [k for k, name in enumerate(columns) if name in cells]
+        if self.domains is None or not known:
+            return np.full(self.size, len(rows) > 0)
+        held = set(zip(*(cells[columns[k]].labels(rows) for k in known), strict=True))
+        return np.array(
+            [tuple(path[k] for k in known) in held for path in self.domains.labels], bool
+        )
 
     def total(self, values: Floats) -> Floats:
         """The sum in each domain."""
@@ -71,7 +112,8 @@ class Query:
                 columns = self.basis.record.layout[len(self.basis.record.steps) - 1].unit_columns
                 raise DesignError(
                     f"{found} ({self.table.describe(np.array(rows), columns)}). Fill them in, pass "
-                    f"missing='drop' to leave them out, or reweight with lost({{{name!r}: None}})."
+                    "missing='drop' to leave them out, or reweight with "
+                    f"{advice(self.basis.record, f'{{{name!r}: None}}')}."
                 )
             self.notes.append(f"The {found}. They are left out, so a total covers only the others.")
             member = ~missing if member is None else member & ~missing

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Codes, Floats, combine, firsts, frozen, members, tally
+from ..core.claims import Claim, whole_claim
 from ..core.drawing import generator
 from ..core.values import expect, is_count
 from ..display.report import Facts, Report, Shown, number, percent
@@ -46,10 +47,16 @@ class Replicates(Shown, Exportable):
     """
 
     def __init__(
-        self, rows: Mapping[str, Column], weights: Floats, scale: float, df: float, notes: list[str]
+        self,
+        rows: Mapping[str, Column],
+        weights: Floats,
+        scale: float,
+        df: float,
+        notes: list[str],
+        claim: Claim,
     ) -> None:
         self._rows, self.weights, self.scale, self.df = rows, frozen(weights), float(scale), df
-        self.exact, self.notes = not notes, tuple(notes)
+        self.exact, self.notes = not notes, (*notes, *claim.caveats)
         prefix = "rep_"
         while any(name.startswith(prefix) for name in rows):
             prefix = f"sd_{prefix}"
@@ -66,8 +73,8 @@ class Replicates(Shown, Exportable):
             ("variance", f"{self.scale!r} x sum((replicate - full sample)^2)"),
             ("df", number(self.df)),
         ]
-        notes = self.notes or ("They give the sample's own variance for every total.",)
-        return Report("Replicate weights", [Facts(facts)], notes)
+        exact = ["They give the sample's own variance for every total."] if self.exact else []
+        return Report("Replicate weights", [Facts(facts)], [*exact, *self.notes])
 
 
 def _square_root(estimator: Estimator, notes: list[str], narrowest: bool) -> Root:
@@ -183,6 +190,8 @@ def replicate_weights(
         notes.append(
             "Each replicate is recalibrated, so variances differ a little from the linearized ones."
         )
-    df = float(degrees_of_freedom(record, None, None)[0])
+    df = float(degrees_of_freedom(record, None, basis.observed)[0])
     df = int(df) if np.isfinite(df) else df
-    return Replicates(rows, shifts.T, 1 / (count * damping**2), df, notes)
+    return Replicates(
+        rows, shifts.T, 1 / (count * damping**2), df, notes, whole_claim(record, variance)
+    )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Flags, Floats, divide
+from ..core.claims import MEAN_IS_A_RATIO
 from ..core.sizes import as_sizes
 from ..core.values import expect, is_number
 from ..errors import DesignError, few
@@ -83,7 +84,7 @@ def _known_counts(query: Query, population: Any) -> Floats:
 
 def mean(query: Query, y: Any, population: Any) -> Estimate | Estimates:
     if population is None:
-        return _ratios(query, y, (), titled("Mean", y), "a mean divides by an estimated count")
+        return _ratios(query, y, (), titled("Mean", y), MEAN_IS_A_RATIO)
     keyed, header = several(query.table, y)
     counts = _known_counts(query, population)
     variables = [_scaled_total(query, key, given, counts) for key, given in keyed]

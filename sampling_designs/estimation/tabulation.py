@@ -10,13 +10,17 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Flags, Floats, divide
+from ..core.claims import Claim, merged
 from ..core.values import expect, is_number
 from ..errors import DesignError, warn
-from .lonely import RULES, complaint
+from .lonely import complaint
 from .query import Query
 from .ultimate import degrees_of_freedom
 
-UNBIASED = "The variance estimator is exactly unbiased."
+RELATIVE = (
+    "The weights look scaled to an average near 1, so a total is not the population's, and the "
+    "design effect is against sampling with replacement."
+)
 NEGATIVE = (
     "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
     "error is NaN. variance='ultimate_cluster' gives one that cannot be negative."
@@ -66,11 +70,7 @@ class Tabulation:
         self.variance = np.zeros(self.value.shape)
         self.query: Query | None = query
         self.variables = [variable._replace(weighted=None) for variable in variables]
-        self.listed = (
-            np.ones(query.size, bool)
-            if query.where is None or not query.domains
-            else query.total(query.where) > 0
-        )
+        self.listed = query.listed
         warnings = []
         for row, (_, _, score, member, weighted) in zip(self.variance, variables, strict=True):
             row[:] = basis.variance(score(), query.groups, member, query.method, u=weighted)
@@ -84,8 +84,23 @@ class Tabulation:
         self.warnings = list(dict.fromkeys(warnings))
         for warning in self.warnings:
             warn(warning)
-        self.kind, self.notes = _standing(query, linearized)
+        self._claim, risks = basis.claim(query.method)
+        if linearized:
+            self._claim = self._claim._replace(linearized=(linearized, *self._claim.linearized))
+        #: Why lonely cells make a variance approximate, with the domains that they may reach.
+        self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
+        record, self.relative = basis.record, basis.relative
+        self.notes = [*dict.fromkeys(query.notes), *([RELATIVE] if self.relative else [])]
+        if len(record.steps) < len(record.layout):
+            self.notes.append(
+                f"Only {len(record.steps)} of {len(record.layout)} stages are drawn so far."
+            )
+        self.background = merged(record.notes)
         self._intervals: dict[float, tuple[Floats, Floats]] = {}
+
+    def claim(self, domains: Any) -> Claim:
+        """What holds for the variance in one domain, or in all of several."""
+        return self._claim.also(*(why for why, at in self.exposed.items() if at[domains].any()))
 
     def __getstate__(self) -> dict[str, Any]:
         """The results without the sample's rows."""
@@ -136,7 +151,8 @@ class Tabulation:
             )
 
         count = self._by_member(lambda query, member: query.total(query.weights(member)))
-        simple = divide((count - self.rows) * self._each(squares), self.rows - 1)
+        unsampled = count if self.relative else count - self.rows
+        simple = divide(unsampled * self._each(squares), self.rows - 1)
         return divide(self.se**2, np.maximum(simple, 0), np.nan)
 
     @cached_property
@@ -162,23 +178,3 @@ class Tabulation:
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         half = t_quantile(level, self.df) * self.se
         return self.value - half, self.value + half
-
-
-def _standing(query: Query, linearized: str) -> tuple[str, list[str]]:
-    """Whether the variance estimator is unbiased, linearized or approximate, and why."""
-    record, reasons = query.basis.record, []
-    if query.method == "ultimate_cluster":
-        reasons.append("it treats the first-stage units as drawn with replacement")
-    else:
-        reasons += [f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation]
-    for place, *_ in query.basis.estimator(query.method).repairs if len(record) else ():
-        reasons.append(f"{place.title}: lonely units {RULES[str(place.stage.lonely)]}")
-    nonlinear = [linearized] if linearized else []
-    nonlinear += ["it uses the calibration's residuals"] if query.basis.calibration else []
-    notes = [f"The variance is approximate: {reason}." for reason in reasons]
-    notes += [f"The variance is linearized: {reason}." for reason in nonlinear]
-    kind = "approximate" if reasons else "linearized" if nonlinear else "unbiased"
-    notes = notes or [UNBIASED]
-    if len(record.steps) < len(record.layout):
-        notes.append(f"Only {len(record.steps)} of {len(record.layout)} stages are drawn so far.")
-    return kind, [*notes, *dict.fromkeys(query.notes), *record.notes]

@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, divide, sums, tally
-from ..core.drawing import advance, branched, select, sized, surveyed
+from ..core.claims import whole_claim
+from ..core.drawing import advance, branched, select
+from ..core.foresight import foresee, with_foresight
 from ..core.layout import Layout
+from ..core.permanent import afresh
 from ..core.record import Record
+from ..core.surveying import sized, surveyed
 from ..errors import blame
 from ..estimation.basis import Basis
 from ..estimation.ultimate import degrees_of_freedom
@@ -28,7 +32,8 @@ class Job:
         table = surveys[0].record.table
         self.name, self.y = study_variable(table, y)
         used = dict.fromkeys(name for place in layout for name in place.mentions() if name in table)
-        self.layout, self.table = layout, Table(table.only(used).columns(), len(table))
+        self.foreseen = foresee(surveys)
+        self.layout, self.table = afresh(layout), Table(table.only(used).columns(), len(table))
         self.statistic, self.variance = statistic, variance
         drawn = max(
             s.arranged.cells.n.sum() for s in surveys if s.place.stage.replace or not s.place.layer
@@ -57,8 +62,12 @@ class Job:
             results.append(
                 [*estimates(record, y, self.statistic, self.variance), df, tally(*record.replicate)]
             )
-            caveats |= {f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation}
+            caveats |= set(self._caveats(record))
         return np.concatenate(results, axis=1), caveats
+
+    def _caveats(self, batch: Record) -> tuple[str, ...]:
+        """Why the variance is approximate, as each draw's own estimate would say."""
+        return whole_claim(with_foresight(batch, self.foreseen), self.variance).approximate
 
 
 def estimates(

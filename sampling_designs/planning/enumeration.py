@@ -23,10 +23,12 @@ from ..arrays import (
     tally,
 )
 from ..core.cells import Cell, Cells
-from ..core.drawing import advance, branched, select, sized, surveyed
+from ..core.drawing import advance, branched, select
+from ..core.foresight import foresee, with_foresight
 from ..core.layout import Layout, Place, overlap
 from ..core.record import Record, Step
 from ..core.scheme import Picks
+from ..core.surveying import sized, surveyed
 from ..errors import blame
 from ..moments.form import restricted
 
@@ -35,16 +37,18 @@ _REMEDY = "Use a smaller frame, or design.simulate() or design.moments()."
 
 class Enumeration:
     def __init__(self, layout: Layout, frame: Any) -> None:
-        record = surveyed(layout, frame)[0].record
+        surveys = surveyed(layout, frame)
+        record = surveys[0].record
         _refuse_early(record)
         rows = np.arange(len(record))
         table = record.table.detached().take(rows)
         self.record = record.replace(table=table, replicate=Codes(0 * rows, 1))
         self.probabilities: Floats = np.ones(1)
+        self._ancestors: list[Ints] = []  # each sample's number after each step
         for place in layout:
             with blame(place.title):
                 self._branch(place)
-        self.record = self.record.replace(notes=record.notes)
+        self.record = with_foresight(self.record.replace(notes=record.notes), foresee(surveys))
         assert self.record.replicate is not None
         self._rows, counts = members(*self.record.replicate, np.arange(len(self.probabilities)))
         self._ends = np.cumsum(np.append(0, counts))
@@ -57,6 +61,7 @@ class Enumeration:
         assert cells.replicate is not None and record.replicate is not None
         if not len(cells):
             self.record = advance(record, place, arranged, Picks(np.zeros(0, np.intp)))
+            self._ancestors.append(np.arange(worlds))
             return
         logs = sums(cells.replicate, _log_counts(place, cells), worlds)
         limits.within(
@@ -94,6 +99,7 @@ class Enumeration:
         }
         picks = Picks(units + np.repeat(copies.starts, lengths[chosen]), extra)
         self.record = advance(record, place, arranged, picks, parents)
+        self._ancestors = [*(own[parents] for own in self._ancestors), np.arange(len(parents))]
         self.probabilities = self.probabilities[parents]
         np.multiply.at(
             self.probabilities, copies.replicate, np.array([p for p, _ in outcomes])[chosen]
@@ -101,7 +107,9 @@ class Enumeration:
 
     def sample(self, index: int) -> Record:
         record = self.record.at(self._rows[self._ends[index] : self._ends[index + 1]])
-        return record.replace(steps=tuple(map(_alone, record.steps)), replicate=None)
+        # A later step's cells are numbered by the samples of its own time, not the final ones.
+        steps = [_alone(step, self._ancestors[k][index]) for k, step in enumerate(record.steps)]
+        return record.replace(steps=tuple(steps), replicate=None)
 
 
 def _log_counts(place: Place, cells: Cells) -> Floats:
@@ -166,10 +174,12 @@ def _outcomes(
     return outcomes, first, count
 
 
-def _alone(step: Step) -> Step:
+def _alone(step: Step, index: int) -> Step:
     """The step, without the units and cells of other samples."""
     assert step.unit is not None
-    units = np.unique(step.unit[step.unit >= 0])
+    units = np.zeros(0, np.intp)
+    if step.replicate is not None:  # a unit counts even if later steps left it no rows
+        units = np.flatnonzero(step.replicate[step.cell] == index)
     cells, cell = np.unique(step.cell[units], return_inverse=True)
     return Step(
         np.where(step.unit < 0, -1, np.searchsorted(units, step.unit)),
@@ -181,4 +191,5 @@ def _alone(step: Step) -> Step:
         None if step.lonely is None else step.lonely[units],
         {name: values[units] for name, values in step.columns.items()},
         step.approximation,
+        at_risk=step.at_risk,
     )

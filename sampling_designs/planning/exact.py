@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
-from ..core.drawing import Survey, set_sizes, sized, surveyed
+from ..core.claims import design_claim
 from ..core.layout import Layout, empties, overlap
 from ..core.phases import latest
 from ..core.sizes import Allocation, Rule
+from ..core.surveying import Survey, set_sizes, sized, surveyed
 from ..display.report import Facts, Report, Shown, number, percent, shares
 from ..errors import DesignError, blame
 from .frames import View, expected_hits, study_variable
@@ -31,16 +32,16 @@ class Moments(Shown):
         components: the variance that each stage adds.
         cv: the standard error as a fraction of the total.
         deff: the variance over that of an SRSWOR of the expected number of rows.
+        notes: what they assume.
 
     >>> shops = {"floor": [100, 200, 300, 1000], "sales": [11, 20, 24, 245]}
     >>> round(sd.PPSWR(1, size="floor").moments(shops, "sales").variance)
     14248
     """
 
-    def __init__(
-        self, name: str, stages: list[str], y: Floats, components: list[float], rows: float
-    ):
-        self._name, self._stages, self._rows = name, stages, rows
+    def __init__(self, name: str, layout: Layout, y: Floats, components: list[float], rows: float):
+        self._name, self._stages, self._rows = name, [place.label for place in layout], rows
+        self.notes = tuple(design_claim(layout).caveats)
         self.expectation, self.components = float(y.sum()), tuple(components)
         self.variance = sum(components)
         self.cv = math.sqrt(self.variance) / abs(self.expectation) if self.expectation else math.nan
@@ -64,7 +65,7 @@ class Moments(Shown):
             ),
         ]
         title = f"Exact moments of the estimated total of {self._name}"
-        return Report(title, [Facts(facts), shares(self._stages, self.components)])
+        return Report(title, [Facts(facts), shares(self._stages, self.components)], self.notes)
 
 
 class _Effect(NamedTuple):
@@ -258,4 +259,4 @@ def moments(layout: Layout, frame: Any, y: Any) -> Moments:
             chain.effects.append(chain.effect(view))
     components = [float(effect.variance.sum()) for effect in chain.effects]
     rows = float(expected_hits(views, len(values))[-1].sum())
-    return Moments(name, [place.label for place in layout], values, components, rows)
+    return Moments(name, layout, values, components, rows)

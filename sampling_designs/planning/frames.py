@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Floats, divide, spread, sums
 from ..core.cells import Cells
-from ..core.drawing import Survey, set_sizes
 from ..core.record import widened
 from ..core.sizes import Allocation, Rule
+from ..core.surveying import Survey, set_sizes
 from ..core.values import Count
 from ..errors import DesignError, plural
 from ..estimation.arguments import one_a_row, quantities

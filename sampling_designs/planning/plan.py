@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.drawing import surveyed
 from ..core.layout import Layout, Place
 from ..core.record import Record
+from ..core.surveying import surveyed
 from ..core.values import expect, is_number
 from ..display.report import Facts, Grid, Report, Shown, number
 from .frames import study_variable

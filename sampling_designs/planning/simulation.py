@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import limits
 from ..arrays import Floats, divide, frozen
+from ..core.claims import MEAN_IS_A_RATIO, Claim
 from ..core.drawing import generator
 from ..core.layout import Layout
 from ..core.values import expect, is_count
@@ -205,6 +206,12 @@ def simulate(
     joined = np.concatenate(results, axis=1)
     if quantile == "normal":
         joined[2] = np.inf
-    notes = [f"The variance estimates are approximate: {caveat}." for caveat in sorted(caveats)]
+    linearized = (MEAN_IS_A_RATIO,) if statistic == "mean" else ()
+    notes = Claim(tuple(sorted(caveats)), linearized).caveats
+    notes += [
+        f"{place.title}: each draw has fresh random numbers, in place of those given."
+        for place, fresh in zip(layout, job.layout, strict=True)
+        if place.stage != fresh.stage
+    ]
     truth = float(job.y.sum() if statistic == "total" else job.y.mean())
     return Simulation(f"{statistic.capitalize()} of {job.name}", truth, joined, level, notes)

@@ -13,10 +13,10 @@ import numpy as np
 from ..arrays import Codes, Flags, Floats, Ints, divide, spread, tally
 from ..core.arranging import arrange
 from ..core.cells import Cells
-from ..core.drawing import Survey
 from ..core.layout import Layout, Place
 from ..core.record import Record
 from ..core.sizes import Allocation
+from ..core.surveying import Survey
 from ..errors import DesignError
 from ..estimation.estimator import Estimator, by_domain
 from ..moments.form import SecondMoment

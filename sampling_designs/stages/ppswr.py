@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -54,6 +54,9 @@ class PPSWR(WithReplacement):
     def resized(self, n: Any = None, fraction: float | None = None) -> Any:
         size = self.size or self.probability
         return attrs.evolve(self, n=n, fraction=fraction, size=size, numbers=None)
+
+    def without_given_numbers(self) -> Self:
+        return self if self.numbers is None else attrs.evolve(self, numbers=None)
 
     def shares(self, cells: Cells) -> Floats:
         return cells.shares(self.needs("size", "to draw"))

@@ -18,7 +18,7 @@ import attrs
 import numpy as np
 
 from ..api.design import Stage
-from ..arrays import Array, Floats, Ints, divide, owners, ranges, stable_order, sums
+from ..arrays import Array, Floats, Ints, divide, owners, ranges, stable_order, starts_of, sums
 from ..core.cells import Cell, Cells
 from ..core.scheme import Picks, StageMoments, Weighing
 from ..core.values import Size, column_field, expect, is_count, plain, size_field
@@ -67,6 +67,11 @@ class RHC(Stage):
 
     def shares(self, cells: Cells) -> Floats:
         return cells.shares(self.needs("size", "to draw"))
+
+    def least_weights(self, cells: Cells) -> Floats:
+        p = self.shares(cells)
+        mates = np.minimum.reduceat(self._group_sizes(cells), starts_of(cells.n)) - 1
+        return np.asarray(1 + (mates * np.minimum.reduceat(p, cells.starts))[cells.cell] / p)
 
     def check(self, cells: Cells) -> None:
         self.shares(cells)

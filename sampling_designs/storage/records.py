@@ -68,6 +68,8 @@ def _encode_step(step: Step) -> dict[str, Any]:
         "pairs": step.form.pairs and [encode_array(part) for part in step.form.pairs],
         "columns": [[name, encode_array(values)] for name, values in step.columns.items()],
         "approximation": step.approximation,
+        "assumption": step.assumption,
+        "at_risk": _unless_none(_encode_table, step.at_risk),
     }
 
 
@@ -96,19 +98,27 @@ def _decode_step(data: Any, rows: int) -> Step:
         {str(name): decode_array(values, length=units) for name, values in data["columns"]},
         str(data["approximation"]),
         _unless_none(decode_array, data["row_weight"], "f", rows),
+        assumption=str(data.get("assumption", "")),
+        at_risk=_unless_none(_decode_table, data.get("at_risk")),
     )
 
 
-def encode_record(record: Record) -> dict[str, Any]:
+def _encode_table(table: Table) -> dict[str, Any]:
     columns = []
-    for name, column in record.table.columns().items():
+    for name, column in table.columns().items():
         with blame(f"Column {name!r}"):
             columns.append({"name": name} | encode_column(column))
-    steps = [_encode_step(step) for step in record.steps]
-    return {
-        "rows": len(record),
-        "columns": columns,
-        "steps": steps,
+    return {"rows": len(table), "columns": columns}
+
+
+def _decode_table(data: Any) -> Table:
+    rows = data["rows"]
+    return Table({str(c["name"]): decode_column(c, rows) for c in data["columns"]}, rows)
+
+
+def encode_record(record: Record) -> dict[str, Any]:
+    return _encode_table(record.table) | {
+        "steps": [_encode_step(step) for step in record.steps],
         "notes": list(record.notes),
         "position": _unless_none(encode_array, record.position),
     }
@@ -119,6 +129,6 @@ def decode_record(data: Any, layout: Layout) -> Record:
     if not (type(rows) is int and 1 <= len(data["steps"]) <= len(layout)):
         raise ValueError("its steps do not fit its design")
     steps = tuple(_decode_step(step, rows) for step in data["steps"])
-    table = Table({str(c["name"]): decode_column(c, rows) for c in data["columns"]}, rows)
+    table = _decode_table(data)
     position = _unless_none(decode_array, data.get("position"), "i", rows)
     return Record(layout, table, steps, tuple(map(str, data["notes"])), position=position)

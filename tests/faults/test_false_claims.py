@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_unbiased, close, over_all_samples, refused
+from support import assert_unbiased, close, nested_frame, over_all_samples, quietly, refused
 
 import sampling_designs as sd
 
@@ -67,3 +67,149 @@ def test_enumerate_and_draw_agree_on_the_order_of_hits(second, variance):
 def test_moments_refuse_a_plugin_whose_order_an_earlier_stage_changes():
     with refused("changes the order.*simulate"):
         (sd.Census(strata="z") >> EveryOther(4)).moments(INTERLEAVED, "y")
+
+
+UNBIASED = "The variance estimator is exactly unbiased"
+
+
+def with_numbers(frame):
+    rng = np.random.default_rng(1)
+    u, block = rng.random(510), rng.random(15)[frame["block"]]
+    return frame | {"u": u, "v": rng.random(510), "shifted": (u + 0.3) % 1, "of_block": block}
+
+
+BLOCKS = sd.Poisson(7, unit="block", prn="of_block")
+DEPENDENT = {
+    "one column": sd.Poisson(100, prn="u") >> sd.Poisson(50, prn="u"),
+    "two schemes": sd.Pareto(100, size="area", prn="u") >> S(80) >> sd.Poisson(50, prn="u"),
+    "a shifted copy": sd.Poisson(100, prn="u") >> sd.Poisson(50, prn="shifted"),
+    "inside hits": sd.SRSWR(4, unit="block") >> sd.Poisson(5, prn="u"),
+    "of hits": sd.SRSWR(40) >> sd.Poisson(20, prn="u"),
+    "a cluster's, for its rows": sd.Poisson(50, prn="of_block"),
+    "a cluster's, at both levels": BLOCKS >> sd.Poisson(5, prn="of_block"),
+    "also a size": sd.Poisson(50, size="u", prn="u"),
+}
+
+
+@pytest.mark.parametrize("name", DEPENDENT)
+def test_numbers_that_decide_two_selections_are_refused(name, villages):
+    design, frame = DEPENDENT[name], with_numbers(villages)
+    for use in (design.draw, design.summary, design.enumerate):
+        with refused("not be independent"):
+            use(frame)
+    for study in (design.moments, design.simulate):
+        with refused("not be independent"):
+            study(frame, "area")
+
+
+def test_each_stage_may_have_numbers_of_its_own(villages):
+    frame = with_numbers(villages)
+    first = sd.Poisson(100, prn="u").draw(frame)
+    with refused("not be independent.*its own column"):
+        first.subsample(sd.Poisson(50, prn="u"))
+    notes = first.subsample(sd.Poisson(50, prn="v")).total("area").notes
+    assert notes[0].startswith(f"{UNBIASED} if the numbers in 'u' are independent")
+    assert len((BLOCKS >> sd.Poisson(5, prn="u")).draw(frame))
+    assert len(sd.Poisson(100, prn="r").draw(frame | {"r": frame["u"].round(2) % 1}))
+
+
+@pytest.mark.parametrize(
+    "design", [sd.Poisson(100, prn="u"), sd.PPSWR(3, size="population", numbers=[1, 900, 9000])]
+)
+def test_every_simulated_draw_has_fresh_numbers(design, villages):
+    frame = with_numbers(villages)
+    study, exact = design.simulate(frame, "area", 2000, rng=1), design.moments(frame, "area")
+    assert abs(study.variance - exact.variance) < 4 * study.errors["variance"]
+    assert "fresh random numbers" in study.notes[0] and "assumes" in exact.notes[0]
+
+
+LONELY = {
+    "h": [0] * 4 + [1] * 4,
+    "first": [True] * 4 + [False] * 4,
+    "d": [1] * 5 + [0] * 3,
+    "y": [1, 2, 3, 4, 100, 5, 5, 5],
+}
+
+
+def test_a_lonely_cell_spoils_every_domain_that_it_could_hold():
+    for _, sample in S({0: 2, 1: 1}, strata="h").enumerate(LONELY):
+        with quietly():
+            totals = [sample.total("y", where="d"), *sample.total("y", by="d").values()]
+            by_stratum = sample.total("y", by="h")
+        for total in totals:
+            assert total.kind == "approximate" and "only one unit" in " ".join(total.notes).replace(
+                "sampled one", "only one"
+            )
+            assert UNBIASED not in repr(total)
+        assert [total.kind for total in by_stratum.values()] == ["unbiased", "approximate"]
+        assert by_stratum.contrast({0: 2}).kind == "unbiased"
+        assert sample.total("y", where={"h": 0}).kind == "unbiased"
+        assert sample.total("y", where={"h": 0, "d": 1}).notes == (f"{UNBIASED}.",)
+
+
+def skewed():
+    frame = nested_frame(4, 3)
+    odd, large = np.arange(12) % 2, np.where(np.arange(12) == 0, 30.0, 1.0)
+    return frame | {"odd": odd, "large": large}
+
+
+AT_RISK = {
+    "an unselected cluster": S(2, unit="a") >> S({0: 1, 1: 2, 2: 2, 3: 2}),
+    "a fraction of a random count": S(5) >> S(fraction=0.5, strata="odd"),
+    "a certainty unit's neighbour": S(4) >> sd.Sampford(2, size="large"),
+    "in another cluster": S(2, unit="a") >> sd.Sampford(2, size="large"),
+    "an emptied unit": S(1, unit="a") >> sd.Poisson(1),
+    "an approximate stage that a sample can escape": sd.Poisson(2) >> sd.Systematic(3),
+}
+
+
+@pytest.mark.parametrize("name", AT_RISK)
+def test_the_claim_covers_the_samples_that_were_not_drawn(name, tmp_path):
+    design, frame = AT_RISK[name], skewed()
+    with quietly():
+        samples = [design.draw(frame, rng=seed) for seed in range(12)]
+        samples += [sample for _, sample in design.enumerate(frame)[:30]]
+        samples[0].save(tmp_path / "sample.json")
+        samples.append(sd.load(tmp_path / "sample.json"))
+        assert {sample.total("y").kind for sample in samples} == {"approximate"}
+    for shown in (design.summary(frame), samples[0], design.simulate(frame, "y", 5, rng=1)):
+        assert "The variance is approximate" in repr(shown)
+
+
+SAFE = {
+    "a fraction of a fixed count": S(10) >> S(fraction=0.5),
+    "a fraction of large strata": S(200) >> S(fraction=0.3, strata="zone"),
+    "a pooled fraction": S(6, unit="block") >> S(fraction=0.03, pooled=True),
+    "by size from a large phase": S(100) >> sd.Sampford(10, size="population"),
+    "an allocation": S(6, unit="block") >> S(sd.Proportional(20)),
+    "self-weighting": S(4, unit="block") >> S(sd.SelfWeighting(0.05)),
+    "inside hits": sd.SRSWR(4, unit="block") >> S(1),
+}
+
+
+@pytest.mark.parametrize("name", SAFE)
+def test_a_design_that_cannot_leave_a_unit_lonely_keeps_its_claim(name, villages):
+    assert SAFE[name].draw(villages, rng=1).total("area").kind == "unbiased"
+
+
+def test_a_loss_is_named_in_the_line_that_makes_the_claim(villages):
+    lost = S(20).draw(villages, rng=1).lost(np.arange(20) < 3)
+    read = (S(20, population=510) >> S()).observe({"area": lost["area"]})
+    for sample in (lost, read):
+        assert sample.total("area").notes[0] == f"{UNBIASED} if the losses were at random."
+        assert "losses were at random" in sample.replicate_weights().notes[0]
+        assert "units lost" in repr(sample)
+
+
+def test_a_study_has_the_notes_of_its_estimates(villages):
+    cases = [
+        (S(1, strata="block", lonely="collapse"), "unbiased"),
+        (S(20), "ultimate_cluster"),
+        (sd.Systematic(20), "unbiased"),
+    ]
+    for design, variance in cases:
+        sample = design.draw(villages, rng=1)
+        note = sample.total("area", variance=variance).notes[0]
+        assert note.startswith("The variance is approximate")
+        assert note in design.simulate(villages, "area", 5, rng=1, variance=variance).notes
+        assert note in sample.replicate_weights(variance=variance).notes
