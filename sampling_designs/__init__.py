@@ -6,7 +6,7 @@ import typing as _typing
 from .api.design import Design, Stage, Stratified, compare
 from .core.cells import Cell, Cells
 from .core.scheme import Picks, StageMoments, Weighing
-from .core.sizes import Neyman, Proportional, SelfWeighting
+from .core.sizes import Allocation, Neyman, Proportional, SelfWeighting
 from .core.values import Count, Sum
 from .errors import DesignError, DesignWarning
 from .moments.form import SecondMoment
@@ -65,6 +65,7 @@ __all__ = [
     "RHC",
     "SRSWOR",
     "SRSWR",
+    "Allocation",
     "Cell",
     "CellStage",
     "Cells",

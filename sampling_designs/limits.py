@@ -1,5 +1,8 @@
 """Sizes past which a call refuses at once, instead of hanging or exhausting memory."""
 
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from .errors import DesignError
@@ -25,3 +28,33 @@ def within(amount: Any, limit: int, what: str, remedy: str) -> None:
     if not amount <= limit:
         shown = f"{amount:,.0f}" if amount < 1e15 else "more than 1e15"
         raise DesignError(f"too many {what}: {shown}, and the limit is {limit:,}. {remedy}")
+
+
+class OutOfMemoryError(DesignError, MemoryError):
+    """The work is within our limits, but not within this process's memory."""
+
+
+def within_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse at once work that needs at least this many bytes, if the process cannot have them."""
+    if needed > 2**28 and needed > (room := _room()):
+        raise OutOfMemoryError(
+            f"{what} needs at least {needed / 1e9:.1f} GB of memory, and this process can have "
+            f"{room / 1e9:.1f} GB more. {remedy}"
+        )
+
+
+def _room() -> float:
+    """The least of the machine's memory, its container's, and what the process's cap leaves."""
+    caps = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        caps.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(ValueError, OSError):
+        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError, ValueError, OSError):
+        import resource  # Windows has none
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+            caps.append(cap)
+            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            caps.append(cap - pages * resource.getpagesize())
+    return min(caps)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from ..core.calls import public
 from ..core.layout import Branch, Layout, Scope, lay_out
 from ..core.scheme import Scheme
 from ..core.values import Keyed, expect, expression, plain
@@ -73,6 +74,7 @@ class Design(Shown, ABC):
             "the draw is paused inside a Stratified. Resume it to that one's end first."
         )
 
+    @public
     def draw(
         self, *tables: Any, rng: Any = None, stages: int | None = None, empty: Any = None
     ) -> Sample:
@@ -88,6 +90,7 @@ class Design(Shown, ABC):
         record = surveying.start(self._layout(), tables[0])
         return Sample(self, drawing.draw(record, tables[1:], rng, stages, empty))
 
+    @public
     def observe(self, table: Any) -> Sample:
         """Read a sample that was drawn elsewhere."""
         from ..core import observing, surveying
@@ -95,6 +98,7 @@ class Design(Shown, ABC):
 
         return Sample(self, observing.observe(surveying.start(self._layout(), table)))
 
+    @public
     def enumerate(self, frame: Any) -> Sequence[tuple[float, Sample]]:
         """Every possible sample, with its probability."""
         from ..planning.enumeration import Enumeration
@@ -102,18 +106,21 @@ class Design(Shown, ABC):
 
         return Samples(self, Enumeration(self._layout(), frame))
 
+    @public
     def moments(self, frame: Any, y: Any) -> Moments:
         """The exact expectation and variance of the estimated total of `y`."""
         from ..planning.exact import moments
 
         return moments(self._layout(), frame, y)
 
+    @public
     def plan(self, frame: Any, y: Any) -> Plan:
         """The variance of the total of `y`, as a function of the stage sizes."""
         from ..planning.plan import from_frame
 
         return from_frame(self._layout(), frame, y)
 
+    @public
     def simulate(
         self,
         frame: Any,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from ..core.calls import public
 from ..estimation import distributions, statistics
 from ..estimation.basis import Basis
 from ..estimation.estimate import Estimates
@@ -22,6 +23,7 @@ class Estimating:
 
     _basis: Basis
 
+    @public
     def total(
         self,
         y: Any,
@@ -34,6 +36,7 @@ class Estimating:
         """The total of `y`."""
         return statistics.total(Query(self._basis, by, where, missing, variance), y)
 
+    @public
     def mean(
         self,
         y: Any,
@@ -47,6 +50,7 @@ class Estimating:
         """The total over the estimated count, or a known `population` (with `by`, a mapping)."""
         return statistics.mean(Query(self._basis, by, where, missing, variance), y, population)
 
+    @public
     def ratio(
         self,
         y: Any,
@@ -60,6 +64,7 @@ class Estimating:
         """The total of `y` over the total of `x`."""
         return statistics.ratio(Query(self._basis, by, where, missing, variance), y, x)
 
+    @public
     def proportion(
         self,
         y: Any,
@@ -72,6 +77,7 @@ class Estimating:
         """The share of each category of `y`, with intervals inside [0, 1]."""
         return distributions.proportion(Query(self._basis, by, where, missing, variance), y)
 
+    @public
     def quantile(
         self,
         y: Any,
@@ -85,6 +91,7 @@ class Estimating:
         """The least `y` with the share `q` at or below it, with Woodruff's interval."""
         return distributions.quantile(Query(self._basis, by, where, missing, variance), y, q)
 
+    @public
     def smooth(
         self,
         function: Callable[..., Any],

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, overload
 
 from ..arrays import Array, Floats, frozen
 from ..core import attaching, drawing, losses
+from ..core.calls import public
 from ..core.exporting import beside, design_columns
 from ..core.merging import merge_strata
 from ..core.record import Record
@@ -107,6 +108,7 @@ class Sample(Shown, Estimating, Exportable):
             )
         return self._record
 
+    @public
     def resume(
         self, *tables: Any, rng: Any = None, stages: int | None = None, empty: Any = None
     ) -> Sample:
@@ -120,6 +122,7 @@ class Sample(Shown, Estimating, Exportable):
             raise DesignError("every stage is drawn. Use attach() for data, or subsample() to cut.")
         return Sample(self.design, drawing.draw(record, tables, rng, stages, empty))
 
+    @public
     def attach(self, table: Any, on: str | Sequence[str]) -> Sample:
         """Join measurements by the key columns `on`. Rows with no match are reported."""
         keys = names(on)
@@ -135,6 +138,7 @@ class Sample(Shown, Estimating, Exportable):
         design = self.design._inserting(more, len(record.steps))
         return design, record.replace(layout=design._layout())
 
+    @public
     def subsample(self, stage: Design, *, rng: Any = None) -> Sample:
         """Draw one more stage from the sample as it stands, as after a budget cut."""
         expect(
@@ -147,6 +151,7 @@ class Sample(Shown, Estimating, Exportable):
         design, record = self._extended(stage)
         return Sample(design, drawing.draw(record, (), rng, len(stage.stages), None))
 
+    @public
     def lost(
         self,
         where: Any,
@@ -181,6 +186,7 @@ class Sample(Shown, Estimating, Exportable):
             record = merge_strata(self._record, groups, stage)
         return Sample(self.design, record, self._basis.calibration)
 
+    @public
     def calibrate(
         self,
         totals: Mapping[Any, Any],
@@ -203,16 +209,19 @@ class Sample(Shown, Estimating, Exportable):
         targets = Targets(plain(totals), plain(population), method, plain(bounds))
         return Sample(self.design, record, Calibration(record, targets))
 
+    @public
     def poststratify(self, by: str | Sequence[str], counts: Mapping[Any, float]) -> Sample:
         """Calibrate to the population count of each cell of `by`, a column or several."""
         ok = isinstance(by, str | list | tuple) and by and are_names(names(by))
         expect(ok, "poststratify", "by", by, "a column name or a list of them")
         return self.calibrate({plain(by): counts})
 
+    @public
     def rake(self, margins: Mapping[Any, Mapping[Any, float]], *, bounds: Any = None) -> Sample:
         """Calibrate to several margins at once, each a mapping from label to count."""
         return self.calibrate(margins, method="raking", bounds=bounds)
 
+    @public
     def replicate_weights(
         self,
         method: str = "fay",
@@ -230,6 +239,7 @@ class Sample(Shown, Estimating, Exportable):
         """Treat this as a pilot: the variance of the total of `y` as a function of the sizes."""
         return from_pilot(self._uncalibrated("serve as a pilot"), y)
 
+    @public
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
         from ..storage.files import write

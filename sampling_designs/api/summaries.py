@@ -41,7 +41,8 @@ def _what(
     elif stage.takes_all:
         size = ["takes every unit"]
     elif stage.fraction is not None:
-        size = [f"fraction {stage.fraction:g}"]
+        each = stage.fraction.values() if isinstance(stage.fraction, Keyed) else [stage.fraction]
+        size = [f"fraction {span(min(each), max(each))}"]
     elif isinstance(stage.n, Keyed):
         size = [
             f"n = {span(min(stage.n.values()), max(stage.n.values()))} by "

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .. import limits
-from ..arrays import Flags, Floats, Ints, pairs_within, stable_order, tally
+from ..arrays import Array, Flags, Floats, Ints, pairs_within, stable_order, tally
 from ..core.cells import Cells
 from ..core.scheme import Weighing
 from ..core.values import Size, column_field, expect, size_field
@@ -19,13 +19,18 @@ from .design import Stage
 HAJEK = "Hajek's formula stands in for the joint probabilities"
 
 
+def limit_pairs(counts: Array) -> None:
+    """Refuse cells with this many sampled units each, if their pairs are too many to hold."""
+    remedy = "Use more strata, or sd.Pareto, whose variance needs no joint probabilities."
+    limits.within(counts.max(initial=0), limits.JOINT_UNITS, "sampled units in a cell", remedy)
+    limits.within(counts @ (counts - 1.0) / 2, limits.PAIRS, "pairs of units", remedy)
+
+
 def free_pairs(cell: Ints, cells: int, pi: Floats) -> tuple[Ints, Ints]:
     """Every pair of units in one cell, neither of them certain."""
     free = np.flatnonzero(pi < 1)
     counts = tally(cell[free], cells)
-    remedy = "Use more strata, or sd.Pareto, whose variance needs no joint probabilities."
-    limits.within(counts.max(initial=0), limits.JOINT_UNITS, "sampled units in a cell", remedy)
-    limits.within(counts @ (counts - 1.0) / 2, limits.PAIRS, "pairs of units", remedy)
+    limit_pairs(counts)
     free = free[stable_order(cell[free], cells)]
     i, j = pairs_within(counts)
     return free[i], free[j]
@@ -115,7 +120,8 @@ class Unequal(BySize):
             )
         problem = f"the diagonal of joint differs from {self.inclusion!r}"
         remedy = "Put the units in their order of appearance, with inclusion on the diagonal."
-        cells.require(np.isclose(matrix[at, at], pi, 1e-4, 0), problem, remedy)
+        if matrix.diagonal().any():  # some software leaves it at zero
+            cells.require(np.isclose(matrix[at, at], pi, 1e-4, 0), problem, remedy)
         i, j = free_pairs(cells.cell, len(cells), pi)
         joint = matrix[at[i], at[j]]
         wrong = (joint <= 0) | (joint > np.minimum(pi[i], pi[j]) * (1 + 1e-6))

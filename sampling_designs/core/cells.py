@@ -136,11 +136,13 @@ class Cells(Grouping):
             return self._source.split(column)[self._ids]
         return spread(self.cell, self.flags(column), len(self))
 
-    def row_weights(self, column: str) -> Floats:
-        """A column of weights, one a row. A row of weight zero still counts towards `n`."""
+    def row_weights(self, column: str | float) -> Floats:
+        """A column of weights, or one for every row. A row of weight zero counts towards `n`."""
+        if not isinstance(column, str):
+            return np.full(len(self._rows.table), float(column))
         weights = self._rows.table.numbers(column)
-        bad = self._summed(~((weights >= 0) & (weights < 1e50)))
-        self.require(bad == 0, f"column {column!r} is negative, missing or infinite", "Mend it.")
+        bad = self._summed(~(abs(weights) < 1e50))
+        self.require(bad == 0, f"column {column!r} is missing or infinite", "Fill in a number.")
         return weights
 
     def _values(self, size: Size, remedy: str | None = None) -> Array:

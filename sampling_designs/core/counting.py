@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 
+import attrs
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, shared, sums
@@ -13,7 +14,8 @@ from .cells import Cells
 from .layout import Layout, Place, empties
 from .phases import latest
 from .record import Record, present, widened
-from .sizes import stated_sizes
+from .scheme import Scheme
+from .sizes import by_cell, rounded, stated_sizes
 from .values import Keyed
 
 
@@ -39,15 +41,16 @@ def populations(
     population, notes = _from_earlier_n(record, place, arranged, counted)
     # With ten survivors or so a cell, it is most unlikely that another has none.
     if notes and cells.counts.sum() < 10 * len(record.steps[place.phases[-1]].n):
-        warn(f"{place.title}: {notes[0]} If that may be false, give it population=.")
+        warn(
+            f"{place.title}: its population assumes that {notes[0]}. "
+            "If that may be false, give it population=."
+        )
     return population, notes
 
 
 def _given_population(place: Place, cells: Cells) -> Floats:
     given = place.stage.population
-    population = (
-        cells.per_cell(given) if isinstance(given, str) else np.full(len(cells), given, float)
-    )
+    population = rounded(by_cell(given, cells, "population"))
     whole = (population >= 1) & (population < 2**53) & (population == np.floor(population))
     problem = f"population={given!r} is not a count"
     cells.require_cells(whole, problem, "Give the number of units, never a sampling fraction.")
@@ -97,7 +100,7 @@ def _from_earlier_n(
         strata = {name for k in crossed for name in layout[k].stage.strata}
         strata |= set() if keyed else set(earlier.stage.strata)
         if strata - set(place.cell_columns) or crossed & counted:
-            notes.append(f"its population assumes that every cell of {name} still has rows.")
+            notes.append(f"every cell of {name} still has rows")
         population += sums(target, step.n, len(cells) + 1)[1:]
     return population, notes
 
@@ -143,7 +146,7 @@ def sample_sizes(
         if stage.selected is None:
             counted.add(place.number)
         return counts, counts
-    hint = ", and give draw= if a cluster was hit twice" if stage.replace else ""
+    hint = ", and give draw= if a cluster was hit twice" if numbers_hits(stage) else ""
     problem = "the table has more units than the stated n"
     cells.require_cells(counts <= stated, problem, f"Check n, unit= and strata={hint}.")
     if not stage.replace:
@@ -170,11 +173,18 @@ def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
     )
 
 
+def numbers_hits(stage: Scheme) -> bool:
+    """Whether the stage takes `draw=`."""
+    return any(field.alias == "draw" for field in attrs.fields(type(stage)))
+
+
 def require_all(place: Place, cells: Cells, ok: Flags) -> None:
     keywords = [] if place.unit is None else [f"unit={place.unit!r}"]
     keywords += [f"strata={list(place.stage.strata)!r}"] if place.stage.strata else []
     keywords += ["pooled=True"] if place.stage.pooled else []
     remedy = f"If the others were lost at random, add >> sd.SRSWOR({', '.join(keywords)}) after it."
-    if place.stage.replace:
+    if not place.stage.draws:
+        remedy = "If the weights already allow for the others, leave n out."
+    if numbers_hits(place.stage):
         remedy += " If a unit was hit twice, name the column that numbers the hits in draw=."
     cells.require_cells(ok, "the table has fewer units than the stated n", remedy)

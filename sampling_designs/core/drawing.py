@@ -21,6 +21,8 @@ from .scheme import Picks
 from .surveying import cleaned, sized, survey
 from .values import expect
 
+_BYTES_A_HIT, _BYTES_A_ROW = 64, 24  # at the least
+
 
 def generator(rng: Any) -> np.random.Generator:
     try:
@@ -36,6 +38,8 @@ def draw(record: Record, tables: Sequence[Any], rng: Any, stages: Any, empty: An
     ok = stages is None or (isinstance(stages, int | np.integer) and 1 <= stages <= left)
     expect(ok, "draw", "stages", stages, f"a whole number from 1 to {left}, the steps left")
     stop, rng = first + (left if stages is None else stages), generator(rng)
+    if any(isinstance(table, int | np.integer | np.random.Generator) for table in tables):
+        raise DesignError("a seed was passed where a table goes. Name it: rng=1.")
     read = [cleaned(record.layout, read_table(table)) for table in tables]
     record = record.noting(*(note for _, notes in read for note in notes))
     listings = [table for table, _ in read]
@@ -66,6 +70,10 @@ def select(place: Place, arranged: Arranged, rng: np.random.Generator) -> Picks:
         return Picks(np.zeros(0, np.intp))
     remedy = "Lower n, or draw the strata separately."
     limits.within(cells.n.sum(), limits.ROWS, "units to draw", remedy)
+    if place.stage.replace:
+        rows = cells.n.sum() * len(cells._rows.table) / (cells._source or cells).counts.sum()
+        limits.within(rows, limits.ROWS, "rows to draw", remedy)
+        limits.within_memory(_BYTES_A_HIT * cells.n.sum() + _BYTES_A_ROW * rows, "the draw", remedy)
     return place.stage.select(cells, rng)
 
 
@@ -87,9 +95,6 @@ def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Step, tuple[s
     n = tally(cell, len(cells))
     if stage.fixed_size and not np.array_equal(n, cells.n):
         raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
-    if stage.replace:
-        per_unit = len(cells._rows.table) / (cells._source or cells).counts.sum()
-        limits.within(len(units) * per_unit, limits.ROWS, "rows to draw", "Lower n.")
     weighing = stage.weigh(cells, picks)
     rows, unit = cells._rows_of(units, cell)
     return rows, make_step(place, cells, cell, n, weighing)._replace(unit=unit), weighing.notes

@@ -18,7 +18,7 @@ from ..tables.table import Table
 from .cells import Cells
 from .layout import empties, overlap
 from .record import Record
-from .sizes import Allocation, Rule
+from .sizes import Rule, SharedTotal
 from .surveying import Survey, set_sizes
 from .values import Keyed
 
@@ -157,7 +157,7 @@ class _Outlook:
 
     def _least_n(self, population: Floats) -> Floats:
         rule = self.stage.n
-        if isinstance(rule, Allocation) and self.earlier:
+        if isinstance(rule, SharedTotal) and self.earlier:
             floor = rule.least_size(self._most_cells())
             return (
                 np.full(len(population), floor) if self.stage.replace else population.clip(0, floor)

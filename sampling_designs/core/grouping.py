@@ -45,6 +45,7 @@ class Grouping:
     n: Array
     _ids: Ints  # for a copy: each cell's number in the source
     provisional = False
+    all_reached = True  # no earlier stage is still to choose among the cells
     complete = False  # no cell of the population is absent
     replicate: Ints | None = None  # of each cell, when many samples are drawn together
 

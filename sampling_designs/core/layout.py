@@ -73,8 +73,8 @@ class Place(NamedTuple):
                 found.append(value)
             elif isinstance(value, tuple) and value and isinstance(value[0], str):
                 pending.extend(value)
-            elif hasattr(value, "column"):
-                found.append(value.column)
+            elif attrs.has(type(value)):  # a size or a rule
+                pending.extend(attrs.astuple(value, recurse=False))
         return found
 
 

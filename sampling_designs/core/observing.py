@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, combine, spread, tally
-from ..errors import DesignError, blame, plural
+from ..errors import DesignError, blame, plural, warn
 from .arranging import arrange, branch_rows
 from .counting import erasers, populations, require_all, sample_sizes
+from .hits import assumed_hits
 from .layout import Place
-from .record import Record, empty_step, make_step, widened
+from .record import Record, Step, empty_step, make_step, widened
 
 
 def observe(record: Record) -> Record:
@@ -62,9 +63,25 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
     if step.row_weight is not None:
         step = step._replace(row_weight=widened(step.row_weight, inside, len(record), 1.0))
     step = step._replace(unit=widened(cells._unit_of_rows(), inside, len(record), -1))
-    return record.then(step).noting(
-        *(f"{place.title}: {note}" for note in (*notes, *weighing.notes))
-    )
+    _warn_of_a_second_weight(record, place, step)
+    assumed = [*notes, *assumed_hits(layout, place, cells)]
+    step = step._replace(assumption=", and ".join(assumed))
+    return record.then(step).noting(*(f"{place.title}: {note}" for note in weighing.notes))
+
+
+def _warn_of_a_second_weight(record: Record, place: Place, step: Step) -> None:
+    """A given weight is usually final, so a stage around it or inside it would count twice."""
+    for number in place.above:
+        pair = [(record.layout[number], record.steps[number]), (place, step)]
+        for (given, own), (other, theirs) in (pair, pair[::-1]):
+            weighs = theirs.row_weight is not None or (theirs.weight != 1).any()
+            later_phase = other is place and (place.phases or place.is_loss or place.stage.selected)
+            if own.row_weight is not None and weighs and not later_phase:
+                warn(
+                    f"{other.title} multiplies the weights that {given.title} reads. If those are "
+                    f"final weights, that counts it twice: use {type(given.stage).__name__} alone."
+                )
+                return
 
 
 def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:

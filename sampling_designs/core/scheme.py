@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -13,12 +13,17 @@ import numpy as np
 from ..arrays import Array, Flags, Floats, Ints
 from ..errors import DesignError
 from ..moments.form import SecondMoment
+from .calls import refuse_foreign
 from .cells import Cell, Cells
-from .sizes import Rule, as_sizes, stated_sizes
+from .sizes import Rule, as_counts, as_sizes, by_cell, stated_sizes
 from .values import Keyed, column_field, columns_field, expect, is_count, is_number, plain
 
 LONELY = ("collapse", "center", "average", "certainty")
 _NOTHING: Mapping[str, Array] = MappingProxyType({})
+
+
+def _each(value: Any) -> Iterable[Any]:
+    return value.values() if isinstance(value, Keyed) else [value]
 
 
 class Picks(NamedTuple):
@@ -73,13 +78,13 @@ class StageMoments(NamedTuple):
 class Scheme(ABC):
     """The keywords that every stage takes, and the methods that a scheme supplies."""
 
-    n: Any = attrs.field(default=None, converter=as_sizes)
-    fraction: float | None = attrs.field(default=None, kw_only=True, converter=plain)
+    n: Any = attrs.field(default=None, converter=as_counts)
+    fraction: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
     unit: str | None = column_field()
     strata: Any = columns_field()
     pooled: bool = attrs.field(default=False, kw_only=True, converter=plain)
     lonely: str | None = attrs.field(default=None, kw_only=True)
-    population: int | str | None = attrs.field(default=None, kw_only=True, converter=plain)
+    population: Any = attrs.field(default=None, kw_only=True, converter=as_counts)
     selected: str | None = column_field()
 
     #: Why the variance estimator is not exactly unbiased; None if it is.
@@ -101,27 +106,33 @@ class Scheme(ABC):
     #: No sample's probability depends on the order in which earlier stages leave the units.
     any_row_order: ClassVar[bool] = False
 
+    if not TYPE_CHECKING:
+
+        def __new__(cls, *arguments, **keywords):
+            refuse_foreign(cls.__name__, cls.__init__, keywords)
+            return super().__new__(cls)
+
     def __attrs_post_init__(self) -> None:
         def fits(n: object) -> bool:
             return is_count(n) if self.fixed_size else is_number(n) and n > 0  # type: ignore[operator]
 
         n, fraction, population = self.n, self.fraction, self.population
-        sizes = n.values() if isinstance(n, Keyed) else [n]
         number = "a positive whole number" if self.fixed_size else "a positive number"
-        ok = n is None or isinstance(n, str | Rule) or all(map(fits, sizes))
+        ok = n is None or isinstance(n, str | Rule) or all(map(fits, _each(n)))
         expect(ok, self, "n", n, f"{number}, a column, a mapping of such numbers, or a rule")
         if fraction is not None:
             most = np.inf if self.replace else 1
-            expect(
-                is_number(fraction) and 0 < fraction <= most,
-                self,
-                "fraction",
-                fraction,
-                "in (0, 1]",
-            )
+            ok = all(is_number(f) and 0 < f <= most for f in _each(fraction))
+            expect(ok, self, "fraction", fraction, "in (0, 1], or a mapping of such numbers")
             expect(n is None, self, "n", n, "left out when fraction is given")
-        ok = population is None or isinstance(population, str) or is_count(population)
-        expect(ok, self, "population", population, "a count (never a fraction) or a column")
+        ok = (
+            population is None
+            or isinstance(population, str)
+            or all(map(is_count, _each(population)))
+        )
+        expect(
+            ok, self, "population", population, "a count (never a fraction), a column or a mapping"
+        )
         expect(isinstance(self.pooled, bool), self, "pooled", self.pooled, "True or False")
         ok = self.lonely is None or (isinstance(self.lonely, str) and self.lonely in LONELY)
         expect(ok, self, "lonely", self.lonely, f"one of {', '.join(map(repr, LONELY))}")
@@ -181,6 +192,14 @@ class Scheme(ABC):
         hits = cells.n[cells.cell] * ((1 / cells.counts)[cells.cell] if shares is None else shares)
         return np.asarray(1 / hits if self.replace else 1 / np.minimum(hits, 1))
 
+    def effective_size(self, N: Floats, n: Floats) -> Floats | None:
+        """For plans: the n at which the textbook law gives this scheme's variance; None if none.
+
+        The law is H / n with replacement, and H (N / n - 1) / (N - 1) without, where
+        H = sum(z**2 / p) - Z**2.
+        """
+        return n if self.simple else None
+
     def permanent_numbers(self) -> str | None:
         """The column of random numbers that decides the draw: by default, the keyword `prn`."""
         column = getattr(self, "prn", None)
@@ -201,7 +220,7 @@ class Scheme(ABC):
         if isinstance(self.n, Rule):
             sizes = self.n.sizes(cells, most)
         elif self.fraction is not None:
-            sizes = self.fraction * cells.population
+            sizes = by_cell(self.fraction, cells, "fraction") * cells.population
         elif sizes is None:
             raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
         return np.maximum(np.floor(sizes + 0.5 + 1e-9), 1) if self.fixed_size else sizes

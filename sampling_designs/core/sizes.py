@@ -11,7 +11,23 @@ import numpy as np
 from ..arrays import Array, Floats, Ints, divide, ranges, starts_of, sums, tally
 from ..errors import DesignError, few
 from .cells import Cells
-from .values import Keyed, Sum, column_name, expect, expression, is_count, is_number, plain
+from .values import (
+    Keyed,
+    Size,
+    Sum,
+    column_name,
+    expect,
+    expression,
+    is_count,
+    is_number,
+    plain,
+    size_field,
+)
+
+
+def as_sizes(value: Any) -> Any:
+    """A pandas Series of sizes is a mapping too."""
+    return plain(value.to_dict() if hasattr(value, "to_dict") else value)
 
 
 class Rule(ABC):
@@ -28,7 +44,7 @@ class Rule(ABC):
 
 
 @attrs.frozen(repr=False)
-class Allocation(Rule):
+class SharedTotal(Rule):
     """A total, shared among all of a stage's cells."""
 
     total: int = attrs.field(converter=plain)
@@ -44,6 +60,10 @@ class Allocation(Rule):
         """What each of that many cells is sure to get, if it has the units."""
         return 2.0 if self.total >= 2 * cells else 1.0
 
+    def bounds(self, cells: Cells, most: Floats) -> tuple[Floats, Floats]:
+        """Two units a cell, so that its variance can be estimated; and all that it has."""
+        return np.minimum(2, most), most
+
     def sizes(self, cells: Cells, most: Floats) -> Floats:
         family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
         count = int(family.max()) + 1
@@ -58,8 +78,7 @@ class Allocation(Rule):
                     f"{self!r} asks for more than the {most.sum():,.0f} units in the frame. "
                     "Lower the total, or use sd.Census()."
                 )
-        # Two units a cell where the total allows it, so that the variance can be estimated.
-        least = np.minimum(2, most)
+        least, most = self.bounds(cells, most)
         least[(sums(family, least, count) > self.total)[family]] = 1
         claims = self.claims(cells)
         claims = np.maximum(claims, 1e-12 * (claims.max() or 1) * cells.counts / cells.counts.max())
@@ -83,7 +102,7 @@ def _largest_remainders(exact: Floats, family: Ints, count: int, total: int) -> 
 
 
 @attrs.frozen(repr=False)
-class Proportional(Allocation):
+class Proportional(SharedTotal):
     """Share `total` among the cells in proportion to their numbers of units.
 
     Every cell gets at least two units where the total allows it, and otherwise one.
@@ -99,7 +118,7 @@ class Proportional(Allocation):
 
 
 @attrs.frozen(repr=False)
-class Neyman(Allocation):
+class Neyman(SharedTotal):
     """Share `total` in proportion to N times the standard deviation of the units' totals.
 
     The floor is that of `Proportional`. What a full cell cannot take goes to the others.
@@ -128,6 +147,71 @@ class Neyman(Allocation):
 
 
 @attrs.frozen(repr=False)
+class Allocation(SharedTotal):
+    """Share `total` in proportion to (a cell's total `size`) ** `power` * `spread` / sqrt(`cost`).
+
+    `size` is a column, and by default counts the units. `spread` (known standard deviations),
+    `cost`, `minimum` and `maximum` are each a number, a mapping by stratum, or a column that is
+    constant within cells. A cell with fewer units than `minimum` is taken whole.
+
+    >>> rule = sd.Allocation(60, spread={"hills": 3, "plain": 1})
+    >>> sd.SRSWOR(rule, strata="zone").draw(frame, rng=1)["zone"].tolist().count("hills")
+    40
+    """
+
+    size: Size | None = size_field()
+    power: float = attrs.field(default=1, kw_only=True, converter=plain)
+    spread: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
+    cost: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
+    minimum: Any = attrs.field(default=2, kw_only=True, converter=as_sizes)
+    maximum: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
+    __repr__ = expression
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        expect(is_number(self.power) and self.power >= 0, self, "power", self.power, "from 0 up")
+        for name in ("spread", "cost", "minimum", "maximum"):
+            given = getattr(self, name)
+            counts = name in ("minimum", "maximum")
+            each = given.values() if isinstance(given, Keyed) else [given]
+            ok = all(is_count(x) if counts else is_number(x) and x >= 0 for x in each)
+            wanted = f"a {'count' if counts else 'number from 0 up'}, a column or a mapping"
+            expect(ok or given is None or isinstance(given, str), self, name, given, wanted)
+
+    def _of_cells(self, name: str, cells: Cells, default: float) -> Floats:
+        given = getattr(self, name)
+        values = np.full(len(cells), default) if given is None else by_cell(given, cells, name)
+        ok = values >= 0 if name == "spread" else values > 0
+        if name in ("minimum", "maximum"):
+            ok &= values == np.floor(values)
+        cells.require_cells(ok, f"{name}={given!r} has a value that is out of range", "Mend it.")
+        return values
+
+    def claims(self, cells: Cells) -> Floats:
+        size = Sum(self.size) if isinstance(self.size, str) else self.size
+        totals = 1.0 * cells.counts if size is None else cells.total(cells.values(size))
+        cells.require_cells(totals >= 0, f"size={self.size!r} adds up to less than 0", "Mend it.")
+        spread, cost = self._of_cells("spread", cells, 1.0), self._of_cells("cost", cells, 1.0)
+        return np.asarray((totals / (totals.max() or 1)) ** self.power * spread / np.sqrt(cost))
+
+    def least_size(self, cells: float) -> float:
+        least = self.minimum if isinstance(self.minimum, int | float) else 1
+        return 1.0 if self.maximum == 1 or self.total < least * cells else float(least)
+
+    def bounds(self, cells: Cells, most: Floats) -> tuple[Floats, Floats]:
+        low, high = self._of_cells("minimum", cells, 1.0), self._of_cells("maximum", cells, np.inf)
+        cells.require_cells(low <= high, "minimum= is above maximum=", "Mend one of them.")
+        low, high = np.minimum(low, most), np.minimum(high, most)
+        if cells.replicate is None and cells.complete and not cells.provisional:  # noqa: SIM102
+            if not low.sum() <= self.total <= high.sum():
+                raise DesignError(
+                    f"{self!r} cannot meet its bounds, which allow a total from {low.sum():,.0f} "
+                    f"to {high.sum():,.0f}. Change the total, or minimum= and maximum=."
+                )
+        return low, high
+
+
+@attrs.frozen(repr=False)
 class SelfWeighting(Rule):
     """Take as many units as gives each the overall sampling `rate`, so a weight of `1 / rate`.
 
@@ -149,39 +233,56 @@ class SelfWeighting(Rule):
         return self.rate * cells.total(cells._earlier_weights())
 
 
-def as_sizes(value: Any) -> Any:
-    """A pandas Series of sizes is a mapping too."""
-    return plain(value.to_dict() if hasattr(value, "to_dict") else value)
-
-
 def stated_sizes(n: object, cells: Cells, whole: bool) -> Array | None:
     """The sizes that a number, a column or a mapping gives; None for anything else."""
-    if isinstance(n, int | float):
-        return np.full(len(cells), float(n))
-    if isinstance(n, Keyed):
-        return _looked_up(n, cells)
-    if not isinstance(n, str):
+    if not isinstance(n, int | float | Keyed | str):
         return None
-    sizes = cells.per_cell(n)
-    ok = (sizes > 0) & (sizes < 2**53) & ((sizes % 1 == 0) | (not whole))
-    problem = f"column {n!r} must give n as a positive {'whole ' if whole else ''}number"
-    cells.require_cells(ok, problem, "Every cell needs a chance to be in the sample.")
+    sizes = by_cell(n, cells, "n")
+    if isinstance(n, str):
+        sizes = rounded(sizes) if whole else sizes
+        ok = (sizes > 0) & (sizes < 2**53) & ((sizes % 1 == 0) | (not whole))
+        problem = f"column {n!r} must give n as a positive {'whole ' if whole else ''}number"
+        cells.require_cells(ok, problem, "Every cell needs a chance to be in the sample.")
     return sizes
 
 
-def _looked_up(n: Keyed, cells: Cells) -> Floats:
+def rounded(counts: Floats) -> Floats:
+    """Whole numbers in place of those that miss one by floating-point error alone."""
+    nearest = counts.round()
+    return np.where(abs(counts - nearest) <= 1e-11 * abs(nearest), nearest, counts)
+
+
+def as_counts(value: Any) -> Any:
+    """A count, or a mapping of them, without floating-point error."""
+    value = as_sizes(value)
+    if isinstance(value, Keyed):
+        return Keyed({label: as_counts(count) for label, count in value.items()})
+    finite = isinstance(value, float) and is_number(value)
+    return float(rounded(np.array(value))) if finite else value
+
+
+def by_cell(given: float | str | Keyed, cells: Cells, keyword: str) -> Floats:
+    """Each cell's value of a keyword that is a number, a column or a mapping."""
+    if isinstance(given, str):
+        return cells.per_cell(given)
+    if not isinstance(given, Keyed):
+        return np.full(len(cells), float(given))
     columns = cells._rows.key_columns
     if not columns:
-        raise DesignError("n is a mapping, but there is nothing to key it by. Add strata=.")
+        raise DesignError(
+            f"{keyword} is a mapping, but there is nothing to key it by. Add strata=."
+        )
     keys, labels = cells._keys()
     by = " and ".join(map(repr, columns))
-    if absent := [repr(label) for label in labels if label not in n]:
+    if absent := [repr(label) for label in labels if label not in given]:
         raise DesignError(
-            f"n has no entry for these labels of {by}: {few(absent)}. "
-            f"Add them; its keys are {few(map(repr, n))}."
+            f"{keyword} has no entry for these labels of {by}: {few(absent)}. "
+            f"Add them; its keys are {few(map(repr, given))}."
         )
-    if cells.complete and len(labels) < len(n):
+    if cells.complete and len(labels) < len(given):
         found = set(labels)
-        strangers = few([repr(key) for key in n if key not in found])
-        raise DesignError(f"n names labels that {by} does not have: {strangers}. Remove them.")
-    return np.array([n[label] for label in labels], float)[keys.codes]
+        strangers = few([repr(key) for key in given if key not in found])
+        raise DesignError(
+            f"{keyword} names labels that {by} does not have: {strangers}. Remove them."
+        )
+    return np.array([given[label] for label in labels], float)[keys.codes]

@@ -50,7 +50,7 @@ def sized(
 ) -> tuple[Arranged, Array]:
     """The step's cells with their sizes. `ahead` says that earlier steps are yet to be drawn."""
     cells, inside = arrange(record, place, ordered=True, complete=complete)
-    stage = place.stage
+    stage, cells.all_reached = place.stage, not ahead
     cells.provisional = ahead and (bool(place.phases) or stage.pooled or isinstance(stage.n, Rule))
     return Arranged(cells, inside), set_sizes(stage, cells)
 

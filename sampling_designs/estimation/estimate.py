@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, divide
+from ..core.calls import public
 from ..core.values import expect, is_number
 from ..display.report import (
     Facts,
@@ -196,6 +197,7 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         return Estimate(self._numbers, at, f": {label(key)}")
 
     @property
+    @public
     def covariance(self) -> Floats:
         """The covariance matrix of the estimates, in the order of their labels."""
         flat = np.ravel_multi_index(self._at, self._numbers.value.shape)

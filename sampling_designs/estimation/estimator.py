@@ -18,6 +18,8 @@ from ..moments.recursion import Level, Link, accumulate, share
 from ..moments.terms import Blocks, Matrix, Term, merged, negated, product
 from .lonely import Done, lonely_cells, multiples, repair
 
+_TRIAL_ROWS = 8_000
+
 
 class _Layer:
     """Steps on different rows, joined into one. Rows that none acts on pass through."""
@@ -52,6 +54,17 @@ class _Layer:
         return Codes(np.arange(rows) if self.unit is None else self.unit, len(self.cell.codes))
 
 
+def _accumulated(
+    lattice: Lattice, layers: Sequence[_Layer], rows: Ints | None = None
+) -> tuple[list[tuple[_Layer, Level]], list[Matrix]]:
+    """Each layer with its level, and the accumulated forms; on `rows` alone if given."""
+    pairs: list[tuple[_Layer, Level]] = []
+    for layer in layers[::-1]:  # finest first, so that each partition is built on the one below
+        unit = layer.unit if rows is None else rows if layer.unit is None else layer.unit[rows]
+        pairs.insert(0, (layer, Level(lattice, unit, layer.cell)))
+    return pairs, accumulate(lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
+
+
 class Form:
     """A matrix on the rows, ready to be applied to a variable, overall or by domain."""
 
@@ -77,11 +90,9 @@ class Form:
 
     def gram(self, variables: Sequence[Floats], domains: Codes | None) -> Floats:
         """The form between every variable in every domain, ordered by variable first."""
-        from ..moments.sparse import gram, side_by_side
+        from ..moments.sparse import dense_gram, side_by_side
 
-        out: Floats = gram(
-            self.lattice.rows, self.matrix, side_by_side(variables, domains)
-        ).toarray()
+        out = dense_gram(self.lattice.rows, self.matrix, side_by_side(variables, domains))
         # Entries within a domain can be had centred, with all their digits.
         if len(variables) <= 20:
             at = np.arange(size := len(out) // len(variables))
@@ -106,10 +117,12 @@ class Estimator(Form):
         for depth in sorted({place.layer for place, _ in done}):
             steps = [(place, step) for place, step in done if place.layer == depth]
             layers.append(_Layer(steps, rows, layers[-1] if layers else None))
-        # Finest first, so that each partition is built on the one below it.
-        levels = [Level(lattice, layer.unit, layer.cell) for layer in layers[::-1]][::-1]
-        pairs = list(zip(layers, levels, strict=True))
-        forms = accumulate(lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
+        if len(layers) > 7 and rows > 2 * _TRIAL_ROWS:
+            # Some rows cannot cross in more ways than all do, so this refuses rightly, and soon.
+            _accumulated(
+                Lattice(_TRIAL_ROWS), layers, np.linspace(0, rows - 1, _TRIAL_ROWS, dtype=int)
+            )
+        pairs, forms = _accumulated(lattice, layers)
         base, added = forms[-1], list[Term]()
         for (layer, level), earlier in zip(pairs, forms, strict=False):
             for (place, step), start in zip(layer.done, layer.cell_starts, strict=False):

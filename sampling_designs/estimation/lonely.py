@@ -90,6 +90,8 @@ def complaint(record: Record, number: int, rows: Flags) -> str:
     rule, choices = place.stage.lonely, ", ".join(map(repr, LONELY))
     target = "lost(), or the stage," if place.is_loss else "the stage"
     remedy = f"Give {target} lonely= one of {choices}; each is approximate."
+    if place.stage.strata and not place.is_loss:
+        remedy += " Or merge chosen strata, with sample.merge_strata([...])."
     if rule is not None:
         other = (
             "collapse" if rule == "average" and record.steps[number].n.sum() > 1 else "certainty"

@@ -159,6 +159,7 @@ class Tabulation:
     def covariance(self) -> Floats:
         query, remedy = self.live(), "Use contrast() for the comparisons you need."
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
+        limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
         scores = [variable.score() for variable in self.variables]
         out = query.basis.covariance(

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Array, Codes, Ints, combine, compact, shared
+
+# A new partition is compared with this many known ones; past them, only equal ones are sought.
+_SEARCHED = 48
 
 
 class Partition:
@@ -68,12 +72,14 @@ class Lattice:
     def __init__(self, rows: int) -> None:
         self.rows = Partition(rows)
         self._known = [self.rows]
+        self._twins: dict[tuple[int, int], Partition] = {}
         self._meets: dict[frozenset[Partition], Partition] = {}
 
     def fork(self) -> Lattice:
         """A lattice for passing partitions, such as domains, that this one will not keep."""
         fork = copy.copy(self)
         fork._known, fork._meets = list(self._known), dict(self._meets)
+        fork._twins = dict(self._twins)
         return fork
 
     def add(self, groups: Codes, base: Partition | None = None) -> tuple[Partition, Ints]:
@@ -83,8 +89,12 @@ class Lattice:
         if len(used) == base.size:
             return base, groups.codes
         new = Partition(len(used), base, codes)
-        for other in sorted(self._known, key=lambda known: known.size):
-            if other is base:
+        if len(self._known) > _SEARCHED:
+            twin = self._twins.setdefault(self._fingerprint(new), new)
+            if twin is not new and new.contains(twin):
+                return twin, used[new.over(twin)]
+        for other in sorted(self._known[:_SEARCHED], key=lambda known: known.size):
+            if other is base or other.size > base.size:
                 break
             if new.contains(other):
                 if other.size == new.size:
@@ -95,6 +105,16 @@ class Lattice:
         self._known.append(new)
         return new, used
 
+    def _fingerprint(self, partition: Partition) -> tuple[int, int]:
+        """The same for equal partitions, however their groups are numbered."""
+        keys = np.zeros(partition.size, np.uint64)
+        np.add.at(keys, partition.over(self.rows), self._row_keys)
+        return partition.size, int((keys * keys).sum())
+
+    @cached_property
+    def _row_keys(self) -> Array:
+        return np.random.default_rng(0).integers(2**64, size=self.rows.size, dtype=np.uint64)
+
     def meet(self, a: Partition, b: Partition) -> Partition:
         """The coarsest partition inside both."""
         if a.contains(b):
@@ -103,8 +123,10 @@ class Lattice:
             return a
         key = frozenset((a, b))
         if key not in self._meets:
-            inside = [p for p in self._known if a._built_on(p) and b._built_on(p)]
-            base = min(inside, key=lambda known: known.size)
+            base = a
+            while not b._built_on(base):
+                assert base.finer is not None
+                base = base.finer
             keys = [Codes(a.over(base), a.size), Codes(b.over(base), b.size)]
             self._meets[key] = self.add(combine(keys, base.size), base)[0]
         return self._meets[key]

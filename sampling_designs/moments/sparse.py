@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,24 @@ from .terms import Blocks, Matrix
 def gram(rows: Partition, matrix: Matrix, vectors: Any) -> Any:
     """U'QU, as a sparse matrix, for the columns of a sparse U."""
     out: Any = sparse.csr_array((vectors.shape[1],) * 2)
+    for totals, pushed in _factors(rows, matrix, vectors):
+        out = out + totals.T @ pushed
+    return out
+
+
+def dense_gram(rows: Partition, matrix: Matrix, vectors: Any) -> Floats:
+    """The same as an array, a band at a time, since a full sparse product is far larger."""
+    count = vectors.shape[1]
+    out, width = np.zeros((count, count)), max(5_000_000 // max(count, 1), 1)
+    for totals, pushed in _factors(rows, matrix, vectors):
+        left = totals.T.tocsr()
+        for start in range(0, count, width):
+            out[start : start + width] += (left[start : start + width] @ pushed).toarray()
+    return out
+
+
+def _factors(rows: Partition, matrix: Matrix, vectors: Any) -> Iterator[tuple[Any, Any]]:
+    """For each term: the vectors' group totals T, and the term's own matrix times T."""
     for term in matrix:
         size = term.on.size
         factor: Floats = np.ones(rows.size)
@@ -30,8 +48,7 @@ def gram(rows: Partition, matrix: Matrix, vectors: Any) -> Any:
             value = np.tile(term.value, 2)
         where = term.on.over(rows), np.arange(rows.size)
         totals = sparse.csr_array((factor, where), shape=(size, rows.size)) @ vectors
-        out = out + totals.T @ (sparse.csr_array((value, (i, j)), shape=(size, size)) @ totals)
-    return out
+        yield totals, sparse.csr_array((value, (i, j)), shape=(size, size)) @ totals
 
 
 def linked(rows: Partition, matrix: Matrix) -> Codes:

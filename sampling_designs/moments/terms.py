@@ -45,6 +45,7 @@ Matrix: TypeAlias = list[Term]
 def merged(terms: Iterable[Term]) -> Matrix:
     """The sum of `terms`, with like terms added and zero ones dropped."""
     like: dict[object, Term] = {}
+    remedy = "Use fewer pooled stages with crossing strata, or variance='ultimate_cluster'."
     for term in terms:
         key = (term.on, id(term.scale) if isinstance(term, Blocks) else "pairs")
         other = like.get(key)
@@ -53,8 +54,7 @@ def merged(terms: Iterable[Term]) -> Matrix:
         elif other is not None:
             term = term._replace(value=cancel(other.value, term.value))
         like[key] = term
-    remedy = "Use fewer pooled stages with crossing strata, or variance='ultimate_cluster'."
-    limits.within(len(like), limits.TERMS, "crossing groupings in the variance", remedy)
+        limits.within(len(like), limits.TERMS, "crossing groupings in the variance", remedy)
     return [term for term in like.values() if term.value.any()]
 
 

@@ -16,7 +16,7 @@ from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
 from ..core.claims import design_claim
 from ..core.layout import Layout, empties, overlap
 from ..core.phases import latest
-from ..core.sizes import Allocation, Rule
+from ..core.sizes import Rule, SharedTotal
 from ..core.surveying import Survey, set_sizes, sized, surveyed
 from ..display.report import Facts, Report, Shown, number, percent, shares
 from ..errors import DesignError, blame
@@ -151,7 +151,7 @@ class _Chain:
         cells, stage, outer = view.cells, view.stage, self.factor(view.place.above)
         if isinstance(stage.n, Rule) and not self.certain(view.place.above):
             weights = np.prod([self.effects[k].weight for k in view.place.above], axis=0)
-            if isinstance(stage.n, Allocation) or np.isnan(view.of_cells(weights)).any():
+            if isinstance(stage.n, SharedTotal) or np.isnan(view.of_cells(weights)).any():
                 raise _no_closed_form("its sizes depend on the earlier draw")
             cells = view.resized(weights=weights)
         if not stage.exact_weights:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, Floats, divide, spread, sums
 from ..core.cells import Cells
 from ..core.record import widened
-from ..core.sizes import Allocation, Rule
+from ..core.sizes import Rule, SharedTotal
 from ..core.surveying import Survey, set_sizes
 from ..core.values import Count
 from ..errors import DesignError, plural
@@ -93,7 +93,7 @@ def expected_hits(views: Sequence[View], rows: int) -> list[Floats]:
         )
         available = view.of_units(ours / outer)
         population = cells.total(available)
-        if isinstance(stage.n, Allocation) and place.layer:
+        if isinstance(stage.n, SharedTotal) and place.layer:
             n = population * stage.n.total / (population @ view.of_cells(outer))
         else:
             weights = 1 / outer if isinstance(stage.n, Rule) and place.layer else None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -40,6 +41,7 @@ class Optimizer:
         parts, self.negative = without_negatives(parts)
         self.terms = coefficients(parts)
         self.variance, self.price = partial(evaluate, dials, parts), partial(spent, cost, dials)
+        self.smooth = partial(evaluate, dials, parts, smooth=True)
         self.steps = np.array([dial.step for dial in dials])
 
         most = np.fmin([dial.most for dial in dials], self._bound("maximum", maximum))
@@ -77,13 +79,42 @@ class Optimizer:
         """The variance, the CV and the cost."""
         sizes = (grid * self.steps)[None]
         variance = max(float(self.variance(sizes)[0]), 0.0)
-        cv = variance**0.5 / abs(self.total) if self.total else float("nan")
-        return variance, cv, float(self.price(sizes)[0])
+        return variance, self._cv(variance), float(self.price(sizes)[0])
 
-    def best(self, limit: float, budgeted: bool, caveats: Sequence[str] = ()) -> Optimum:
-        """The optimum whose cost, if `budgeted`, or else whose variance, is within `limit`."""
+    def best(
+        self,
+        limit: float,
+        budgeted: bool,
+        caveats: Sequence[str] = (),
+        exact: Callable[[Any], float | None] = lambda design: None,
+    ) -> Optimum:
+        """The optimum whose cost, if `budgeted`, or else whose variance, is within `limit`.
+
+        `exact` gives a design's true variance, if the plan's is approximate and that can be had.
+        """
         self._refuse_impossible(limit * (1 + 1e-12), budgeted)
-        grid = best_sizes(
+        grid = self._search(limit, budgeted)
+        true, misses = exact(self._design(grid)), 0
+        while not budgeted and true is not None and true > limit * (1 + 1e-9):
+            # Aim lower by as much as the plan fell short, and a little more after each miss.
+            aim = self.at(grid)[0] * limit / true * 0.999 ** (misses**2)
+            if (grid == self.high).all():
+                raise self._out_of_reach(true)
+            reachable = aim > self.at(self.high)[0] and misses < 60
+            grid = self._search(aim, False) if reachable else self.high
+            true, misses = exact(self._design(grid)), misses + 1
+        sizes, (variance, _, cost) = self._sizes(grid), self.at(grid)
+        real = tuple(self._continuous(grid, limit, budgeted).tolist())
+        notes = [*self._thin_follow_up(sizes), *self._remarks(sizes, grid == self.high), *caveats]
+        if true is not None:
+            variance = true
+            notes.append("The variance shown is this design's own, from moments().")
+        labels = tuple((dial.place.label, meaning(dial)) for dial in self.dials)
+        figures = variance, self._cv(variance), cost
+        return Optimum(sizes, self._design(grid), *figures, real, tuple(notes), labels)
+
+    def _search(self, limit: float, budgeted: bool) -> Ints:
+        return best_sizes(
             lambda k: self.variance(k * self.steps),
             lambda k: self.price(k * self.steps),
             self.low,
@@ -91,26 +122,30 @@ class Optimizer:
             limit,
             budgeted,
         )
-        sizes = self._sizes(grid)
-        stages = resized(self.dials, sizes)
-        design = reduce(operator.rshift, [stages.get(p.number, p.stage) for p in self.layout])
-        real = tuple(self._continuous(grid, limit, budgeted).tolist())
-        notes = (*self._thin_follow_up(sizes), *self._remarks(sizes, grid == self.high), *caveats)
-        labels = tuple((dial.place.label, meaning(dial)) for dial in self.dials)
-        return Optimum(sizes, design, *self.at(grid), real, notes, labels)
+
+    def _design(self, grid: Ints) -> Any:
+        stages = resized(self.dials, self._sizes(grid))
+        return reduce(operator.rshift, [stages.get(p.number, p.stage) for p in self.layout])
+
+    def _cv(self, variance: float) -> float:
+        return math.sqrt(variance) / abs(self.total) if self.total else math.nan
+
+    def _out_of_reach(self, variance: float) -> DesignError:
+        return DesignError(
+            "optimize: the target is out of reach. The best that can be had is a variance of "
+            f"{number(variance)} (CV {percent(self._cv(variance))}), at sizes "
+            f"{self._sizes(self.high)}."
+        )
 
     def _refuse_impossible(self, limit: float, budgeted: bool) -> None:
-        (variance, cv, _), cheapest = self.at(self.high), self.at(self.low)[2]
+        variance, cheapest = self.at(self.high)[0], self.at(self.low)[2]
         if budgeted and cheapest > limit:
             raise DesignError(
                 f"optimize: the smallest design, of sizes {self._sizes(self.low)}, costs "
                 f"{number(cheapest, digits=6)}. Raise the budget to at least that."
             )
         if not budgeted and variance > limit:
-            raise DesignError(
-                "optimize: the target is out of reach. The best that can be had is a variance of "
-                f"{number(variance)} (CV {percent(cv)}), at sizes {self._sizes(self.high)}."
-            )
+            raise self._out_of_reach(variance)
 
     def _continuous(self, grid: Ints, limit: float, budgeted: bool) -> Floats:
         """The textbook optimum, with units in proportion to sqrt(A / c); else a numerical one."""
@@ -130,11 +165,11 @@ class Optimizer:
             sizes: Floats = units / np.append(1, units[:-1])
             # The formula is right where no cell is at a bound, and then the two variances agree.
             unbounded = np.isclose(
-                self.variance(sizes[None])[0], constant + (A / units).sum(), 1e-9, 0
+                self.smooth(sizes[None])[0], constant + (A / units).sum(), 1e-9, 0
             )
             if unbounded and ((sizes >= low) & (sizes <= high)).all():
                 return sizes
-        roles = (self.variance, self.price) if budgeted else (self.price, self.variance)
+        roles = (self.smooth, self.price) if budgeted else (self.price, self.smooth)
         return continuous_sizes(*roles, limit, grid * self.steps, low, high)
 
     def _thin_follow_up(self, sizes: Sequence[float]) -> Iterator[str]:

@@ -8,11 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
+from ..core.claims import Claim, design_claim, sample_claim
 from ..core.layout import Layout, Place
 from ..core.record import Record
 from ..core.surveying import surveyed
 from ..core.values import expect, is_number
 from ..display.report import Facts, Grid, Report, Shown, number
+from ..errors import DesignError
+from ..tables.table import Table
+from .exact import moments
 from .frames import study_variable
 from .optimizer import Optimizer
 from .optimum import Cost, Optimum, meaning
@@ -36,24 +41,50 @@ class Plan(Shown):
     True
     """
 
-    def __init__(self, layout: Layout, title: str, tiers: Sequence[Tier], total: float) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        title: str,
+        tiers: Sequence[Tier],
+        total: float,
+        frame: tuple[Table, Floats] | None = None,
+        claim: Claim | None = None,
+    ) -> None:
         self._layout, self._title, self.total = layout, title, total
         self._dials, self._parts = surface(tiers)
         self._terms = coefficients(self._parts)
         usual = [self._terms.get(tuple(range(k)), 0.0) for k in range(len(self._dials) + 1)]
         self.constant, self.coefficients = usual[0], tuple(usual[1:])
-        self.notes = tuple(self._caveats())
+        approximate = tuple(self._approximations())
+        self.notes = (*self._remarks(), *(claim or design_claim(layout)).also(*approximate).caveats)
+        # An approximate plan checks its optimum on the frame, so it keeps a copy.
+        self._frame = (frame[0].detached(), frame[1].copy()) if frame and approximate else None
 
-    def _caveats(self) -> Iterator[str]:
+    def _approximations(self) -> Iterator[str]:
         for dial in self._dials:
             stage, title = dial.place.stage, dial.place.title
-            if not (stage.simple or stage.replace):
-                yield (
-                    f"{title}: its variance is approximated by that of equal random groups. "
-                    "Check the chosen design with moments() or simulate()."
-                )
+            if stage.effective_size(np.ones(1), np.ones(1)) is None:
+                law = "independent draws" if stage.replace else "equal random groups"
+                yield f"{title}: it is approximated by that of {law}"
             if dial.kind != "count":
-                yield f"{title}: the variance and cost are approximate, as sizes get rounded."
+                yield f"{title}: sizes get rounded, which also changes the cost"
+
+    def _remarks(self) -> Iterator[str]:
+        for dial in self._dials:
+            own = dial.place.stage.effective_size(np.array([3.0]), np.array([2.0]))
+            if own is not None and own[0] != 2 and dial.kind == "count":
+                yield (
+                    f"{dial.place.title}: the formula is for equal random groups; variance() and "
+                    "optimize() allow for unequal ones."
+                )
+
+    def _true_variance(self, design: Any) -> float | None:
+        if self._frame is None:
+            return None
+        try:
+            return moments(design._layout(), *self._frame).variance
+        except DesignError:  # no closed form, and the notes say that the plan is approximate
+            return None
 
     def variance(self, *sizes: float) -> float:
         """The variance at these sizes. A cell with too few units is taken whole."""
@@ -88,7 +119,8 @@ class Plan(Shown):
         ok = len(goals) == 1 and is_number(goals[0]) and goals[0] > 0
         expect(ok, "optimize", "the goal", goals, "one positive number: budget=, cv= or variance=")
         limit = float(goals[0]) if cv is None else min(abs(cv * self.total), 1e150) ** 2
-        return self._optimizer(cost, minimum, maximum).best(limit, budget is not None, self.notes)
+        search = self._optimizer(cost, minimum, maximum)
+        return search.best(limit, budget is not None, self.notes, self._true_variance)
 
     def _optimizer(self, cost: Cost, *bounds: Any) -> Optimizer:
         return Optimizer(self._layout, self._dials, self._parts, self.total, cost, *bounds)
@@ -148,7 +180,10 @@ def from_frame(layout: Layout, frame: Any, y: Any) -> Plan:
     surveys = surveyed(tuple(map(_with_a_size, layout)), frame)
     name, values = study_variable(surveys[0].record.table, y)
     tiers = list(frame_tiers(surveys, values))
-    return Plan(layout, f"Variance of the total of {name}", tiers, float(values.sum()))
+    table = surveys[0].record.table
+    used = table.only({n: None for place in layout for n in place.mentions() if n in table})
+    title = f"Variance of the total of {name}"
+    return Plan(layout, title, tiers, float(values.sum()), (used, values))
 
 
 def from_pilot(record: Record, y: Any) -> Plan:
@@ -156,4 +191,5 @@ def from_pilot(record: Record, y: Any) -> Plan:
     check_nested(layout)
     name, values = study_variable(record.table, y)
     title = f"Variance of the total of {name}, estimated from a pilot"
-    return Plan(layout, title, list(pilot_tiers(record, values)), float(record.weights @ values))
+    tiers, total = list(pilot_tiers(record, values)), float(record.weights @ values)
+    return Plan(layout, title, tiers, total, claim=sample_claim(record))

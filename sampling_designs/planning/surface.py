@@ -151,8 +151,24 @@ def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
     return dials, parts
 
 
-def evaluate(dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats) -> Floats:
-    """The variance for each row of `sizes`. A cell with too few units is taken whole."""
+def _effective(dials: Sequence[Dial], caps: Floats, sizes: Floats) -> Floats:
+    """The sizes at which the law above gives each stage's own variance, such as unequal groups'."""
+    for k, dial in enumerate(dials[: caps.shape[1]]):
+        stage, finite = dial.place.stage, np.isfinite(caps[:, k])
+        if dial.kind == "count" and not (stage.simple or stage.replace):
+            effective = stage.effective_size(caps[finite, k], sizes[:, finite, k])
+            if effective is not None:
+                sizes[:, finite, k] = effective
+    return sizes
+
+
+def evaluate(
+    dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats, smooth: bool = False
+) -> Floats:
+    """The variance for each row of `sizes`. A cell with too few units is taken whole.
+
+    `smooth` keeps to the polynomial, as if units could be divided.
+    """
     variance = np.zeros(len(sizes))
     if dials[0].slack is not None:
         sizes = np.column_stack([dials[0].slack(sizes[:, 0]), sizes[:, 1:]])
@@ -160,7 +176,8 @@ def evaluate(dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats) -> Flo
         width = max(500_000 // caps.size, 1)
         for start in range(0, len(sizes), width):
             chunk = slice(start, start + width)
-            inverse = 1 / sizes[chunk, None, : caps.shape[1]].clip(floors, caps)
+            bounded = sizes[chunk, None, : caps.shape[1]].clip(floors, caps)
+            inverse = 1 / (bounded if smooth else _effective(dials, caps, bounded))
             for key, value in terms.items():
                 variance[chunk] += inverse[:, :, list(key)].prod(2) @ value
     return variance

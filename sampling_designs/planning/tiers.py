@@ -15,7 +15,7 @@ from ..core.arranging import arrange
 from ..core.cells import Cells
 from ..core.layout import Layout, Place
 from ..core.record import Record
-from ..core.sizes import Allocation
+from ..core.sizes import SharedTotal
 from ..core.surveying import Survey
 from ..errors import DesignError
 from ..estimation.estimator import Estimator, by_domain
@@ -49,7 +49,7 @@ def check_nested(layout: Layout) -> None:
             why = "it is a subsample other than a fraction of an SRSWOR"
         elif place.phases and place.phases[-1] != place.number - 1:
             why = "finer stages come before this subsample"
-        elif isinstance(stage.n, Allocation) and place.layer:
+        elif isinstance(stage.n, SharedTotal) and place.layer:
             why = "its sizes depend on the earlier draw"
         if why:
             raise DesignError(
@@ -64,7 +64,7 @@ def frame_tiers(surveys: Sequence[Survey], y: Floats) -> Iterator[Tier]:
         p = (1 / cells.counts)[cells.cell] if p is None else p
         H = cells.total(p * (z / p - cells.total(z)[cells.cell]) ** 2)
         unit, rule = cells._unit_of_rows(), place.stage.n
-        claims = rule.claims(cells) if isinstance(rule, Allocation) else None
+        claims = rule.claims(cells) if isinstance(rule, SharedTotal) else None
         p = p if unit is None else p[unit]
         yield Tier(
             place,
@@ -109,7 +109,7 @@ def pilot_tiers(record: Record, y: Floats) -> Iterator[Tier]:
         fractions = place.stage.fractions(cells)
         if fractions is not None:
             fractions = spread(cell, fractions[cells._cell_of_rows()], size)
-        claims = 1.0 * step.n if isinstance(place.stage.n, Allocation) else None
+        claims = 1.0 * step.n if isinstance(place.stage.n, SharedTotal) else None
         yield Tier(
             place, cell, step.lift(p, 1.0), step.population, H, stands_for, fractions, claims
         )

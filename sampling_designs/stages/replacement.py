@@ -41,6 +41,9 @@ class WithReplacement(Stage):
     def hits(self) -> str | None:
         return self.draw_column
 
+    def effective_size(self, N: Floats, n: Floats) -> Floats:
+        return n
+
     def _p(self, cells: Cells) -> Floats:
         shares = self.shares(cells)
         return (1 / cells.counts)[cells.cell] if shares is None else shares

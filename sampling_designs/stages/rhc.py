@@ -68,6 +68,10 @@ class RHC(Stage):
     def shares(self, cells: Cells) -> Floats:
         return cells.shares(self.needs("size", "to draw"))
 
+    def effective_size(self, N: Floats, n: Floats) -> Floats:
+        small, larger = np.divmod(N, n)
+        return np.asarray(N**2 / (larger * (small + 1) ** 2 + (n - larger) * small**2))
+
     def least_weights(self, cells: Cells) -> Floats:
         p = self.shares(cells)
         mates = np.minimum.reduceat(self._group_sizes(cells), starts_of(cells.n)) - 1

@@ -14,7 +14,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..api.unequal import Unequal, free_pairs, yates_grundy
+from ..api.unequal import Unequal, free_pairs, limit_pairs, yates_grundy
 from ..arrays import Array, Floats, Ints, divide, owners, ranges
 from ..core.cells import Cell, Cells
 from ..core.scheme import Picks, StageMoments, Weighing
@@ -42,9 +42,10 @@ class Sampford(Unequal):
 
     def check(self, cells: Cells) -> None:
         pi = cells.inclusion(self.needs("size", "to draw"))
-        if not cells.provisional and cells.n.max() > 1000:
-            free = np.minimum(cells.n - cells.total(pi == 1).astype(np.intp), 10_000).max()
-            free_pairs(np.zeros(free, np.intp), 1, np.zeros(free))  # refuses past the limit
+        if not cells.provisional:
+            free = cells.n - cells.total(pi == 1)
+            # Below another stage, only some cells will be reached.
+            limit_pairs(free if cells.all_reached else free.max(keepdims=True))
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         # Force in one unit, chosen in proportion to pi (1 - pi), and keep a Poisson sample of the

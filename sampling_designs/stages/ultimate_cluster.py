@@ -11,9 +11,11 @@ from ..api.design import Stage
 from ..arrays import Array
 from ..core.cells import Cells
 from ..core.scheme import Picks, Weighing
-from ..core.values import column_field
-from ..errors import DesignError
+from ..core.values import expect, is_number, plain
+from ..errors import DesignError, warn
 from ..moments.form import SecondMoment
+
+_NO_WEIGHT = "it has no weight=, so every row counts as 1 and a total is the sample's own."
 
 
 def _cannot_draw() -> NoReturn:
@@ -24,6 +26,7 @@ def _cannot_draw() -> NoReturn:
 class UltimateCluster(Stage):
     """Reads a sample from its final `weight`, treating the units as drawn with replacement.
 
+    `weight` is a column or one number. Without it the weights are N / n, or else 1.
     `population`, if given, adds a finite-population correction.
 
     >>> design = sd.UltimateCluster(unit="block", weight="weight")
@@ -31,10 +34,16 @@ class UltimateCluster(Stage):
     'approximate'
     """
 
-    weight: str | None = column_field()
+    weight: str | float | None = attrs.field(default=None, kw_only=True, converter=plain)
     approximation: ClassVar[str] = "the units are treated as drawn with replacement"
     replace: ClassVar[bool] = True
     draws: ClassVar[bool] = False
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        weight = self.weight
+        ok = weight is None or isinstance(weight, str) or (is_number(weight) and weight > 0)
+        expect(ok, self, "weight", weight, "a column name or a positive number")
 
     def sizes(self, cells: Cells) -> Array:
         _cannot_draw()
@@ -46,9 +55,19 @@ class UltimateCluster(Stage):
         _cannot_draw()
 
     def read(self, cells: Cells) -> Weighing:
-        weights = cells.row_weights(self.needs("weight", "to read a sample"))
         problem = f"population={self.population!r} is below the number of units in the table"
         cells.require_cells(~(cells.population < cells.n), problem, "Check it.")
         unsampled = 1 - np.nan_to_num(cells.n / cells.population)
         form = SecondMoment.about_mean(cells.cell, cells.n, unsampled)
-        return Weighing(np.ones(len(cells.cell)), form, row_weight=weights)
+        ones = np.ones(len(cells.cell))
+        if self.weight is None and not np.isnan(cells.population).any():
+            return Weighing((cells.population / cells.n)[cells.cell], form)
+        weights = cells.row_weights(1.0 if self.weight is None else self.weight)
+        if weights.min(initial=0) < 0:
+            warn(
+                f"UltimateCluster: column {self.weight!r} has negative weights. They are used as "
+                "they are; if they are codes for missing, remove those rows."
+            )
+        if self.weight is None:
+            return Weighing(ones, form, notes=(_NO_WEIGHT,), row_weight=weights)
+        return Weighing(ones, form, row_weight=weights)
