@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,9 @@ class DesignError(ValueError):
     Traceback (most recent call last):
     sampling_designs.errors.DesignError: SRSWOR: n must be a positive whole number...
     """
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(printable(x) if isinstance(x, str) else x for x in args))
 
 
 class DesignWarning(UserWarning):
@@ -35,7 +39,7 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, DesignWarning, stacklevel=level)
+    warnings.warn(printable(message), DesignWarning, stacklevel=level)
 
 
 _INSIDE = ("sampling_designs.", "functools")
@@ -47,8 +51,8 @@ def blame(where: str) -> Iterator[None]:
     try:
         yield
     except DesignError as error:
-        if not str(error).startswith(where):
-            error.args = (f"{where}: {error}",)
+        if not str(error).startswith(printable(where)):
+            error.args = (f"{printable(where)}: {error}",)
         raise
 
 
@@ -57,12 +61,35 @@ def few(items: Iterable[object], total: int | None = None) -> str:
     if total is None:
         items = list(items)
         total = len(items)
-    shown = [str(item) for item in islice(items, SHOWN)]
-    more = f" and {total - len(shown):,} more" if total > len(shown) else ""
-    return "; ".join(shown) + more
+    first = [legible(str(item)) for item in islice(items, SHOWN)]
+    more = f" and {total - len(first):,} more" if total > len(first) else ""
+    return "; ".join(first) + more
 
 
 SHOWN = 5
+
+
+# Control codes, line breaks, lone surrogates, and the codes that reverse the text after them.
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# `repr` escapes these spaces, joiners and marks, though they are ordinary in many scripts.
+_ESCAPES = re.compile(r"\\(?:\\|x(a0)|u(061c|200[0-9ac-f]|202f|205f|3000))")
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a label cannot steer a terminal."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def legible(text: str) -> str:
+    """The output of `repr`, with the characters of ordinary writing put back."""
+    return _ESCAPES.sub(lambda x: chr(int(x[1] or x[2], 16)) if x.lastindex else x[0], text)
+
+
+def shown(value: object) -> str:
+    """A refused value, on one line and cut to a readable length."""
+    text = legible(repr(value))
+    text = " ".join(text.split()) if "\n" in text else text
+    return text if len(text) <= 100 else f"{text[:80]} ... {text[-15:]}"
 
 
 def plural(count: int, noun: str) -> str:

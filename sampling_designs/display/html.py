@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from html import escape
 
-from .report import Facts, Grid, Node, Report, printable
+from ..errors import printable
+from .report import Facts, Grid, Node, Report
 
 _TABLE = "border-collapse:collapse;margin:.4em 0;font-variant-numeric:tabular-nums"
 _RULE = "1px solid rgba(128,128,128,.5)"

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .report import number, percent, printable
+from ..errors import printable
+from .report import number, percent
 
 _MAIN, _ACCENT, _FAINT = "#33658a", "#c8472b", "#b7c9d6"
 _INTERVALS = 50

@@ -128,8 +128,3 @@ def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
         for title, part in zip(titles, components, strict=True)
     ]
     return Grid(["stage", "variance", "share"], rows)
-
-
-def printable(text: str) -> str:
-    """Control characters spelt out, so that a label cannot steer a terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -12,7 +12,8 @@ from rich.table import Table
 from rich.text import Text
 from rich.tree import Tree
 
-from .report import Facts, Grid, Node, Report, printable
+from ..errors import printable
+from .report import Facts, Grid, Node, Report
 
 _DASHES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
