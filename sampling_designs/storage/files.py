@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-import shutil
+import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,20 +23,44 @@ def _checksum(content: dict[str, Any]) -> str:
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-    """Write beside the target, then swap: a failure leaves the earlier file as it was."""
+    """Replace a file, or write into a pipe or device. Errors name `path`."""
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.tmp")
+    text = json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
+    try:
+        earlier = os.stat(path) if os.path.exists(path) else None
+        if earlier is None or stat.S_ISREG(earlier.st_mode):
+            _swap_in(Path(path).resolve(), text, earlier)
+        else:
+            Path(path).write_text(text, encoding="ascii")
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
+
+
+def _swap_in(target: Path, text: str, earlier: os.stat_result | None) -> None:
+    """Write beside the target, then swap: a failure leaves the earlier file as it was."""
+    draft = target.with_name(f".{target.name[:50]}.{os.urandom(6).hex()}.tmp")
     try:
         with open(draft, "x", encoding="ascii") as file:
-            if target.is_file():
-                shutil.copymode(target, draft)
-            file.write(json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n")
+            if earlier is not None:
+                _copy_access(earlier, draft)
+            file.write(text)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _copy_access(earlier: os.stat_result, draft: Path) -> None:
+    """The earlier file's group, owner and mode, as far as this user may set them."""
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+    os.chmod(draft, stat.S_IMODE(earlier.st_mode))
 
 
 @contextmanager
