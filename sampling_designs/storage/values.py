@@ -8,16 +8,20 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from importlib.util import find_spec
 from typing import Any
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ..arrays import Array
 from ..core.sizes import Neyman, Proportional, SelfWeighting
 from ..core.values import Count, Keyed, Sum, arguments
-from ..errors import DesignError
+from ..errors import DesignError, shown
 from ..tables.column import Column, objects
+from ..tables.labels import Categories, instant
+from ..tables.writers import optional
 
 _DTYPE = re.compile(
     r"bool|u?int(8|16|32|64)|float(16|32|64)|(datetime|timedelta)64\[[a-zA-Z]{1,2}\]"
@@ -61,7 +65,35 @@ def encode(value: Any) -> Any:
         return {"mapping" if isinstance(value, Keyed) else "dict": pairs}
     if _KEYWORDS.get(type(value).__name__) is type(value):
         return {type(value).__name__: {k: encode(item) for k, item in arguments(value).items()}}
-    raise DesignError(f"a {type(value).__name__} cannot be saved. Convert it to text or a number.")
+    if type(value).__module__.startswith("pandas"):
+        if type(value).__name__ == "Interval":
+            return {"interval": [encode(value.left), encode(value.right), value.closed]}
+        if type(value).__name__ == "Period":
+            return {"period": [value.ordinal, value.freqstr, str(value)]}
+    name = type(value).__name__
+    raise DesignError(
+        f"{'an' if name[0] in 'aeiouAEIOU' else 'a'} {name} cannot be saved: {shown(value)}. "
+        "Convert it to text or a number."
+    )
+
+
+def _decode_interval(left: Any, right: Any, closed: str) -> Any:
+    """A pandas interval; without pandas, the text that it prints as."""
+    if not find_spec("pandas"):
+        opening = "[" if closed in ("left", "both") else "("
+        return f"{opening}{left}, {right}{']' if closed in ('right', 'both') else ')'}"
+    pandas = optional("pandas", "pandas")
+    if isinstance(left, dt.datetime | np.datetime64):
+        left, right = pandas.Timestamp(left), pandas.Timestamp(right)
+    elif isinstance(left, dt.timedelta | np.timedelta64):
+        left, right = pandas.Timedelta(left), pandas.Timedelta(right)
+    return pandas.Interval(left, right, closed)
+
+
+def _decode_period(ordinal: int, frequency: str, text: str) -> Any:
+    if not find_spec("pandas"):
+        return text
+    return optional("pandas", "pandas").Period(ordinal=ordinal, freq=frequency)
 
 
 def decode(data: Any) -> Any:
@@ -78,9 +110,11 @@ def decode(data: Any) -> Any:
         items = {decode(key): decode(item) for key, item in content}
         return Keyed(items) if tag == "mapping" else items
     if tag == "zoned":
-        from zoneinfo import ZoneInfo
-
-        return dt.datetime.fromisoformat(content[0]).astimezone(ZoneInfo(content[1]))
+        return instant(dt.datetime.fromisoformat(content[0]).astimezone(ZoneInfo(content[1])))
+    if tag == "interval":
+        return _decode_interval(decode(content[0]), decode(content[1]), content[2])
+    if tag == "period":
+        return _decode_period(*content)
     if tag == "numpy":
         return decode_array(content)[0]
     if tag == "duration":
@@ -117,13 +151,27 @@ def decode_codes(data: Any, length: int | None, low: int, size: int) -> Array:
 
 
 def encode_column(column: Column) -> dict[str, Any]:
+    if column.categories is None:
+        return _encode_values(column)
+    labels, ordered = column.categories
+    return _encode_values(column) | {"categories": list(map(encode, labels)), "ordered": ordered}
+
+
+def decode_column(data: Any, rows: int) -> Column:
+    column = _decode_values(data, rows)
+    if "categories" not in data:
+        return column
+    return column.declaring(Categories(tuple(map(decode, data["categories"])), data["ordered"]))
+
+
+def _encode_values(column: Column) -> dict[str, Any]:
     if column.codes is not None:
         return {"labels": [encode(x) for x in column.values], "codes": encode_array(column.codes)}
     nulls = [] if column.null is None else np.flatnonzero(column.null).tolist()
     return encode_array(column.values) | {"nulls": nulls}
 
 
-def decode_column(data: Any, rows: int) -> Column:
+def _decode_values(data: Any, rows: int) -> Column:
     if "labels" in data:
         labels = objects([decode(label) for label in data["labels"]])
         return Column(labels, codes=decode_codes(data["codes"], rows, 0, len(labels)))

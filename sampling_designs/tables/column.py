@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
-import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cached_property
@@ -12,23 +12,20 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Codes, Flags, Floats, Ints, compact
+from ..arrays import Array, Codes, Flags, Floats, Ints, combine, compact, firsts
 from ..errors import DesignError, few
+from .labels import NUMERAL, Categories, appearance, instant, is_blank, is_null
 
-NUMERAL = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
+# pandas reads a zero in a SAS transport file as the format's smallest positive number.
+_SAS_ZERO = 2.0**-260
+NUMBER_REMEDY = "Write numbers with a decimal point and no separators, and leave gaps blank."
 _WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 
 
-def is_null(value: Any) -> bool:
-    if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
-        return True
-    if isinstance(value, Decimal):
-        return value.is_nan()
-    return isinstance(value, float | np.floating | np.datetime64) and bool(value != value)
-
-
-def is_blank(value: Any) -> bool:
-    return not value.strip() if isinstance(value, str) else is_null(value)
+def true_zeros(values: Array) -> Array:
+    if values.dtype == np.float64 and (zero := values == _SAS_ZERO).any():
+        return np.where(zero, 0.0, values)
+    return values
 
 
 def objects(items: Sequence[Any]) -> Array:
@@ -46,9 +43,19 @@ def python(values: Array) -> list[Any]:
 class Column:
     """Either a typed array with a mask of nulls, or distinct objects with a code for each row."""
 
+    categories: Categories | None = None
+
     def __init__(self, values: Array, null: Flags | None = None, codes: Ints | None = None) -> None:
         self.values, self.codes = values, codes
         self.null = null if null is not None and null.any() else None
+
+    def declaring(self, categories: Categories | None) -> Column:
+        """The same values, with these categories, which must include them all."""
+        if categories is None:
+            return self
+        column = Column(self.values, self.null, self.codes)
+        column.categories = categories
+        return column
 
     @classmethod
     def of(cls, items: Sequence[Any]) -> Column:
@@ -64,9 +71,11 @@ class Column:
             values = np.array(filled)
             inexact = int in kinds and values.dtype.kind == "f" and (abs(values) >= 2**53).any()
             if values.dtype != object and not inexact:
-                return cls(values, null)
+                return cls(true_zeros(values), null)
         if types != {str}:
             items = [None if is_null(item) else item for item in items]
+        if dt.datetime in types:
+            items = list(map(instant, items))
         try:
             number = {item: code for code, item in enumerate(dict.fromkeys(items))}
         except TypeError:  # lists and the like: carried along, one code a row
@@ -80,8 +89,9 @@ class Column:
     def take(self, rows: Ints) -> Column:
         if self.codes is not None:
             codes, used = compact(self.codes.take(rows), len(self.values))
-            return Column(self.values[used], codes=codes)
-        return Column(self.values.take(rows), None if self.null is None else self.null[rows])
+            return Column(self.values[used], codes=codes).declaring(self.categories)
+        null = None if self.null is None else self.null[rows]
+        return Column(self.values.take(rows), null).declaring(self.categories)
 
     def take_or_null(self, rows: Ints) -> Column:
         """Like `take`, with a null where the row is -1."""
@@ -90,9 +100,11 @@ class Column:
             return self.take(rows)
         if self.codes is not None:
             labels = objects([*self.values, None])
-            return Column(labels, codes=np.append(self.codes, len(self.values))).take(rows)
+            padded = Column(labels, codes=np.append(self.codes, len(self.values)))
+            return padded.take(rows).declaring(self.categories)
         values = np.append(self.values, np.zeros(1, self.values.dtype))[rows]
-        return Column(values, absent if self.null is None else np.append(self.null, True)[rows])
+        null = absent if self.null is None else np.append(self.null, True)[rows]
+        return Column(values, null).declaring(self.categories)
 
     def items(self) -> list[Any]:
         """The values as given, with None for a null."""
@@ -107,7 +119,8 @@ class Column:
             return self.values.take(self.codes)
         if self.null is None:
             return self.values.copy()
-        if self.values.dtype.kind in "iuf" and not (abs(self.values[~self.null]) >= 2**53).any():
+        kind = self.values.dtype.kind
+        if kind == "f" or (kind in "iu" and not (abs(self.values[~self.null]) >= 2**53).any()):
             return np.where(self.null, np.nan, self.values)
         return objects(self.items())
 
@@ -173,6 +186,8 @@ class Column:
 
     def ranks(self) -> Codes:
         """Codes that follow the order of the labels, with missing ones last."""
+        if self.categories is not None and self.categories.rank_rows():
+            return self.declared_codes()
         codes, size = self.groups
         if self.codes is None:
             return Codes(codes, size)
@@ -189,17 +204,31 @@ class Column:
         rank[known] = np.arange(len(known))
         return Codes(rank[codes], len(known) + 1)
 
+    def declared_codes(self) -> Codes:
+        """Each row's place among the declared categories. Missing labels come after them."""
+        assert self.categories is not None
+        place = {label: k for k, label in enumerate(self.categories.labels)}
+        codes, size = combine([self.groups], len(self))
+        places = [place.get(label, len(place)) for label in self.labels(firsts(codes, size))]
+        return Codes(np.array(places, np.intp)[codes], len(place) + 1)
+
     def labels(self, rows: Ints) -> list[Any]:
         """The labels of some rows, with None for a missing one."""
         return [None if is_blank(item) else item for item in self.take(rows).items()]
 
     @cached_property
     def lookalikes(self) -> list[list[Any]]:
-        """Sets of labels that differ only by case or outer spaces."""
+        """Sets of labels that look the same, but for their case."""
         if self.codes is None:
             return []
         labels = self.values.tolist()
-        folded = list(map(str.casefold, map(str.strip, labels if self._text else map(str, labels))))
+        texts = labels if self._text else list(map(str, labels))
+        joined = "".join(texts)
+        simple = joined.isascii() and joined.isprintable() and "  " not in joined
+        if simple and (self._text or bytes not in set(map(type, labels))):
+            folded = list(map(str.casefold, map(str.strip, texts)))  # the same, and faster
+        else:
+            folded = list(map(appearance, labels))
         if len(set(folded)) == len(labels):
             return []
         sets: dict[str, list[Any]] = {}
@@ -211,10 +240,8 @@ class Column:
     def numbers(self, name: str) -> Floats:
         """As float64, with NaN where missing."""
         if "_numbers" not in vars(self):
-            remedy = "Write numbers with a decimal point and no separators, and leave gaps blank."
-            self._numbers = self._read(
-                _number, f"column {name!r} holds values that are not numbers", remedy
-            )
+            problem = f"column {name!r} holds values that are not numbers"
+            self._numbers = self._read(_number, problem, NUMBER_REMEDY)
         return self._numbers
 
     def unconverted(self, name: str) -> Array:
@@ -241,7 +268,8 @@ class Column:
         if None in parsed:
             bad = [repr(item) for item, x in zip(labels, parsed, strict=True) if x is None]
             raise DesignError(f"{problem}: {few(bad)}. {remedy}")
-        return np.array(parsed, float)[slice(None) if self.codes is None else self.codes]
+        values = true_zeros(np.array(parsed, float))
+        return values if self.codes is None else values[self.codes]
 
 
 def _number(item: Any) -> float | None:
@@ -254,5 +282,6 @@ def _number(item: Any) -> float | None:
 
 
 def _flag(item: Any) -> float | None:
+    item = item.decode("latin-1") if isinstance(item, bytes) else item
     word = item.strip().lower() if isinstance(item, str) else ""
     return _WORDS.get(word, _number(item))

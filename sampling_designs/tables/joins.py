@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Ints, combine, compact, firsts
 from ..errors import DesignError, few
-from .column import NUMERAL, Column, is_blank
+from .column import Column
+from .labels import NUMERAL, alike, appearance, is_blank
 from .table import Table
 
 # A CSV file keeps only so many digits of a fraction. Whole numbers must agree exactly.
@@ -26,7 +28,7 @@ def essence(item: Any) -> Hashable:
         return int(item) if item.is_integer() else Decimal(repr(item))
     if isinstance(item, int | Decimal):
         return item
-    text = str(item).strip().casefold()
+    text = appearance(item)
     if NUMERAL.fullmatch(text) and len(text.partition("e")[2]) < 5:
         return Decimal(text)
     if text[:4].isdigit() and text[10:11] in ("t", " "):
@@ -67,10 +69,11 @@ def _shared(left: Column, right: Column, name: str) -> Codes:
         _refuse_near_misses(ours, theirs, name)
     for side, codes in zip((ours, theirs), coded, strict=True):
         if len(set(codes)) < len(codes):
-            alike = [repr(x) for x, code in zip(side, codes, strict=True) if codes.count(code) > 1]
+            counts = Counter(codes)
+            merged = [repr(x) for x, code in zip(side, codes, strict=True) if counts[code] > 1]
             raise DesignError(
                 f"the key {name!r} has labels that the other table's type cannot tell apart: "
-                f"{few(alike)}. Read the key as text in both tables."
+                f"{few(merged)}. Read the key as text in both tables."
             )
     both = np.array(coded[0], np.intp)[left_codes], np.array(coded[1], np.intp)[right_codes]
     return Codes(np.concatenate(both), len(number))
@@ -82,11 +85,11 @@ def _distinct(column: Column) -> tuple[Ints, list[Any]]:
 
 
 def _refuse_near_misses(ours: list[Any], theirs: list[Any], name: str) -> None:
-    spelt = {repr(x) for x in ours}, {repr(x) for x in theirs}
-    known = {essence(x): x for x in ours}
-    strangers = [x for x in theirs if repr(x) not in spelt[0] and essence(x) in known]
-    if strangers:
-        near = few([f"{known[essence(x)]!r} and {x!r}" for x in strangers])
+    spelt = set(map(repr, ours))
+    strangers = [x for x in theirs if repr(x) not in spelt]
+    known = {essence(x): x for x in ours} if strangers else {}
+    if misses := [(known[key], x) for x in strangers if (key := essence(x)) in known]:
+        near = few(map(alike, misses), len(misses))
         raise DesignError(
             f"the key {name!r} is spelt differently in the two tables: {near}. Make them the same."
         )
@@ -131,6 +134,15 @@ def filled(ours: Column, theirs: Column) -> Column:
     """`ours`, with its gaps filled from `theirs`."""
     if ours.missing is None:
         return ours
+    column = _filled(ours, theirs)
+    for declared in filter(None, (ours.categories, theirs.categories)):
+        if {*_distinct(column)[1]} <= {*declared.labels, None}:
+            return column.declaring(declared)
+    return column
+
+
+def _filled(ours: Column, theirs: Column) -> Column:
+    assert ours.missing is not None
     if _numeric(ours) and _numeric(theirs) and ours.values.dtype == theirs.values.dtype:
         null = None if theirs.null is None else ours.missing & theirs.null
         return Column(np.where(ours.missing, theirs.values, ours.values), null)

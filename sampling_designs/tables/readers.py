@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, compact
-from ..errors import DesignError, few
-from .column import Column, is_null, objects
-from .table import Source, Table
+from ..errors import DesignError, few, shown
+from .column import Column, true_zeros
+from .indexes import index_of, on_one_index
+from .labels import unmarked
+from .series import LazySeries, narwhals
+from .table import Table
+from .writers import optional
 
 _ACCEPTED = (
     "Pass a pandas, polars or pyarrow table, a mapping of columns, "
@@ -30,10 +35,13 @@ def read_table(data: Any) -> Table:
             f"polars.read_csv({name}) or list(csv.DictReader(open({name})))."
         )
     if isinstance(data, Mapping):
-        return _assemble([(name, read_column(values, name)) for name, values in data.items()])
+        columns = {name: read_column(values, name) for name, values in data.items()}
+        length = len(_assemble(list(columns.items())))
+        index = on_one_index(dict(data), columns)
+        return Table({str(name): column for name, column in columns.items()}, length, index)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return read_table({name: data[name] for name in data.dtype.names})
-    if isinstance(data, Sequence) or hasattr(data, "__next__"):
+    if isinstance(data, Sequence) or (hasattr(data, "__next__") and not _is_stream(data)):
         return _from_rows(list(data))
     return _from_dataframe(data)
 
@@ -45,15 +53,21 @@ def read_column(values: Any, name: object) -> Column:
         if values.dtype.kind not in "biufmM":
             return Column.of(values.tolist())
         masked = hasattr(values, "mask")
-        return Column(np.asarray(values), np.ma.getmaskarray(values).copy() if masked else None)
+        null = np.ma.getmaskarray(values).copy() if masked else None
+        return Column(true_zeros(np.asarray(values)), null)
     if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
-        raise DesignError(f"column {name!r} is a {type(values).__name__}. Give one value a row.")
+        raise DesignError(f"column {name!r} is {shown(values)}. Give one value a row.")
     if not isinstance(values, Sequence):
-        import narwhals as nw
-
+        if len(getattr(values, "shape", ())) > 1:
+            raise DesignError(f"column {name!r} is a whole table. Give one of its columns.")
+        nw = narwhals()
         series = nw.from_native(values, series_only=True, pass_through=True)
         if isinstance(series, nw.Series):
-            return _Series(series).load()
+            return LazySeries(series).load()
+        if hasattr(getattr(values, "dtype", None), "categories"):  # pandas' Categorical
+            return read_column(optional("pandas", "pandas").Series(values), name)
+        if hasattr(values, "dictionary"):  # pyarrow's DictionaryArray
+            return read_column(optional("pyarrow", "pyarrow").chunked_array([values]), name)
     return Column.of(values.to_pylist() if hasattr(values, "to_pylist") else list(values))
 
 
@@ -67,104 +81,60 @@ def _assemble(columns: list[tuple[Any, Column]]) -> Table:
 
 
 def _distinct(names: Iterable[object]) -> None:
-    texts = [str(name) for name in names]
-    if len(set(texts)) < len(texts):
-        twice = sorted({repr(name) for name in texts if texts.count(name) > 1})
+    counts = Counter(map(str, names))
+    if twice := sorted(repr(name) for name, count in counts.items() if count > 1):
         raise DesignError(f"the table has more than one column named {few(twice)}. Rename them.")
 
 
 def _from_rows(rows: list[Any]) -> Table:
-    if not all(isinstance(row, Mapping) for row in rows):
-        raise DesignError(f"the rows of a list must be dicts. {_ACCEPTED}")
+    for row in rows:
+        if not isinstance(row, Mapping):
+            raise DesignError(f"the rows of a list must be dicts, not {shown(row)}. {_ACCEPTED}")
     names = dict.fromkeys(name for row in rows for name in row)
     if None in names:  # csv.DictReader's key for surplus fields
         long = few([f"row {place}" for place, row in enumerate(rows) if None in row])
         raise DesignError(f"some rows have more fields than the header ({long}). Mend the file.")
-    return _assemble([(name, Column.of([row.get(name) for row in rows])) for name in names])
+    columns = [(name, Column.of([row.get(name) for row in rows])) for name in names]
+    return _assemble([(unmarked(str(name)), column) for name, column in columns])
+
+
+def _is_stream(data: object) -> bool:
+    return hasattr(type(data), "__arrow_c_stream__")
+
+
+def is_dataframe(data: object) -> bool:
+    """Whether it is some library's table, and not one of its columns."""
+    has_columns = hasattr(type(data), "columns") or hasattr(type(data), "schema")
+    return has_columns or (isinstance(data, np.ndarray) and bool(data.dtype.names))
 
 
 def _from_dataframe(data: Any) -> Table:
-    import narwhals as nw
-
-    if hasattr(data, "collect") or hasattr(data, "compute"):
+    # Ask the class: pandas answers for any attribute that is the name of a column.
+    kind, nw = type(data), narwhals()
+    if hasattr(kind, "collect") or hasattr(kind, "compute"):
         raise DesignError("the table is lazy. Call .collect() or .compute() on it first.")
-    _distinct(getattr(data, "column_names", None) or getattr(data, "columns", ()))
+    _distinct(data.column_names if hasattr(kind, "column_names") else getattr(data, "columns", ()))
     frame = nw.from_native(data, eager_only=True, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
-        raise DesignError(f"a {type(data).__name__} is not a table. {_ACCEPTED}")
-    return Table({str(name): _Series(frame.get_column(name)) for name in frame.columns}, len(frame))
+        frame = _from_stream(data)
+    columns = {str(name): LazySeries(frame.get_column(name)) for name in frame.columns}
+    index, levels = index_of(data), {}
+    for level, name in enumerate(() if index is None else index.names):
+        if name is not None and str(name) not in columns:
+            values = index.get_level_values(level).to_series(index=range(len(index)))
+            levels[str(name)] = LazySeries(nw.from_native(values, series_only=True))
+    return Table(columns | levels, len(frame), index, tuple(levels))
 
 
-class _Series:
-    """A narwhals series, converted on demand: wide tables hold much text that no design reads."""
-
-    def __init__(self, series: Any) -> None:
-        self.series = series
-
-    def snapshot(self, rows: Ints | None) -> Source | Column:
-        if self._typed():
-            column = self.load()
-            return Column(column.values.copy(), column.null) if rows is None else column.take(rows)
-        import narwhals as nw
-
-        native = self.series.to_native()
-        if self.series.implementation.is_polars():
-            native = native.clone() if rows is None else native.gather(rows)
-        elif self.series.implementation.is_pandas_like():
-            native = native.copy() if rows is None else native.take(rows)
-        elif rows is not None:
-            return self.load().take(rows)
-        return _Series(nw.from_native(native, series_only=True))
-
-    def _typed(self) -> bool:
-        name = str(self.series.dtype)
-        return name.startswith(("Int", "UInt", "Float", "Boolean")) and "128" not in name
-
-    def load(self) -> Column:
-        series, kind = self.series, str(self.series.dtype)
-        if series.implementation.is_polars() and "'ns'" in kind and "time_zone='" not in kind:
-            return Column(np.array(series.to_numpy()))  # Python's own times would drop nanoseconds
-        if not self._typed():
-            return self._factorized()
-        native = series.to_native()
-        if isinstance(getattr(native, "dtype", None), np.dtype):
-            values = native.to_numpy()
-            return Column.of(values.tolist()) if values.dtype == object else Column(values)
-        null = None
-        if series.null_count():  # first, because to_numpy would turn integers into floats
-            null = np.array(series.is_null().to_numpy(), bool)
-            series = series.fill_null(False if str(series.dtype) == "Boolean" else 0)
-        return Column(np.asarray(series.to_numpy()), null)
-
-    def _factorized(self) -> Column:
-        try:
-            codes, labels = self._native_codes()
-        except (TypeError, NotImplementedError):  # a type that the library cannot hash
-            return Column.of(self.series.to_list())
-        if set(map(type, labels)) != {str}:
-            labels = [None if is_null(item) else item for item in labels]
-        codes, used = compact(codes.astype(np.intp), len(labels) + 1)
-        values = objects([*labels, None])[used]
-        if isinstance(next(iter(labels), ""), str):
-            return Column(values, codes=codes)
-        return Column.of(values.tolist()).take(codes)  # categories that are numbers, say
-
-    def _native_codes(self) -> tuple[Ints, list[Any]]:
-        """Each library's own hashing, which narwhals does not expose. Nulls get the last code."""
-        native, library = self.series.to_native(), self.series.implementation
-        if library.is_pandas_like():
-            codes, labels = native.factorize()
-            return np.where(codes < 0, len(labels), codes), labels.tolist()
-        if library.is_pyarrow():
-            if hasattr(native.type, "value_type") and hasattr(native.type, "index_type"):
-                native = native.cast(native.type.value_type)
-            coded = native.combine_chunks().dictionary_encode()
-            labels = coded.dictionary.to_pylist()
-            return coded.indices.fill_null(len(labels)).to_numpy(), labels
-        if library.is_polars() and str(self.series.dtype).startswith(("Str", "Cat", "Enum")):
-            polars = library.to_native_namespace()
-            native = native.cast(polars.String)
-            labels = native.unique(maintain_order=True).drop_nulls()
-            codes = native.cast(polars.Enum(labels)).to_physical().cast(polars.Int64)
-            return codes.fill_null(len(labels)).to_numpy(), labels.to_list()
-        raise NotImplementedError
+def _from_stream(data: Any) -> Any:
+    if len(getattr(data, "shape", ())) == 1:
+        raise DesignError(f"a single column is not a table. {_ACCEPTED}")
+    problem = f"{shown(data)} is not a table. {_ACCEPTED}"
+    if not _is_stream(data):
+        raise DesignError(problem)
+    backend = "polars" if find_spec("polars") and not find_spec("pyarrow") else "pyarrow"
+    optional(backend, backend)
+    try:
+        return narwhals().from_arrow(data, backend=backend)
+    except (TypeError, ValueError) as error:  # a stream of one column's values, say
+        raise DesignError(problem) from error

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Codes, Flags, Floats, Ints
 from ..errors import SHOWN, DesignError, few, plural, warn
 from .column import Column
+from .labels import alike, appearance, spelt, unmarked
 
 
 class Source(Protocol):
@@ -22,19 +23,39 @@ class Source(Protocol):
 
 
 class Table:
-    def __init__(self, columns: Mapping[str, Column | Source], length: int) -> None:
+    def __init__(
+        self,
+        columns: Mapping[str, Column | Source],
+        length: int,
+        index: Any = None,
+        from_index: Sequence[str] = (),
+    ) -> None:
+        """`index` is a pandas frame's, and `from_index` names the columns that were made of it."""
         self._columns, self._length = dict(columns), length
+        self._index, self.from_index = index, from_index
         self._base: Table | None = None
         self._rows: Ints | None = None
+
+    @property
+    def index(self) -> Any:
+        """The pandas index of these rows, if they came with one."""
+        if self._index is None or self._rows is None:
+            return self._index
+        return self._index.take(self._rows)
+
+    def replacing(self, columns: Mapping[str, Column | Source]) -> Table:
+        """The same rows, with other columns."""
+        return Table(columns, len(self), self.index, self.from_index)
 
     def __len__(self) -> int:
         return self._length
 
     def __contains__(self, name: object) -> bool:
-        return name in (self if self._base is None else self._base)._columns
+        columns = (self if self._base is None else self._base)._columns
+        return name in columns or (isinstance(name, str) and unmarked(name) in columns)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.columns(), len(self))
+        return Table, (self.columns(), len(self), self.index, self.from_index)
 
     @property
     def names(self) -> list[str]:
@@ -43,6 +64,8 @@ class Table:
     def __getitem__(self, name: str) -> Column:
         if not isinstance(name, str) or name not in self:
             raise DesignError(unknown(name, self.names))
+        if unmarked(name) != name and name not in self.names:
+            name = unmarked(name)
         if self._base is not None and self._rows is not None and name not in self._columns:
             self._columns[name] = self._base[name].take(self._rows)
         column = self._columns[name]
@@ -55,7 +78,7 @@ class Table:
 
     def take(self, rows: Ints) -> Table:
         """A view of some rows."""
-        view = Table({}, len(rows))
+        view = Table({}, len(rows), self._index, self.from_index)
         view._base = self if self._base is None else self._base
         view._rows = self.origin(rows)
         return view
@@ -71,10 +94,12 @@ class Table:
             if not isinstance(column, Column):
                 columns[name] = column.snapshot(self._rows)
             elif self._rows is None and column.codes is None:
-                columns[name] = Column(column.values.copy(), column.null)
+                columns[name] = Column(column.values.copy(), column.null).declaring(
+                    column.categories
+                )
             else:
                 columns[name] = self[name]
-        return Table(columns, len(self))
+        return self.replacing(columns)
 
     def only(self, names: Iterable[str]) -> Table:
         return Table({name: self[name] for name in names}, len(self))
@@ -104,10 +129,12 @@ class Table:
 
     def warn_of_lookalikes(self, names: Iterable[str]) -> None:
         for name in names:
-            if name in self and (alike := self[name].lookalikes):
-                sets = few([" and ".join(map(repr, labels)) for labels in alike])
+            if name in self and (sets := self[name].lookalikes):
+                plain = all(str(label).isascii() for labels in sets for label in labels)
+                how = "case, spaces or type" + ("" if plain else ", or in their Unicode spelling")
                 warn(
-                    f"Column {name!r} has labels that differ only by case, spaces or type: {sets}. "
+                    f"Column {name!r} has labels that differ only by {how}: "
+                    f"{few(map(alike, sets))}. "
                     "They count as different; clean the column if they are the same."
                 )
 
@@ -124,7 +151,7 @@ class Table:
         """Drop rows with no value at all, given a design column that shows they are no unit."""
         present = [name for name in named if name in self]
         empty = np.ones(len(self) if present else 0, bool)
-        for name in [*present, *self.names]:
+        for name in [*present, *(name for name in self.names if name not in self.from_index)]:
             missing = self[name].missing if empty.any() else None
             if missing is None:
                 return self, ()
@@ -139,11 +166,11 @@ def unknown(name: object, names: Sequence[str]) -> str:
     from difflib import get_close_matches
 
     def fold(text: str) -> str:
-        return "".join(text.replace("\ufeff", "").replace("ï»¿", "").casefold().split())
+        return appearance(unmarked(text)).replace(" ", "")
 
     folded = {fold(known): known for known in names}
     near = get_close_matches(fold(str(name)), folded, 1)
-    hint = f"Did you mean {folded[near[0]]!r}?" if near else f"It has {few(map(repr, names))}."
+    hint = f"Did you mean {spelt(folded[near[0]])}?" if near else f"It has {few(map(repr, names))}."
     return f"the table has no column {name!r}. {hint}"
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .column import Column
+from .indexes import row_numbers
 
 
 def optional(package: str, extra: str) -> Any:
@@ -16,6 +18,14 @@ def optional(package: str, extra: str) -> Any:
         return import_module(package)
     except ImportError as error:
         raise ImportError(f"This needs {extra}. Install it: pip install {extra}") from error
+
+
+def _zone(column: Column) -> str | None:
+    """The named time zone that all of a column's values share."""
+    if column.codes is None or not any(isinstance(x, dt.datetime) for x in column.values[:2]):
+        return None
+    zones = {getattr(x, "tzinfo", None) for x in column.values if x is not None}
+    return getattr(zones.pop(), "key", None) if len(zones) == 1 else None
 
 
 class Exportable:
@@ -35,19 +45,31 @@ class Exportable:
         pandas = optional("pandas", "pandas")
 
         def series(column: Column) -> Any:
+            if column.categories is not None:
+                (labels, ordered), codes = column.categories, column.declared_codes().codes
+                codes = np.where(codes < len(labels), codes, -1)
+                return pandas.Categorical.from_codes(codes, list(labels), ordered)
             if column.codes is not None:
                 return pandas.Series(column.array()).infer_objects()
             if column.null is None or column.values.dtype.kind == "f":
                 return column.array()
             return pandas.array(column.items())
 
-        return pandas.DataFrame({name: series(c) for name, c in self._columns().items()})
+        frame = pandas.DataFrame({name: series(c) for name, c in self._columns().items()})
+        frame.index = row_numbers(len(frame)).view()
+        return frame
 
     def to_polars(self) -> Any:
         """A polars DataFrame."""
         polars = optional("polars", "polars")
 
         def series(name: str, column: Column) -> Any:
+            declared = () if column.categories is None else column.categories.labels
+            if declared and all(isinstance(label, str) for label in declared):
+                return polars.Series(name, column.items(), dtype=polars.Enum(declared))
+            if zone := _zone(column):  # through UTC, where no hour comes twice
+                times = [time and time.astimezone(dt.UTC) for time in column.items()]
+                return polars.Series(name, times).dt.convert_time_zone(zone)
             if column.codes is None and column.values.dtype.kind in "biuf":
                 values = polars.Series(name, column.values.copy())
                 nulls = () if column.null is None else np.flatnonzero(column.null)

@@ -1,0 +1,117 @@
+"""One column of a pandas, polars or pyarrow table."""
+
+from __future__ import annotations
+
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Ints, compact
+from .column import Column, objects, true_zeros
+from .labels import Categories, instant, is_null
+from .table import Source
+
+
+def narwhals() -> ModuleType:
+    import narwhals.stable.v2 as nw
+
+    return nw
+
+
+class LazySeries:
+    """A narwhals series, converted on demand: wide tables hold much text that no design reads."""
+
+    def __init__(self, series: Any) -> None:
+        self.series = series
+
+    def snapshot(self, rows: Ints | None) -> Source | Column:
+        if self._typed():
+            column = self.load()
+            return Column(column.values.copy(), column.null) if rows is None else column.take(rows)
+        native = self.series.to_native()
+        if self.series.implementation.is_polars():
+            native = native.clone() if rows is None else native.gather(rows)
+        elif self.series.implementation.is_pandas_like():
+            native = native.copy() if rows is None else native.take(rows)
+        elif rows is not None:
+            return self.load().take(rows)
+        return LazySeries(narwhals().from_native(native, series_only=True))
+
+    def _typed(self) -> bool:
+        nw, dtype = narwhals(), self.series.dtype
+        number = dtype.is_integer() or dtype.is_float()
+        return bool(dtype == nw.Boolean or (number and dtype not in (nw.Int128, nw.UInt128)))
+
+    def _in_nanoseconds(self) -> bool:
+        dtype = self.series.dtype
+        return getattr(dtype, "time_unit", None) == "ns" and not getattr(dtype, "time_zone", None)
+
+    def load(self) -> Column:
+        series = self.series
+        if series.implementation.is_polars() and self._in_nanoseconds():
+            return Column(np.array(series.to_numpy()))  # Python's own times would drop nanoseconds
+        if not self._typed():
+            return self._factorized().declaring(self._categories())
+        native = series.to_native()
+        if isinstance(getattr(native, "dtype", None), np.dtype):
+            values = native.to_numpy()
+            if values.dtype == object:
+                return Column.of(values.tolist())
+            return Column(true_zeros(values))
+        null = None
+        if series.null_count():  # first, because to_numpy would turn integers into floats
+            null = np.array(series.is_null().to_numpy(), bool)
+            series = series.fill_null(False if series.dtype == narwhals().Boolean else 0)
+        return Column(true_zeros(np.asarray(series.to_numpy())), null)
+
+    def _categories(self) -> Categories | None:
+        """What the type declares. A plain dictionary encoding declares nothing."""
+        native, library = self.series.to_native(), self.series.implementation
+        if library.is_polars():
+            if self.series.dtype != narwhals().Enum:
+                return None
+            labels, ordered = native.dtype.categories.to_list(), True
+        elif library.is_pandas_like() and hasattr(native.dtype, "categories"):
+            labels, ordered = native.dtype.categories.tolist(), bool(native.dtype.ordered)
+        elif library.is_pyarrow() and getattr(native.type, "ordered", False):
+            labels, ordered = native.combine_chunks().dictionary.to_pylist(), True
+        else:
+            return None
+        distinct = dict.fromkeys(instant(label) for label in labels if not is_null(label))
+        return Categories(tuple(distinct), ordered)
+
+    def _factorized(self) -> Column:
+        try:
+            codes, labels = self._native_codes()
+        except (TypeError, NotImplementedError):  # a type that the library cannot hash
+            return Column.of(self.series.to_list())
+        if set(map(type, labels)) != {str}:
+            labels = [None if is_null(item) else item for item in labels]
+        codes, used = compact(codes.astype(np.intp), len(labels) + 1)
+        values = objects([*labels, None])[used]
+        if isinstance(next(iter(labels), ""), str):
+            return Column(values, codes=codes)
+        return Column.of(values.tolist()).take(codes)  # categories that are numbers, say
+
+    def _native_codes(self) -> tuple[Ints, list[Any]]:
+        """Each library's own hashing, which narwhals does not expose. Nulls get the last code."""
+        native, library, nw = self.series.to_native(), self.series.implementation, narwhals()
+        if library.is_pandas_like():
+            codes, labels = native.factorize()
+            if labels.dtype == object and any(getattr(x, "tzinfo", None) for x in labels[:1]):
+                raise NotImplementedError  # as Python objects, a repeated hour's times are equal
+            return np.where(codes < 0, len(labels), codes), labels.tolist()
+        if library.is_pyarrow():
+            if hasattr(native.type, "value_type") and hasattr(native.type, "index_type"):
+                native = native.cast(native.type.value_type)
+            coded = native.combine_chunks().dictionary_encode()
+            labels = coded.dictionary.to_pylist()
+            return coded.indices.fill_null(len(labels)).to_numpy(), labels
+        if library.is_polars() and self.series.dtype in (nw.String, nw.Categorical, nw.Enum):
+            polars = library.to_native_namespace()
+            native = native.cast(polars.String)
+            labels = native.unique(maintain_order=True).drop_nulls()
+            codes = native.cast(polars.Enum(labels)).to_physical().cast(polars.Int64)
+            return codes.fill_null(len(labels)).to_numpy(), labels.to_list()
+        raise NotImplementedError
