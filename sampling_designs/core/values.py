@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Set
+from collections import Counter
+from collections.abc import Iterator, Mapping, Set, ValuesView
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..errors import DesignError
+from ..errors import DesignError, few, shown
 from ..tables.column import python
+from ..tables.indexes import index_of
+from ..tables.labels import NUMERAL, instant
+from ..tables.readers import is_dataframe, read_column, read_table
 
 
 class Keyed(Mapping[Any, Any]):
@@ -42,8 +47,53 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return Keyed(value)
     if isinstance(value, np.ndarray):
-        value = value.tolist()
-    return tuple(map(plain, value)) if isinstance(value, list | tuple | range) else value
+        value = python(value) if value.ndim == 1 else value.tolist()
+    if not isinstance(value, list | tuple | range):
+        return instant(value)
+    already_plain = set(map(type, value)) <= {int, float, str}  # as long lists of labels are
+    return tuple(value if already_plain else map(plain, value))
+
+
+def as_mapping(value: Any) -> Any:
+    """Like `plain`, with a pandas Series or a table as a mapping too.
+
+    A table's last column holds the values, and the columns before it their labels.
+    """
+    rows = isinstance(value, list | tuple) and value and all(isinstance(x, Mapping) for x in value)
+    if rows or is_dataframe(value) or _is_table_of_columns(value):
+        table = read_table(value)
+        own = [name for name in table.names if name not in table.from_index]
+        if len(own) == 1:  # as from groupby, with the labels in the index
+            own = [*table.from_index, *own]
+        if len(own) < 2:
+            raise DesignError(
+                f"a table with the columns {table.names} cannot stand for a mapping. "
+                "Give it a column of labels, then a column of values."
+            )
+        *labels, values = (table[name] for name in own)
+    elif (index := index_of(value)) is not None:
+        labels = [read_column(index.get_level_values(k), "index") for k in range(index.nlevels)]
+        values = read_column(value, "values")
+    else:
+        return plain(value)
+    paths = [column.labels(np.arange(len(values))) for column in labels]
+    keys = paths[0] if len(paths) == 1 else list(zip(*paths, strict=True))
+    if twice := [repr(key) for key, count in Counter(keys).items() if count > 1]:
+        raise DesignError(f"there is more than one value for {few(twice)}. Give one a label.")
+    return Keyed(dict(zip(keys, map(_as_number, values.items()), strict=True)))
+
+
+def _is_table_of_columns(value: object) -> bool:
+    if not isinstance(value, Mapping) or len(value) < 2:
+        return False
+    return all(isinstance(column, list | np.ndarray) for column in value.values())
+
+
+def _as_number(value: Any) -> Any:
+    """A CSV file's numbers arrive as text, and a database's as decimals."""
+    if isinstance(value, Decimal) or (isinstance(value, str) and NUMERAL.fullmatch(value)):
+        return int(float(value)) if float(value).is_integer() else float(value)
+    return value
 
 
 def is_number(value: Any) -> bool:
@@ -60,8 +110,7 @@ def expect(ok: object, owner: object, name: str, value: object, wanted: str) -> 
     """Refuse an argument of a function, named by `owner`, or of the object `owner`."""
     if not ok:
         where = owner if isinstance(owner, str) else type(owner).__name__
-        shown = repr(value) if len(repr(value)) < 80 else f"a {type(value).__name__}"
-        raise DesignError(f"{where}: {name} must be {wanted}, not {shown}.")
+        raise DesignError(f"{where}: {name} must be {wanted}, not {shown(value)}.")
 
 
 def column_name(owner: object, field: attrs.Attribute[Any], value: object) -> None:
@@ -85,8 +134,13 @@ def are_names(value: object) -> bool:
 
 def listed(value: Any) -> Any:
     """Like `plain`, with a set or a series of labels as a tuple too."""
-    several = isinstance(value, Set) or hasattr(value, "to_list") or hasattr(value, "to_pylist")
-    return plain(list(value) if several else value)
+    if hasattr(value, "to_pylist"):
+        value = value.to_pylist()
+    elif isinstance(value, Set | ValuesView | Iterator) or hasattr(value, "to_list"):
+        value = list(value)
+    elif getattr(value, "ndim", 0) == 1 and not isinstance(value, np.ndarray):
+        value = list(value)  # pandas' arrays, as from unique()
+    return plain(value)
 
 
 def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> None:

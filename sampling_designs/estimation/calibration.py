@@ -7,21 +7,22 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.special import expit
 
-from .. import limits
-from ..arrays import Codes, Floats
+from ..arrays import Codes, Floats, tally
 from ..core.record import Record
-from ..core.values import Keyed, expect, is_number, names
+from ..core.values import Keyed, as_mapping, expect, is_number
 from ..display.report import label, number
 from ..errors import DesignError, few
 from ..moments.sparse import spread_out
-from ..tables.table import Table
-from .arguments import quantities, sorted_groups
+from ..moments.terms import Blocks
 from .estimator import Estimator
+from .margins import constraints
+from .normal_equations import NormalEquations
 
 METHODS = ("linear", "raking", "logit")
+_SPARSE_ENTRIES = 20_000_000  # residuals of all domains held at once
 
 
 class Targets(NamedTuple):
@@ -31,6 +32,13 @@ class Targets(NamedTuple):
     population: float | None
     method: str
     bounds: tuple[float, float] | None
+
+    def mapped(self) -> Targets:
+        """With a mapping wherever a Series or a table stood for one."""
+        totals = as_mapping(self.totals)
+        if isinstance(totals, Mapping):
+            totals = Keyed({key: as_mapping(total) for key, total in totals.items()})
+        return self._replace(totals=totals)
 
     def check(self) -> None:
         totals, population, method, bounds = self
@@ -64,87 +72,33 @@ class Targets(NamedTuple):
         return ratio.clip(low, high), slope * ((ratio > low) & (ratio < high))
 
 
-def _margin(
-    table: Table, key: Any, counts: Mapping[Any, Any]
-) -> tuple[Any, list[float], list[str]]:
-    columns = names(key)
-    expect(
-        isinstance(columns, tuple) and columns,
-        "calibrate",
-        "a key of totals",
-        key,
-        "a column, or a tuple of them",
-    )
-    for name in columns:
-        table.groups(name)
-    _, groups, paths = sorted_groups(table, columns)
-    labels = [path[0] if len(path) == 1 else path for path in paths]
-    ok = all(is_number(count) and count >= 0 for count in counts.values())
-    expect(ok, "calibrate", f"the counts of {key!r}", counts, "numbers from 0 up")
-    if absent := [repr(x) for x in labels if not counts.get(x)]:
-        raise DesignError(
-            f"calibrate: {key!r} has no positive count for these labels in the sample: "
-            f"{few(absent)}. Add them; its keys are {few(map(repr, counts))}."
-        )
-    found = set(labels)
-    if empty := [repr(x) for x, count in counts.items() if count and x not in found]:
-        raise DesignError(
-            f"calibrate: these cells of {key!r} are empty in the sample: {few(empty)}. "
-            "Merge each with a neighbour, in the column and in the counts."
-        )
-    titles = [f"{label(key)}={label(x)}" for x in labels]
-    return spread_out(np.ones(len(table)), groups), [counts[x] for x in labels], titles
-
-
-def _constraints(table: Table, targets: Targets) -> tuple[Any, Floats, list[str]]:
-    """The calibration variables as sparse columns, their totals and their names."""
-    blocks, totals, titles = [], [], []
-    count = None if targets.population is None else ("population", targets.population)
-    if count is not None:
-        blocks, totals, titles = [spread_out(np.ones(len(table)), None)], [count[1]], ["the count"]
-    for key, total in targets.totals.items():
-        if not isinstance(total, Mapping):
-            expect(
-                is_number(total),
-                "calibrate",
-                f"the total of {key!r}",
-                total,
-                "a number, or counts by label",
-            )
-            x = quantities(table[key], key)
-            if not (abs(x) < 1e100).all():
-                where = table.describe(np.flatnonzero(~(abs(x) < 1e100)), ())
-                raise DesignError(
-                    f"calibrate: column {key!r} is missing or infinite ({where}). Fill it in."
-                )
-            blocks.append(spread_out(x, None))
-            totals.append(total)
-            titles.append(key)
-            continue
-        block, counts, cells = _margin(table, key, total)
-        if count is not None and abs(sum(counts) / count[1] - 1) > 1e-9:
-            raise DesignError(
-                f"calibrate: the margins are inconsistent: {key!r} adds up to {sum(counts):,}, "
-                f"but {count[0]!r} to {count[1]:,}. Scale them to one population."
-            )
-        skip = int(count is not None)  # every margin repeats the population count
-        blocks.append(block[:, skip:])
-        totals += counts[skip:]
-        titles += cells[skip:]
-        count = count or (key, sum(counts))
-    limits.within(
-        len(totals), limits.CONSTRAINTS, "totals to calibrate to", "Merge cells, or rake."
-    )
-    return sparse.hstack(blocks, format="csr"), np.array(totals, float), titles
+def _column_variances(estimator: Estimator, u: Any) -> tuple[Floats, Floats]:
+    """u'Qu for each sparse column of `u`, and the size of the terms that add up to it."""
+    rows, net, gross = estimator.lattice.rows, np.zeros(u.shape[1]), np.zeros(u.shape[1])
+    for term in estimator.matrix:
+        scale = term.scale if isinstance(term, Blocks) else None
+        factor = np.ones(rows.size) if scale is None else scale.on.lift(scale.values, rows)
+        where = term.on.over(rows), np.arange(rows.size)
+        totals = sparse.csr_array((factor, where), shape=(term.on.size, rows.size)) @ u
+        if isinstance(term, Blocks):
+            products = totals.multiply(totals)
+        else:
+            products = 2 * totals[term.i].multiply(totals[term.j])
+        net += products.T @ term.value
+        gross += abs(products).T @ abs(term.value)
+    return net, gross
 
 
 class Calibration:
     def __init__(self, record: Record, targets: Targets, weights: Floats | None = None) -> None:
+        targets = targets.mapped()
         targets.check()
         self.targets, self._design = targets, record.weights
-        x, totals, self._titles = _constraints(record.table, targets)
+        x, totals, self._titles, self._margin = constraints(
+            record.table, targets.totals, targets.population
+        )
         # Columns of unit length, so that a count and an income are solved for equally well.
-        length = np.sqrt(x.multiply(x).T @ self._design)
+        length = np.sqrt(x.multiply(x).T @ abs(self._design))
         if not length.all():
             zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
             raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
@@ -153,14 +107,12 @@ class Calibration:
             self._refuse_collinear()
         self.weights = self.solve(self._design) if weights is None else weights
 
-    def _gram(self, weights: Floats) -> Floats:
-        out: Floats = (self._x.T @ self._x.multiply(weights[:, None])).toarray()
-        return out
+    def _equations(self, weights: Floats, ridge: float = 0.0) -> NormalEquations:
+        return NormalEquations(self._x, weights, self._margin, ridge)
 
     def _refuse_collinear(self) -> None:
-        values, vectors = linalg.eigh(self._gram(self._design), subset_by_index=(0, 0))
-        if values[0] < 1e-12:
-            involved = [self._titles[k] for k in np.flatnonzero(abs(vectors[:, 0]) > 1e-4)]
+        collinear = self._equations(abs(self._design)).collinear()
+        if involved := [self._titles[k] for k in np.flatnonzero(collinear)]:
             raise DesignError(
                 f"calibrate: these are collinear in the sample: {few(involved)}. Drop one of them."
             )
@@ -178,7 +130,7 @@ class Calibration:
         for _ in range(100):
             if (abs(miss) <= 1e-12 * scale).all():
                 break
-            step = np.linalg.solve(self._gram(slopes) + 1e-13 * np.eye(len(miss)), miss)
+            step = self._equations(slopes, 1e-13).solve(miss, once=True)
             for _ in range(60):
                 trial = attempt(multipliers + step)
                 if np.linalg.norm(trial[2]) < np.linalg.norm(miss):
@@ -199,21 +151,19 @@ class Calibration:
         return weights
 
     @cached_property
-    def _inverse(self) -> Floats:
-        return np.linalg.inv(self._gram(self._design))
+    def _fit(self) -> NormalEquations:
+        return self._equations(self._design)
 
     def residuals(self, z: Floats) -> Floats:
         """Weighted residuals from the regression under the design weights."""
         residual = z
         for _ in range(2):  # the second pass removes what rounding left of the fit
-            residual = residual - self._x @ (
-                self._inverse @ (self._x.T @ (self._design * residual))
-            )
+            residual = residual - self._x @ self._fit.solve(self._x.T @ (self._design * residual))
         return np.multiply(self.weights, residual)
 
     def regression(self, estimator: Estimator, z: Any) -> tuple[Floats, Floats, Floats]:
         """For sparse columns `z`: the slopes B, then X'QZ and X'QX with everything weighted."""
-        slopes = self._inverse @ (self._x.T @ z.multiply(self._design[:, None])).toarray()
+        slopes = self._fit.solve((self._x.T @ z.multiply(self._design[:, None])).toarray())
         x, w = self._x.tocsc(), self.weights
         cross, inner = np.empty(slopes.shape), np.empty((len(slopes),) * 2)
         for k in range(len(slopes)):
@@ -221,12 +171,32 @@ class Calibration:
             cross[k], inner[k] = z.T @ pushed, x.T @ pushed
         return slopes, cross, inner
 
+    def _cell_residuals(self, z: Floats, domains: Codes) -> Any:
+        """Each domain's weighted residuals as a sparse column, or None if they are not sparse.
+
+        Under one margin alone, they are zero outside the cells that the domain reaches.
+        """
+        if not self._margin.all():
+            return None
+        x, residuals = self._x, spread_out(z, domains)
+        reached = (x.T @ spread_out(np.ones(len(z)), domains)).tocsr()
+        if tally(x.indices, x.shape[1]) @ np.diff(reached.indptr) > _SPARSE_ENTRIES:
+            return None
+        fit = x.multiply(self._design[:, None]).multiply(1 / self._fit.diagonal).T.tocsr()
+        for _ in range(2):  # as in `residuals`
+            residuals = residuals - x @ (fit @ residuals)
+        return residuals.multiply(self.weights[:, None]).tocsr()
+
     def variance(self, estimator: Estimator, z: Floats, domains: Codes | None) -> Floats:
         """A domain's residuals fill every row, so their square is expanded instead of formed."""
         if domains is None:
             return estimator(self.residuals(z))
         variance, direct = np.zeros(domains.size), np.ones(domains.size, bool)
-        if domains.size > len(self._totals):  # one pass a total, in place of one a domain
+        residuals = self._cell_residuals(z, domains) if domains.size > 8 else None
+        if residuals is not None:
+            variance, gross = _column_variances(estimator, residuals)
+            direct = abs(variance) < 1e-6 * gross  # too few digits are left
+        elif domains.size > len(self._totals):  # one pass a total, in place of one a domain
             slopes, cross, inner = self.regression(estimator, spread_out(z, domains))
             own, fitted = estimator(self.weights * z, domains), (slopes * (inner @ slopes)).sum(0)
             variance = own - 2 * (slopes * cross).sum(0) + fitted

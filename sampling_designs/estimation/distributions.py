@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..arrays import Flags, Floats, Ints, divide, running, starts_of, tally
 from ..core.values import expect, is_number, plain
 from ..errors import DesignError
 from ..tables.column import Column
+from ..tables.labels import Categories, is_blank
 from ..tables.table import Table
 from .arguments import one_a_row, several, sorted_groups
 from .estimate import Estimate, Estimates, result
@@ -20,8 +22,12 @@ from .statistics import ratio_of, titled
 from .tabulation import Tabulation, Variable, t_quantile
 from .ultimate import degrees_of_freedom
 
+_OPPOSITES = {"yes": "no", "y": "n", "true": "false", "1": "0", "1.0": "0.0"}
+
 
 class _Proportions(Tabulation):
+    declared: Mapping[str, Categories]  # for the export's column of categories
+
     def _limits(self, level: float) -> tuple[Floats, Floats]:
         """Korn and Graubard's: a binomial interval for the effective sample size."""
         from scipy.special import betaincinv
@@ -42,27 +48,47 @@ class _Proportions(Tabulation):
 
 def proportion(query: Query, y: Any) -> Estimates:
     keyed, header = several(query.table, y)
-    variables = []
+    variables, declared = [], set()
     for key, given in keyed:
         name, column = one_a_row(query.table, given, "y")
         member = query.members([(name, column.missing)])
         table = Table({name: _one_spelling(column, name)}, len(column))
-        _, (codes, size), labels = sorted_groups(table, (name,))
+        groups = sorted_groups(table, (name,))
         table.warn_of_lookalikes([name])
-        limits.within(size, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
-        categories = [(code, path[0]) for code, path in enumerate(labels) if path[0] is not None]
-        if categories and all(isinstance(label, bool) for _, label in categories):
-            found = {label: code for code, label in categories}
-            categories = [(found.get(label, -1), label) for label in (False, True)]
-        if not categories:
+        found = {path[0]: code for code, path in enumerate(groups.labels) if path[0] is not None}
+        categories = _categories(table[name], list(found))
+        count = len(categories)
+        limits.within(count, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
+        declared.add(table[name].categories)
+        if not found:
             raise DesignError(f"column {name!r} has no values, so no categories. Fill it in.")
-        for code, label in categories:
-            variables.append(
-                ratio_of(query, (*key, label), partial(_is, codes, code), None, member)
-            )
+        for label in categories:
+            indicator = partial(_is, groups.groups.codes, found.get(label, -1))
+            variables.append(ratio_of(query, (*key, label), indicator, None, member))
     numbers = _Proportions(query, titled("Proportions", y), variables, "a proportion is a ratio")
     numbers.notes.insert(1, "Intervals are Korn and Graubard's, and stay inside [0, 1].")
-    return Estimates(numbers, (*header, y if isinstance(y, str) else "category"), len(header))
+    title = y if isinstance(y, str) else "category"
+    shared = declared.pop() if len(declared) == 1 else None
+    numbers.declared = {} if shared is None else {title: shared}
+    return Estimates(numbers, (*header, title), len(header))
+
+
+def _categories(column: Column, found: list[Any]) -> list[Any]:
+    """The labels found, with those that the column's type or a flag's other answer implies."""
+    if column.categories is not None:
+        declared = [label for label in column.categories.labels if not is_blank(label)]
+        if len(declared) > len(found):
+            return declared
+    if len(found) != 1:
+        return found
+    (only,) = found
+    if isinstance(only, int | float) and only in (0, 1):
+        return [type(only)(0), type(only)(1)]
+    for yes, no in _OPPOSITES.items():
+        if isinstance(only, str) and (word := only.strip()).lower() in (yes, no):
+            case = str.upper if word.isupper() else str.title if word.istitle() else str.lower
+            return [case(no), only] if word.lower() == yes else [only, case(yes)]
+    return found
 
 
 def _one_spelling(column: Column, name: str) -> Column:
@@ -76,6 +102,8 @@ def _one_spelling(column: Column, name: str) -> Column:
     counts, labels = tally(column.codes, len(meaning)), column.values.copy()
     for value in (0, 1):
         labels[meaning == value] = column.values[np.argmax(counts * (meaning == value))]
+    if np.array_equal(labels, column.values):
+        return column
     return Column.of(labels.tolist()).take(column.codes)
 
 

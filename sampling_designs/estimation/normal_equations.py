@@ -1,0 +1,49 @@
+"""Calibration's normal equations, X'WX b = r, where the cells of one margin share no rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Flags, Floats
+
+
+class NormalEquations:
+    """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
+
+    def __init__(self, x: Any, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
+        gram = (x.T @ x.multiply(weights[:, None])).tocsr()
+        self._cells, self._others = np.flatnonzero(margin), np.flatnonzero(~margin)
+        self.diagonal: Floats = gram.diagonal()[self._cells] + ridge
+        self._cross = gram[self._cells][:, self._others].toarray()
+        self._slopes = self._cross / self.diagonal[:, None]
+        # What is left of the other columns once the cells are fitted: the Schur complement.
+        self._rest = gram[self._others][:, self._others].toarray() - self._cross.T @ self._slopes
+        self._rest += ridge * np.eye(len(self._others))
+        self._inverse: Floats | None = None
+
+    def solve(self, right: Floats, once: bool = False) -> Floats:
+        """For one right-hand side, or a column of them each. `once` spares the inverse."""
+        cells, out = right[self._cells], np.empty(right.shape)
+        left_over = right[self._others] - self._slopes.T @ cells
+        if not once and self._inverse is None:
+            self._inverse = np.linalg.inv(self._rest)
+        inverse = self._inverse
+        others = np.linalg.solve(self._rest, left_over) if inverse is None else inverse @ left_over
+        out[self._others] = others
+        out[self._cells] = (cells.T / self.diagonal).T - self._slopes @ others
+        return out
+
+    def collinear(self) -> Flags:
+        """The columns of a combination that is zero in every row, if there is one."""
+        direction = np.zeros(len(self._cells) + len(self._others))
+        if not len(self._others):
+            return direction > 0
+        values, vectors = linalg.eigh(self._rest, subset_by_index=(0, 0))
+        direction[self._others] = vectors[:, 0]
+        direction[self._cells] = -self._slopes @ vectors[:, 0]
+        length = float(np.linalg.norm(direction))
+        involved: Flags = (abs(direction) > 1e-4 * length) & (values[0] < 1e-12 * length**2)
+        return involved
