@@ -6,19 +6,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import firsts, spread, tally
+from ..arrays import Floats, firsts, spread, tally
 from ..errors import DesignError, plural, warn
 from ..tables.joins import disagreements, filled, shared_keys
+from ..tables.sheets import restored
 from ..tables.table import Table
 from .exporting import new_columns
 from .record import Record
 
 
-def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
+def attach(
+    record: Record, table: Table, keys: Sequence[str], calibrated: Floats | None = None
+) -> Record:
     """Join one row of measurements to each key. Values already there are never replaced."""
     table, notes = table.without_empty_rows(keys)
     for name in keys:
         table.groups(name)  # a missing key would match any other missing key
+    table, respelt = restored(record.table, table, keys)
     ours, theirs, size = shared_keys(record.table, table, keys)
     counts = tally(theirs, size)
     if counts.max(initial=0) > 1:
@@ -28,9 +32,12 @@ def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
             "Remove the duplicates, or add the rest of the key to on=."
         )
     match = spread(theirs, np.arange(len(table)) + 1, size)[ours] - 1
-    incoming = Table({n: c.take_or_null(match) for n, c in table.columns().items()}, len(record))
+    matched = {name: column.take_or_null(match) for name, column in table.columns().items()}
+    incoming = Table(matched, len(record), from_index=table.from_index)
     columns = record.table.columns()
-    for name, column in new_columns(record, incoming, keys).items():
+    new, left_out = new_columns(record, incoming, keys, calibrated)
+    notes += respelt + left_out
+    for name, column in new.items():
         clashes = np.flatnonzero(disagreements(columns[name], column)) if name in columns else ()
         if len(clashes):
             raise DesignError(
@@ -56,4 +63,4 @@ def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
                 f"attach: {plural(len(rows), 'row')} {outcome} ({source.describe(rows, keys)}).",
             )
             warn(notes[-1])
-    return record.replace(table=Table(columns, len(record))).noting(*notes)
+    return record.replace(table=record.table.replacing(columns)).noting(*notes)

@@ -12,6 +12,7 @@ from .. import limits
 from ..arrays import Codes, Flags, Ints, combine, firsts, members, owners, shared, tally
 from ..errors import DesignError, blame, few, plural, warn
 from ..tables.joins import disagreements, essence, filled, shared_keys
+from ..tables.sheets import restored
 from ..tables.table import Table, free_name, unknown
 from .exporting import new_columns
 from .layout import Place
@@ -79,13 +80,14 @@ class Listings:
         """Join the next table, on the labels of these steps that both tables have."""
         listing = self.remain.pop(0)
         keys, partial = _keys(record, listing, places)
+        listing, notes = restored(record.table, listing, keys)
         ours, theirs, size = shared_keys(record.table, listing, keys)
         rows, left, found = np.arange(len(record)), record.table.names, tally(theirs, size)
         units = combine([Codes(ours, size), *(step.units() for step in record.steps)], len(record))
         about_units = same_units and found.max(initial=0) <= 1  # such as who responded
         if units.size < len(record) and not about_units:
             rows, left = firsts(*units), _constant(record.table, left, units)
-        notes = self._left_behind(record, set(left) | set(listing.names), keys)
+        notes += self._left_behind(record, set(left) | set(listing.names), keys)
         notes += self._absent(record.table, rows[found[ours[rows]] == 0], keys)
         limits.within(found[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
         strangers = np.flatnonzero(tally(ours, size)[theirs] == 0)
@@ -96,7 +98,9 @@ class Listings:
         columns = joined.table.only(left).columns()
         self._repeated |= set(left) if counts.max(initial=0) > 1 else set()
         self._repeated -= set(listing.names)
-        for name, column in new_columns(joined, listing.take(right), keys).items():
+        new, left_out = new_columns(joined, listing.take(right), keys)
+        notes += left_out
+        for name, column in new.items():
             if name in columns and disagreements(columns[name], column).any():
                 renamed = free_name(f"{keys[-1]}_{name}", [*columns, *listing.names])
                 columns[renamed] = columns.pop(name)
