@@ -165,7 +165,7 @@ def test_a_smooth_ratio_is_the_ratio_in_every_domain(sample):
         (lambda s: s.total("area", variance="wr"), "'ultimate_cluster'"),
         (lambda s: s.lost({"zone": "Hills"}), "no 'Hills'.*It has"),
         (lambda s: s.ratio("area", [1, 2]), "x has 2 values"),
-        (lambda s: s.total("area", by=s["zone"]), "by must be a column name"),
+        (lambda s: s.total("area", by=["zone", "zone"]), "by must be a column name"),
         (lambda s: s.smooth(lambda a, b: a / b, "area"), "one total for each column"),
         (lambda s: s.poststratify({}, {}), "by must be"),
         (lambda s: s.total("area").ci(95), "like 0.95"),

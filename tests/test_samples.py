@@ -196,7 +196,7 @@ RHC = sd.RHC(population=9, probability="p", group_probability="Q")
         (HH, {"r": [1, 0, 1, 1, 1, 1], "s": [None] * 6}, "'s' is missing"),
         (sd.SRSWOR(population=9) >> sd.SRSWOR(), {}, "State n"),
         (sd.SRSWOR(8, population=9) >> sd.SRSWOR(strata="psu"), {}, "divide those of stage 1"),
-        (sd.UltimateCluster(weight="w"), {"w": [1] * 5 + [-1]}, "negative"),
+        (sd.UltimateCluster(weight="w"), {"w": [1] * 5 + [None]}, "missing or infinite"),
     ],
 )
 def test_tables_that_do_not_fit(design, columns, message):

@@ -12,7 +12,6 @@ from ..core.calls import public
 from ..core.exporting import beside, design_columns
 from ..core.merging import merge_strata
 from ..core.record import Record
-from ..core.sizes import as_sizes
 from ..core.values import are_names, expect, names, plain
 from ..display.report import Report, Shown, Summary
 from ..errors import DesignError, blame, warn
@@ -129,8 +128,9 @@ class Sample(Shown, Estimating, Exportable):
         expect(
             isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them"
         )
+        calibrated = self._basis.weights if self._basis.calibration else None
         with blame("attach"):
-            record = attaching.attach(self._record, read_table(table), keys)
+            record = attaching.attach(self._record, read_table(table), keys, calibrated)
         return Sample(self.design, record, self._basis.calibration)
 
     def _extended(self, more: Design) -> tuple[Design, Record]:
@@ -204,8 +204,6 @@ class Sample(Shown, Estimating, Exportable):
         from ..estimation.calibration import Calibration, Targets
 
         record = self._uncalibrated("be calibrated again")
-        if isinstance(totals, Mapping):
-            totals = {key: as_sizes(total) for key, total in totals.items()}
         targets = Targets(plain(totals), plain(population), method, plain(bounds))
         return Sample(self.design, record, Calibration(record, targets))
 

@@ -21,7 +21,7 @@ from .scheme import Picks
 from .surveying import cleaned, sized, survey
 from .values import expect
 
-_BYTES_A_HIT, _BYTES_A_ROW = 64, 24  # at the least
+_BYTES_A_HIT, _BYTES_A_ROW = 48, 32  # at the least
 
 
 def generator(rng: Any) -> np.random.Generator:
@@ -73,7 +73,8 @@ def select(place: Place, arranged: Arranged, rng: np.random.Generator) -> Picks:
     if place.stage.replace:
         rows = cells.n.sum() * len(cells._rows.table) / (cells._source or cells).counts.sum()
         limits.within(rows, limits.ROWS, "rows to draw", remedy)
-        limits.within_memory(_BYTES_A_HIT * cells.n.sum() + _BYTES_A_ROW * rows, "the draw", remedy)
+        per_row = _BYTES_A_ROW + 4 * len(cells._rows.table.names)
+        limits.within_memory(_BYTES_A_HIT * cells.n.sum() + per_row * rows, "the draw", remedy)
     return place.stage.select(cells, rng)
 
 

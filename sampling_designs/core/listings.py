@@ -95,6 +95,10 @@ class Listings:
             notes += self._strangers(record, listing.take(strangers), keys, partial)
         right, counts = members(theirs, size, ours[rows])
         joined = record.at(rows[owners(counts)])
+        if counts.max(initial=0) > 1:  # the rows inside a unit come in the listing's order
+            earlier = rows[owners(counts)] if joined.position is None else joined.position
+            order = [Codes(earlier, int(earlier.max()) + 1), Codes(right, len(listing))]
+            joined = joined.replace(position=combine(order, len(joined)).codes)
         columns = joined.table.only(left).columns()
         self._repeated |= set(left) if counts.max(initial=0) > 1 else set()
         self._repeated -= set(listing.names)

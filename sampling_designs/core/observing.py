@@ -66,7 +66,8 @@ def _observe_step(record: Record, place: Place, counted: set[int]) -> Record:
     _warn_of_a_second_weight(record, place, step)
     assumed = [*notes, *assumed_hits(layout, place, cells)]
     step = step._replace(assumption=", and ".join(assumed))
-    return record.then(step).noting(*(f"{place.title}: {note}" for note in weighing.notes))
+    notes = [*(f"its population assumes that {note}." for note in notes), *weighing.notes]
+    return record.then(step).noting(*(f"{place.title}: {note}" for note in notes))
 
 
 def _warn_of_a_second_weight(record: Record, place: Place, step: Step) -> None:

@@ -15,8 +15,17 @@ from ..errors import DesignError
 from ..moments.form import SecondMoment
 from .calls import refuse_foreign
 from .cells import Cell, Cells
-from .sizes import Rule, as_counts, as_sizes, by_cell, stated_sizes
-from .values import Keyed, column_field, columns_field, expect, is_count, is_number, plain
+from .sizes import Rule, as_counts, by_cell, stated_sizes
+from .values import (
+    Keyed,
+    as_mapping,
+    column_field,
+    columns_field,
+    expect,
+    is_count,
+    is_number,
+    plain,
+)
 
 LONELY = ("collapse", "center", "average", "certainty")
 _NOTHING: Mapping[str, Array] = MappingProxyType({})
@@ -79,7 +88,7 @@ class Scheme(ABC):
     """The keywords that every stage takes, and the methods that a scheme supplies."""
 
     n: Any = attrs.field(default=None, converter=as_counts)
-    fraction: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
+    fraction: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
     unit: str | None = column_field()
     strata: Any = columns_field()
     pooled: bool = attrs.field(default=False, kw_only=True, converter=plain)

@@ -15,6 +15,7 @@ from .values import (
     Keyed,
     Size,
     Sum,
+    as_mapping,
     column_name,
     expect,
     expression,
@@ -23,11 +24,6 @@ from .values import (
     plain,
     size_field,
 )
-
-
-def as_sizes(value: Any) -> Any:
-    """A pandas Series of sizes is a mapping too."""
-    return plain(value.to_dict() if hasattr(value, "to_dict") else value)
 
 
 class Rule(ABC):
@@ -161,10 +157,10 @@ class Allocation(SharedTotal):
 
     size: Size | None = size_field()
     power: float = attrs.field(default=1, kw_only=True, converter=plain)
-    spread: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
-    cost: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
-    minimum: Any = attrs.field(default=2, kw_only=True, converter=as_sizes)
-    maximum: Any = attrs.field(default=None, kw_only=True, converter=as_sizes)
+    spread: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    cost: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    minimum: Any = attrs.field(default=2, kw_only=True, converter=as_mapping)
+    maximum: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
     __repr__ = expression
 
     def __attrs_post_init__(self) -> None:
@@ -254,7 +250,7 @@ def rounded(counts: Floats) -> Floats:
 
 def as_counts(value: Any) -> Any:
     """A count, or a mapping of them, without floating-point error."""
-    value = as_sizes(value)
+    value = as_mapping(value)
     if isinstance(value, Keyed):
         return Keyed({label: as_counts(count) for label, count in value.items()})
     finite = isinstance(value, float) and is_number(value)

@@ -170,6 +170,10 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
         domains = numbers.live().domains
         self._numbers = numbers
         self._header = (*header[:lead], *(domains.columns if domains else ()), *header[lead:])
+        self._declared = (
+            dict(zip(domains.columns, domains.categories, strict=True)) if domains else {}
+        )
+        self._declared |= numbers.declared
         labels = domains.labels if domains else [()]
         group = {key: k for k, key in enumerate(dict.fromkeys(key[:lead] for key in numbers.keys))}
         rows, columns = np.nonzero(np.broadcast_to(numbers.listed, numbers.value.shape))
@@ -280,7 +284,8 @@ class Estimates(Shown, Exportable, Mapping[Any, Estimate]):
     def _columns(self) -> dict[str, Column]:
         columns: dict[str, Column] = {}
         for place, name in enumerate(self._header):
-            columns[free_name(name, columns)] = Column.of([path[place] for path in self._paths])
+            labels = Column.of([path[place] for path in self._paths])
+            columns[free_name(name, columns)] = labels.declaring(self._declared.get(name))
         more = {"variance": self._numbers.variance[self._at], "deff": self._numbers.deff[self._at]}
         for name, values in (self._figures() | more).items():
             columns[free_name(name, columns)] = Column(values)

@@ -13,14 +13,14 @@ from ..core.losses import advice
 from ..core.values import expect
 from ..errors import DesignError, DesignWarning, plural
 from ..tables.table import Table
-from .arguments import domains_of, one_a_row, quantities, row_filter
+from .arguments import column_named, domains_of, one_a_row, quantities, row_filter
 from .basis import METHODS, Basis
 
 
 def _allowed(cells: Table, where: Any) -> Flags:
     """The cells whose own labels do not fail `where`."""
     if isinstance(where, Mapping):
-        where = {name: wanted for name, wanted in where.items() if name in cells}
+        where = {name: wanted for name, wanted in where.items() if column_named(name) in cells}
     elif not (isinstance(where, str) and where in cells):
         where = {}
     with warnings.catch_warnings(action="ignore", category=DesignWarning):  # of absent labels
@@ -73,8 +73,7 @@ class Query:
         if self.basis.calibration is not None:  # residuals reach every row
             return np.ones(self.size, bool)
         rows = np.flatnonzero(_allowed(cells, self._conditions))
-        named = self.domains is not None and getattr(self.domains, "named", True)
-        columns = self.domains.columns if self.domains is not None and named else ()
+        columns = self.domains.columns if self.domains and self.domains.named else ()
         known = [k for k, name in enumerate(columns) if name in cells]
         if self.domains is None or not known:
             return np.full(self.size, len(rows) > 0)

@@ -169,6 +169,8 @@ def replicate_weights(
         count * max(len(record), 100), limits.REPLICATE_CELLS, "rows times replicates", remedy
     )
 
+    limits.within_memory(8.0 * count * len(record), "the replicate weights", remedy)
+
     shifts, signs = np.empty((count, len(record))), rng.choice([-1.0, 1.0], rank)
     for r, shift in enumerate(shifts):
         # Hartley's matrix is orthogonal like Hadamard's, and exists in every size.

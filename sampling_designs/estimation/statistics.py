@@ -11,8 +11,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, divide
 from ..core.claims import MEAN_IS_A_RATIO
-from ..core.sizes import as_sizes
-from ..core.values import expect, is_number
+from ..core.values import as_mapping, expect, is_number
 from ..errors import DesignError, few
 from .arguments import several
 from .estimate import Estimate, Estimates, result
@@ -59,7 +58,7 @@ def total(query: Query, y: Any) -> Estimate | Estimates:
 
 
 def _known_counts(query: Query, population: Any) -> Floats:
-    population = as_sizes(population)
+    population = as_mapping(population)
     counts = [population]
     if query.domains is not None:
         expect(

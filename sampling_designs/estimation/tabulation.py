@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from ..arrays import Flags, Floats, divide
 from ..core.claims import Claim, merged
 from ..core.values import expect, is_number
 from ..errors import DesignError, warn
+from ..tables.labels import Categories
 from .lonely import complaint
 from .query import Query
 from .ultimate import degrees_of_freedom
@@ -57,6 +58,8 @@ def t_quantile(level: float, df: Floats) -> Floats:
 
 class Tabulation:
     """Arrays have one row a variable and one column a domain."""
+
+    declared: Mapping[str, Categories] = {}  # the categories that a part of the keys declares
 
     def __init__(
         self, query: Query, title: str, variables: Sequence[Variable], linearized: str = ""

@@ -16,7 +16,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ..arrays import Array
-from ..core.sizes import Neyman, Proportional, SelfWeighting
+from ..core.sizes import Allocation, Neyman, Proportional, SelfWeighting
 from ..core.values import Count, Keyed, Sum, arguments
 from ..errors import DesignError, shown
 from ..tables.column import Column, objects
@@ -26,7 +26,9 @@ from ..tables.writers import optional
 _DTYPE = re.compile(
     r"bool|u?int(8|16|32|64)|float(16|32|64)|(datetime|timedelta)64\[[a-zA-Z]{1,2}\]"
 )
-_KEYWORDS = {kind.__name__: kind for kind in (Sum, Count, Proportional, Neyman, SelfWeighting)}
+_KEYWORDS = {
+    kind.__name__: kind for kind in (Sum, Count, Proportional, Neyman, Allocation, SelfWeighting)
+}
 _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (float, float.__repr__, float),
     "decimal": (Decimal, str, Decimal),

@@ -230,3 +230,19 @@ def test_an_estimate_prints_few_notes_and_none_twice(villages):
     assert sum(line.startswith("*") for line in repr(total).splitlines()) <= 4
     assert sum("successive differences" in note for note in total.notes) == 1
     assert sum("lost at random within" in note for note in total.notes) == 3
+
+
+def test_a_table_of_sizes_and_tables_that_keep_their_categories(villages):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(villages)
+    frame["zone"] = pandas.Categorical(frame["zone"], ["plain", "hills"], ordered=True)
+    sizes = pandas.DataFrame({"zone": ["hills", "plain"], "n": [4, 6]})
+    sample = S(sizes, strata="zone").draw(frame, rng=1).poststratify("zone", sizes)
+    assert len(sample) == 10 and sample.weights.sum() == close(10)
+    assert sample.mean("area", by="zone").to_pandas()["zone"].dtype == frame["zone"].dtype
+
+
+def test_systematic_follows_a_listings_order():
+    listing = {"a": [1] * 8, "z": np.arange(8) % 2, "i": np.arange(8)}
+    design = sd.Census(unit="a") >> sd.Census(strata="z") >> sd.Systematic(4)
+    assert np.diff(design.draw({"a": [1]}, listing, rng=1)["i"]).tolist() == [2, 2, 2]
