@@ -1,0 +1,441 @@
+"""What the parts of the library must agree on, for any scenario.
+
+An agreement returns whether it had anything to compare, and raises `Disagreement` if it fails.
+"""
+
+import tempfile
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import attrs
+import numpy as np
+from scenario_generator import STAGES, STRATA, chain, pick, with_fresh_numbers
+from scipy.special import rel_entr
+from support import over_all_samples
+
+import sampling_designs as sd
+
+REPLICATES = 500
+MOST_SAMPLES = 4000  # to enumerate
+MOST_ONE_BY_ONE = 80  # enumerated samples to estimate from singly
+SURPRISE = 22  # a frequency fails if its chance is below exp(-22)
+AGREEMENTS = []
+
+
+class Disagreement(Exception):
+    """Its arguments are the kind of failure, and the numbers."""
+
+
+def agreement(function):
+    AGREEMENTS.append(function)
+    return function
+
+
+def require(ok, kind, *details):
+    if not ok:
+        raise Disagreement(kind, ", ".join(map(str, details)))
+
+
+def unless_refused(function, *arguments, **keywords):
+    try:
+        return function(*arguments, **keywords)
+    except sd.DesignError:
+        return None
+
+
+def rebuilt(design, change):
+    """The design with `change(stage)` for each stage, in the order of their numbers."""
+    if isinstance(design, sd.Stage):
+        return change(design)
+    if isinstance(design, sd.Stratified):
+        return sd.Stratified(
+            design.column, {k: rebuilt(d, change) for k, d in design.designs.items()}
+        )
+    return chain([rebuilt(part, change) for part in design.parts])
+
+
+def claims_unbiased(estimate):
+    return estimate.kind == "unbiased" and np.isfinite(estimate.variance)
+
+
+class Case:
+    """A scenario, with the results that several agreements share. A refused one is None."""
+
+    def __init__(self, scenario):
+        self.seed, self.frame, self.design, self.units = scenario
+        self.truth = self.frame["y"].sum()
+        self.has_prn = any(getattr(stage, "prn", None) for stage in self.design.stages)
+
+    def rng(self, purpose):
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    def same(self, a, b, power=1):
+        """Equal but for rounding, as totals (power 1) or variances (power 2)."""
+        return np.isclose(a, b, 1e-9, 1e-11 * self.truth**power, equal_nan=True)
+
+    def draw(self, seed):
+        frame = (
+            with_fresh_numbers(self.frame, self.rng(f"prn {seed}")) if self.has_prn else self.frame
+        )
+        return self.design.draw(frame, rng=seed)
+
+    @cached_property
+    def draws(self):
+        return [unless_refused(self.draw, 3 * self.seed + k) for k in range(3)]
+
+    @property
+    def sample(self):
+        return self.draws[0]
+
+    @cached_property
+    def totals(self):
+        return [sample.total("y") for sample in self.draws if sample is not None]
+
+    @cached_property
+    def export(self):
+        return self.sample.to_dict()
+
+    @cached_property
+    def study(self):
+        return unless_refused(self.design.simulate, self.frame, "y", REPLICATES, self.seed)
+
+    @cached_property
+    def small(self):
+        """Whether simulated totals repeat often enough for the samples to be few."""
+        study = self.study
+        if self.has_prn:
+            plain = rebuilt(
+                self.design, lambda s: attrs.evolve(s, prn=None) if hasattr(s, "prn") else s
+            )
+            study = unless_refused(plain.simulate, self.frame, "y", REPLICATES, self.seed)
+        if study is None:
+            return True
+        _, repeats = np.unique(study.values.round(7), return_counts=True)
+        return (repeats == 1).sum() < 0.4 * REPLICATES
+
+    @cached_property
+    def every(self):
+        """Each sample's probability, total and variance estimate."""
+        every = unless_refused(over_all_samples, self.design, self.frame) if self.small else None
+        return every if every is not None and len(every[0]) <= MOST_SAMPLES else None
+
+    @cached_property
+    def samples(self):
+        return self.design.enumerate(self.frame)
+
+    @cached_property
+    def variance(self):
+        p, values, _ = self.every
+        return p @ (values - p @ values) ** 2
+
+    def require_enumerated(self, what, values, variances=None):
+        _, totals, estimates = self.every
+        variances = np.zeros(len(values)) if variances is None else variances
+        rounded = np.round(values, 8) + 1j * np.nan_to_num(variances, nan=-1).round(6)
+        at = np.unique(rounded, return_index=True)[1]
+        values, variances = np.array(values)[at], np.array(variances)[at]
+        rows, columns = np.nonzero(abs(values[:, None] - totals) < 1e-8 * self.truth)
+        require(len(set(rows)) == len(at), f"a total from {what} is not enumerated")
+        if what != "prn":
+            found = rows[self.same(variances[rows], estimates[columns], 2)]
+            lacking = np.delete(variances, found)
+            require(not len(lacking), f"a variance from {what} is not enumerated", lacking[:3])
+
+    def require_frequencies(self, what, values):
+        """Chernoff's bound, on the share of draws at each total and up to each total."""
+        p, totals, _ = self.every
+        order = np.argsort(totals)
+        starts = np.flatnonzero(np.diff(totals[order], prepend=-np.inf) > 1e-7 * self.truth)
+        mass = np.add.reduceat(p[order], starts)
+        at = np.searchsorted(totals[order][starts], np.add(values, 5e-8 * self.truth)) - 1
+        seen = np.bincount(at, minlength=len(mass)) / len(values)
+        seen, mass = (np.append(x, x.cumsum()).clip(1e-12, 1 - 1e-12) for x in (seen, mass))
+        surprise = len(values) * (rel_entr(seen, mass) + rel_entr(1 - seen, 1 - mass))
+        k = surprise.argmax()
+        require(surprise[k] < SURPRISE, f"frequencies from {what} do not fit", seen[k], mass[k])
+
+
+@agreement
+def refusal_ignores_the_seed(case):
+    refused = {sample is None for sample in case.draws}
+    if refused == {False} and (case.study is None or (case.small and case.every is None)):
+        refused |= {unless_refused(case.draw, seed) is None for seed in range(20)}
+    require(len(refused) == 1, "only some seeds are refused")
+    return True
+
+
+def _require_unbiased(case, what, truth, p, values, variances):
+    require(case.same(p @ values, truth), f"{what}: the total is biased", p @ values, truth)
+    require(not np.isnan(variances).any(), f"{what}: other samples have no variance")
+    mean, true = p @ variances, p @ (values - truth) ** 2
+    require(case.same(mean, true, 2), f"{what}: the variance is biased", mean, true)
+
+
+def _witnesses(case):
+    """A drawn sample, and enumerated ones with and without a variance for the whole total."""
+    rng, lonely = case.rng("witnesses"), np.isnan(case.every[2])
+    groups = [np.flatnonzero(flags) for flags in (lonely, lonely, ~lonely) if flags.any()]
+    return [case.sample, *(case.samples[k][1] for k in {int(rng.choice(g)) for g in groups})]
+
+
+@agreement
+def unbiased_total(case):
+    if case.every is None:
+        return False
+    require(np.isclose(case.every[0].sum(), 1, 1e-9), "the probabilities do not add up to 1")
+    known = np.flatnonzero(np.isfinite(case.every[2]))
+    claimed = any(map(claims_unbiased, case.totals))
+    if not claimed and len(known):
+        claimed = claims_unbiased(case.samples[int(case.rng("total").choice(known))][1].total("y"))
+    if claimed:
+        _require_unbiased(case, "overall", case.truth, *case.every)
+    return claimed
+
+
+def _unbiased_in_domain(case, what, member, where, estimate):
+    """`estimate(sample)` is the domain's total, or None."""
+    if case.every is None:
+        return False
+    if not any(e is not None and claims_unbiased(e) for e in map(estimate, _witnesses(case))):
+        return False
+    y = case.frame["y"] * member
+    p, values, variances = over_all_samples(case.design, case.frame | {"y": y})
+    true = p @ (values - y.sum()) ** 2
+    ruled = any(stage.lonely for stage in case.design.stages)
+    # The batch knows no domain, so it also counts lonely cells that lie outside this one.
+    doubtful = np.flatnonzero(np.isnan(variances))
+    if ruled and not case.same(p @ variances, true, 2):
+        doubtful = np.arange(len(p))
+    complete = len(doubtful) <= MOST_ONE_BY_ONE
+    variances = variances.copy()
+    for k in case.rng("domain").permutation(doubtful)[: MOST_ONE_BY_ONE if complete else 10]:
+        variances[k] = case.samples[int(k)][1].total("y", where=where).variance
+        require(not np.isnan(variances[k]), f"{what}: other samples have no variance")
+    if complete:
+        _require_unbiased(case, what, y.sum(), p, values, variances)
+    return complete
+
+
+@agreement
+def unbiased_in_a_domain(case):
+    return _unbiased_in_domain(
+        case, "where=d", case.frame["d"], "d", lambda s: s.total("y", where="d")
+    )
+
+
+@agreement
+def unbiased_in_a_design_domain(case):
+    rng, text = case.rng("design domain"), repr(case.design)
+    columns = [name for name in (*STRATA, "a", "b") if repr(name) in text]
+    if not columns:
+        return False
+    column, by = pick(rng, columns), rng.random() < 0.5
+    label = int(rng.choice(case.frame[column]))
+    where = {column: label}
+
+    def estimate(sample):
+        if not by:
+            return sample.total("y", where=where)
+        return sample.total("y", by=column)[label] if label in sample[column] else None
+
+    what = "by=design column" if by else "where=design column"
+    return _unbiased_in_domain(case, what, case.frame[column] == label, where, estimate)
+
+
+@agreement
+def draws_are_enumerated(case):
+    if case.every is None:
+        return False
+    case.require_enumerated(
+        "draw", [t.value for t in case.totals], [t.variance for t in case.totals]
+    )
+    return True
+
+
+@agreement
+def simulation_follows_the_enumeration(case):
+    if case.every is None or case.study is None:
+        return False
+    values = case.study.values
+    likeliest = case.every[0][case.same(case.every[1], values[0])].sum()
+    stuck = case.same(values, values[0]).all() and likeliest < 0.95
+    require(not stuck, "simulate has no variance", case.variance)
+    case.require_enumerated("simulate", values, case.study.variances)
+    case.require_frequencies("simulate", values)
+    return True
+
+
+@agreement
+def permanent_numbers_follow_the_enumeration(case):
+    if not case.has_prn or case.every is None:
+        return False
+    values = [s.weights @ s["y"] for s in map(case.draw, range(50))]
+    case.require_enumerated("prn", values)
+    case.require_frequencies("prn", values)
+    return True
+
+
+@agreement
+def simulation_notes_an_approximation(case):
+    if case.study is None or not any(total.kind == "approximate" for total in case.totals):
+        return False
+    notes = [n for n in case.study.notes if "no interval" not in n and "random numbers" not in n]
+    require(notes, "simulate hides an approximation", *case.totals[0].notes)
+    return True
+
+
+@agreement
+def moments_are_the_enumerated_ones(case):
+    if case.every is None:
+        return False
+    moments, mean = case.design.moments(case.frame, "y"), case.every[0] @ case.every[1]
+    require(case.same(moments.expectation, mean), "wrong expectation", moments.expectation, mean)
+    require(
+        case.same(moments.variance, case.variance, 2),
+        "wrong variance",
+        moments.variance,
+        case.variance,
+    )
+    return True
+
+
+@agreement
+def plan_gives_the_variance(case):
+    sizes = [stage.n for stage in case.design.stages if not isinstance(stage, sd.Census)]
+    if case.every is None or not sizes or not all(isinstance(n, int) for n in sizes):
+        return False
+    plan = case.design.plan(case.frame, "y")
+    if any("approximat" in note for note in plan.notes):
+        return False
+    planned = plan.variance(*sizes)
+    require(case.same(planned, case.variance, 2), "wrong variance", planned, case.variance)
+    return True
+
+
+@agreement
+def optimum_meets_its_target(case):
+    plan, cv = case.design.plan(case.frame, "y"), case.rng("cv").uniform(0.1, 0.5)
+    best = plan.optimize(sd.Cost((9, 4, 2, 1, 1)[: len(plan.coefficients)]), cv=cv)
+    reached = np.sqrt(max(best.design.moments(case.frame, "y").variance, 0)) / case.truth
+    require(reached <= cv * (1 + 1e-9), "the target is missed", reached, cv, repr(best.design))
+    return True
+
+
+def reading_design(design):
+    numbers, units = count(1), [stage.unit for stage in design.stages]
+
+    def reader(stage):
+        kind, prefix = type(stage), f"stage{next(numbers)}_"
+        keywords = {name: prefix + name for name in STAGES[kind][2].split()}
+        keywords |= {"unit": stage.unit, "strata": stage.strata, "pooled": stage.pooled}
+        if stage.lonely:
+            keywords["lonely"] = stage.lonely
+        if stage.follows:  # the export lacks those not followed up, so it is read as a subsample
+            kind = sd.SRSWOR
+            level = stage.responded.removeprefix("responded_")
+            keywords["unit"] = level if level != "id" or "id" in units else None
+            keywords["strata"] = tuple(dict.fromkeys((*stage.strata, stage.responded)))
+        return kind(**keywords)
+
+    return rebuilt(design, reader)
+
+
+@agreement
+def export_then_observe(case):
+    drawn = case.totals[0]
+    read = reading_design(case.design).observe(case.export).total("y")
+    require(case.same(read.value, drawn.value), "another total", read.value, drawn.value)
+    if claims_unbiased(read) and claims_unbiased(drawn):
+        require(
+            case.same(read.variance, drawn.variance, 2),
+            "another variance",
+            read.variance,
+            drawn.variance,
+        )
+    return True
+
+
+@agreement
+def save_then_load(case):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "sample.json")
+        case.sample.save(path)
+        loaded = unless_refused(sd.load, path)
+    require(loaded is not None, "what was saved does not load")
+    before, after = case.totals[0], loaded.total("y")
+    require(np.array_equal(loaded.weights, case.sample.weights), "other weights")
+    require(case.same(after.value, before.value), "another total", after.value, before.value)
+    require(
+        case.same(after.variance, before.variance, 2),
+        "another variance",
+        after.variance,
+        before.variance,
+    )
+    require(after.kind == before.kind, "another kind", after.kind, before.kind)
+    require(after.notes == before.notes, "other notes", *set(after.notes) ^ set(before.notes))
+    require(loaded.notes == case.sample.notes, "other notes on the sample")
+    return True
+
+
+@agreement
+def replicate_weights_give_the_variance(case):
+    replicates, total = case.sample.replicate_weights(), case.totals[0]
+    if replicates.exact:
+        variance = (
+            replicates.scale * ((case.sample["y"] @ replicates.weights - total.value) ** 2).sum()
+        )
+        require(
+            case.same(variance, total.variance, 2), "another variance", variance, total.variance
+        )
+    return replicates.exact
+
+
+@agreement
+def losses_are_a_subsample(case):
+    rng, sample = case.rng("losses"), case.sample
+    cells = {"unit": pick(rng, case.units), "pooled": bool(rng.random() < 0.6)}
+    if cells["unit"] is None and len(case.design.stages) > 1 and "Stratified" in repr(case.design):
+        return False  # lost would take its own default, which may be another branch's unit
+    cut = sample.subsample(sd.SRSWOR(pick(rng, [1, 2, 2, 2]), **cells), rng=rng)
+    if len(cut) == len(sample):
+        return False
+    key = ["id", *(name for name in case.export if name.endswith("_draw"))]
+    ours, theirs = (
+        list(zip(*(e[name] for name in key), strict=True)) for e in (case.export, cut.to_dict())
+    )
+    left = sample.lost(np.array([row not in theirs for row in ours]), **cells)
+    got, expected = left.total("y"), cut.total("y")
+    require(case.same(got.value, expected.value), "another total", got.value, expected.value, cells)
+    require(
+        case.same(got.variance, expected.variance, 2),
+        "another variance",
+        got.variance,
+        expected.variance,
+        cells,
+    )
+    if claims_unbiased(got):
+        claims = [note for note in got.notes if "exactly unbiased" in note]
+        require(all("random" in note for note in claims), "the claim omits random loss", *claims)
+    return True
+
+
+@agreement
+def zero_weights_change_nothing(case):
+    if not len(case.sample):
+        return False
+    rng = case.rng("zero weights")
+    design = sd.UltimateCluster(
+        unit=pick(rng, "ab"), strata=pick(rng, [(), "h"], [3, 1]), weight="weight"
+    )
+    table = {name: case.export[name] for name in ("a", "b", "h", "y", "weight")}
+    copies, gaps = rng.integers(len(case.sample), size=3), rng.random() < 0.5
+    added = {name: [column[k] for k in copies] for name, column in table.items()}
+    added |= {"weight": [0.0] * 3, "y": [None if gaps else 5.0, 1e3, 0.0]}
+    padded = {name: column + added[name] for name, column in table.items()}
+    before = design.observe(table).mean("y")
+    after = unless_refused(lambda: design.observe(padded).mean("y"))
+    require(after is not None, "rows of weight zero are refused")
+    numbers = [[e.value, e.variance, e.df, *e.ci()] for e in (before, after)]
+    require(np.allclose(*numbers, 1e-9, 1e-6, equal_nan=True), "another mean or interval", *numbers)
+    return True
