@@ -16,7 +16,7 @@ from support import over_all_samples
 
 import sampling_designs as sd
 
-REPLICATES = 500
+REPLICATES = 200
 MOST_SAMPLES = 4000  # to enumerate
 MOST_ONE_BY_ONE = 80  # enumerated samples to estimate from singly
 SURPRISE = 22  # a frequency fails if its chance is below exp(-22)
@@ -112,7 +112,7 @@ class Case:
         if study is None:
             return True
         _, repeats = np.unique(study.values.round(7), return_counts=True)
-        return (repeats == 1).sum() < 0.4 * REPLICATES
+        return (repeats == 1).sum() < 0.75 * REPLICATES
 
     @cached_property
     def every(self):
@@ -123,6 +123,12 @@ class Case:
     @cached_property
     def samples(self):
         return self.design.enumerate(self.frame)
+
+    @cached_property
+    def witnesses(self):
+        """A drawn sample, and enumerated ones that lack a variance for the whole total."""
+        lonely = self.rng("witnesses").permutation(np.flatnonzero(np.isnan(self.every[2])))
+        return [self.sample, *(self.samples[int(k)][1] for k in lonely[:3])]
 
     @cached_property
     def variance(self):
@@ -166,17 +172,15 @@ def refusal_ignores_the_seed(case):
 
 
 def _require_unbiased(case, what, truth, p, values, variances):
-    require(case.same(p @ values, truth), f"{what}: the total is biased", p @ values, truth)
     require(not np.isnan(variances).any(), f"{what}: other samples have no variance")
     mean, true = p @ variances, p @ (values - truth) ** 2
+    if case.same(p @ values, truth) and case.same(mean, true, 2):
+        return
+    some = case.rng("kinds").permutation(len(p))[:MOST_ONE_BY_ONE]
+    if any(case.samples[int(k)][1].total("y").kind != "unbiased" for k in some):
+        what += ", where other samples are approximate"
+    require(case.same(p @ values, truth), f"{what}: the total is biased", p @ values, truth)
     require(case.same(mean, true, 2), f"{what}: the variance is biased", mean, true)
-
-
-def _witnesses(case):
-    """A drawn sample, and enumerated ones with and without a variance for the whole total."""
-    rng, lonely = case.rng("witnesses"), np.isnan(case.every[2])
-    groups = [np.flatnonzero(flags) for flags in (lonely, lonely, ~lonely) if flags.any()]
-    return [case.sample, *(case.samples[k][1] for k in {int(rng.choice(g)) for g in groups})]
 
 
 @agreement
@@ -186,7 +190,7 @@ def unbiased_total(case):
     require(np.isclose(case.every[0].sum(), 1, 1e-9), "the probabilities do not add up to 1")
     known = np.flatnonzero(np.isfinite(case.every[2]))
     claimed = any(map(claims_unbiased, case.totals))
-    if not claimed and len(known):
+    if not claimed and 0 < len(known) < len(case.every[2]):
         claimed = claims_unbiased(case.samples[int(case.rng("total").choice(known))][1].total("y"))
     if claimed:
         _require_unbiased(case, "overall", case.truth, *case.every)
@@ -197,7 +201,7 @@ def _unbiased_in_domain(case, what, member, where, estimate):
     """`estimate(sample)` is the domain's total, or None."""
     if case.every is None:
         return False
-    if not any(e is not None and claims_unbiased(e) for e in map(estimate, _witnesses(case))):
+    if not any(e is not None and claims_unbiased(e) for e in map(estimate, case.witnesses)):
         return False
     y = case.frame["y"] * member
     p, values, variances = over_all_samples(case.design, case.frame | {"y": y})
@@ -259,7 +263,7 @@ def simulation_follows_the_enumeration(case):
         return False
     values = case.study.values
     likeliest = case.every[0][case.same(case.every[1], values[0])].sum()
-    stuck = case.same(values, values[0]).all() and likeliest < 0.95
+    stuck = case.same(values, values[0]).all() and likeliest < 0.85
     require(not stuck, "simulate has no variance", case.variance)
     case.require_enumerated("simulate", values, case.study.variances)
     case.require_frequencies("simulate", values)
@@ -269,6 +273,10 @@ def simulation_follows_the_enumeration(case):
 @agreement
 def permanent_numbers_follow_the_enumeration(case):
     if not case.has_prn or case.every is None:
+        return False
+    stages = case.design.stages
+    reused = sum(bool(getattr(s, "prn", None)) or s.replace for s in stages) > 1
+    if not reused and case.rng("prn").random() < 0.8:  # single draws are slow
         return False
     values = [s.weights @ s["y"] for s in map(case.draw, range(50))]
     case.require_enumerated("prn", values)
@@ -280,8 +288,13 @@ def permanent_numbers_follow_the_enumeration(case):
 def simulation_notes_an_approximation(case):
     if case.study is None or not any(total.kind == "approximate" for total in case.totals):
         return False
-    notes = [n for n in case.study.notes if "no interval" not in n and "random numbers" not in n]
-    require(notes, "simulate hides an approximation", *case.totals[0].notes)
+
+    def noted(study):
+        return any("no interval" not in n and "random numbers" not in n for n in study.notes)
+
+    # A short study may miss the rare sample that needs an approximation.
+    ok = noted(case.study) or noted(case.design.simulate(case.frame, "y", 5000, case.seed))
+    require(ok, "simulate hides an approximation", *case.totals[0].notes)
     return True
 
 

@@ -123,6 +123,14 @@ def _systematic(s):
     )
 
 
+def _ppswr(s):
+    return sd.PPSWR(method=s.maybe("lahiri", 0.3) or "cumulative", **s.sized())
+
+
+def _poisson(s):
+    return sd.Poisson(size=s.maybe(s.size()), prn=s.prn(), **s.usual())
+
+
 def _follow_up(s):
     return sd.HansenHurwitz(f"responded_{s.level}", k=pick(s.rng, [1.5, 2, 3]), **s.cells())
 
@@ -131,16 +139,16 @@ def _follow_up(s):
 STAGES = {
     sd.SRSWOR: (6, lambda s: sd.SRSWOR(**s.usual()), "n population"),
     sd.SRSWR: (1.5, lambda s: sd.SRSWR(**s.usual()), "n population draw"),
-    sd.PPSWR: (1.5, lambda s: sd.PPSWR(method=s.maybe("lahiri", 0.3) or "cumulative", **s.sized()), "n probability draw"),
+    sd.PPSWR: (1.5, _ppswr, "n probability draw"),
     sd.RHC: (2, lambda s: sd.RHC(**s.sized()), "n population probability group_probability"),
     sd.Census: (1.5, lambda s: sd.Census(unit=s.unit, strata=s.strata, pooled=s.pooled), ""),
-    sd.Poisson: (3, lambda s: sd.Poisson(size=s.maybe(s.size()), prn=s.prn(), **s.usual()), "inclusion"),
+    sd.Poisson: (3, _poisson, "inclusion"),
     sd.Sampford: (1.5, lambda s: sd.Sampford(**s.sized()), "n inclusion"),
     sd.Pareto: (1, lambda s: sd.Pareto(prn=s.prn(), **s.sized()), "n inclusion"),
     sd.Systematic: (2, _systematic, "n inclusion"),
     sd.HansenHurwitz: (1.5, _follow_up, "n population"),
     Midzuno: (1, lambda s: Midzuno(**s.sized()), "n inclusion"),
-}  # fmt: skip
+}
 
 
 def make_stage(rng, frame, unit, earlier, whole_frame=True):
