@@ -148,8 +148,8 @@ class Case:
             lacking = np.delete(variances, found)
             require(not len(lacking), f"a variance from {what} is not enumerated", lacking[:3])
 
-    def require_frequencies(self, what, values):
-        """Chernoff's bound, on the share of draws at each total and up to each total."""
+    def surprise(self, values):
+        """The worst Chernoff exponent, of the share of draws at a total or up to a total."""
         p, totals, _ = self.every
         order = np.argsort(totals)
         starts = np.flatnonzero(np.diff(totals[order], prepend=-np.inf) > 1e-7 * self.truth)
@@ -157,9 +157,7 @@ class Case:
         at = np.searchsorted(totals[order][starts], np.add(values, 5e-8 * self.truth)) - 1
         seen = np.bincount(at, minlength=len(mass)) / len(values)
         seen, mass = (np.append(x, x.cumsum()).clip(1e-12, 1 - 1e-12) for x in (seen, mass))
-        surprise = len(values) * (rel_entr(seen, mass) + rel_entr(1 - seen, 1 - mass))
-        k = surprise.argmax()
-        require(surprise[k] < SURPRISE, f"frequencies from {what} do not fit", seen[k], mass[k])
+        return (len(values) * (rel_entr(seen, mass) + rel_entr(1 - seen, 1 - mass))).max()
 
 
 @agreement
@@ -266,7 +264,7 @@ def simulation_follows_the_enumeration(case):
     stuck = case.same(values, values[0]).all() and likeliest < 0.85
     require(not stuck, "simulate has no variance", case.variance)
     case.require_enumerated("simulate", values, case.study.variances)
-    case.require_frequencies("simulate", values)
+    require(case.surprise(values) < SURPRISE, "frequencies from simulate do not fit")
     return True
 
 
@@ -278,10 +276,12 @@ def permanent_numbers_follow_the_enumeration(case):
     reused = sum(bool(getattr(s, "prn", None)) or s.replace for s in stages) > 1
     if not reused and case.rng("prn").random() < 0.8:  # single draws are slow
         return False
-    values = [s.weights @ s["y"] for s in map(case.draw, range(50))]
-    case.require_enumerated("prn", values)
-    case.require_frequencies("prn", values)
-    return True
+    for seeds, limit in ((range(40), 4), (range(40, 400), SURPRISE)):  # more, only if in doubt
+        values = [s.weights @ s["y"] for s in map(case.draw, seeds)]
+        case.require_enumerated("prn", values)
+        if case.surprise(values) < limit:
+            return True
+    raise Disagreement("frequencies from prn do not fit", f"mean {np.mean(values)}")
 
 
 @agreement

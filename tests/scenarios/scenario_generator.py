@@ -111,7 +111,7 @@ class Slot:
         return value if self.rng.random() < chance else None
 
     def prn(self):
-        return self.maybe(f"{pick(self.rng, 'uv', [4, 1])}_{self.level}", 0.4)
+        return self.maybe(f"{pick(self.rng, 'uv', [6, 1])}_{self.level}", 0.55)
 
     def sized(self):
         return {"size": self.size(), **self.usual()}
@@ -151,18 +151,26 @@ STAGES = {
 }
 
 
-def make_stage(rng, frame, unit, earlier, whole_frame=True):
+def make_odds(rng):
+    """Half the scenarios favour two stages, so that rare pairs and repeats come up often."""
+    odds = {kind: entry[0] for kind, entry in STAGES.items()}
+    if rng.random() < 0.5:
+        odds |= {pick(rng, list(STAGES)): 100 for _ in range(2)}
+    return odds
+
+
+def make_stage(rng, frame, odds, unit, earlier, whole_frame=True):
     kinds = [kind for kind in STAGES if earlier or not kind.follows]
-    kind = pick(rng, kinds, [STAGES[kind][0] for kind in kinds])
+    kind = pick(rng, kinds, [odds[kind] for kind in kinds])
     unit = earlier[-1] if kind.follows else unit
     return STAGES[kind][1](Slot(rng, frame, unit, earlier, whole_frame)), unit
 
 
-def next_unit(rng, earlier, row):
-    """A finer unit than any so far, or one of them again."""
+def next_unit(rng, earlier, row, again):
+    """A finer unit than any so far, or with the chance `again` one of them."""
     order = ["a", "b", row]
     finer = order[max(map(order.index, earlier), default=-1) + 1 :]
-    if finer and (not earlier or rng.random() < 0.75):
+    if finer and (not earlier or rng.random() > again):
         return pick(rng, finer, [2, 1, 1][: len(finer)])
     return pick(rng, earlier)
 
@@ -177,11 +185,12 @@ def chain(parts):
 def make_design(rng, frame):
     """The design, and the units that all its paths sample."""
     length, row = pick(rng, [1, 2, 3, 4, 5], [3, 8, 5, 2, 1]), pick(rng, [None, "id"])
-    parts, earlier = [], []
+    parts, earlier, odds = [], [], make_odds(rng)
+    again = pick(rng, [0.1, 0.7], [2, 1])
     while len(earlier) < length:
-        unit = next_unit(rng, earlier, row)
+        unit = next_unit(rng, earlier, row, again)
         if rng.random() > 0.1:
-            stage, unit = make_stage(rng, frame, unit, earlier)
+            stage, unit = make_stage(rng, frame, odds, unit, earlier)
             parts.append(stage)
             earlier.append(unit)
             continue
@@ -190,7 +199,9 @@ def make_design(rng, frame):
         for label in (0, 1):
             stages, path = [], list(earlier)
             for k in range(min(room, pick(rng, [1, 2], [3, 1]))):
-                stage, own = make_stage(rng, frame, row if k else unit, path, whole_frame=False)
+                stage, own = make_stage(
+                    rng, frame, odds, row if k else unit, path, whole_frame=False
+                )
                 stages.append(stage)
                 path.append(own)
             branches[label] = chain(stages)
