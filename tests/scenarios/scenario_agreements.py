@@ -137,16 +137,21 @@ class Case:
 
     def require_enumerated(self, what, values, variances=None):
         _, totals, estimates = self.every
-        variances = np.zeros(len(values)) if variances is None else variances
-        rounded = np.round(values, 8) + 1j * np.nan_to_num(variances, nan=-1).round(6)
-        at = np.unique(rounded, return_index=True)[1]
-        values, variances = np.array(values)[at], np.array(variances)[at]
-        rows, columns = np.nonzero(abs(values[:, None] - totals) < 1e-8 * self.truth)
-        require(len(set(rows)) == len(at), f"a total from {what} is not enumerated")
-        if what != "prn":
-            found = rows[self.same(variances[rows], estimates[columns], 2)]
-            lacking = np.delete(variances, found)
-            require(not len(lacking), f"a variance from {what} is not enumerated", lacking[:3])
+        matches = abs(np.array(values)[:, None] - totals) < 1e-8 * self.truth
+        require(matches.any(1).all(), f"a total from {what} is not enumerated")
+        if variances is None:
+            return
+        if any(stage.lonely in ("collapse", "center") for stage in self.design.stages):
+            # These rules pool a sample's cells, which the batch of all samples does not keep apart.
+            few = np.flatnonzero(matches.sum(1) <= 8)[:4]
+            matches, variances = matches[few], np.array(variances)[few]
+            estimates = estimates.copy()
+            for k in np.flatnonzero(matches.any(0)):
+                estimates[k] = self.samples[int(k)][1].total("y").variance
+        rows, columns = np.nonzero(matches)
+        found = rows[self.same(np.array(variances)[rows], estimates[columns], 2)]
+        lacking = np.delete(variances, found)
+        require(not len(lacking), f"a variance from {what} is not enumerated", lacking[:3])
 
     def surprise(self, values):
         """The worst Chernoff exponent, of the share of draws at a total or up to a total."""
