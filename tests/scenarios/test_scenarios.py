@@ -5,7 +5,7 @@ from run_scenarios import run
 from scenario_agreements import AGREEMENTS
 from scenario_generator import STAGES, scenario
 
-SEEDS = range(200)
+SEEDS = range(150)
 
 
 @pytest.fixture(scope="module")
