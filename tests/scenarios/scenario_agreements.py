@@ -376,6 +376,8 @@ def export_then_observe(case):
 
 @agreement
 def save_then_load(case):
+    if any(type(stage).__name__ not in sd.registry for stage in case.design.stages):
+        return False  # a plugin that is not installed cannot be loaded
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "sample.json")
         case.sample.save(path)
