@@ -103,6 +103,10 @@ class Case:
     @cached_property
     def small(self):
         """Whether simulated totals repeat often enough for the samples to be few."""
+        stages = self.design.stages
+        slow = any(isinstance(stage, sd.CellStage) for stage in stages)
+        if slow and len(stages) > 3 and any(stage.replace for stage in stages):
+            return False  # many samples share a total, and each is weighed cell by cell
         study = self.study
         if self.has_prn:
             plain = rebuilt(
