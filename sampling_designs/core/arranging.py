@@ -65,7 +65,10 @@ def arrange(
     batch = [] if part.replicate is None else [part.replicate]
     parent = units_of(place.above)
     strata = [table.groups(name) for name in stage.strata]
-    strata += [Codes(table.flags(name).astype(np.intp), 2) for name in stage.splits()]
+    strata += [
+        Codes(table.flags(name, "Fill it in as true or false.").astype(np.intp), 2)
+        for name in stage.splits()
+    ]
     cell = combine([*batch, *([] if stage.pooled else parent), *strata], length)
 
     of_unit = None  # each unit's cell, where finding the units already told us

@@ -66,7 +66,9 @@ class Cells(Grouping):
         def normed(cells: Cells) -> Floats:
             values = cells.sizes(size)
             shares: Floats = values / cells.total(values).take(cells.cell)
-            remedy = "Rescale or cap the sizes, so that every unit has a chance."
+            remedy = (
+                "Cap the largest sizes, or raise the smallest, so that every unit has a chance."
+            )
             cells.require(shares > 1e-300, f"the size {size!r} leaves a unit no chance", remedy)
             return shares
 

@@ -20,7 +20,7 @@ from .layout import empties, overlap
 from .record import Record
 from .sizes import Rule, SharedTotal
 from .surveying import Survey, set_sizes
-from .values import Keyed
+from .values import Count, Keyed, Sum
 
 _NEGLIGIBLE = 1e-9
 
@@ -119,8 +119,10 @@ class _Outlook:
         rest = cells.total(ascending * (rank <= (pool - n)[cells.cell]))
         large = ascending[np.clip(last - n + 2, cells.starts, last)]
         finer = set(self.thinning) - {*self.place.above, *self.place.phases}
-        if finer:  # a size that adds up rows shrinks with them
-            rest /= np.maximum.reduceat(cells._summed(np.ones(len(self._rows))), cells.starts)
+        size = getattr(self.stage, "size", None)
+        if finer and isinstance(size, Sum | Count):  # it can shrink to that of one row
+            least = cells._rows.table.numbers(size.column).min() if isinstance(size, Sum) else 1.0
+            rest = (pool - n + 1) * least / cells.total(cells.sizes(size))
         return np.asarray((pool <= cells.counts) & (large >= rest * (1 - 1e-9)))
 
     def _inside_a_hit(self) -> Flags:
@@ -208,14 +210,20 @@ class _Outlook:
         place = self.place
         if not self.thinning:
             return self.cells.counts.astype(float)
+        finer = [
+            o.place for k, o in self.thinning.items() if k not in (*place.above, *place.phases)
+        ]
+        levels = [self.record.layout[k] for k in place.phases]
+        branched = any(o.place.scope not in ((), place.scope) for o in self.thinning.values())
+        if branched or any(empties(p, level) for p in finer for level in levels):
+            return np.ones(len(self.cells))
         level = [k for k in place.phases if k in self.thinning]
-        last = max(level or self.thinning)
+        outer = [k for k in place.above if k in self.thinning]
+        if not level and not outer:
+            return self.cells.counts.astype(float)
+        last = max(level or outer)
         source = self.earlier[last]
-        later = [o.place for k, o in self.thinning.items() if k > last]
-        branched = any(
-            o.place.scope != place.scope for o in self.thinning.values() if o.place.scope
-        )
-        if branched or any(empties(p, source.place) or p.number in place.above for p in later):
+        if any(k > last for k in outer):
             return np.ones(len(self.cells))
         if level:
             return np.maximum(self._selected_by(source), 1)

@@ -70,6 +70,8 @@ def declare_lost(record: Record, rows: Flags) -> Record:
         )
         cells.n = cells.total(~lost).astype(np.intp)
         remedy = "Declare the enclosing unit lost instead, or spread the loss with pooled=True."
+        if place.stage.strata:
+            remedy = "Leave strata= out, and spread the loss with pooled=True."
         cells.require_cells(cells.n > 0, "every unit of a cell is lost", remedy)
         record = advance(record, place, arranged, Picks(np.flatnonzero(~lost)))
     within = f" within {', '.join(place.cell_columns)}" if place.cell_columns else ""

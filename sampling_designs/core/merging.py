@@ -29,6 +29,10 @@ def merge_strata(record: Record, groups: Sequence[Any], stage: int | None) -> Re
     stage = stratified[0] if stage is None else stage
     expect(stage in stratified, "merge_strata", "stage", stage, f"one of {stratified}")
     place, step = record.done[stage - 1]
+    if not place.stage.fixed_size:
+        raise DesignError(
+            f"{place.title} has no fixed size, so no lonely units. Leave it as it is."
+        )
     cell = step.lift(step.cell, -1)
     rows = np.flatnonzero(cell >= 0)
     seen, first = np.unique(cell[rows], return_index=True)
@@ -42,6 +46,11 @@ def merge_strata(record: Record, groups: Sequence[Any], stage: int | None) -> Re
     target[seen] = np.where(group >= 0, seen[firsts(*together)][together.codes], seen)
     steps = list(record.steps)
     steps[place.number] = _collapsed(step, combine([Codes(target, len(target))], len(target)))
+    lonely = steps[place.number].lonely
+    if lonely is not None and np.isin(step.cell[lonely], seen[group >= 0]).any():
+        raise DesignError(
+            "a group has only one unit that was drawn at random. Add a stratum that was sampled."
+        )
     return record.replace(steps=tuple(steps))
 
 
@@ -81,8 +90,12 @@ def _collapsed(step: Step, new: Codes) -> Step:
     )
     pairs = form.pairs and tuple(part[~changed[form.pairs[0]]] for part in form.pairs)
     lonely = None if step.lonely is None else step.lonely & ~(changed & (free > 1)[cell])
+    as_drawn = {"n": step.n[step.cell]}  # for the export
+    if np.isfinite(step.population).all():
+        as_drawn["population"] = step.population.astype(np.int64)[step.cell]
     return step._replace(
         cell=cell,
+        columns=as_drawn | dict(step.columns),
         n=n.astype(np.intp),
         population=sums(new.codes, step.population, new.size),
         form=SecondMoment(

@@ -111,7 +111,10 @@ def _keep_chosen(record: Record, place: Place, skip: Flags | None) -> tuple[Reco
         cells.require_cells(
             cells.total(chosen) > 0,
             f"column {place.stage.selected!r} selects no unit in a cell that has some",
-            "Nothing can stand for them: select some, or draw across cells with pooled=True.",
+            "Nothing can stand for them: select some, or "
+            + (
+                "merge the strata." if place.stage.strata else "draw across cells with pooled=True."
+            ),
         )
     unit = cells._unit_of_rows()
     kept: Flags = chosen if unit is None else chosen[unit]

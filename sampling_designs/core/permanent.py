@@ -10,6 +10,8 @@ from .arranging import Arranged
 from .layout import Layout, Place, overlap
 from .record import Record
 
+_HIT_TWICE = "can hit a unit twice, and both hits get one number"
+_NO_REPLACEMENT = "Leave prn= out, or draw the earlier stage without replacement."
 _OWN_COLUMN = "Give each stage its own column of independent numbers, or leave prn= out of one."
 
 
@@ -29,7 +31,7 @@ def shared_by_design(layout: Layout, place: Place) -> str | None:
         if not overlap(other.scope, place.scope):
             continue
         if other.stage.replace and other.stage.draws:
-            return f"stage {other.number + 1} can hit a unit twice, and both hits get one number"
+            return f"stage {other.number + 1} {_HIT_TWICE}"
         # A finer unit's listing may have a column of that name too, so there the values decide.
         by_values = other.stage.permanent_numbers() == column and other.number not in place.phases
         if column in other.mentions() and not by_values:
@@ -43,7 +45,8 @@ def require_independent(record: Record, place: Place, arranged: Arranged) -> Non
     if column is None:
         return
     if why := shared_by_design(record.layout, place):
-        raise DesignError(f"its selections would not be independent: {why}. {_OWN_COLUMN}")
+        remedy = _NO_REPLACEMENT if _HIT_TWICE in why else _OWN_COLUMN
+        raise DesignError(f"its selections would not be independent: {why}. {remedy}")
     cells, inside = arranged
     numbers = cells.values(column)
     if _too_many_ties(numbers):
@@ -76,19 +79,30 @@ def _too_many_ties(numbers: Floats) -> bool:
     ties = count - len(np.unique(numbers))
     if not ties:
         return False
+    possible = _possible_values(numbers)
+    return _beyond_chance(ties, count + possible * np.expm1(count * np.log1p(-1 / possible)))
+
+
+def _possible_values(numbers: Floats) -> float:
+    """How many different numbers their digits allow."""
+    digits = next((d for d in range(1, 15) if np.array_equal(numbers, numbers.round(d))), 15)
+    possible = 10.0**digits
+    if np.array_equal(numbers, numbers.astype(np.float32)):
+        possible = min(possible, 2.0**23)
+    return min(possible, 2.0**31) if len(numbers) > 1_000 else possible  # a generator's 32 bits
+
+
+def _beyond_chance(coincidences: int, expected: float) -> bool:
     from scipy.special import pdtrc
 
-    digits = next((d for d in range(1, 15) if np.array_equal(numbers, numbers.round(d))), 15)
-    single_precision = np.array_equal(numbers, numbers.astype(np.float32))
-    possible = min(10.0**digits, 2.0**23 if single_precision else np.inf)
-    if count > 1_000:  # many generators give 32 bits
-        possible = min(possible, 2.0**31)
-    expected = count + possible * np.expm1(count * np.log1p(-1 / possible))
-    return bool(pdtrc(ties - 1, max(expected, 0.0)) < 1e-9)
+    return bool(pdtrc(coincidences - 1, max(expected, 0.0)) < 1e-9)
 
 
 def _related(ours: Floats, theirs: Floats) -> bool:
-    """Whether one set of numbers is the other shifted or reflected, or is correlated with it."""
+    """Whether one set of numbers repeats, shifts or reflects the other, or correlates with it."""
+    same = int((ours == theirs).sum())
+    if same and _beyond_chance(same, len(ours) / _possible_values(ours)):
+        return True
     if len(ours) < 2:
         return False
     for turned in (ours - theirs, ours + theirs):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -135,10 +136,11 @@ class Neyman(SharedTotal):
 
     def check(self, cells: Cells) -> None:
         if len(cells) > 1 and cells.counts.max() > 1 and not self.claims(cells).any():
+            floor = "" if self.total >= 2 * len(cells) else ", minimum=1"
             raise DesignError(
                 f"column {self.column!r} is constant within every cell, so it has no spread to "
                 "allocate by. If it holds known standard deviations, use "
-                f"sd.Allocation({self.total}, spread={self.column!r})."
+                f"sd.Allocation({self.total}, spread={self.column!r}{floor})."
             )
 
 
@@ -250,9 +252,11 @@ def rounded(counts: Floats) -> Floats:
 
 def as_counts(value: Any) -> Any:
     """A count, or a mapping of them, without floating-point error."""
-    value = as_mapping(value)
+    given, value = value, as_mapping(value)
     if isinstance(value, Keyed):
-        return Keyed({label: as_counts(count) for label, count in value.items()})
+        # A table of counts lists its unused categories, with zeros.
+        used = {k: n for k, n in value.items() if n != 0 or isinstance(given, Mapping)}
+        return Keyed({label: as_counts(count) for label, count in used.items()})
     finite = isinstance(value, float) and is_number(value)
     return float(rounded(np.array(value))) if finite else value
 

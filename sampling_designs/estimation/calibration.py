@@ -94,9 +94,14 @@ class Calibration:
         targets = targets.mapped()
         targets.check()
         self.targets, self._design = targets, record.weights
+        # A row of weight zero takes no part, so it may have gaps.
+        rows = np.flatnonzero(self._design)
+        table = record.table if len(rows) == len(record) else record.table.take(rows)
         x, totals, self._titles, self._margin = constraints(
-            record.table, targets.totals, targets.population
+            table, targets.totals, targets.population
         )
+        if len(rows) < len(record):
+            x = (spread_out(np.ones(len(rows)), Codes(rows, len(record))).T @ x).tocsr()
         # Columns of unit length, so that a count and an income are solved for equally well.
         length = np.sqrt(x.multiply(x).T @ abs(self._design))
         if not length.all():

@@ -135,6 +135,8 @@ class Estimator(Form):
                 if fix is None or (np.isnan(times) and step.replicate is None):
                     self.unknown[place.number] = needed
                     continue
+                if fix.hopeless is not None:
+                    self.unknown[place.number] = needed & fix.hopeless
                 alone = lonely_cells(step)
                 stand_in, others = (
                     share(lattice, layer.link(level, int(start), x), earlier)

@@ -24,6 +24,7 @@ class Repair(NamedTuple):
 
     averaged: bool  # a multiple of the other cells' variance
     terms: Matrix  # or else these
+    hopeless: Flags | None = None  # in a batch, the rows of samples with nothing to compare
 
 
 def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | None:
@@ -40,7 +41,8 @@ def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | N
     # Each lonely unit adds c * (u - the mean of its comparison group)**2.
     together = (count > 1) & (rule == "collapse")
     n = np.where(together, count, sums(family, step.n, size))
-    if (n[count > 0] < 2).any():
+    hopeless = (count > 0) & (n < 2)
+    if hopeless[count > 0].all():
         return None
     group = family[step.cell]
     units = step.units()
@@ -58,7 +60,9 @@ def repair(lattice: Lattice, done: Done, place: Place, step: Step) -> Repair | N
         SecondMoment(0 * c, half, c - member),
         SecondMoment(0 * c, -half, c + member),
     )
-    return Repair(False, [term for form in forms for term in level.lifted(form)])
+    terms = [term for form in forms for term in level.lifted(form)]
+    rows = step.lift(hopeless[family[step.cell]], False)
+    return Repair(False, terms, rows if rows.any() else None)
 
 
 def lonely_cells(step: Step) -> Flags:
@@ -87,17 +91,22 @@ def complaint(record: Record, number: int, rows: Flags) -> str:
     cell = record.steps[number].lift(record.steps[number].cell, 0)[found]
     found = found[firsts(*combine([Codes(cell, int(cell.max()) + 1)], len(found)))]
     where = f" ({record.table.describe(found, place.cell_columns)})" if place.cell_columns else ""
+    step = record.steps[number]
+    beside = step.lonely is not None and step.n[lonely_cells(step)].max(initial=0) > 1
+    certain = ", beside its certainty units" if beside else ""
     rule, choices = place.stage.lonely, ", ".join(map(repr, LONELY))
     target = "lost(), or the stage," if place.is_loss else "the stage"
     remedy = f"Give {target} lonely= one of {choices}; each is approximate."
     if place.stage.strata and not place.is_loss:
         remedy += " Or merge chosen strata, with sample.merge_strata([...])."
+    if record.steps[number].n.sum() == 1:
+        remedy = f"Give {target} lonely='certainty', which understates the variance."
     if rule is not None:
         other = (
             "collapse" if rule == "average" and record.steps[number].n.sum() > 1 else "certainty"
         )
         remedy = f"lonely={rule!r} has nothing to compare it with; try lonely={other!r}."
     return (
-        f"{place.title} sampled one unit out of several in a cell{where}, "
+        f"{place.title} sampled one unit out of several in a cell{where}{certain}, "
         f"so the variance cannot be estimated and is NaN. {remedy}"
     )

@@ -97,7 +97,10 @@ def constraints(table: Table, known: Mapping[Any, Any], population: float | None
         titles += cells[skip:]
         count = count or (key, sum(counts))
     limits.within(
-        len(totals), limits.CONSTRAINTS, "totals to calibrate to", "Merge cells, or rake."
+        len(totals),
+        limits.CONSTRAINTS,
+        "totals to calibrate to",
+        "Merge cells, or give crossed columns as separate margins.",
     )
     margin = np.zeros(len(totals), bool)
     margin[largest.start : largest.stop] = True

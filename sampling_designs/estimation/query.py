@@ -112,7 +112,8 @@ class Query:
                 raise DesignError(
                     f"{found} ({self.table.describe(np.array(rows), columns)}). Fill them in, pass "
                     "missing='drop' to leave them out, or reweight with "
-                    f"{advice(self.basis.record, f'{{{name!r}: None}}')}."
+                    f"{advice(self.basis.record, f'{{{name!r}: None}}')}"
+                    f"{', before calibrating' if self.basis.calibration else ''}."
                 )
             self.notes.append(f"The {found}. They are left out, so a total covers only the others.")
             member = ~missing if member is None else member & ~missing

@@ -32,7 +32,7 @@ from ..core.surveying import sized, surveyed
 from ..errors import blame
 from ..moments.form import restricted
 
-_REMEDY = "Use a smaller frame, or design.simulate() or design.moments()."
+_REMEDY = "Use a smaller frame, or design.simulate()."
 
 
 class Enumeration:

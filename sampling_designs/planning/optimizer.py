@@ -22,6 +22,12 @@ from .surface import Dial, Part, coefficients, evaluate, without_negatives
 _UNBOUNDED = 10**9  # steps of a size that no population limits
 
 
+def _rounded_up(cost: float) -> float:
+    """To six figures, so that a budget of what is printed is enough."""
+    step = min(10.0 ** (math.floor(math.log10(cost)) - 5), 1.0) if cost < 1e9 else cost / 1e5
+    return math.ceil(cost / step - 1e-7) * step
+
+
 class Optimizer:
     """A plan with its costs and bounds. It searches a grid that counts each dial's steps."""
 
@@ -142,7 +148,7 @@ class Optimizer:
         if budgeted and cheapest > limit:
             raise DesignError(
                 f"optimize: the smallest design, of sizes {self._sizes(self.low)}, costs "
-                f"{number(cheapest, digits=6)}. Raise the budget to at least that."
+                f"{number(_rounded_up(cheapest), digits=6)}. Raise the budget to at least that."
             )
         if not budgeted and variance > limit:
             raise self._out_of_reach(variance)

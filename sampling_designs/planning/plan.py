@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Floats
 from ..core.claims import Claim, design_claim, sample_claim
 from ..core.layout import Layout, Place
+from ..core.merging import MERGED
 from ..core.record import Record
 from ..core.surveying import surveyed
 from ..core.values import expect, is_number
@@ -189,6 +190,10 @@ def from_frame(layout: Layout, frame: Any, y: Any) -> Plan:
 def from_pilot(record: Record, y: Any) -> Plan:
     layout = record.layout[: len(record.steps)]
     check_nested(layout)
+    if any(MERGED in step.approximation for step in record.steps):
+        raise DesignError(
+            "plan: its strata are merged. Plan from the sample before merge_strata()."
+        )
     name, values = study_variable(record.table, y)
     title = f"Variance of the total of {name}, estimated from a pilot"
     tiers, total = list(pilot_tiers(record, values)), float(record.weights @ values)

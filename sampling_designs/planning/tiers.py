@@ -41,9 +41,13 @@ def check_nested(layout: Layout) -> None:
     for place in layout:
         stage, why = place.stage, None
         simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
+        if not stage.draws:
+            raise DesignError(
+                f"{place.title} has no sizes to plan. Read the pilot with the stages that drew it."
+            )
         if place.scope:
             why = "it is in a Stratified; plan each branch on its own rows"
-        elif (stage.pooled and place.above) or not stage.fixed_size or not stage.draws:
+        elif (stage.pooled and place.above) or not stage.fixed_size:
             why = "it is not a draw of fixed size inside each unit"
         elif place.phases and not (simple and (stage.follows or stage.fraction or stage.takes_all)):
             why = "it is a subsample other than a fraction of an SRSWOR"
@@ -54,7 +58,7 @@ def check_nested(layout: Layout) -> None:
         if why:
             raise DesignError(
                 f"{place.title}: the variance has no simple form in the sizes, because {why}. "
-                "Compare candidate designs with design.moments() or sd.compare()."
+                "Compare candidate designs with sd.compare(), or moments() where it applies."
             )
 
 

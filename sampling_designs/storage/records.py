@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..core.layout import Layout
@@ -12,6 +13,7 @@ from ..core.values import arguments
 from ..errors import DesignError, blame, warn
 from ..moments.form import SecondMoment
 from ..registering import registry
+from ..tables.indexes import index_from, index_levels
 from ..tables.table import Table
 from .values import (
     decode,
@@ -33,7 +35,10 @@ def encode_stage(stage: Scheme) -> dict[str, Any]:
     if name not in registry:
         warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
     elif registry[name] is not type(stage):
-        raise DesignError(f"another stage is registered as {name!r}. Rename or register this one.")
+        raise DesignError(
+            f"another stage is registered as {name!r}. Rename this class; or, if it is a new "
+            "version of that one, register it again."
+        )
     return {"stage": name, "arguments": {k: encode(value) for k, value in arguments(stage).items()}}
 
 
@@ -108,12 +113,16 @@ def _encode_table(table: Table) -> dict[str, Any]:
     for name, column in table.columns().items():
         with blame(f"Column {name!r}"):
             columns.append({"name": name} | encode_column(column))
-    return {"rows": len(table), "columns": columns}
+    with blame("The index"):
+        index = [encode_column(level) for level in index_levels(table)]
+    return {"rows": len(table), "columns": columns, "index": index}
 
 
 def _decode_table(data: Any) -> Table:
     rows = data["rows"]
-    return Table({str(c["name"]): decode_column(c, rows) for c in data["columns"]}, rows)
+    columns = {str(c["name"]): decode_column(c, rows) for c in data["columns"]}
+    levels = [decode_column(level, rows) for level in data.get("index", ())]
+    return Table(columns, rows, partial(index_from, levels) if levels else None)
 
 
 def encode_record(record: Record) -> dict[str, Any]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import sys
 from functools import lru_cache
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -98,3 +100,19 @@ def on_one_index(given: dict[Any, Any], columns: dict[Any, Column]) -> Any:
         else:
             raise DesignError(f"{problem}. {remedy}")
     return wanted
+
+
+def index_levels(table: Table) -> list[Column]:
+    """The table's pandas index as columns; none if it has none, or only numbers its rows."""
+    index = table.index
+    if index is None or index.equals(row_numbers(len(index))):
+        return []
+    return [Column.of(index.get_level_values(k).tolist()) for k in range(index.nlevels)]
+
+
+def index_from(levels: list[Column]) -> Any:
+    """The pandas index with these levels; None without pandas."""
+    if not find_spec("pandas"):
+        return None
+    pandas, labels = import_module("pandas"), [level.items() for level in levels]
+    return pandas.Index(labels[0]) if len(labels) == 1 else pandas.MultiIndex.from_arrays(labels)

@@ -39,6 +39,8 @@ class Table:
     @property
     def index(self) -> Any:
         """The pandas index of these rows, if they came with one."""
+        if callable(self._index):  # from a file, so that loading need not import pandas
+            self._index = self._index()
         if self._index is None or self._rows is None:
             return self._index
         return self._index.take(self._rows)
@@ -107,9 +109,9 @@ class Table:
     def numbers(self, name: str) -> Floats:
         return self[name].numbers(name)
 
-    def flags(self, name: str) -> Flags:
+    def flags(self, name: str, remedy: str | None = None) -> Flags:
         values = self[name].flags(name)
-        self._complete(name, f"Fill them in, or pick rows by label: {{{name!r}: label}}.")
+        self._complete(name, remedy or f"Fill them in, or pick rows by label: {{{name!r}: label}}.")
         return np.equal(values, 1)
 
     def groups(self, name: str) -> Codes:

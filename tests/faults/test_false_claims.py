@@ -75,7 +75,14 @@ UNBIASED = "The variance estimator is exactly unbiased"
 def with_numbers(frame):
     rng = np.random.default_rng(1)
     u, block = rng.random(510), rng.random(15)[frame["block"]]
-    return frame | {"u": u, "v": rng.random(510), "shifted": (u + 0.3) % 1, "of_block": block}
+    first = u[np.searchsorted(frame["block"], frame["block"])]
+    return frame | {
+        "of_first": first,
+        "u": u,
+        "v": rng.random(510),
+        "shifted": (u + 0.3) % 1,
+        "of_block": block,
+    }
 
 
 BLOCKS = sd.Poisson(7, unit="block", prn="of_block")
@@ -87,6 +94,8 @@ DEPENDENT = {
     "of hits": sd.SRSWR(40) >> sd.Poisson(20, prn="u"),
     "a cluster's, for its rows": sd.Poisson(50, prn="of_block"),
     "a cluster's, at both levels": BLOCKS >> sd.Poisson(5, prn="of_block"),
+    "a cluster's, from its first row": sd.Poisson(7, unit="block", prn="of_first")
+    >> sd.Poisson(5, prn="u"),
     "also a size": sd.Poisson(50, size="u", prn="u"),
 }
 
@@ -150,7 +159,7 @@ def test_a_lonely_cell_spoils_every_domain_that_it_could_hold():
 def skewed():
     frame = nested_frame(4, 3)
     odd, large = np.arange(12) % 2, np.where(np.arange(12) == 0, 30.0, 1.0)
-    return frame | {"odd": odd, "large": large}
+    return frame | {"odd": odd, "large": large, "uneven": np.tile([1, 1, 9], 4)}
 
 
 AT_RISK = {
@@ -158,6 +167,9 @@ AT_RISK = {
     "a fraction of a random count": S(5) >> S(fraction=0.5, strata="odd"),
     "a certainty unit's neighbour": S(4) >> sd.Sampford(2, size="large"),
     "in another cluster": S(2, unit="a") >> sd.Sampford(2, size="large"),
+    "a size that shrinks": sd.Census(unit="a")
+    >> S(2)
+    >> sd.Sampford(2, unit="a", size=sd.Sum("uneven")),
     "an emptied unit": S(1, unit="a") >> sd.Poisson(1),
     "an approximate stage that a sample can escape": sd.Poisson(2) >> sd.Systematic(3),
 }
@@ -213,3 +225,10 @@ def test_a_study_has_the_notes_of_its_estimates(villages):
         assert note.startswith("The variance is approximate")
         assert note in design.simulate(villages, "area", 5, rng=1, variance=variance).notes
         assert note in sample.replicate_weights(variance=variance).notes
+
+
+def test_one_hopeless_draw_does_not_spoil_a_simulations_others():
+    frame = {"a": [0, 0, 1, 1, 2, 2], "y": [1, 3, 7, 2, 9, 20]}
+    design = sd.Poisson(2, unit="a") >> S(1, lonely="center")
+    undefined = np.isnan(design.simulate(frame, "y", 2000, rng=1).variances).mean()
+    assert abs(undefined - 3 * (2 / 3) * (1 / 3) ** 2) < 0.04  # the chance of exactly one cluster

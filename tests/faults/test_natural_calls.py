@@ -246,3 +246,45 @@ def test_systematic_follows_a_listings_order():
     listing = {"a": [1] * 8, "z": np.arange(8) % 2, "i": np.arange(8)}
     design = sd.Census(unit="a") >> sd.Census(strata="z") >> sd.Systematic(4)
     assert np.diff(design.draw({"a": [1]}, listing, rng=1)["i"]).tolist() == [2, 2, 2]
+
+
+def test_a_series_is_matched_in_the_same_way_after_a_load(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"h": [2, 1, 2, 1], "w": [1, 10, 100, 1000], "y": [1, 2, 3, 4]})
+    for frame in (table.sort_values("h"), table.set_axis(list("cadb"))):
+        U(weight="w").observe(frame).save(tmp_path / "sample.json")
+        loaded = sd.load(tmp_path / "sample.json")
+        assert loaded.total("y", where=frame.h == 1).value == close(4020)
+    assert loaded.total((2 * frame.y).sort_index()).value == close(8642)
+
+
+def test_what_merging_strata_cannot_do_is_refused(villages):
+    with refused("no fixed size"):
+        sd.Poisson(20, strata="zone").draw(villages, rng=1).merge_strata(["hills", "plain"])
+    table = {"h": [1, 2, 2, 3, 3], "N": [50, 2, 2, 9, 9], "y": [1, 2, 3, 4, 5]}
+    sample = S(strata="h", population="N").observe(table)
+    with refused("only one unit that was drawn at random. Add a stratum"):
+        sample.merge_strata([1, 2])
+    merged = sample.merge_strata([1, 2, 3])
+    assert merged.total("y").se > 0 and merged["stage1_population"].tolist() == table["N"]
+    with refused("before merge_strata"):
+        merged.plan("y")
+
+
+def test_rows_of_weight_zero_take_no_part_in_calibration():
+    table = {"w": [5, 5, 5, 5, 0], "g": [*"abab", None], "y": [1, 2, 3, 4, None]}
+    sample = U(weight="w").observe(table)
+    assert sample.poststratify("g", {"a": 20, "b": 40}).total("y").value == close(160)
+    assert sample.calibrate({"y": 55}).total("y").value == close(55)
+
+
+def test_counts_may_list_an_unused_category():
+    pandas = pytest.importorskip("pandas")
+    h = pandas.Series(pandas.Categorical(list("aabbb"), list("abc")))
+    assert len(S(h.value_counts(), strata="h").draw({"h": h})) == 5
+
+
+def test_a_fraction_meets_its_target():
+    frame = {"y": [1, 3, 7, 2, 9, 20]}
+    best = S(fraction=0.5).plan(frame, "y").optimize(sd.Cost(1), cv=0.25)
+    assert best.design.moments(frame, "y").cv <= 0.25

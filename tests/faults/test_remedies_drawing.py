@@ -1,7 +1,6 @@
 """Remedies for a design or a draw, and the table form that all the tests of remedies share."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
@@ -20,14 +19,6 @@ F = {
     "x": list(range(1, 13)),
     "y": [1] * 12,
 }
-
-
-class Broken(NamedTuple):
-    """A remedy that does not work when it is followed."""
-
-    why: str
-    call: Any
-    expected: Any = None
 
 
 class Case:
@@ -66,15 +57,8 @@ def following(cases):
     remedies = []
     for case in cases:
         for k, remedy in enumerate(case.remedies, 1):
-            marks = ()
-            if isinstance(remedy, Broken):
-                raises = (sd.DesignError, sd.DesignWarning)
-                marks = pytest.mark.xfail(strict=True, reason=remedy.why, raises=raises)
-                remedy = remedy[1:]
             call, expected = remedy if isinstance(remedy, tuple) else (remedy, None)
-            remedies.append(
-                pytest.param(case, call, expected, marks=marks, id=f"{case.pattern}-{k}")
-            )
+            remedies.append(pytest.param(case, call, expected, id=f"{case.pattern}-{k}"))
 
     @pytest.mark.parametrize(("case", "call", "expected"), remedies)
     def works(case, call, expected, monkeypatch):
@@ -261,11 +245,8 @@ CASES = [
         "above 1e200.*Rescale it", lambda k: draw(P(2, size="x"), x=[k] * 12), 1e201, 1.0, gives=12
     ),
     Case(
-        "Rescale or cap the sizes",
+        "Cap the largest sizes",
         lambda: by_size([1e150] + [1e-160] * 11),
-        Broken(
-            "a change of scale leaves every share as it was", lambda: by_size([1.0] + [1e-310] * 11)
-        ),
         (lambda: draw(P(2, size="x"), x=[1e-160] * 12), 12),
     ),
     Case(
@@ -290,14 +271,9 @@ CASES = [
         sd.Sum("x"),
     ),
     Case(
-        "HansenHurwitz.*Fill them in, or pick rows by label",
+        "HansenHurwitz.*Fill it in as true or false",
         lambda: draw(sd.Census() >> FOLLOW, r=[None, *ANSWERS[1:]]),
         (lambda: draw(sd.Census() >> FOLLOW, r=ANSWERS), 12),
-        Broken(
-            "responded= takes only a column's name",
-            lambda: draw(sd.Census() >> sd.HansenHurwitz({"r": True}, k=2), r=[None, *ANSWERS[1:]]),
-            12,
-        ),
     ),
     # Sizes of samples
     Case(
@@ -371,13 +347,9 @@ CASES = [
         gives=list("aabbbb"),
     ),
     Case(
-        r"use sd.Allocation\(3, spread='s'",
+        r"use sd.Allocation\(3, spread='s', minimum=1",
         lambda: draw(S(sd.Neyman(3, "s"), strata="h"), s=SPREAD),
-        Broken(
-            "Allocation's minimum of 2 a cell is above the total",
-            lambda: len(draw(S(sd.Allocation(3, spread="s"), strata="h"), s=SPREAD)),
-            3,
-        ),
+        (lambda: len(draw(S(sd.Allocation(3, spread="s", minimum=1), strata="h"), s=SPREAD)), 3),
     ),
     mend(
         "out of range.*Mend it",
@@ -475,12 +447,9 @@ CASES = [
         gives=12,
     ),
     Case(
-        "hit a unit twice.*its own column of independent numbers, or leave prn= out",
+        "hit a unit twice.*Leave prn= out, or draw the earlier stage without",
         lambda: draw(sd.SRSWR(2, unit="c") >> sd.Pareto(2, size="y", prn="u"), u=u),
-        Broken(
-            "the one stage with prn= has its own column already",
-            lambda: draw(sd.SRSWR(2, unit="c") >> sd.Pareto(2, size="y", prn="v"), v=v),
-        ),
+        lambda: draw(S(2, unit="c") >> sd.Pareto(2, size="y", prn="v"), v=v),
         (lambda: draw(sd.SRSWR(2, unit="c") >> sd.Pareto(2, size="y")), 12),
     ),
     Case(

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from test_remedies_drawing import (
     ANSWERS,
-    Broken,
     Case,
     F,
     P,
@@ -127,10 +126,15 @@ ESTIMATES = [
         (lambda: draw(S(6, strata="h"), y=first(None, "y")).lost({"y": None}, strata="h"), 12),
     ),
     Case(
-        "missing in 1 row.*reweight with",
+        "missing in 1 row.*reweight with.*before calibrating",
         lambda: calibrated_gap().total("y"),
-        Broken(
-            "a calibrated sample refuses lost()", lambda: calibrated_gap().lost({"y": None}), 16
+        (
+            lambda: (
+                draw(S(6, strata="h"), y=first(None, "y"))
+                .lost({"y": None}, strata="h")
+                .poststratify("h", H)
+            ),
+            10,
         ),
     ),
     mend("above 1e100.*Mend it", lambda y: sample(y=[1, 2, 3, y]).total("y"), np.inf, 6, gives=24),
@@ -213,16 +217,6 @@ ESTIMATES = [
         (lambda: sample().total(["x", "y"]).contrast({"y": 1, "x": -1}), 8),
         REPLICATE_CELLS=4,
     ),
-    Case(
-        r"covariance: 3.*Use contrast\(\)",
-        lambda: lonely("center").total("y", by="x").covariance,
-        Broken(
-            "under a lonely= rule, contrast() forms the whole covariance",
-            lambda: lonely("center").total("y", by="x").contrast({3: 1, 1: -1}),
-            22,
-        ),
-        COVARIANCE=2,
-    ),
     mend(
         "variance='ultimate_cluster' gives one that cannot be negative",
         negative,
@@ -263,17 +257,9 @@ LONELY = [
         warns=True,
     ),
     Case(
-        "in a cell, so.*lonely= one of",
+        "in a cell, so.*lonely='certainty'",
         lambda: single().total("y"),
         (lambda: single("certainty"), 12),
-        *(
-            Broken(
-                "a stage's only unit has nothing to be compared with",
-                lambda rule=rule: single(rule),
-                12,
-            )
-            for rule in RULES[:3]
-        ),
         warns=True,
     ),
     mend(
@@ -363,16 +349,16 @@ CALIBRATION = [
         gives=24,
     ),
     Case(
-        "4, and the limit is 3. Merge cells, or rake",
+        "4, and the limit is 3. Merge cells, or give crossed",
         lambda: sample().poststratify(["h", "g"], {(h, g): 2 for h in H for g in G}),
         (lambda: sample().poststratify("h", H), 33),
         (lambda: sample().rake({"h": H, "g": G}), 33),
         CONSTRAINTS=3,
     ),
     Case(
-        "3, and the limit is 2. Merge cells, or rake",
+        "3, and the limit is 2. Merge cells, or give crossed",
         lambda: sample().calibrate({"h": H, "g": G}),
-        Broken("rake() has the same limit", lambda: sample().rake({"h": H, "g": G}), 33),
+        (lambda: sample().poststratify("h", H), 33),
         CONSTRAINTS=2,
     ),
 ]
@@ -422,7 +408,7 @@ REPLICATES = [
 
 PLANNING = [
     Case(
-        r"Use a smaller frame, or design.simulate\(\) or design.moments\(\)",
+        r"Use a smaller frame, or design.simulate\(\)",
         lambda: S(2).enumerate(F),
         (lambda: len(S(2).enumerate(SMALL)), 15),
         (lambda: simulated(S(2)), 12),
@@ -430,12 +416,9 @@ PLANNING = [
         SAMPLES=20,
     ),
     Case(
-        r"possible samples.*design.moments\(\)",
+        r"possible samples.*design.simulate\(\)",
         lambda: POOLED.enumerate(F),
         (lambda: simulated(POOLED), 12),
-        Broken(
-            "a pooled design has no closed form", lambda: POOLED.moments(F, "y").expectation, 12
-        ),
         SAMPLES=20,
     ),
     Case(
@@ -486,25 +469,21 @@ PLANNING = [
         gives=78,
     ),
     Case(
-        r"plan each branch on its own rows.*design.moments\(\) or sd.compare\(\)",
+        r"plan each branch on its own rows.*sd.compare\(\)",
         lambda: branches("ab").plan(F, "x"),
         (lambda: S(2).plan(SMALL, "x").variance(2), 42),
         (lambda: branches("ab").moments(F, "x").variance, 84),
         (lambda: compared(branches("ab")), 12),
     ),
     Case(
-        r"fixed size inside each unit.*design.moments\(\) or sd.compare\(\)",
+        r"fixed size inside each unit.*sd.compare\(\)",
         lambda: POOLED.plan(F, "x"),
-        Broken(
-            "a pooled design has no closed form", lambda: POOLED.moments(F, "y").expectation, 12
-        ),
         (lambda: compared(POOLED), 12),
     ),
     Case(
-        r"UltimateCluster.*design.moments\(\) or sd.compare\(\)",
+        r"UltimateCluster.*the stages that drew it",
         lambda: U(weight="x").observe(F).plan("y"),
-        Broken("UltimateCluster cannot draw", lambda: U(weight="x").moments(F, "y").expectation),
-        Broken("UltimateCluster cannot draw", lambda: compared(U(weight="x"))),
+        lambda: S(population=20).observe(F).plan("x").variance(4),
     ),
     mend("Take at least two units from every cell", lambda m: pilot(S(2, unit="c") >> S(m)), 1, 2),
     Case(
@@ -553,10 +532,7 @@ PLANNING = [
         "Raise the budget to at least that",
         lambda: optimum(budget=1),
         lambda: at_the_quoted_budget(COST),
-        Broken(
-            "the cost is rounded down in the message",
-            lambda: at_the_quoted_budget(sd.Cost(per_unit=(10, 1), travel=100.0002)),
-        ),
+        lambda: at_the_quoted_budget(sd.Cost(per_unit=(10, 1), travel=100.0002)),
     ),
     mend("take more units in fewer cells", follow_up, 4, 40, warns=True),
 ]

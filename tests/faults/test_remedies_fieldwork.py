@@ -8,7 +8,6 @@ import pytest
 from support import refused
 from test_remedies_drawing import (
     ANSWERS,
-    Broken,
     Case,
     F,
     P,
@@ -257,13 +256,9 @@ OBSERVING = [
         (lambda: (sd.Census(unit="c") >> S(selected="k", pooled=True)).observe(NESTED), 8),
     ),
     Case(
-        "c=2.*draw across cells with pooled=True",
+        "c=2.*merge the strata",
         lambda: S(selected="k", strata="c").observe(NESTED),
-        Broken(
-            "pooled=True does not cross strata",
-            lambda: S(selected="k", strata="c", pooled=True).observe(NESTED),
-            8,
-        ),
+        (lambda: S(selected="k").observe(NESTED), 8),
     ),
     mend("are they swapped", lambda names: rhc(*names), "Qp", "pQ", gives=30),
     mend(
@@ -414,11 +409,7 @@ LOSSES = [
     Case(
         "h='a'.*spread the loss with pooled=True",
         lambda: draw(S(3, strata="h")).lost({"h": "a"}, strata="h"),
-        Broken(
-            "a stratum has no enclosing unit, and pooled=True does not cross strata",
-            lambda: draw(S(3, strata="h")).lost({"h": "a"}, strata="h", pooled=True),
-            12,
-        ),
+        (lambda: draw(S(3, strata="h")).lost({"h": "a"}, pooled=True).weights.sum(), 12),
     ),
 ]
 

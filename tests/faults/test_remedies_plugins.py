@@ -202,7 +202,7 @@ says("Rename the class", lambda: register(stage("RHC")))
 print(saved(register(stage("MyRHC"))))
 
 edited = stage("MyRHC")
-says("Rename or register this one", lambda: saved(edited))
+says("Rename this class", lambda: saved(edited))
 print(saved(register(edited)))
 
 with warnings.catch_warnings():
@@ -216,11 +216,9 @@ print(sd.load("late.json").total("y").value)
     assert python(PRELUDE + code, cwd=tmp_path).split() == ["6.0"] * 4
 
 
-@pytest.mark.xfail(
-    strict=True, reason="a built-in stage's name cannot be registered again", raises=sd.DesignError
-)
-def test_a_stage_named_like_a_built_in_one_is_registered(tmp_path):
-    namesake = type("RHC", (sd.SRSWOR,), {})
-    with pytest.raises(sd.DesignError, match="Rename or register this one"):
-        draw(namesake(2)).save(tmp_path / "sample.json")
-    sd.registry.register(namesake)
+def test_a_stage_named_like_a_built_in_one_is_renamed(tmp_path):
+    with pytest.raises(sd.DesignError, match="Rename this class"):
+        draw(type("RHC", (sd.SRSWOR,), {})(2)).save(tmp_path / "sample.json")
+    with pytest.warns(sd.DesignWarning, match="only where Renamed is registered"):
+        draw(type("Renamed", (sd.SRSWOR,), {})(2)).save(tmp_path / "sample.json")
+    assert (tmp_path / "sample.json").exists()
