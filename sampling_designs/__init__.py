@@ -3,14 +3,15 @@
 import importlib as _importlib
 import typing as _typing
 
-from .api.design import Design, Stage, Stratified, compare
-from .core.cells import Cell, Cells
-from .core.scheme import Picks, StageMoments, Weighing
-from .core.sizes import Allocation, Neyman, Proportional, SelfWeighting
-from .core.values import Count, Sum
+from .arguments.values import Count, Sum
+from .authoring import CellStage, hookimpl
+from .design import Design, Stratified, compare
 from .errors import DesignError, DesignWarning
-from .moments.form import SecondMoment
-from .registering import hookimpl, registry
+from .protocol.cells import Cell, Cells
+from .protocol.results import Picks, StageMoments, Weighing
+from .protocol.rules import Allocation, Neyman, Proportional, SelfWeighting
+from .protocol.second_moment import SecondMoment
+from .stage import Stage
 from .stages import (
     PPSWR,
     RHC,
@@ -27,24 +28,27 @@ from .stages import (
 
 # These bring in whole subpackages, so they load on first use.
 _DEFERRED = {
-    "CellStage": "api.cell_stage",
-    "Cost": "planning.optimum",
+    "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
-    "Estimates": "estimation.estimate",
-    "Sample": "api.sample",
+    "Estimates": "estimation.estimates",
+    "Sample": "sample",
+    "Statistic": "estimation.statistic",
+    "WeightedRows": "estimation.statistic",
     "example_frame": "examples",
-    "intraclass_correlation": "planning.clusters",
-    "load": "api.loading",
+    "intraclass_correlation": "planning.intraclass",
+    "load": "sample",
+    "registry": "plugins",
 }
 
 if _typing.TYPE_CHECKING:
-    from .api.cell_stage import CellStage
-    from .api.loading import load
-    from .api.sample import Sample
-    from .estimation.estimate import Estimate, Estimates
+    from .estimation.estimate import Estimate
+    from .estimation.estimates import Estimates
+    from .estimation.statistic import Statistic, WeightedRows
     from .examples import example_frame
-    from .planning.clusters import intraclass_correlation
-    from .planning.optimum import Cost
+    from .planning.intraclass import intraclass_correlation
+    from .planning.sizes.costs import Cost
+    from .plugins import registry
+    from .sample import Sample, load
 else:
 
     def __getattr__(name: str) -> object:
@@ -89,11 +93,13 @@ __all__ = [
     "SelfWeighting",
     "Stage",
     "StageMoments",
+    "Statistic",
     "Stratified",
     "Sum",
     "Systematic",
     "UltimateCluster",
     "Weighing",
+    "WeightedRows",
     "compare",
     "example_frame",
     "hookimpl",

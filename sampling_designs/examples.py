@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .arguments.values import expect
 from .arrays import Array, owners, ranges, sums
-from .core.values import expect
 
 # Chaudhuri and Saha's Table 1. Only these counts are real.
 _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)

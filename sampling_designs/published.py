@@ -14,8 +14,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .core.values import expect, is_count
-from .display.report import Facts, Report, Shown, number
+from .arguments.values import expect, is_count
+from .display.report import Facts, Report, number
+from .display.shown import Shown
 
 __all__ = ["Published", "udofia_single_stage", "udofia_two_stage"]
 

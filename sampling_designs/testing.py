@@ -9,13 +9,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .api.design import Design, Stage
+from .arguments.values import arguments, expect
 from .arrays import Array, Floats, sums
-from .core.layout import lay_out
-from .core.values import arguments, expect, is_count
+from .design import Design, layout_of
 from .errors import DesignError
 from .planning.batches import Job, estimates
 from .planning.enumeration import Enumeration
+from .selection.layout import lay_out
+from .stage import Stage
 from .stages import SRSWOR, SRSWR, Census
 
 __all__ = ["Check", "StageCheckError", "check_stage", "stage_checks"]
@@ -66,7 +67,7 @@ class _Setting:
 
     @cached_property
     def all(self) -> Enumeration:
-        return Enumeration(self.design._layout(), self.frame)
+        return Enumeration(layout_of(self.design), self.frame)
 
     @cached_property
     def results(self) -> list[tuple[Floats, Floats]]:
@@ -133,7 +134,7 @@ class _Setting:
         return None
 
     def _drawn(self, seed: int, count: int) -> Floats:
-        job = Job(self.design._layout(), self.frame, self.ys[0], "total", "unbiased")
+        job = Job(layout_of(self.design), self.frame, self.ys[0], "total", "unbiased")
         values: Floats = job.run([(count, np.random.SeedSequence(seed))])[0][0]
         return values
 
@@ -213,14 +214,13 @@ def stage_checks(stage: Stage, columns: dict[str, Any] | None = None) -> list[Ch
         stage,
         "an instance, like MyStage(2, size='size')",
     )
-    n = min(int(stage.n), 3) if is_count(stage.n) and stage.n > 1 else 2
+    n = min(int(stage.n), 3) if isinstance(stage.n, int | float) and stage.n >= 2 else 2
     if stage.draws and not stage.takes_all:
         stage = stage.resized(n)
     # Permanent random numbers would make every draw the same.
     cleared = dict.fromkeys({"prn", "lonely", "population", "selected"} & set(arguments(stage)))
-    stage = attrs.evolve(
-        stage, strata=(), pooled=False, **cleared, **({} if stage.follows else {"unit": "_unit"})
-    )
+    changes: dict[str, Any] = cleared | ({} if stage.follows else {"unit": "_unit"})
+    stage = attrs.evolve(stage, strata=(), pooled=False, **changes)
     frame, N = partial(_frame, stage, columns=columns or {}), n + 3
     name, step = type(stage).__name__, Census(unit="_unit") >> stage if stage.follows else stage
     if not stage.draws:

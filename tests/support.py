@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import sampling_designs as sd
+from sampling_designs.design import layout_of
 from sampling_designs.planning.batches import estimates
 from sampling_designs.planning.enumeration import Enumeration
 
@@ -86,9 +87,9 @@ def nested_frame(*counts, seed=0):
     return frame | {"y": rng.gamma(2, 5, rows), "responded": np.arange(rows) % 3 == 0}
 
 
-def over_all_samples(design, frame):
+def over_all_samples(design, frame, stages=None):
     """Each possible sample's probability, total of y and variance estimate, in one batch."""
-    every = Enumeration(design._layout(), frame)
+    every = Enumeration(layout_of(design)[:stages], frame)
     return every.probabilities, *estimates(every.record, every.record.table.numbers("y"))
 
 

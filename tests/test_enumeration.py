@@ -201,16 +201,11 @@ def test_components_are_unbiased_one_by_one(design, frame):
         mean = sum(p * np.array(s.total("y").components) for p, s in design.enumerate(frame))
     variances = [0.0]
     for count in range(1, len(design.stages) + 1):
-        p, values, _ = over_all_samples(Prefix(design, count), frame)
+        p, values, _ = over_all_samples(design, frame, count)
         variances.append(p @ (values - frame["y"].sum()) ** 2)
     added = pytest.approx(np.diff(variances), abs=1e-10 * variances[-1])
     assert mean == added
     assert design.moments(frame, "y").components == added
-
-
-class Prefix:
-    def __init__(self, design, count):
-        self._layout = lambda: design._layout()[:count]
 
 
 def test_certainty_units_add_no_variance():

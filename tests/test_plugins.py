@@ -9,7 +9,7 @@ from sampling_designs_midzuno import Midzuno
 from support import ROOT, python, refused
 
 import sampling_designs as sd
-from sampling_designs.registering import Registry
+from sampling_designs.plugins import Registry
 
 HOOK = "import sampling_designs as sd\n@sd.hookimpl\ndef {}():\n    {}\n"
 BROKEN = {

@@ -10,7 +10,8 @@ from sampling_designs_midzuno import Midzuno
 from support import assert_unbiased, close, from_r, nested_frame, refused
 
 import sampling_designs as sd
-from sampling_designs.core.surveying import surveyed
+from sampling_designs.design import layout_of
+from sampling_designs.selection.checking import whole_frame
 from sampling_designs.stages.sampford import joint_probabilities
 from sampling_designs.testing import StageCheckError, check_stage, stage_checks
 
@@ -160,7 +161,7 @@ def test_a_stage_that_repeats_a_unit_is_refused(villages):
 
 
 def sampford_matrix(sizes, n, rows):
-    cells = surveyed(sd.Sampford(n, size="s")._layout(), {"s": sizes})[0].arranged.cells
+    cells = whole_frame(layout_of(sd.Sampford(n, size="s")), {"s": sizes})[0].cells
     pi = cells.inclusion("s")
     i, j = np.indices((rows, len(sizes))).reshape(2, -1)
     return np.where(i == j, pi[i], joint_probabilities(cells, pi, i, j)).reshape(rows, -1), pi

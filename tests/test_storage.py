@@ -13,7 +13,7 @@ from sampling_designs_local_pivotal import LocalPivotal
 from support import ROOT, close, nested_frame, quietly, refused, warned
 
 import sampling_designs as sd
-from sampling_designs.registering import Registry
+from sampling_designs.plugins import Registry
 
 FIXTURES = ROOT / "tests" / "release" / "files"
 COLUMNS = {
@@ -69,7 +69,7 @@ def test_random_samples_lose_nothing_at_any_step(seed, tmp_path):
 
 
 def test_calibrated_stratified_and_plugin_samples(tmp_path, monkeypatch, villages):
-    monkeypatch.setattr("sampling_designs.storage.records.registry", registry := Registry())
+    monkeypatch.setattr("sampling_designs.storage.designs.registry", registry := Registry())
     design = sd.Stratified(
         "zone",
         {

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from rich.console import Console, ConsoleOptions, RenderableType
+from collections.abc import Sequence
+from typing import NamedTuple
 
 LONGEST = 24  # rows of a table shown in full
 
@@ -34,42 +31,6 @@ class Report(NamedTuple):
     title: str
     parts: Sequence[Grid | Facts | Node] = ()
     notes: Sequence[str] = ()
-
-
-class Shown:
-    """Reads well under `rich.print`, `print`, a bare prompt and Jupyter."""
-
-    __slots__ = ()
-
-    def _report(self) -> Report:
-        raise NotImplementedError
-
-    def __rich_console__(
-        self, console: Console, options: ConsoleOptions
-    ) -> Iterator[RenderableType]:
-        from .terminal import render
-
-        return render(self._report(), options.encoding)
-
-    def __repr__(self) -> str:
-        from .terminal import plain
-
-        return plain(self._report())
-
-    def _repr_html_(self) -> str:
-        from .html import page
-
-        return page(self._report())
-
-
-class Summary(Shown):
-    """A report that is only for reading."""
-
-    def __init__(self, report: Report) -> None:
-        self._content = report
-
-    def _report(self) -> Report:
-        return self._content
 
 
 def visible(count: int) -> list[int | None]:

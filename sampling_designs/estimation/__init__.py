@@ -1,1 +1,1 @@
-"""From a record to estimates. Every statistic is a variable passed to the one recursion."""
+"""Statistics, one a file, and the estimates and tables that they give."""

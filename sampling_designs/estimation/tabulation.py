@@ -1,22 +1,23 @@
-"""The numbers behind one call: some variables in some domains. The costly ones wait until asked."""
+"""The numbers behind one call: some statistics in some domains. Costly ones wait until asked."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Flags, Floats, divide
-from ..core.claims import Claim, merged
-from ..core.values import expect, is_number
+from ..arguments.types import Label
+from ..arrays import Array, Floats, Ints, divide
 from ..errors import DesignError, warn
-from ..tables.labels import Categories
-from .lonely import complaint
+from ..variance.claims import Claim, merged_notes
+from ..variance.lonely import complaint
+from ..variance.scores import Score
+from .intervals import Figures, Interval, check_level
 from .query import Query
-from .ultimate import degrees_of_freedom
+from .statistic import Linearized, Statistic, WeightedRows
 
 RELATIVE = (
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
@@ -32,99 +33,133 @@ NOTHING_TO_AVERAGE = (
 )
 UNDEFINED = "An estimate is NaN: its domain has no rows with a value, or its denominator is zero."
 
-
-class Variable(NamedTuple):
-    """A statistic in every domain, and the variable whose total has the same variance."""
-
-    key: tuple[Any, ...]
-    value: Floats
-    score: Callable[[], Floats]
-    member: Flags | None
-    weighted: Floats | None = None  # the weighted score, if already at hand
+NO_SCORE = "A variance is NaN: the statistic's score is not finite in some row. Check its values."
+_KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed
 
 
-def check_level(level: float) -> None:
-    expect(is_number(level) and 0 < level < 1, "ci", "level", level, "between 0 and 1, like 0.95")
+class Measure(NamedTuple):
+    """A statistic with its data. `key` labels it in a table."""
+
+    key: tuple[Label, ...]
+    statistic: Statistic
+    rows: WeightedRows
+    columns: Sequence[Array]
+
+    @property
+    def nonlinear(self) -> str:
+        return self.statistic.nonlinear
+
+    def evaluate(self) -> tuple[Linearized, Score]:
+        with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
+            found = Linearized(*self.statistic.linearize(self.rows, *self.columns))
+        value, z = np.asarray(found.value, float), np.asarray(found.score, float)
+        if value.shape != (self.rows.domains,) or z.shape != self.columns[0].shape:
+            raise DesignError(
+                f"{type(self.statistic).__name__}.linearize() must give one value a domain, and "
+                "one score a row. Build them with rows.total() and rows.each()."
+            )
+        if not np.isfinite(value).all():
+            value = np.where(np.isfinite(value), value, np.nan)
+            z = np.where(self.rows.each(np.isnan(value)), 0.0, z)
+        return found._replace(value=value), self.rows.score(z)
 
 
-def t_quantile(level: float, df: Floats) -> Floats:
-    """NaN with no degrees of freedom."""
-    from scipy.special import stdtrit
+class _Measured(Protocol):
+    """A `Measure`, or a combination of them."""
 
-    distinct, place = np.unique(df, return_inverse=True)
-    quantile = stdtrit(np.clip(distinct, 1e-3, 1e15), 0.5 + level / 2)
-    return np.where(df > 0, quantile[place].reshape(df.shape), np.nan)
+    @property
+    def key(self) -> tuple[Label, ...]: ...
+    @property
+    def rows(self) -> WeightedRows: ...
+    @property
+    def nonlinear(self) -> str: ...
+    def evaluate(self) -> tuple[Linearized, Score]: ...
 
 
 class Tabulation:
-    """Arrays have one row a variable and one column a domain."""
+    """Arrays have one row a measure and one column a domain.
 
-    declared: Mapping[str, Categories] = {}  # the categories that a part of the keys declares
+    Attributes:
+        exposed: why lonely cells make a variance approximate, with the domains that they may reach.
+        notes, warnings: about these estimates. `background` has the sample's notes.
+    """
 
-    def __init__(
-        self, query: Query, title: str, variables: Sequence[Variable], linearized: str = ""
-    ) -> None:
-        self.title, self.linearized, basis = title, linearized, query.basis
-        self.keys = [variable.key for variable in variables]
-        self.stages = [place.label for place, _ in basis.record.done]
-        self.value = np.array([variable.value for variable in variables]).reshape(
-            len(variables), query.size
-        )
-        self.variance = np.zeros(self.value.shape)
+    def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
+        self.title, self.listed = title, query.listed
+        self.keys = [measure.key for measure in measures]
         self.query: Query | None = query
-        self.variables = [variable._replace(weighted=None) for variable in variables]
-        self.listed = query.listed
-        warnings = []
-        for row, (_, _, score, member, weighted) in zip(self.variance, variables, strict=True):
-            row[:] = basis.variance(score(), query.groups, member, query.method, u=weighted)
-            unknown = basis.unknown(query.method, member)
-            warnings += [complaint(basis.record, *item) for item in unknown.items()]
-        if not warnings and np.isnan(self.variance).any():
-            warnings.append(NOTHING_TO_AVERAGE)
-        self.variance[np.isnan(self.value)] = np.nan
-        warnings += [NEGATIVE] if (self.variance < 0).any() else []
-        warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
-        self.warnings = list(dict.fromkeys(warnings))
+        self.measures = list(measures)
+        self.value, self.variance = np.zeros((2, len(measures), query.size))
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._intervals: list[Interval] = []
+        self._scores: list[Score] = []
+        self._limits: dict[float, tuple[Floats, Floats]] = {}
+        for k, measure in enumerate(measures):
+            self._fill(k, *measure.evaluate())
+        self._warn()
+        self._state_claim()
+
+    def _fill(self, k: int, found: Linearized, score: Score) -> None:
+        query = self.live()
+        self.value[k] = found.value
+        self.variance[k] = query.sample.variance(score, query.method)
+        unknown = query.sample.unknown(query.method, score.member)
+        self.warnings += [complaint(query.sample.record, *item) for item in unknown.items()]
+        if not unknown and np.isnan(self.variance[k]).any():
+            finite = np.isfinite(score.z).all()
+            self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)
+        undefined = np.isnan(found.value) | (
+            False if found.no_variance is None else found.no_variance
+        )
+        self.variance[k, undefined] = np.nan
+        self.notes += found.notes
+        self._intervals.append(found.interval)
+        if len(self.measures) == 1 or len(self.measures) * len(score.z) <= _KEPT_SCORES:
+            self._scores.append(score)
+
+    def _warn(self) -> None:
+        self.warnings += [NEGATIVE] if (self.variance < 0).any() else []
+        self.warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
+        self.warnings = list(dict.fromkeys(self.warnings))
         for warning in self.warnings:
             warn(warning)
-        self._claim, risks = basis.claim(query.method)
-        if linearized:
-            self._claim = self._claim._replace(linearized=(linearized, *self._claim.linearized))
-        #: Why lonely cells make a variance approximate, with the domains that they may reach.
-        self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
-        record, self.relative = basis.record, basis.relative
-        self.notes = [*dict.fromkeys(query.notes), *([RELATIVE] if self.relative else [])]
-        if len(record.steps) < len(record.layout):
-            self.notes.append(
-                f"Only {len(record.steps)} of {len(record.layout)} stages are drawn so far."
-            )
-        self.background = merged(record.notes)
-        self._intervals: dict[float, tuple[Floats, Floats]] = {}
 
-    def claim(self, domains: Any) -> Claim:
+    def _state_claim(self) -> None:
+        query = self.live()
+        record, self.relative = query.sample.record, query.sample.relative
+        claim, risks = query.sample.claim(query.method)
+        nonlinear = tuple(filter(None, dict.fromkeys(m.nonlinear for m in self.measures)))
+        self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
+        self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
+        self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
+        self.notes += [RELATIVE] if self.relative else []
+        if len(record.selections) < len(record.layout):
+            self.notes.append(
+                f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."
+            )
+        self.stages = [place.label for place, _ in record.done]
+        self.background = merged_notes(record.notes)
+
+    def claim(self, domains: int | Ints) -> Claim:
         """What holds for the variance in one domain, or in all of several."""
         return self._claim.also(*(why for why, at in self.exposed.items() if at[domains].any()))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The results without the sample's rows."""
         if self.query is not None:
             wanted = ["df", "deff", "rows", "components"]
             for name in wanted + ["covariance"] * (self.value.size <= 2_000):
                 getattr(self, name)
-        return vars(self) | {"query": None, "variables": []}
+        return vars(self) | {"query": None, "measures": [], "_scores": []}
 
     def live(self) -> Query:
         if self.query is None:
             raise DesignError("a pickled estimate has no rows. Estimate again from the sample.")
         return self.query
 
-    def _each(self, compute: Callable[[Query, Variable], Floats]) -> Floats:
-        return np.array([compute(self.live(), variable) for variable in self.variables])
-
-    def _by_member(self, compute: Callable[[Query, Flags | None], Floats]) -> Floats:
-        members = {id(variable.member): variable.member for variable in self.variables}
-        found = {key: compute(self.live(), member) for key, member in members.items()}
-        return np.array([found[id(variable.member)] for variable in self.variables])
+    def score(self, k: int) -> Score:
+        return self._scores[k] if self._scores else self.measures[k].evaluate()[1]
 
     @property
     def se(self) -> Floats:
@@ -132,31 +167,31 @@ class Tabulation:
 
     @cached_property
     def df(self) -> Floats:
-        return self._by_member(
-            lambda q, member: degrees_of_freedom(q.basis.record, q.groups, member)
-        )
+        return np.array([measure.rows.df for measure in self.measures])
 
     @cached_property
     def rows(self) -> Floats:
-        return self._by_member(lambda q, m: q.total(np.ones(len(q.table)) if m is None else m))
+        return np.array([measure.rows.observations for measure in self.measures])
 
     @cached_property
     def components(self) -> Floats:
-        parts = self._each(lambda q, v: q.basis.components(v.score(), q.groups, v.member, q.method))
+        query = self.live()
+        parts = [
+            query.sample.components(self.score(k), query.method) for k in range(len(self.keys))
+        ]
         return np.where(np.isnan(self.value)[..., None], np.nan, parts)
 
     @cached_property
     def deff(self) -> Floats:
-        def squares(query: Query, variable: Variable) -> Floats:
-            w, z = query.weights(variable.member), variable.score()
-            return query.total(
-                w * (z - query.each(divide(query.total(w * z), query.total(w)))) ** 2
-            )
-
-        count = self._by_member(lambda query, member: query.total(query.weights(member)))
-        unsampled = count if self.relative else count - self.rows
-        simple = divide(unsampled * self._each(squares), self.rows - 1)
+        simple = [self._simple_variance(k) for k in range(len(self.keys))]
         return divide(self.se**2, np.maximum(simple, 0), np.nan)
+
+    def _simple_variance(self, k: int) -> Floats:
+        """Under an SRSWOR of the domain's n rows from its N: N (N - n) S**2 / n, of the score."""
+        rows, z = self.measures[k].rows, self.score(k).z
+        N, n = rows.count, rows.observations
+        squares = rows.total((z - rows.each(divide(rows.total(z), N))) ** 2)
+        return divide((N if self.relative else N - n) * squares, n - 1)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -164,10 +199,7 @@ class Tabulation:
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
-        scores = [variable.score() for variable in self.variables]
-        out = query.basis.covariance(
-            scores, query.groups, [v.member for v in self.variables], query.method
-        )
+        out = query.sample.covariance([self.score(k) for k in range(len(self.keys))], query.method)
         np.fill_diagonal(out, self.variance.ravel())
         unknown = np.isnan(self.variance.ravel())
         out[unknown] = out[:, unknown] = np.nan
@@ -175,10 +207,15 @@ class Tabulation:
 
     def interval(self, level: float) -> tuple[Floats, Floats]:
         check_level(level)
-        if level not in self._intervals:
-            self._intervals[level] = self._limits(level)
-        return self._intervals[level]
+        if level not in self._limits:
+            figures = map(Figures, self.value, self.se, self.df, self.rows)
+            ends = [own.limits(f, level) for own, f in zip(self._intervals, figures, strict=True)]
+            self._limits[level] = (
+                np.array([low for low, _ in ends]),
+                np.array([high for _, high in ends]),
+            )
+        return self._limits[level]
 
-    def _limits(self, level: float) -> tuple[Floats, Floats]:
-        half = t_quantile(level, self.df) * self.se
-        return self.value - half, self.value + half
+
+def titled(statistic: str, y: object) -> str:
+    return f"{statistic} of {y}" if isinstance(y, str) else statistic

@@ -1,1 +1,1 @@
-"""Studying a design before it is used: exact moments, enumeration, simulation, allocation."""
+"""A design on a whole frame: exact moments, enumeration and simulation."""

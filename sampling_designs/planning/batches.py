@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.types import Variance
+from ..arguments.variables import study_variable
 from ..arrays import Floats, divide, sums, tally
-from ..core.claims import whole_claim
-from ..core.drawing import advance, branched, select
-from ..core.foresight import foresee, with_foresight
-from ..core.layout import Layout
-from ..core.permanent import afresh
-from ..core.record import Record
-from ..core.surveying import sized, surveyed
 from ..errors import blame
-from ..estimation.basis import Basis
-from ..estimation.ultimate import degrees_of_freedom
+from ..selection.checking import whole_frame
+from ..selection.drawing import advance, branched, select
+from ..selection.foresight import foresee, with_foresight
+from ..selection.layout import Layout
+from ..selection.permanent_numbers import afresh
+from ..selection.record import Record
+from ..selection.stage_frame import StageFrame
 from ..tables.table import Table
-from .frames import study_variable
+from ..variance.claims import whole_claim
+from ..variance.degrees_of_freedom import degrees_of_freedom
+from ..variance.scores import Score
+from ..weighting.weighted_sample import WeightedSample
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 
@@ -27,35 +30,35 @@ _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 class Job:
     """A checked design on its frame. It pickles, with only the columns that it uses."""
 
-    def __init__(self, layout: Layout, frame: Any, y: Any, statistic: str, variance: str) -> None:
-        surveys = surveyed(layout, frame)
-        table = surveys[0].record.table
+    def __init__(
+        self, layout: Layout, frame: Any, y: Any, statistic: str, variance: Variance
+    ) -> None:
+        frames = whole_frame(layout, frame)
+        table = frames[0].record.table
         self.name, self.y = study_variable(table, y)
         used = dict.fromkeys(name for place in layout for name in place.mentions() if name in table)
-        self.foreseen = foresee(surveys)
+        self.foreseen = foresee(frames)
         self.layout, self.table = afresh(layout), Table(table.only(used).columns(), len(table))
         self.statistic, self.variance = statistic, variance
-        drawn = max(
-            s.arranged.cells.n.sum() for s in surveys if s.place.stage.replace or not s.place.layer
-        )
+        drawn = max(s.cells.n.sum() for s in frames if s.place.stage.replace or not s.place.layer)
         self.batch = int(np.clip(_ROWS // max(len(table), 4 * drawn), 1, 5_000))
 
     def run(self, batches: Sequence[tuple[int, np.random.SeedSequence]]) -> tuple[Floats, set[str]]:
         """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""
         start = Record(self.layout, self.table)
-        opening, _ = sized(start, self.layout[0])
+        opening = StageFrame(start, self.layout[0]).cells
         results, caveats = [], set()
         for count, seed in batches:
             record, rng = start, np.random.default_rng(seed)
             for place in self.layout:
                 with blame(place.title):
                     parents = None if place.number else np.zeros(count, np.intp)
-                    arranged = (
-                        sized(record, place)[0]
+                    cells = (
+                        StageFrame(record, place).cells
                         if parents is None
                         else branched(record, opening, parents)
                     )
-                    record = advance(record, place, arranged, select(place, arranged, rng), parents)
+                    record = advance(record, place, cells, select(place, cells, rng), parents)
             y = self.y[record.table.origin(np.arange(len(record)))]
             assert record.replicate is not None
             df = degrees_of_freedom(record, record.replicate, None)
@@ -71,7 +74,7 @@ class Job:
 
 
 def estimates(
-    record: Record, y: Floats, statistic: str = "total", variance: str = "unbiased"
+    record: Record, y: Floats, statistic: str = "total", variance: Variance = "unbiased"
 ) -> tuple[Floats, Floats]:
     """Each replicate's estimate, and its variance estimate."""
     assert record.replicate is not None
@@ -81,5 +84,5 @@ def estimates(
         count = sums(codes, record.weights, size)
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
-    variances = Basis(record).variance(y, record.replicate, None, variance)
+    variances = WeightedSample(record).variance(Score(y, record.replicate), variance)
     return value, np.where(np.isnan(value), np.nan, variances)

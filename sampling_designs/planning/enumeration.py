@@ -22,23 +22,25 @@ from ..arrays import (
     sums,
     tally,
 )
-from ..core.cells import Cell, Cells
-from ..core.drawing import advance, branched, select
-from ..core.foresight import foresee, with_foresight
-from ..core.layout import Layout, Place, overlap
-from ..core.record import Record, Step
-from ..core.scheme import Picks
-from ..core.surveying import sized, surveyed
 from ..errors import blame
-from ..moments.form import restricted
+from ..protocol.cells import Cell, Cells
+from ..protocol.results import Picks
+from ..protocol.rules import SharedTotal
+from ..protocol.second_moment import restricted
+from ..selection.checking import whole_frame
+from ..selection.drawing import advance, branched, select
+from ..selection.foresight import foresee, with_foresight
+from ..selection.layout import Layout, Place, overlap
+from ..selection.record import Record, Selection
+from ..selection.stage_frame import StageFrame
 
 _REMEDY = "Use a smaller frame, or design.simulate()."
 
 
 class Enumeration:
     def __init__(self, layout: Layout, frame: Any) -> None:
-        surveys = surveyed(layout, frame)
-        record = surveys[0].record
+        frames = whole_frame(layout, frame)
+        record = frames[0].record
         _refuse_early(record)
         rows = np.arange(len(record))
         table = record.table.detached().take(rows)
@@ -48,7 +50,7 @@ class Enumeration:
         for place in layout:
             with blame(place.title):
                 self._branch(place)
-        self.record = with_foresight(self.record.replace(notes=record.notes), foresee(surveys))
+        self.record = with_foresight(self.record.replace(notes=record.notes), foresee(frames))
         assert self.record.replicate is not None
         self._rows, counts = members(*self.record.replicate, np.arange(len(self.probabilities)))
         self._ends = np.cumsum(np.append(0, counts))
@@ -56,11 +58,10 @@ class Enumeration:
     def _branch(self, place: Place) -> None:
         """Replace each sample so far by one for every combination of its cells' outcomes."""
         record, worlds = self.record, len(self.probabilities)
-        arranged, _ = sized(record, place)
-        cells = arranged.cells
+        cells = StageFrame(record, place).cells
         assert cells.replicate is not None and record.replicate is not None
         if not len(cells):
-            self.record = advance(record, place, arranged, Picks(np.zeros(0, np.intp)))
+            self.record = advance(record, place, cells, Picks(np.zeros(0, np.intp)))
             self._ancestors.append(np.arange(worlds))
             return
         logs = sums(cells.replicate, _log_counts(place, cells), worlds)
@@ -77,11 +78,11 @@ class Enumeration:
         children = np.exp(sums(owners(per_world), logs, worlds)).round().astype(np.intp)
         limits.within(children.sum(), limits.SAMPLES, "possible samples", _REMEDY)
         rows = children @ tally(*record.replicate)
-        if arranged.inside is not None or cells._rows.unit is not None:
+        if cells.grouping.rows.inside is not None or cells.grouping.has_clusters:
             limits.within(rows, 4 * limits.ENUMERATED_ROWS, "rows in the possible samples", _REMEDY)
         parents = owners(children)
-        arranged = branched(record, arranged, parents)
-        copies, ids = arranged.cells, arranged.cells._ids
+        copies = branched(record, cells, parents)
+        ids = copies.grouping.source_cells
         assert copies.replicate is not None
         chosen = (
             first[ids]
@@ -98,7 +99,7 @@ class Enumeration:
             k: np.concatenate([p.extra[k] for _, p in outcomes])[at] for k in outcomes[0][1].extra
         }
         picks = Picks(units + np.repeat(copies.starts, lengths[chosen]), extra)
-        self.record = advance(record, place, arranged, picks, parents)
+        self.record = advance(record, place, copies, picks, parents)
         self._ancestors = [*(own[parents] for own in self._ancestors), np.arange(len(parents))]
         self.probabilities = self.probabilities[parents]
         np.multiply.at(
@@ -108,8 +109,11 @@ class Enumeration:
     def sample(self, index: int) -> Record:
         record = self.record.at(self._rows[self._ends[index] : self._ends[index + 1]])
         # A later step's cells are numbered by the samples of its own time, not the final ones.
-        steps = [_alone(step, self._ancestors[k][index]) for k, step in enumerate(record.steps)]
-        return record.replace(steps=tuple(steps), replicate=None)
+        selections = [
+            _alone(selection, self._ancestors[k][index])
+            for k, selection in enumerate(record.selections)
+        ]
+        return record.replace(selections=tuple(selections), replicate=None)
 
 
 def _log_counts(place: Place, cells: Cells) -> Floats:
@@ -122,18 +126,24 @@ def _refuse_early(record: Record) -> None:
     log, rng = 0.0, np.random.default_rng(0)
     for place in record.layout:
         with blame(place.title):
-            arranged, _ = sized(record, place)
-            log += _log_counts(place, arranged.cells).sum() if len(arranged.cells) else 0
+            cells = StageFrame(record, place).cells
+            log += _log_counts(place, cells).sum() if len(cells) else 0
             if log > np.log(30 * limits.SAMPLES):
                 limits.within(np.exp(min(log, 200)), limits.SAMPLES, "possible samples", _REMEDY)
             if place.number + 1 < len(record.layout):
-                record = advance(record, place, arranged, select(place, arranged, rng))
+                record = advance(record, place, cells, select(place, cells, rng))
 
 
 def _order_matters(layout: Layout, place: Place) -> bool:
-    """Whether a later stage that may heed the order of units sees several of this one's."""
-    later = [p for p in layout[place.number + 1 :] if overlap(p.scope, place.scope)]
-    return any(not p.stage.any_row_order and place.number not in p.within for p in later)
+    """Whether a later stage can be affected by the order in which this one lists its units."""
+    for later in layout[place.number + 1 :]:
+        sees_several = place.number not in later.within and not later.stage.any_row_order
+        # A shared total gives its spare units, in a tie, to the cells that come first.
+        if overlap(later.scope, place.scope) and (
+            sees_several or isinstance(later.stage.n, SharedTotal)
+        ):
+            return True
+    return False
 
 
 def _listed(place: Place, cell: Cell, in_order: bool) -> Iterator[tuple[float, Picks]]:
@@ -149,9 +159,9 @@ def _outcomes(
     place: Place, cells: Cells, in_order: bool
 ) -> tuple[list[tuple[float, Picks]], Ints, Ints]:
     """The outcomes of all distinct cells, end to end; then each cell's first, and its count."""
-    rows, unit = cells._rows_of(np.arange(len(cells.cell)), cells.cell)
+    rows, unit = cells.grouping.rows_of(np.arange(len(cells.cell)), cells.cell)
     unit = np.arange(len(rows)) if unit is None else unit
-    frame_rows = cells._rows.table.origin(rows)
+    frame_rows = cells.grouping.rows.table.origin(rows)
     content = np.stack([frame_rows, unit - cells.starts[cells.cell[unit]]], axis=1)
     ends = np.searchsorted(unit, np.append(cells.starts, len(cells.cell))).tolist()
     outcomes: list[tuple[float, Picks]] = []
@@ -174,22 +184,22 @@ def _outcomes(
     return outcomes, first, count
 
 
-def _alone(step: Step, index: int) -> Step:
+def _alone(selection: Selection, index: int) -> Selection:
     """The step, without the units and cells of other samples."""
-    assert step.unit is not None
+    assert selection.unit is not None
     units = np.zeros(0, np.intp)
-    if step.replicate is not None:  # a unit counts even if later steps left it no rows
-        units = np.flatnonzero(step.replicate[step.cell] == index)
-    cells, cell = np.unique(step.cell[units], return_inverse=True)
-    return Step(
-        np.where(step.unit < 0, -1, np.searchsorted(units, step.unit)),
+    if selection.replicate is not None:  # a unit counts even if later steps left it no rows
+        units = np.flatnonzero(selection.replicate[selection.cell] == index)
+    cells, cell = np.unique(selection.cell[units], return_inverse=True)
+    return Selection(
+        np.where(selection.unit < 0, -1, np.searchsorted(units, selection.unit)),
         cell,
-        step.n[cells],
-        step.population[cells],
-        step.weight[units],
-        restricted(step.form, units, cells),
-        None if step.lonely is None else step.lonely[units],
-        {name: values[units] for name, values in step.columns.items()},
-        step.approximation,
-        at_risk=step.at_risk,
+        selection.n[cells],
+        selection.population[cells],
+        selection.weight[units],
+        restricted(selection.form, units, cells),
+        None if selection.lonely is None else selection.lonely[units],
+        {name: values[units] for name, values in selection.columns.items()},
+        selection.approximation,
+        at_risk=selection.at_risk,
     )

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import limits
+from ..arguments.types import VARIANCES, Variance
+from ..arguments.values import expect, generator, is_count
 from ..arrays import Floats, divide, frozen
-from ..core.claims import MEAN_IS_A_RATIO, Claim
-from ..core.drawing import generator
-from ..core.layout import Layout
-from ..core.values import expect, is_count
+from ..display.plots import distribution
 from ..display.progress import progress
-from ..display.report import Facts, Grid, Report, Shown, gap, label, number, percent, visible
-from ..estimation.basis import METHODS
-from ..estimation.tabulation import check_level, t_quantile
+from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ..display.shown import Shown
+from ..estimation.intervals import check_level, t_quantile
+from ..selection.layout import Layout
+from ..variance.claims import MEAN_IS_A_RATIO, Claim
 from .batches import Job
 
 if TYPE_CHECKING:
@@ -87,8 +88,6 @@ class Simulation(Shown):
 
     def plot(self, ax: Any = None) -> Any:
         """The sampling distribution, above the first intervals, on matplotlib axes."""
-        from ..display.plots import distribution
-
         title = f"{self._title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
         return distribution(ax, title, self.values, self._half, self.truth)
 
@@ -173,7 +172,7 @@ def simulate(
     rng: Any,
     *,
     statistic: str,
-    variance: str,
+    variance: Variance,
     level: float,
     quantile: str,
     executor: Executor | None,
@@ -182,7 +181,7 @@ def simulate(
     expect(is_count(replicates), here, "replicates", replicates, "a positive whole number")
     limits.within(replicates, limits.REPLICATES, "replicates", "Use fewer.")
     expect(statistic in ("total", "mean"), here, "statistic", statistic, "'total' or 'mean'")
-    expect(variance in METHODS, here, "variance", variance, " or ".join(map(repr, METHODS)))
+    expect(variance in VARIANCES, here, "variance", variance, " or ".join(map(repr, VARIANCES)))
     expect(quantile in ("t", "normal"), here, "quantile", quantile, "'t' or 'normal'")
     expect(
         executor is None or hasattr(executor, "submit"), here, "executor", executor, "an Executor"

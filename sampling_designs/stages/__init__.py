@@ -1,6 +1,5 @@
-"""The built-in schemes, one a file. They register through the same hook as any plugin."""
+"""The built-in schemes, one a file. Each is written with `authoring` alone, as a plugin is."""
 
-from ..registering import hookimpl
 from .census import Census
 from .hansen_hurwitz import HansenHurwitz
 from .pareto import Pareto
@@ -26,8 +25,3 @@ __all__ = [
     "Systematic",
     "UltimateCluster",
 ]
-
-
-@hookimpl
-def sampling_stages() -> list[type]:
-    return [globals()[name] for name in __all__]

@@ -2,21 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from ..arrays import Array
-from ..core.cells import Cells
-from ..core.scheme import Weighing
-from ..moments.form import SecondMoment
-from .srswor import Simple
-
-
-def unused() -> Any:
-    """A keyword of other stages that this one does not take."""
-    return attrs.field(default=None, init=False)
+from ..authoring import Array, Cells, SecondMoment, Simple, Weighing, unused
 
 
 @attrs.frozen

@@ -5,18 +5,25 @@ Response divides each cell in two: a census of the respondents, and an SRSWOR of
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
 
-from ..arrays import Array, Flags
-from ..core.cells import Cells
-from ..core.scheme import Picks, Weighing
-from ..core.values import column_name, expect, is_number, plain
-from ..errors import plural
-from .census import unused
-from .srswor import Simple
+from ..authoring import (
+    Array,
+    Cells,
+    Flags,
+    Picks,
+    SampleSize,
+    Simple,
+    Weighing,
+    column_name,
+    expect,
+    is_number,
+    plain,
+    unused,
+)
 
 
 @attrs.frozen
@@ -51,7 +58,7 @@ class HansenHurwitz(Simple):
     def fractions(self, cells: Cells) -> Flags:
         return ~cells.split(self.responded)
 
-    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+    def resized(self, n: SampleSize = None, fraction: float | None = None) -> Self:
         return self if fraction is None else attrs.evolve(self, k=1 / fraction)
 
     def sizes(self, cells: Cells) -> Array:
@@ -61,7 +68,8 @@ class HansenHurwitz(Simple):
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         visit = ~cells.flags(self.responded)[picks.units]
-        note = f"its visit column marks {plural(int(visit.sum()), 'nonrespondent')} to follow up."
+        count = int(visit.sum())
+        note = f"its visit column marks {count:,} nonrespondent{'s' * (count != 1)} to follow up."
         return super().weigh(cells, picks)._replace(columns={"visit": visit}, notes=(note,))
 
     def chosen(self, cells: Cells) -> Flags:

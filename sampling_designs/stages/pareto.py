@@ -8,13 +8,20 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..api.unequal import HAJEK, Unequal, hajek
-from ..arrays import divide, ranges, stable_order
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, Weighing
-from ..core.values import column_field
-from .poisson import random_numbers
-from .sampford import subsets
+from ..authoring import (
+    Cell,
+    Cells,
+    Picks,
+    Unequal,
+    Weighing,
+    column_field,
+    divide,
+    hajek,
+    random_numbers,
+    ranges,
+    stable_order,
+    subsets,
+)
 
 
 @attrs.frozen
@@ -29,7 +36,10 @@ class Pareto(Unequal):
     """
 
     prn: str | None = column_field()
-    approximation: ClassVar[str] = f"{HAJEK}, and the inclusion probabilities are only targets"
+    approximation: ClassVar[str] = (
+        "Hajek's formula stands in for the joint probabilities, "
+        "and the inclusion probabilities are only targets"
+    )
     exact_weights: ClassVar[bool] = False
     any_row_order: ClassVar[bool] = True
 

@@ -12,22 +12,18 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..api.unequal import BySize
-from ..arrays import Floats
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, StageMoments, Weighing
-from ..core.values import column_field
-from ..moments.form import SecondMoment
-
-
-def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | None) -> Floats:
-    """One uniform number a unit: its permanent one, if there is such a column."""
-    if prn is None:
-        return np.zeros(0) if rng is None else rng.random(len(cells.cell))
-    numbers = cells.values(prn)
-    problem = f"column {prn!r} is outside [0, 1)"
-    cells.require((numbers >= 0) & (numbers < 1), problem, "Give uniform random numbers.")
-    return numbers
+from ..authoring import (
+    BySize,
+    Cell,
+    Cells,
+    Floats,
+    Picks,
+    SecondMoment,
+    StageMoments,
+    Weighing,
+    column_field,
+    random_numbers,
+)
 
 
 @attrs.frozen

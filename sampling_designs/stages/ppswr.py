@@ -7,13 +7,27 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Ints, owners
-from ..core.cells import Cells
-from ..core.scheme import Picks, Weighing
-from ..core.values import Size, column_field, expect, is_number, plain, size_field
-from ..errors import DesignError
-from .replacement import WithReplacement, hits_weighing, pick_one
+from ..authoring import (
+    Cells,
+    DesignError,
+    Floats,
+    Ints,
+    Picks,
+    SampleSize,
+    Size,
+    Weighing,
+    WithReplacement,
+    column_field,
+    expect,
+    hits_weighing,
+    is_number,
+    owners,
+    pick_one,
+    plain,
+    size_field,
+)
+
+_MOST_TRIALS = 100_000_000  # of Lahiri's method
 
 
 @attrs.frozen
@@ -51,7 +65,7 @@ class PPSWR(WithReplacement):
                 ok = all(map(is_number, self.numbers))
             expect(ok, self, "numbers", self.numbers, f"a list of {'pairs of ' * lahiri}numbers")
 
-    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+    def resized(self, n: SampleSize = None, fraction: float | None = None) -> Self:
         size = self.size or self.probability
         return attrs.evolve(self, n=n, fraction=fraction, size=size, numbers=None)
 
@@ -65,7 +79,11 @@ class PPSWR(WithReplacement):
         p = self.shares(cells)
         if self.method == "lahiri" and self.numbers is None:
             trials = cells.n * cells.counts.astype(float) * np.maximum.reduceat(p, cells.starts)
-            limits.within(trials.sum(), limits.ROWS, "expected trials", "Use method='cumulative'.")
+            if trials.sum() > _MOST_TRIALS:
+                raise DesignError(
+                    f"too many expected trials: {trials.sum():,.0f}, and the limit is "
+                    f"{_MOST_TRIALS:,}. Use method='cumulative'."
+                )
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         if self.numbers is not None:

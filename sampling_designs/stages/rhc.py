@@ -12,20 +12,39 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from itertools import combinations, product
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
 
-from ..api.design import Stage
-from ..arrays import Array, Floats, Ints, divide, owners, ranges, stable_order, starts_of, sums
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, StageMoments, Weighing
-from ..core.values import Size, column_field, expect, is_count, plain, size_field
-from ..errors import warn
-from ..moments.form import SecondMoment
-from .replacement import pick_one
-from .srswor import known_population
+from ..authoring import (
+    Array,
+    Cell,
+    Cells,
+    Floats,
+    Ints,
+    Picks,
+    SampleSize,
+    SecondMoment,
+    Size,
+    Stage,
+    StageMoments,
+    Weighing,
+    column_field,
+    divide,
+    expect,
+    is_count,
+    known_population,
+    owners,
+    pick_one,
+    plain,
+    ranges,
+    size_field,
+    stable_order,
+    starts_of,
+    sums,
+    warn,
+)
 
 
 @attrs.frozen
@@ -61,7 +80,7 @@ class RHC(Stage):
             super().sizes(cells) if self.groups is None else np.full(len(cells), len(self.groups))
         )
 
-    def resized(self, n: Any = None, fraction: float | None = None) -> Any:
+    def resized(self, n: SampleSize = None, fraction: float | None = None) -> Self:
         size = self.size or self.probability
         return attrs.evolve(self, n=n, fraction=fraction, size=size, groups=None)
 

@@ -8,24 +8,30 @@ generating function, which a discrete Fourier transform on the unit circle reads
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from ..api.unequal import Unequal, free_pairs, limit_pairs, yates_grundy
-from ..arrays import Array, Floats, Ints, divide, owners, ranges
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, StageMoments, Weighing
-from .replacement import pick_one
-
-
-def subsets(pi: Floats) -> Iterator[Ints]:
-    """Every sample with all the certain units, of the size that `pi` adds up to."""
-    certain, free = np.flatnonzero(pi == 1), np.flatnonzero(pi < 1)
-    for units in combinations(free, round(pi[free].sum())):
-        yield np.sort(np.array([*certain, *units], np.intp))
+from ..authoring import (
+    Array,
+    Cell,
+    Cells,
+    Floats,
+    Ints,
+    Picks,
+    StageMoments,
+    Unequal,
+    Weighing,
+    divide,
+    free_pairs,
+    limit_pairs,
+    owners,
+    pick_one,
+    ranges,
+    subsets,
+    yates_grundy,
+)
 
 
 @attrs.frozen

@@ -1,78 +1,15 @@
 """Simple random sampling without replacement.
 
 w = N / n,    v = (1 - n / N) * n / (n - 1) * sum((u - mean(u))**2),    V = N**2 (1/n - 1/N) S**2
+
+`Simple`, in authoring/simple.py, computes these for every scheme that samples a cell this way.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import combinations
-from math import comb
-from typing import ClassVar
-
 import attrs
-import numpy as np
 
-from ..api.design import Stage
-from ..arrays import Floats, Ints, divide, owners, tally
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, StageMoments, Weighing
-from ..errors import DesignError
-from ..moments.form import SecondMoment
-
-
-def known_population(cells: Cells) -> Floats:
-    if np.isnan(cells.population).any():
-        raise DesignError(
-            "it needs population= to read a sample: the number of units that each cell had, as a "
-            "number or a column. If you have only weights, use sd.UltimateCluster."
-        )
-    return cells.population
-
-
-@attrs.frozen
-class Simple(Stage):
-    """What every scheme shares that takes an SRSWOR of each cell."""
-
-    simple: ClassVar[bool] = True
-    any_row_order: ClassVar[bool] = True
-
-    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        # Draw with replacement until n are different: the work follows n, not N. Past one half
-        # we draw those to leave out, so each round finishes at least half of what remains.
-        invert = 2 * cells.n > cells.counts
-        needed = np.where(invert, cells.counts - cells.n, cells.n)
-        taken = np.zeros(cells.counts.sum(), bool)
-        while needed.any():
-            cell = owners(needed)
-            units = np.sort(cells.starts[cell] + rng.integers(cells.counts[cell]))
-            new = ~taken[units]
-            new[1:] &= units[1:] != units[:-1]
-            taken[units] = True
-            needed = needed - tally(cell[new], len(cells))
-        if invert.any():
-            taken ^= np.repeat(invert, cells.counts)
-        return Picks(np.flatnonzero(taken))
-
-    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
-        return _weighing(cells.cell_of(picks.units), cells.n, cells.population)
-
-    def read(self, cells: Cells) -> Weighing:
-        return _weighing(cells.cell, cells.n, known_population(cells))
-
-    def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
-        for units in combinations(range(cell.N), cell.n):
-            yield 1 / comb(cell.N, cell.n), Picks(np.array(units))
-
-    def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
-        N, n = cells.counts, cells.n
-        S2 = divide(cells.total((z - (cells.total(z) / N)[cells.cell]) ** 2), N - 1)
-        weight = (N / n)[cells.cell]
-        return StageMoments(N / n * (N - n) * S2, weight, weight)
-
-
-def _weighing(cell: Ints, n: Ints, N: Floats) -> Weighing:
-    return Weighing((N / n).take(cell), SecondMoment.about_mean(cell, n, (N - n) / N))
+from ..authoring import Simple
 
 
 @attrs.frozen

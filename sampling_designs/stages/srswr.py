@@ -5,11 +5,15 @@ from __future__ import annotations
 import attrs
 import numpy as np
 
-from ..arrays import owners
-from ..core.cells import Cells
-from ..core.scheme import Picks, Weighing
-from .replacement import WithReplacement, hits_weighing
-from .srswor import known_population
+from ..authoring import (
+    Cells,
+    Picks,
+    Weighing,
+    WithReplacement,
+    hits_weighing,
+    known_population,
+    owners,
+)
 
 
 @attrs.frozen

@@ -14,13 +14,26 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from ..api.unequal import BySize, lonely_units
-from ..arrays import Floats, Ints, divide, owners, ranges, running, sums, tally
-from ..core.cells import Cell, Cells
-from ..core.scheme import Picks, StageMoments, Weighing
-from ..core.values import columns_field
-from ..moments.form import SecondMoment
-from .srswor import known_population
+from ..authoring import (
+    BySize,
+    Cell,
+    Cells,
+    Floats,
+    Ints,
+    Picks,
+    SecondMoment,
+    StageMoments,
+    Weighing,
+    columns_field,
+    divide,
+    known_population,
+    lonely_units,
+    owners,
+    ranges,
+    running,
+    sums,
+    tally,
+)
 
 
 class _Line:

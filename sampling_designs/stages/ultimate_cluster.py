@@ -7,13 +7,19 @@ from typing import ClassVar, NoReturn
 import attrs
 import numpy as np
 
-from ..api.design import Stage
-from ..arrays import Array
-from ..core.cells import Cells
-from ..core.scheme import Picks, Weighing
-from ..core.values import expect, is_number, plain
-from ..errors import DesignError, warn
-from ..moments.form import SecondMoment
+from ..authoring import (
+    Array,
+    Cells,
+    DesignError,
+    Picks,
+    SecondMoment,
+    Stage,
+    Weighing,
+    expect,
+    is_number,
+    plain,
+    warn,
+)
 
 _NO_WEIGHT = "it has no weight=, so every row counts as 1 and a total is the sample's own."
 

@@ -15,10 +15,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..arguments.values import Count, Keyed, Sum, arguments
 from ..arrays import Array
-from ..core.sizes import Allocation, Neyman, Proportional, SelfWeighting
-from ..core.values import Count, Keyed, Sum, arguments
 from ..errors import DesignError, shown
+from ..protocol.rules import Allocation, Neyman, Proportional, SelfWeighting
 from ..tables.column import Column, objects
 from ..tables.labels import Categories, instant
 from ..tables.writers import optional

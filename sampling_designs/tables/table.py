@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, Protocol
 
 import numpy as np
@@ -165,8 +166,6 @@ class Table:
 
 
 def unknown(name: object, names: Sequence[str]) -> str:
-    from difflib import get_close_matches
-
     def fold(text: str) -> str:
         return appearance(unmarked(text)).replace(" ", "")
 

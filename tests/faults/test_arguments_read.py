@@ -8,7 +8,7 @@ import pytest
 from support import close, refused, warned
 
 import sampling_designs as sd
-from sampling_designs.core.values import as_mapping
+from sampling_designs.arguments.values import as_mapping
 
 DATA = {"zone": ["a", "a", "b", "b"], "y": [1, 2, 3, 5]}
 SAMPLE = sd.SRSWOR(population=4).observe(DATA)

@@ -396,11 +396,10 @@ CASES = [
     # Particular stages
     mend(
         "Use method='cumulative'",
-        lambda m: draw(P(4, size="x", method=m), y=F["x"]),
+        lambda m: len(P(10**5, size="x", method=m).draw({"x": [1e9] + [1] * 2000})),
         "lahiri",
         "cumulative",
-        gives=78,
-        ROWS=5,
+        gives=10**5,
     ),
     Case(
         "Remove it, or the strata",

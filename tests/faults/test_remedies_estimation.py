@@ -217,6 +217,12 @@ ESTIMATES = [
         (lambda: sample().total(["x", "y"]).contrast({"y": 1, "x": -1}), 8),
         REPLICATE_CELLS=4,
     ),
+    Case(
+        r"covariance: 3.*Use contrast\(\)",
+        lambda: lonely("center").total("y", by="x").covariance,
+        (lambda: lonely("center").total("y", by="x").contrast({3: 1, 1: -1}), 22),
+        COVARIANCE=2,
+    ),
     mend(
         "variance='ultimate_cluster' gives one that cannot be negative",
         negative,

@@ -1,1 +1,0 @@
-"""The objects that users hold. They check arguments and delegate; the work is done below."""

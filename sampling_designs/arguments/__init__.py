@@ -1,0 +1,1 @@
+"""Reading what users pass: plain values, columns and domains, and the call itself."""

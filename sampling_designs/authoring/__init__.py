@@ -1,0 +1,95 @@
+"""Everything that writing a stage needs. The built-in stages import nothing else of ours."""
+
+from ..arguments.values import (
+    Count,
+    Size,
+    Sum,
+    column_field,
+    column_name,
+    columns_field,
+    expect,
+    is_count,
+    is_number,
+    plain,
+    size_field,
+    unused,
+)
+from ..arrays import (
+    Array,
+    Flags,
+    Floats,
+    Ints,
+    divide,
+    owners,
+    ranges,
+    running,
+    stable_order,
+    starts_of,
+    sums,
+    tally,
+)
+from ..errors import DesignError, warn
+from ..protocol.cells import Cell, Cells
+from ..protocol.results import Picks, StageMoments, Weighing
+from ..protocol.rules import SampleSize
+from ..protocol.second_moment import SecondMoment
+from ..stage import Stage
+from .by_size import BySize, Unequal, free_pairs, hajek, limit_pairs, lonely_units, yates_grundy
+from .cell_stage import CellStage
+from .draws import pick_one, random_numbers, subsets
+from .hooks import hookimpl
+from .simple import Simple, known_population
+from .with_replacement import WithReplacement, hits_weighing
+
+__all__ = [
+    "Array",
+    "BySize",
+    "Cell",
+    "CellStage",
+    "Cells",
+    "Count",
+    "DesignError",
+    "Flags",
+    "Floats",
+    "Ints",
+    "Picks",
+    "SampleSize",
+    "SecondMoment",
+    "Simple",
+    "Size",
+    "Stage",
+    "StageMoments",
+    "Sum",
+    "Unequal",
+    "Weighing",
+    "WithReplacement",
+    "column_field",
+    "column_name",
+    "columns_field",
+    "divide",
+    "expect",
+    "free_pairs",
+    "hajek",
+    "hits_weighing",
+    "hookimpl",
+    "is_count",
+    "is_number",
+    "known_population",
+    "limit_pairs",
+    "lonely_units",
+    "owners",
+    "pick_one",
+    "plain",
+    "random_numbers",
+    "ranges",
+    "running",
+    "size_field",
+    "stable_order",
+    "starts_of",
+    "subsets",
+    "sums",
+    "tally",
+    "unused",
+    "warn",
+    "yates_grundy",
+]

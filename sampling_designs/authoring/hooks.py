@@ -1,0 +1,23 @@
+"""How a plugin offers its stages."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+GROUP = "sampling_designs"
+
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def hookimpl(function: Function) -> Function:
+    """Marks a plugin's `sampling_stages` function.
+
+    >>> @sd.hookimpl
+    ... def sampling_stages():
+    ...     return [sd.SRSWOR]  # your own classes
+    """
+    import pluggy
+
+    return pluggy.HookimplMarker(GROUP)(function)

@@ -1,0 +1,67 @@
+"""What sampling with replacement shares. Each hit is a unit.
+
+w = 1 / (n p),    v = n / (n - 1) * sum((u - mean(u))**2),    V = sum(p (z / p - Z)**2) / n
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement, permutations
+from math import lgamma
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ..arguments.values import column_name
+from ..arrays import Floats, Ints, running, stable_order, tally
+from ..protocol.cells import Cell, Cells
+from ..protocol.results import Picks, StageMoments, Weighing
+from ..protocol.second_moment import SecondMoment
+from ..stage import Stage
+
+
+@attrs.frozen
+class WithReplacement(Stage):
+    draw_column: str | None = attrs.field(
+        default=None, kw_only=True, alias="draw", validator=column_name
+    )
+    replace: ClassVar[bool] = True
+    any_row_order: ClassVar[bool] = True
+
+    def hits(self) -> str | None:
+        return self.draw_column
+
+    def effective_size(self, N: Floats, n: Floats) -> Floats:
+        return n
+
+    def _p(self, cells: Cells) -> Floats:
+        shares = self.shares(cells)
+        return (1 / cells.counts)[cells.cell] if shares is None else shares
+
+    def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
+        log_p = np.log(self._p(cell.alone))
+        for hits in combinations_with_replacement(range(cell.N), cell.n):
+            orders = lgamma(cell.n + 1) - sum(lgamma(hits.count(k) + 1) for k in set(hits))
+            yield float(np.exp(orders + log_p[list(hits)].sum())), Picks(np.array(hits))
+
+    def orderings(self, picks: Picks) -> list[Picks]:
+        return [Picks(np.array(hits)) for hits in sorted(set(permutations(picks.units.tolist())))]
+
+    def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
+        p, cell = self._p(cells), cells.cell
+        weight = 1 / (cells.n[cell] * p)
+        spread = cells.total(p * (z / p - cells.total(z)[cell]) ** 2)
+        return StageMoments(spread / cells.n, weight, weight)
+
+
+def hits_weighing(cell: Ints, n: Ints, p: Floats) -> Weighing:
+    """For hits in these cells, with these one-draw probabilities."""
+    alone = (n == 1) & (tally(cell[p == 1], len(n)) > 0)  # one drawn from one is certain
+    draws = n.take(cell)
+    number = np.empty(len(cell), np.int64)
+    number[stable_order(cell, len(n))] = running(np.ones(len(cell)), tally(cell, len(n)))
+    with np.errstate(divide="ignore"):
+        inclusion = -np.expm1(draws * np.log1p(-p))
+    columns = {"draw": number, "probability": p, "inclusion": inclusion}
+    return Weighing(1 / (draws * p), SecondMoment.about_mean(cell, n, 1.0 - alone), columns)

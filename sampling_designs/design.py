@@ -1,0 +1,299 @@
+"""`Design`: what users hold first, and the three ways to compose one.
+
+`a >> b` chains two designs, `Stratified` gives each stratum its own, and a subclass names a recipe.
+
+The methods import what does their work, for two reasons: a sample holds its design, and
+importing it all would make `import sampling_designs` half as slow again.
+"""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast
+
+import attrs
+
+from .arguments.calls import public
+from .arguments.types import Empty, Label, Seed, TableLike, Variable, Variance
+from .arguments.values import Keyed, expect, generator, plain
+from .display.report import Report
+from .display.shown import Shown, Summary
+from .errors import DesignError
+from .selection.layout import Branch, Layout, Scope, lay_out
+from .tables.readers import read_table
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from .planning.moments import Moments
+    from .planning.simulation import Comparison, Simulation
+    from .planning.sizes.plan import Plan
+    from .sample import Sample
+    from .stage import Stage
+
+
+class Design(Shown, ABC):
+    """A way to draw a sample: compared by value, and holding no data.
+
+    >>> design = sd.PPSWR(4, unit="block", size=sd.Sum("population")) >> sd.SRSWOR(3)
+    >>> len(design.stages), len(design.draw(frame, rng=1))
+    (2, 12)
+
+    To name a recipe of your own, subclass it and define `compose`.
+
+    >>> class TwoStage(sd.Design):
+    ...     def __init__(self, blocks):
+    ...         self.blocks = blocks
+    ...     def compose(self):
+    ...         return sd.SRSWOR(self.blocks, unit="block") >> sd.SRSWOR(5)
+    >>> TwoStage(4) >> sd.HansenHurwitz("responded", k=2)
+    TwoStage(blocks=4) >> HansenHurwitz('responded', k=2)
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def compose(self) -> Design:
+        """The stages that this design stands for, joined by `>>` and `Stratified`."""
+
+    def __rshift__(self, other: Design) -> Design:
+        if isinstance(other, type) and issubclass(other, Design):
+            raise DesignError(f"{other.__name__} is a class. Call it: {other.__name__}(...).")
+        if not isinstance(other, Design):
+            return NotImplemented
+        return Chain((*_links(self), *_links(other)))
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The steps in order. Those of a `Stratified` come branch by branch."""
+        return tuple(stage for stage, _ in _scoped_stages(self, ()))
+
+    # Taking a sample.
+
+    @public
+    def draw(
+        self, *tables: TableLike, rng: Seed = None, stages: int | None = None, empty: Empty = None
+    ) -> Sample:
+        """Draw from one table for all levels, or from one table a level.
+
+        `stages=k` stops after k steps. `empty` names the units that a later table rightly lacks.
+        """
+        from .sample import draw
+
+        return draw(self, tables, rng, stages, empty)
+
+    @public
+    def observe(self, table: TableLike) -> Sample:
+        """Read a sample that was drawn elsewhere."""
+        from .sample import observe
+
+        return observe(self, table)
+
+    # Studying the design on a whole frame.
+
+    @public
+    def enumerate(self, frame: TableLike) -> Sequence[tuple[float, Sample]]:
+        """Every possible sample, with its probability."""
+        from .sample import Samples
+
+        return Samples(self, frame)
+
+    @public
+    def moments(self, frame: TableLike, y: Variable) -> Moments:
+        """The exact expectation and variance of the estimated total of `y`."""
+        from .planning.moments import moments
+
+        return moments(layout_of(self), frame, y)
+
+    @public
+    def plan(self, frame: TableLike, y: Variable) -> Plan:
+        """The variance of the total of `y`, as a function of the stage sizes."""
+        from .planning.sizes.plan import from_frame
+
+        return from_frame(layout_of(self), frame, y)
+
+    @public
+    def simulate(
+        self,
+        frame: TableLike,
+        y: Variable,
+        replicates: int = 1000,
+        rng: Seed = None,
+        *,
+        statistic: Literal["total", "mean"] = "total",
+        variance: Variance = "unbiased",
+        level: float = 0.95,
+        quantile: Literal["t", "normal"] = "t",
+        executor: Executor | None = None,
+    ) -> Simulation:
+        """Draw many times, and estimate the "total" or "mean" of `y` from each draw.
+
+        `quantile="normal"` replaces the t intervals. An `executor` shares out the work, and
+        changes no result.
+        """
+        from .planning.simulation import simulate
+
+        return simulate(
+            layout_of(self),
+            frame,
+            y,
+            replicates,
+            rng,
+            statistic=statistic,
+            variance=variance,
+            level=level,
+            quantile=quantile,
+            executor=executor,
+        )
+
+    def summary(self, frame: TableLike = None) -> Summary:
+        """The chain as a tree; given a frame, with what each step will find in it."""
+        return Summary(self._report(frame))
+
+    def _report(self, frame: TableLike = None) -> Report:
+        from .summaries import design_report
+
+        recipe = None if repr(written_out(self)) == repr(self) else repr(self)
+        return design_report(layout_of(self), frame, recipe)
+
+    # A recipe's defaults. `Stage`, `Chain` and `Stratified` have their own.
+
+    def _flattened(self) -> tuple[Design, ...]:
+        """The stages and `Stratified` designs in turn, with every recipe written out."""
+        made = self.compose()
+        ok = isinstance(made, Design) and all(link is not self for link in _links(made))
+        expect(ok, self, "what compose() returns", made, "other designs, joined by >>")
+        return made._flattened()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Design):
+            return NotImplemented
+        return self._flattened() == other._flattened()
+
+    def __hash__(self) -> int:
+        parts = self._flattened()
+        return hash(parts[0] if len(parts) == 1 else parts)
+
+    def __repr__(self) -> str:
+        given = getattr(self, "__dict__", {}).items()
+        shown = (f"{name}={value!r}" for name, value in given if not name.startswith("_"))
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@attrs.frozen(repr=False, eq=False)
+class Chain(Design):
+    """What `>>` returns."""
+
+    parts: tuple[Design, ...]
+
+    def compose(self) -> Design:
+        return self
+
+    def _flattened(self) -> tuple[Design, ...]:
+        return tuple(piece for part in self.parts for piece in part._flattened())
+
+    def __repr__(self) -> str:
+        return " >> ".join(map(repr, self.parts))
+
+
+def _by_label(designs: Mapping[Label, Design]) -> Mapping[Label, Design]:
+    return cast("Mapping[Label, Design]", plain(designs))
+
+
+@attrs.frozen(repr=False)
+class Stratified(Design):
+    """A different design for each label of `column`, at any point in a chain.
+
+    >>> design = sd.Stratified("zone", {"hills": sd.Census(), "plain": sd.SRSWOR(20)})
+    >>> design.draw(frame, rng=1).total("area").components[0]
+    0.0
+    """
+
+    column: str
+    designs: Mapping[Label, Design] = attrs.field(converter=_by_label)
+
+    def __attrs_post_init__(self) -> None:
+        expect(isinstance(self.column, str), self, "column", self.column, "a column name")
+        branches = list(self.designs.values()) if isinstance(self.designs, Keyed) else []
+        ok = branches and all(isinstance(branch, Design) for branch in branches)
+        expect(ok, self, "designs", self.designs, "a mapping from each label to a design")
+
+    def compose(self) -> Design:
+        return self
+
+    def _flattened(self) -> tuple[Design, ...]:
+        branches = {label: written_out(design) for label, design in self.designs.items()}
+        return (Stratified(self.column, branches),)
+
+    def __repr__(self) -> str:
+        return f"Stratified({self.column!r}, {self.designs!r})"
+
+
+def _links(design: Design) -> tuple[Design, ...]:
+    return design.parts if isinstance(design, Chain) else (design,)
+
+
+def written_out(design: Design) -> Design:
+    """The design as its stages alone."""
+    parts = design._flattened()
+    return parts[0] if len(parts) == 1 else Chain(parts)
+
+
+def _scoped_stages(design: Design, scope: Scope) -> Iterator[tuple[Stage, Scope]]:
+    """Each stage, with the branches that it is confined to."""
+    for part in design._flattened():
+        if isinstance(part, Stratified):
+            labels = tuple(part.designs)
+            for label, branch in part.designs.items():
+                yield from _scoped_stages(branch, (*scope, Branch(part.column, label, labels)))
+        else:
+            yield cast("Stage", part), scope
+
+
+def layout_of(design: Design) -> Layout:
+    return lay_out(list(_scoped_stages(design, ())))
+
+
+def inserted(design: Design, other: Design, after: int) -> Design:
+    """The design with `other` placed after its first `after` stages."""
+    for parts in (_links(design), design._flattened()):  # recipes keep their names if they can
+        ends = list(itertools.accumulate(len(part.stages) for part in parts))
+        if after in ends:
+            k = ends.index(after) + 1
+            return Chain((*parts[:k], *_links(other), *parts[k:]))
+    raise DesignError("the draw is paused inside a Stratified. Resume it to that one's end first.")
+
+
+class _Study(TypedDict, total=False):
+    statistic: Literal["total", "mean"]
+    variance: Variance
+    level: float
+    quantile: Literal["t", "normal"]
+    executor: Executor | None
+
+
+def compare(
+    designs: Mapping[Label, Design] | Sequence[Design],
+    frame: TableLike,
+    y: Variable,
+    replicates: int = 1000,
+    rng: Seed = None,
+    **options: Unpack[_Study],
+) -> Comparison:
+    """Simulate several designs on one frame. `options` are those of `Design.simulate`.
+
+    >>> list(sd.compare([sd.SRSWOR(20), sd.SRSWR(20)], frame, "area", replicates=100, rng=1))
+    ['SRSWOR(20)', 'SRSWR(20)']
+    """
+    from .planning.simulation import Comparison
+
+    named = {repr(d): d for d in designs} if isinstance(designs, list | tuple) else designs
+    ok = isinstance(named, Mapping) and named and all(isinstance(d, Design) for d in named.values())
+    expect(ok, "compare", "designs", designs, "a list of designs, or a mapping from name to design")
+    assert isinstance(named, Mapping)
+    table, stream = read_table(frame), generator(rng)
+    return Comparison(
+        {name: d.simulate(table, y, replicates, stream, **options) for name, d in named.items()}
+    )

@@ -1,0 +1,46 @@
+"""Objects that print well, wherever they are shown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from .html import page
+from .report import Report
+
+if TYPE_CHECKING:
+    from rich.console import Console, ConsoleOptions, RenderableType
+
+
+class Shown:
+    """Reads well under `rich.print`, `print`, a bare prompt and Jupyter."""
+
+    __slots__ = ()
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __rich_console__(
+        self, console: Console, options: ConsoleOptions
+    ) -> Iterator[RenderableType]:
+        from .terminal import render  # it loads rich, which is slow
+
+        return render(self._report(), options.encoding)
+
+    def __repr__(self) -> str:
+        from .terminal import plain
+
+        return plain(self._report())
+
+    def _repr_html_(self) -> str:
+        return page(self._report())
+
+
+class Summary(Shown):
+    """A report that is only for reading."""
+
+    def __init__(self, report: Report) -> None:
+        self._content = report
+
+    def _report(self) -> Report:
+        return self._content

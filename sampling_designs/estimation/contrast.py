@@ -1,0 +1,43 @@
+"""A linear combination of a table's estimates."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments.types import Label
+from ..arrays import Floats
+from ..variance.scores import Score, combination
+from .query import Query
+from .statistic import Linearized, WeightedRows
+from .tabulation import Tabulation
+
+
+class _Combined(NamedTuple):
+    """A measure whose value and score come from other measures'."""
+
+    value: Floats
+    score: Score
+    rows: WeightedRows
+    nonlinear: str
+    key: tuple[Label, ...] = ()
+
+    def evaluate(self) -> tuple[Linearized, Score]:
+        return Linearized(self.value, self.score.z), self.score
+
+
+class Contrast(Tabulation):
+    """One estimate: the sum of `coefficients` times the entries of `table`."""
+
+    def __init__(self, table: Tabulation, coefficients: Floats, title: str) -> None:
+        query, used = table.live(), coefficients != 0
+        measures = np.flatnonzero(used.any(axis=1)).tolist() or [0]
+        score = combination([(table.score(k), coefficients[k]) for k in measures])
+        value = np.array([coefficients[used] @ table.value[used]])
+        rows = WeightedRows(query.sample, query.method, None, score.member)
+        whole = Query(query.sample, variance=query.method)
+        whole.notes = query.notes
+        super().__init__(whole, title, [_Combined(value, score, rows, table.measures[0].nonlinear)])
+        reached = used.any(axis=0)
+        self.exposed = {why: np.array([at[reached].any()]) for why, at in table.exposed.items()}

@@ -1,0 +1,167 @@
+"""A table of estimates, as users see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..arguments.calls import public
+from ..arguments.types import Label
+from ..arguments.values import expect, is_number
+from ..arrays import Floats, Ints, divide
+from ..display.report import Grid, Report, gap, label, number, visible
+from ..display.shown import Shown
+from ..errors import DesignError, few
+from ..tables.column import Column
+from ..tables.labels import Categories
+from ..tables.table import free_name
+from ..tables.writers import Exportable
+from .contrast import Contrast
+from .estimate import NO_DF, Estimate, printed_notes
+from .tabulation import Tabulation
+
+
+class Estimates(Shown, Exportable, Mapping[Label, Estimate]):
+    """Estimates by label, in order.
+
+    A label names the variable, if there are several, then the domain, then the category or
+    quantile; it is a tuple where it has several parts. A missing label is None.
+
+    >>> by_zone = sample.mean("area", by="zone")
+    >>> list(by_zone), by_zone.covariance.shape
+    (['hills', 'plain'], (2, 2))
+    >>> 0 <= by_zone.difference("hills", "plain").p_value <= 1
+    True
+    """
+
+    def __init__(
+        self,
+        numbers: Tabulation,
+        header: tuple[str, ...],
+        lead: int,
+        declared: Mapping[str, Categories | None] = {},
+    ) -> None:
+        """`header` names the parts of a measure's key, of which `lead` come before the domain.
+
+        `declared` has the categories that a part declares, for the exports.
+        """
+        domains = numbers.live().domains
+        columns, categories = (domains.columns, domains.categories) if domains else ((), ())
+        self._numbers, self._header = numbers, (*header[:lead], *columns, *header[lead:])
+        self._declared = {**dict(zip(columns, categories, strict=True)), **declared}
+        self._at = _in_reading_order(numbers, lead)
+        labels, keys = domains.labels if domains else [()], numbers.keys
+        self._paths = [
+            (*keys[k][:lead], *labels[domain], *keys[k][lead:])
+            for k, domain in zip(*(at.tolist() for at in self._at), strict=True)
+        ]
+        self._index = {p[0] if len(p) == 1 else p: place for place, p in enumerate(self._paths)}
+
+    def __len__(self) -> int:
+        return len(self._index)
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self._index)
+
+    def __getitem__(self, key: Label) -> Estimate:
+        if key not in self._index:
+            raise KeyError(f"{key!r} is not among the labels: {few(map(repr, self), len(self))}")
+        return Estimate(self._numbers, self._position(key), f": {label(key)}")
+
+    def _position(self, key: Label) -> tuple[int, int]:
+        place = self._index[key]
+        return int(self._at[0][place]), int(self._at[1][place])
+
+    @property
+    @public
+    def covariance(self) -> Floats:
+        """The covariance matrix of the estimates, in the order of their labels."""
+        flat = np.ravel_multi_index(self._at, self._numbers.value.shape)
+        return self._numbers.covariance[np.ix_(flat, flat)]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The assumptions and caveats of any of the estimates."""
+        return (*self._own_notes(), *self._numbers.background)
+
+    def _own_notes(self) -> list[str]:
+        numbers = self._numbers
+        no_df = [NO_DF] if (numbers.df[self._at] == 0).any() else []
+        return [*numbers.claim(self._at[1]).notes, *numbers.notes, *numbers.warnings, *no_df]
+
+    def contrast(self, coefficients: Mapping[Label, float]) -> Estimate:
+        """A linear combination, given as a mapping from label to coefficient."""
+        ok = (
+            isinstance(coefficients, Mapping)
+            and coefficients
+            and all(map(is_number, coefficients.values()))
+        )
+        expect(ok, "contrast", "coefficients", coefficients, "a mapping from label to number")
+        if strangers := [repr(key) for key in coefficients if key not in self._index]:
+            raise DesignError(
+                f"contrast: there is no {few(strangers)}. Use {few(map(repr, self))}."
+            )
+        factors = np.zeros(self._numbers.value.shape)
+        for key, coefficient in coefficients.items():
+            factors[self._position(key)] = coefficient
+        signs: dict[float, str] = {1: "+ ", -1: "- "}
+        words = [signs.get(c, f"{c:+g} x ") + label(key) for key, c in coefficients.items()]
+        title = f"{self._numbers.title}: {' '.join(words).removeprefix('+ ')}"
+        return Estimate(Contrast(self._numbers, factors, title))
+
+    def difference(self, first: Label, second: Label) -> Estimate:
+        """The estimate labelled `first`, less the one labelled `second`."""
+        expect(first != second, "difference", "second", second, "another label than the first")
+        return self.contrast({first: 1, second: -1})
+
+    def _figures(self) -> dict[str, Floats]:
+        numbers, (low, high) = self._numbers, self._numbers.interval(0.95)
+        figures = {
+            "value": numbers.value,
+            "se": numbers.se,
+            "ci_low": low,
+            "ci_high": high,
+            "cv": divide(numbers.se, abs(numbers.value), np.nan),
+            "df": numbers.df,
+            "rows": numbers.rows.astype(np.int64),
+        }
+        return {name: values[self._at] for name, values in figures.items()}
+
+    def _columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {}
+        for place, name in enumerate(self._header):
+            labels = Column.of([path[place] for path in self._paths])
+            columns[free_name(name, columns)] = labels.declaring(self._declared.get(name))
+        more = {"variance": self._numbers.variance[self._at], "deff": self._numbers.deff[self._at]}
+        for name, values in (self._figures() | more).items():
+            columns[free_name(name, columns)] = Column(values)
+        return columns
+
+    def _report(self) -> Report:
+        figures = self._figures()
+
+        def row(at: int) -> list[str]:
+            value, se, low, high, _, df, rows = (values[at] for values in figures.values())
+            rounded = [number(x, se) for x in (value, se, low, high)]
+            return [label(self._paths[at]), *rounded, f"{df:,.0f}", f"{rows:,}"]
+
+        header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df", "rows"]
+        rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
+        notes = printed_notes(self._own_notes(), self._numbers.background)
+        return Report(self._numbers.title, [Grid(header, rows)], notes)
+
+
+def _in_reading_order(numbers: Tabulation, lead: int) -> tuple[Ints, Ints]:
+    """Each entry's measure and domain: by variable, then by domain, then by category."""
+    leading = [key[:lead] for key in numbers.keys]
+    variable = {key: k for k, key in enumerate(dict.fromkeys(leading))}
+    measures, domains = np.nonzero(np.broadcast_to(numbers.listed, numbers.value.shape))
+    order = np.lexsort((domains, np.array([variable[key] for key in leading], np.intp)[measures]))
+    return measures[order], domains[order]
+
+
+def result(numbers: Tabulation, header: tuple[str, ...], lead: int) -> Estimate | Estimates:
+    if header or numbers.live().domains:
+        return Estimates(numbers, header, lead)
+    return Estimate(numbers)

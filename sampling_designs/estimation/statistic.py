@@ -1,0 +1,110 @@
+"""The protocol of a statistic: a value, and a score.
+
+The score is the value's derivative with respect to each row's weight. To first order the statistic
+varies as the weighted total of its score does, so every design, weighting and variance serves it.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arguments.types import Variance
+from ..arrays import Array, Codes, Flags, Floats, frozen
+from ..variance.degrees_of_freedom import degrees_of_freedom
+from ..variance.scores import Score, by_domain_total, on_rows
+from ..weighting.weighted_sample import WeightedSample
+from .intervals import Interval, StudentT
+
+
+class WeightedRows:
+    """What a statistic sees of a sample: weights, and sums in every domain at once.
+
+    Attributes:
+        weights: one a row; zero for the rows that `where` or a gap leaves out.
+        domains: how many there are. Without `by`, there is one.
+
+    >>> def mean(rows: sd.WeightedRows, y):
+    ...     return rows.total(y) / rows.count
+    """
+
+    def __init__(
+        self, sample: WeightedSample, method: Variance, groups: Codes | None, member: Flags | None
+    ) -> None:
+        self._sample, self._method, self._groups, self._member = sample, method, groups, member
+        self.domains = 1 if groups is None else groups.size
+
+    @property
+    def weights(self) -> Floats:
+        weights = self._sample.weights
+        return frozen(weights) if self._member is None else weights * self._member
+
+    def total(self, values: Floats) -> Floats:
+        """The weighted sum of one value a row, in each domain."""
+        if self._member is not None:  # whatever the other rows hold, even NaN
+            values = np.where(self._member, values, 0.0)
+        if self._groups is None:
+            return np.array([np.einsum("i,i", self._sample.weights, values)])
+        return by_domain_total(self._sample.weights * values, self._groups)
+
+    def each(self, of_domains: Array) -> Array:
+        """For each row, its own domain's value."""
+        return on_rows(of_domains, self._groups)
+
+    @cached_property
+    def count(self) -> Floats:
+        """The sum of the weights in each domain."""
+        return by_domain_total(self.weights, self._groups)
+
+    @cached_property
+    def observations(self) -> Floats:
+        """The number of rows in each domain."""
+        counted = np.ones(len(self._sample.weights)) if self._member is None else self._member
+        return by_domain_total(counted, self._groups)
+
+    @cached_property
+    def df(self) -> Floats:
+        return degrees_of_freedom(self._sample.record, self._groups, self._member)
+
+    def score(self, z: Floats) -> Score:
+        """`z` as a score in these domains, with zeros for the rows left out."""
+        z = z if self._member is None else np.where(self._member, z, 0.0)
+        return Score(z, self._groups, self._member)
+
+    def standard_error(self, z: Floats) -> Floats:
+        """Of the total of `z` in each domain."""
+        variance = self._sample.variance(self.score(z), self._method)
+        return np.sqrt(np.where(variance < 0, np.nan, variance))
+
+
+class Linearized(NamedTuple):
+    """What `linearize` gives. A plain pair, `(value, score)`, will do."""
+
+    value: Floats  # one a domain; NaN where it is undefined
+    score: Floats  # one a row
+    interval: Interval = StudentT()
+    notes: tuple[str, ...] = ()
+    no_variance: Flags | None = None  # the domains where the score means nothing
+
+
+class Statistic(ABC):
+    """Subclass it for a statistic of your own, and pass an instance to `sample.estimate`.
+
+    >>> class GeometricMean(sd.Statistic):
+    ...     def linearize(self, rows, y):
+    ...         mean = rows.total(np.log(y)) / rows.count
+    ...         slope = np.exp(mean) / rows.count
+    ...         return np.exp(mean), rows.each(slope) * (np.log(y) - rows.each(mean))
+    >>> sample.estimate(GeometricMean(), "area").kind
+    'linearized'
+    """
+
+    #: Why its variance is linearized, as a clause; empty for a multiple of a total.
+    nonlinear: ClassVar[str] = "the statistic is not a total"
+
+    @abstractmethod
+    def linearize(self, rows: WeightedRows, *columns: Any) -> Linearized | tuple[Floats, Floats]:
+        """The value in each domain, and the score of each row. Each column is an array."""

@@ -1,1 +1,0 @@
-"""Second-moment forms and the recursion. NumPy only, and no stage's name."""

@@ -1,0 +1,235 @@
+"""Rules that work out the sample sizes from the frame."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from ..arguments.types import ByCell
+from ..arguments.values import (
+    Keyed,
+    Size,
+    Sum,
+    as_mapping,
+    column_name,
+    expect,
+    expression,
+    is_count,
+    is_number,
+    plain,
+    size_field,
+)
+from ..arrays import Floats, Ints, divide, ranges, starts_of, sums, tally
+from ..errors import DesignError
+from .cells import Cells
+from .sizes import by_cell
+
+
+class Rule(ABC):
+    """Sample sizes that are worked out from the frame."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def sizes(self, cells: Cells, most: Floats) -> Floats:
+        """The size for each cell, which can take `most`. Fractions are rounded afterwards."""
+
+    def check(self, cells: Cells) -> None:  # noqa: B027 - optional
+        """Refuse a frame before anything is drawn."""
+
+
+@attrs.frozen(repr=False)
+class SharedTotal(Rule):
+    """A total, shared among all of a stage's cells."""
+
+    total: int = attrs.field(converter=plain)
+
+    def __attrs_post_init__(self) -> None:
+        expect(is_count(self.total), self, "total", self.total, "a positive whole number")
+
+    @abstractmethod
+    def claims(self, cells: Cells) -> Floats:
+        """What each cell's size should be proportional to."""
+
+    def least_size(self, cells: float) -> float:
+        """What each of that many cells is sure to get, if it has the units."""
+        return 2.0 if self.total >= 2 * cells else 1.0
+
+    def bounds(self, cells: Cells, most: Floats) -> tuple[Floats, Floats]:
+        """Two units a cell, so that its variance can be estimated; and all that it has."""
+        return np.minimum(2, most), most
+
+    def sizes(self, cells: Cells, most: Floats) -> Floats:
+        family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
+        count = int(family.max()) + 1
+        if cells.complete and not cells.provisional:
+            if self.total < len(cells):
+                raise DesignError(
+                    f"{self!r} cannot give each of the {len(cells):,} cells a unit. "
+                    "Raise the total, or merge strata."
+                )
+            if self.total > most.sum():
+                raise DesignError(
+                    f"{self!r} asks for more than the {most.sum():,.0f} units in the frame. "
+                    "Lower the total, or use sd.Census()."
+                )
+        least, most = self.bounds(cells, most)
+        least[(sums(family, least, count) > self.total)[family]] = 1
+        claims = self.claims(cells)
+        claims = np.maximum(claims, 1e-12 * (claims.max() or 1) * cells.counts / cells.counts.max())
+        low, high = np.full(count, -80.0), np.full(count, 80.0)
+        claims /= claims.max()
+        for _ in range(64):
+            middle = (low + high) / 2
+            exact = (np.exp(middle)[family] * claims).clip(least, most)
+            over = sums(family, exact, count) > self.total
+            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        return np.minimum(_largest_remainders(exact, family, count, self.total), most)
+
+
+def _largest_remainders(exact: Floats, family: Ints, count: int, total: int) -> Floats:
+    whole: Floats = np.floor(exact + 1e-9)
+    sizes = tally(family, count)
+    spare = (total - sums(family, whole, count)).clip(0, sizes).astype(np.intp)
+    order = np.lexsort(((whole - exact).round(9), family))
+    whole[order[ranges(starts_of(sizes), spare)]] += 1
+    return whole
+
+
+@attrs.frozen(repr=False)
+class Proportional(SharedTotal):
+    """Share `total` among the cells in proportion to their numbers of units.
+
+    Every cell gets at least two units where the total allows it, and otherwise one.
+
+    >>> len(sd.SRSWOR(sd.Proportional(100), strata="zone").draw(frame, rng=1))
+    100
+    """
+
+    __repr__ = expression
+
+    def claims(self, cells: Cells) -> Floats:
+        return cells.counts.astype(float)
+
+
+@attrs.frozen(repr=False)
+class Neyman(SharedTotal):
+    """Share `total` in proportion to N times the standard deviation of the units' totals.
+
+    The floor is that of `Proportional`. What a full cell cannot take goes to the others.
+
+    >>> len(sd.SRSWOR(sd.Neyman(100, "population"), strata="zone").draw(frame, rng=1))
+    100
+    """
+
+    column: str = attrs.field(validator=column_name)
+    __repr__ = expression
+
+    def claims(self, cells: Cells) -> Floats:
+        x = cells.values(Sum(self.column))
+        cells.require(abs(x) < 1e100, f"column {self.column!r} is above 1e100", "Rescale it.")
+        squares = cells.total((x - (cells.total(x) / cells.counts)[cells.cell]) ** 2)
+        squares[squares <= 1e-24 * cells.total(x**2)] = 0.0  # rounding alone
+        return np.multiply(cells.counts, np.sqrt(divide(squares, cells.counts - 1)))
+
+    def check(self, cells: Cells) -> None:
+        if len(cells) > 1 and cells.counts.max() > 1 and not self.claims(cells).any():
+            floor = "" if self.total >= 2 * len(cells) else ", minimum=1"
+            raise DesignError(
+                f"column {self.column!r} is constant within every cell, so it has no spread to "
+                "allocate by. If it holds known standard deviations, use "
+                f"sd.Allocation({self.total}, spread={self.column!r}{floor})."
+            )
+
+
+@attrs.frozen(repr=False)
+class Allocation(SharedTotal):
+    """Share `total` in proportion to (a cell's total `size`) ** `power` * `spread` / sqrt(`cost`).
+
+    `size` is a column, and by default counts the units. `spread` (known standard deviations),
+    `cost`, `minimum` and `maximum` are each a number, a mapping by stratum, or a column that is
+    constant within cells. A cell with fewer units than `minimum` is taken whole.
+
+    >>> rule = sd.Allocation(60, spread={"hills": 3, "plain": 1})
+    >>> sd.SRSWOR(rule, strata="zone").draw(frame, rng=1)["zone"].tolist().count("hills")
+    40
+    """
+
+    size: Size | None = size_field()
+    power: float = attrs.field(default=1, kw_only=True, converter=plain)
+    spread: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    cost: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    minimum: Any = attrs.field(default=2, kw_only=True, converter=as_mapping)
+    maximum: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    __repr__ = expression
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        expect(is_number(self.power) and self.power >= 0, self, "power", self.power, "from 0 up")
+        for name in ("spread", "cost", "minimum", "maximum"):
+            given = getattr(self, name)
+            counts = name in ("minimum", "maximum")
+            each = given.values() if isinstance(given, Keyed) else [given]
+            ok = all(is_count(x) if counts else is_number(x) and x >= 0 for x in each)
+            wanted = f"a {'count' if counts else 'number from 0 up'}, a column or a mapping"
+            expect(ok or given is None or isinstance(given, str), self, name, given, wanted)
+
+    def _of_cells(self, name: str, cells: Cells, default: float) -> Floats:
+        given = getattr(self, name)
+        values = np.full(len(cells), default) if given is None else by_cell(given, cells, name)
+        ok = values >= 0 if name == "spread" else values > 0
+        if name in ("minimum", "maximum"):
+            ok &= values == np.floor(values)
+        cells.require_cells(ok, f"{name}={given!r} has a value that is out of range", "Mend it.")
+        return values
+
+    def claims(self, cells: Cells) -> Floats:
+        size = Sum(self.size) if isinstance(self.size, str) else self.size
+        totals = 1.0 * cells.counts if size is None else cells.total(cells.values(size))
+        cells.require_cells(totals >= 0, f"size={self.size!r} adds up to less than 0", "Mend it.")
+        spread, cost = self._of_cells("spread", cells, 1.0), self._of_cells("cost", cells, 1.0)
+        return np.asarray((totals / (totals.max() or 1)) ** self.power * spread / np.sqrt(cost))
+
+    def least_size(self, cells: float) -> float:
+        least = self.minimum if isinstance(self.minimum, int | float) else 1
+        return 1.0 if self.maximum == 1 or self.total < least * cells else float(least)
+
+    def bounds(self, cells: Cells, most: Floats) -> tuple[Floats, Floats]:
+        low, high = self._of_cells("minimum", cells, 1.0), self._of_cells("maximum", cells, np.inf)
+        cells.require_cells(low <= high, "minimum= is above maximum=", "Mend one of them.")
+        low, high = np.minimum(low, most), np.minimum(high, most)
+        if cells.replicate is None and cells.complete and not cells.provisional:  # noqa: SIM102
+            if not low.sum() <= self.total <= high.sum():
+                raise DesignError(
+                    f"{self!r} cannot meet its bounds, which allow a total from {low.sum():,.0f} "
+                    f"to {high.sum():,.0f}. Change the total, or minimum= and maximum=."
+                )
+        return low, high
+
+
+@attrs.frozen(repr=False)
+class SelfWeighting(Rule):
+    """Take as many units as gives each the overall sampling `rate`, so a weight of `1 / rate`.
+
+    Sizes are rounded, and are at least one; weights use the size drawn.
+
+    >>> design = sd.SRSWOR(2, unit="street") >> sd.SRSWOR(sd.SelfWeighting(0.05))
+    >>> streets = {"street": [1] * 20 + [2] * 30 + [3] * 50 + [4] * 80}
+    >>> set(design.draw(streets, rng=1).weights.tolist())
+    {20.0}
+    """
+
+    rate: float = attrs.field(converter=plain)
+    __repr__ = expression
+
+    def __attrs_post_init__(self) -> None:
+        expect(is_number(self.rate) and self.rate > 0, self, "rate", self.rate, "a positive number")
+
+    def sizes(self, cells: Cells, most: Floats) -> Floats:
+        return self.rate * cells.total(cells.earlier_weights())
+
+
+SampleSize: TypeAlias = "ByCell | Rule"

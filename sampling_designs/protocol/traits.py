@@ -1,0 +1,157 @@
+"""The optional part of the stage protocol: traits and hooks, each with a default.
+
+A stage overrides one only where the default is not true of it.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+
+import attrs
+import numpy as np
+
+from ..arrays import Array, Flags, Floats
+from ..errors import DesignError
+from .cells import Cells
+from .results import Picks
+from .rules import Rule, SampleSize
+from .sizes import by_cell, stated_sizes
+
+
+class Traits:
+    """What the library may ask of a `Stage`, beyond selecting and weighing."""
+
+    __slots__ = ()
+
+    #: Why the variance estimator is not exactly unbiased; None if it is.
+    approximation: ClassVar[str | None] = None
+    #: False if even the weights, and so the total, are only approximately unbiased.
+    exact_weights: ClassVar[bool] = True
+    #: A unit can be hit more than once.
+    replace: ClassVar[bool] = False
+    #: Every draw gives exactly `n` units a cell.
+    fixed_size: ClassVar[bool] = True
+    #: In each cell, every set of `n` different units is equally likely.
+    simple: ClassVar[bool] = False
+    #: Every unit is kept.
+    takes_all: ClassVar[bool] = False
+    #: False if it only reads samples.
+    draws: ClassVar[bool] = True
+    #: The stage subsamples the previous stage's unit, whatever that is.
+    follows: ClassVar[bool] = False
+    #: No sample's probability depends on the order in which earlier stages leave the units.
+    any_row_order: ClassVar[bool] = False
+
+    if TYPE_CHECKING:  # `Stage` holds these keywords
+
+        @property
+        def n(self) -> Any: ...
+        @property
+        def fraction(self) -> Any: ...
+        @property
+        def selected(self) -> str | None: ...
+
+    # Drawing.
+
+    def check(self, cells: Cells) -> None:
+        """Refuse a frame before anything is drawn, so that no error depends on the seed."""
+        self.shares(cells)
+
+    def sizes(self, cells: Cells) -> Array:
+        """How many units to select in each cell."""
+        most = np.full(len(cells), np.inf) if self.replace else cells.population
+        sizes = stated_sizes(self.n, cells, self.fixed_size)
+        if isinstance(self.n, Rule):
+            sizes = self.n.sizes(cells, most)
+        elif self.fraction is not None:
+            sizes = by_cell(self.fraction, cells, "fraction") * cells.population
+        elif sizes is None:
+            raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
+        return np.maximum(np.floor(sizes + 0.5 + 1e-9), 1) if self.fixed_size else sizes
+
+    def splits(self) -> tuple[str, ...]:
+        """Flag columns that divide each cell further, as response does."""
+        return ()
+
+    def permanent_numbers(self) -> str | None:
+        """The column of random numbers that decides the draw: by default, the keyword `prn`."""
+        column = getattr(self, "prn", None)
+        return column if isinstance(column, str) else None
+
+    def without_given_numbers(self) -> Self:
+        """The stage as it is when it draws its own random numbers."""
+        return self if self.permanent_numbers() is None else self._with(prn=None)
+
+    # Enumerating.
+
+    def count_outcomes(self, cells: Cells) -> Floats:
+        """At least as many as `outcomes` yields for each cell, so that refusal can be quick."""
+        from scipy.special import binom
+
+        count: Floats = binom(cells.counts, cells.n)
+        if self.replace:
+            count = binom(cells.counts + cells.n - 1, cells.n)
+        return count if self.fixed_size else np.exp2(np.minimum(cells.counts, 1000))
+
+    def orderings(self, picks: Picks) -> list[Picks]:
+        """The equally likely orders in which `select` can give one outcome."""
+        return [picks]
+
+    # Reading a sample that was drawn elsewhere.
+
+    def reads_population(self) -> bool:
+        """Whether `read` needs each cell's population."""
+        return not self.takes_all
+
+    def hits(self) -> str | None:
+        """The column that tells apart the hits of one unit, in a sample drawn elsewhere."""
+        return None
+
+    def chosen(self, cells: Cells) -> Flags | None:
+        """In a table that also holds units this stage left out: which ones it selected."""
+        return None if self.selected is None else cells.flags(self.selected)
+
+    def needs(self, name: str, purpose: str) -> Any:
+        """The value of a keyword that `purpose` cannot do without."""
+        if getattr(self, name) is None:
+            raise DesignError(f"it needs {name}= {purpose}. Add it to the stage.")
+        return getattr(self, name)
+
+    # Planning, summaries, and foreseeing lonely units.
+
+    def shares(self, cells: Cells) -> Floats | None:
+        """Each unit's chance in a sample of one; None if the probabilities are equal."""
+        return None
+
+    def certain(self, cells: Cells) -> Flags:
+        """The units that are so large that the stage will take them for sure."""
+        return np.zeros(len(cells.cell), bool)
+
+    def certain_by_size(self, cells: Cells) -> bool:
+        """Whether a unit becomes certain once its share of the cell's size reaches 1 / n."""
+        return False
+
+    def least_weights(self, cells: Cells) -> Floats:
+        """The smallest weight that each unit can get."""
+        shares = self.shares(cells)
+        hits = cells.n[cells.cell] * ((1 / cells.counts)[cells.cell] if shares is None else shares)
+        return np.asarray(1 / hits if self.replace else 1 / np.minimum(hits, 1))
+
+    def effective_size(self, N: Floats, n: Floats) -> Floats | None:
+        """For plans: the n at which the textbook law gives this scheme's variance; None if none.
+
+        The law is H / n with replacement, and H (N / n - 1) / (N - 1) without, where
+        H = sum(z**2 / p) - Z**2.
+        """
+        return n if self.simple else None
+
+    def fractions(self, cells: Cells) -> Flags | None:
+        """If the sizes are a fraction of each cell: the cells it applies to. Others are whole."""
+        return None if self.fraction is None else np.ones(len(cells), bool)
+
+    def resized(self, n: SampleSize = None, fraction: float | None = None) -> Self:
+        """The stage with another size, ready to draw."""
+        return self._with(n=n, fraction=fraction)
+
+    def _with(self, **keywords: object) -> Self:
+        return cast("Self", attrs.evolve(cast("Any", self), **keywords))

@@ -1,0 +1,335 @@
+"""`Sample`: selected rows with their record, from the first stage to the last weight."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Literal, overload
+
+from .arguments.calls import public
+from .arguments.types import (
+    ByCell,
+    Columns,
+    Empty,
+    Label,
+    Lonely,
+    Missing,
+    Seed,
+    TableLike,
+    Variable,
+    Variance,
+    Where,
+)
+from .arguments.values import are_names, expect, names, plain
+from .arguments.variables import row_filter
+from .arrays import Array, Floats, frozen
+from .design import Design, inserted, layout_of, written_out
+from .display.report import Report
+from .display.shown import Shown, Summary
+from .errors import DesignError, blame, warn
+from .estimation.methods import Estimating
+from .estimation.query import Query
+from .planning.enumeration import Enumeration
+from .planning.sizes.plan import Plan, from_pilot
+from .selection.attaching import attach
+from .selection.drawing import draw_stages
+from .selection.exporting import beside, design_columns
+from .selection.losses import declare_lost, finest_unit, warn_if_spread
+from .selection.observing import observe_stages
+from .selection.reading import read_frame
+from .selection.record import Record
+from .stages.srswor import SRSWOR
+from .storage.designs import decode_design, encode_design
+from .storage.files import read, write
+from .storage.records import decode_record, encode_record
+from .storage.weighting import decode_calibration, encode_calibration
+from .summaries import sample_report
+from .tables.column import Column
+from .tables.readers import read_table
+from .tables.table import unknown
+from .tables.writers import Exportable
+from .variance.merged_strata import merge_strata
+from .weighting.calibration import Calibration, Targets
+from .weighting.replicates import Replicates, replicate_weights
+from .weighting.weighted_sample import WeightedSample
+
+
+class Sample(Shown, Estimating, Exportable):
+    """Selected rows, with the record of how they were selected. Methods return new samples.
+
+    >>> sample = (sd.SRSWOR(6, unit="block") >> sd.SRSWOR(4)).draw(frame, rng=1)
+    >>> len(sample), sample["area"].shape, sample.weights.shape
+    (24, (24,), (24,))
+    """
+
+    __iter__ = None  # rows are not indexed by position
+
+    def __init__(
+        self,
+        design: Design,
+        record: Record,
+        calibration: Calibration | None = None,
+        drawn_by: Design | None = None,
+    ) -> None:
+        # A recipe can be changed later, so its stages are kept as they were.
+        self._design, self._drawn_by = design, drawn_by or written_out(design)
+        self._record, self._calibration = record, calibration
+        self._weighted = WeightedSample(record, calibration)
+
+    def _with(self, record: Record, calibration: Calibration | None = None) -> Sample:
+        return Sample(self._design, record, calibration, self._drawn_by)
+
+    def _query(
+        self, by: Variable | None, where: Where | None, missing: Missing, variance: Variance
+    ) -> Query:
+        return Query(self._weighted, by, where, missing, variance)
+
+    # What it holds.
+
+    def __len__(self) -> int:
+        return len(self._record)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._record.table or name in self._design_columns()
+
+    def __getitem__(self, name: str) -> Array:
+        """A copy of one of the table's columns, or of a design column."""
+        table = self._record.table
+        if isinstance(name, str) and name in table:
+            return table[name].array()
+        ours = self._design_columns()
+        if not isinstance(name, str) or name not in ours:
+            raise DesignError(unknown(name, [*table.names, *ours]))
+        return ours[name].array()
+
+    @property
+    def design(self) -> Design:
+        return self._design if written_out(self._design) == self._drawn_by else self._drawn_by
+
+    @property
+    def weights(self) -> Floats:
+        """The final weight of each row."""
+        return frozen(self._weighted.weights)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed or noticed on the way."""
+        calibration = self._calibration
+        return (*self._record.notes, *([calibration.describe()] if calibration else []))
+
+    def summary(self) -> Summary:
+        """Each step's units, the range of the weights, and the notes."""
+        return Summary(self._report())
+
+    def _report(self) -> Report:
+        return sample_report(self._record, self.weights, self.notes)
+
+    def _design_columns(self) -> dict[str, Column]:
+        calibrated = self._weighted.weights if self._calibration else None
+        return beside(self._record.table, design_columns(self._record, calibrated))
+
+    def _columns(self) -> dict[str, Column]:
+        ours = self._design_columns()
+        if "weight" not in ours:
+            warn(
+                "Your column 'weight' is kept as it is; the sampling weight is "
+                f"{next(iter(ours))!r}."
+            )
+        return self._record.table.columns() | ours
+
+    def _uncalibrated(self, action: str) -> Record:
+        if self._calibration is not None:
+            raise DesignError(
+                f"a calibrated sample cannot {action}. Start from the sample before calibration, "
+                "and calibrate once, last, to all the totals together."
+            )
+        return self._record
+
+    # Fieldwork.
+
+    @public
+    def resume(
+        self, *tables: TableLike, rng: Seed = None, stages: int | None = None, empty: Empty = None
+    ) -> Sample:
+        """Draw the remaining steps, or `stages` of them, from a listing of the selected units.
+
+        With no table, it goes on from its own rows. `empty` names the selected units that truly
+        have nothing to list (labels, or tuples for whole paths; True for all that are absent).
+        """
+        record = self._uncalibrated("be resumed")
+        if len(record.selections) == len(record.layout):
+            raise DesignError("every stage is drawn. Use attach() for data, or subsample() to cut.")
+        return self._with(draw_stages(record, tables, rng, stages, empty))
+
+    @public
+    def attach(self, table: TableLike, on: Columns) -> Sample:
+        """Join measurements by the key columns `on`. Rows with no match are reported."""
+        keys = names(on)
+        expect(
+            isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them"
+        )
+        calibrated = self._weighted.weights if self._calibration else None
+        with blame("attach"):
+            record = attach(self._record, read_table(table), keys, calibrated)
+        return self._with(record, self._calibration)
+
+    def _extended(self, more: Design) -> tuple[Design, Record]:
+        record = self._uncalibrated("lose units")
+        design = inserted(self.design, more, len(record.selections))
+        return design, record.replace(layout=layout_of(design))
+
+    @public
+    def subsample(self, stage: Design, *, rng: Seed = None) -> Sample:
+        """Draw one more stage from the sample as it stands, as after a budget cut."""
+        expect(isinstance(stage, Design), "subsample", "stage", stage, "a stage")
+        design, record = self._extended(stage)
+        return Sample(design, draw_stages(record, (), rng, len(stage.stages), None))
+
+    @public
+    def lost(
+        self,
+        where: Where,
+        *,
+        unit: str | None = None,
+        strata: Columns = (),
+        pooled: bool = False,
+        lonely: Lonely | None = None,
+    ) -> Sample:
+        """Declare that the units of the rows `where` were lost at random within their cells.
+
+        `where` is as in estimation, such as `{"block": [3, 7]}`. The others are reweighted as an
+        SRSWOR of those selected, and the variance grows to match. `lonely` is the rule for a cell
+        that is left with one unit.
+        """
+        rows = row_filter(self._record.table, where, "lost", absent="refuse")
+        unit = finest_unit(self._record) if unit is None else unit
+        loss = SRSWOR(unit=unit, strata=strata, pooled=pooled, lonely=lonely)
+        design, record = self._extended(loss)
+        after = declare_lost(record, rows)
+        if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
+            warn_if_spread(self._record, unit)
+        return Sample(design, after)
+
+    def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
+        """Treat each group of strata as one for the variance, as where one has a lonely unit.
+
+        A group lists labels of the stage's `strata`. No weight changes, and units with the same
+        label stay apart. `stage` counts from 1, and defaults to the first that has strata.
+        """
+        with blame("merge_strata"):
+            record = merge_strata(self._record, groups, stage)
+        return self._with(record, self._calibration)
+
+    # Weighting.
+
+    @public
+    def calibrate(
+        self,
+        totals: Mapping[Label, ByCell],
+        *,
+        population: float | None = None,
+        method: Literal["linear", "raking", "logit"] = "linear",
+        bounds: tuple[float, float] | None = None,
+    ) -> Sample:
+        """New weights that reproduce known totals. Later variances use the residuals.
+
+        `totals` maps a numeric column to its total, and a column of labels (or a tuple of columns)
+        to a count for each label. `population` adds the overall count. `method` is "linear"
+        (GREG), "raking" or "logit". `bounds` limits the ratio of new to old weight.
+        """
+
+        record = self._uncalibrated("be calibrated again")
+        targets = Targets(plain(totals), plain(population), method, plain(bounds))
+        return self._with(record, Calibration(record, targets))
+
+    @public
+    def poststratify(self, by: Columns, counts: ByCell) -> Sample:
+        """Calibrate to the population count of each cell of `by`, a column or several."""
+        ok = isinstance(by, str | list | tuple) and by and are_names(names(by))
+        expect(ok, "poststratify", "by", by, "a column name or a list of them")
+        return self.calibrate({plain(by): counts})
+
+    @public
+    def rake(
+        self, margins: Mapping[Label, ByCell], *, bounds: tuple[float, float] | None = None
+    ) -> Sample:
+        """Calibrate to several margins at once, each a mapping from label to count."""
+        return self.calibrate(margins, method="raking", bounds=bounds)
+
+    @public
+    def replicate_weights(
+        self,
+        method: Literal["fay", "bootstrap"] = "fay",
+        replicates: int | None = None,
+        *,
+        rng: Seed = None,
+        variance: Variance = "unbiased",
+    ) -> Replicates:
+        """Weights for other software: "fay" (exact for totals) or "bootstrap" (any number)."""
+
+        return replicate_weights(self._weighted, self._columns(), method, replicates, rng, variance)
+
+    # The next survey, and the file.
+
+    def plan(self, y: Variable) -> Plan:
+        """Treat this as a pilot: the variance of the total of `y` as a function of the sizes."""
+        return from_pilot(self._uncalibrated("serve as a pilot"), y)
+
+    @public
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
+        design, calibration = encode_design(self._drawn_by), encode_calibration(self._calibration)
+        write(path, {"design": design, **encode_record(self._record), "calibration": calibration})
+
+
+def draw(
+    design: Design, tables: Sequence[TableLike], rng: Seed, stages: int | None, empty: Empty
+) -> Sample:
+    if not tables:
+        raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
+    drawn_by = written_out(design)
+    record = draw_stages(read_frame(layout_of(drawn_by), tables[0]), tables[1:], rng, stages, empty)
+    return Sample(design, record, None, drawn_by)
+
+
+def observe(design: Design, table: TableLike) -> Sample:
+    return Sample(design, observe_stages(read_frame(layout_of(design), table)))
+
+
+def load(path: str | os.PathLike[str]) -> Sample:
+    """Open a file that `Sample.save` wrote.
+
+    >>> sample.save("sample.json")
+    >>> sd.load("sample.json").total("area").variance == sample.total("area").variance
+    True
+    """
+    with read(path) as data:
+        design = decode_design(data["design"])
+        record = decode_record(data, layout_of(design))
+        calibration = decode_calibration(data["calibration"], record)
+    return Sample(design, record, calibration)
+
+
+class Samples(Sequence[tuple[float, Sample]]):
+    """Every possible sample with its probability. Each is built when it is asked for."""
+
+    def __init__(self, design: Design, frame: TableLike) -> None:
+        self._design, self._drawn_by = design, written_out(design)
+        self._all = Enumeration(layout_of(self._drawn_by), frame)
+
+    def __len__(self) -> int:
+        return len(self._all.probabilities)
+
+    @overload
+    def __getitem__(self, index: int) -> tuple[float, Sample]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[tuple[float, Sample]]: ...
+    def __getitem__(self, index: int | slice) -> tuple[float, Sample] | list[tuple[float, Sample]]:
+        at = range(len(self))[index]
+        if isinstance(at, range):
+            return [self[k] for k in at]
+        sample = Sample(self._design, self._all.sample(at), None, self._drawn_by)
+        return float(self._all.probabilities[at]), sample
+
+    def __repr__(self) -> str:
+        return f"<{len(self):,} (probability, sample) pairs of {self._design!r}>"

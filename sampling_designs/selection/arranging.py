@@ -1,0 +1,153 @@
+"""Grouping a record's rows into the next stage's units and cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Ints, combine, firsts, shared, spread, stable_order, tally
+from ..errors import DesignError, few
+from ..protocol.cells import Cells
+from ..protocol.grouping import Grouping, Rows
+from .layout import Place, check_sense, covers, finest
+from .record import Record
+
+
+def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None) -> Ints | None:
+    inside = None if skip is None else np.flatnonzero(~skip)
+    for branch in place.scope:
+        table = record.table if inside is None else record.table.take(inside)
+        codes, size = combine([table.groups(branch.column)], len(table))
+        found = table[branch.column].labels(firsts(codes, size))
+        if strangers := [repr(label) for label in found if label not in branch.labels]:
+            raise DesignError(
+                f"sd.Stratified has no design for these labels of {branch.column!r}: "
+                f"{few(strangers)}. Add them; it has {few(map(repr, branch.labels))}."
+            )
+        if complete and branch.label not in found:
+            raise DesignError(
+                f"sd.Stratified names {branch.label!r}, which column {branch.column!r} "
+                "does not hold. Remove that branch, or supply its rows."
+            )
+        rows = np.flatnonzero(codes == (found.index(branch.label) if branch.label in found else -1))
+        inside = rows if inside is None else inside[rows]
+    return inside
+
+
+def arrange(
+    record: Record,
+    place: Place,
+    *,
+    ordered: bool,
+    complete: bool = False,
+    hits: str | None = None,
+    skip: Flags | None = None,
+) -> Cells:
+    """The stage's cells. `ordered` sorts the units for drawing; `hits` names a column of draws.
+
+    The stage passes over the rows in `skip`, as it does those outside its branch.
+    """
+    check_sense(record.layout, place)
+    inside = branch_rows(record, place, complete, skip)
+    part = record if inside is None else record.at(inside)
+    cell = _cell_of_rows(part, place)
+    unit, cell_of_units = _unit_of_rows(part, place, cell, hits)
+
+    columns = place.unit_columns if place.unit is not None else ()
+    rows = Rows(
+        part.table,
+        inside,
+        part.position,
+        lambda: part.weights,
+        columns,
+        place.cell_columns,
+        place.key_columns,
+    )
+    if unit is None or unit.size == len(part):
+        cells = Cells(_single_rows(rows, cell, ordered))
+    else:
+        cells = Cells(_clusters(rows, unit, cell, cell_of_units, ordered))
+    cells.complete = complete
+    if part.replicate is not None:
+        cells.replicate = part.replicate.codes[cells.grouping.row_of_cells()]
+    return cells
+
+
+def _units_of(record: Record, place: Place, earlier: tuple[int, ...]) -> list[Codes]:
+    """The units of some earlier stages, by row."""
+    return [record.selections[k].units() for k in finest(record.layout, earlier, place.scope)]
+
+
+def _samples(record: Record) -> list[Codes]:
+    """Enumerated samples share their earlier stages, so those alone do not tell them apart."""
+    return [] if record.replicate is None else [record.replicate]
+
+
+def _cell_of_rows(record: Record, place: Place) -> Codes:
+    """A cell is the enclosing unit, crossed with the stage's own strata."""
+    stage, table = place.stage, record.table
+    strata = [table.groups(name) for name in stage.strata]
+    remedy = "Fill it in as true or false."
+    strata += [Codes(table.flags(name, remedy).astype(np.intp), 2) for name in stage.splits()]
+    enclosing = _units_of(record, place, place.within)
+    return combine([*_samples(record), *enclosing, *strata], len(record))
+
+
+def _unit_of_rows(
+    record: Record, place: Place, cell: Codes, hits: str | None
+) -> tuple[Codes | None, Ints | None]:
+    """Each row's unit, or None if each row is one; and each unit's cell, if found on the way."""
+    table, length, cell_of_units = record.table, len(record), None
+    if any(covers(record.layout[k].scope, place.scope) for k in place.phases):
+        keys = [*_samples(record), *_units_of(record, place, (*place.above, *place.phases))]
+    elif place.unit is None:
+        keys = [Codes(np.arange(length), length)] if hits else []
+    else:
+        enclosing = _units_of(record, place, place.above) if place.stage.pooled else []
+        path = [cell, *enclosing, *_units_of(record, place, place.phases)]
+        label = table.groups(place.unit)
+        if len(path) == 1 and not hits and label.size < length:
+            cell_of_units = shared(label.codes, cell.codes, label.size)
+        # Labels that never repeat across cells name their units on their own.
+        keys = [*path, label] if cell_of_units is None else [label]
+    if not keys:
+        return None, None
+    unit = combine([*keys, *([table.groups(hits)] if hits else [])], length)
+    all_used = cell_of_units is not None and len(cell_of_units) == unit.size
+    return unit, cell_of_units if all_used else None
+
+
+def _by_appearance(codes: Ints, size: int) -> Ints:
+    """New numbers for groups, in the order they first appear, so that labels decide no draw."""
+    return spread(np.argsort(firsts(codes, size)), np.arange(size), size)
+
+
+def _single_rows(rows: Rows, cell: Codes, ordered: bool) -> Grouping:
+    if not ordered or cell.size == 1:
+        return Grouping(rows, tally(*cell), cell=cell.codes)
+    codes = _by_appearance(*cell).take(cell.codes)
+    return Grouping(rows, tally(codes, cell.size), order=stable_order(codes, cell.size))
+
+
+def _clusters(rows: Rows, unit: Codes, cell: Codes, known: Ints | None, ordered: bool) -> Grouping:
+    cell_of_units = _cell_of_units(rows, unit, cell) if known is None else known
+    if not ordered:
+        return Grouping(rows, tally(cell_of_units, cell.size), cell=cell_of_units, unit=unit.codes)
+    appearing = np.argsort(firsts(*unit))
+    their_cells = _by_appearance(cell_of_units[appearing], cell.size)[cell_of_units[appearing]]
+    by_cell = appearing[stable_order(their_cells, cell.size)]
+    number = spread(by_cell, np.arange(unit.size), unit.size)
+    return Grouping(rows, tally(their_cells, cell.size), unit=number.take(unit.codes))
+
+
+def _cell_of_units(rows: Rows, unit: Codes, cell: Codes) -> Ints:
+    if cell.size == 1:
+        return np.zeros(unit.size, np.intp)
+    if (found := shared(unit.codes, cell.codes, unit.size)) is not None:
+        return found
+    split = spread(unit.codes, cell.codes, unit.size)[unit.codes] != cell.codes
+    split_rows = firsts(*unit)[np.unique(unit.codes[split])]
+    raise DesignError(
+        f"its cells, by {', '.join(map(repr, rows.cell_columns))}, cut through a unit "
+        f"({rows.table.describe(split_rows, rows.unit_columns)}). "
+        "Give all the rows of a unit the same value."
+    )

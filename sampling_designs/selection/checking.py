@@ -1,0 +1,94 @@
+"""The second part of a draw: checking every stage against the whole frame.
+
+An error that depended on the seed would invite a redraw, which biases the sample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from .. import limits
+from ..arguments.types import TableLike
+from ..errors import DesignError, blame
+from ..protocol.rules import Rule
+from ..tables.table import Table, unknown
+from .joining import Join
+from .layout import Layout, Place
+from .listings import Listings
+from .permanent_numbers import require_independent
+from .reading import read_frame
+from .record import Record
+from .stage_frame import StageFrame
+
+
+class CheckedFrame(NamedTuple):
+    stages: list[StageFrame]
+    joins: dict[int, list[Join]]  # by the number of the stage that they come before
+
+
+def check_frame(record: Record, listings: Listings, stop: int, drawing: bool) -> CheckedFrame:
+    """Check the record's next stages, up to `stop`, joining each listing when it is needed."""
+    first, checked = len(record.selections), CheckedFrame([], {})
+    if not first and not len(record):
+        raise DesignError("the frame has no rows. Give it one row a unit.")
+    for place in record.layout[first:stop]:
+        with blame(place.title):
+            record, checked.joins[place.number] = listings.before(record, place)
+            ahead = place.number > first and place.layer > 0
+            if ahead and drawing:
+                _require_columns(place, record.table, place.number - first)
+            frame = StageFrame(record, place, complete=not first, ahead=ahead)
+            _check_stage(frame)
+            checked.stages.append(frame)
+            _refuse_an_accidental_census(checked.stages)
+        if place.number + 1 < stop or listings.remain:
+            record = frame.keeping_all()
+    checked.joins[stop] = listings.after(record)
+    return checked
+
+
+def whole_frame(layout: Layout, frame: TableLike, partial: bool = False) -> list[StageFrame]:
+    """To study a design. With `partial`, it stops before a stage whose listing is yet to come."""
+    record = read_frame(layout, frame)
+    if any(place.scope for place in layout):
+        remedy = "Study each branch on its own rows, or use strata= in place of Stratified."
+        limits.within(len(layout) * len(record), limits.BRANCHED_ROWS, "stages times rows", remedy)
+    waiting = (p.number for p in layout if partial and p.layer and lacking(p, record.table))
+    return check_frame(record, Listings([]), next(waiting, len(layout)), drawing=False).stages
+
+
+def lacking(place: Place, table: Table) -> str | None:
+    """A column that the step needs to draw, and that the table does not have."""
+    stage, size = place.stage, getattr(place.stage, "size", None)
+    needed = (place.unit, *stage.strata, *stage.splits(), stage.n, getattr(size, "column", size))
+    return next((name for name in needed if isinstance(name, str) and name not in table), None)
+
+
+def _require_columns(place: Place, table: Table, drawable: int) -> None:
+    if name := lacking(place, table):
+        raise DesignError(
+            f"{unknown(name, table.names)} If it will be known only later, "
+            f"stop here with stages={drawable}, and then resume()."
+        )
+
+
+def _check_stage(frame: StageFrame) -> None:
+    if len(frame.cells):
+        frame.stage.check(frame.cells)
+        require_independent(frame.record, frame.place, frame.cells)
+        if isinstance(frame.stage.n, Rule):
+            frame.stage.n.check(frame.cells)
+
+
+def _refuse_an_accidental_census(checked: Sequence[StageFrame]) -> None:
+    """An n above the count of every first-stage cell is surely a slip."""
+    last = checked[-1]
+    opening = [frame for frame in checked if frame.place.layer == 0]
+    if last.place.layer or len(opening) < sum(p.layer == 0 for p in last.record.layout):
+        return
+    if all((frame.requested > frame.cells.n).all() for frame in opening):
+        raise DesignError(
+            f"n is {last.requested.max():,.0f}, but no cell has that many units (the most is "
+            f"{last.cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
+        )

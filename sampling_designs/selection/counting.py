@@ -1,0 +1,191 @@
+"""The n and the population of a sample that was drawn elsewhere."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from ..arguments.values import Keyed
+from ..arrays import Flags, Floats, Ints, shared, sums
+from ..errors import DesignError, warn
+from ..protocol.cells import Cells
+from ..protocol.sizes import by_cell, rounded, stated_sizes
+from .layout import Layout, Place, empties
+from .phases import latest
+from .record import Record, present, widened
+
+if TYPE_CHECKING:
+    from ..stage import Stage
+
+
+def populations(
+    record: Record, place: Place, cells: Cells, counted: set[int], marked: Floats | None
+) -> tuple[Floats, list[str]]:
+    """Each cell's population, and what it assumes. `marked` is the count that `selected=` gives."""
+    stage, later = place.stage, erasers(record.layout, place)
+    if stage.population is not None:
+        given = _given_population(place, cells)
+        if place.phases:
+            _check_population(record, place, cells, counted, given, None if later else marked)
+        return given, []
+    if marked is not None and not later:
+        return marked, []
+    if not stage.reads_population() or (marked is None and not place.phases):
+        return np.full(len(cells), np.nan), []
+    if marked is not None:
+        raise DesignError(
+            f"stage {later[0].number + 1} removed rows, so selected= cannot count the "
+            "population. Give that stage selected= too, or give this one population=."
+        )
+    population, notes = _from_earlier_n(record, place, cells, counted)
+    # With ten survivors or so a cell, it is most unlikely that another has none.
+    if notes and cells.counts.sum() < 10 * len(record.selections[place.phases[-1]].n):
+        warn(
+            f"{place.title}: its population assumes that {notes[0]}. "
+            "If that may be false, give it population=."
+        )
+    return population, notes
+
+
+def _given_population(place: Place, cells: Cells) -> Floats:
+    given = place.stage.population
+    assert given is not None
+    population = rounded(by_cell(given, cells, "population"))
+    whole = (population >= 1) & (population < 2**53) & (population == np.floor(population))
+    problem = f"population={given!r} is not a count"
+    cells.require_cells(whole, problem, "Give the number of units, never a sampling fraction.")
+    if not place.stage.replace:
+        problem = f"population={given!r} is below the number of units in the table"
+        cells.require_cells(population >= cells.counts, problem, "Check it, and unit= and strata=.")
+    return population
+
+
+def _from_earlier_n(
+    record: Record, place: Place, cells: Cells, counted: set[int]
+) -> tuple[Floats, list[str]]:
+    """A subsample's population, as the sum of the earlier phase's n; and what that assumes."""
+    inside, layout, notes = cells.grouping.rows.inside, record.layout, []
+    ours = widened(cells.grouping.cell_of_rows(), inside, len(record), -1)
+    assert ours is not None
+    population = np.zeros(len(cells))
+    theirs = {k: record.selections[k].lift(record.selections[k].cell, -1) for k in place.phases}
+
+    def refuse(why: str) -> DesignError:
+        remedy = "Give it population=, or keep the earlier sample in the table and give selected=."
+        return DesignError(f"it cannot work out its population, because {why}. {remedy}")
+
+    if any(layout[k].scope and not len(record.selections[k].n) for k in place.phases):
+        raise refuse("an earlier branch has no rows left")
+    for number, own in latest(theirs, ours):
+        earlier, selection, name = layout[number], record.selections[number], f"stage {number + 1}"
+        if number in counted or not earlier.stage.fixed_size:
+            raise refuse(f"{name} has no stated, fixed n")
+        between = [p for p in layout[number + 1 : place.number] if number not in p.phases]
+        if any(empties(p, earlier) for p in between):
+            raise refuse(f"some units of {name} may have been emptied since")
+        rows = theirs[number] >= 0
+        target = shared(theirs[number][rows], own[rows] + 1, len(selection.n))
+        # The rows show whether our cells divide theirs, unless a later step took some away.
+        unseen = any(p.number > place.number for p in erasers(layout, earlier))
+        finer = place.cell_columns if unseen else [branch.column for branch in place.scope]
+        if target is None or not set(finer) <= set(earlier.cell_columns):
+            raise refuse(f"its cells divide those of {name}")
+        crossed = set(earlier.within) - set(place.within)
+        outer = [record.selections[k] for k in crossed]
+        keyed = earlier.stage.n if isinstance(earlier.stage.n, Keyed) and not earlier.layer else ()
+        if any((present(s) < s.n).any() for s in outer) or (len(selection.n) < len(keyed)):
+            raise refuse(f"some cells of {name} have no rows left")
+        strata = {name for k in crossed for name in layout[k].stage.strata}
+        strata |= set() if keyed else set(earlier.stage.strata)
+        if strata - set(place.cell_columns) or crossed & counted:
+            notes.append(f"every cell of {name} still has rows")
+        population += sums(target, selection.n, len(cells) + 1)[1:]
+    return population, notes
+
+
+def _check_population(
+    record: Record,
+    place: Place,
+    cells: Cells,
+    counted: set[int],
+    given: Floats,
+    known: Floats | None,
+) -> None:
+    """A subsample's given population must be the earlier phase's size, where that is known."""
+    if known is None:
+        with suppress(DesignError):  # it is not known, which is why the population is given
+            sizes, assumptions = _from_earlier_n(record, place, cells, counted)
+            known = None if assumptions else sizes
+    if known is not None:
+        problem = f"population={place.stage.population!r} is not the size of the earlier phase"
+        remedy = (
+            "A subsample's population is the sample that it was drawn from. Mend it, or "
+            "leave it out."
+        )
+        cells.require_cells(given == known, problem, remedy)
+
+
+def erasers(layout: Layout, place: Place) -> list[Place]:
+    """The later steps that can leave one of this step's units with no row in the table."""
+    later = layout[place.number + 1 :]
+    return [p for p in later if p.stage.selected is None and empties(p, place)]
+
+
+def sample_sizes(
+    layout: Layout, place: Place, cells: Cells, counted: set[int]
+) -> tuple[Ints, Ints]:
+    """Each cell's n, and what the design led us to expect."""
+    stage, counts = place.stage, cells.counts
+    later = erasers(layout, place)
+    stated = stated_sizes(stage.n, cells, True) if stage.fixed_size else None
+    if stated is None and later and stage.fixed_size and not stage.takes_all:
+        stated = _from_later_population(place, later[0], cells)
+    if stated is None:
+        if stage.selected is None:
+            counted.add(place.number)
+        return counts, counts
+    hint = ", and give draw= if a cluster was hit twice" if numbers_hits(stage) else ""
+    problem = "the table has more units than the stated n"
+    cells.require_cells(counts <= stated, problem, f"Check n, unit= and strata={hint}.")
+    if not stage.replace:
+        problem = "the table has more units than its population"
+        cells.require_cells(~(cells.population < counts), problem, "Check the earlier stage's n.")
+        if later and not place.layer and (cells.population < stated).all():
+            raise DesignError(f"population={stage.population!r} is below n. Check them both.")
+        stated = np.fmin(stated, cells.population)
+    n = stated.astype(np.intp)
+    if later:
+        return n, n
+    require_all(place, cells, (counts == n) | (np.isnan(cells.population) & (not stage.replace)))
+    return counts, n
+
+
+def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
+    same_cells = later.within == place.within and set(later.stage.strata) == set(place.stage.strata)
+    if place.number in later.phases and same_cells and later.stage.population is not None:
+        return _given_population(later, cells)
+    raise DesignError(
+        f"stage {later.number + 1} can leave its units with no rows, so n cannot be counted from "
+        f"the table. State n as a number, column or mapping, or give stage {later.number + 1} "
+        "selected= and keep the rows that it left out."
+    )
+
+
+def numbers_hits(stage: Stage) -> bool:
+    """Whether the stage takes `draw=`."""
+    return any(field.alias == "draw" for field in attrs.fields(type(stage)))
+
+
+def require_all(place: Place, cells: Cells, ok: Flags) -> None:
+    keywords = [] if place.unit is None else [f"unit={place.unit!r}"]
+    keywords += [f"strata={list(place.stage.strata)!r}"] if place.stage.strata else []
+    keywords += ["pooled=True"] if place.stage.pooled else []
+    remedy = f"If the others were lost at random, add >> sd.SRSWOR({', '.join(keywords)}) after it."
+    if not place.stage.draws:
+        remedy = "If the weights already allow for the others, leave n out."
+    if numbers_hits(place.stage):
+        remedy += " If a unit was hit twice, name the column that numbers the hits in draw=."
+    cells.require_cells(ok, "the table has fewer units than the stated n", remedy)

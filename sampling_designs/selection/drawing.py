@@ -1,0 +1,129 @@
+"""A draw: read the tables, check them whole, then select one stage at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import limits
+from ..arguments.types import Empty, Seed, TableLike
+from ..arguments.values import expect, generator
+from ..arrays import Codes, Ints, members, owners, tally
+from ..errors import DesignError, blame, plural
+from ..protocol.cells import Cells, copies
+from ..protocol.results import Picks
+from .checking import check_frame
+from .foresight import foresee, with_foresight
+from .joining import narrowed
+from .layout import Place
+from .listings import Listings
+from .reading import read_listings
+from .record import Record, Selection, empty_selection, make_selection
+from .stage_frame import StageFrame
+
+_BYTES_A_HIT, _BYTES_A_ROW = 48, 32  # at the least
+
+
+def draw_stages(
+    record: Record, tables: Sequence[TableLike], rng: Seed, stages: int | None, empty: Empty
+) -> Record:
+    """The record's next `stages`. If some are drawn already, the first table lists their units."""
+    first, left = len(record.selections), len(record.layout) - len(record.selections)
+    ok = stages is None or (isinstance(stages, int | np.integer) and 1 <= stages <= left)
+    expect(ok, "draw", "stages", stages, f"a whole number from 1 to {left}, the steps left")
+    stop, stream = first + (left if stages is None else stages), generator(rng)
+
+    record, listings = read_listings(record, tables)
+    checked = check_frame(record, Listings(listings, empty, first), stop, drawing=True)
+    opening, joins, foreseen = checked.stages[0], checked.joins, foresee(checked.stages)
+    del checked  # the later stages' cells, on the whole frame, are large
+
+    record = _selected(opening, stream)
+    for place in record.layout[first + 1 : stop]:
+        with blame(place.title):
+            frame = StageFrame(narrowed(record, joins[place.number]), place)
+        record = _selected(frame, stream)
+    record = with_foresight(narrowed(record, joins[stop]), foreseen)
+    return record.replace(table=record.table.detached())
+
+
+def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
+    place, cells = frame.place, frame.cells
+    with blame(place.title):
+        record = advance(frame.record, place, cells, select(place, cells, rng))
+    if short := int((frame.requested > cells.n).sum()):
+        note = f"{place.title}: {plural(short, 'cell')} had fewer than n units, taken whole."
+        return record.noting(note)
+    return record
+
+
+def select(place: Place, cells: Cells, rng: np.random.Generator) -> Picks:
+    if not len(cells):
+        return Picks(np.zeros(0, np.intp))
+    units, remedy = cells.n.sum(), "Lower n, or draw the strata separately."
+    limits.within(units, limits.ROWS, "units to draw", remedy)
+    if place.stage.replace:  # the sample can outgrow the frame
+        rows, columns = units * cells.grouping.rows_a_unit, len(cells.grouping.rows.table.names)
+        limits.within(rows, limits.ROWS, "rows to draw", remedy)
+        needed = _BYTES_A_HIT * units + (_BYTES_A_ROW + 4 * columns) * rows
+        limits.within_memory(needed, "the draw", remedy)
+    return place.stage.select(cells, rng)
+
+
+def branched(record: Record, cells: Cells, parents: Ints) -> Cells:
+    """The cells again for each new sample of a batch, which continues the sample in `parents`."""
+    size = 1 if record.replicate is None else record.replicate.size
+    family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
+    which, counts = members(family, size, parents)
+    return copies(cells, which, owners(counts))
+
+
+def advance(
+    record: Record, place: Place, cells: Cells, picks: Picks, parents: Ints | None = None
+) -> Record:
+    """The record after one more stage. With `parents`, the cells come from `branched`."""
+    rows, selection = np.zeros(0, np.intp), empty_selection(0)
+    if len(cells):
+        rows, selection, notes = _take(place, cells, picks)
+        record = record.noting(*(f"{place.title}: {note}" for note in notes))
+
+    # The rows outside the stage's branch stay, ahead of those that it selected.
+    passing, their_samples = _passing_rows(record, cells.grouping.rows.inside, parents)
+    if parents is not None:
+        of_cells = np.zeros(0, np.intp) if cells.replicate is None else cells.replicate
+        samples = np.append(their_samples, selection.lift(of_cells[selection.cell], 0))
+    if cells.grouping.rows.inside is not None:
+        selection = selection._replace(
+            unit=np.append(np.full(len(passing), -1), selection.units().codes)
+        )
+        rows = np.append(passing, cells.grouping.in_record(rows))
+    record = record.at(rows).then(selection)
+    return record if parents is None else record.replace(replicate=Codes(samples, len(parents)))
+
+
+def _passing_rows(record: Record, inside: Ints | None, parents: Ints | None) -> tuple[Ints, Ints]:
+    """The rows outside a branch, once for each new sample that has them; and those samples."""
+    none = np.zeros(0, np.intp)
+    if inside is None:
+        return none, none
+    outside = np.delete(np.arange(len(record)), inside)
+    if parents is None:
+        return outside, none
+    family = record.replicate or Codes(np.zeros(len(record), np.intp), 1)
+    kept, counts = members(family.codes[outside], family.size, parents)
+    return outside[kept], owners(counts)
+
+
+def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tuple[str, ...]]:
+    """The rows of the picked units, their step, and the stage's notes."""
+    stage, units = place.stage, np.asarray(picks.units)
+    if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
+        raise DesignError("it picked something that is not a unit's number. Mend the stage.")
+    cell = cells.cell_of(units)
+    n = tally(cell, len(cells))
+    if stage.fixed_size and not np.array_equal(n, cells.n):
+        raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
+    weighing = stage.weigh(cells, picks)
+    rows, unit = cells.grouping.rows_of(units, cell)
+    return rows, make_selection(place, cells, cell, n, weighing)._replace(unit=unit), weighing.notes

@@ -1,0 +1,239 @@
+"""Joining a listing to the units above it.
+
+The join is made once, on the whole frame, where it is checked. A draw then takes from it the rows
+of the units that it selected.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arguments.types import Label
+from ..arrays import (
+    Codes,
+    Flags,
+    Ints,
+    combine,
+    firsts,
+    members,
+    owners,
+    ranges,
+    shared,
+    spread,
+    starts_of,
+    tally,
+)
+from ..errors import DesignError, few, plural, warn
+from ..tables.joins import disagreements, essence, filled, shared_keys
+from ..tables.sheets import restored
+from ..tables.table import Table, free_name, unknown
+from .exporting import new_columns
+from .layout import Place
+from .record import Record
+
+
+class Join:
+    """A listing joined on the labels of `places` that both tables have.
+
+    Attributes:
+        whole: the record with the listing's rows, if every unit is kept.
+        copied_down: the earlier columns whose values now repeat on several rows.
+    """
+
+    def __init__(
+        self,
+        record: Record,
+        listing: Table,
+        places: Sequence[Place],
+        same_units: bool,
+        empty: tuple[Label, ...] | bool | None,
+        done: int,
+    ) -> None:
+        self._keys, partial = _keys(record, listing, places)
+        listing, notes = restored(record.table, listing, self._keys)
+        ours, theirs, size = shared_keys(record.table, listing, self._keys)
+        listed = tally(theirs, size)
+
+        # A listing replaces a unit's rows, unless it only describes units, as by who responded.
+        self._replaces = not (same_units and listed.max(initial=0) <= 1)
+        units = self._units(record, Codes(ours, size))
+        rows = np.arange(len(record)) if units is None else firsts(*units)
+        kept = record.table.names
+        kept = kept if units is None else constant_columns(record.table, kept, units)
+        notes += _left_behind(record, {*kept, *listing.names}, self._keys)
+
+        absent = rows[listed[ours[rows]] == 0]
+        _require_declared_empty(record.table, absent, self._keys, empty)
+        limits.within(listed[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
+        strangers = listing.take(np.flatnonzero(tally(ours, size)[theirs] == 0))
+        notes += _strangers(record, strangers, self._keys, partial, done)
+
+        right, counts = members(theirs, size, ours[rows])
+        joined, more = _side_by_side(record, rows[owners(counts)], kept, listing, right, self._keys)
+        self._notes = (*notes, *more)
+        self.whole = joined.noting(*self._notes, *self._empty_note(record.table, absent))
+        self.copied_down = set(kept) if counts.max(initial=0) > 1 else set()
+
+        # For each earlier row, by its place in the table that it was read from: its key, and the
+        # stretch of joined rows that its unit became.
+        origin = record.table.origin(np.arange(len(record)))
+        stretch = np.arange(len(record)) if units is None else units.codes
+        length = int(origin.max(initial=-1)) + 1
+        self._key = Codes(spread(origin, ours, length), size)
+        self._starts = spread(origin, starts_of(counts)[stretch], length)
+        self._counts = spread(origin, counts[stretch], length)
+
+    def narrow(self, record: Record) -> Record:
+        """The joined rows of a record that has only some of the earlier rows, or has repeats."""
+        origin = record.table.origin(np.arange(len(record)))
+        units = self._units(record, Codes(self._key.codes[origin], self._key.size))
+        rows = np.arange(len(record)) if units is None else firsts(*units)
+        starts, counts = self._starts[origin[rows]], self._counts[origin[rows]]
+        joined, position = ranges(starts, counts), self.whole.position
+        assert position is not None
+        narrowed = record.at(rows[owners(counts)])
+        narrowed = narrowed.replace(table=self.whole.table.take(joined), position=position[joined])
+        return narrowed.noting(*self._notes, *self._empty_note(record.table, rows[counts == 0]))
+
+    def _units(self, record: Record, key: Codes) -> Codes | None:
+        """The units whose rows the listing replaces; None if every row stands for itself."""
+        if not self._replaces:
+            return None
+        units = combine([key, *(selection.units() for selection in record.selections)], len(record))
+        return units if units.size < len(record) else None
+
+    def _empty_note(self, table: Table, rows: Ints) -> tuple[str, ...]:
+        if not len(rows):
+            return ()
+        where = table.describe(_one_a_key(table, rows, self._keys), self._keys)
+        return (f"Empty, and counted as zero: {where}.",)
+
+
+def narrowed(record: Record, joins: Sequence[Join]) -> Record:
+    for join in joins:
+        record = join.narrow(record)
+    return record
+
+
+def _side_by_side(
+    record: Record, left: Ints, kept: Sequence[str], listing: Table, right: Ints, keys: list[str]
+) -> tuple[Record, tuple[str, ...]]:
+    """The record's rows `left`, with the columns `kept`, beside the listing's rows `right`."""
+    joined = record.at(left)
+    columns = joined.table.only(kept).columns()
+    new, notes = new_columns(joined, listing.take(right), keys)
+    for name, column in new.items():
+        if name in columns and disagreements(columns[name], column).any():
+            renamed = free_name(f"{keys[-1]}_{name}", [*columns, *listing.names])
+            columns[renamed] = columns.pop(name)
+            notes += (f"Both tables have {name!r}; the earlier one's is now {renamed!r}.",)
+        columns[name] = filled(columns[name], column) if name in columns else column
+    # Units keep the frame's order, and the rows inside each come in the listing's.
+    assert joined.position is not None
+    earlier = Codes(joined.position, int(joined.position.max(initial=0)) + 1)
+    position = combine([earlier, Codes(right, len(listing))], len(joined)).codes
+    return joined.replace(table=Table(columns, len(joined)), position=position), notes
+
+
+def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[str, ...]:
+    dropped = [name for name in record.table.names if name not in kept]
+    what = f"{few(map(repr, dropped))}, which varied within {', '.join(keys)}"
+    later = {name for place in record.layout[len(record.selections) :] for name in place.mentions()}
+    if later.intersection(dropped):
+        raise DesignError(
+            f"the next table would replace the rows that hold {what}, and a later stage needs "
+            "them. Put those columns in it, or give one row a unit."
+        )
+    return (f"A later table replaced the rows that held {what}.",) if dropped else ()
+
+
+def _strangers(
+    record: Record, table: Table, keys: list[str], partial: bool, done: int
+) -> tuple[str, ...]:
+    """Rows of a listing that match nothing are fine only outside the selected units."""
+    rows = np.arange(len(table))
+    stranded = rows[_in_selected(record, table, keys, done)] if done and len(rows) else rows
+    if len(stranded):
+        raise DesignError(
+            f"{plural(len(stranded), 'row')} of the listing ({table.describe(stranded, keys)}) "
+            "belong to no unit of the table before it, so they could never be drawn. "
+            "Add those units, or remove the rows."
+        )
+    if not len(rows):
+        return ()
+    note = f"Ignored {plural(len(rows), 'row')} of the listing, outside the selected units."
+    if partial:
+        warn(f"{note} It omits part of their path, so make sure that labels do not repeat.")
+    return (note,)
+
+
+def _one_a_key(table: Table, rows: Ints, keys: list[str]) -> Ints:
+    return rows[firsts(*combine([table.take(rows)[name].groups for name in keys], len(rows)))]
+
+
+def _require_declared_empty(
+    table: Table, rows: Ints, keys: list[str], empty: tuple[Label, ...] | bool | None
+) -> None:
+    """The units of these rows have nothing in the listing, which the user must have said."""
+    if empty is True or not len(rows):
+        return
+    rows, said = _one_a_key(table, rows, keys), {_plain_key(label) for label in empty or ()}
+    paths = zip(*(table[name].labels(rows) for name in keys), strict=True)
+    known = [not said.isdisjoint((_plain_key(path), _plain_key(path[-1]))) for path in paths]
+    if not all(known):
+        raise DesignError(
+            f"the listing has no rows for {table.describe(rows[~np.array(known)], keys)}. "
+            "Add them. If a unit is truly empty, name it in empty=[...]; "
+            "if it could not be listed, declare it with sample.lost()."
+        )
+
+
+def constant_columns(table: Table, names: Sequence[str], units: Codes) -> list[str]:
+    """The columns that have one value in each unit."""
+    return [n for n in names if shared(units.codes, table[n].groups.codes, units.size) is not None]
+
+
+def _plain_key(label: Any) -> Any:
+    return tuple(map(essence, label)) if isinstance(label, tuple | list) else (essence(label),)
+
+
+def _in_selected(record: Record, table: Table, keys: list[str], done: int) -> Flags:
+    """Which rows lie in a selected unit whose path is shorter than the keys."""
+    inside, pending = np.zeros(len(table), bool), np.ones(len(record), bool)
+    for place, selection in sorted(record.done[:done], key=lambda item: -len(item[0].above)):
+        rows = pending & selection.lift(np.ones(len(selection.cell), bool), False)
+        pending &= ~rows
+        path = [name for name in place.unit_columns if name in keys]
+        if rows.any() and len(path) < len(keys):
+            ours, theirs, size = shared_keys(record.table.take(np.flatnonzero(rows)), table, path)
+            inside |= tally(ours, size)[theirs] > 0
+    return inside
+
+
+def _keys(record: Record, listing: Table, places: Sequence[Place]) -> tuple[list[str], bool]:
+    """The columns to join on, and whether they fall short of the units' whole path."""
+    table = record.table
+    named = [place for place in places if place.unit in table]
+    if not named or any(place.unit is None for place, _ in record.done):
+        raise DesignError(
+            "the table cannot be joined to units that are unnamed rows. Give the earlier stage a "
+            "unit=, or use sample.attach(table, on=...) and then sample.resume()."
+        )
+    path = list(dict.fromkeys(n for place in named for n in place.unit_columns if n in table))
+    deepest = max(named, key=lambda place: len(place.above))
+    if deepest.unit not in listing:
+        raise DesignError(
+            f"the listing must name its units, but {unknown(deepest.unit, listing.names)}"
+        )
+    keys = [name for name in path if name in listing]
+    short = combine([table[name].groups for name in keys], len(table))
+    if absent := set(path) - set(keys) - set(constant_columns(table, path, short)):
+        raise DesignError(
+            f"the labels of {deepest.unit!r} repeat, so the listing cannot tell the units "
+            f"apart. Add the rest of their path to it: {few(map(repr, sorted(absent)))}."
+        )
+    return keys, len(keys) < len(path)

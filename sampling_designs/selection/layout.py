@@ -1,0 +1,175 @@
+"""Where each stage sits in a chain: what encloses it, and what it subsamples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import attrs
+
+from .. import limits
+from ..errors import DesignError
+
+if TYPE_CHECKING:
+    from ..stage import Stage
+
+
+class Branch(NamedTuple):
+    """The rows of a `Stratified` whose `column` holds `label`, one of `labels`."""
+
+    column: str
+    label: Any
+    labels: tuple[Any, ...]
+
+
+Scope: TypeAlias = tuple[Branch, ...]
+
+
+class Place(NamedTuple):
+    number: int  # from 0
+    stage: Stage
+    scope: Scope
+    unit: str | None
+    above: tuple[int, ...]  # earlier steps whose units enclose ours
+    phases: tuple[int, ...]  # earlier steps on our unit
+    layer: int  # steps of one layer act on different rows
+    unit_columns: tuple[str, ...]  # the path that identifies a unit
+    cell_columns: tuple[str, ...]
+    key_columns: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        return f"Stage {self.number + 1} ({type(self.stage).__name__})"
+
+    @property
+    def noun(self) -> str:
+        return "row" if self.unit is None else self.unit
+
+    @property
+    def label(self) -> str:
+        where = "".join(f" [{branch.column}={branch.label}]" for branch in self.scope)
+        return f"{self.number + 1} {type(self.stage).__name__} {self.noun}{where}"
+
+    @property
+    def within(self) -> tuple[int, ...]:
+        """The steps whose units hold each of our cells whole."""
+        return () if self.stage.pooled else self.above
+
+    @property
+    def is_loss(self) -> bool:
+        """Whether it stands for units that dropped out: an SRSWOR that nobody sized or drew."""
+        stage = self.stage
+        unsized = all(
+            x is None for x in (stage.n, stage.fraction, stage.population, stage.selected)
+        )
+        return (
+            bool(self.layer) and unsized and stage.simple and not (stage.takes_all or stage.follows)
+        )
+
+    def mentions(self) -> list[str]:
+        """Every text among the stage's keywords, which includes each column that it names."""
+        found = [branch.column for branch in self.scope]
+        pending = [getattr(self.stage, field.name) for field in attrs.fields(type(self.stage))]
+        for value in pending:
+            if isinstance(value, str):
+                found.append(value)
+            elif isinstance(value, tuple) and value and isinstance(value[0], str):
+                pending.extend(value)
+            elif attrs.has(type(value)):  # a size or a rule
+                pending.extend(attrs.astuple(value, recurse=False))
+        return found
+
+
+Layout: TypeAlias = tuple[Place, ...]
+
+
+def overlap(a: Scope, b: Scope) -> bool:
+    """Whether some row could be in both scopes."""
+    return not any(x.column == y.column and x.label != y.label for x in a for y in b)
+
+
+def covers(outer: Scope, inner: Scope) -> bool:
+    """Whether every row in `inner` is in `outer`."""
+    return all(any(x[:2] == y[:2] for y in inner) for x in outer)
+
+
+def _unique(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
+def lay_out(steps: Sequence[tuple[Stage, Scope]]) -> Layout:
+    limits.within(len(steps), limits.STAGES, "stages", "Use strata= in place of many branches.")
+    places: list[Place] = []
+    for number, (stage, scope) in enumerate(steps):
+        earlier = [place for place in places if overlap(place.scope, scope)]
+        unit = stage.unit
+        if stage.follows and earlier:
+            unit = earlier[-1].unit
+        phases = [place for place in earlier if place.unit == unit]
+        ours = {place.number for place in phases}
+        above = [p for p in earlier if p.number not in ours and ours.isdisjoint(p.above)]
+        # A subsample's strata describe its unit; they are no part of the unit's name.
+        outer = [name for place in above for name in place.unit_columns]
+        branches = [branch.column for branch in scope]
+        own = [*stage.strata, *([] if unit is None else [unit])]
+        named = [name for place in phases for name in place.unit_columns] if phases else own
+        enclosing = [] if stage.pooled else outer
+        keys = tuple(stage.strata) or tuple(enclosing[-1:])
+        layer = max((place.layer + 1 for place in earlier), default=0)
+        limits.within(layer + 1, limits.DEPTH, "stages in a chain", "Shorten it.")
+        places.append(
+            Place(
+                number,
+                stage,
+                scope,
+                unit,
+                tuple(place.number for place in above),
+                tuple(place.number for place in phases),
+                layer,
+                _unique([*outer, *branches, *named]),
+                _unique([*enclosing, *branches, *stage.strata, *stage.splits()]),
+                keys,
+            )
+        )
+    return tuple(places)
+
+
+def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
+    """Of these steps, the ones whose units are not implied by a later one's."""
+    places = [layout[number] for number in numbers]
+
+    def implies(later: Place, place: Place) -> bool:
+        builds_on = place.number in later.above or place.number in later.phases
+        return builds_on and covers(later.scope, (*scope, *place.scope))
+
+    return [p.number for p in places if not any(implies(later, p) for later in places)]
+
+
+def check_sense(layout: Layout, place: Place) -> None:
+    """Refuse a step that cannot mean what its author wanted."""
+    earlier = [p for p in layout[: place.number] if overlap(p.scope, place.scope)]
+    if place.stage.follows:
+        if not earlier:
+            raise DesignError("it follows up an earlier stage. Put one before it, or sd.Census().")
+        last = [
+            p
+            for p in earlier
+            if not any(q.number > p.number and overlap(q.scope, p.scope) for q in earlier)
+        ]
+        if any(p.unit != place.unit for p in last):
+            raise DesignError("the branches before it end on different units. Put it in each one.")
+    for number in place.above:
+        if layout[number].unit is None and not layout[number].scope and not place.phases:
+            raise DesignError(
+                f"it samples {place.unit!r} inside the single rows of stage {number + 1}. "
+                "Give that stage a unit=, or reorder the stages."
+            )
+
+
+def empties(later: Place, place: Place) -> bool:
+    """Whether a later step can take every row from one of this step's units, but not its cell."""
+    if later.stage.takes_all or not overlap(later.scope, place.scope):
+        return False
+    if any(k in later.phases for k in place.within):
+        return False
+    return place.number not in later.within or not later.stage.fixed_size

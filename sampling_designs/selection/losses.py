@@ -1,0 +1,82 @@
+"""Units lost after the draw, read as a simple random subsample of those selected."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Flags, combine
+from ..errors import blame, plural, warn
+from ..protocol.results import Picks
+from .arranging import arrange
+from .drawing import advance
+from .record import Record
+
+
+def finest_unit(record: Record) -> str | None:
+    """The unit that a loss is of by default: the last level's, or single rows if it has several."""
+    if combine([selection.units() for selection in record.selections], len(record)).size < len(
+        record
+    ):
+        return None
+    return max(record.layout[: len(record.selections)], key=lambda place: len(place.above)).unit
+
+
+def crossed_strata(record: Record, unit: str | None) -> list[str]:
+    """The design's columns that a loss of this unit would be spread across, unless told not to."""
+    done = record.layout[: len(record.selections)]
+    phases = [place for place in done if place.unit == unit]
+    named = dict.fromkeys(name for place in phases for name in place.cell_columns)
+    enclosing = {name for place in phases for k in place.above for name in done[k].unit_columns}
+    table = record.table
+    return [
+        name
+        for name in named
+        if name not in enclosing
+        and name in table
+        and combine([table[name].groups], len(table)).size > 1
+    ]
+
+
+def advice(record: Record, where: str, unit: str | None = None) -> str:
+    """The call that declares these rows lost within the design's own cells."""
+    strata = crossed_strata(record, finest_unit(record) if unit is None else unit)
+    keywords = [where, *([] if unit is None else [f"unit={unit!r}"])]
+    keywords += [f"strata={strata[0] if len(strata) == 1 else strata!r}"] if strata else []
+    return f"lost({', '.join(keywords)})"
+
+
+def warn_if_spread(record: Record, unit: str | None) -> None:
+    if strata := crossed_strata(record, unit):
+        warn(
+            f"lost: the losses are spread across {', '.join(map(repr, strata))}, so units stand in "
+            f"for those of other strata. To keep them apart, call {advice(record, '...', unit)}; "
+            "if spreading them is meant, pass pooled=True."
+        )
+
+
+def declare_lost(record: Record, rows: Flags) -> Record:
+    """Take the record's next step as having kept every unit but those of these rows."""
+    place = record.layout[len(record.selections)]
+    # A row of weight zero is no observation: it cannot be lost, or stand in for one that was.
+    outside = None if record.weights.all() else record.weights == 0
+    rows = rows if outside is None else rows[~outside]
+    with blame(place.title):
+        cells = arrange(record, place, ordered=True, skip=outside)
+        lost = cells.grouping.unit_totals(1.0 * rows) > 0
+        whole = ~lost | (cells.grouping.unit_totals(1.0 * ~rows) == 0)
+        cells.require(
+            whole,
+            "only part of a unit is marked as lost",
+            "Mark all its rows, or name a finer unit=.",
+        )
+        cells.n = cells.total(~lost).astype(np.intp)
+        remedy = "Declare the enclosing unit lost instead, or spread the loss with pooled=True."
+        if place.stage.strata:
+            remedy = "Leave strata= out, and spread the loss with pooled=True."
+        cells.require_cells(cells.n > 0, "every unit of a cell is lost", remedy)
+        record = advance(record, place, cells, Picks(np.flatnonzero(~lost)))
+    within = f" within {', '.join(place.cell_columns)}" if place.cell_columns else ""
+    return record.noting(
+        f"{place.title}: {lost.sum():,} of {plural(len(lost), 'unit')} ({place.noun}) are assumed "
+        f"lost at random{within}. If the losses depend on y, the estimates are biased."
+    )

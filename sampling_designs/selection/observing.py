@@ -1,0 +1,126 @@
+"""Reading a sample that was drawn elsewhere into the same record that a draw gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Flags, Floats, combine, spread, tally
+from ..errors import DesignError, blame, plural, warn
+from .arranging import arrange, branch_rows
+from .counting import erasers, populations, require_all, sample_sizes
+from .hits import assumed_hits
+from .layout import Place
+from .record import Record, Selection, empty_selection, make_selection, widened
+
+
+def observe_stages(record: Record) -> Record:
+    if not len(record) and all(place.stage.fixed_size for place in record.layout):
+        raise DesignError("the table has no rows, which a fixed-size design cannot give. Check it.")
+    record = record.replace(table=record.table.detached())
+    counted: set[int] = set()  # steps whose n was only counted from the rows that remain
+    for place in record.layout:
+        with blame(place.title):
+            record = _observe_stage(record, place, counted)
+    empty = _placeholders(record, record.layout)
+    if empty is None:
+        return record
+    note = f"{plural(int(empty.sum()), 'unit')} with a population of 0 counted as empty."
+    return record.at(np.flatnonzero(~empty)).noting(note)
+
+
+def _observe_stage(record: Record, place: Place, counted: set[int]) -> Record:
+    stage, layout, later = place.stage, record.layout, erasers(record.layout, place)
+    # An empty unit's row stays for subsamples of that unit, and is passed over by finer stages.
+    levels = [layout[k] for k in (*place.above, *place.phases, place.number)]
+    of_rows = None
+    if stage.selected is not None and len(record):
+        record, of_rows = _keep_chosen(record, place, _placeholders(record, levels))
+    if not len(record):
+        return record.then(empty_selection(0))
+    if stage.replace and place.phases and place.unit is None:
+        raise DesignError("it cannot tell which rows repeat a unit. Give both stages a unit=.")
+    complete = not place.layer and all(
+        set(place.cell_columns) <= set(p.cell_columns) and p.stage.fixed_size for p in later
+    )
+    skip = _placeholders(record, levels)
+    cells = arrange(record, place, ordered=False, complete=complete, hits=stage.hits(), skip=skip)
+    inside = cells.grouping.rows.inside
+    if not len(cells):
+        return record.then(empty_selection(len(record)))
+
+    marked = None if of_rows is None else spread(cells.grouping.cell_of_rows(), of_rows, len(cells))
+    cells.population, notes = populations(record, place, cells, counted, marked)
+    cells.n, expected = sample_sizes(layout, place, cells, counted)
+
+    weighing = stage.read(cells)
+    selection = make_selection(place, cells, cells.cell, cells.n, weighing)
+    if (expected > cells.n).any():  # right only for a short cell, which is taken whole
+        require_all(place, cells, (expected == cells.n) | (cells.total(selection.random()) == 0))
+    if selection.row_weight is not None:
+        selection = selection._replace(
+            row_weight=widened(selection.row_weight, inside, len(record), 1.0)
+        )
+    selection = selection._replace(
+        unit=widened(cells.grouping.unit_of_rows(), inside, len(record), -1)
+    )
+    _warn_of_a_second_weight(record, place, selection)
+    assumed = [*notes, *assumed_hits(layout, place, cells)]
+    selection = selection._replace(assumption=", and ".join(assumed))
+    notes = [*(f"its population assumes that {note}." for note in notes), *weighing.notes]
+    return record.then(selection).noting(*(f"{place.title}: {note}" for note in notes))
+
+
+def _warn_of_a_second_weight(record: Record, place: Place, selection: Selection) -> None:
+    """A given weight is usually final, so a stage around it or inside it would count twice."""
+    for number in place.above:
+        pair = [(record.layout[number], record.selections[number]), (place, selection)]
+        for (given, own), (other, theirs) in (pair, pair[::-1]):
+            weighs = theirs.row_weight is not None or (theirs.weight != 1).any()
+            later_phase = other is place and (place.phases or place.is_loss or place.stage.selected)
+            if own.row_weight is not None and weighs and not later_phase:
+                warn(
+                    f"{other.title} multiplies the weights that {given.title} reads. If those are "
+                    f"final weights, that counts it twice: use {type(given.stage).__name__} alone."
+                )
+                return
+
+
+def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:
+    """The lone rows that stand for an empty unit, by a population of 0 at one of these steps."""
+    found = None
+    for place in places:
+        column = place.stage.population
+        if not (isinstance(column, str) and place.within and column in record.table):
+            continue
+        rows = branch_rows(record, place, False, found)
+        table = record.table if rows is None else record.table.take(rows)
+        zero = widened(table[column].unconverted(column) == 0, rows, len(record), False)
+        if zero is not None and zero.any():
+            parent = combine([record.selections[k].units() for k in place.above], len(record))
+            zero = zero & (tally(*parent)[parent.codes] == 1)
+            found = zero if found is None else found | zero
+    return found if found is not None and found.any() else None
+
+
+def _keep_chosen(record: Record, place: Place, skip: Flags | None) -> tuple[Record, Floats]:
+    """Drop the rows that the stage left out, and count the units it chose among."""
+    cells = arrange(record, place, ordered=False, skip=skip)
+    chosen = place.stage.chosen(cells)
+    assert chosen is not None
+    if place.stage.fixed_size:
+        cells.require_cells(
+            cells.total(chosen) > 0,
+            f"column {place.stage.selected!r} selects no unit in a cell that has some",
+            "Nothing can stand for them: select some, or "
+            + (
+                "merge the strata." if place.stage.strata else "draw across cells with pooled=True."
+            ),
+        )
+    kept = cells.grouping.to_rows(chosen)
+    everywhere = widened(kept, cells.grouping.rows.inside, len(record), True)
+    assert everywhere is not None
+    return record.at(np.flatnonzero(everywhere)), cells.population[
+        cells.grouping.cell_of_rows()[kept]
+    ]

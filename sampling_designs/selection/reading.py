@@ -1,0 +1,35 @@
+"""The first part of a draw: users' tables in, without their empty rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arguments.types import TableLike
+from ..errors import DesignError
+from ..tables.readers import read_table
+from ..tables.table import Table
+from .layout import Layout
+from .record import Record
+
+
+def read_frame(layout: Layout, data: TableLike) -> Record:
+    """A record with nothing selected yet, on the first table."""
+    table, notes = cleaned(layout, read_table(data))
+    return Record(layout, table, notes=notes)
+
+
+def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
+    labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
+    table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
+    table.warn_of_lookalikes(labels)
+    return table, notes
+
+
+def read_listings(record: Record, given: Sequence[TableLike]) -> tuple[Record, list[Table]]:
+    """The later tables, and the record with any notes on them."""
+    if any(isinstance(table, int | np.integer | np.random.Generator) for table in given):
+        raise DesignError("a seed was passed where a table goes. Name it: rng=1.")
+    read = [cleaned(record.layout, read_table(table)) for table in given]
+    return record.noting(*(note for _, notes in read for note in notes)), [t for t, _ in read]

@@ -1,0 +1,216 @@
+"""The selection record: the rows that remain, and what each stage did."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Codes, Flags, Floats, Ints, spread, tally
+from ..errors import DesignError
+from ..protocol.cells import Cells
+from ..protocol.results import Weighing
+from ..protocol.second_moment import SecondMoment, own_entries
+from ..tables.table import Table
+from .layout import Layout, Place
+
+
+class Selection(NamedTuple):
+    """One stage's selection. It keeps the units that later stages left without rows."""
+
+    unit: Ints | None  # of each row, -1 outside the stage's branch; None if each row is a unit
+    cell: Ints  # of each selected unit
+    n: Ints  # of each cell
+    population: Floats  # of each cell; NaN if unknown
+    weight: Floats  # of each unit
+    form: SecondMoment
+    lonely: Flags | None = None  # units whose cell has no variance estimator
+    columns: Mapping[str, Array] = {}
+    approximation: str = ""
+    row_weight: Floats | None = None
+    replicate: Ints | None = None  # of each cell, in a batch
+    assumption: str = ""  # what reading it took on trust
+    at_risk: Table | None = None  # the labels of cells that another draw could leave lonely
+
+    def lift(self, values: Array, outside: Any) -> Array:
+        """A value for each unit, repeated for its rows."""
+        if self.unit is None:
+            return values
+        return np.append(values, np.array(outside, values.dtype)).take(self.unit)
+
+    def units(self) -> Codes:
+        """Each row's unit, with one more for the rows outside the branch."""
+        count = len(self.cell)
+        if self.unit is None:
+            return Codes(np.arange(count), count)
+        if self.unit.min(initial=0) >= 0:
+            return Codes(self.unit, count)
+        return Codes(self.unit % (count + 1), count + 1)
+
+    def random(self) -> Flags:
+        """The units that were not certain to be selected."""
+        random: Flags = own_entries(self.form, self.cell) != 0
+        return random if self.lonely is None else random | self.lonely
+
+    def at(self, rows: Ints) -> Selection:
+        row_weight = None if self.row_weight is None else self.row_weight[rows]
+        unit = rows if self.unit is None else self.unit.take(rows)
+        return self._replace(unit=unit, row_weight=row_weight)
+
+
+class Record:
+    """Never changed once built.
+
+    `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
+    and None while the rows are still in that order.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        table: Table,
+        selections: tuple[Selection, ...] = (),
+        notes: tuple[str, ...] = (),
+        replicate: Codes | None = None,
+        position: Ints | None = None,
+    ) -> None:
+        self.layout, self.table, self.selections = layout, table, selections
+        self.notes, self.replicate, self.position = notes, replicate, position
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def done(self) -> list[tuple[Place, Selection]]:
+        return list(zip(self.layout, self.selections, strict=False))
+
+    @cached_property
+    def weights(self) -> Floats:
+        weights = np.ones(len(self))
+        for selection in self.selections:
+            weights *= selection.lift(selection.weight, 1.0)
+            if selection.row_weight is not None:
+                weights *= selection.row_weight
+        return weights
+
+    def replace(self, **changes: Any) -> Record:
+        fields = ("layout", "table", "selections", "notes", "replicate", "position")
+        return Record(**{name: getattr(self, name) for name in fields} | changes)
+
+    def noting(self, *notes: str) -> Record:
+        return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def at(self, rows: Ints) -> Record:
+        replicate = self.replicate and Codes(self.replicate.codes[rows], self.replicate.size)
+        selections = tuple(selection.at(rows) for selection in self.selections)
+        position = rows if self.position is None else self.position.take(rows)
+        return self.replace(
+            table=self.table.take(rows),
+            selections=selections,
+            replicate=replicate,
+            position=position,
+        )
+
+    def then(self, selection: Selection) -> Record:
+        return self.replace(selections=(*self.selections, selection))
+
+
+def widened(values: Array | None, inside: Ints | None, rows: int, outside: Any) -> Array | None:
+    """Values for the rows of a branch, placed among all rows. None stands for 0, 1, 2, ..."""
+    if inside is None:
+        return values
+    out = np.full(rows, outside)
+    out[inside] = np.arange(len(inside)) if values is None else values
+    return out
+
+
+def empty_selection(rows: int) -> Selection:
+    none, nothing = np.zeros(0, np.intp), np.zeros(0)
+    return Selection(np.full(rows, -1), none, none, nothing, nothing, SecondMoment(nothing))
+
+
+def make_selection(
+    place: Place, cells: Cells, cell: Ints, n: Ints, weighing: Weighing
+) -> Selection:
+    """Check what a stage returned, and set its lonely units aside."""
+    stage, weight = place.stage, np.asarray(weighing.weight, float)
+    form = _checked(weighing.moment, cell, len(cells))
+    if any(np.shape(x) != cell.shape for x in (weight, *weighing.columns.values())):
+        raise DesignError("its weights and columns need one value a selected unit. Mend the stage.")
+    if not (weight.min(initial=1) > 0 and np.isfinite(weight.max(initial=1))):
+        raise DesignError("a weight is not a positive, finite number. Check the probabilities.")
+    lonely = None
+    if np.isnan(form.diagonal.sum()):
+        lonely = np.isnan(form.diagonal)
+        # Later stages are discounted as usual; what is missing is the spread about a mean.
+        unsampled = 1.0 if stage.replace else 1 - 1 / weight
+        stand_in = 0.0 if stage.lonely == "certainty" else unsampled
+        constant = form.constant
+        if constant is not None:
+            constant = np.where(spread(cell[lonely], lonely[lonely], len(cells)), 0.0, constant)
+        scale = None if form.scale is None else np.where(lonely, 0.0, form.scale)
+        form = SecondMoment(np.where(lonely, stand_in, form.diagonal), constant, scale, form.pairs)
+    parts = (*form[:3], form.pairs and form.pairs[2])
+    if not all(np.isfinite(part.sum()) for part in parts if part is not None):
+        raise DesignError("its second moment is not finite. Check the probabilities.")
+    reason = stage.approximation if weighing.approximation is None else weighing.approximation
+    return Selection(
+        None,
+        cell,
+        n,
+        cells.population,
+        weight,
+        form,
+        lonely,
+        dict(weighing.columns),
+        reason if reason and form.diagonal.any() else "",
+        weighing.row_weight,
+        cells.replicate,
+    )
+
+
+def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
+    shapes = ((form.diagonal, len(cell)), (form.constant, cells), (form.scale, len(cell)))
+    if any(part is not None and np.shape(part) != (size,) for part, size in shapes):
+        raise DesignError(
+            "its second moment needs one diagonal entry a selected unit, "
+            "and one constant a cell. Mend the stage."
+        )
+    if form.pairs is None:
+        return form
+    i, j, value = form.pairs
+    if (i == j).any() or (cell[i] != cell[j]).any():
+        raise DesignError("a pair must join two different units of one cell. Mend the stage.")
+    keys, place = np.unique(np.minimum(i, j) * len(cell) + np.maximum(i, j), return_inverse=True)
+    value = np.bincount(place, value, len(keys)).astype(float)
+    return form._replace(pairs=(*np.divmod(keys, max(len(cell), 1)), value))
+
+
+def let_through(selection: Selection) -> Floats:
+    """The diagonal of the step's M, by row: the share of later variance that it lets through."""
+    kept = 1 - own_entries(selection.form, selection.cell)
+    return selection.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
+
+
+def unshielded(
+    done: Sequence[tuple[Place, Selection]], place: Place, selection: Selection
+) -> Flags | None:
+    """The rows of lonely units, but for those inside a hit, whose variance needs nothing more."""
+    if selection.lonely is None:
+        return None
+    rows = selection.lift(selection.lonely, False)
+    for outer, earlier in done:
+        if outer.number in place.within:
+            rows = rows & (let_through(earlier) != 0)
+    return rows if rows.any() else None
+
+
+def present(selection: Selection) -> Ints:
+    """How many of each cell's units still have rows."""
+    if selection.unit is None:
+        return tally(selection.cell, len(selection.n))
+    seen = np.zeros(len(selection.cell) + 1, bool)
+    seen[selection.unit] = True
+    return tally(selection.cell[seen[:-1]], len(selection.n))

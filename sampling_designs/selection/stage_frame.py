@@ -1,0 +1,88 @@
+"""One stage as it finds the whole frame, when every earlier stage keeps everything."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array, Floats, spread
+from ..protocol.cells import Cells
+from ..protocol.rules import Rule
+from ..protocol.second_moment import SecondMoment
+from .arranging import arrange
+from .layout import Place
+from .record import Record, Selection, widened
+
+if TYPE_CHECKING:
+    from ..stage import Stage
+
+
+class StageFrame:
+    """The stage's cells with their sizes, and ways to move values between them and the rows.
+
+    Attributes:
+        requested: each cell's size, before short cells were capped.
+    """
+
+    def __init__(self, record: Record, place: Place, complete: bool = False, ahead: bool = False):
+        """`complete` says that the record has every cell; `ahead`, that earlier stages wait."""
+        self.record, self.place, self.stage = record, place, place.stage
+        self.cells = cells = arrange(record, place, ordered=True, complete=complete)
+        random_count = bool(place.phases) or self.stage.pooled or isinstance(self.stage.n, Rule)
+        cells.provisional, cells.all_reached = ahead and random_count, not ahead
+        self.requested = set_sizes(self.stage, cells)
+        self._grouping, self._inside = cells.grouping, cells.grouping.rows.inside
+
+    def own(self, of_rows: Array) -> Array:
+        """Of a value for each row of the record, those in the stage's branch."""
+        return of_rows if self._inside is None else of_rows[self._inside]
+
+    def unit_totals(self, of_rows: Floats) -> Floats:
+        return self._grouping.unit_totals(self.own(of_rows))
+
+    def of_units(self, of_rows: Array) -> Array:
+        """From a value for each row that is constant within units."""
+        return of_rows[self._grouping.in_record(self._grouping.row_of_units())]
+
+    def of_cells(self, of_rows: Array) -> Array:
+        return of_rows[self._grouping.in_record(self._grouping.row_of_cells())]
+
+    def to_rows(self, of_units: Array, outside: float) -> Array:
+        values = widened(self._grouping.to_rows(of_units), self._inside, len(self.record), outside)
+        assert values is not None
+        return values
+
+    def on_one_row(self, of_cells: Floats) -> Floats:
+        """Each cell's value on one of its rows, so that sums over rows add up cells."""
+        rows = self._grouping.in_record(self._grouping.row_of_cells())
+        return spread(rows, of_cells, len(self.record))
+
+    def resized(self, population: Floats | None = None, weights: Floats | None = None) -> Cells:
+        """The cells, with the `n` that they would get at this population or these row weights."""
+        grouping = self._grouping if weights is None else self._grouping.weighted(self.own(weights))
+        cells = Cells(grouping)
+        cells.provisional = True
+        cells.population = self.cells.population if population is None else 1.0 * population
+        set_sizes(self.stage, cells)
+        return cells
+
+    def keeping_all(self) -> Record:
+        """The record if this stage too kept every unit."""
+        cells, ones = self.cells, np.ones(len(self.cells.cell))
+        unit = widened(self._grouping.unit_of_rows(), self._inside, len(self.record), -1)
+        kept = Selection(
+            unit, cells.cell, cells.counts, cells.population, ones, SecondMoment(0 * ones)
+        )
+        return self.record.then(kept)
+
+
+def set_sizes(stage: Stage, cells: Cells) -> Array:
+    """Give the cells their `n`. Returns what was asked for, before short cells were capped."""
+    requested = stage.sizes(cells) if len(cells) else np.zeros(0)
+    n = requested if stage.replace else np.minimum(requested, cells.population)
+    remedy = "Lower n, or draw the strata separately."
+    limits.within(0 if cells.provisional else n.sum(), limits.ROWS, "units to draw", remedy)
+    cells.n = n.astype(np.intp) if stage.fixed_size else n.astype(float)
+    return requested

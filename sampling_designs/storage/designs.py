@@ -1,0 +1,58 @@
+"""A design as JSON values: its stages by name, with their arguments."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..arguments.values import arguments
+from ..design import Chain, Design, Stratified, written_out
+from ..errors import DesignError, warn
+from ..plugins import registry
+from ..stage import Stage
+from .values import decode, encode
+
+
+class MissingStageError(DesignError):
+    """The file is sound, but this installation lacks one of its stages."""
+
+
+def encode_design(design: Design) -> dict[str, Any]:
+    if isinstance(design, Stage):
+        return _encode_stage(design)
+    if isinstance(design, Chain):
+        return {"chain": [encode_design(part) for part in design.parts]}
+    if isinstance(design, Stratified):
+        branches = [[encode(label), encode_design(d)] for label, d in design.designs.items()]
+        return {"stratified": design.column, "designs": branches}
+    return encode_design(written_out(design))
+
+
+def decode_design(data: Any) -> Design:
+    if "chain" in data:
+        return Chain(tuple(map(decode_design, data["chain"])))
+    if "stratified" in data:
+        branches = {decode(label): decode_design(d) for label, d in data["designs"]}
+        return Stratified(data["stratified"], branches)
+    return _decode_stage(data)
+
+
+def _encode_stage(stage: Stage) -> dict[str, Any]:
+    name = type(stage).__name__
+    if name not in registry:
+        warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
+    elif registry[name] is not type(stage):
+        raise DesignError(
+            f"another stage is registered as {name!r}. Rename this class; or, if it is a new "
+            "version of that one, register it again."
+        )
+    return {"stage": name, "arguments": {k: encode(value) for k, value in arguments(stage).items()}}
+
+
+def _decode_stage(data: Any) -> Stage:
+    name = data["stage"]
+    if name not in registry:
+        raise MissingStageError(
+            f"it uses the stage {name!r}, which is not registered. Install the plugin that "
+            "provides it, or call sd.registry.register() on its class, and load again."
+        )
+    return registry[name](**{key: decode(value) for key, value in data["arguments"].items()})

@@ -1,0 +1,1 @@
+"""The variance estimator of any chain, from its stages' second moments. No stage is named here."""

@@ -1,0 +1,70 @@
+"""The variance estimator of any chain, from each stage's second moment.
+
+With D = 1 - M for each stage, and * the elementwise product,
+
+    variance = u' (1 - M_1 * ... * M_S) u = the sum over s of u' (M_1 * ... * M_(s-1) * D_s) u
+
+Stage s's component is the variance from stage s on, less the variance from stage s + 1 on.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Ints
+from ..protocol.second_moment import SecondMoment
+from .partitions import Lattice, Partition
+from .terms import Blocks, Matrix, Pairs, Scale, Term, merged, one_minus, product
+
+
+class Level:
+    """A stage's units and cells, as partitions of the rows that reached the end."""
+
+    def __init__(self, lattice: Lattice, unit: Ints | None, cell: Codes) -> None:
+        """`unit` gives each row's unit (None if each row is one); `cell` gives each unit's cell."""
+        self._total = len(cell.codes)
+        self.units, self.unit_ids = lattice.rows, None
+        if unit is not None:
+            self.units, self.unit_ids = lattice.add(Codes(unit, self._total))
+            cell = Codes(cell.codes[self.unit_ids], cell.size)
+        self.cells, self.cell_ids = lattice.add(cell, self.units)
+
+    def lifted(self, form: SecondMoment) -> Matrix:
+        """The stage's 1 - M, on the rows."""
+        ids = slice(None) if self.unit_ids is None else self.unit_ids
+        terms: list[Term] = [Blocks(self.units, form.diagonal[ids])]
+        if form.constant is not None:
+            scale = None if form.scale is None else Scale(self.units, form.scale[ids])
+            terms.append(Blocks(self.cells, form.constant[self.cell_ids], scale))
+        if form.pairs is not None:
+            place = np.full(self._total, -1)
+            place[ids] = np.arange(self.units.size)
+            i, j, value = place[form.pairs[0]], place[form.pairs[1]], form.pairs[2]
+            kept = (i >= 0) & (j >= 0)
+            terms.append(Pairs(self.units, value[kept], i[kept], j[kept]))
+        return merged(terms)
+
+
+class Link(NamedTuple):
+    """One stage of the chain: its 1 - M, which is zero between different `cells`."""
+
+    matrix: Matrix
+    cells: Partition
+
+
+def share(lattice: Lattice, link: Link, others: Matrix) -> Matrix:
+    """A stage's 1 - M times the M of some other stages, whose own variance form is `others`."""
+    if not others:
+        return link.matrix
+    return product(lattice, one_minus(others, link.cells), link.matrix)
+
+
+def accumulate(lattice: Lattice, links: Iterable[Link]) -> list[Matrix]:
+    """The variance form of no stages, of the first, of the first two, and so on to all."""
+    forms: list[Matrix] = [[]]
+    for link in links:
+        forms.append(merged([*forms[-1], *share(lattice, link, forms[-1])]))
+    return forms

@@ -1,0 +1,48 @@
+"""A statistic's score: the variable whose weighted total has the same variance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Codes, Flags, Floats, sums
+
+
+class Score(NamedTuple):
+    """One value a row, which stands for one statistic in each domain."""
+
+    z: Floats
+    domains: Codes | None = None  # None for one domain
+    member: Flags | None = None  # the rows that count; None for all
+    #: For a linear combination: each score, with its coefficient in each of its domains.
+    parts: Sequence[tuple[Score, Floats]] = ()
+
+    @property
+    def size(self) -> int:
+        return 1 if self.domains is None else self.domains.size
+
+
+def by_domain_total(values: Array, domains: Codes | None) -> Floats:
+    return (
+        np.array([values.sum(dtype=float)])
+        if domains is None
+        else sums(domains.codes, values, domains.size)
+    )
+
+
+def on_rows(of_domains: Array, domains: Codes | None) -> Array:
+    """Each row's domain's value, in a form that broadcasts."""
+    return of_domains if domains is None else of_domains.take(domains.codes)
+
+
+def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
+    """The score of a contrast, which is one statistic of the whole sample."""
+    rows = len(parts[0][0].z)
+    z, member = np.zeros(rows), np.zeros(rows, bool)
+    for score, coefficients in parts:
+        coefficient = on_rows(coefficients, score.domains)
+        z += coefficient * score.z
+        member |= (coefficient != 0) & (True if score.member is None else score.member)
+    return Score(z, None, member, parts)
