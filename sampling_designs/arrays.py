@@ -37,10 +37,12 @@ def sums(codes: Ints, values: Array, size: int) -> Floats:
 
 
 def tally(codes: Ints, size: int) -> Ints:
+    """The number of items in each group."""
     return np.bincount(codes, minlength=size)
 
 
 def starts_of(counts: Ints) -> Ints:
+    """Where each segment begins, for consecutive segments of these lengths."""
     return np.asarray(np.cumsum(counts) - counts)
 
 
@@ -163,6 +165,7 @@ def pairs_within(counts: Ints) -> tuple[Ints, Ints]:
 
 
 def divide(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Floats:
+    """`top / bottom`, with `otherwise` where `bottom` is zero."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise, float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

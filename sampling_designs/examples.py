@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from .arguments.values import expect
@@ -11,7 +13,7 @@ from .arrays import Array, owners, ranges, sums
 _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
 
 
-def example_frame(level: str = "village") -> dict[str, Array]:
+def example_frame(level: Literal["village", "household"] = "village") -> dict[str, Array]:
     """A synthetic district of 14 blocks and 510 villages, as a mapping of columns.
 
     The number of villages in each block follows Chaudhuri and Saha; all else is generated.

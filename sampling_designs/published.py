@@ -9,12 +9,13 @@ clusters. It is here to reproduce the paper. For real work, use
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import attrs
 import numpy as np
 
 from .arguments.values import expect, is_count
+from .arrays import Floats
 from .display.report import Facts, Report, number
 from .display.shown import Shown
 
@@ -51,7 +52,7 @@ class Published(Shown):
         return Report("Udofia's published estimator", [Facts(facts)], [note])
 
 
-def _summaries(lists: tuple[Any, Any, Any], N: int, m1: int, m2: int, followed: int) -> Any:
+def _summaries(lists: Sequence[Iterable[float]], N: int, m1: int, m2: int, followed: int) -> Floats:
     here = "udofia"
     for name, count in (
         ("clusters", N),
@@ -75,25 +76,36 @@ def _summaries(lists: tuple[Any, Any, Any], N: int, m1: int, m2: int, followed: 
     return table
 
 
-def _terms(table: Any, N: int, m1: int, m2: int, followed: int, two_stage: bool) -> Published:
-    first, second, within = table
-    n, m, k = len(first), m1 + m2, m2 / followed
-    w1, w2, y1, y2 = m1 / m, m2 / m, first.mean() / m1, second.mean() / followed
-    mean, fpc = w1 * y1 + w2 * y2, (1 - n / N) / n
-    between = fpc * (first.var(ddof=1) + (k**2 if two_stage else k) * second.var(ddof=1)) / m**2
-    gap = fpc * n * ((w1 * (y1 - mean)) ** 2 + (w2 * (y2 - mean)) ** 2) / (n - 1)
-    c = n if two_stage else N  # the clusters that the formula pools over
-    pooled = (c * (followed - 1) * within.mean() + (c - 1) * second.var(ddof=1) / followed) / (
-        c * m2 - 1
+def _terms(table: Floats, N: int, m1: int, m2: int, followed: int, two_stage: bool) -> Published:
+    respondents, follow_up, within = table
+    n, m, k = len(respondents), m1 + m2, m2 / followed
+    shares = np.array([m1, m2]) / m
+    means = np.array([respondents.mean() / m1, follow_up.mean() / followed])
+    mean = shares @ means
+
+    between = respondents.var(ddof=1) + (k**2 if two_stage else k) * follow_up.var(ddof=1)
+    gap = ((shares * (means - mean)) ** 2).sum()
+    pooled = _pooled_variance(follow_up, within, n if two_stage else N, m2, followed)
+    terms = (
+        (1 - n / N) / n * between / m**2,
+        (1 - n / N) * gap / (n - 1),
+        shares[1] * k * (k - 1) * pooled / (n * m if two_stage else N - 1),
     )
-    follow_up = w2 * k * (k - 1) * pooled / (n * m if two_stage else N - 1)
-    return Published(float(mean), (float(between), float(gap), float(follow_up)))
+    return Published(float(mean), (float(terms[0]), float(terms[1]), float(terms[2])))
+
+
+def _pooled_variance(
+    totals: Floats, within: Floats, clusters: int, m2: int, followed: int
+) -> float:
+    """The nonrespondents' variance, pooled over that many clusters."""
+    inside = clusters * (followed - 1) * within.mean()
+    return float((inside + (clusters - 1) * totals.var(ddof=1) / followed) / (clusters * m2 - 1))
 
 
 def udofia_two_stage(
-    respondent_totals: Any,
-    follow_up_totals: Any,
-    follow_up_variances: Any,
+    respondent_totals: Iterable[float],
+    follow_up_totals: Iterable[float],
+    follow_up_variances: Iterable[float],
     *,
     clusters: int,
     respondents: int,
@@ -118,9 +130,9 @@ def udofia_two_stage(
 
 
 def udofia_single_stage(
-    respondent_totals: Any,
-    follow_up_totals: Any,
-    follow_up_variances: Any,
+    respondent_totals: Iterable[float],
+    follow_up_totals: Iterable[float],
+    follow_up_variances: Iterable[float],
     *,
     clusters: int,
     respondents: int,

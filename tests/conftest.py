@@ -28,3 +28,8 @@ def as_table(request):
         return dict
     library = pytest.importorskip(request.param)
     return library.table if request.param == "pyarrow" else library.DataFrame
+
+
+@pytest.fixture
+def sample(villages):
+    return (sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).draw(villages, rng=1)

@@ -14,7 +14,7 @@ import pytest
 from support import ROOT, python, real_path
 
 import sampling_designs as sd
-from sampling_designs import published, testing
+from sampling_designs import authoring, published, testing
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(sd.__path__, "sampling_designs.")]
@@ -75,6 +75,12 @@ def test_public_names_have_an_example_and_a_reference_entry(module):
     for name in module.__all__:
         assert ">>>" in inspect.getdoc(getattr(module, name)), name
         assert f"`{name}`" in reference
+
+
+def test_the_authoring_kit_is_documented():
+    page = (ROOT / "docs" / "plugins.md").read_text("utf-8")
+    for name in authoring.__all__:
+        assert f"`{name}`" in page and inspect.getdoc(getattr(authoring, name)), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -104,6 +104,7 @@ def is_number(value: Any) -> bool:
 
 
 def is_count(value: Any) -> bool:
+    """Whether it is a whole number from 1 up."""
     return is_number(value) and 1 <= value < 2**53 and value == int(value)
 
 
@@ -115,6 +116,7 @@ def expect(ok: object, owner: object, name: str, value: object, wanted: str) -> 
 
 
 def column_name(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    """An attrs validator for a keyword that names a column."""
     expect(value is None or isinstance(value, str), owner, field.name, value, "a column name")
 
 
@@ -204,6 +206,7 @@ def _size(owner: object, field: attrs.Attribute[Any], value: object) -> None:
 
 
 def size_field() -> Any:
+    """A keyword that gives units their sizes, or is left out."""
     return attrs.field(default=None, kw_only=True, converter=plain, validator=_size)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Set, Sized
+from collections.abc import Iterable, Mapping, Set, Sized
 from numbers import Real
 from typing import Any, Literal, NamedTuple
 
@@ -16,7 +16,7 @@ from ..tables.indexes import aligned
 from ..tables.labels import Categories, appearance, is_blank, spelt
 from ..tables.readers import read_column
 from ..tables.table import Table
-from .types import Variable, Where
+from .types import Label, Variable, Where
 from .values import expect, listed
 
 
@@ -117,22 +117,27 @@ def row_filter(
         table[name].require_labels(name)
         table.warn_of_lookalikes([name])
         labels = table[name].labels(firsts(codes, size))
-        present = set(labels)
-        if labels and (strangers := [label for label in wanted if label not in present]):
-            # Labels that differ in ways that cannot be seen are spelt out.
-            first = appearance(strangers[0])
-            near = [label for label in labels if appearance(label) == first]
-            show = spelt if near else repr
-            problem = (
-                f"{role}: the sample has no {few(map(show, strangers), len(strangers))} in "
-                f"column {name!r}. It has {few(map(show, dict.fromkeys(near + labels)), size)}."
-            )
+        if labels and absent != "ignore" and (problem := _absent_labels(name, wanted, labels)):
             if absent == "refuse":
-                raise DesignError(problem)
-            if absent == "warn":
-                warn(problem)  # a slip, or a domain that this sample happened to miss
+                raise DesignError(f"{role}: {problem}")
+            warn(f"{role}: {problem}")  # a slip, or a domain that this sample happened to miss
         kept &= np.array([label in wanted for label in labels], bool)[codes]
     return kept
+
+
+def _absent_labels(name: str, wanted: Iterable[Label], labels: list[Label]) -> str | None:
+    present = set(labels)
+    strangers = [label for label in wanted if label not in present]
+    if not strangers:
+        return None
+    # Labels that differ in ways that cannot be seen are spelt out.
+    first = appearance(strangers[0])
+    near = [label for label in labels if appearance(label) == first]
+    show = spelt if near else repr
+    return (
+        f"the sample has no {few(map(show, strangers), len(strangers))} in column {name!r}. "
+        f"It has {few(map(show, dict.fromkeys(near + labels)), len(labels))}."
+    )
 
 
 def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:

@@ -1,5 +1,6 @@
 """Everything that writing a stage needs. The built-in stages import nothing else of ours."""
 
+from ..arguments.types import Columns
 from ..arguments.values import (
     Count,
     Size,
@@ -47,6 +48,7 @@ __all__ = [
     "Cell",
     "CellStage",
     "Cells",
+    "Columns",
     "Count",
     "DesignError",
     "Flags",

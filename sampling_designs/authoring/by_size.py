@@ -42,6 +42,7 @@ def lonely_units(cell: Ints, n: Ints, pi: Floats) -> Flags:
 
 
 def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Floats) -> Weighing:
+    """v = the sum over pairs of (pi_i pi_j / pi_ij - 1) (u_i - u_j)**2."""
     if (joint <= 0).any():
         raise DesignError("two selected units have a joint probability of 0. Mend the stage.")
     form = SecondMoment.differences(len(pi), i, j, pi[i] * pi[j] / joint - 1)
@@ -50,6 +51,7 @@ def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Float
 
 
 def hajek(cell: Ints, n: Ints, pi: Floats, why: str | None = HAJEK) -> Weighing:
+    """v = sum(c (u - sum(c u) / sum(c))**2), with c = (1 - pi) n / (n - 1). It is approximate."""
     return Weighing(1 / pi, SecondMoment.hajek(cell, n, pi), {"inclusion": pi}, why)
 
 
@@ -112,24 +114,31 @@ class Unequal(BySize):
         pi = cells.probabilities(self.needs("inclusion", "to read a sample"))
         if self.joint is None:
             return hajek(cells.cell, cells.n, pi)
-        matrix, at = np.array(self.joint), np.argsort(np.argsort(cells.position))
-        if len(matrix) != len(pi):
-            raise DesignError(
-                f"joint is {len(matrix)} by {len(matrix)}, but the table has {len(pi)} units. "
-                "Give one row and column a unit, in order of appearance."
-            )
-        problem = f"the diagonal of joint differs from {self.inclusion!r}"
-        remedy = "Put the units in their order of appearance, with inclusion on the diagonal."
-        if matrix.diagonal().any():  # some software leaves it at zero
-            cells.require(np.isclose(matrix[at, at], pi, 1e-4, 0), problem, remedy)
-        i, j = free_pairs(cells.cell, len(cells), pi)
-        joint = matrix[at[i], at[j]]
-        wrong = (joint <= 0) | (joint > np.minimum(pi[i], pi[j]) * (1 + 1e-6))
-        problem = "a joint probability is zero, or above the units' own"
-        cells.require(tally(i[wrong], len(pi)) == 0, problem, "Check the matrix and its order.")
+        i, j, joint = self._given_pairs(cells, pi)
         if (cells.counts == cells.n).all() and self.fixed_size:
             return yates_grundy(cells.cell, cells.n, pi, i, j, joint)
         # Yates and Grundy's diagonal needs all n units; Horvitz and Thompson's form does not.
         diagonal = np.where(lonely_units(cells.cell, cells.n, pi) & self.fixed_size, np.nan, 1 - pi)
         form = SecondMoment(diagonal, pairs=(i, j, 1 - pi[i] * pi[j] / joint))
         return Weighing(1 / pi, form, {"inclusion": pi}, "")
+
+    def _given_pairs(self, cells: Cells, pi: Floats) -> tuple[Ints, Ints, Floats]:
+        """Each pair of units that are not certain, with its entry in `joint`."""
+        matrix, at = np.array(self.joint), np.argsort(np.argsort(cells.position))
+        if len(matrix) != len(pi):
+            raise DesignError(
+                f"joint is {len(matrix)} by {len(matrix)}, but the table has {len(pi)} units. "
+                "Give one row and column a unit, in order of appearance."
+            )
+        if matrix.diagonal().any():  # some software leaves it at zero
+            cells.require(
+                np.isclose(matrix[at, at], pi, 1e-4, 0),
+                f"the diagonal of joint differs from {self.inclusion!r}",
+                "Put the units in their order of appearance, with inclusion on the diagonal.",
+            )
+        i, j = free_pairs(cells.cell, len(cells), pi)
+        joint = matrix[at[i], at[j]]
+        wrong = (joint <= 0) | (joint > np.minimum(pi[i], pi[j]) * (1 + 1e-6))
+        problem = "a joint probability is zero, or above the units' own"
+        cells.require(tally(i[wrong], len(pi)) == 0, problem, "Check the matrix and its order.")
+        return i, j, joint

@@ -22,6 +22,7 @@ from ..stage import Stage
 
 
 def known_population(cells: Cells) -> Floats:
+    """Each cell's N, for a `read` that cannot do without it."""
     if np.isnan(cells.population).any():
         raise DesignError(
             "it needs population= to read a sample: the number of units that each cell had, as a "

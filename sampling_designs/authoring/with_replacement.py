@@ -23,6 +23,8 @@ from ..stage import Stage
 
 @attrs.frozen
 class WithReplacement(Stage):
+    """n independent draws with the probabilities `shares`, or with equal ones."""
+
     draw_column: str | None = attrs.field(
         default=None, kw_only=True, alias="draw", validator=column_name
     )

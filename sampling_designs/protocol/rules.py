@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -22,7 +22,7 @@ from ..arguments.values import (
     plain,
     size_field,
 )
-from ..arrays import Floats, Ints, divide, ranges, starts_of, sums, tally
+from ..arrays import Codes, Floats, Ints, divide, ranges, starts_of, sums, tally
 from ..errors import DesignError
 from .cells import Cells
 from .sizes import by_cell
@@ -66,28 +66,41 @@ class SharedTotal(Rule):
         family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
         count = int(family.max()) + 1
         if cells.complete and not cells.provisional:
-            if self.total < len(cells):
-                raise DesignError(
-                    f"{self!r} cannot give each of the {len(cells):,} cells a unit. "
-                    "Raise the total, or merge strata."
-                )
-            if self.total > most.sum():
-                raise DesignError(
-                    f"{self!r} asks for more than the {most.sum():,.0f} units in the frame. "
-                    "Lower the total, or use sd.Census()."
-                )
+            self._refuse_impossible(len(cells), most.sum())
         least, most = self.bounds(cells, most)
         least[(sums(family, least, count) > self.total)[family]] = 1
         claims = self.claims(cells)
+        # A cell with no claim still takes its share of what the others cannot.
         claims = np.maximum(claims, 1e-12 * (claims.max() or 1) * cells.counts / cells.counts.max())
-        low, high = np.full(count, -80.0), np.full(count, 80.0)
-        claims /= claims.max()
-        for _ in range(64):
-            middle = (low + high) / 2
-            exact = (np.exp(middle)[family] * claims).clip(least, most)
-            over = sums(family, exact, count) > self.total
-            low, high = np.where(over, low, middle), np.where(over, middle, high)
+        exact = _in_proportion(
+            claims / claims.max(), (least, most), Codes(family, count), self.total
+        )
         return np.minimum(_largest_remainders(exact, family, count, self.total), most)
+
+    def _refuse_impossible(self, cells: int, units: float) -> None:
+        if self.total < cells:
+            raise DesignError(
+                f"{self!r} cannot give each of the {cells:,} cells a unit. "
+                "Raise the total, or merge strata."
+            )
+        if self.total > units:
+            raise DesignError(
+                f"{self!r} asks for more than the {units:,.0f} units in the frame. "
+                "Lower the total, or use sd.Census()."
+            )
+
+
+def _in_proportion(
+    claims: Floats, bounds: tuple[Floats, Floats], sample: Codes, total: int
+) -> Floats:
+    """clip(k * claims), with each sample's k found by bisection so that they add up to `total`."""
+    low, high = np.full(sample.size, -80.0), np.full(sample.size, 80.0)
+    for _ in range(64):
+        log_k = (low + high) / 2
+        sizes: Floats = (np.exp(log_k)[sample.codes] * claims).clip(*bounds)
+        over = sums(sample.codes, sizes, sample.size) > total
+        low, high = np.where(over, low, log_k), np.where(over, log_k, high)
+    return sizes
 
 
 def _largest_remainders(exact: Floats, family: Ints, count: int, total: int) -> Floats:
@@ -160,10 +173,14 @@ class Allocation(SharedTotal):
 
     size: Size | None = size_field()
     power: float = attrs.field(default=1, kw_only=True, converter=plain)
-    spread: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
-    cost: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
-    minimum: Any = attrs.field(default=2, kw_only=True, converter=as_mapping)
-    maximum: Any = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    spread: float | str | Keyed | None = attrs.field(
+        default=None, kw_only=True, converter=as_mapping
+    )
+    cost: float | str | Keyed | None = attrs.field(default=None, kw_only=True, converter=as_mapping)
+    minimum: float | str | Keyed | None = attrs.field(default=2, kw_only=True, converter=as_mapping)
+    maximum: float | str | Keyed | None = attrs.field(
+        default=None, kw_only=True, converter=as_mapping
+    )
     __repr__ = expression
 
     def __attrs_post_init__(self) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from collections.abc import Sequence
+from typing import Literal, Self
 
 import attrs
 import numpy as np
@@ -45,8 +46,10 @@ class PPSWR(WithReplacement):
     """
 
     size: Size | None = size_field()
-    method: str = attrs.field(default="cumulative", kw_only=True)
-    numbers: Any = attrs.field(default=None, kw_only=True, converter=plain)
+    method: Literal["cumulative", "lahiri"] = attrs.field(default="cumulative", kw_only=True)
+    numbers: Sequence[float] | Sequence[Sequence[float]] | None = attrs.field(
+        default=None, kw_only=True, converter=plain
+    )
     probability: str | None = column_field()
 
     def __attrs_post_init__(self) -> None:

@@ -10,9 +10,9 @@ where Q is the group's total p.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations, product
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import attrs
 import numpy as np
@@ -60,7 +60,7 @@ class RHC(Stage):
     """
 
     size: Size | None = size_field()
-    groups: Any = attrs.field(default=None, kw_only=True, converter=plain)
+    groups: Sequence[int] | None = attrs.field(default=None, kw_only=True, converter=plain)
     probability: str | None = column_field()
     group_probability: str | None = column_field()
     any_row_order: ClassVar[bool] = True

@@ -9,7 +9,7 @@ No unbiased variance estimator exists, so it uses successive differences:
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -18,6 +18,7 @@ from ..authoring import (
     BySize,
     Cell,
     Cells,
+    Columns,
     Floats,
     Ints,
     Picks,
@@ -65,7 +66,7 @@ class Systematic(BySize):
     'approximate'
     """
 
-    order: Any = columns_field()
+    order: Columns = columns_field()
     approximation: ClassVar[str] = "successive differences stand in for an unbiased estimator"
     any_row_order: ClassVar[bool] = True  # it sorts the units itself
 

@@ -5,8 +5,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from support import refused
-from test_remedies_drawing import (
+from remedies import (
     ANSWERS,
     Case,
     F,
@@ -21,6 +20,7 @@ from test_remedies_drawing import (
     mend,
     rows,
 )
+from support import refused
 
 import sampling_designs as sd
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from test_remedies_drawing import (
+from remedies import (
     ANSWERS,
     Case,
     F,

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 import pytest
+from remedies import Case, F, P, draw, following, mend, rows
 from support import python
-from test_remedies_drawing import Case, F, P, draw, following, mend, rows
 
 import sampling_designs as sd
 

@@ -1,29 +1,16 @@
-"""Quantiles, contrasts, calibration and replicate weights, against R survey 4.1-1 and formulas."""
+"""Quantiles, contrasts and smooth functions, against R survey 4.1-1 and formulas."""
 
 import math
 import pickle
 
 import numpy as np
 import pytest
-from oracle import dense
 from scipy import stats
-from support import close, from_r, nested_frame, quietly, real, refused, warned
+from support import close, from_r, real, refused, warned
 
 import sampling_designs as sd
 
 SAMPLES = ["strat", "clus1", "clus2"]
-MARGINS = {"stype": {"E": 4421, "H": 755, "M": 1018}, "sch.wide": {"No": 1072, "Yes": 5122}}
-FOUR_STEP = (
-    sd.RHC(8, unit="block", size=sd.Sum("population"))
-    >> sd.SRSWOR(6, unit="block")
-    >> sd.RHC(6, unit="village", size="population")
-    >> sd.SRSWOR(4, unit="village")
-)
-
-
-@pytest.fixture
-def sample(villages):
-    return (sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).draw(villages, rng=1)
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -58,72 +45,6 @@ def test_smooth_functions_intervals_and_design_effects(api, name):
     assert (mean.deff, mean.df, sample.mean("api00", by="stype")["H"].df) == close(
         from_r(f"{name} deff and df")
     )
-
-
-@pytest.mark.parametrize("method", ["raking", "logit", "linear"])
-def test_calibration(api, method):
-    bounds = None if method == "raking" else (0.585, 1.2)
-    sample = api["apiclus1"].calibrate(MARGINS, method=method, bounds=bounds)
-    mean, totals = sample.mean("api00"), sample.total("api00", by="awards").values()
-    assert (mean.value, mean.se) == close(from_r(f"{method} mean"), 1e-8)
-    assert [e.value for e in totals] + [e.se for e in totals] == close(
-        from_r(f"{method} domain totals"), 1e-8
-    )
-
-
-def test_rake(api):
-    mean = api["apiclus1"].rake(MARGINS).mean("api00")
-    assert (mean.value, mean.se) == close(from_r("rake() mean"), 1e-8)
-
-
-def test_calibrated_totals_have_no_variance_and_domains_add_up(villages):
-    counts = {"hills": 208, "plain": 302}
-    sample = FOUR_STEP.draw(villages, rng=2).calibrate({"zone": counts, "population": 80_000})
-    assert sample.total("population").value == close(80_000)
-    assert sample.total("population").se < 1e-6
-    assert [e.se < 1e-9 for e in sample.total(np.ones(len(sample)), by="zone").values()] == [
-        True,
-        True,
-    ]
-    table = sample.total("area", by="responded")
-    assert table.covariance.sum() == close(sample.total("area").variance)
-    assert table[True].variance == close(sample.total("area", where="responded").variance)
-    many = sample.total("area", by="block")  # more domains than totals takes another route
-    assert [e.variance for e in many.values()] == close(
-        [sample.total("area", where={"block": b}).variance for b in many]
-    )
-    assert sum(table[True].components) == close(table[True].variance)
-    assert sample.total("area").kind == "linearized"
-
-
-@pytest.mark.parametrize(
-    ("totals", "options", "message"),
-    [
-        ({"zone": {"hills": 1, "plain": 2, "coast": 3}}, {}, "empty in the sample: 'coast'.*Merge"),
-        ({"zone": {"hills": 1}}, {}, "no positive count.*'plain'"),
-        (
-            {"zone": {"hills": 200, "plain": 310}, "responded": {True: 300, False: 200}},
-            {},
-            "inconsistent.*500.*510",
-        ),
-        ({"area": 5e4, "twice": 1e5}, {}, "collinear in the sample: area; twice"),
-        ({"area": 5e5}, {"bounds": (0.5, 2)}, "did not converge; area is still"),
-        ({"area": -1.0}, {"method": "raking"}, "did not converge"),
-        ({"area": 5e4}, {"method": "logit"}, "bounds must be"),
-        ({"gaps": 5e4}, {}, "'gaps' is missing"),
-    ],
-)
-def test_calibration_errors(villages, totals, options, message):
-    frame = villages | {"twice": 2 * villages["area"], "gaps": np.full(510, np.nan)}
-    with refused(message):
-        sd.SRSWOR(50).draw(frame, rng=1).calibrate(totals, **options)
-
-
-def test_a_calibrated_sample_is_final(sample):
-    calibrated = sample.calibrate({}, population=510)
-    assert calibrated.weights.sum() == close(510)
-    with refused("calibrate once, last"):
-        calibrated.subsample(sd.SRSWOR(2))
 
 
 def test_several_variables_and_several_columns(sample):
@@ -197,62 +118,6 @@ def test_estimates_pickle_without_the_rows(sample):
 def replicate_form(sample, replicates):
     shifts = replicates.weights / sample.weights[:, None] - 1
     return replicates.scale * shifts @ shifts.T
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_fay_replicates_reproduce_the_dense_form(seed):
-    designs = [
-        sd.SRSWOR(3, unit="a") >> sd.PPSWR(2, unit="b", size="b_size") >> sd.Poisson(2, unit="c"),
-        sd.RHC(4, unit="a", size="a_size")
-        >> sd.SRSWOR(3, unit="a")
-        >> sd.RHC(3, unit="b", size="b_size"),
-        sd.SRSWOR(3, unit="a") >> sd.SRSWOR(5, unit="b", pooled=True),
-    ]
-    sample = designs[seed % 3].draw(nested_frame(9, 5, 3), rng=seed)
-    values, vectors = np.linalg.eigh(dense(sample, sample["y"])[3])
-    with quietly():
-        replicates = sample.replicate_weights()
-    assert replicates.exact == (values.min() > -1e-9)
-    assert replicates.weights.min() > 0
-    if replicates.exact:
-        assert replicate_form(sample, replicates) == pytest.approx(
-            vectors * values @ vectors.T, abs=1e-9
-        )
-    else:  # what was added must be positive semidefinite
-        assert (
-            np.linalg.eigvalsh(
-                replicate_form(sample, replicates) - vectors * values @ vectors.T
-            ).min()
-            > -1e-9
-        )
-
-
-def test_a_form_that_is_not_positive_says_so():
-    design = sd.RHC(3, population=4, probability="p", group_probability="Q") >> sd.SRSWOR()
-    with warned("not positive semidefinite.*set to zero"):
-        assert not design.observe({"p": [0.45] * 2, "Q": [0.45] * 2}).replicate_weights().exact
-
-
-@pytest.mark.parametrize(
-    "stage", [sd.Sampford(9, size="area"), sd.Pareto(9, size="area"), sd.Systematic(9)], ids=repr
-)
-def test_replicates_for_other_forms(villages, stage):
-    sample = stage.draw(villages, rng=1)
-    u = sample.weights * sample["population"]
-    assert u @ replicate_form(sample, sample.replicate_weights()) @ u == close(
-        sample.total("population").variance
-    )
-
-
-def test_the_bootstrap_and_recalibration(sample):
-    replicates = sample.replicate_weights("bootstrap", 4000, rng=1)
-    u = sample.weights * sample["area"]
-    assert u @ replicate_form(sample, replicates) @ u == pytest.approx(
-        sample.total("area").variance, rel=0.07
-    )
-    assert len(replicates.to_polars()["rep_4000"]) == 48
-    calibrated = sample.calibrate({"population": 80_000}, population=510).replicate_weights()
-    assert sample["population"] @ calibrated.weights == close(80_000)
 
 
 @pytest.mark.parametrize("file", ["apipop", "swiss_municipalities"])

@@ -1,0 +1,81 @@
+"""Calibration, against R survey 4.1-1 and formulas."""
+
+import numpy as np
+import pytest
+from support import close, from_r, refused
+
+import sampling_designs as sd
+
+MARGINS = {"stype": {"E": 4421, "H": 755, "M": 1018}, "sch.wide": {"No": 1072, "Yes": 5122}}
+FOUR_STEP = (
+    sd.RHC(8, unit="block", size=sd.Sum("population"))
+    >> sd.SRSWOR(6, unit="block")
+    >> sd.RHC(6, unit="village", size="population")
+    >> sd.SRSWOR(4, unit="village")
+)
+
+
+@pytest.mark.parametrize("method", ["raking", "logit", "linear"])
+def test_calibration(api, method):
+    bounds = None if method == "raking" else (0.585, 1.2)
+    sample = api["apiclus1"].calibrate(MARGINS, method=method, bounds=bounds)
+    mean, totals = sample.mean("api00"), sample.total("api00", by="awards").values()
+    assert (mean.value, mean.se) == close(from_r(f"{method} mean"), 1e-8)
+    assert [e.value for e in totals] + [e.se for e in totals] == close(
+        from_r(f"{method} domain totals"), 1e-8
+    )
+
+
+def test_rake(api):
+    mean = api["apiclus1"].rake(MARGINS).mean("api00")
+    assert (mean.value, mean.se) == close(from_r("rake() mean"), 1e-8)
+
+
+def test_calibrated_totals_have_no_variance_and_domains_add_up(villages):
+    counts = {"hills": 208, "plain": 302}
+    sample = FOUR_STEP.draw(villages, rng=2).calibrate({"zone": counts, "population": 80_000})
+    assert sample.total("population").value == close(80_000)
+    assert sample.total("population").se < 1e-6
+    assert [e.se < 1e-9 for e in sample.total(np.ones(len(sample)), by="zone").values()] == [
+        True,
+        True,
+    ]
+    table = sample.total("area", by="responded")
+    assert table.covariance.sum() == close(sample.total("area").variance)
+    assert table[True].variance == close(sample.total("area", where="responded").variance)
+    many = sample.total("area", by="block")  # more domains than totals takes another route
+    assert [e.variance for e in many.values()] == close(
+        [sample.total("area", where={"block": b}).variance for b in many]
+    )
+    assert sum(table[True].components) == close(table[True].variance)
+    assert sample.total("area").kind == "linearized"
+
+
+@pytest.mark.parametrize(
+    ("totals", "options", "message"),
+    [
+        ({"zone": {"hills": 1, "plain": 2, "coast": 3}}, {}, "empty in the sample: 'coast'.*Merge"),
+        ({"zone": {"hills": 1}}, {}, "no positive count.*'plain'"),
+        (
+            {"zone": {"hills": 200, "plain": 310}, "responded": {True: 300, False: 200}},
+            {},
+            "inconsistent.*500.*510",
+        ),
+        ({"area": 5e4, "twice": 1e5}, {}, "collinear in the sample: area; twice"),
+        ({"area": 5e5}, {"bounds": (0.5, 2)}, "did not converge; area is still"),
+        ({"area": -1.0}, {"method": "raking"}, "did not converge"),
+        ({"area": 5e4}, {"method": "logit"}, "bounds must be"),
+        ({"gaps": 5e4}, {}, "'gaps' is missing"),
+    ],
+)
+def test_calibration_errors(villages, totals, options, message):
+    frame = villages | {"twice": 2 * villages["area"], "gaps": np.full(510, np.nan)}
+    with refused(message):
+        sd.SRSWOR(50).draw(frame, rng=1).calibrate(totals, **options)
+
+
+def test_a_calibrated_sample_is_final(sample):
+    calibrated = sample.calibrate({}, population=510)
+    assert calibrated.weights.sum() == close(510)
+    with refused("calibrate once, last"):
+        calibrated.subsample(sd.SRSWOR(2))

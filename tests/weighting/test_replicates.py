@@ -1,0 +1,64 @@
+"""Replicate weights, against the dense form."""
+
+import numpy as np
+import pytest
+from oracle import dense
+from support import close, nested_frame, quietly, warned
+
+import sampling_designs as sd
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_fay_replicates_reproduce_the_dense_form(seed):
+    designs = [
+        sd.SRSWOR(3, unit="a") >> sd.PPSWR(2, unit="b", size="b_size") >> sd.Poisson(2, unit="c"),
+        sd.RHC(4, unit="a", size="a_size")
+        >> sd.SRSWOR(3, unit="a")
+        >> sd.RHC(3, unit="b", size="b_size"),
+        sd.SRSWOR(3, unit="a") >> sd.SRSWOR(5, unit="b", pooled=True),
+    ]
+    sample = designs[seed % 3].draw(nested_frame(9, 5, 3), rng=seed)
+    values, vectors = np.linalg.eigh(dense(sample, sample["y"])[3])
+    with quietly():
+        replicates = sample.replicate_weights()
+    assert replicates.exact == (values.min() > -1e-9)
+    assert replicates.weights.min() > 0
+    if replicates.exact:
+        assert replicate_form(sample, replicates) == pytest.approx(
+            vectors * values @ vectors.T, abs=1e-9
+        )
+    else:  # what was added must be positive semidefinite
+        assert (
+            np.linalg.eigvalsh(
+                replicate_form(sample, replicates) - vectors * values @ vectors.T
+            ).min()
+            > -1e-9
+        )
+
+
+def test_a_form_that_is_not_positive_says_so():
+    design = sd.RHC(3, population=4, probability="p", group_probability="Q") >> sd.SRSWOR()
+    with warned("not positive semidefinite.*set to zero"):
+        assert not design.observe({"p": [0.45] * 2, "Q": [0.45] * 2}).replicate_weights().exact
+
+
+@pytest.mark.parametrize(
+    "stage", [sd.Sampford(9, size="area"), sd.Pareto(9, size="area"), sd.Systematic(9)], ids=repr
+)
+def test_replicates_for_other_forms(villages, stage):
+    sample = stage.draw(villages, rng=1)
+    u = sample.weights * sample["population"]
+    assert u @ replicate_form(sample, sample.replicate_weights()) @ u == close(
+        sample.total("population").variance
+    )
+
+
+def test_the_bootstrap_and_recalibration(sample):
+    replicates = sample.replicate_weights("bootstrap", 4000, rng=1)
+    u = sample.weights * sample["area"]
+    assert u @ replicate_form(sample, replicates) @ u == pytest.approx(
+        sample.total("area").variance, rel=0.07
+    )
+    assert len(replicates.to_polars()["rep_4000"]) == 48
+    calibrated = sample.calibrate({"population": 80_000}, population=510).replicate_weights()
+    assert sample["population"] @ calibrated.weights == close(80_000)
