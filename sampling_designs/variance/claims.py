@@ -13,10 +13,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arguments.types import Variance
-from ..arrays import firsts
+from ..arrays import Flags, tally
 from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
-from ..selection.record import Record, unshielded
+from ..selection.record import Record, Selection, unshielded
 from ..tables.table import Table
 
 ULTIMATE_CLUSTER = "it treats the first-stage units as drawn with replacement"
@@ -118,38 +118,57 @@ def _assumed_by(place: Place) -> Iterator[str]:
 
 
 def risks(record: Record, variance: Variance = "unbiased") -> list[Risk]:
+    """The stages that have a lonely unit, or that could have had one in another sample."""
     found = []
     for place, selection in record.done:
-        if selection.at_risk is not None and variance == "unbiased":
-            found.append(Risk(place, selection.at_risk))
-            continue
-        if selection.lonely is None or (variance != "unbiased" and place.layer):
-            continue
-        unit = selection.lift(np.arange(len(selection.cell)), -1)
-        emptied = selection.lonely & (
-            firsts(unit % (len(selection.cell) + 1), len(selection.cell) + 1)[:-1] == len(unit)
-        )
-        if emptied.any() and not any(record.layout[k].stage.replace for k in place.within):
-            found.append(Risk(place, Table({}, 1)))
-        elif (rows := unshielded(record.done, place, selection)) is not None:
-            rows = np.flatnonzero(rows)
-            table = record.table.take(rows[np.unique(unit[rows], return_index=True)[1]])
-            found.append(Risk(place, table.only(n for n in place.cell_columns if n in table)))
+        cells = _cells_at_risk(record, place, selection, variance)
+        if cells is not None:
+            found.append(Risk(place, cells))
     return found
+
+
+def _cells_at_risk(
+    record: Record, place: Place, selection: Selection, variance: Variance
+) -> Table | None:
+    if selection.at_risk is not None and variance == "unbiased":
+        return selection.at_risk
+    if selection.lonely is None or (variance != "unbiased" and place.layer):
+        return None
+    inside_a_hit = any(record.layout[k].stage.replace for k in place.within)
+    if not inside_a_hit and (selection.lonely & _emptied(selection)).any():
+        return Table({}, 1)  # no row is left to give the cell's labels
+    rows = unshielded(record.done, place, selection)
+    return None if rows is None else _cell_labels(record, place, selection, rows)
+
+
+def _emptied(selection: Selection) -> Flags:
+    """The units that later stages left without rows."""
+    return np.equal(tally(*selection.units())[: len(selection.cell)], 0)
+
+
+def _cell_labels(record: Record, place: Place, selection: Selection, rows: Flags) -> Table:
+    """The labels of the cell of each unit that holds one of these rows."""
+    found = np.flatnonzero(rows)
+    _, first = np.unique(selection.units().codes[found], return_index=True)
+    table = record.table.take(found[first])
+    return table.only(name for name in place.cell_columns if name in table)
 
 
 def merged_notes(notes: Iterable[str]) -> list[str]:
     """The notes, with those that say the same of several stages made one."""
-    titles: dict[str, list[str]] = {}
+    titles: dict[str, list[str]] = {}  # of the stages that each text is said of
     for note in dict.fromkeys(notes):
         title, _, text = note.partition("): ")
-        own = title.startswith("Stage ") and text and ":" not in title
-        titles.setdefault(text if own else note, []).extend([f"{title})"] if own else [])
-    return [
-        text
-        if not each
-        else f"{each[0]}: {text}"
-        if len(each) == 1
-        else f"Stages {', '.join(title.removeprefix('Stage ') for title in each)}: {text}"
-        for text, each in titles.items()
-    ]
+        if title.startswith("Stage ") and text and ":" not in title:
+            titles.setdefault(text, []).append(f"{title})")
+        else:
+            titles.setdefault(note, [])
+    return [_said_of(stages, text) for text, stages in titles.items()]
+
+
+def _said_of(titles: list[str], text: str) -> str:
+    if not titles:
+        return text
+    if len(titles) == 1:
+        return f"{titles[0]}: {text}"
+    return f"Stages {', '.join(title.removeprefix('Stage ') for title in titles)}: {text}"

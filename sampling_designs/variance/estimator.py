@@ -2,69 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, starts_of
-from ..protocol.second_moment import SecondMoment, joined, scaled
+from ..arrays import Codes, Flags, Floats, Ints
 from ..selection.layout import Place
 from ..selection.record import Selection, unshielded
-from .lonely import Done, lonely_cells, multiples, repair
+from .layers import Layer, layers_of
+from .lonely import Done, apply_rule, lonely_cells, multiples
 from .partitions import Lattice, Partition
 from .quadratic import Quadratic
 from .recursion import Level, Link, accumulate, share
 from .scores import Score, combination
 from .sparse import dense_gram, side_by_side
-from .terms import Blocks, Matrix, Term, merged, negated, product
+from .terms import Blocks, Matrix, merged, negated, product
 
 _TRIAL_ROWS = 8_000
 
 
-class _Layer:
-    """Steps on different rows, joined into one. Rows that none acts on pass through."""
+class Repair(NamedTuple):
+    """A stage whose `lonely=` rule was used."""
 
-    def __init__(self, done: Done, rows: int, earlier: _Layer | None) -> None:
-        self.done, steps = done, [selection for _, selection in done]
-        self.unit, self.form = steps[0].unit, steps[0].form
-        self.cell, self.cell_starts = Codes(steps[0].cell, len(steps[0].n)), np.zeros(1, np.intp)
-        if len(steps) == 1 and (self.unit is None or self.unit.min() >= 0):
-            return
-        # Passing rows keep their earlier units, so that the layers still nest.
-        passing = Codes(np.zeros(rows, np.intp), 1) if earlier is None else earlier.units(rows)
-        cells = [selection.cell for selection in steps] + [np.arange(passing.size)]
-        counts = [len(selection.n) for selection in steps] + [passing.size]
-        offsets = starts_of(np.array([len(cell) for cell in cells]))
-        self.unit = passing.codes + offsets[-1]
-        for selection, offset in zip(steps, offsets, strict=False):
-            unit = np.arange(rows) if selection.unit is None else selection.unit
-            np.add(unit, offset, out=self.unit, where=unit >= 0)
-        self.cell_starts = starts_of(np.array(counts))
-        shifted = [cell + start for cell, start in zip(cells, self.cell_starts, strict=True)]
-        self.cell = Codes(np.concatenate(shifted), sum(counts))
-        self.form = joined([*(s.form for s in steps), SecondMoment(np.zeros(passing.size))], counts)
-
-    def link(self, level: Level, start: int, cells: Flags) -> Link:
-        """The form in some cells of the step whose cells begin at `start`."""
-        factor = np.zeros(self.cell.size)
-        factor[start : start + len(cells)] = cells
-        return Link(level.lifted(scaled(self.form, self.cell.codes, factor)), level.cells)
-
-    def units(self, rows: int) -> Codes:
-        return Codes(np.arange(rows) if self.unit is None else self.unit, len(self.cell.codes))
+    place: Place
+    selection: Selection
+    averaged: bool  # whether the rule is "average"
+    form: Form  # what the rule adds, before `multiples` scales it for a domain
 
 
-def _accumulated(
-    lattice: Lattice, layers: Sequence[_Layer], rows: Ints | None = None
-) -> tuple[list[tuple[_Layer, Level]], list[Matrix]]:
-    """Each layer with its level, and the accumulated forms; on `rows` alone if given."""
-    pairs: list[tuple[_Layer, Level]] = []
+class _Split(NamedTuple):
+    """A form with zeros between the domains that `codes` gives."""
+
+    codes: Ints
+    quadratic: Quadratic
+    partition: Partition
+    ids: Ints  # the domain of each group of the partition
+
+
+def _recursion(
+    lattice: Lattice, layers: Sequence[Layer], rows: Ints | None = None
+) -> tuple[list[Level], list[Matrix]]:
+    """Each layer's level, and 1 - M_1 * ... * M_s for s = 0 to S; on `rows` alone if given."""
+    levels: list[Level] = []
     for layer in layers[::-1]:  # finest first, so that each partition is built on the one below
-        unit = layer.unit if rows is None else rows if layer.unit is None else layer.unit[rows]
-        pairs.insert(0, (layer, Level(lattice, unit, layer.cell)))
-    return pairs, accumulate(lattice, (Link(v.lifted(la.form), v.cells) for la, v in pairs))
+        unit = layer.unit
+        if rows is not None:
+            unit = rows if unit is None else unit[rows]
+        levels.insert(0, Level(lattice, unit, layer.cell))
+    links = (
+        Link(level.lifted(layer.form), level.cells)
+        for layer, level in zip(layers, levels, strict=True)
+    )
+    return levels, accumulate(lattice, links)
+
+
+def _refuse_early(layers: Sequence[Layer], rows: int) -> None:
+    """Try a long chain on a few rows, so that one with too many crossings is refused soon.
+
+    Some rows cannot cross in more ways than all do, so this never refuses wrongly.
+    """
+    if len(layers) > 7 and rows > 2 * _TRIAL_ROWS:
+        _recursion(Lattice(_TRIAL_ROWS), layers, np.linspace(0, rows - 1, _TRIAL_ROWS, dtype=int))
 
 
 class Form:
@@ -72,7 +73,7 @@ class Form:
 
     def __init__(self, lattice: Lattice, matrix: Matrix) -> None:
         self.lattice, self.matrix = lattice, matrix
-        self._split: tuple[Ints, Quadratic, Partition, Ints] | None = None
+        self._split: _Split | None = None
 
     @cached_property
     def quadratic(self) -> Quadratic:
@@ -83,20 +84,21 @@ class Form:
         if domains is None:
             return self.quadratic(u, None, v)
         split = self._split
-        if split is None or split[0] is not domains.codes:
-            split = self._split = domains.codes, *by_domain(self.lattice, self.matrix, domains)
-        _, quadratic, partition, ids = split
+        if split is None or split.codes is not domains.codes:
+            split = self._split = _Split(
+                domains.codes, *by_domain(self.lattice, self.matrix, domains)
+            )
         out = np.zeros(domains.size)
-        out[ids] = quadratic(u, partition, v)
+        out[split.ids] = split.quadratic(u, split.partition, v)
         return out
 
     def gram(self, variables: Sequence[Floats], domains: Codes | None) -> Floats:
         """The form between every variable in every domain, ordered by variable first."""
-
         out = dense_gram(self.lattice.rows, self.matrix, side_by_side(variables, domains))
         # Entries within a domain can be had centred, with all their digits.
         if len(variables) <= 20:
-            at = np.arange(size := len(out) // len(variables))
+            size = len(out) // len(variables)
+            at = np.arange(size)
             for a, b in combinations_with_replacement(range(len(variables)), 2):
                 entry = self(variables[a], domains, variables[b])
                 out[a * size + at, b * size + at] = out[b * size + at, a * size + at] = entry
@@ -104,53 +106,67 @@ class Form:
 
 
 class Estimator(Form):
-    """The variance form of some consecutive steps, on a record with at least one row.
+    """The variance form of some consecutive stages, on a record with at least one row.
 
     Attributes:
-        unknown: for a step with lonely units, the rows whose variance it leaves unknown.
-        repairs: the steps whose `lonely=` rule was used, with what it adds.
+        unknown: for a stage with lonely units, the rows whose variance it leaves unknown.
+        repairs: the stages whose `lonely=` rule was used, with what it adds.
     """
 
     def __init__(self, done: Done, rows: int) -> None:
-        lattice, layers = Lattice(rows), list[_Layer]()
+        lattice = Lattice(rows)
+        layers = layers_of(done, rows)
+        _refuse_early(layers, rows)
+        levels, forms = _recursion(lattice, layers)
+        super().__init__(lattice, forms[-1])
+
         self.unknown: dict[int, Flags] = {}
-        self.repairs: list[tuple[Place, Selection, bool, Form]] = []
-        for depth in sorted({place.layer for place, _ in done}):
-            steps = [(place, selection) for place, selection in done if place.layer == depth]
-            layers.append(_Layer(steps, rows, layers[-1] if layers else None))
-        if len(layers) > 7 and rows > 2 * _TRIAL_ROWS:
-            # Some rows cannot cross in more ways than all do, so this refuses rightly, and soon.
-            _accumulated(
-                Lattice(_TRIAL_ROWS), layers, np.linspace(0, rows - 1, _TRIAL_ROWS, dtype=int)
-            )
-        pairs, forms = _accumulated(lattice, layers)
-        base, added = forms[-1], list[Term]()
-        for (layer, level), earlier in zip(pairs, forms, strict=False):
-            for (place, selection), start in zip(layer.done, layer.cell_starts, strict=False):
-                if (needed := unshielded(done, place, selection)) is None:
-                    continue
-                fix = repair(lattice, done, place, selection)
-                times = (
-                    np.nan
-                    if fix is None
-                    else multiples(selection, fix.averaged, Score(np.zeros(rows)))[0]
-                )
-                if fix is None or (np.isnan(times) and selection.replicate is None):
-                    self.unknown[place.number] = needed
-                    continue
-                if fix.hopeless is not None:
-                    self.unknown[place.number] = needed & fix.hopeless
-                alone = lonely_cells(selection)
-                stand_in, others = (
-                    share(lattice, layer.link(level, int(start), x), earlier)
-                    for x in (alone, ~alone)
-                )
-                terms = others if fix.averaged else fix.terms
-                base = merged([*base, *negated(stand_in)])
-                added += [term._replace(value=times * term.value) for term in terms]
-                self.repairs.append((place, selection, fix.averaged, Form(lattice, terms)))
-        super().__init__(lattice, merged([*base, *added]) if added else base)
-        self._base = Form(lattice, base)
+        self.repairs: list[Repair] = []
+        self._base = Form(lattice, self.matrix)  # all that needs no repair
+        added: Matrix = []
+        for layer, level, earlier in zip(layers, levels, forms, strict=False):
+            for place, selection in layer.done:
+                in_cells = partial(self._part_in_cells, layer, level, earlier, place.number)
+                added += self._repair(done, place, selection, in_cells)
+        self.matrix = merged([*self._base.matrix, *added]) if added else self._base.matrix
+
+    def _part_in_cells(
+        self, layer: Layer, level: Level, earlier: Matrix, number: int, cells: Flags
+    ) -> Matrix:
+        """M_1 * ... * M_(s-1) * (1 - M_s), in some cells of stage s."""
+        return share(self.lattice, layer.link(level, number, cells), earlier)
+
+    def _repair(
+        self, done: Done, place: Place, selection: Selection, in_cells: Callable[[Flags], Matrix]
+    ) -> Matrix:
+        """Take a stage's lonely cells out of the base form, and return what its rule adds.
+
+        If it has no rule that works, the rows of those cells are noted as `unknown` instead.
+        """
+        needed = unshielded(done, place, selection)
+        if needed is None:
+            return []
+        replacement = apply_rule(self.lattice, done, place, selection)
+        if replacement is None:
+            self.unknown[place.number] = needed
+            return []
+        whole_sample = Score(np.zeros(len(needed)))
+        times = multiples(selection, replacement.averaged, whole_sample)[0]
+        if np.isnan(times) and selection.replicate is None:  # no other cell to average
+            self.unknown[place.number] = needed
+            return []
+        if replacement.hopeless is not None:
+            self.unknown[place.number] = needed & replacement.hopeless
+
+        lonely = lonely_cells(selection)
+        stand_in = in_cells(lonely)
+        other_cells = in_cells(~lonely)
+        terms = other_cells if replacement.averaged else replacement.terms
+        self._base = Form(self.lattice, merged([*self._base.matrix, *negated(stand_in)]))
+        self.repairs.append(
+            Repair(place, selection, replacement.averaged, Form(self.lattice, terms))
+        )
+        return [term._replace(value=times * term.value) for term in terms]
 
     def variance(self, weights: Floats, score: Score) -> Floats:
         """As when called, but with each repair counted only for the domains that need it."""

@@ -1,14 +1,19 @@
-"""Cells with one sampled unit out of several, which have no variance estimator."""
+"""Cells with one sampled unit out of several, which have no variance estimator.
+
+A stage's `lonely=` names one of four approximate rules, each a function here: `certainty`,
+`average`, `center` and `collapse`. In their formulas u is a unit's weighted total, and c is a
+lonely unit's share left unsampled, times the share of its variance that earlier stages let through.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..arguments.types import LONELY
-from ..arrays import Codes, Flags, Floats, combine, divide, firsts, spread, sums, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, let_through
@@ -17,53 +22,125 @@ from .recursion import Level
 from .scores import Score
 from .terms import Matrix
 
-Done = Sequence[tuple[Place, Selection]]
+Done: TypeAlias = Sequence[tuple[Place, Selection]]
 
 
-class Repair(NamedTuple):
-    """The lonely cells' stand-in forms are taken out, and one of these takes their place."""
+class Replacement(NamedTuple):
+    """What a rule puts in the variance, in place of the lonely cells' stand-in forms."""
 
     averaged: bool  # a multiple of the other cells' variance
     terms: Matrix  # or else these
     hopeless: Flags | None = None  # in a batch, the rows of samples with nothing to compare
 
 
-def repair(lattice: Lattice, done: Done, place: Place, selection: Selection) -> Repair | None:
+def apply_rule(
+    lattice: Lattice, done: Done, place: Place, selection: Selection
+) -> Replacement | None:
     """What the stage's `lonely=` rule adds to the variance; None if it has none that works."""
-    rule, lonely, cells = place.stage.lonely, selection.lonely, len(selection.n)
-    if rule is None or lonely is None:
+    rule = place.stage.lonely
+    if rule is None or selection.lonely is None:
         return None
-    if rule in ("certainty", "average"):
-        return Repair(rule == "average", [])
-    family = np.zeros(cells, np.intp) if selection.replicate is None else selection.replicate
-    size = int(family.max()) + 1
-    count = sums(family, lonely_cells(selection), size)
+    if rule == "certainty":
+        return certainty()
+    if rule == "average":
+        return average()
+    c = _unsampled_share(done, place, selection)
+    if rule == "center":
+        return center(lattice, selection, c)
+    return collapse(lattice, selection, c)
 
-    # Each lonely unit adds c * (u - the mean of its comparison group)**2.
-    together = (count > 1) & (rule == "collapse")
-    n = np.where(together, count, sums(family, selection.n, size))
-    hopeless = (count > 0) & (n < 2)
-    if hopeless[count > 0].all():
-        return None
-    group = family[selection.cell]
+
+def certainty() -> Replacement:
+    """v = 0: a lonely unit adds nothing at its own stage."""
+    return Replacement(averaged=False, terms=[])
+
+
+def average() -> Replacement:
+    """v = L / (H - L) * (the variance of the other cells), where L of the H cells are lonely.
+
+    L and H depend on the domain, so `multiples` supplies the factor.
+    """
+    return Replacement(averaged=True, terms=[])
+
+
+def center(lattice: Lattice, selection: Selection, c: Floats) -> Replacement | None:
+    """v = sum(c * (u - m)**2) over the lonely units, with m the mean of all the stage's units."""
+    sample = _sample_of_cells(selection)
+    n = sums(sample.codes, selection.n, sample.size)
+    return _about_mean(lattice, selection, c, np.ones(len(c)), n)
+
+
+def collapse(lattice: Lattice, selection: Selection, c: Floats) -> Replacement | None:
+    """v = L / (L - 1) * sum(c * (u - m)**2) over the L lonely units, with m their own mean.
+
+    With L = 1 there is nothing to collapse it with, and the rule is that of `center`.
+    """
+    assert selection.lonely is not None
+    sample = _sample_of_cells(selection)
+    sample_of_units = sample.codes[selection.cell]
+    L = sums(sample.codes, lonely_cells(selection), sample.size)
+    several = L > 1
+    n = np.where(several, L, sums(sample.codes, selection.n, sample.size))
+    correction = np.where(several, divide(n, n - 1), 1)
+    in_mean = np.where(several[sample_of_units], selection.lonely, 1.0)
+    return _about_mean(lattice, selection, c * correction[sample_of_units], in_mean, n)
+
+
+def _sample_of_cells(selection: Selection) -> Codes:
+    """Which sample of a batch each cell is in. Units are compared only within a sample."""
+    if selection.replicate is None:
+        return Codes(np.zeros(len(selection.n), np.intp), 1)
+    return Codes(selection.replicate, int(selection.replicate.max()) + 1)
+
+
+def _unsampled_share(done: Done, place: Place, selection: Selection) -> Floats:
+    """c = (1 - M_kk) * the product of the earlier stages' M_kk; zero unless the unit is lonely."""
+    assert selection.lonely is not None
     units = selection.units()
-    discount = np.ones(len(units.codes))
+    of_rows = np.ones(len(units.codes))
     for outer, earlier in done:
         if outer.layer < place.layer:
-            discount *= let_through(earlier)
-    c = lonely * selection.form.diagonal * spread(units.codes, discount, units.size)[: len(group)]
-    c *= np.where(together, divide(n, n - 1), 1)[group]
-    member = np.where(together[group], lonely, 1.0)
-    c, member, group = (np.append(x, 0)[: units.size] for x in (c, member, group))
-    level, half = Level(lattice, units.codes, Codes(group, size)), divide(0.5, n)
-    forms = (
-        SecondMoment(c, divide(sums(group, c, size), n**2), member),
-        SecondMoment(0 * c, half, c - member),
-        SecondMoment(0 * c, -half, c + member),
-    )
+            of_rows *= let_through(earlier)
+    of_units = spread(units.codes, of_rows, units.size)[: len(selection.cell)]
+    c: Floats = selection.lonely * selection.form.diagonal * of_units
+    return c
+
+
+def _about_mean(
+    lattice: Lattice, selection: Selection, c: Floats, in_mean: Floats, n: Floats
+) -> Replacement | None:
+    """sum(c * (u - m)**2) in each sample, with m = sum(in_mean * u) / n. It needs n >= 2."""
+    sample = _sample_of_cells(selection)
+    has_lonely = sums(sample.codes, lonely_cells(selection), sample.size) > 0
+    hopeless = has_lonely & (n < 2)
+    if hopeless[has_lonely].all():
+        return None
+    units = selection.units()
+    sample_of_units = sample.codes[selection.cell]
+
+    def padded(values: Floats | Ints) -> Floats:
+        """With a zero for the rows outside the stage's branch, if there are any."""
+        return np.append(values, 0)[: units.size]
+
+    group = Codes(padded(sample_of_units), sample.size)
+    level = Level(lattice, units.codes, group)
+    forms = _expanded_square(padded(c), padded(in_mean), group, n)
     terms = [term for form in forms for term in level.lifted(form)]
-    rows = selection.lift(hopeless[family[selection.cell]], False)
-    return Repair(False, terms, rows if rows.any() else None)
+    rows = selection.lift(hopeless[sample_of_units], False)
+    return Replacement(averaged=False, terms=terms, hopeless=rows if rows.any() else None)
+
+
+def _expanded_square(c: Floats, a: Floats, group: Codes, n: Floats) -> list[SecondMoment]:
+    """sum(c * (u - A / n)**2) as squares of totals, with A = sum(a * u) and C = sum(c * u).
+
+    It is sum(c * u**2) + sum(c) * A**2 / n**2 + ((C - A)**2 - (C + A)**2) / (2 * n).
+    """
+    half = divide(0.5, n)
+    return [
+        SecondMoment(c, divide(sums(group.codes, c, group.size), n**2), a),
+        SecondMoment(0 * c, half, c - a),
+        SecondMoment(0 * c, -half, c + a),
+    ]
 
 
 def lonely_cells(selection: Selection) -> Flags:
@@ -72,44 +149,54 @@ def lonely_cells(selection: Selection) -> Flags:
 
 
 def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
-    """How many times a repair counts in each domain: not at all where it has no lonely cell."""
-    cell, member = selection.lift(selection.cell, -1), score.member
-    kept = np.flatnonzero(cell >= 0 if member is None else (cell >= 0) & member)
-    codes, size = score.domains or Codes(np.zeros(len(cell), np.intp), 1)
-    first = kept[
-        firsts(*combine([Codes(codes[kept], size), Codes(cell[kept], len(selection.n))], len(kept)))
-    ]
-    alone = sums(codes[first], lonely_cells(selection)[cell[first]], size)
+    """How many times a repair counts in each domain, which reaches H cells, L of them lonely.
+
+    It is 0 if L = 0. Otherwise it is L / (H - L) for `average`, and 1 for the other rules.
+    """
+    cell = selection.lift(selection.cell, -1)
+    rows = np.flatnonzero(cell >= 0 if score.member is None else (cell >= 0) & score.member)
+    domain, size = score.domains or Codes(np.zeros(len(cell), np.intp), 1)
+    keys = [Codes(domain[rows], size), Codes(cell[rows], len(selection.n))]
+    first = rows[firsts(*combine(keys, len(rows)))]  # one row for each cell of each domain
+    L = sums(domain[first], lonely_cells(selection)[cell[first]], size)
     if not averaged:
-        return np.minimum(alone, 1)
-    return np.where(alone > 0, divide(alone, tally(codes[first], size) - alone, np.nan), 0.0)
+        return np.minimum(L, 1)
+    H = tally(domain[first], size)
+    return np.where(L > 0, divide(L, H - L, np.nan), 0.0)
 
 
 def complaint(record: Record, number: int, rows: Flags) -> str:
-    place, found = record.layout[number], np.flatnonzero(rows)
-    cell = record.selections[number].lift(record.selections[number].cell, 0)[found]
-    found = found[firsts(*combine([Codes(cell, int(cell.max()) + 1)], len(found)))]
-    where = f" ({record.table.describe(found, place.cell_columns)})" if place.cell_columns else ""
+    """Why the lonely units of stage `number`, in these rows, leave the variance unknown."""
+    place = record.layout[number]
     selection = record.selections[number]
-    beside = (
-        selection.lonely is not None and selection.n[lonely_cells(selection)].max(initial=0) > 1
-    )
-    certain = ", beside its certainty units" if beside else ""
-    rule, choices = place.stage.lonely, ", ".join(map(repr, LONELY))
-    target = "lost(), or the stage," if place.is_loss else "the stage"
-    remedy = f"Give {target} lonely= one of {choices}; each is approximate."
-    if place.stage.strata and not place.is_loss:
-        remedy += " Or merge chosen strata, with sample.merge_strata([...])."
-    if record.selections[number].n.sum() == 1:
-        remedy = f"Give {target} lonely='certainty', which understates the variance."
-    if rule is not None:
-        other = (
-            "collapse"
-            if rule == "average" and record.selections[number].n.sum() > 1
-            else "certainty"
-        )
-        remedy = f"lonely={rule!r} has nothing to compare it with; try lonely={other!r}."
+    where = ""
+    if place.cell_columns:
+        where = f" ({record.table.describe(_one_a_cell(selection, rows), place.cell_columns)})"
+    certain = ""
+    if selection.lonely is not None and selection.n[lonely_cells(selection)].max(initial=0) > 1:
+        certain = ", beside its certainty units"
     return (
         f"{place.title} sampled one unit out of several in a cell{where}{certain}, "
-        f"so the variance cannot be estimated and is NaN. {remedy}"
+        f"so the variance cannot be estimated and is NaN. {_remedy(place, selection)}"
     )
+
+
+def _one_a_cell(selection: Selection, rows: Flags) -> Ints:
+    """The first of these rows in each cell."""
+    found = np.flatnonzero(rows)
+    cell = selection.lift(selection.cell, 0)[found]
+    return found[firsts(*combine([Codes(cell, int(cell.max()) + 1)], len(found)))]
+
+
+def _remedy(place: Place, selection: Selection) -> str:
+    rule = place.stage.lonely
+    if rule is not None:
+        other = "collapse" if rule == "average" and selection.n.sum() > 1 else "certainty"
+        return f"lonely={rule!r} has nothing to compare it with; try lonely={other!r}."
+    target = "lost(), or the stage," if place.is_loss else "the stage"
+    if selection.n.sum() == 1:
+        return f"Give {target} lonely='certainty', which understates the variance."
+    remedy = f"Give {target} lonely= one of {', '.join(map(repr, LONELY))}; each is approximate."
+    if place.stage.strata and not place.is_loss:
+        remedy += " Or merge chosen strata, with sample.merge_strata([...])."
+    return remedy

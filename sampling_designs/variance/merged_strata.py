@@ -8,12 +8,12 @@ In a merged cell of n units, with c each unit's share left unsampled,
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from ..arguments.types import Label
 from ..arguments.values import expect, listed
-from ..arrays import Codes, Flags, Ints, combine, divide, firsts, spread, sums, tally
+from ..arrays import Array, Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
 from ..errors import DesignError, few
 from ..protocol.second_moment import SecondMoment, own_entries
 from ..selection.layout import Place
@@ -22,41 +22,56 @@ from ..selection.record import Record, Selection
 MERGED = "merged strata count the differences between them as variance"
 
 
-def merge_strata(record: Record, groups: Sequence[Any], stage: int | None) -> Record:
+def merge_strata(record: Record, groups: Sequence[Sequence[Label]], stage: int | None) -> Record:
+    """The record with each group of strata made one cell. `stage` counts from 1."""
+    place, selection = record.done[_stratified_stage(record, stage)]
+    if not place.stage.fixed_size:
+        raise DesignError(
+            f"{place.title} has no fixed size, so no lonely units. Leave it as it is."
+        )
+    cells, rows = _cells_with_rows(selection)
+    group = _group_of(record, place, rows, [listed(group) for group in groups])
+    new = _new_cells(record, place, cells, rows, group)
+    collapsed = _collapsed(selection, new)
+    lonely = collapsed.lonely
+    if lonely is not None and np.isin(selection.cell[lonely], cells[group >= 0]).any():
+        raise DesignError(
+            "a group has only one unit that was drawn at random. Add a stratum that was sampled."
+        )
+    selections = list(record.selections)
+    selections[place.number] = collapsed
+    return record.replace(selections=tuple(selections))
+
+
+def _stratified_stage(record: Record, stage: int | None) -> int:
+    """The stage's number from 0; by default, that of the first with strata."""
     stratified = [place.number + 1 for place, _ in record.done if place.stage.strata]
     if not stratified:
         raise DesignError("no stage has strata=. For a lonely unit, give its stage lonely=.")
     stage = stratified[0] if stage is None else stage
     expect(stage in stratified, "merge_strata", "stage", stage, f"one of {stratified}")
-    place, selection = record.done[stage - 1]
-    if not place.stage.fixed_size:
-        raise DesignError(
-            f"{place.title} has no fixed size, so no lonely units. Leave it as it is."
-        )
+    return stage - 1
+
+
+def _cells_with_rows(selection: Selection) -> tuple[Ints, Ints]:
+    """The cells that still have rows, and the first row of each."""
     cell = selection.lift(selection.cell, -1)
     rows = np.flatnonzero(cell >= 0)
-    seen, first = np.unique(cell[rows], return_index=True)
-    group = _group_of(record, place, rows[first], [listed(group) for group in groups])
+    cells, first = np.unique(cell[rows], return_index=True)
+    return cells, rows[first]
 
-    # Strata merge inside each enclosing unit; every other cell stays as it is.
+
+def _new_cells(record: Record, place: Place, cells: Ints, rows: Ints, group: Ints) -> Codes:
+    """Each cell's new number. A group merges inside each enclosing unit; other cells stay."""
     enclosing = [record.selections[k].units() for k in place.within]
-    keys = [Codes(codes[rows[first]], size) for codes, size in enclosing]
-    together = combine([*keys, Codes(group + 1, len(groups) + 1)], len(seen))
-    target = np.arange(len(selection.n))
-    target[seen] = np.where(group >= 0, seen[firsts(*together)][together.codes], seen)
-    selections = list(record.selections)
-    selections[place.number] = _collapsed(
-        selection, combine([Codes(target, len(target))], len(target))
-    )
-    lonely = selections[place.number].lonely
-    if lonely is not None and np.isin(selection.cell[lonely], seen[group >= 0]).any():
-        raise DesignError(
-            "a group has only one unit that was drawn at random. Add a stratum that was sampled."
-        )
-    return record.replace(selections=tuple(selections))
+    keys = [Codes(codes[rows], size) for codes, size in enclosing]
+    together = combine([*keys, Codes(group + 1, int(group.max()) + 2)], len(cells))
+    target = np.arange(len(record.selections[place.number].n))
+    target[cells] = np.where(group >= 0, cells[firsts(*together)][together.codes], cells)
+    return combine([Codes(target, len(target))], len(target))
 
 
-def _group_of(record: Record, place: Place, rows: Ints, groups: list[Any]) -> Ints:
+def _group_of(record: Record, place: Place, rows: Ints, groups: list[Label]) -> Ints:
     """For the cells of these rows: the group that names each one's stratum, or -1."""
     ok = groups and all(isinstance(group, tuple) and len(group) > 1 for group in groups)
     expect(ok, "merge_strata", "each group", groups, "a list of two labels or more")
@@ -74,40 +89,62 @@ def _group_of(record: Record, place: Place, rows: Ints, groups: list[Any]) -> In
 
 
 def _collapsed(selection: Selection, new: Codes) -> Selection:
-    """The step with its cells renumbered by `new`, and the form above in those that merge."""
+    """The selection with its cells renumbered by `new`."""
+    cell = new.codes[selection.cell]
     merges: Flags = tally(*new) > 1
-    cell, form, random = new.codes[selection.cell], selection.form, selection.random()
-    changed = merges[cell]
     n = sums(new.codes, selection.n, new.size)
-    free = n - tally(cell[~random], new.size)
-    unsampled = own_entries(form, selection.cell)
-    if selection.row_weight is None and not np.allclose(unsampled[changed & random], 1):
-        unsampled = np.where(random, 1 - 1 / np.maximum(selection.weight, 1), 0.0)
-    c = unsampled * divide(free, free - 1, 1.0)[cell]
-    # Units that a later stage removed from the table are taken to be like those left.
-    total = sums(cell, c, new.size) * divide(free, tally(cell[random], new.size))
-    constant = np.zeros(len(selection.n)) if form.constant is None else form.constant
-    constant = np.where(
-        merges, divide(-1.0, total) * (free > 1), spread(new.codes, constant, new.size)
-    )
-    pairs = form.pairs and tuple(part[~changed[form.pairs[0]]] for part in form.pairs)
-    lonely = None if selection.lonely is None else selection.lonely & ~(changed & (free > 1)[cell])
-    as_drawn = {"n": selection.n[selection.cell]}  # for the export
-    if np.isfinite(selection.population).all():
-        as_drawn["population"] = selection.population.astype(np.int64)[selection.cell]
+    n_random = n - tally(cell[~selection.random()], new.size)
+    lonely = selection.lonely
+    if lonely is not None:
+        lonely = lonely & ~(merges & (n_random > 1))[cell]
+    reasons = filter(None, [*selection.approximation.split("; "), MERGED])
     return selection._replace(
         cell=cell,
-        columns=as_drawn | dict(selection.columns),
+        columns=_sizes_as_drawn(selection) | dict(selection.columns),
         n=n.astype(np.intp),
         population=sums(new.codes, selection.population, new.size),
-        form=SecondMoment(
-            np.where(changed, c, form.diagonal),
-            constant,
-            np.where(changed, c, 1.0 if form.scale is None else form.scale),
-            pairs,  # type: ignore[arg-type]
-        ),
+        form=_collapsed_form(selection, new, merges, n_random),
         lonely=lonely if lonely is not None and lonely.any() else None,
-        approximation="; ".join(
-            dict.fromkeys(filter(None, [*selection.approximation.split("; "), MERGED]))
-        ),
+        approximation="; ".join(dict.fromkeys(reasons)),
     )
+
+
+def _collapsed_form(selection: Selection, new: Codes, merges: Flags, n: Floats) -> SecondMoment:
+    """In the cells that merge, v = sum(a * u**2) - sum(a * u)**2 / sum(a), a = c * n / (n - 1).
+
+    This is the formula above, expanded. `n` counts the units drawn at random.
+    """
+    form = selection.form
+    cell = new.codes[selection.cell]
+    changed = merges[cell]
+    a = _unsampled_share(selection, changed) * divide(n, n - 1, 1.0)[cell]
+    # Units that a later stage removed from the table are taken to be like those left.
+    total = sums(cell, a, new.size) * divide(n, tally(cell[selection.random()], new.size))
+    constant = np.zeros(len(selection.n)) if form.constant is None else form.constant
+    pairs = form.pairs
+    if pairs is not None:
+        kept = ~changed[pairs[0]]
+        pairs = pairs[0][kept], pairs[1][kept], pairs[2][kept]
+    return SecondMoment(
+        np.where(changed, a, form.diagonal),
+        np.where(merges, divide(-1.0, total) * (n > 1), spread(new.codes, constant, new.size)),
+        np.where(changed, a, 1.0 if form.scale is None else form.scale),
+        pairs,
+    )
+
+
+def _unsampled_share(selection: Selection, changed: Flags) -> Floats:
+    """c = 1 - 1 / w; but the stage's own 1 - M_kk with replacement, or with given weights."""
+    random = selection.random()
+    own = own_entries(selection.form, selection.cell)
+    if selection.row_weight is not None or np.allclose(own[changed & random], 1):
+        return own
+    return np.where(random, 1 - 1 / np.maximum(selection.weight, 1), 0.0)
+
+
+def _sizes_as_drawn(selection: Selection) -> dict[str, Array]:
+    """Each unit's n and population before the merge, for the export."""
+    columns = {"n": selection.n[selection.cell]}
+    if np.isfinite(selection.population).all():
+        columns["population"] = selection.population.astype(np.int64)[selection.cell]
+    return columns

@@ -23,14 +23,15 @@ class Partition:
         if finer is not None:
             self._maps[finer] = codes
 
-    def _built_on(self, other: Partition) -> bool:
-        return self is other or (self.finer is not None and self.finer._built_on(other))
+    def built_on(self, other: Partition) -> bool:
+        """Whether our chain of finer partitions passes through `other`."""
+        return self is other or (self.finer is not None and self.finer.built_on(other))
 
     def contains(self, other: Partition) -> bool:
         """Whether each group of `other` lies inside one of ours."""
         if other.size < self.size:
             return False
-        return self.size <= 1 or self._built_on(other) or self._map(other) is not None
+        return self.size <= 1 or self.built_on(other) or self._map(other) is not None
 
     def over(self, finer: Partition) -> Ints:
         """Our group, for each group of a partition that we contain."""
@@ -45,10 +46,10 @@ class Partition:
             return np.zeros(other.size, np.intp)
         if other in self._maps:
             return self._maps[other]
-        if self.finer is not None and self.finer._built_on(other):
+        if self.finer is not None and self.finer.built_on(other):
             return self.over(self.finer).take(self.finer.over(other))
         base = other
-        while not self._built_on(base):
+        while not self.built_on(base):
             assert base.finer is not None
             base = base.finer
         theirs, ours = other.over(base), self.over(base)
@@ -61,7 +62,7 @@ class Partition:
         """A value for each of our groups, repeated for the groups of `finer`."""
         if finer is self:
             return values
-        if self.finer is not None and finer not in self._maps and self.finer._built_on(finer):
+        if self.finer is not None and finer not in self._maps and self.finer.built_on(finer):
             return self.finer.lift(values.take(self.over(self.finer)), finer)
         return values.take(self.over(finer))
 
@@ -124,7 +125,7 @@ class Lattice:
         key = frozenset((a, b))
         if key not in self._meets:
             base = a
-            while not b._built_on(base):
+            while not b.built_on(base):
                 assert base.finer is not None
                 base = base.finer
             keys = [Codes(a.over(base), a.size), Codes(b.over(base), b.size)]

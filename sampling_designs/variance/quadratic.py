@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,19 +23,55 @@ from .terms import Blocks, Matrix, Pairs, Scale, merged
 
 @dataclass(eq=False)
 class _Node:
-    """Group totals, summed from those of `source`, and what their deviations count for."""
+    """Group totals t = sum(factor * the source's totals), which add sum(c * (t - pull * T)**2)."""
 
     on: Partition
-    value: Floats
+    value: Floats  # c, of each group; empty if the totals are needed only by others
     scale: Scale | None = None
-    source: _Node | None = None
-    group: Ints | None = None
-    factor: Floats | None = None
-    centre: _Node | None = None
-    pull: Floats | None = None
+    source: _Node | None = None  # the finer totals that ours are summed from
+    group: Ints | None = None  # our group, for each of the source's
+    factor: Floats | None = None  # the scale, for each of the source's groups
+    centre: _Node | None = None  # the coarser totals T; None leaves ours uncentred
+    pull: Floats | None = None  # the share of T that each of our totals is compared with
+
+
+class _Squares(NamedTuple):
+    """sum(value * deviation**2), with one deviation for each group of `on`, or for each pair."""
+
+    on: Partition
+    about: Ints | None  # for pairs, the group of one end
+    value: Floats
+    deviation: Floats
+
+
+def _complete_square(source: _Node, node: _Node) -> None:
+    """Centre the source's totals t on the node's, T = sum(a * t), where a is its `factor`.
+
+    remainder = 1 / sum(a**2 / c), which joins T's coefficient, and pull = remainder * a / c.
+    """
+    assert node.group is not None
+    with np.errstate(all="ignore"):
+        pull = (1.0 if node.factor is None else node.factor) / source.value
+        if node.factor is not None:
+            pull[node.factor == 0] = 0.0
+        part = pull if node.factor is None else pull * node.factor
+        total = sums(node.group, part, node.on.size)
+        usable = np.isfinite(total)
+        if source.value.min() < 0:  # signs that nearly cancel would make things worse
+            usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
+        remainder = np.where(usable, divide(1.0, total), 0.0)
+        for block in blocks(len(pull)):
+            pull[block] *= remainder.take(node.group[block])
+    if not usable.all():
+        pull[np.isnan(pull)] = 0.0
+    source.centre = node
+    source.pull = pull
+    node.value = cancel(node.value, remainder)
 
 
 class Quadratic:
+    """The form u'Qu of a matrix Q, as a tree of group totals that grows from the rows."""
+
     def __init__(self, rows: Partition, matrix: Matrix) -> None:
         self._rows = _Node(rows, np.zeros(0))
         self._nodes = [self._rows]
@@ -51,6 +88,7 @@ class Quadratic:
         self._counted = [node for node in self._nodes if node.value.any()]
 
     def _attach(self, term: Blocks) -> _Node:
+        """The term's node. A new one is summed from the coarsest totals that can serve."""
         if term.scale is None:
             for node in self._nodes:
                 if node.on is term.on and node.scale is None:
@@ -62,53 +100,40 @@ class Quadratic:
         if term.scale is not None:
             node.factor = term.scale.on.lift(term.scale.values, source.on)
         if source.centre is None and len(source.value) and len(node.value):
-            self._centre(source, node)
+            _complete_square(source, node)
         self._nodes.append(node)
         return node
 
-    @staticmethod
-    def _centre(source: _Node, node: _Node) -> None:
-        assert node.group is not None
-        with np.errstate(all="ignore"):
-            pull = (1.0 if node.factor is None else node.factor) / source.value
-            if node.factor is not None:
-                pull[node.factor == 0] = 0.0
-            part = pull if node.factor is None else pull * node.factor
-            total = sums(node.group, part, node.on.size)
-            usable = np.isfinite(total)
-            if source.value.min() < 0:  # signs that nearly cancel would make things worse
-                usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
-            remainder = np.where(usable, divide(1.0, total), 0.0)
-            for block in blocks(len(pull)):
-                pull[block] *= remainder.take(node.group[block])
-        if not usable.all():
-            pull[np.isnan(pull)] = 0.0
-        source.centre, source.pull = node, pull
-        node.value = cancel(node.value, remainder)
-
-    def _deviations(self, u: Floats) -> Iterator[tuple[Partition, Ints | None, Floats, Floats]]:
-        """For each family of squares: its partition, the groups it is about, weights, values."""
+    def _totals(self, u: Floats) -> dict[_Node, Floats]:
+        """Every node's totals of `u`, each summed from its source's."""
         totals = {self._rows: u}
         for node in self._nodes[1:]:
             assert node.source is not None and node.group is not None
             part = totals[node.source] if node.factor is None else totals[node.source] * node.factor
             totals[node] = sums(node.group, part, node.on.size)
+        return totals
+
+    def _squares(self, u: Floats) -> Iterator[_Squares]:
+        """The squares that add up to u'Qu: of t - pull * T for nodes, then t_i - t_j for pairs."""
+        totals = self._totals(u)
         for node in self._counted:
             if node.centre is None or node.centre.group is None:
-                yield node.on, None, node.value, totals[node]
+                deviation = totals[node]
             else:
                 deviation = totals[node.centre].take(node.centre.group)
                 deviation *= node.pull
-                yield node.on, None, node.value, np.subtract(totals[node], deviation, out=deviation)
+                np.subtract(totals[node], deviation, out=deviation)
+            yield _Squares(node.on, None, node.value, deviation)
         for node, pairs in self._pairs:
-            yield node.on, pairs.i, -pairs.value, totals[node][pairs.i] - totals[node][pairs.j]
+            difference = totals[node][pairs.i] - totals[node][pairs.j]
+            yield _Squares(node.on, pairs.i, -pairs.value, difference)
 
     def __call__(self, u: Floats, by: Partition | None = None, v: Floats | None = None) -> Floats:
         """u'Qv (v defaults to u) for each group of `by`, between which Q must be zero."""
         out = np.zeros(1 if by is None else by.size)
-        others = None if v is None else self._deviations(v)
-        for on, about, value, deviation in self._deviations(u):
-            other = deviation if others is None else next(others)[3]
+        others = None if v is None else self._squares(v)
+        for on, about, value, deviation in self._squares(u):
+            other = deviation if others is None else next(others).deviation
             if by is None or by.size == 1:
                 out += np.einsum("i,i,i", value, deviation, other)
             else:
@@ -123,7 +148,7 @@ class Quadratic:
 
     def times(self, u: Floats) -> Floats:
         """The vector Qu."""
-        return self.backward([value * deviation for *_, value, deviation in self._deviations(u)])
+        return self.backward([each.value * each.deviation for each in self._squares(u)])
 
     def backward(self, amounts: list[Floats]) -> Floats:
         """The transpose of taking deviations: from one amount a square to one a row."""

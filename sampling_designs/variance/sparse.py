@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Codes, Floats, spread
+from ..arrays import Codes, Floats, Ints, spread
 from .partitions import Partition
-from .terms import Blocks, Matrix
+from .terms import Blocks, Matrix, Term
+
+#: One of SciPy's sparse arrays. SciPy is slow to load, so it is imported only where used.
+Sparse: TypeAlias = Any
 
 
-def gram(rows: Partition, matrix: Matrix, vectors: Any) -> Any:
+def gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Sparse:
     """U'QU, as a sparse matrix, for the columns of a sparse U."""
-    out: Any = sparse.csr_array((vectors.shape[1],) * 2)
+    from scipy import sparse
+
+    out: Sparse = sparse.csr_array((vectors.shape[1],) * 2)
     for totals, pushed in _factors(rows, matrix, vectors):
         out = out + totals.T @ pushed
     return out
 
 
-def dense_gram(rows: Partition, matrix: Matrix, vectors: Any) -> Floats:
+def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
     """The same as an array, a band at a time, since a full sparse product is far larger."""
     count = vectors.shape[1]
-    out, width = np.zeros((count, count)), max(5_000_000 // max(count, 1), 1)
+    out = np.zeros((count, count))
+    width = max(5_000_000 // max(count, 1), 1)
     for totals, pushed in _factors(rows, matrix, vectors):
         left = totals.T.tocsr()
         for start in range(0, count, width):
@@ -33,51 +37,84 @@ def dense_gram(rows: Partition, matrix: Matrix, vectors: Any) -> Floats:
     return out
 
 
-def _factors(rows: Partition, matrix: Matrix, vectors: Any) -> Iterator[tuple[Any, Any]]:
+def group_totals(rows: Partition, term: Term, vectors: Sparse) -> Sparse:
+    """T = sum(scale * u) in each of the term's groups, for each column u of `vectors`."""
+    from scipy import sparse
+
+    scale = term.scale if isinstance(term, Blocks) else None
+    factor = np.ones(rows.size) if scale is None else scale.on.lift(scale.values, rows)
+    where = term.on.over(rows), np.arange(rows.size)
+    return sparse.csr_array((factor, where), shape=(term.on.size, rows.size)) @ vectors
+
+
+def _factors(rows: Partition, matrix: Matrix, vectors: Sparse) -> Iterator[tuple[Sparse, Sparse]]:
     """For each term: the vectors' group totals T, and the term's own matrix times T."""
+    from scipy import sparse
+
     for term in matrix:
         size = term.on.size
-        factor: Floats = np.ones(rows.size)
         if isinstance(term, Blocks):
             i = j = np.arange(size)
             value = term.value
-            if term.scale is not None:
-                factor = term.scale.on.lift(term.scale.values, rows)
         else:
             i, j = np.append(term.i, term.j), np.append(term.j, term.i)
             value = np.tile(term.value, 2)
-        where = term.on.over(rows), np.arange(rows.size)
-        totals = sparse.csr_array((factor, where), shape=(size, rows.size)) @ vectors
+        totals = group_totals(rows, term, vectors)
         yield totals, sparse.csr_array((value, (i, j)), shape=(size, size)) @ totals
+
+
+def column_variances(rows: Partition, matrix: Matrix, vectors: Sparse) -> tuple[Floats, Floats]:
+    """u'Qu for each column u of `vectors`, and the size of the terms that add up to it."""
+    net = np.zeros(vectors.shape[1])
+    gross = np.zeros(vectors.shape[1])
+    for term in matrix:
+        totals = group_totals(rows, term, vectors)
+        if isinstance(term, Blocks):
+            products = totals.multiply(totals)
+        else:
+            products = 2 * totals[term.i].multiply(totals[term.j])
+        net += products.T @ term.value
+        gross += abs(products).T @ abs(term.value)
+    return net, gross
 
 
 def linked(rows: Partition, matrix: Matrix) -> Codes:
     """The blocks of rows between which the matrix is zero."""
-    starts, ends = [np.arange(rows.size)], [np.arange(rows.size)]
-    for term in matrix:
-        group = term.on.over(rows)
-        counted = starts[0]
-        if isinstance(term, Blocks):
-            scale = 1.0 if term.scale is None else term.scale.on.lift(term.scale.values, rows)
-            counted = np.flatnonzero(term.value[group] * scale)
-        first = spread(group[counted], counted, term.on.size)
-        starts.append(counted)
-        ends.append(first[group[counted]])
-        if not isinstance(term, Blocks):
-            starts.append(first[term.i])
-            ends.append(first[term.j])
-    edges = np.concatenate(starts), np.concatenate(ends)
-    graph = sparse.csr_matrix((np.ones(len(edges[0])), edges), shape=(rows.size, rows.size))
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+
+    every = np.arange(rows.size)
+    edges = [(every, every), *(edge for term in matrix for edge in _edges(rows, term))]
+    starts, ends = map(np.concatenate, zip(*edges, strict=True))
+    graph = sparse.csr_matrix((np.ones(len(starts)), (starts, ends)), shape=(rows.size, rows.size))
     count, block = connected_components(graph, directed=False)
     return Codes(block.astype(np.intp), int(count))
 
 
-def spread_out(values: Floats, groups: Codes | None) -> Any:
+def _edges(rows: Partition, term: Term) -> Iterator[tuple[Ints, Ints]]:
+    """Enough pairs of rows to connect all that the term links, through one row of each group."""
+    group = term.on.over(rows)
+    if isinstance(term, Blocks):
+        scale = 1.0 if term.scale is None else term.scale.on.lift(term.scale.values, rows)
+        counted = np.flatnonzero(term.value[group] * scale)
+    else:
+        counted = np.arange(rows.size)
+    hub = spread(group[counted], counted, term.on.size)
+    yield counted, hub[group[counted]]
+    if not isinstance(term, Blocks):
+        yield hub[term.i], hub[term.j]
+
+
+def spread_out(values: Floats, groups: Codes | None) -> Sparse:
     """One sparse column a group, holding the values of that group's rows."""
+    from scipy import sparse
+
     codes, size = groups or Codes(np.zeros(len(values), np.intp), 1)
     return sparse.csr_array((values, codes, np.arange(len(values) + 1)), shape=(len(values), size))
 
 
-def side_by_side(variables: Sequence[Floats], groups: Codes | None) -> Any:
+def side_by_side(variables: Sequence[Floats], groups: Codes | None) -> Sparse:
     """`spread_out` for each variable in turn."""
+    from scipy import sparse
+
     return sparse.hstack([spread_out(values, groups) for values in variables], format="csr")

@@ -3,77 +3,107 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .. import limits
-from ..arrays import Codes, Floats, combine, firsts, members, tally
+from ..arrays import Codes, Floats, Ints, combine, firsts, members, tally
 from ..display.report import percent
 from ..errors import warn
 from .estimator import Estimator
-from .sparse import gram, linked
-from .terms import Blocks
+from .partitions import Partition
+from .quadratic import Quadratic
+from .sparse import Sparse, gram, linked
+from .terms import grain_of
 
 _SMALLER = "Use variance='ultimate_cluster' if you have not, and a lonely= other than 'center'."
 
 
-Root = tuple[int, Callable[[Floats], Floats]]  # its columns, and multiplication by it
+class Root(NamedTuple):
+    """R, with one row for each of the sample's."""
+
+    columns: int
+    times: Callable[[Floats], Floats]  # from a vector x to R x
 
 
 def square_root(estimator: Estimator, notes: list[str], narrowest: bool) -> Root:
-    quadratic = estimator.quadratic
-    weights = quadratic.weights
+    """`narrowest` asks for the fewest columns. If Q has no exact root, `notes` is told."""
+    weights = estimator.quadratic.weights
     if any((weight < 0).any() for weight in weights) or (narrowest and weights):
         return _by_blocks(estimator, notes)
-    used = [np.flatnonzero(weight) for weight in weights]  # a sum of squares is its own root
-    ends = np.cumsum([0, *map(len, used)])
+    return _of_squares(estimator.quadratic)
+
+
+def _of_squares(quadratic: Quadratic) -> Root:
+    """If u'Qu = sum(c * (d'u)**2) with no c below 0, R has a column sqrt(c) * d for each c > 0."""
+    weights = quadratic.weights
+    used = [np.flatnonzero(weight) for weight in weights]
+    starts = np.cumsum([0, *map(len, used)])
 
     def times(vector: Floats) -> Floats:
         amounts = [np.sqrt(weight) for weight in weights]
-        for amount, at, start in zip(amounts, used, ends, strict=False):
+        for amount, at, start in zip(amounts, used, starts, strict=False):
             amount[at] *= vector[start : start + len(at)]
         return quadratic.backward(amounts)
 
-    return int(ends[-1]), times
+    return Root(int(starts[-1]), times)
 
 
 def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
-    """Eigenvectors of each block of linked units, without those of negative eigenvalues."""
-    lattice, matrix = estimator.lattice, estimator.matrix
-    atoms = matrix[0].on  # the coarsest groups that the form cannot tell apart
-    for term in matrix:
-        atoms = lattice.meet(
-            atoms, term.scale.on if isinstance(term, Blocks) and term.scale else term.on
-        )
-    atom = atoms.over(lattice.rows)
-    first = firsts(atom, atoms.size)
-    block, count = linked(lattice.rows, matrix)
-    block, count = combine([Codes(block[first], count)], atoms.size)
+    """R from the eigenvectors of each block of linked units."""
+    from scipy import sparse
+
+    rows = estimator.lattice.rows
+    atoms = _atoms(estimator)
+    atom = atoms.over(rows)
+    first_row = firsts(atom, atoms.size)
+    order, sizes = _in_blocks(estimator, first_row)
+    # One row stands for each atom, so this is Q between the atoms, block after block.
+    where = first_row[order], np.arange(atoms.size)
+    chosen = sparse.csr_array((np.ones(atoms.size), where), (rows.size, atoms.size))
+    root = _eigen_root(gram(rows, estimator.matrix, chosen), sizes, notes)
+    position = np.argsort(order)[atom]
+    return Root(root.shape[1], lambda vector: (root @ vector)[position])
+
+
+def _atoms(estimator: Estimator) -> Partition:
+    """The coarsest groups whose rows the form cannot tell apart."""
+    atoms = estimator.matrix[0].on
+    for term in estimator.matrix:
+        atoms = estimator.lattice.meet(atoms, grain_of(term))
+    return atoms
+
+
+def _in_blocks(estimator: Estimator, first_row: Ints) -> tuple[Ints, Ints]:
+    """The atoms in order of their block, and the size of each block."""
+    of_rows = linked(estimator.lattice.rows, estimator.matrix)
+    block, count = combine([Codes(of_rows.codes[first_row], of_rows.size)], len(first_row))
     sizes = tally(block, count)
     limits.within(sizes.max(), limits.BLOCK, "linked units in a block", _SMALLER)
     limits.within(sizes @ sizes, 5 * limits.PAIRS, "pairs of linked units", _SMALLER)
-    order = members(block, count, np.arange(count))[0]
-    where = first[order], np.arange(atoms.size)
-    form = gram(
-        lattice.rows,
-        matrix,
-        sparse.csr_array((np.ones(atoms.size), where), (len(atom), atoms.size)),
-    )
-    roots, kept, dropped = [], 0.0, 0.0
+    order, _ = members(block, count, np.arange(count))
+    return order, sizes
+
+
+def _eigen_root(form: Sparse, sizes: Ints, notes: list[str]) -> Sparse:
+    """V sqrt(L) for each diagonal block V L V', keeping only the positive eigenvalues L."""
+    from scipy import sparse
+
+    roots = []
+    kept = dropped = 0.0
     for end, size in zip(np.cumsum(sizes), sizes, strict=True):
         values, vectors = np.linalg.eigh(form[end - size : end, end - size : end].toarray())
-        floor = 1e-11 * abs(values).max()
-        roots.append(vectors[:, values > floor] * np.sqrt(values[values > floor]))
-        kept, dropped = kept + values[values > floor].sum(), dropped - values[values < -floor].sum()
+        rounding = 1e-11 * abs(values).max()
+        positive = values > rounding
+        roots.append(vectors[:, positive] * np.sqrt(values[positive]))
+        kept += values[positive].sum()
+        dropped -= values[values < -rounding].sum()
     if dropped:
         notes.append(
             "The variance form is not positive semidefinite, so no replicate weights can match it. "
             f"Its negative eigenvalues ({percent(dropped / (kept + dropped))} of their "
-            "absolute sum) "
-            "were set to zero, which can only raise a variance."
+            "absolute sum) were set to zero, which can only raise a variance."
         )
         warn(notes[-1])
-    root = sparse.block_diag([sparse.coo_array(part) for part in roots], "csr")
-    place = np.argsort(order)[atom]
-    return root.shape[1], lambda vector: (root @ vector)[place]
+    return sparse.block_diag([sparse.coo_array(part) for part in roots], "csr")

@@ -110,25 +110,36 @@ def product(lattice: Lattice, left: Matrix, right: Matrix) -> Matrix:
 
 
 def _times(lattice: Lattice, a: Term, b: Term) -> Term | None:
+    """The elementwise product of two terms; None if it is zero."""
     if isinstance(a, Blocks) and isinstance(b, Blocks):
-        on = lattice.meet(a.on, b.on)
-        value = a.on.lift(a.value, on) * b.on.lift(b.value, on)
-        scales = []
-        for scale in (a.scale, b.scale):
-            if scale is not None and scale.on.contains(on):
-                value = value * scale.on.lift(scale.values, on) ** 2
-            elif scale is not None:
-                scales.append(scale)
-        if not scales or (len(scales) == 1 and on.contains(scales[0].on)):
-            return Blocks(on, value, scales[0] if scales else None)
-        # A scale must be held on groups that lie inside its blocks.
-        finest = reduce(lattice.meet, (scale.on for scale in scales), on)
-        factors = [scale.on.lift(scale.values, finest) for scale in scales]
-        return Blocks(on, value, Scale(finest, np.prod(factors, axis=0)))
+        return _blocks_product(lattice, a, b)
     for pairs, other in ((a, b), (b, a)):
         if isinstance(pairs, Pairs) and isinstance(other, Blocks) and pairs.on.contains(other.on):
             return None  # a pair's two ends are never in one block
-    on = lattice.meet(_grain(a), _grain(b))
+    return _pairs_product(lattice, a, b)
+
+
+def _blocks_product(lattice: Lattice, a: Blocks, b: Blocks) -> Blocks:
+    """Blocks where those of `a` and `b` intersect; the values multiply, and so do the scales."""
+    on = lattice.meet(a.on, b.on)
+    value = a.on.lift(a.value, on) * b.on.lift(b.value, on)
+    scales = []
+    for scale in (a.scale, b.scale):
+        if scale is not None and scale.on.contains(on):  # constant in a block
+            value = value * scale.on.lift(scale.values, on) ** 2
+        elif scale is not None:
+            scales.append(scale)
+    if not scales or (len(scales) == 1 and on.contains(scales[0].on)):
+        return Blocks(on, value, scales[0] if scales else None)
+    # A scale must be held on groups that lie inside its blocks.
+    finest = reduce(lattice.meet, (scale.on for scale in scales), on)
+    factors = [scale.on.lift(scale.values, finest) for scale in scales]
+    return Blocks(on, value, Scale(finest, np.prod(factors, axis=0)))
+
+
+def _pairs_product(lattice: Lattice, a: Term, b: Term) -> Pairs:
+    """a_ij * b_ij, for each pair that the sparser of the two links."""
+    on = lattice.meet(grain_of(a), grain_of(b))
     sparser = min((a, b), key=lambda term: _count(term, on))
     remedy = "Use an approximate variance for the stage, or variance='ultimate_cluster'."
     limits.within(_count(sparser, on), limits.PAIRS, "pairs of units", remedy)
@@ -138,7 +149,8 @@ def _times(lattice: Lattice, a: Term, b: Term) -> Term | None:
     return Pairs(on, value[kept], i[kept], j[kept])
 
 
-def _grain(term: Term) -> Partition:
+def grain_of(term: Term) -> Partition:
+    """The coarsest groups whose totals are all that the term needs."""
     return term.scale.on if isinstance(term, Blocks) and term.scale else term.on
 
 
