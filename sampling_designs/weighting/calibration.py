@@ -4,21 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.special import expit
 
 from ..arguments.values import Keyed, as_mapping, expect, is_number
-from ..arrays import Codes, Floats, divide, tally
+from ..arrays import Codes, Flags, Floats, divide, tally
 from ..display.report import label, number
 from ..errors import DesignError, few
 from ..selection.record import Record
 from ..variance.estimator import Form
 from ..variance.scores import Score
-from ..variance.sparse import side_by_side, spread_out
-from ..variance.terms import Blocks
+from ..variance.sparse import Sparse, column_variances, side_by_side, spread_out
 from .margins import constraints
 from .normal_equations import NormalEquations
 from .step import WeightingStep
@@ -50,22 +47,28 @@ class Targets(NamedTuple):
         expect(ok, "calibrate", "population", population, "a positive count")
         expect(method in _METHODS, "calibrate", "method", method, ", ".join(map(repr, _METHODS)))
         if bounds is not None or method == "logit":
-            pair = isinstance(bounds, tuple) and len(bounds) == 2
-            ok = (
-                bounds
-                and pair
-                and all(isinstance(x, int | float) for x in bounds)
-                and bounds[0] < 1 < bounds[1]
-            )
-            ok = ok and (method != "logit" or all(map(is_number, bounds or ())))
-            expect(
-                ok, "calibrate", "bounds", bounds, "a pair of weight ratios around 1, like (0.5, 2)"
-            )
+            wanted = "a pair of weight ratios around 1, like (0.5, 2)"
+            expect(self._bounds_fit(), "calibrate", "bounds", bounds, wanted)
+
+    def _bounds_fit(self) -> bool:
+        """Whether they are two numbers around 1, which for the logit must be finite."""
+        bounds = self.bounds
+        if not (isinstance(bounds, tuple) and len(bounds) == 2):
+            return False
+        if not (all(isinstance(x, int | float) for x in bounds) and bounds[0] < 1 < bounds[1]):
+            return False
+        return self.method != "logit" or all(map(is_number, bounds))
 
     def link(self, x: Floats) -> tuple[Floats, Floats]:
-        """The ratio of new to old weight, and its derivative."""
+        """The ratio of new to old weight, g(x), and its derivative.
+
+        linear: 1 + x, and raking: exp(x), both cut off at the bounds (L, U);
+        logit: L + (U - L) expit(A x + log((1 - L) / (U - 1))), A = (U - L) / ((1 - L) (U - 1)).
+        """
         low, high = self.bounds or (-np.inf, np.inf)
         if self.method == "logit":
+            from scipy.special import expit
+
             steep = (high - low) / ((1 - low) * (high - 1))
             share = expit(steep * x + np.log((1 - low) / (high - 1)))
             return low + (high - low) * share, (high - low) * steep * share * (1 - share)
@@ -74,21 +77,13 @@ class Targets(NamedTuple):
         return ratio.clip(low, high), slope * ((ratio > low) & (ratio < high))
 
 
-def _column_variances(form: Form, u: Any) -> tuple[Floats, Floats]:
-    """u'Qu for each sparse column of `u`, and the size of the terms that add up to it."""
-    rows, net, gross = form.lattice.rows, np.zeros(u.shape[1]), np.zeros(u.shape[1])
-    for term in form.matrix:
-        scale = term.scale if isinstance(term, Blocks) else None
-        factor = np.ones(rows.size) if scale is None else scale.on.lift(scale.values, rows)
-        where = term.on.over(rows), np.arange(rows.size)
-        totals = sparse.csr_array((factor, where), shape=(term.on.size, rows.size)) @ u
-        if isinstance(term, Blocks):
-            products = totals.multiply(totals)
-        else:
-            products = 2 * totals[term.i].multiply(totals[term.j])
-        net += products.T @ term.value
-        gross += abs(products).T @ abs(term.value)
-    return net, gross
+class _Iterate(NamedTuple):
+    """One point on the way of Newton's method."""
+
+    multipliers: Floats  # lambda
+    weights: Floats  # w g(x'lambda)
+    slopes: Floats  # w g'(x'lambda)
+    miss: Floats  # the known totals, less the weighted ones
 
 
 class Calibration(WeightingStep):
@@ -99,7 +94,8 @@ class Calibration(WeightingStep):
     def __init__(self, record: Record, targets: Targets, weights: Floats | None = None) -> None:
         targets = targets.mapped()
         targets.check()
-        self.targets, self.before = targets, record.weights
+        self.targets = targets
+        self.before = record.weights
         # A row of weight zero takes no part, so it may have gaps.
         rows = np.flatnonzero(self.before)
         table = record.table if len(rows) == len(record) else record.table.take(rows)
@@ -113,7 +109,8 @@ class Calibration(WeightingStep):
         if not length.all():
             zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
             raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
-        self._x, self._totals = x.multiply(1 / length).tocsr(), totals / length
+        self._x = x.multiply(1 / length).tocsr()
+        self._totals = totals / length
         if weights is None:
             self._refuse_collinear()
         self.weights = self.forward(self.before) if weights is None else weights
@@ -129,37 +126,43 @@ class Calibration(WeightingStep):
             )
 
     def forward(self, start: Floats) -> Floats:
-        """Newton's method, halving any step that does not bring the totals closer."""
+        """Solve sum(w g(x'lambda) x) = the known totals for lambda, by Newton's method."""
         scale = abs(self._x).T @ abs(start) + abs(self._totals)
-
-        def attempt(multipliers: Floats) -> tuple[Floats, Floats, Floats]:
-            ratio, slope = self.targets.link(self._x @ multipliers)
-            return start * ratio, start * slope, self._totals - self._x.T @ (start * ratio)
-
-        multipliers = np.zeros(len(self._totals))
-        weights, slopes, miss = attempt(multipliers)
+        current = self._iterate(start, np.zeros(len(self._totals)))
         for _ in range(100):
-            if (abs(miss) <= 1e-12 * scale).all():
+            if (abs(current.miss) <= 1e-12 * scale).all():
                 break
-            step = self._equations(slopes, 1e-13).solve(miss, once=True)
-            for _ in range(60):
-                trial = attempt(multipliers + step)
-                if np.linalg.norm(trial[2]) < np.linalg.norm(miss):
-                    break
-                step /= 2
-            else:
+            closer = self._newton_step(start, current)
+            if closer is None:
                 break
-            multipliers, (weights, slopes, miss) = multipliers + step, trial
-        if not (abs(miss) <= 1e-9 * scale).all():
-            worst = int(np.argmax(abs(miss) / scale))
-            off = number(
-                100 * abs(miss[worst]) / (abs(self._totals[worst]) or scale[worst]), digits=2
-            )
-            raise DesignError(
-                f"calibrate: the weights did not converge; {self._titles[worst]} is still {off}% "
-                "off. Widen the bounds, merge small cells, or check the totals."
-            )
-        return weights
+            current = closer
+        self._require_converged(current.miss, scale)
+        return current.weights
+
+    def _iterate(self, start: Floats, multipliers: Floats) -> _Iterate:
+        ratio, slope = self.targets.link(self._x @ multipliers)
+        weights = start * ratio
+        return _Iterate(multipliers, weights, start * slope, self._totals - self._x.T @ weights)
+
+    def _newton_step(self, start: Floats, current: _Iterate) -> _Iterate | None:
+        """lambda + (X' diag(w g') X)^-1 miss, halved until it comes closer; None if it cannot."""
+        step = self._equations(current.slopes, 1e-13).solve(current.miss, once=True)
+        for _ in range(60):
+            trial = self._iterate(start, current.multipliers + step)
+            if np.linalg.norm(trial.miss) < np.linalg.norm(current.miss):
+                return trial
+            step /= 2
+        return None
+
+    def _require_converged(self, miss: Floats, scale: Floats) -> None:
+        if (abs(miss) <= 1e-9 * scale).all():
+            return
+        worst = int(np.argmax(abs(miss) / scale))
+        off = number(100 * abs(miss[worst]) / (abs(self._totals[worst]) or scale[worst]), digits=2)
+        raise DesignError(
+            f"calibrate: the weights did not converge; {self._titles[worst]} is still {off}% "
+            "off. Widen the bounds, merge small cells, or check the totals."
+        )
 
     @cached_property
     def _ratio(self) -> Floats:
@@ -176,24 +179,26 @@ class Calibration(WeightingStep):
             residual = residual - self._x @ self._fit.solve(self._x.T @ (self.before * residual))
         return np.multiply(self._ratio, residual)
 
-    def _regression(self, form: Form, z: Any) -> tuple[Floats, Floats, Floats]:
+    def _regression(self, form: Form, z: Sparse) -> tuple[Floats, Floats, Floats]:
         """For sparse columns `z`: the slopes B, then X'QZ and X'QX with everything weighted."""
         slopes = self._fit.solve((self._x.T @ z.multiply(self.before[:, None])).toarray())
-        x, w = self._x.tocsc(), self.weights
+        x = self._x.tocsc()
+        w = self.weights
         cross, inner = np.empty(slopes.shape), np.empty((len(slopes),) * 2)
         for k in range(len(slopes)):
             pushed = w * form.quadratic.times(w * x[:, [k]].toarray()[:, 0])
             cross[k], inner[k] = z.T @ pushed, x.T @ pushed
         return slopes, cross, inner
 
-    def _cell_residuals(self, z: Floats, domains: Codes) -> Any:
+    def _cell_residuals(self, z: Floats, domains: Codes) -> Sparse | None:
         """Each domain's weighted residuals as a sparse column, or None if they are not sparse.
 
         Under one margin alone, they are zero outside the cells that the domain reaches.
         """
         if not self._margin.all():
             return None
-        x, residuals = self._x, spread_out(z, domains)
+        x = self._x
+        residuals = spread_out(z, domains)
         reached = (x.T @ spread_out(np.ones(len(z)), domains)).tocsr()
         if tally(x.indices, x.shape[1]) @ np.diff(reached.indptr) > _SPARSE_ENTRIES:
             return None
@@ -203,27 +208,37 @@ class Calibration(WeightingStep):
         return residuals.multiply(self.weights[:, None]).tocsr()
 
     def variance(self, form: Form, score: Score) -> Floats:
-        """A domain's residuals fill every row, so their square is expanded instead of formed."""
-        z, domains = score.z, score.domains
-        if domains is None:
+        """e'Qe in each domain, with e its weighted residuals."""
+        if score.domains is None:
             return super().variance(form, score)
-        variance, direct = np.zeros(domains.size), np.ones(domains.size, bool)
-        residuals = self._cell_residuals(z, domains) if domains.size > 8 else None
-        if residuals is not None:
-            variance, gross = _column_variances(form, residuals)
-            direct = abs(variance) < 1e-6 * gross  # too few digits are left
-        elif domains.size > len(self._totals):  # one pass a total, in place of one a domain
-            slopes, cross, inner = self._regression(form, spread_out(z, domains))
-            own, fitted = form(self.weights * z, domains), (slopes * (inner @ slopes)).sum(0)
-            variance = own - 2 * (slopes * cross).sum(0) + fitted
-            direct = abs(variance) < 1e-6 * abs(fitted)  # too few digits are left
-        for k in np.flatnonzero(direct):
-            variance[k] = form(self.before * self.backward(z * (domains.codes == k)))[0]
+        variance, redo = self._all_domains(form, score.z, score.domains)
+        for k in np.flatnonzero(redo):
+            own = score.z * (score.domains.codes == k)
+            variance[k] = form(self.before * self.backward(own))[0]
         return variance
 
+    def _all_domains(self, form: Form, z: Floats, domains: Codes) -> tuple[Floats, Flags]:
+        """The variances by a shortcut, and the domains for which it has too few digits, or none."""
+        residuals = self._cell_residuals(z, domains) if domains.size > 8 else None
+        if residuals is not None:
+            variance, gross = column_variances(form.lattice.rows, form.matrix, residuals)
+            return variance, abs(variance) < 1e-6 * gross
+        if domains.size > len(self._totals):  # one pass a total, in place of one a domain
+            return self._expanded(form, z, domains)
+        return np.zeros(domains.size), np.ones(domains.size, bool)
+
+    def _expanded(self, form: Form, z: Floats, domains: Codes) -> tuple[Floats, Flags]:
+        """z'Qz - 2 B'X'Qz + B'X'QXB, since a domain's residuals z - XB would fill every row."""
+        slopes, cross, inner = self._regression(form, spread_out(z, domains))
+        own = form(self.weights * z, domains)
+        fitted = (slopes * (inner @ slopes)).sum(0)
+        variance = own - 2 * (slopes * cross).sum(0) + fitted
+        return variance, abs(variance) < 1e-6 * abs(fitted)
+
     def covariance(self, form: Form, scores: Sequence[Score]) -> Floats:
-        """(Z - XB)'Q(Z - XB), expanded for the same reason."""
-        z, domains = [score.z for score in scores], scores[0].domains
+        """(Z - XB)'Q(Z - XB), expanded so that the residuals are never formed."""
+        z = [score.z for score in scores]
+        domains = scores[0].domains
         slopes, cross, inner = self._regression(form, side_by_side(z, domains))
         out = form.gram([self.weights * each for each in z], domains)
         out += slopes.T @ inner @ slopes - slopes.T @ cross - cross.T @ slopes

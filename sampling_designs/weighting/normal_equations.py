@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Flags, Floats
+from ..variance.sparse import Sparse
 
 
 class NormalEquations:
     """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
 
-    def __init__(self, x: Any, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
+    def __init__(self, x: Sparse, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
         gram = (x.T @ x.multiply(weights[:, None])).tocsr()
         self._cells, self._others = np.flatnonzero(margin), np.flatnonzero(~margin)
         self.diagonal: Floats = gram.diagonal()[self._cells] + ridge
@@ -26,7 +24,8 @@ class NormalEquations:
 
     def solve(self, right: Floats, once: bool = False) -> Floats:
         """For one right-hand side, or a column of them each. `once` spares the inverse."""
-        cells, out = right[self._cells], np.empty(right.shape)
+        cells = right[self._cells]
+        out = np.empty(right.shape)
         left_over = right[self._others] - self._slopes.T @ cells
         if not once and self._inverse is None:
             self._inverse = np.linalg.inv(self._rest)
@@ -38,6 +37,8 @@ class NormalEquations:
 
     def collinear(self) -> Flags:
         """The columns of a combination that is zero in every row, if there is one."""
+        from scipy import linalg
+
         direction = np.zeros(len(self._cells) + len(self._others))
         if not len(self._others):
             return direction > 0

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..arguments.types import VARIANCES, Variance
+from ..arguments.types import VARIANCES, Seed, Variance
 from ..arguments.values import expect, generator, is_count
 from ..arrays import Floats, frozen
 from ..display.report import Facts, Report, number, percent
@@ -20,7 +19,8 @@ from ..tables.writers import Exportable
 from ..variance.claims import Claim, whole_claim
 from ..variance.degrees_of_freedom import degrees_of_freedom
 from ..variance.lonely import complaint
-from ..variance.square_root import square_root
+from ..variance.square_root import Root, square_root
+from .step import WeightingStep
 from .weighted_sample import WeightedSample
 
 
@@ -76,66 +76,109 @@ def replicate_weights(
     sample: WeightedSample,
     rows: Mapping[str, Column],
     method: str,
-    count: Any,
-    rng: Any,
+    count: int | None,
+    rng: Seed,
     variance: Variance,
 ) -> Replicates:
-    here, record = "replicate_weights", sample.record
+    """Replicate r has weights w * (1 + d * R h_r), where R R' = Q is the variance form.
+
+    The mean of h_r h_r' is the identity: exactly for Fay's method, and in expectation for the
+    bootstrap. So sum((replicate - full sample)**2) / (count * d**2) gives u'Qu.
+    """
+    record = sample.record
+    _check_arguments(method, count, variance)
+    if not len(record):
+        raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
+    notes: list[str] = []
+    # Eigenvectors cost more to find, but Fay's method then needs the fewest replicates.
+    root = _root(sample, variance, notes, narrowest=method == "fay" and len(record) <= 1_000)
+    random = generator(0 if rng is None and method == "fay" else rng)
+    count = _replicate_count(method, count, root, notes)
+    _require_room(count, len(record))
+
+    shifts = _shifts(root, method, count, len(record), random)
+    damping = min(1.0, 0.9 / max(-shifts.min(), 0.1))  # d, which keeps every weight positive
+    weights = shifts  # in place, since there may be no room for a copy
+    weights *= damping
+    weights += 1
+    weights *= record.weights
+    if sample.weighting is not None:
+        _reweigh(weights, sample.weighting, notes)
+
+    df = float(degrees_of_freedom(record, None, sample.observed)[0])
+    df = int(df) if np.isfinite(df) else df
+    scale = 1 / (count * damping**2)
+    return Replicates(rows, weights.T, scale, df, notes, whole_claim(record, variance))
+
+
+def _check_arguments(method: str, count: int | None, variance: Variance) -> None:
+    here = "replicate_weights"
     expect(method in ("fay", "bootstrap"), here, "method", method, "'fay' or 'bootstrap'")
     expect(variance in VARIANCES, here, "variance", variance, " or ".join(map(repr, VARIANCES)))
     expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
-    if not len(record):
-        raise DesignError(f"{here}: the sample has no rows. Its totals are 0.")
-    estimator, notes = sample.estimator(variance), list[str]()
-    for item in estimator.unknown.items():
-        raise DesignError(complaint(record, *item))
-    if any(terms.matrix for *_, terms in estimator.repairs):
+
+
+def _root(sample: WeightedSample, variance: Variance, notes: list[str], narrowest: bool) -> Root:
+    """The square root of the sample's variance form, which must be known for every row."""
+    estimator = sample.estimator(variance)
+    if estimator.unknown:
+        stage, rows = next(iter(estimator.unknown.items()))
+        raise DesignError(complaint(sample.record, stage, rows))
+    if any(repair.form.matrix for repair in estimator.repairs):
         notes.append(
             "The lonely= rule is that of the whole sample, so it also reaches domains with no "
             "lonely unit."
         )
-    # Eigenvectors cost more to find, but Fay's method then needs the fewest replicates.
-    rank, times = square_root(estimator, notes, method == "fay" and len(record) <= 1_000)
-    rng = generator(0 if rng is None and method == "fay" else rng)
+    return square_root(estimator, notes, narrowest)
+
+
+def _replicate_count(method: str, asked: int | None, root: Root, notes: list[str]) -> int:
     if method == "fay":
-        wanted = f"at least {rank + 1:,} for Fay's method (or use method='bootstrap')"
-        expect(count is None or count > rank, here, "replicates", count, wanted)
-        count = int(count or max(rank + 1, 2))
-    else:
-        count = int(count or 500)
-        notes.append(
-            f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
-        )
-    remedy = "Use method='bootstrap' with fewer replicates."
-    limits.within(
-        count * max(len(record), 100), limits.REPLICATE_CELLS, "rows times replicates", remedy
+        wanted = f"at least {root.columns + 1:,} for Fay's method (or use method='bootstrap')"
+        enough = asked is None or asked > root.columns
+        expect(enough, "replicate_weights", "replicates", asked, wanted)
+        return int(asked or max(root.columns + 1, 2))
+    count = int(asked or 500)
+    notes.append(
+        f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
     )
+    return count
 
-    limits.within_memory(8.0 * count * len(record), "the replicate weights", remedy)
 
-    shifts, signs = np.empty((count, len(record))), rng.choice([-1.0, 1.0], rank)
-    for r, shift in enumerate(shifts):
-        # Hartley's matrix is orthogonal like Hadamard's, and exists in every size.
-        angle = (r * np.arange(1, rank + 1) % count) * (2 * np.pi / count)
-        mix = (
-            signs * (np.cos(angle) + np.sin(angle))
-            if method == "fay"
-            else rng.choice([-1.0, 1.0], rank)
-        )
-        shift[:] = times(mix)
-    damping = min(1.0, 0.9 / max(-shifts.min(), 0.1))  # keeps every weight positive
-    shifts *= damping
-    shifts += 1
-    shifts *= record.weights
-    if sample.weighting is not None:
-        for r, weights in enumerate(shifts):
-            with blame(f"Replicate {r + 1}"):
-                weights[:] = sample.weighting.forward(weights)
-        notes.append(
-            "Each replicate is recalibrated, so variances differ a little from the linearized ones."
-        )
-    df = float(degrees_of_freedom(record, None, sample.observed)[0])
-    df = int(df) if np.isfinite(df) else df
-    return Replicates(
-        rows, shifts.T, 1 / (count * damping**2), df, notes, whole_claim(record, variance)
+def _require_room(count: int, rows: int) -> None:
+    remedy = "Use method='bootstrap' with fewer replicates."
+    limits.within(count * max(rows, 100), limits.REPLICATE_CELLS, "rows times replicates", remedy)
+    limits.within_memory(8.0 * count * rows, "the replicate weights", remedy)
+
+
+def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Generator) -> Floats:
+    """R h_r for each replicate r: h_r is a row of Hartley's matrix, or else random signs."""
+    shifts = np.empty((count, rows))
+    signs = rng.choice([-1.0, 1.0], root.columns)  # either method's seeded stream starts here
+    for r in range(count):
+        if method == "fay":
+            h = signs * _hartley_row(r, count, root.columns)
+        else:
+            h = rng.choice([-1.0, 1.0], root.columns)
+        shifts[r] = root.times(h)
+    return shifts
+
+
+def _hartley_row(r: int, size: int, columns: int) -> Floats:
+    """cos(a) + sin(a), with a = 2 pi r k / size, for k = 1 to `columns`.
+
+    Hartley's matrix is orthogonal like Hadamard's, and exists in every size.
+    """
+    angle = (r * np.arange(1, columns + 1) % size) * (2 * np.pi / size)
+    row: Floats = np.cos(angle) + np.sin(angle)
+    return row
+
+
+def _reweigh(replicates: Floats, step: WeightingStep, notes: list[str]) -> None:
+    """Repeat the weighting step on each replicate's weights, in place."""
+    for r, weights in enumerate(replicates):
+        with blame(f"Replicate {r + 1}"):
+            weights[:] = step.forward(weights)
+    notes.append(
+        "Each replicate is recalibrated, so variances differ a little from the linearized ones."
     )

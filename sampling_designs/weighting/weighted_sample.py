@@ -58,7 +58,9 @@ class WeightedSample:
             if self.weighting is not None:
                 claim = claim._replace(linearized=(self.weighting.linearized,))
             if method != "unbiased" and len(self.record):
-                found = [Risk(p, Table({}, 1)) for p, *_ in self.estimator(method).repairs]
+                found = [
+                    Risk(repair.place, Table({}, 1)) for repair in self.estimator(method).repairs
+                ]
             self._claims[method] = claim, found
         return self._claims[method]
 
