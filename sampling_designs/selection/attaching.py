@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, firsts, spread, tally
+from ..arrays import Floats, Ints, firsts, spread, tally
 from ..errors import DesignError, plural, warn
+from ..tables.column import Column
 from ..tables.joins import disagreements, filled, shared_keys
 from ..tables.sheets import restored
 from ..tables.table import Table
@@ -23,7 +24,22 @@ def attach(
     for name in keys:
         table.groups(name)  # a missing key would match any other missing key
     table, respelt = restored(record.table, table, keys)
-    ours, theirs, size = shared_keys(record.table, table, keys)
+    match, unused = _match(record.table, table, keys)
+    new, left_out = new_columns(record, _aligned(table, match), keys, calibrated)
+    columns = _filled_in(record.table, new, keys)
+
+    unmatched = np.flatnonzero(match < 0)
+    notes += respelt + left_out
+    notes += _warned(
+        record.table, unmatched, keys, "of the sample found no match, and got no values"
+    )
+    notes += _warned(table, unused, keys, "of the table matched no sampled row")
+    return record.replace(table=record.table.replacing(columns)).noting(*notes)
+
+
+def _match(sample: Table, table: Table, keys: Sequence[str]) -> tuple[Ints, Ints]:
+    """The table's row for each of the sample's, or -1; and the table's rows that go unused."""
+    ours, theirs, size = shared_keys(sample, table, keys)
     counts = tally(theirs, size)
     if counts.max(initial=0) > 1:
         twice = firsts(theirs, size)[counts > 1]
@@ -32,35 +48,36 @@ def attach(
             "Remove the duplicates, or add the rest of the key to on=."
         )
     match = spread(theirs, np.arange(len(table)) + 1, size)[ours] - 1
-    matched = {name: column.take_or_null(match) for name, column in table.columns().items()}
-    incoming = Table(matched, len(record), from_index=table.from_index)
-    columns = record.table.columns()
-    new, left_out = new_columns(record, incoming, keys, calibrated)
-    notes += respelt + left_out
+    return match, np.flatnonzero(tally(ours, size)[theirs] == 0)
+
+
+def _aligned(table: Table, match: Ints) -> Table:
+    """The table row for row with the sample, with nulls where nothing matched."""
+    columns = {name: column.take_or_null(match) for name, column in table.columns().items()}
+    return Table(columns, len(match), from_index=table.from_index)
+
+
+def _filled_in(sample: Table, new: dict[str, Column], keys: Sequence[str]) -> dict[str, Column]:
+    """The sample's columns and the new ones. One that it already has can only fill its gaps."""
+    columns = sample.columns()
     for name, column in new.items():
-        clashes = np.flatnonzero(disagreements(columns[name], column)) if name in columns else ()
+        if name not in columns:
+            columns[name] = column
+            continue
+        clashes = np.flatnonzero(disagreements(columns[name], column))
         if len(clashes):
             raise DesignError(
                 f"the sample already has other values of {name!r} "
-                f"({record.table.describe(np.array(clashes), keys)}). Rename or drop that column."
+                f"({sample.describe(clashes, keys)}). Rename or drop that column."
             )
-        columns[name] = filled(columns[name], column) if name in columns else column
-    unmatched = (
-        (
-            record.table,
-            np.flatnonzero(match < 0),
-            "of the sample found no match, and got no values",
-        ),
-        (
-            table,
-            np.flatnonzero(tally(ours, size)[theirs] == 0),
-            "of the table matched no sampled row",
-        ),
-    )
-    for source, rows, outcome in unmatched:
-        if len(rows):
-            notes += (
-                f"attach: {plural(len(rows), 'row')} {outcome} ({source.describe(rows, keys)}).",
-            )
-            warn(notes[-1])
-    return record.replace(table=record.table.replacing(columns)).noting(*notes)
+        columns[name] = filled(columns[name], column)
+    return columns
+
+
+def _warned(table: Table, rows: Ints, keys: Sequence[str], outcome: str) -> tuple[str, ...]:
+    """Warn of these rows, if there are any, and return the same as a note."""
+    if not len(rows):
+        return ()
+    note = f"attach: {plural(len(rows), 'row')} {outcome} ({table.describe(rows, keys)})."
+    warn(note)
+    return (note,)

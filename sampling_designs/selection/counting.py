@@ -25,7 +25,8 @@ def populations(
     record: Record, place: Place, cells: Cells, counted: set[int], marked: Floats | None
 ) -> tuple[Floats, list[str]]:
     """Each cell's population, and what it assumes. `marked` is the count that `selected=` gives."""
-    stage, later = place.stage, erasers(record.layout, place)
+    stage = place.stage
+    later = erasers(record.layout, place)
     if stage.population is not None:
         given = _given_population(place, cells)
         if place.phases:
@@ -66,44 +67,68 @@ def _given_population(place: Place, cells: Cells) -> Floats:
 def _from_earlier_n(
     record: Record, place: Place, cells: Cells, counted: set[int]
 ) -> tuple[Floats, list[str]]:
-    """A subsample's population, as the sum of the earlier phase's n; and what that assumes."""
-    inside, layout, notes = cells.grouping.rows.inside, record.layout, []
-    ours = widened(cells.grouping.cell_of_rows(), inside, len(record), -1)
+    """A subsample's population, and what it assumes.
+
+    N = sum(n), over the cells of the earlier phase that make up each of ours.
+    """
+    if any(record.layout[k].scope and not len(record.selections[k].n) for k in place.phases):
+        raise _no_population("an earlier branch has no rows left")
+    ours = widened(cells.grouping.cell_of_rows(), cells.grouping.rows.inside, len(record), -1)
     assert ours is not None
-    population = np.zeros(len(cells))
     theirs = {k: record.selections[k].lift(record.selections[k].cell, -1) for k in place.phases}
-
-    def refuse(why: str) -> DesignError:
-        remedy = "Give it population=, or keep the earlier sample in the table and give selected=."
-        return DesignError(f"it cannot work out its population, because {why}. {remedy}")
-
-    if any(layout[k].scope and not len(record.selections[k].n) for k in place.phases):
-        raise refuse("an earlier branch has no rows left")
+    population = np.zeros(len(cells))
+    notes = []
     for number, own in latest(theirs, ours):
-        earlier, selection, name = layout[number], record.selections[number], f"stage {number + 1}"
-        if number in counted or not earlier.stage.fixed_size:
-            raise refuse(f"{name} has no stated, fixed n")
-        between = [p for p in layout[number + 1 : place.number] if number not in p.phases]
-        if any(empties(p, earlier) for p in between):
-            raise refuse(f"some units of {name} may have been emptied since")
-        rows = theirs[number] >= 0
-        target = shared(theirs[number][rows], own[rows] + 1, len(selection.n))
-        # The rows show whether our cells divide theirs, unless a later step took some away.
-        unseen = any(p.number > place.number for p in erasers(layout, earlier))
-        finer = place.cell_columns if unseen else [branch.column for branch in place.scope]
-        if target is None or not set(finer) <= set(earlier.cell_columns):
-            raise refuse(f"its cells divide those of {name}")
-        crossed = set(earlier.within) - set(place.within)
-        outer = [record.selections[k] for k in crossed]
-        keyed = earlier.stage.n if isinstance(earlier.stage.n, Keyed) and not earlier.layer else ()
-        if any((present(s) < s.n).any() for s in outer) or (len(selection.n) < len(keyed)):
-            raise refuse(f"some cells of {name} have no rows left")
-        strata = {name for k in crossed for name in layout[k].stage.strata}
-        strata |= set() if keyed else set(earlier.stage.strata)
-        if strata - set(place.cell_columns) or crossed & counted:
-            notes.append(f"every cell of {name} still has rows")
-        population += sums(target, selection.n, len(cells) + 1)[1:]
+        earlier = record.layout[number]
+        _require_known_n(record.layout, earlier, place, counted)
+        target = _containing_cells(record, earlier, place, theirs[number], own)
+        if _cells_may_be_missing(record, earlier, place, counted):
+            notes.append(f"every cell of stage {number + 1} still has rows")
+        population += sums(target, record.selections[number].n, len(cells) + 1)[1:]
     return population, notes
+
+
+def _no_population(why: str) -> DesignError:
+    remedy = "Give it population=, or keep the earlier sample in the table and give selected=."
+    return DesignError(f"it cannot work out its population, because {why}. {remedy}")
+
+
+def _require_known_n(layout: Layout, earlier: Place, place: Place, counted: set[int]) -> None:
+    """The earlier phase's n must be stated, and all those units must reach this stage."""
+    number = earlier.number
+    if number in counted or not earlier.stage.fixed_size:
+        raise _no_population(f"stage {number + 1} has no stated, fixed n")
+    between = [p for p in layout[number + 1 : place.number] if number not in p.phases]
+    if any(empties(p, earlier) for p in between):
+        raise _no_population(f"some units of stage {number + 1} may have been emptied since")
+
+
+def _containing_cells(
+    record: Record, earlier: Place, place: Place, theirs: Ints, ours: Ints
+) -> Ints:
+    """Our cell, from 1 (0 for none), that holds each earlier cell; given both for each row."""
+    rows = theirs >= 0
+    target = shared(theirs[rows], ours[rows] + 1, len(record.selections[earlier.number].n))
+    # The rows show whether our cells divide theirs, unless a later stage took some away.
+    unseen = any(p.number > place.number for p in erasers(record.layout, earlier))
+    finer = place.cell_columns if unseen else [branch.column for branch in place.scope]
+    if target is None or not set(finer) <= set(earlier.cell_columns):
+        raise _no_population(f"its cells divide those of stage {earlier.number + 1}")
+    return target
+
+
+def _cells_may_be_missing(record: Record, earlier: Place, place: Place, counted: set[int]) -> bool:
+    """Whether an earlier cell could have lost every row unnoticed. Refuses if one surely has."""
+    crossed = set(earlier.within) - set(place.within)  # the stages whose units we pool
+    outer = [record.selections[k] for k in crossed]
+    keyed = earlier.stage.n if isinstance(earlier.stage.n, Keyed) and not earlier.layer else ()
+    fewer_than_named = len(record.selections[earlier.number].n) < len(keyed)
+    if fewer_than_named or any((present(s) < s.n).any() for s in outer):
+        raise _no_population(f"some cells of stage {earlier.number + 1} have no rows left")
+    unlisted_strata = {name for k in crossed for name in record.layout[k].stage.strata}
+    if not keyed:
+        unlisted_strata |= set(earlier.stage.strata)
+    return bool(unlisted_strata - set(place.cell_columns) or crossed & counted)
 
 
 def _check_population(
@@ -129,7 +154,7 @@ def _check_population(
 
 
 def erasers(layout: Layout, place: Place) -> list[Place]:
-    """The later steps that can leave one of this step's units with no row in the table."""
+    """The later stages that can leave one of this stage's units with no row in the table."""
     later = layout[place.number + 1 :]
     return [p for p in later if p.stage.selected is None and empties(p, place)]
 
@@ -138,7 +163,8 @@ def sample_sizes(
     layout: Layout, place: Place, cells: Cells, counted: set[int]
 ) -> tuple[Ints, Ints]:
     """Each cell's n, and what the design led us to expect."""
-    stage, counts = place.stage, cells.counts
+    stage = place.stage
+    counts = cells.counts
     later = erasers(layout, place)
     stated = stated_sizes(stage.n, cells, True) if stage.fixed_size else None
     if stated is None and later and stage.fixed_size and not stage.takes_all:

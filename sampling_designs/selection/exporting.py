@@ -46,9 +46,9 @@ def beside(table: Table, ours: dict[str, Column]) -> dict[str, Column]:
 
 
 def _earlier_weights(record: Record) -> list[Floats]:
-    """What `weight` was after each step."""
-    steps = range(1, len(record.selections) + 1)
-    return [record.replace(selections=record.selections[:done]).weights for done in steps]
+    """What `weight` was after each stage."""
+    stages = range(1, len(record.selections) + 1)
+    return [record.replace(selections=record.selections[:done]).weights for done in stages]
 
 
 def _is_among(column: Column, weights: Sequence[Floats], rounded: bool) -> bool:
@@ -65,35 +65,21 @@ def new_columns(
 
     Values are left out only where we can work them out again. Also returns notes.
     """
-    own, ours = record.table, beside(record.table, design_columns(record, calibrated))
-    echoes = {n for n in ours if n in table and not disagreements(ours[n], table[n]).any()}
-    exported = any(_STAGE.fullmatch(name) for name in echoes)
-    was_calibrated = exported and "design_weight" in table and "design_weight" not in own
-    weight = next(iter(ours))
-    columns, stale, notes = {}, [], []
-    for name in (name for name in table.names if name not in (*keys, *echoes)):
-        column = table[name]
-        if name in own and same_dates(own[name], column):
+    sheet = _Sheet(record, table, calibrated)
+    columns: dict[str, Column] = {}
+    stale: list[str] = []
+    notes: list[str] = []
+    for name in table.names:
+        if name in keys or sheet.adds_nothing(name):
             continue
-        doubtful = name in table.from_index or _WEIGHT.fullmatch(name)
-        clashes = doubtful and name in own and disagreements(own[name], column).any()
-        if clashes and name in table.from_index:
-            continue
-        if (
-            _WEIGHT.fullmatch(name)
-            and (clashes or name not in own)
-            and (exported or name in ours)
-            and _is_among(column, _earlier_weights(record), exported)
-        ):
+        if sheet.is_earlier_weight(name):
             stale.append(name)
-        elif name not in own and (
-            (exported and _STAGE.fullmatch(name))
-            or (name == weight and (was_calibrated or _from_later_steps(record, table, column)))
-        ):
-            columns[kept := free_name(f"sheet_{name}", [*own.names, *table.names])] = column
+        elif sheet.is_from_another_sample(name):
+            kept = free_name(f"sheet_{name}", [*record.table.names, *table.names])
+            columns[kept] = table[name]
             notes.append(f"The table's {name!r} is not this sample's; it is kept as {kept!r}.")
         else:
-            columns[name] = column
+            columns[name] = table[name]
     if stale:
         notes.append(
             f"Left out the table's {few(map(repr, stale))}, from an earlier export. "
@@ -102,7 +88,58 @@ def new_columns(
     return columns, tuple(notes)
 
 
-def _from_later_steps(record: Record, table: Table, column: Column) -> bool:
+class _Sheet:
+    """A table that comes in, row for row with a record, and may have begun as its export."""
+
+    def __init__(self, record: Record, table: Table, calibrated: Floats | None) -> None:
+        self.record = record
+        self.table = table
+        self.design = beside(record.table, design_columns(record, calibrated))
+        #: The design columns that came back unchanged.
+        self.echoes = {
+            name
+            for name, column in self.design.items()
+            if name in table and not disagreements(column, table[name]).any()
+        }
+        self.was_exported = any(_STAGE.fullmatch(name) for name in self.echoes)
+
+    def adds_nothing(self, name: str) -> bool:
+        """Whether it is a design column, the sample's own dates, or an index that has changed."""
+        if name in self.echoes:
+            return True
+        if name not in self.record.table:
+            return False
+        if same_dates(self.record.table[name], self.table[name]):
+            return True
+        return name in self.table.from_index and self._differs(name)
+
+    def is_earlier_weight(self, name: str) -> bool:
+        """Whether it is this sample's weight, as exported after one of its stages."""
+        if not _WEIGHT.fullmatch(name) or (name in self.record.table and not self._differs(name)):
+            return False
+        if not (self.was_exported or name in self.design):
+            return False
+        return _is_among(self.table[name], _earlier_weights(self.record), self.was_exported)
+
+    def is_from_another_sample(self, name: str) -> bool:
+        """Whether it is a design column of, say, a subsample or a calibration of this sample."""
+        own = self.record.table
+        if name in own:
+            return False
+        if self.was_exported and _STAGE.fullmatch(name):
+            return True
+        if name != next(iter(self.design)):  # the final weight
+            return False
+        calibrated = (
+            self.was_exported and "design_weight" in self.table and "design_weight" not in own
+        )
+        return calibrated or _from_later_stages(self.record, self.table, self.table[name])
+
+    def _differs(self, name: str) -> bool:
+        return bool(disagreements(self.record.table[name], self.table[name]).any())
+
+
+def _from_later_stages(record: Record, table: Table, column: Column) -> bool:
     """Whether it is the product of the stage weights beside it, as a subsample exports them."""
     stages = [table[name] for name in table.names if re.fullmatch(r"stage\d+_weight", name)]
     if len(stages) <= len(record.selections):

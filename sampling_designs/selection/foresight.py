@@ -8,35 +8,26 @@ are bounds: they can see a risk that is not there, and overlook one with a chanc
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from ..arguments.values import Count, Keyed, Sum
-from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, spread, sums, tally
-from ..protocol.cells import Cells
-from ..protocol.rules import Rule, SharedTotal
 from ..tables.table import Table
-from .layout import empties, overlap
+from .outlook import Outlook
 from .record import Record
 from .stage_frame import StageFrame
 
-_NEGLIGIBLE = 1e-9
-
 
 class Foresight(NamedTuple):
-    """What a step's own record cannot show."""
+    """What a stage's own record cannot show."""
 
     at_risk: Table | None  # the labels of the cells that can be left with a lonely unit
     approximation: str  # the stage's own, if any sample can need it
 
 
 def foresee(frames: Sequence[StageFrame]) -> dict[int, Foresight]:
-    """For each of these steps that acts on what an earlier one of them selects."""
-    outlooks: dict[int, _Outlook] = {}
+    """For each of these stages that acts on what an earlier one of them selects."""
+    outlooks: dict[int, Outlook] = {}
     for frame in frames:
-        outlooks[frame.place.number] = _Outlook(frame, dict(outlooks))
+        outlooks[frame.place.number] = Outlook(frame, dict(outlooks))
     return {
         number: Foresight(outlook.at_risk(), outlook.approximation())
         for number, outlook in outlooks.items()
@@ -45,8 +36,8 @@ def foresee(frames: Sequence[StageFrame]) -> dict[int, Foresight]:
 
 
 def lonely_at_the_start(frame: StageFrame) -> Table | None:
-    """The labels of the lonely cells of a step that nothing comes before."""
-    return _Outlook(frame, {}).at_risk() if len(frame.cells) else None
+    """The labels of the lonely cells of a stage that nothing comes before."""
+    return Outlook(frame, {}).at_risk() if len(frame.cells) else None
 
 
 def with_foresight(record: Record, foreseen: dict[int, Foresight]) -> Record:
@@ -55,237 +46,3 @@ def with_foresight(record: Record, foreseen: dict[int, Foresight]) -> Record:
         reason = selections[number].approximation or approximation
         selections[number] = selections[number]._replace(at_risk=at_risk, approximation=reason)
     return record.replace(selections=tuple(selections))
-
-
-class _Outlook:
-    """Bounds on one step over all samples. Arrays have a value for each of its cells."""
-
-    def __init__(self, frame: StageFrame, before: dict[int, _Outlook]) -> None:
-        self.place, self.record = frame.place, frame.record
-        self.frame, self.stage, self.cells = frame, frame.stage, frame.cells
-        self.earlier = {k: o for k, o in before.items() if overlap(o.place.scope, self.place.scope)}
-        #: The earlier steps that decide which of a cell's units reach this one.
-        self.thinning = {
-            k: o for k, o in self.earlier.items() if k not in self.place.within and not o.keeps_all
-        }
-        self.repeats = any(o.stage.replace for o in self.thinning.values())
-
-    @cached_property
-    def keeps_all(self) -> bool:
-        sized_by_draw = self.stage.replace or isinstance(self.stage.n, Rule) or self.repeats
-        whole = not sized_by_draw and bool((self.cells.n >= self.cells.counts).all())
-        return self.stage.takes_all or whole
-
-    def approximation(self) -> str:
-        return "" if self.keeps_all else self.stage.approximation or ""
-
-    def at_risk(self) -> Table | None:
-        stage = self.stage
-        if not stage.fixed_size or self.keeps_all:
-            return None
-        stated = stage.n.values() if isinstance(stage.n, Keyed) else [stage.n]
-        two_or_more = all(isinstance(n, int | float) and n >= 2 for n in stated)
-        if two_or_more and (stage.replace or stage.simple):
-            return None
-        lonely = self._can_be_lonely() & ~self._inside_a_hit()
-        if not lonely.any():
-            return None
-        table = self.cells.grouping.rows.table.take(self.cells.grouping.row_of_cells()[lonely])
-        return table.only(name for name in self.place.cell_columns if name in table)
-
-    def _can_be_lonely(self) -> Flags:
-        cells = self.cells
-        several = (cells.counts > 1) | self.repeats
-        n = self._least_n(np.maximum(self.fewest, 2))
-        if not self.thinning and not isinstance(self.stage.n, Rule):
-            certain = tally(cells.cell[self.stage.certain(cells)], len(cells))
-            return np.asarray(several & (n - certain == 1) & ((n < cells.counts) | (n == 1)))
-        lonely: Flags = several & (n == 1)
-        if self.stage.certain_by_size(cells):
-            for size in (n, self._most_n(n)):
-                lonely |= self._all_but_one_certain(size.astype(np.intp))
-        return lonely
-
-    def _all_but_one_certain(self, n: Ints) -> Flags:
-        """Whether n - 1 large units can outweigh the fewest and smallest that may join them."""
-        cells, p = self.cells, self.stage.shares(self.cells)
-        assert p is not None
-        pool = np.maximum(self.fewest, n + 1)
-        ascending = p[np.lexsort((p, cells.cell))]
-        last = cells.starts + cells.counts - 1
-        if self.repeats:
-            return np.asarray(ascending[last] >= (pool - n + 1) * ascending[cells.starts])
-        rank = np.arange(len(p)) - cells.starts[cells.cell]
-        rest = cells.total(ascending * (rank <= (pool - n)[cells.cell]))
-        large = ascending[np.clip(last - n + 2, cells.starts, last)]
-        finer = set(self.thinning) - {*self.place.above, *self.place.phases}
-        size = getattr(self.stage, "size", None)
-        if finer and isinstance(size, Sum | Count):  # it can shrink to that of one row
-            least = (
-                cells.grouping.rows.table.numbers(size.column).min()
-                if isinstance(size, Sum)
-                else 1.0
-            )
-            rest = (pool - n + 1) * least / cells.total(cells.sizes(size))
-        return np.asarray((pool <= cells.counts) & (large >= rest * (1 - 1e-9)))
-
-    def _inside_a_hit(self) -> Flags:
-        """A hit's variance needs nothing from inside it, unless its unit was the only one."""
-        inside = np.zeros(len(self.cells), bool)
-        for k in self.place.within:
-            if self.record.layout[k].stage.replace:
-                selection = self.record.selections[k]
-                n = self.earlier[k].least_n if k in self.earlier else selection.n
-                inside |= selection.lift(n[selection.cell] > 1, False)[
-                    self._rows[self.cells.grouping.row_of_cells()]
-                ]
-        return inside
-
-    @cached_property
-    def _rows(self) -> Ints:
-        return self.frame.own(np.arange(len(self.record)))
-
-    @cached_property
-    def least_n(self) -> Floats:
-        return self._least_n(self.fewest)
-
-    def _sized(self, population: Floats) -> Cells:
-        if not isinstance(self.stage.n, Rule):
-            return self.frame.resized(population)
-        weights = self._least_row_weights()
-        if self.thinning:  # a cell's weights add up to at least its count times the least of them
-            least = _smallest(
-                self.cells.grouping.cell_of_rows(), self.frame.own(weights), len(self.cells)
-            )
-            weights = self.frame.to_rows(
-                (least * population / self.cells.counts)[self.cells.cell], 1.0
-            )
-        return self.frame.resized(population, weights)
-
-    def _least_n(self, population: Floats) -> Floats:
-        rule = self.stage.n
-        if isinstance(rule, SharedTotal) and self.earlier:
-            floor = rule.least_size(self._most_cells())
-            return (
-                np.full(len(population), floor) if self.stage.replace else population.clip(0, floor)
-            )
-        return self._sized(population).n.astype(float)
-
-    def _most_n(self, least: Floats) -> Floats:
-        """The size of a cell that all its units reach, short of taking it whole."""
-        most = self._sized(self.cells.counts).n
-        return np.asarray(np.maximum(np.minimum(most, self.cells.counts - 1), least))
-
-    def _least_row_weights(self) -> Floats:
-        weights = self.record.weights.copy()
-        for k, outlook in self.earlier.items():
-            cells = outlook.cells
-            if not outlook.thinning and not isinstance(outlook.stage.n, Rule):
-                least = outlook.stage.least_weights(outlook.cells)
-            elif outlook.stage.simple:
-                least = np.maximum(outlook.fewest / outlook._most_n(outlook.least_n), 1)[cells.cell]
-            else:
-                least = np.full(len(cells.cell), 0.0 if outlook.stage.replace else 1.0)
-            weights *= self.record.selections[k].lift(np.where(outlook.keeps_all, 1.0, least), 1.0)
-        return weights
-
-    def _most_cells(self) -> float:
-        """How many of the step's cells one sample can reach."""
-        holders = [self.earlier[k] for k in self.place.within if k in self.earlier]
-        hits = np.prod([o.cells.n.max() for o in holders if o.stage.replace])
-        most = len(self.cells) * float(hits)
-        if any(o.place.scope or isinstance(o.stage.n, Rule) for o in holders):
-            return most
-        fans = {
-            o.place.unit: o._most_in_a_parent(o.cells.n if o.stage.fixed_size else o.cells.counts)
-            for o in holders
-        }
-        return min(most, float(np.prod([*fans.values()])) * self._most_in_a_parent(None))
-
-    def _most_in_a_parent(self, counts: Ints | None) -> float:
-        """The largest sum of the cells' `counts` (by default 1) in one enclosing unit."""
-        rows = self._rows[self.cells.grouping.row_of_cells()]
-        units = [self.record.selections[k].units() for k in self.place.within if k in self.earlier]
-        parent = combine([Codes(codes[rows], size) for codes, size in units], len(rows))
-        return float(np.bincount(parent.codes, counts).max())
-
-    @cached_property
-    def fewest(self) -> Floats:
-        """How few units a cell can have, given that it has any."""
-        place = self.place
-        if not self.thinning:
-            return self.cells.counts.astype(float)
-        finer = [
-            o.place for k, o in self.thinning.items() if k not in (*place.above, *place.phases)
-        ]
-        levels = [self.record.layout[k] for k in place.phases]
-        branched = any(o.place.scope not in ((), place.scope) for o in self.thinning.values())
-        if branched or any(empties(p, level) for p in finer for level in levels):
-            return np.ones(len(self.cells))
-        level = [k for k in place.phases if k in self.thinning]
-        outer = [k for k in place.above if k in self.thinning]
-        if not level and not outer:
-            return self.cells.counts.astype(float)
-        last = max(level or outer)
-        source = self.earlier[last]
-        if any(k > last for k in outer):
-            return np.ones(len(self.cells))
-        if level:
-            return np.maximum(self._selected_by(source), 1)
-        # Each enclosing unit brings all that it has of the cell.
-        cell, _, counts = self._overlaps(self.record.selections[last].units(), self._own_units())
-        return _smallest(cell, counts, len(self.cells)) * np.maximum(self._selected_by(source), 1)
-
-    def _own_units(self) -> Codes:
-        unit = self.cells.grouping.unit_of_rows()
-        return Codes(np.arange(len(self._rows)) if unit is None else unit, len(self.cells.cell))
-
-    def _overlaps(self, groups: Codes, units: Codes) -> tuple[Ints, Ints, Floats]:
-        """For each of our cells and each group that it meets: how many `units` they share."""
-        ours = Codes(self.cells.grouping.cell_of_rows(), len(self.cells))
-        theirs = Codes(groups.codes[self._rows], groups.size)
-        meeting = combine([ours, theirs], len(self._rows))
-        rows = firsts(*combine([meeting, units], len(self._rows)))
-        first = firsts(*meeting)
-        return (
-            ours.codes[first],
-            theirs.codes[first],
-            1.0 * tally(meeting.codes[rows], meeting.size),
-        )
-
-    def _selected_by(self, source: _Outlook) -> Floats:
-        """The fewest units that an earlier step selects among those that reach each cell."""
-        selection, size = self.record.selections[source.place.number], len(self.cells)
-        unit = Codes(selection.units().codes[self._rows], selection.units().size)
-        groups = Codes(selection.lift(selection.cell, 0), len(selection.n))
-        cell, theirs, shared = self._overlaps(groups, unit)
-        N, n = source.cells.counts[theirs], source.least_n[theirs]
-        if source.stage.replace or source.repeats:
-            sure = np.where(shared == N, n, 0.0)
-        else:
-            sure = np.maximum(n - (N - shared), 0.0)
-        sure *= source.stage.fixed_size
-        crossed = [k for k in source.place.within if k in self.thinning]
-        if crossed:
-            parents = self._selected_by(self.earlier[max(crossed)])
-            return np.multiply(_smallest(cell, sure, size), np.maximum(parents, 1))
-        if source.thinning:  # any one of its cells may be all that is left
-            return _smallest(cell, sure, size)
-        return np.maximum(sums(cell, sure, size), self._almost_surely(source, unit))
-
-    def _almost_surely(self, source: _Outlook, unit: Codes) -> Floats:
-        """The count that is missed with negligible chance; its tail is lighter than Poisson's."""
-        from scipy.special import pdtrik
-
-        cells, p = source.cells, source.stage.shares(source.cells)
-        hits = source.least_n[cells.cell] * ((1 / cells.counts)[cells.cell] if p is None else p)
-        ours = Codes(self.cells.grouping.cell_of_rows(), len(self.cells))
-        rows = firsts(*combine([ours, unit], len(self._rows)))
-        expected = sums(ours.codes[rows], np.minimum(hits, 1)[unit.codes[rows]], ours.size)
-        return np.asarray(np.floor(np.nan_to_num(pdtrik(_NEGLIGIBLE, expected))))
-
-
-def _smallest(group: Ints, values: Floats, size: int) -> Floats:
-    smallest = spread(group, values, size)
-    np.minimum.at(smallest, group, values)
-    return smallest

@@ -7,7 +7,7 @@ of the units that it selected.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,18 @@ from .layout import Place
 from .record import Record
 
 
+class _Keys(NamedTuple):
+    """The key of each row of two tables, numbered alike in `range(size)`."""
+
+    ours: Ints  # the record's
+    theirs: Ints  # the listing's
+    size: int
+
+    def only_theirs(self) -> Ints:
+        """The listing's rows whose key the record lacks."""
+        return np.flatnonzero(tally(self.ours, self.size)[self.theirs] == 0)
+
+
 class Join:
     """A listing joined on the labels of `places` that both tables have.
 
@@ -54,36 +66,48 @@ class Join:
         done: int,
     ) -> None:
         self._keys, partial = _keys(record, listing, places)
-        listing, notes = restored(record.table, listing, self._keys)
-        ours, theirs, size = shared_keys(record.table, listing, self._keys)
-        listed = tally(theirs, size)
+        listing, self._notes = restored(record.table, listing, self._keys)
+        key = _Keys(*shared_keys(record.table, listing, self._keys))
+        listed = tally(key.theirs, key.size)
 
         # A listing replaces a unit's rows, unless it only describes units, as by who responded.
         self._replaces = not (same_units and listed.max(initial=0) <= 1)
-        units = self._units(record, Codes(ours, size))
+        units = self._units(record, Codes(key.ours, key.size))
         rows = np.arange(len(record)) if units is None else firsts(*units)
         kept = record.table.names
         kept = kept if units is None else constant_columns(record.table, kept, units)
-        notes += _left_behind(record, {*kept, *listing.names}, self._keys)
+        self._notes += _left_behind(record, {*kept, *listing.names}, self._keys)
 
-        absent = rows[listed[ours[rows]] == 0]
-        _require_declared_empty(record.table, absent, self._keys, empty)
-        limits.within(listed[ours[rows]].sum(), limits.ROWS, "rows in the join", "Check its keys.")
-        strangers = listing.take(np.flatnonzero(tally(ours, size)[theirs] == 0))
-        notes += _strangers(record, strangers, self._keys, partial, done)
+        counts = listed[key.ours[rows]]
+        _require_declared_empty(record.table, rows[counts == 0], self._keys, empty)
+        limits.within(counts.sum(), limits.ROWS, "rows in the join", "Check its keys.")
+        strangers = listing.take(key.only_theirs())
+        self._notes += _strangers(record, strangers, self._keys, partial, done)
 
-        right, counts = members(theirs, size, ours[rows])
-        joined, more = _side_by_side(record, rows[owners(counts)], kept, listing, right, self._keys)
-        self._notes = (*notes, *more)
-        self.whole = joined.noting(*self._notes, *self._empty_note(record.table, absent))
+        self.whole = self._joined(record, listing, key, rows, kept)
         self.copied_down = set(kept) if counts.max(initial=0) > 1 else set()
+        self._index(record, key, units, counts)
 
-        # For each earlier row, by its place in the table that it was read from: its key, and the
-        # stretch of joined rows that its unit became.
+    def _joined(
+        self, record: Record, listing: Table, key: _Keys, rows: Ints, kept: Sequence[str]
+    ) -> Record:
+        """Each of the record's `rows`, repeated beside every row of the listing with its key."""
+        right, counts = members(key.theirs, key.size, key.ours[rows])
+        joined, notes = _side_by_side(
+            record, rows[owners(counts)], kept, listing, right, self._keys
+        )
+        self._notes += notes
+        return joined.noting(*self._notes, *self._empty_note(record.table, rows[counts == 0]))
+
+    def _index(self, record: Record, key: _Keys, units: Codes | None, counts: Ints) -> None:
+        """Keep, for `narrow`, each earlier row's key and the joined rows that its unit became.
+
+        A row is looked up by its position in the table that it was read from.
+        """
         origin = record.table.origin(np.arange(len(record)))
         stretch = np.arange(len(record)) if units is None else units.codes
         length = int(origin.max(initial=-1)) + 1
-        self._key = Codes(spread(origin, ours, length), size)
+        self._key = Codes(spread(origin, key.ours, length), key.size)
         self._starts = spread(origin, starts_of(counts)[stretch], length)
         self._counts = spread(origin, counts[stretch], length)
 
@@ -93,7 +117,8 @@ class Join:
         units = self._units(record, Codes(self._key.codes[origin], self._key.size))
         rows = np.arange(len(record)) if units is None else firsts(*units)
         starts, counts = self._starts[origin[rows]], self._counts[origin[rows]]
-        joined, position = ranges(starts, counts), self.whole.position
+        joined = ranges(starts, counts)
+        position = self.whole.position
         assert position is not None
         narrowed = record.at(rows[owners(counts)])
         narrowed = narrowed.replace(table=self.whole.table.take(joined), position=position[joined])
@@ -181,7 +206,8 @@ def _require_declared_empty(
     """The units of these rows have nothing in the listing, which the user must have said."""
     if empty is True or not len(rows):
         return
-    rows, said = _one_a_key(table, rows, keys), {_plain_key(label) for label in empty or ()}
+    rows = _one_a_key(table, rows, keys)
+    said = {_plain_key(label) for label in empty or ()}
     paths = zip(*(table[name].labels(rows) for name in keys), strict=True)
     known = [not said.isdisjoint((_plain_key(path), _plain_key(path[-1]))) for path in paths]
     if not all(known):
@@ -197,13 +223,14 @@ def constant_columns(table: Table, names: Sequence[str], units: Codes) -> list[s
     return [n for n in names if shared(units.codes, table[n].groups.codes, units.size) is not None]
 
 
-def _plain_key(label: Any) -> Any:
+def _plain_key(label: Label) -> tuple[Label, ...]:
     return tuple(map(essence, label)) if isinstance(label, tuple | list) else (essence(label),)
 
 
 def _in_selected(record: Record, table: Table, keys: list[str], done: int) -> Flags:
     """Which rows lie in a selected unit whose path is shorter than the keys."""
-    inside, pending = np.zeros(len(table), bool), np.ones(len(record), bool)
+    inside = np.zeros(len(table), bool)
+    pending = np.ones(len(record), bool)
     for place, selection in sorted(record.done[:done], key=lambda item: -len(item[0].above)):
         rows = pending & selection.lift(np.ones(len(selection.cell), bool), False)
         pending &= ~rows

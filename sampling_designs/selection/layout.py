@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import attrs
 
 from .. import limits
+from ..arguments.types import Label
 from ..errors import DesignError
 
 if TYPE_CHECKING:
@@ -18,24 +19,26 @@ class Branch(NamedTuple):
     """The rows of a `Stratified` whose `column` holds `label`, one of `labels`."""
 
     column: str
-    label: Any
-    labels: tuple[Any, ...]
+    label: Label
+    labels: tuple[Label, ...]
 
 
 Scope: TypeAlias = tuple[Branch, ...]
 
 
 class Place(NamedTuple):
-    number: int  # from 0
-    stage: Stage
-    scope: Scope
-    unit: str | None
-    above: tuple[int, ...]  # earlier steps whose units enclose ours
-    phases: tuple[int, ...]  # earlier steps on our unit
-    layer: int  # steps of one layer act on different rows
-    unit_columns: tuple[str, ...]  # the path that identifies a unit
-    cell_columns: tuple[str, ...]
-    key_columns: tuple[str, ...]
+    """A stage in its design. Other stages are referred to by their `number`."""
+
+    number: int  # its position in the design, from 0
+    stage: Stage  # the scheme, with its keywords
+    scope: Scope  # the branches that it is inside; empty if it acts on every row
+    unit: str | None  # the column that names its units; None if each row is one
+    above: tuple[int, ...]  # the earlier stages whose units enclose ours
+    phases: tuple[int, ...]  # the earlier stages on our unit, whose sample we subsample
+    layer: int  # its depth in the chain, from 0; stages of one layer act on different rows
+    unit_columns: tuple[str, ...]  # the path of columns that identifies a unit
+    cell_columns: tuple[str, ...]  # the columns that identify a cell, in which it draws
+    key_columns: tuple[str, ...]  # what keys a mapping such as n=: strata, or the enclosing unit
 
     @property
     def title(self) -> str:
@@ -52,7 +55,7 @@ class Place(NamedTuple):
 
     @property
     def within(self) -> tuple[int, ...]:
-        """The steps whose units hold each of our cells whole."""
+        """The stages whose units hold each of our cells whole."""
         return () if self.stage.pooled else self.above
 
     @property
@@ -98,44 +101,54 @@ def _unique(names: Iterable[str]) -> tuple[str, ...]:
 
 
 def lay_out(steps: Sequence[tuple[Stage, Scope]]) -> Layout:
+    """The place of each stage, given in order with the branches that it is inside."""
     limits.within(len(steps), limits.STAGES, "stages", "Use strata= in place of many branches.")
     places: list[Place] = []
     for number, (stage, scope) in enumerate(steps):
         earlier = [place for place in places if overlap(place.scope, scope)]
-        unit = stage.unit
-        if stage.follows and earlier:
-            unit = earlier[-1].unit
-        phases = [place for place in earlier if place.unit == unit]
-        ours = {place.number for place in phases}
-        above = [p for p in earlier if p.number not in ours and ours.isdisjoint(p.above)]
-        # A subsample's strata describe its unit; they are no part of the unit's name.
-        outer = [name for place in above for name in place.unit_columns]
-        branches = [branch.column for branch in scope]
-        own = [*stage.strata, *([] if unit is None else [unit])]
-        named = [name for place in phases for name in place.unit_columns] if phases else own
-        enclosing = [] if stage.pooled else outer
-        keys = tuple(stage.strata) or tuple(enclosing[-1:])
-        layer = max((place.layer + 1 for place in earlier), default=0)
-        limits.within(layer + 1, limits.DEPTH, "stages in a chain", "Shorten it.")
-        places.append(
-            Place(
-                number,
-                stage,
-                scope,
-                unit,
-                tuple(place.number for place in above),
-                tuple(place.number for place in phases),
-                layer,
-                _unique([*outer, *branches, *named]),
-                _unique([*enclosing, *branches, *stage.strata, *stage.splits()]),
-                keys,
-            )
-        )
+        places.append(_place(number, stage, scope, earlier))
     return tuple(places)
 
 
+def _place(number: int, stage: Stage, scope: Scope, earlier: list[Place]) -> Place:
+    """Where a stage sits, after the `earlier` ones that can act on its rows."""
+    unit = earlier[-1].unit if stage.follows and earlier else stage.unit
+    phases = [place for place in earlier if place.unit == unit]
+    above = _enclosing(earlier, phases)
+    outer_columns = [name for place in above for name in place.unit_columns]
+    parent_columns = [] if stage.pooled else outer_columns
+    branch_columns = [branch.column for branch in scope]
+    layer = max((place.layer + 1 for place in earlier), default=0)
+    limits.within(layer + 1, limits.DEPTH, "stages in a chain", "Shorten it.")
+    return Place(
+        number=number,
+        stage=stage,
+        scope=scope,
+        unit=unit,
+        above=tuple(place.number for place in above),
+        phases=tuple(place.number for place in phases),
+        layer=layer,
+        unit_columns=_unique([*outer_columns, *branch_columns, *_own_columns(stage, unit, phases)]),
+        cell_columns=_unique([*parent_columns, *branch_columns, *stage.strata, *stage.splits()]),
+        key_columns=tuple(stage.strata) or tuple(parent_columns[-1:]),
+    )
+
+
+def _enclosing(earlier: list[Place], phases: list[Place]) -> list[Place]:
+    """The earlier stages that are neither on our unit nor inside it."""
+    ours = {place.number for place in phases}
+    return [p for p in earlier if p.number not in ours and ours.isdisjoint(p.above)]
+
+
+def _own_columns(stage: Stage, unit: str | None, phases: list[Place]) -> list[str]:
+    """What names a unit inside the enclosing ones."""
+    if phases:  # a subsample's strata describe its unit; they are no part of the unit's name
+        return [name for place in phases for name in place.unit_columns]
+    return [*stage.strata, *([] if unit is None else [unit])]
+
+
 def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
-    """Of these steps, the ones whose units are not implied by a later one's."""
+    """Of these stages, the ones whose units are not implied by a later one's."""
     places = [layout[number] for number in numbers]
 
     def implies(later: Place, place: Place) -> bool:
@@ -146,7 +159,7 @@ def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
 
 
 def check_sense(layout: Layout, place: Place) -> None:
-    """Refuse a step that cannot mean what its author wanted."""
+    """Refuse a stage that cannot mean what its author wanted."""
     earlier = [p for p in layout[: place.number] if overlap(p.scope, place.scope)]
     if place.stage.follows:
         if not earlier:
@@ -167,7 +180,7 @@ def check_sense(layout: Layout, place: Place) -> None:
 
 
 def empties(later: Place, place: Place) -> bool:
-    """Whether a later step can take every row from one of this step's units, but not its cell."""
+    """Whether a later stage can take every row from one of this stage's units, but not its cell."""
     if later.stage.takes_all or not overlap(later.scope, place.scope):
         return False
     if any(k in later.phases for k in place.within):

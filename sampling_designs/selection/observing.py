@@ -6,8 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Flags, Floats, combine, spread, tally
+from ..arrays import Flags, Floats, Ints, combine, spread, tally
 from ..errors import DesignError, blame, plural, warn
+from ..protocol.cells import Cells
+from ..protocol.results import Weighing
 from .arranging import arrange, branch_rows
 from .counting import erasers, populations, require_all, sample_sizes
 from .hits import assumed_hits
@@ -19,7 +21,7 @@ def observe_stages(record: Record) -> Record:
     if not len(record) and all(place.stage.fixed_size for place in record.layout):
         raise DesignError("the table has no rows, which a fixed-size design cannot give. Check it.")
     record = record.replace(table=record.table.detached())
-    counted: set[int] = set()  # steps whose n was only counted from the rows that remain
+    counted: set[int] = set()  # stages whose n was only counted from the rows that remain
     for place in record.layout:
         with blame(place.title):
             record = _observe_stage(record, place, counted)
@@ -31,45 +33,61 @@ def observe_stages(record: Record) -> Record:
 
 
 def _observe_stage(record: Record, place: Place, counted: set[int]) -> Record:
-    stage, layout, later = place.stage, record.layout, erasers(record.layout, place)
+    """The record with one more selection, read from the table."""
+    stage = place.stage
     # An empty unit's row stays for subsamples of that unit, and is passed over by finer stages.
-    levels = [layout[k] for k in (*place.above, *place.phases, place.number)]
-    of_rows = None
+    levels = [record.layout[k] for k in (*place.above, *place.phases, place.number)]
+    of_rows = None  # the population of each row's cell, if selected= lets it be counted
     if stage.selected is not None and len(record):
         record, of_rows = _keep_chosen(record, place, _placeholders(record, levels))
     if not len(record):
         return record.then(empty_selection(0))
-    if stage.replace and place.phases and place.unit is None:
-        raise DesignError("it cannot tell which rows repeat a unit. Give both stages a unit=.")
-    complete = not place.layer and all(
-        set(place.cell_columns) <= set(p.cell_columns) and p.stage.fixed_size for p in later
-    )
-    skip = _placeholders(record, levels)
-    cells = arrange(record, place, ordered=False, complete=complete, hits=stage.hits(), skip=skip)
-    inside = cells.grouping.rows.inside
+    cells = _observed_cells(record, place, _placeholders(record, levels))
     if not len(cells):
         return record.then(empty_selection(len(record)))
 
     marked = None if of_rows is None else spread(cells.grouping.cell_of_rows(), of_rows, len(cells))
-    cells.population, notes = populations(record, place, cells, counted, marked)
-    cells.n, expected = sample_sizes(layout, place, cells, counted)
+    cells.population, assumed = populations(record, place, cells, counted, marked)
+    cells.n, expected = sample_sizes(record.layout, place, cells, counted)
 
     weighing = stage.read(cells)
+    selection = _on_all_rows(record, cells, _selection_of(place, cells, weighing, expected))
+    _warn_of_a_second_weight(record, place, selection)
+    selection = selection._replace(
+        assumption=", and ".join([*assumed, *assumed_hits(record.layout, place, cells)])
+    )
+    notes = [*(f"its population assumes that {each}." for each in assumed), *weighing.notes]
+    return record.then(selection).noting(*(f"{place.title}: {note}" for note in notes))
+
+
+def _observed_cells(record: Record, place: Place, skip: Flags | None) -> Cells:
+    """The stage's cells, holding the units that the table still has."""
+    stage = place.stage
+    if stage.replace and place.phases and place.unit is None:
+        raise DesignError("it cannot tell which rows repeat a unit. Give both stages a unit=.")
+    complete = not place.layer and all(
+        set(place.cell_columns) <= set(later.cell_columns) and later.stage.fixed_size
+        for later in erasers(record.layout, place)
+    )
+    return arrange(record, place, ordered=False, complete=complete, hits=stage.hits(), skip=skip)
+
+
+def _selection_of(place: Place, cells: Cells, weighing: Weighing, expected: Ints) -> Selection:
+    """The selection of every unit in the cells, which should each hold the `expected` number."""
     selection = make_selection(place, cells, cells.cell, cells.n, weighing)
     if (expected > cells.n).any():  # right only for a short cell, which is taken whole
         require_all(place, cells, (expected == cells.n) | (cells.total(selection.random()) == 0))
-    if selection.row_weight is not None:
-        selection = selection._replace(
-            row_weight=widened(selection.row_weight, inside, len(record), 1.0)
-        )
-    selection = selection._replace(
-        unit=widened(cells.grouping.unit_of_rows(), inside, len(record), -1)
-    )
-    _warn_of_a_second_weight(record, place, selection)
-    assumed = [*notes, *assumed_hits(layout, place, cells)]
-    selection = selection._replace(assumption=", and ".join(assumed))
-    notes = [*(f"its population assumes that {note}." for note in notes), *weighing.notes]
-    return record.then(selection).noting(*(f"{place.title}: {note}" for note in notes))
+    return selection
+
+
+def _on_all_rows(record: Record, cells: Cells, selection: Selection) -> Selection:
+    """The selection on the record's rows, including those outside the stage's branch."""
+    inside = cells.grouping.rows.inside
+    row_weight = selection.row_weight
+    if row_weight is not None:
+        row_weight = widened(row_weight, inside, len(record), 1.0)
+    unit = widened(cells.grouping.unit_of_rows(), inside, len(record), -1)
+    return selection._replace(unit=unit, row_weight=row_weight)
 
 
 def _warn_of_a_second_weight(record: Record, place: Place, selection: Selection) -> None:
@@ -88,7 +106,7 @@ def _warn_of_a_second_weight(record: Record, place: Place, selection: Selection)
 
 
 def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:
-    """The lone rows that stand for an empty unit, by a population of 0 at one of these steps."""
+    """The lone rows that stand for an empty unit, by a population of 0 at one of these stages."""
     found = None
     for place in places:
         column = place.stage.population
@@ -121,6 +139,5 @@ def _keep_chosen(record: Record, place: Place, skip: Flags | None) -> tuple[Reco
     kept = cells.grouping.to_rows(chosen)
     everywhere = widened(kept, cells.grouping.rows.inside, len(record), True)
     assert everywhere is not None
-    return record.at(np.flatnonzero(everywhere)), cells.population[
-        cells.grouping.cell_of_rows()[kept]
-    ]
+    population = cells.population[cells.grouping.cell_of_rows()[kept]]
+    return record.at(np.flatnonzero(everywhere)), population
