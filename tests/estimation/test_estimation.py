@@ -115,11 +115,6 @@ def test_estimates_pickle_without_the_rows(sample):
     )
 
 
-def replicate_form(sample, replicates):
-    shifts = replicates.weights / sample.weights[:, None] - 1
-    return replicates.scale * shifts @ shifts.T
-
-
 @pytest.mark.parametrize("file", ["apipop", "swiss_municipalities"])
 @pytest.mark.parametrize("which", range(3))
 def test_headline_designs_on_real_frames(file, which):

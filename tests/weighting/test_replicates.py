@@ -8,6 +8,11 @@ from support import close, nested_frame, quietly, warned
 import sampling_designs as sd
 
 
+def replicate_form(sample, replicates):
+    shifts = replicates.weights / sample.weights[:, None] - 1
+    return replicates.scale * shifts @ shifts.T
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_fay_replicates_reproduce_the_dense_form(seed):
     designs = [
