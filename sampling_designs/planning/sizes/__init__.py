@@ -1,1 +1,11 @@
-"""The variance as a function of the sample sizes, and the best sizes for a cost."""
+"""The variance as a function of the sample sizes, and the best sizes for a cost.
+
+plan.py                 `Plan`, from a frame or a pilot
+cell_facts.py           what a plan needs to know of each stage's cells
+stage_sizes.py          what each stage's size means, and its range
+variance_function.py    V = constant + A/n + B/(n m) + ...
+costs.py                `Cost`, and the cost of given sizes
+optimizer.py            bounds, goal and notes; its result is in optimum.py
+integer_search.py       the best whole sizes, by branch and bound
+continuous.py           the best real sizes, by the sqrt(A / c) rule
+"""

@@ -1,45 +1,46 @@
-"""What a plan needs to know about each step, from a frame or from a pilot.
+"""What a plan needs to know about each stage, from a frame or from a pilot.
 
 A cell's H is sum(z**2 / p) - Z**2. From a pilot, the recursion estimates it without bias.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Codes, Flags, Floats, Ints, divide, spread, tally
 from ...errors import DesignError
-from ...protocol.cells import Cells
 from ...protocol.rules import SharedTotal
 from ...protocol.second_moment import SecondMoment
 from ...selection.arranging import arrange
 from ...selection.layout import Layout, Place
-from ...selection.record import Record
+from ...selection.record import Record, Selection
 from ...selection.stage_frame import StageFrame
 from ...variance.estimator import Estimator, by_domain
 from ...variance.recursion import Level, Link, share
 from ...variance.terms import merged
 
 
-class Tier(NamedTuple):
-    """One step's facts. Arrays have one value a cell, but for `cell` and `p`, which go by row."""
+class CellFacts(NamedTuple):
+    """One stage's cells. Arrays have one value a cell, but for `cell` and `p`, which go by row."""
 
     place: Place
     cell: Ints
-    p: Floats
+    p: Floats  # the one-draw probability of the row's unit
     N: Floats  # NaN if unknown
     H: Floats  # times `stands_for`
     stands_for: Floats  # how many of the population's cells
-    fractions: Flags | None
-    allocation: Floats | None  # shares of a total
+    fractions: Flags | None  # the cells that a fraction applies to, if the size is one
+    allocation: Floats | None  # shares of a total, if the size is one
 
 
 def check_nested(layout: Layout) -> None:
+    """Refuse a design whose variance is no polynomial in the reciprocals of its sizes."""
     for place in layout:
-        stage, why = place.stage, None
+        stage = place.stage
+        why = None
         simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
         if not stage.draws:
             raise DesignError(
@@ -62,72 +63,88 @@ def check_nested(layout: Layout) -> None:
             )
 
 
-def frame_tiers(frames: Sequence[StageFrame], y: Floats) -> Iterator[Tier]:
-    for frame in frames:
-        place, cells = frame.place, frame.cells
-        p, z = place.stage.shares(cells), cells.grouping.unit_totals(y)
-        p = (1 / cells.counts)[cells.cell] if p is None else p
-        H = cells.total(p * (z / p - cells.total(z)[cells.cell]) ** 2)
-        unit, rule = cells.grouping.unit_of_rows(), place.stage.n
-        claims = rule.claims(cells) if isinstance(rule, SharedTotal) else None
-        p = p if unit is None else p[unit]
-        yield Tier(
-            place,
-            cells.grouping.cell_of_rows(),
-            p,
-            cells.population,
-            H,
-            np.ones(len(H)),
-            place.stage.fractions(cells),
-            claims,
-        )
+def frame_facts(stage_frame: StageFrame, y: Floats) -> CellFacts:
+    """H = sum(p (z / p - Z)**2), which keeps its digits better than the difference."""
+    stage = stage_frame.stage
+    cells = stage_frame.cells
+    shares = stage.shares(cells)
+    p = (1 / cells.counts)[cells.cell] if shares is None else shares
+    z = cells.grouping.unit_totals(y)
+    unit = cells.grouping.unit_of_rows()
+    allocation = stage.n.claims(cells) if isinstance(stage.n, SharedTotal) else None
+    return CellFacts(
+        stage_frame.place,
+        cell=cells.grouping.cell_of_rows(),
+        p=p if unit is None else p[unit],
+        N=cells.population,
+        H=cells.total(p * (z / p - cells.total(z)[cells.cell]) ** 2),
+        stands_for=np.ones(len(cells)),
+        fractions=stage.fractions(cells),
+        allocation=allocation,
+    )
 
 
-def pilot_tiers(record: Record, y: Floats) -> Iterator[Tier]:
-    earlier = np.ones(len(record))
+def pilot_facts(record: Record, y: Floats) -> Iterator[CellFacts]:
+    """A cell of the pilot stands for as many as its weight from the earlier stages."""
+    earlier_weight = np.ones(len(record))
     for place, selection in record.done:
-        later, size = Estimator(record.done[place.number + 1 :], len(record)), len(selection.n)
-        if selection.lonely is not None and selection.lonely.any():
-            raise DesignError(
-                f"{place.title}: the pilot has a cell with one unit out of several, so its "
-                "variance cannot be split by stage. Take at least two units from every cell."
-            )
-        if (
-            not place.stage.simple
-            and (
-                ~selection.random()
-                & (tally(selection.cell[selection.random()], size) > 0)[selection.cell]
-            ).any()
-        ):
-            raise DesignError(
-                f"{place.title}: the pilot has certainty units, which tell nothing of other sizes. "
-                "Pilot with sd.RHC or sd.PPSWR, or compare sizes on a frame with moments()."
-            )
+        _check_pilot(place, selection)
         cell = selection.lift(selection.cell, 0)
-        p = selection.columns.get(
-            "probability", 1 / (selection.weight * selection.n[selection.cell])
-        )
-        # 1 / (w p) on the diagonal estimates sum(z**2 / p), and M estimates Z**2.
-        level = Level(later.lattice, selection.unit, Codes(selection.cell, size))
-        squares = SecondMoment(1 / (selection.weight * p), -np.ones(size))
-        link = Link(merged([*level.lifted(selection.form), *level.lifted(squares)]), level.cells)
-        matrix = share(later.lattice, link, later.matrix)
-        quadratic, partition, ids = by_domain(later.lattice, matrix, Codes(cell, size))
-        stands_for = spread(cell, earlier, size)
-        H = divide(spread(ids, quadratic(record.weights * y, partition), size), stands_for)
-        cells: Cells = arrange(record, place, ordered=False)
-        fractions = place.stage.fractions(cells)
-        if fractions is not None:
-            fractions = spread(cell, fractions[cells.grouping.cell_of_rows()], size)
-        claims = 1.0 * selection.n if isinstance(place.stage.n, SharedTotal) else None
-        yield Tier(
+        equal = 1 / (selection.weight * selection.n[selection.cell])
+        p = selection.columns.get("probability", equal)
+        stands_for = spread(cell, earlier_weight, len(selection.n))
+        yield CellFacts(
             place,
-            cell,
-            selection.lift(p, 1.0),
-            selection.population,
-            H,
-            stands_for,
-            fractions,
-            claims,
+            cell=cell,
+            p=selection.lift(p, 1.0),
+            N=selection.population,
+            H=divide(_weighted_h(record, place, selection, p, y), stands_for),
+            stands_for=stands_for,
+            fractions=_pilot_fractions(record, place, Codes(cell, len(selection.n))),
+            allocation=1.0 * selection.n if isinstance(place.stage.n, SharedTotal) else None,
         )
-        earlier = earlier * selection.lift(selection.weight, 1.0)
+        earlier_weight = earlier_weight * selection.lift(selection.weight, 1.0)
+
+
+def _check_pilot(place: Place, selection: Selection) -> None:
+    if selection.lonely is not None and selection.lonely.any():
+        raise DesignError(
+            f"{place.title}: the pilot has a cell with one unit out of several, so its "
+            "variance cannot be split by stage. Take at least two units from every cell."
+        )
+    if place.stage.simple:
+        return
+    random = selection.random()
+    cell_has_random = tally(selection.cell[random], len(selection.n)) > 0
+    if (~random & cell_has_random[selection.cell]).any():
+        raise DesignError(
+            f"{place.title}: the pilot has certainty units, which tell nothing of other sizes. "
+            "Pilot with sd.RHC or sd.PPSWR, or compare sizes on a frame with moments()."
+        )
+
+
+def _weighted_h(record: Record, place: Place, selection: Selection, p: Floats, y: Floats) -> Floats:
+    """Each cell's estimate of H, times the square of its weight from the earlier stages.
+
+    With u = w z, sum(u**2 / (w p)) estimates sum(z**2 / p), and u'Mu estimates Z**2. The recursion
+    takes out the variance that the later stages put into z.
+    """
+    cell_count = len(selection.n)
+    later = Estimator(record.done[place.number + 1 :], len(record))
+    level = Level(later.lattice, selection.unit, Codes(selection.cell, cell_count))
+    squares = SecondMoment(1 / (selection.weight * p), -np.ones(cell_count))
+    link = Link(merged([*level.lifted(selection.form), *level.lifted(squares)]), level.cells)
+    matrix = share(later.lattice, link, later.matrix)
+    cells = Codes(selection.lift(selection.cell, 0), cell_count)
+    quadratic, partition, ids = by_domain(later.lattice, matrix, cells)
+    return spread(ids, quadratic(record.weights * y, partition), cell_count)
+
+
+def _pilot_fractions(record: Record, place: Place, cell_of_rows: Codes) -> Flags | None:
+    """Which cells a fraction applies to, in the pilot's own numbering of them."""
+    cells = arrange(record, place, ordered=False)
+    fractions = place.stage.fractions(cells)
+    if fractions is None:
+        return None
+    cell, cell_count = cell_of_rows
+    return spread(cell, fractions[cells.grouping.cell_of_rows()], cell_count)

@@ -1,30 +1,20 @@
-"""Costs, and the sizes that make the most of them."""
+"""The cost of a design, as a function of its sizes."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
 from ...arguments.values import expect, expression, is_number, plain
 from ...arrays import Floats
-from ...protocol.rules import SelfWeighting, SharedTotal
-from .variance_function import Dial
-
-_MEANINGS = {
-    "count": "units a cell",
-    "total": "units in all",
-    "fraction": "fraction",
-    "rate": "rate",
-}
+from .stage_sizes import StageSize
 
 
-def _costs(value: Any) -> Any:
-    value = plain(value)
-    return value if isinstance(value, tuple) else (value,)
+def _costs(value: float | Sequence[float] | Floats) -> tuple[float, ...]:
+    costs = plain(value)
+    return costs if isinstance(costs, tuple) else (costs,)
 
 
 @attrs.frozen(repr=False)
@@ -49,32 +39,14 @@ class Cost:
             expect(is_number(value) and value >= 0, self, name, value, "a number from 0 up")
 
 
-def spent(cost: Cost, dials: Sequence[Dial], sizes: Floats) -> Floats:
-    """The cost of each row of `sizes`."""
-    sizes = np.column_stack(
-        [x if d.paid is None else d.paid(x) for d, x in zip(dials, sizes.T, strict=True)]
-    )
-    units = np.cumprod(sizes, axis=1, dtype=float) * [dial.units for dial in dials]
+def total_cost(cost: Cost, stage_sizes: Sequence[StageSize], sizes: Floats) -> Floats:
+    """`fixed + travel * sqrt(n) + c1 n + c2 n m + ...` for each row (n, m, ...) of `sizes`."""
+    charged = [
+        column if size.charged_size is None else size.charged_size(column)
+        for size, column in zip(stage_sizes, sizes.T, strict=True)
+    ]
+    products = np.cumprod(np.column_stack(charged), axis=1, dtype=float)
+    units = products * [size.units for size in stage_sizes]
     return np.asarray(
         cost.fixed + cost.travel * np.sqrt(units[:, 0]) + units @ np.array(cost.per_unit)
     )
-
-
-def meaning(dial: Dial) -> str:
-    return "fraction followed up" if dial.place.stage.follows else _MEANINGS[dial.kind]
-
-
-def resized(dials: Sequence[Dial], sizes: Sequence[float]) -> dict[int, Any]:
-    """The stages at these sizes, by their number in the design."""
-    stages = {}
-    for k, (dial, size) in enumerate(zip(dials, sizes, strict=True)):
-        stage = dial.place.stage
-        if dial.kind == "fraction":
-            stages[dial.place.number] = stage.resized(fraction=size)
-        elif dial.kind == "rate":
-            stages[dial.place.number] = stage.resized(SelfWeighting(math.prod(sizes[: k + 1])))
-        else:
-            rule = stage.n
-            n = attrs.evolve(rule, total=int(size)) if isinstance(rule, SharedTotal) else size
-            stages[dial.place.number] = stage.resized(n)
-    return stages

@@ -17,187 +17,166 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, cancel, divide, spread, sums
+from ...arrays import Floats, Ints, cancel, divide, spread, sums
 from ...errors import DesignError
-from ...protocol.rules import SelfWeighting
-from ...selection.layout import Place
-from .cell_facts import Tier
+from .cell_facts import CellFacts
+from .stage_sizes import CellSizes, StageSize, cell_sizes, stage_size
+
+#: Coefficients, by the sizes that divide them: {(): c, (0,): A, (0, 1): B} is c + A/n + B/(n m).
+Polynomial = dict[tuple[int, ...], Floats]
+
+_CHUNK = 500_000  # array elements evaluated at once
 
 
-class Curve(NamedTuple):
-    """A piecewise linear function, which grows in proportion past its last point."""
+class Component(NamedTuple):
+    """One stage's variance, in groups of cells that run out of units at the same sizes."""
 
-    x: Floats
-    y: Floats
-
-    def __call__(self, at: Floats) -> Floats:
-        return np.asarray(np.interp(at, self.x, self.y) * np.maximum(at / self.x[-1], 1))
+    caps: Floats  # a row for each group, and a column for each size down to this stage's
+    floors: Floats  # likewise
+    terms: Polynomial  # with a coefficient for each group
 
 
-class Dial(NamedTuple):
-    """A size that can be chosen."""
+class VarianceFunction(NamedTuple):
+    """The variance of the total: a size and a component for each stage that samples."""
 
-    place: Place
-    kind: str  # "count", "total", "fraction" or "rate"
-    step: float
-    least: float
-    most: float
-    shortest: float  # past this size some cell is taken whole
-    units: float  # selected, per unit of the product of the sizes so far
-    slack: Curve | None  # for a total: the size that the unbounded cells act as if it were
-    paid: Curve | None  # for a fraction: the size that costs as much, given one unit a cell
+    stage_sizes: Sequence[StageSize]
+    components: Sequence[Component]
+
+    def at(self, sizes: Floats, smooth: bool = False) -> Floats:
+        """The variance for each row of `sizes`. A cell with too few units is taken whole.
+
+        `smooth` keeps to the polynomial, as if units could be divided.
+        """
+        nominal_size = self.stage_sizes[0].nominal_size
+        if nominal_size is not None:
+            sizes = np.column_stack([nominal_size(sizes[:, 0]), sizes[:, 1:]])
+        variance = np.zeros(len(sizes))
+        for component in self.components:
+            width = max(_CHUNK // component.caps.size, 1)
+            for start in range(0, len(sizes), width):
+                chunk = slice(start, start + width)
+                inverse = 1 / self._sizes_by_group(component, sizes[chunk], smooth)
+                for divisors, coefficient in component.terms.items():
+                    variance[chunk] += inverse[:, :, list(divisors)].prod(2) @ coefficient
+        return variance
+
+    def _sizes_by_group(self, component: Component, sizes: Floats, smooth: bool) -> Floats:
+        """clip(size, floor, cap), by candidate, group and stage.
+
+        Unless `smooth`, a scheme such as RHC with unequal groups gets its effective size: that at
+        which the formula for a gives the scheme's own variance.
+        """
+        caps = component.caps
+        bounded: Floats = sizes[:, None, : caps.shape[1]].clip(component.floors, caps)
+        if smooth:
+            return bounded
+        for k, size in enumerate(self.stage_sizes[: caps.shape[1]]):
+            stage = size.place.stage
+            if size.kind == "count" and not (stage.simple or stage.replace):
+                finite = np.isfinite(caps[:, k])
+                effective = stage.effective_size(caps[finite, k], bounded[:, finite, k])
+                if effective is not None:
+                    bounded[:, finite, k] = effective
+        return bounded
+
+    def terms(self) -> dict[tuple[int, ...], float]:
+        """The polynomial where no cell runs out of units."""
+        terms: dict[tuple[int, ...], float] = {}
+        for component in self.components:
+            for divisors, coefficient in component.terms.items():
+                terms[divisors] = terms.get(divisors, 0.0) + float(coefficient.sum())
+        return terms
+
+    def textbook_terms(self) -> dict[tuple[int, ...], float]:
+        """Of those terms, the constant, A, B, ... of `constant + A/n + B/(n m) + ...`, in order."""
+        terms = self.terms()
+        wanted = [tuple(range(k)) for k in range(len(self.stage_sizes) + 1)]
+        return {divisors: terms.get(divisors, 0.0) for divisors in wanted}
+
+    def without_negatives(self) -> tuple[VarianceFunction, list[int]]:
+        """The function with a pilot's negative estimates set to zero, and which sizes had any."""
+        components = []
+        changed = []
+        for k, component in enumerate(self.components):
+            own = [value for divisors, value in component.terms.items() if k in divisors]
+            usable = np.sum([np.zeros(len(component.caps)), *own], axis=0) >= 0
+            terms = {divisors: value * usable for divisors, value in component.terms.items()}
+            components.append(component._replace(terms=terms))
+            if not usable.all():
+                changed.append(k)
+        return VarianceFunction(self.stage_sizes, components), changed
 
 
-class Part(NamedTuple):
-    """One stage's variance in groups of cells that run out of units at the same sizes."""
-
-    caps: Floats  # group by dial
-    floors: Floats  # the same: below these sizes a cell keeps its least n
-    terms: dict[tuple[int, ...], Floats]  # the dials divided by -> a coefficient for each group
-
-
-def _spacing(tier: Tier, reach: Floats) -> tuple[str, Floats]:
-    """What the stage's size means, and each cell's n for a size of one."""
-    kind, scale = "count", np.ones(len(tier.N))
-    if tier.allocation is not None:
-        claims = np.maximum(tier.allocation, 1e-9 * (tier.allocation.max() or 1))
-        kind, scale = "total", claims / claims.sum()
-    elif isinstance(tier.place.stage.n, SelfWeighting):
-        kind, scale = "rate", divide(tier.N, reach, 1.0)
-    elif tier.fractions is not None:
-        kind, scale = "fraction", tier.N
-    if np.isnan(scale).any():
-        raise DesignError(f"{tier.place.title}: to plan a fraction, the pilot needs population=.")
-    return kind, scale
-
-
-def _spent(weight: Floats, floor: Floats, cap: Floats) -> Curve:
-    """The sum over cells of `weight * clip(size, floor, cap)`, as the size varies."""
-    finite = np.isfinite(cap)
-    x, change = np.append(floor, cap[finite]), np.append(weight, -weight[finite])
-    order = np.argsort(x)
-    x, slope = x[order], np.cumsum(change[order])
-    return Curve(x, weight @ floor + np.append(0, np.cumsum(slope[:-1] * np.diff(x))))
-
-
-def _dial(tier: Tier, kind: str, scale: Floats, weight: Floats, floor: Floats, cap: Floats) -> Dial:
-    """`weight` is how often each cell is reached when every size is one; 0 if it is kept whole."""
-    units, limited = float(weight @ scale), cap[weight > 0] if weight.any() else np.ones(1)
-    dial = Dial(
-        tier.place, kind, 1.0, 1.0, float(limited.max()), float(limited.min()), units, None, None
-    )
-    if kind == "total":
-        sizes, totals = _spent(scale, floor, cap)
-        most = float(round(totals[-1])) if np.isfinite(cap).all() else np.inf
-        return dial._replace(
-            least=float(round(totals[0])), most=most, shortest=most, slack=Curve(totals, sizes)
-        )
-    if kind == "count":
-        return dial
-    mean = units / weight.sum() if units else 1.0
-    # A hundredth of a unit a cell, or less.
-    step = min(10.0 ** np.floor(np.log10(0.01 / mean)), 0.001)
-    if tier.place.phases:
-        return dial._replace(step=step, least=step)
-    paid = _spent(weight * scale / units, floor, np.full(len(cap), np.inf))
-    return dial._replace(step=step, least=1 / mean, paid=paid)
-
-
-def surface(tiers: Sequence[Tier]) -> tuple[list[Dial], list[Part]]:
-    dials: list[Dial] = []
-    parts: list[Part] = []
-    rows = len(tiers[0].cell)
-    polynomial: dict[tuple[int, ...], Floats] = {(): np.ones(rows)}  # the product of the r so far
-    caps: list[Floats] = []
-    floors: list[Floats] = []
-    reach = np.ones(rows)  # each row's expected hits when every size is one
-    for tier in tiers:
-        stage, cell, N, count = tier.place.stage, tier.cell, tier.N, len(tier.N)
-        if stage.takes_all:
-            continue
-        row = spread(cell, np.arange(rows), count)
-        kind, scale = _spacing(tier, reach[row])
-        sampled = np.ones(count, bool) if tier.fractions is None else tier.fractions
-        finite = np.isfinite(N) & (not stage.replace)
-        kappa = np.where(finite, divide(N, N - 1), 1.0) * sampled
-        # a = slope / size + offset
-        slope, offset = kappa / scale, np.where(finite, -kappa / N, 0.0)
-        cap = np.where(finite & sampled, N / scale, np.inf)
-        fewest = {"count": 0.0, "total": 2.0}.get(kind, 0.0 if tier.place.phases else 1.0)
-        floor = np.minimum(fewest / scale, cap) * sampled
-        caps.append(cap[cell])
-        floors.append(floor[cell])
-        dial = len(dials)
-
-        bounds = np.stack([values[row] for values in (*caps, *floors)], 1)
-        groups, group = np.unique(bounds, axis=0, return_inverse=True)
-        terms = {}
-        for key, value in polynomial.items():
-            for extended, factor in ((key, offset), ((*key, dial), slope)):
-                terms[extended] = sums(group.ravel(), value[row] * factor * tier.H, len(groups))
-        terms = {key: value for key, value in terms.items() if value.any()}
-        parts.append(Part(groups[:, : dial + 1], groups[:, dial + 1 :], terms))
-
-        per_a = 1 / tier.p - finite[cell]
-        constant = cancel(1.0 * finite[cell], offset[cell] * per_a)
-        grown = {(*key, dial): value * slope[cell] * per_a for key, value in polynomial.items()}
-        grown |= {key: value * constant for key, value in polynomial.items()}
-        polynomial = {key: value for key, value in grown.items() if value.any()}
-
-        dials.append(_dial(tier, kind, scale, tier.stands_for * reach[row] * sampled, floor, cap))
-        reach = reach * scale[cell] * tier.p
-    if not dials:
+def variance_function(stages: Sequence[CellFacts]) -> VarianceFunction:
+    """V = the sum over stages and their cells of (the product of r above the cell) * a H."""
+    sampling = [facts for facts in stages if not facts.place.stage.takes_all]
+    if not sampling:
         raise DesignError("plan: the design has no size to choose. Add a stage that samples.")
-    return dials, parts
+    stage_sizes = []
+    components = []
+    # These three go by row, and cover the stages so far.
+    hits = np.ones(len(sampling[0].cell))  # expected, when every size is one
+    r_above: Polynomial = {(): np.ones(len(hits))}
+    bounds = _Bounds(caps=[], floors=[])
+    for k, facts in enumerate(sampling):
+        row = spread(facts.cell, np.arange(len(hits)), len(facts.N))  # one from each cell
+        cells = cell_sizes(facts, hits[row])
+        stage_sizes.append(stage_size(facts, cells, hits[row]))
+        bounds.caps.append(cells.cap[facts.cell])
+        bounds.floors.append(cells.floor[facts.cell])
+        components.append(_component(_cell_variances(r_above, row, facts, cells, k), bounds, row))
+        r_above = _times_r(r_above, facts, cells, k)
+        hits = hits * cells.scale[facts.cell] * facts.p
+    return VarianceFunction(stage_sizes, components)
 
 
-def _effective(dials: Sequence[Dial], caps: Floats, sizes: Floats) -> Floats:
-    """The sizes at which the law above gives each stage's own variance, such as unequal groups'."""
-    for k, dial in enumerate(dials[: caps.shape[1]]):
-        stage, finite = dial.place.stage, np.isfinite(caps[:, k])
-        if dial.kind == "count" and not (stage.simple or stage.replace):
-            effective = stage.effective_size(caps[finite, k], sizes[:, finite, k])
-            if effective is not None:
-                sizes[:, finite, k] = effective
-    return sizes
+class _Bounds(NamedTuple):
+    """For each size so far, the cap and the floor of every row's cell."""
+
+    caps: list[Floats]
+    floors: list[Floats]
 
 
-def evaluate(
-    dials: Sequence[Dial], parts: Sequence[Part], sizes: Floats, smooth: bool = False
-) -> Floats:
-    """The variance for each row of `sizes`. A cell with too few units is taken whole.
+def _slope_and_offset(N: Floats, cells: CellSizes) -> tuple[Floats, Floats]:
+    """Of a = slope / size + offset, in each cell.
 
-    `smooth` keeps to the polynomial, as if units could be divided.
+    With n = scale * size and c = N / (N - 1), a = c / n - c / N. With replacement, a = 1 / n.
     """
-    variance = np.zeros(len(sizes))
-    if dials[0].slack is not None:
-        sizes = np.column_stack([dials[0].slack(sizes[:, 0]), sizes[:, 1:]])
-    for caps, floors, terms in parts:
-        width = max(500_000 // caps.size, 1)
-        for start in range(0, len(sizes), width):
-            chunk = slice(start, start + width)
-            bounded = sizes[chunk, None, : caps.shape[1]].clip(floors, caps)
-            inverse = 1 / (bounded if smooth else _effective(dials, caps, bounded))
-            for key, value in terms.items():
-                variance[chunk] += inverse[:, :, list(key)].prod(2) @ value
-    return variance
+    c = np.where(cells.finite, divide(N, N - 1), 1.0) * cells.sampled
+    return c / cells.scale, np.where(cells.finite, -c / N, 0.0)
 
 
-def coefficients(parts: Sequence[Part]) -> dict[tuple[int, ...], float]:
-    """The polynomial where no cell runs out of units."""
-    terms: dict[tuple[int, ...], float] = {}
-    for part in parts:
-        for key, value in part.terms.items():
-            terms[key] = terms.get(key, 0.0) + float(value.sum())
+def _cell_variances(
+    r_above: Polynomial, row: Ints, facts: CellFacts, cells: CellSizes, k: int
+) -> Polynomial:
+    """r_above * a H for each cell of the stage that has size number k."""
+    slope, offset = _slope_and_offset(facts.N, cells)
+    terms = {}
+    for divisors, coefficient in r_above.items():
+        terms[divisors] = coefficient[row] * offset * facts.H
+        terms[*divisors, k] = coefficient[row] * slope * facts.H
     return terms
 
 
-def without_negatives(parts: Sequence[Part]) -> tuple[list[Part], list[int]]:
-    """The parts with negative estimates set to zero, and which dials had any."""
-    kept, changed = [], []
-    for dial, (caps, floors, terms) in enumerate(parts):
-        own = [value for key, value in terms.items() if dial in key]
-        usable = np.sum([np.zeros(len(caps)), *own], axis=0) >= 0
-        kept.append(Part(caps, floors, {key: value * usable for key, value in terms.items()}))
-        changed += [] if usable.all() else [dial]
-    return kept, changed
+def _component(by_cell: Polynomial, bounds: _Bounds, row: Ints) -> Component:
+    """Add up the cells that have the same caps and floors at every stage so far."""
+    of_cells = np.stack([values[row] for values in (*bounds.caps, *bounds.floors)], 1)
+    groups, group = np.unique(of_cells, axis=0, return_inverse=True)
+    terms = {key: sums(group.ravel(), value, len(groups)) for key, value in by_cell.items()}
+    depth = len(bounds.caps)
+    return Component(groups[:, :depth], groups[:, depth:], _without_zeros(terms))
+
+
+def _times_r(r_above: Polynomial, facts: CellFacts, cells: CellSizes, k: int) -> Polynomial:
+    """r_above * r for each row: r = 1 + a (1 / p - 1), or a / p with replacement."""
+    slope, offset = _slope_and_offset(facts.N, cells)
+    finite = cells.finite[facts.cell]
+    per_a = 1 / facts.p - finite
+    constant = cancel(1.0 * finite, offset[facts.cell] * per_a)
+    divided = {(*key, k): value * slope[facts.cell] * per_a for key, value in r_above.items()}
+    undivided = {key: value * constant for key, value in r_above.items()}
+    return _without_zeros(divided | undivided)
+
+
+def _without_zeros(polynomial: Polynomial) -> Polynomial:
+    return {divisors: value for divisors, value in polynomial.items() if value.any()}
