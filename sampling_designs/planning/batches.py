@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ..arguments.types import Variance
+from ..arguments.types import TableLike, Variable, Variance
 from ..arguments.variables import study_variable
 from ..arrays import Floats, divide, sums, tally
 from ..errors import blame
+from ..protocol.cells import Cells
 from ..selection.checking import whole_frame
 from ..selection.drawing import advance, branched, select
 from ..selection.foresight import foresee, with_foresight
@@ -25,58 +25,82 @@ from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
+_MOST_DRAWS = 5_000  # in a batch
+
+#: A number of draws, and their seed.
+Batch = tuple[int, np.random.SeedSequence]
 
 
 class Job:
     """A checked design on its frame. It pickles, with only the columns that it uses."""
 
     def __init__(
-        self, layout: Layout, frame: Any, y: Any, statistic: str, variance: Variance
+        self, layout: Layout, frame: TableLike, y: Variable, statistic: str, variance: Variance
     ) -> None:
-        frames = whole_frame(layout, frame)
-        table = frames[0].record.table
+        stage_frames = whole_frame(layout, frame)
+        table = stage_frames[0].record.table
         self.name, self.y = study_variable(table, y)
         used = dict.fromkeys(name for place in layout for name in place.mentions() if name in table)
-        self.foreseen = foresee(frames)
-        self.layout, self.table = afresh(layout), Table(table.only(used).columns(), len(table))
-        self.statistic, self.variance = statistic, variance
-        drawn = max(s.cells.n.sum() for s in frames if s.place.stage.replace or not s.place.layer)
-        self.batch = int(np.clip(_ROWS // max(len(table), 4 * drawn), 1, 5_000))
+        self.foreseen = foresee(stage_frames)
+        self.layout = afresh(layout)
+        self.table = Table(table.only(used).columns(), len(table))
+        self.statistic = statistic
+        self.variance = variance
+        self.batch_size = _batch_size(stage_frames, len(table))
 
-    def run(self, batches: Sequence[tuple[int, np.random.SeedSequence]]) -> tuple[Floats, set[str]]:
+    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
         """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""
         start = Record(self.layout, self.table)
-        opening = StageFrame(start, self.layout[0]).cells
-        results, caveats = [], set()
+        first_cells = StageFrame(start, self.layout[0]).cells
+        results = []
+        caveats: set[str] = set()
         for count, seed in batches:
-            record, rng = start, np.random.default_rng(seed)
-            for place in self.layout:
-                with blame(place.title):
-                    parents = None if place.number else np.zeros(count, np.intp)
-                    cells = (
-                        StageFrame(record, place).cells
-                        if parents is None
-                        else branched(record, opening, parents)
-                    )
-                    record = advance(record, place, cells, select(place, cells, rng), parents)
-            y = self.y[record.table.origin(np.arange(len(record)))]
-            assert record.replicate is not None
-            df = degrees_of_freedom(record, record.replicate, None)
-            results.append(
-                [*estimates(record, y, self.statistic, self.variance), df, tally(*record.replicate)]
-            )
+            record = self._draw(start, first_cells, count, np.random.default_rng(seed))
+            results.append(self._results(record))
             caveats |= set(self._caveats(record))
         return np.concatenate(results, axis=1), caveats
+
+    def _draw(
+        self, start: Record, first_cells: Cells, count: int, rng: np.random.Generator
+    ) -> Record:
+        """`count` samples. The first stage draws from that many copies of its cells."""
+        record = start
+        for place in self.layout:
+            with blame(place.title):
+                if place.number == 0:
+                    parents = np.zeros(count, np.intp)
+                    cells = branched(record, first_cells, parents)
+                else:
+                    parents = None
+                    cells = StageFrame(record, place).cells
+                record = advance(record, place, cells, select(place, cells, rng), parents)
+        return record
+
+    def _results(self, batch: Record) -> list[Floats]:
+        assert batch.replicate is not None
+        y = self.y[batch.table.origin(np.arange(len(batch)))]
+        df = degrees_of_freedom(batch, batch.replicate, None)
+        values, variances = estimates(batch, y, self.statistic, self.variance)
+        return [values, variances, df, tally(*batch.replicate)]
 
     def _caveats(self, batch: Record) -> tuple[str, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
         return whole_claim(with_foresight(batch, self.foreseen), self.variance).approximate
 
 
+def _batch_size(stage_frames: Sequence[StageFrame], rows: int) -> int:
+    """How many draws fit in memory together. Drawing with replacement can outgrow the frame."""
+    drawn = max(s.cells.n.sum() for s in stage_frames if s.stage.replace or not s.place.layer)
+    return int(np.clip(_ROWS // max(rows, 4 * drawn), 1, _MOST_DRAWS))
+
+
 def estimates(
     record: Record, y: Floats, statistic: str = "total", variance: Variance = "unbiased"
 ) -> tuple[Floats, Floats]:
-    """Each replicate's estimate, and its variance estimate."""
+    """Each replicate's estimate, and its variance estimate.
+
+    A mean is sum(w y) / sum(w), with the variance of the total of (y - mean) / sum(w).
+    """
     assert record.replicate is not None
     codes, size = record.replicate
     value = sums(codes, record.weights * y, size)

@@ -1,4 +1,9 @@
-"""How often each row of a frame is expected to be in the sample."""
+"""How often each row of a frame is expected to be in the sample.
+
+That is the product, over the stages, of the expected hits of the row's unit given that the stage
+reaches it: n / N with equal probabilities, and n p otherwise. Where the number of units in a cell
+is random, its expectation stands in for N.
+"""
 
 from __future__ import annotations
 
@@ -8,45 +13,73 @@ import numpy as np
 
 from ..arguments.values import Count
 from ..arrays import Floats, divide, sums
+from ..protocol.cells import Cells
 from ..protocol.rules import Rule, SharedTotal
 from ..selection.stage_frame import StageFrame
 
+_CAPPING_ROUNDS = 50
 
-def expected_hits(frames: Sequence[StageFrame], rows: int) -> list[Floats]:
-    """After each step, how often each row is expected to be in the sample.
+
+def expected_hits(stage_frames: Sequence[StageFrame], rows: int) -> list[Floats]:
+    """After each stage, how often each row is expected to be in the sample.
 
     Exact for fixed sizes and known inclusion probabilities, and close otherwise.
     """
     factors: list[Floats] = []
-    for frame in frames:
-        place, cells, stage = frame.place, frame.cells, frame.stage
-        outer, ours = (
-            np.prod([np.ones(rows), *(factors[k] for k in steps)], axis=0)
-            for steps in (place.within, (*place.above, *place.phases))
-        )
-        available = frame.of_units(ours / outer)
-        population = cells.total(available)
-        if isinstance(stage.n, SharedTotal) and place.layer:
-            n = population * stage.n.total / (population @ frame.of_cells(outer))
-        else:
-            weights = 1 / outer if isinstance(stage.n, Rule) and place.layer else None
-            n = frame.resized(np.maximum(population.round(), 1), weights).n
-        shares = stage.shares(cells)
-        if shares is None or stage.takes_all:
-            hits = (n / np.maximum(population.round(), 1))[cells.cell]
-        else:
-            hits = shares * divide(n, cells.total(shares * available))[cells.cell]
-            for _ in range(0 if stage.replace else 50):
-                if hits.max() <= 1:
-                    break
-                full = hits >= 1
-                left = n - cells.total(available * full)
-                rest = sums(cells.cell, available * hits * ~full, len(cells))
-                hits = np.where(full, 1, hits * divide(left, rest, 1)[cells.cell].clip(min=1))
-        factors.append(frame.to_rows(hits if stage.replace else np.minimum(hits, 1), 1.0))
+
+    def product(stages: Sequence[int]) -> Floats:
+        return np.asarray(np.prod([np.ones(rows), *(factors[k] for k in stages)], axis=0))
+
+    for stage_frame in stage_frames:
+        place = stage_frame.place
+        cell_hits = product(place.within)
+        present = stage_frame.of_units(product((*place.above, *place.phases)) / cell_hits)
+        factors.append(stage_frame.to_rows(_unit_hits(stage_frame, cell_hits, present), 1.0))
     return list(np.cumprod(factors, axis=0))
 
 
-def unit_count(frame: StageFrame, hits: Floats) -> float:
-    """How many of the step's units that many hits of each row come to."""
-    return float((frame.unit_totals(hits) / frame.cells.values(Count())).sum())
+def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> Floats:
+    """n / N or n p for each unit, given that the stage reaches it.
+
+    `cell_hits` is how often each row's cell is reached, and `present` how often a unit is in it.
+    """
+    cells = stage_frame.cells
+    stage = stage_frame.stage
+    N = cells.total(present)
+    n = _expected_sizes(stage_frame, N, cell_hits)
+    p = stage.shares(cells)
+    hits: Floats
+    if p is None or stage.takes_all:
+        hits = (n / np.maximum(N.round(), 1))[cells.cell]
+    else:
+        hits = p * divide(n, cells.total(p * present))[cells.cell]
+        if not stage.replace:
+            hits = _with_certainty_units(cells, hits, n, present)
+    return hits if stage.replace else np.minimum(hits, 1)
+
+
+def _expected_sizes(stage_frame: StageFrame, N: Floats, cell_hits: Floats) -> Floats:
+    """Each cell's n if it holds N units. A total shared after the first stage goes by N."""
+    rule = stage_frame.stage.n
+    is_later = stage_frame.place.layer > 0
+    if isinstance(rule, SharedTotal) and is_later:
+        return np.asarray(N * rule.total / (N @ stage_frame.of_cells(cell_hits)))
+    weights = 1 / cell_hits if isinstance(rule, Rule) and is_later else None
+    return stage_frame.resized(np.maximum(N.round(), 1), weights).n
+
+
+def _with_certainty_units(cells: Cells, hits: Floats, n: Floats, present: Floats) -> Floats:
+    """Cap the hits at 1, and scale up the other units' so that the cell still takes n."""
+    for _ in range(_CAPPING_ROUNDS):
+        if hits.max() <= 1:
+            break
+        certain = hits >= 1
+        wanted = n - cells.total(present * certain)
+        others = sums(cells.cell, present * hits * ~certain, len(cells))
+        hits = np.where(certain, 1, hits * divide(wanted, others, 1)[cells.cell].clip(min=1))
+    return hits
+
+
+def unit_count(stage_frame: StageFrame, hits: Floats) -> float:
+    """How many of the stage's units that many hits of each row come to."""
+    return float((stage_frame.unit_totals(hits) / stage_frame.cells.values(Count())).sum())

@@ -1,9 +1,11 @@
-"""How alike the members of a cluster are."""
+"""How alike the members of a cluster are. With d = y - mean(y), and M rows in a cluster,
+
+rho = sum over clusters of (sum(d)**2 - sum(d**2)) / sum over clusters of (M - 1) sum(d**2)
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
+from ..arguments.types import Columns, TableLike, Variable
 from ..arguments.values import expect, names
 from ..arguments.variables import study_variable
 from ..arrays import combine, sums, tally
@@ -11,7 +13,7 @@ from ..errors import DesignError
 from ..tables.readers import read_table
 
 
-def intraclass_correlation(frame: Any, y: Any, unit: Any) -> float:
+def intraclass_correlation(frame: TableLike, y: Variable, unit: Columns) -> float:
     """The correlation of `y` over all ordered pairs of rows in one `unit`, about the overall mean.
 
     With N clusters of M rows, its denominator is the usual (M - 1)(NM - 1) S**2. Give `unit` a
@@ -26,14 +28,14 @@ def intraclass_correlation(frame: Any, y: Any, unit: Any) -> float:
     )
     table, _ = read_table(frame).without_empty_rows(columns)
     table.warn_of_lookalikes(columns)
-    codes, size = combine([table.groups(name) for name in columns], len(table))
+    cluster, cluster_count = combine([table.groups(name) for name in columns], len(table))
     values = study_variable(table, y)[1]
     deviation = values - values.sum() / max(len(values), 1)
-    squares = sums(codes, deviation**2, size)
-    spread = (tally(codes, size) - 1) @ squares
-    if not spread or values.min() == values.max():
+    squares = sums(cluster, deviation**2, cluster_count)
+    denominator = (tally(cluster, cluster_count) - 1) @ squares
+    if not denominator or values.min() == values.max():
         raise DesignError(
             "intraclass_correlation: it needs a y that varies, and a cluster of two rows or more. "
             "Check y and unit=."
         )
-    return float((sums(codes, deviation, size) ** 2 - squares).sum() / spread)
+    return float((sums(cluster, deviation, cluster_count) ** 2 - squares).sum() / denominator)

@@ -1,15 +1,22 @@
-"""Monte Carlo studies of a design, with Chaudhuri and Saha's measures."""
+"""Monte Carlo studies of a design, with Chaudhuri and Saha's measures.
+
+With e a draw's estimate, v its variance estimate, and e +- t sqrt(v) its interval:
+
+    ACV   the average of 100 sqrt(v) / |e|
+    ACP   the percentage of intervals that cover the truth
+    AL    the average of 2 t sqrt(v)
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from .. import limits
-from ..arguments.types import VARIANCES, Variance
+from ..arguments.types import VARIANCES, Label, Seed, TableLike, Variable, Variance
 from ..arguments.values import expect, generator, is_count
 from ..arrays import Floats, divide, frozen
 from ..display.plots import distribution
@@ -19,12 +26,39 @@ from ..display.shown import Shown
 from ..estimation.intervals import check_level, t_quantile
 from ..selection.layout import Layout
 from ..variance.claims import MEAN_IS_A_RATIO, Claim
-from .batches import Job
+from .batches import Batch, Job
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from matplotlib.axes import Axes
+
 _TASKS = 64  # at most, since each carries the frame to its worker
+
+
+class Draws(NamedTuple):
+    """One value for each draw."""
+
+    values: Floats
+    variances: Floats
+    df: Floats
+    rows: Floats
+
+
+def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dict[str, Floats]:
+    """For each measure, the value in each draw of which it is the average."""
+    values = draws.values
+    count = np.isfinite(values).sum()
+    centre = _average(values)[0]
+    return {
+        "bias": values - truth,
+        "variance": (values - centre) ** 2 * (count / (count - 1) if count > 1 else np.nan),
+        "mean_variance": draws.variances,
+        "acv": 100 * divide(se, abs(values), np.nan),
+        "acp": 100.0 * (abs(values - truth) <= half_width + 1e-12 * abs(truth)),
+        "al": 2 * half_width,
+        "negative": 1.0 * (draws.variances < 0),
+    }
 
 
 def _average(values: Floats) -> tuple[float, float]:
@@ -56,40 +90,41 @@ class Simulation(Shown):
     """
 
     def __init__(
-        self, title: str, truth: float, results: Floats, level: float, notes: list[str]
+        self, title: str, truth: float, draws: Draws, level: float, notes: list[str]
     ) -> None:
-        values, variances, df, rows = results
-        self._title, self._level, self._rows = title, level, float(rows.mean())
-        self.truth, self.values, self.variances = truth, frozen(values), frozen(variances)
-        se = np.sqrt(np.where(variances < 0, np.nan, variances))
-        self._half = t_quantile(level, df) * se
-        count, centre = np.isfinite(values).sum(), _average(values)[0]
-        measures = {
-            "bias": values - truth,
-            "variance": (values - centre) ** 2 * (count / (count - 1) if count > 1 else np.nan),
-            "mean_variance": variances,
-            "acv": 100 * divide(se, abs(values), np.nan),
-            "acp": 100.0 * (abs(values - truth) <= self._half + 1e-12 * abs(truth)),
-            "al": 2 * self._half,
-            "negative": 1.0 * (variances < 0),
-        }
-        means, errors = zip(*map(_average, measures.values()), strict=True)
-        self.bias, self.variance, self.mean_variance, self.acv, self.acp, self.al, self.negative = (
-            means
-        )
-        self.errors: dict[str, float] = dict(zip(measures, errors, strict=True))
-        if lacking := float(np.isnan(self._half).mean()):
+        self._title = title
+        self._level = level
+        self._rows = float(draws.rows.mean())
+        self.truth: float = truth
+        self.values: Floats = frozen(draws.values)
+        self.variances: Floats = frozen(draws.variances)
+        se = np.sqrt(np.where(draws.variances < 0, np.nan, draws.variances))
+        self._half_width = t_quantile(level, draws.df) * se
+
+        means: dict[str, float] = {}
+        self.errors: dict[str, float] = {}
+        for name, by_draw in _measures(draws, se, self._half_width, truth).items():
+            means[name], self.errors[name] = _average(by_draw)
+        self.bias: float = means["bias"]
+        self.variance: float = means["variance"]
+        self.mean_variance: float = means["mean_variance"]
+        self.acv: float = means["acv"]
+        self.acp: float = means["acp"]
+        self.al: float = means["al"]
+        self.negative: float = means["negative"]
+        if lacking := float(np.isnan(self._half_width).mean()):
             notes = [
                 *notes,
                 f"{percent(lacking)} of draws have no interval (a negative variance, a lonely unit "
                 "or no degrees of freedom). They count as misses in ACP, and are left out of AL.",
             ]
-        self.notes = tuple(notes)
+        self.notes: tuple[str, ...] = tuple(notes)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """The sampling distribution, above the first intervals, on matplotlib axes."""
         title = f"{self._title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
-        return distribution(ax, title, self.values, self._half, self.truth)
+        axes: Axes = distribution(ax, title, self.values, self._half_width, self.truth)
+        return axes
 
     def _report(self) -> Report:
         names = [
@@ -115,7 +150,7 @@ class Simulation(Shown):
         return Report(f"{self._title}, over {len(self.values):,} draws", [facts, grid], self.notes)
 
 
-class Comparison(Shown, Mapping[Any, Simulation]):
+class Comparison(Shown, Mapping[Label, Simulation]):
     """A `Simulation` for each design, shown side by side.
 
     >>> designs = {"SRS": sd.SRSWOR(30), "PPS": sd.PPSWR(30, size="population")}
@@ -124,20 +159,20 @@ class Comparison(Shown, Mapping[Any, Simulation]):
     True
     """
 
-    def __init__(self, studies: Mapping[Any, Simulation]) -> None:
-        self._studies: dict[Any, Simulation] = dict(studies)
+    def __init__(self, studies: Mapping[Label, Simulation]) -> None:
+        self._studies: dict[Label, Simulation] = dict(studies)
 
     def __getitem__(self, name: object) -> Simulation:
         return self._studies[name]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Label]:
         return iter(self._studies)
 
     def __len__(self) -> int:
         return len(self._studies)
 
     def _report(self) -> Report:
-        def row(name: Any, study: Simulation) -> list[str]:
+        def row(name: Label, study: Simulation) -> list[str]:
             se = math.sqrt(study.variance)
             rounded = [number(x, se) for x in (study.bias, se)]
             measures = [f"{study.acv:.1f}", f"{study.acp:.1f}", number(study.al, se)]
@@ -154,7 +189,8 @@ class Comparison(Shown, Mapping[Any, Simulation]):
         rows = [
             gap(len(self), len(header)) if k is None else row(*items[k]) for k in visible(len(self))
         ]
-        first, worst = items[0][1], max(study.errors["acp"] for study in self.values())
+        first = items[0][1]
+        worst = max(study.errors["acp"] for study in self.values())
         notes = [
             f"The Monte Carlo error of ACP is at most {worst:.1f}; each study has its .errors."
         ]
@@ -166,15 +202,15 @@ class Comparison(Shown, Mapping[Any, Simulation]):
 
 def simulate(
     layout: Layout,
-    frame: Any,
-    y: Any,
+    frame: TableLike,
+    y: Variable,
     replicates: int,
-    rng: Any,
+    rng: Seed,
     *,
-    statistic: str,
+    statistic: Literal["total", "mean"],
     variance: Variance,
     level: float,
-    quantile: str,
+    quantile: Literal["t", "normal"],
     executor: Executor | None,
 ) -> Simulation:
     here = "simulate"
@@ -188,29 +224,42 @@ def simulate(
     )
     check_level(level)
     job = Job(layout, frame, y, statistic, variance)
-    # Batches and their seeds depend on the frame alone, so no number of workers changes a result.
-    whole, rest = divmod(int(replicates), job.batch)
-    counts = [job.batch] * whole + [rest] * (rest > 0)
-    seeds = np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist()).spawn(
-        len(counts)
-    )
-    batches, width = list(zip(counts, seeds, strict=True)), -(-len(counts) // _TASKS)
-    tasks = [batches[start : start + width] for start in range(0, len(batches), width)]
-    results, caveats = [], set[str]()
-    with progress("Simulating", int(replicates)) as advance:
+    draws, caveats = _run(job, int(replicates), rng, executor)
+    if quantile == "normal":
+        draws.df[:] = np.inf
+    truth = float(job.y.sum() if statistic == "total" else job.y.mean())
+    title = f"{statistic.capitalize()} of {job.name}"
+    return Simulation(title, truth, draws, level, _notes(layout, job, caveats))
+
+
+def _batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
+    """Batches and their seeds depend on the frame alone, so no number of workers changes them."""
+    whole, rest = divmod(replicates, batch_size)
+    counts = [batch_size] * whole + ([rest] if rest else [])
+    root = np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist())
+    return list(zip(counts, root.spawn(len(counts)), strict=True))
+
+
+def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tuple[Draws, set[str]]:
+    """All the draws, and why any of their variances are approximate."""
+    batches = _batches(replicates, job.batch_size, rng)
+    per_task = math.ceil(len(batches) / _TASKS)
+    tasks = [batches[start : start + per_task] for start in range(0, len(batches), per_task)]
+    results = []
+    caveats: set[str] = set()
+    with progress("Simulating", replicates) as advance:
         for result, found in (executor.map if executor else map)(job.run, tasks):
             results.append(result)
             caveats |= found
             advance(result.shape[1])
-    joined = np.concatenate(results, axis=1)
-    if quantile == "normal":
-        joined[2] = np.inf
-    linearized = (MEAN_IS_A_RATIO,) if statistic == "mean" else ()
-    notes = Claim(tuple(sorted(caveats)), linearized).caveats
-    notes += [
+    return Draws(*np.concatenate(results, axis=1)), caveats
+
+
+def _notes(layout: Layout, job: Job, caveats: set[str]) -> list[str]:
+    linearized = (MEAN_IS_A_RATIO,) if job.statistic == "mean" else ()
+    redrawn = [
         f"{place.title}: each draw has fresh random numbers, in place of those given."
         for place, fresh in zip(layout, job.layout, strict=True)
         if place.stage != fresh.stage
     ]
-    truth = float(job.y.sum() if statistic == "total" else job.y.mean())
-    return Simulation(f"{statistic.capitalize()} of {job.name}", truth, joined, level, notes)
+    return [*Claim(tuple(sorted(caveats)), linearized).caveats, *redrawn]

@@ -1,0 +1,65 @@
+"""What each stage contributes to the exact variance, and hands on to the later stages.
+
+A stage adds a variance of its own. It also multiplies the variance inside its unit i by
+
+    r_i = E[sum over the unit's hits of w**2]
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import DesignError
+from ..selection.layout import Layout, Place, overlap
+from ..selection.stage_frame import StageFrame
+
+
+class Contribution(NamedTuple):
+    """One stage's. The arrays have a value for each row of the frame, except `n`."""
+
+    variance: Floats  # adds up to the stage's component
+    squared_weight: Floats  # r
+    weight: Floats  # NaN where it is random
+    cell: Ints  # -1 outside the stage's branch
+    n: Floats | None  # of each cell, if fixed
+    simple: bool  # all the phases so far amount to an SRSWOR of each cell
+
+
+class Contributions:
+    """The contributions to the variance of the total of `y` so far, by stage number."""
+
+    def __init__(self, layout: Layout, stage_frames: Sequence[StageFrame], y: Floats) -> None:
+        self.layout = layout
+        self.stage_frames = stage_frames
+        self.y = y
+        self.by_stage: list[Contribution] = []
+
+    def squared_weight(self, stages: Sequence[int], after: int = -1) -> Floats:
+        """For each row, the product of r over those of `stages` that come later than `after`."""
+        factors = (self.by_stage[k].squared_weight for k in stages if k > after)
+        product: Floats = np.prod([np.ones(len(self.y)), *factors], axis=0)
+        return product
+
+    def take_everything(self, stages: Sequence[int]) -> bool:
+        """Whether these stages take every unit, exactly once."""
+        once = not any(self.layout[k].stage.replace for k in stages)
+        return once and all((self.by_stage[k].squared_weight == 1).all() for k in stages)
+
+    def before(self, place: Place) -> list[int]:
+        """The earlier stages that act on some of this stage's rows."""
+        return [p.number for p in self.layout[: place.number] if overlap(p.scope, place.scope)]
+
+    def finer_before(self, place: Place) -> list[int]:
+        """The earlier stages that drew inside the units which this stage subsamples."""
+        return [k for k in self.before(place) if k not in (*place.above, *place.phases)]
+
+
+def no_closed_form(why: str) -> DesignError:
+    return DesignError(
+        f"the variance has no closed form here, because {why}. "
+        "Use design.simulate(frame, y), or design.enumerate(frame) on a small frame."
+    )
