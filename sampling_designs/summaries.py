@@ -1,30 +1,32 @@
-"""Designs and samples as trees."""
+"""Designs and samples as trees: a node for each stage, with what it does and what it finds."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from .arguments.types import TableLike
 from .arguments.values import Keyed, arguments
-from .arrays import Floats, tally
+from .arrays import Flags, Floats, tally
 from .display.report import Facts, Node, Report, label, number, percent, span
 from .errors import few, plural
 from .planning.expected_hits import expected_hits, unit_count
 from .selection.checking import lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
-from .selection.layout import Layout, Place, covers
+from .selection.layout import Layout, Place, Scope, covers
 from .selection.record import Record, Selection
 from .selection.stage_frame import StageFrame
 from .tables.table import Table
-from .variance.claims import Risk, design_claim, merged_notes, risks, whole_claim
+from .variance.claims import Claim, Risk, design_claim, merged_notes, risks, whole_claim
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
+#: The nodes for branches, by the enclosing stage's number and the branch's scope.
+_Headings = dict[tuple[int | None, Scope], Node]
 
-def _keyword(name: str, value: Any) -> str:
+
+def _keyword(name: str, value: object) -> str:
     text = repr(value[0] if isinstance(value, tuple) and len(value) == 1 else value)
     return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
 
@@ -33,135 +35,170 @@ def _inside_hits(layout: Layout, place: Place) -> bool:
     return any(layout[k].stage.replace for k in place.within)
 
 
-def _what(
+def _description(
     layout: Layout, place: Place, approximation: str | None, lonely: bool = False
 ) -> list[str]:
+    """A line on the stage's size and keywords, and one on its position and variance."""
     stage = place.stage
-    size = []
+    keywords = [_keyword(k, v) for k, v in arguments(stage).items() if k not in _COMMON]
+    lonely = lonely or (stage.n == 1 and stage.fixed_size and not _inside_hits(layout, place))
+    exact = "exact variance if lost at random" if place.is_loss else "exact variance"
+    variance = "approximate variance" if approximation or lonely else exact
+    lines = ", ".join([*_size(place), *keywords]), "; ".join([*_position(layout, place), variance])
+    return [line for line in lines if line]
+
+
+def _size(place: Place) -> list[str]:
+    stage = place.stage
     if place.is_loss:
-        size = ["units lost, taken as a random subsample"]
-    elif stage.takes_all:
-        size = ["takes every unit"]
-    elif stage.fraction is not None:
+        return ["units lost, taken as a random subsample"]
+    if stage.takes_all:
+        return ["takes every unit"]
+    if stage.fraction is not None:
         each = stage.fraction.values() if isinstance(stage.fraction, Keyed) else [stage.fraction]
-        size = [f"fraction {span(min(each), max(each))}"]
-    elif isinstance(stage.n, Keyed):
-        size = [
-            f"n = {span(min(stage.n.values()), max(stage.n.values()))} by "
-            f"{', '.join(place.key_columns)}"
-        ]
-    elif stage.n is not None:
-        size = [f"n = {stage.n!r}"]
-    size += [_keyword(k, v) for k, v in arguments(stage).items() if k not in _COMMON]
-    where = []
+        return [f"fraction {span(min(each), max(each))}"]
+    if isinstance(stage.n, Keyed):
+        sizes = span(min(stage.n.values()), max(stage.n.values()))
+        return [f"n = {sizes} by {', '.join(place.key_columns)}"]
+    return [] if stage.n is None else [f"n = {stage.n!r}"]
+
+
+def _position(layout: Layout, place: Place) -> list[str]:
+    """What the stage subsamples, what encloses it, and its strata."""
+    phrases = []
     if place.phases:
-        where.append(f"subsamples stage {place.phases[-1] + 1}")
+        phrases.append(f"subsamples stage {place.phases[-1] + 1}")
     if place.within:
         depth = max(len(layout[k].above) for k in place.within)
         units = dict.fromkeys(layout[k].noun for k in place.within if len(layout[k].above) == depth)
-        where.append(f"{'within' if place.phases else 'nested in'} each {' or '.join(units)}")
+        phrases.append(f"{'within' if place.phases else 'nested in'} each {' or '.join(units)}")
     elif place.above:
-        where.append("pooled across the earlier units")
-    where += [f"strata: {', '.join(stage.strata)}"] if stage.strata else []
-    lonely = lonely or (stage.n == 1 and stage.fixed_size and not _inside_hits(layout, place))
-    exact = "exact variance if lost at random" if place.is_loss else "exact variance"
-    where.append("approximate variance" if approximation or lonely else exact)
-    return [line for line in (", ".join(size), "; ".join(where)) if line]
+        phrases.append("pooled across the earlier units")
+    if place.stage.strata:
+        phrases.append(f"strata: {', '.join(place.stage.strata)}")
+    return phrases
 
 
 def _tree(layout: Layout, title: str, lines: Callable[[Place], list[str]]) -> Node:
     """Each stage hangs from the one whose unit encloses it, under its strata's headings."""
     root = Node(title, [], [])
-    nodes: dict[Any, Node] = {}
+    stages: dict[int, Node] = {}
+    headings: _Headings = {}
     for place in layout:
         holders = [k for k in place.above if covers(layout[k].scope, place.scope)]
-        at = holders[-1] if holders else None
-        parent, known = (root, 0) if at is None else (nodes[at], len(layout[at].scope))
-        for depth in range(known, len(place.scope)):
-            key, branch = (at, place.scope[: depth + 1]), place.scope[depth]
-            if key not in nodes:
-                nodes[key] = Node(f"where {branch.column} is {label(branch.label)}", [], [])
-                parent.children.append(nodes[key])
-            parent = nodes[key]
-        name = f"{place.number + 1}. {type(place.stage).__name__} of {place.unit or 'rows'}"
-        nodes[place.number] = Node(name, lines(place), [])
-        parent.children.append(nodes[place.number])
+        holder = holders[-1] if holders else None
+        parent = root if holder is None else stages[holder]
+        already_headed = 0 if holder is None else len(layout[holder].scope)
+        for depth in range(already_headed, len(place.scope)):
+            parent = _heading(headings, parent, holder, place.scope[: depth + 1])
+        stages[place.number] = Node(_stage_name(place), lines(place), [])
+        parent.children.append(stages[place.number])
     return root
 
 
-def _outlook(layout: Layout, frame: StageFrame, before: Floats, after: Floats) -> list[str]:
-    place, cells, stage = frame.place, frame.cells, frame.stage
-    count = unit_count(frame, after)
+def _stage_name(place: Place) -> str:
+    return f"{place.number + 1}. {type(place.stage).__name__} of {place.unit or 'rows'}"
+
+
+def _heading(headings: _Headings, parent: Node, holder: int | None, scope: Scope) -> Node:
+    """The node for the last branch of `scope`, which is added to `parent` when first wanted."""
+    if (holder, scope) not in headings:
+        branch = scope[-1]
+        headings[holder, scope] = Node(f"where {branch.column} is {label(branch.label)}", [], [])
+        parent.children.append(headings[holder, scope])
+    return headings[holder, scope]
+
+
+def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Floats) -> list[str]:
+    """What the stage will find, given each row's expected hits `before` and `after` it."""
+    cells = stage_frame.cells
+    count = unit_count(stage_frame, after)
     line = (
         f"{plural(len(cells.cell), 'unit')} in {plural(len(cells), 'cell')}; expect "
         f"{number(count, digits=3)}"
     )
     if cells.provisional:
-        return [f"{line}, {percent(count / unit_count(frame, before))} of those that reach it"]
+        share = percent(count / unit_count(stage_frame, before))
+        return [f"{line}, {share} of those that reach it"]
     fractions = 100 * cells.n / cells.counts
-    lines = [
-        f"{line}; sampling fraction "
-        f"{span(float(f'{fractions.min():.3g}'), float(f'{fractions.max():.3g}'))}%"
+    extremes = span(float(f"{fractions.min():.3g}"), float(f"{fractions.max():.3g}"))
+    unusual = [
+        _naming_cells(stage_frame, flags, what)
+        for what, flags in _unusual_cells(layout, stage_frame).items()
+        if flags.any()
     ]
+    return [f"{line}; sampling fraction {extremes}%", *unusual]
+
+
+def _unusual_cells(layout: Layout, stage_frame: StageFrame) -> dict[str, Flags]:
+    cells = stage_frame.cells
+    stage = stage_frame.stage
     certain = stage.certain(cells) & (cells.n < cells.counts)[cells.cell]
-    free = cells.n - tally(cells.cell[certain], len(cells))
-    flagged = {
-        "short, so taken whole": frame.requested > cells.n,
-        "with certainty units": free < cells.n,
-        "lonely": (free == 1)
-        & (cells.counts > 1)
-        & stage.fixed_size
-        & (not _inside_hits(layout, place)),
+    at_random = cells.n - tally(cells.cell[certain], len(cells))
+    can_be_lonely = stage.fixed_size and not _inside_hits(layout, stage_frame.place)
+    return {
+        "short, so taken whole": stage_frame.requested > cells.n,
+        "with certainty units": at_random < cells.n,
+        "lonely": (at_random == 1) & (cells.counts > 1) & can_be_lonely,
     }
-    for what, flags in flagged.items():
-        if flags.any():
-            rows = cells.grouping.row_of_cells()[flags]
-            names = (
-                f": {cells.grouping.rows.table.describe(rows, place.cell_columns)}"
-                if place.cell_columns
-                else ""
-            )
-            lines.append(f"{plural(len(rows), 'cell')} {what}{names}")
-    return lines
 
 
-def _lonely_labels(frame: StageFrame, foreseen: dict[int, Foresight]) -> Table | None:
-    number = frame.place.number
-    return foreseen[number].at_risk if number in foreseen else lonely_at_the_start(frame)
+def _naming_cells(stage_frame: StageFrame, flags: Flags, what: str) -> str:
+    grouping = stage_frame.cells.grouping
+    columns = stage_frame.place.cell_columns
+    rows = grouping.row_of_cells()[flags]
+    line = f"{plural(len(rows), 'cell')} {what}"
+    return f"{line}: {grouping.rows.table.describe(rows, columns)}" if columns else line
+
+
+def _lonely_labels(stage_frame: StageFrame, foreseen: dict[int, Foresight]) -> Table | None:
+    k = stage_frame.place.number
+    return foreseen[k].at_risk if k in foreseen else lonely_at_the_start(stage_frame)
 
 
 def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Report:
-    title = f"{f'{recipe}: design' if recipe else 'Design'} of {plural(len(layout), 'stage')}"
+    """The design's tree; given a frame, with what each stage will find in it."""
+    name = f"{recipe}: design" if recipe else "Design"
+    title = f"{name} of {plural(len(layout), 'stage')}"
     claim = design_claim(layout).also(
         *(f"{p.title}: {p.stage.approximation}" for p in layout if p.stage.approximation)
     )
-    if frame is None:
-        return Report(
-            title,
-            [_tree(layout, "population", lambda p: _what(layout, p, p.stage.approximation))],
-            claim.caveats,
-        )
-    frames = whole_frame(layout, frame, partial=True)
-    foreseen = foresee(frames)
-    at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in frames}
+    if frame is not None:
+        return _report_on_frame(layout, whole_frame(layout, frame, partial=True), title, claim)
+    tree = _tree(layout, "population", lambda p: _description(layout, p, p.stage.approximation))
+    return Report(title, [tree], claim.caveats)
+
+
+def _report_on_frame(
+    layout: Layout, stage_frames: list[StageFrame], title: str, claim: Claim
+) -> Report:
+    """`stage_frames` stops at the first stage whose columns the frame lacks."""
+    record = stage_frames[0].record
+    foreseen = foresee(stage_frames)
+    at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
     claim = claim.also(*(Risk(layout[k], t).reason for k, t in at_risk.items() if t is not None))
-    rows = len(frames[0].record)
-    hits = [np.ones(rows), *expected_hits(frames, rows)]
+    hits = [np.ones(len(record)), *expected_hits(stage_frames, len(record))]
 
     def lines(place: Place) -> list[str]:
         k = place.number
-        if k >= len(frames):
-            name = lacking(place, frames[0].record.table)
-            waits = f"waits for a table with {name!r}" if name else "waits for the stage before"
-            return [*_what(layout, place, place.stage.approximation), waits]
-        found = _outlook(layout, frames[k], hits[k], hits[k + 1])
-        return _what(layout, place, place.stage.approximation, at_risk[k] is not None) + found
+        own = _description(layout, place, place.stage.approximation, at_risk.get(k) is not None)
+        if k < len(stage_frames):
+            return [*own, *_expected(layout, stage_frames[k], hits[k], hits[k + 1])]
+        return [*own, _waiting(place, record.table)]
 
-    so_far = "" if len(frames) == len(layout) else f" after stage {len(frames)}"
-    expected = f"about {number(float(hits[-1].sum()), digits=3)} rows{so_far}"
-    facts = Facts([("expected sample", expected)])
-    tree = _tree(layout, f"frame of {plural(rows, 'row')}", lines)
-    return Report(title, [tree, facts], [*claim.caveats, *frames[0].record.notes])
+    tree = _tree(layout, f"frame of {plural(len(record), 'row')}", lines)
+    facts = _expected_sample(float(hits[-1].sum()), len(stage_frames), len(layout))
+    return Report(title, [tree, facts], [*claim.caveats, *record.notes])
+
+
+def _waiting(place: Place, table: Table) -> str:
+    name = lacking(place, table)
+    return f"waits for a table with {name!r}" if name else "waits for the stage before"
+
+
+def _expected_sample(rows: float, stages_covered: int, stages: int) -> Facts:
+    so_far = "" if stages_covered == stages else f" after stage {stages_covered}"
+    return Facts([("expected sample", f"about {number(rows, digits=3)} rows{so_far}")])
 
 
 def _found(selection: Selection) -> str:
@@ -175,28 +212,25 @@ def _found(selection: Selection) -> str:
 
 
 def sample_report(record: Record, weights: Floats, notes: Sequence[str]) -> Report:
-    layout, done = record.layout, len(record.selections)
+    """The sample's tree, with what each stage selected."""
+    layout = record.layout
+    done = len(record.selections)
     lonely = {risk.place.number for risk in risks(record)}
     notes = [*whole_claim(record).caveats, *merged_notes(notes)]
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:
-            return [*_what(layout, place, place.stage.approximation), "not drawn yet"]
+            return [*_description(layout, place, place.stage.approximation), "not drawn yet"]
         selection = record.selections[place.number]
         return [
-            *_what(layout, place, selection.approximation, place.number in lonely),
+            *_description(layout, place, selection.approximation, place.number in lonely),
             _found(selection),
         ]
 
     facts = [("columns", few(record.table.names).replace(";", ","))]
     if len(record):
-        facts.insert(
-            0,
-            (
-                "weights",
-                f"{span(weights.min(), weights.max())}; sum {number(float(weights.sum()))}",
-            ),
-        )
+        summary = f"{span(weights.min(), weights.max())}; sum {number(float(weights.sum()))}"
+        facts.insert(0, ("weights", summary))
     if done < len(layout):
         notes = [*notes, f"Paused after stage {done} of {len(layout)}: go on with resume()."]
     title = f"Sample of {plural(len(record), 'row')}"
