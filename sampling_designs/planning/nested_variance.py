@@ -42,12 +42,22 @@ def _sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
     """The cells with the n that they get when reached. A rule may take it from the weights."""
     rule = stage_frame.stage.n
     above = stage_frame.place.above
+    if isinstance(rule, SharedTotal) and stage_frame.place.layer and _breaks_a_tie(stage_frame):
+        raise no_closed_form("its sizes depend on the order that earlier stages leave the cells in")
     if not isinstance(rule, Rule) or earlier.take_everything(above):
         return stage_frame.cells
     weights = np.prod([earlier.by_stage[k].weight for k in above], axis=0)
     if isinstance(rule, SharedTotal) or np.isnan(stage_frame.of_cells(weights)).any():
         raise no_closed_form("its sizes depend on the earlier draw")
     return stage_frame.resized(weights=weights)
+
+
+def _breaks_a_tie(stage_frame: StageFrame) -> bool:
+    """Whether a spare unit of a shared total goes to a cell only because that cell comes first."""
+    rows = np.arange(len(stage_frame.record))[::-1]
+    backwards = StageFrame(stage_frame.record.at(rows), stage_frame.place)
+    ours, theirs = (f.to_rows(f.cells.n[f.cells.cell], 0) for f in (stage_frame, backwards))
+    return not np.array_equal(ours, theirs[::-1])
 
 
 def depends_on_row_order(stage_frame: StageFrame, y: Floats) -> bool:

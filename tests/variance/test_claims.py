@@ -232,3 +232,13 @@ def test_one_hopeless_draw_does_not_spoil_a_simulations_others():
     design = sd.Poisson(2, unit="a") >> S(1, lonely="center")
     undefined = np.isnan(design.simulate(frame, "y", 2000, rng=1).variances).mean()
     assert abs(undefined - 3 * (2 / 3) * (1 / 3) ** 2) < 0.04  # the chance of exactly one cluster
+
+
+def test_a_tie_in_an_allocation_follows_the_order_of_the_cells():
+    frame = {"z": [0, 1, 0, 1, 0, 1, 0, 1], "g": [0, 1, 1, 0, 1, 0, 0, 1], "y": np.arange(8.0) ** 2}
+    with refused("order that earlier stages leave the cells in"):
+        (sd.Census(strata="z") >> S(sd.Proportional(5), strata="g")).moments(frame, "y")
+    design, two = sd.SRSWR(4) >> S(sd.Proportional(3), strata="g"), {"g": [0, 1], "y": [0, 10]}
+    with quietly():
+        drawn = {round(design.draw(two, rng=seed).total("y").value, 6) for seed in range(40)}
+        assert drawn == {round(sample.total("y").value, 6) for _, sample in design.enumerate(two)}

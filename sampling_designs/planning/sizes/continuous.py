@@ -1,7 +1,7 @@
 """The optimum if sizes could be any real number.
 
 Let u = (n, n m, ...), V = constant + sum(A / u) and C = fixed + sum(c u). By Cauchy-Schwarz, the
-best u is in proportion to sqrt(A / c) (Cochran 1977, sections 10.6 and 10.8):
+best u is in proportion to sqrt(A / c):
 
     for a budget C    u = sqrt(A / c) (C - fixed) / sum(sqrt(A c))
     for a target V    u = sqrt(A / c) sum(sqrt(A c)) / (V - constant)
