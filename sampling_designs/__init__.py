@@ -8,8 +8,9 @@ from .authoring import CellStage, hookimpl
 from .design import Design, Stratified, compare
 from .errors import DesignError, DesignWarning
 from .protocol.cells import Cell, Cells
+from .protocol.orders import Descending, Serpentine
 from .protocol.results import Picks, StageMoments, Weighing
-from .protocol.rules import Allocation, Neyman, Proportional, SelfWeighting
+from .protocol.rules import Allocation, Neyman, Proportional, Rule, SelfWeighting
 from .protocol.second_moment import SecondMoment
 from .stage import Stage
 from .stages import (
@@ -76,6 +77,7 @@ __all__ = [
     "Census",
     "Cost",
     "Count",
+    "Descending",
     "Design",
     "DesignError",
     "DesignWarning",
@@ -87,10 +89,12 @@ __all__ = [
     "Picks",
     "Poisson",
     "Proportional",
+    "Rule",
     "Sampford",
     "Sample",
     "SecondMoment",
     "SelfWeighting",
+    "Serpentine",
     "Stage",
     "StageMoments",
     "Statistic",

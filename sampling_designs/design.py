@@ -18,6 +18,7 @@ import attrs
 from .arguments.calls import public
 from .arguments.types import Empty, Label, Seed, TableLike, Variable, Variance
 from .arguments.values import Keyed, expect, generator, plain
+from .arrays import Floats
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError
@@ -106,6 +107,13 @@ class Design(Shown, ABC):
         from .planning.moments import moments
 
         return moments(layout_of(self), frame, y)
+
+    @public
+    def expected_hits(self, frame: TableLike) -> Floats:
+        """For each row of the frame; without replacement, its inclusion probability."""
+        from .planning.inclusion import exact_hits
+
+        return exact_hits(layout_of(self), frame)
 
     @public
     def plan(self, frame: TableLike, y: Variable) -> Plan:

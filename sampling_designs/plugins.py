@@ -6,7 +6,7 @@ import inspect
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from importlib.metadata import entry_points
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pluggy
 
@@ -15,15 +15,26 @@ from .authoring.hooks import GROUP, hookimpl
 from .display.report import Grid, Report
 from .display.shown import Shown
 from .errors import DesignError, warn
+from .protocol.rules import Rule
 from .stage import Stage
 
 StageClass = TypeVar("StageClass", bound=type)
+
+
+#: Stages that came after the first release. A plugin may have had the name first, and keeps it.
+_NEWER = frozenset({"Brewer", "Chromy", "ConditionalPoisson", "Cube"})
+_OURS = "sd."  # before such a name in a file, it means our own stage
 
 
 class _Hooks:
     @pluggy.HookspecMarker(GROUP)
     def sampling_stages(self) -> Iterable[type]:
         """Return the stage classes that the plugin adds."""
+        raise NotImplementedError
+
+    @pluggy.HookspecMarker(GROUP)
+    def sampling_rules(self) -> Iterable[type]:
+        """Return the `Rule` classes that the plugin adds."""
         raise NotImplementedError
 
 
@@ -35,16 +46,16 @@ class _BuiltIn:
         return [getattr(stages, name) for name in stages.__all__]
 
 
-def _offered(plugin: object) -> list[Any]:
+def _offered(plugin: object) -> list[object]:
     # One manager a plugin: pluggy neither undoes a failed registration nor says whose a result is.
     manager = pluggy.PluginManager(GROUP)
     manager.add_hookspecs(_Hooks)
     manager.register(plugin)
     manager.check_pending()
-    results = manager.hook.sampling_stages()
+    results = [*manager.hook.sampling_stages(), *manager.hook.sampling_rules()]
     if not results:
         raise DesignError("it has no @sd.hookimpl sampling_stages() that returns stages")
-    return [results[0]] if isinstance(results[0], type) else list(results[0])
+    return [kind for found in results for kind in ([found] if isinstance(found, type) else found)]
 
 
 def _sources() -> Iterator[tuple[str, Callable[[], object]]]:
@@ -66,6 +77,7 @@ class Registry(Shown, Mapping[str, type[Stage]]):
 
     def __init__(self) -> None:
         self._entries: dict[str, tuple[type[Stage], str]] | None = None
+        self._rules: dict[str, tuple[Any, str]] = {}
         self._problems: list[str] = []
         self._lock = threading.RLock()
 
@@ -92,13 +104,16 @@ class Registry(Shown, Mapping[str, type[Stage]]):
                 self._problems.append(f"Plugin {origin} had a stage skipped: {error}")
 
     def _add(self, stage: Any, origin: str) -> None:
-        if not (isinstance(stage, type) and issubclass(stage, Stage)):
+        if not (isinstance(stage, type) and issubclass(stage, Stage | Rule)):
             raise DesignError(f"{stage!r} is not a stage class. Subclass sd.Stage or sd.CellStage.")
         if inspect.isabstract(stage):
             lacking = ", ".join(sorted(stage.__abstractmethods__))
             raise DesignError(f"{stage.__name__} is abstract. Define {lacking}.")
-        entries = self._loaded()
+        entries: dict[str, tuple[Any, str]] = self._loaded()
+        entries = self._rules if issubclass(stage, Rule) else entries
         other, owner = entries.get(stage.__name__, (stage, origin))
+        if owner == "built-in" and stage.__name__ in _NEWER and other is not stage:
+            other, owner = stage, origin
         redefined = (
             owner == origin == "registered directly" and other.__module__ == stage.__module__
         )
@@ -107,9 +122,15 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         entries[stage.__name__] = stage, owner
 
     def register(self, stage: StageClass) -> StageClass:
-        """Add a class without packaging it. Works as a decorator, and again after an edit."""
+        """Add a stage or a rule directly. Works as a decorator, and again after an edit."""
         self._add(stage, "registered directly")
         return stage
+
+    @property
+    def rules(self) -> Mapping[str, type[Rule]]:
+        """Plugins' rules for sample sizes, by name."""
+        self._loaded()
+        return {name: rule for name, (rule, _) in self._rules.items()}
 
     def __getitem__(self, name: str) -> type[Stage]:
         return self._loaded()[name][0]
@@ -125,7 +146,22 @@ class Registry(Shown, Mapping[str, type[Stage]]):
             [name, origin, "approximate" if stage.approximation else "exact"]
             for name, (stage, origin) in self._loaded().items()
         ]
+        rows += [[name, origin, "(a rule for n)"] for name, (_, origin) in self._rules.items()]
         return Report("Stages", [Grid(["stage", "origin", "variance"], rows, 3)], self._problems)
 
 
 registry = Registry()
+
+
+def saved_name(stage: type[Stage]) -> str:
+    """What a file calls the stage."""
+    name = stage.__name__
+    return _OURS + name if name in _NEWER and getattr(stages, name, None) is stage else name
+
+
+def saved_stage(name: str) -> type[Stage] | None:
+    """The stage that a file means by this name, if it is here."""
+    if name.removeprefix(_OURS) in _NEWER and name.startswith(_OURS):
+        return cast("type[Stage]", getattr(stages, name.removeprefix(_OURS)))
+    found = registry.get(name)
+    return None if found is None or saved_name(found) != name else found

@@ -64,8 +64,9 @@ class Stage(Traits, Design, OurKeywords):
     Subclass it for a scheme that handles all cells at once; `CellStage` is the easier way, a cell
     at a time. Only `select` and `weigh` are required. `Traits` holds the optional flags and hooks.
 
-    Every stage takes `n` or `fraction`, and `unit`, `strata`, `pooled` and `lonely`. To read a
-    sample drawn elsewhere, it may take `population` and `selected`.
+    Every stage takes `n` or `fraction`, and `unit`, `strata`, `pooled` and `lonely`. Without
+    replacement it takes `certainty`. To read a sample drawn elsewhere, it may take `population`
+    and `selected`.
 
     >>> isinstance(sd.SRSWOR(5, unit="block", strata="zone"), sd.Stage)
     True
@@ -81,6 +82,9 @@ class Stage(Traits, Design, OurKeywords):
         default=None, kw_only=True, converter=_population
     )
     selected: str | None = column_field()
+    certainty: str | float | None = attrs.field(
+        default=None, kw_only=True, converter=plain, metadata={"ours": True}
+    )
 
     # The protocol.
 
@@ -128,6 +132,7 @@ class Stage(Traits, Design, OurKeywords):
 
     def __attrs_post_init__(self) -> None:
         self._check_size()
+        self._check_certainty()
         population = self.population
         ok = population is None or isinstance(population, str) or _all(is_count, population)
         expect(
@@ -136,6 +141,17 @@ class Stage(Traits, Design, OurKeywords):
         expect(isinstance(self.pooled, bool), self, "pooled", self.pooled, "True or False")
         ok = self.lonely is None or (isinstance(self.lonely, str) and self.lonely in LONELY)
         expect(ok, self, "lonely", self.lonely, f"one of {', '.join(map(repr, LONELY))}")
+
+    def _check_certainty(self) -> None:
+        given = self.always_taken()
+        if given is None:
+            return
+        by_size = is_number(given) and getattr(self, "size", None) is not None
+        wanted = "a flag column or, with size=, the size from which a unit is always taken"
+        expect(by_size or isinstance(given, str), self, "certainty", given, wanted)
+        own_size = self.takes_all or self.follows or getattr(self.n, "cell_by_cell", False)
+        wanted = "left out, unless the stage draws n different units"
+        expect(not (self.replace or own_size), self, "certainty", given, wanted)
 
     def _check_size(self) -> None:
         n, fraction = self.n, self.fraction

@@ -120,7 +120,9 @@ def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Fl
     if cells.provisional:
         share = percent(count / unit_count(stage_frame, before))
         return [f"{line}, {share} of those that reach it"]
-    fractions = 100 * cells.n / cells.counts
+    fractions = 100 * stage_frame.stage.expected_size(cells) / cells.counts
+    if cells.divided is not None:
+        fractions = 100 * cells.divided.whole.n / cells.divided.whole.counts
     extremes = span(float(f"{fractions.min():.3g}"), float(f"{fractions.max():.3g}"))
     unusual = [
         _naming_cells(stage_frame, flags, what)
@@ -133,12 +135,14 @@ def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Fl
 def _unusual_cells(layout: Layout, stage_frame: StageFrame) -> dict[str, Flags]:
     cells = stage_frame.cells
     stage = stage_frame.stage
+    if not cells.sized:
+        return {}
     certain = stage.certain(cells) & (cells.n < cells.counts)[cells.cell]
     at_random = cells.n - tally(cells.cell[certain], len(cells))
     can_be_lonely = stage.fixed_size and not _inside_hits(layout, stage_frame.place)
     return {
         "short, so taken whole": stage_frame.requested > cells.n,
-        "with certainty units": at_random < cells.n,
+        "with certainty units": cells.divided.certain if cells.divided else at_random < cells.n,
         "lonely": (at_random == 1) & (cells.counts > 1) & can_be_lonely,
     }
 

@@ -103,3 +103,8 @@ def assert_unbiased(design, frame):
     assert variance > 0
     assert p @ variances == close(variance)
     return variance
+
+
+# Four strata, of which the last two are lonely; and the variance of the others.
+LONELY = {"h": [1, 1, 1, 2, 2, 3, 4], "N": [10, 10, 10, 8, 8, 5, 6], "y": [3, 7, 4, 10, 15, 22, 1]}
+OTHERS = 100 * 0.7 * np.var([3, 7, 4], ddof=1) / 3 + 64 * 0.75 * 12.5 / 2  # strata 1 and 2

@@ -8,9 +8,9 @@ import json
 import operator
 
 import attrs
+import chains
 import numpy as np
 import pytest
-import test_recursion
 from support import ROOT, nested_frame, quietly
 
 import sampling_designs as sd
@@ -202,10 +202,8 @@ def readable(stage, number, with_population):
 @pytest.mark.parametrize("seed", [*range(100), 189, 780, 1960])
 def test_observing_an_export_agrees_with_the_draw_or_says_why_not(seed):
     rng = np.random.default_rng(seed)
-    stages = [
-        s for s in test_recursion.random_chain(rng).stages if not isinstance(s, sd.HansenHurwitz)
-    ]
-    drawn = functools.reduce(operator.rshift, stages).draw(test_recursion.FRAME, rng=rng)
+    stages = [s for s in chains.random_chain(rng).stages if not isinstance(s, sd.HansenHurwitz)]
+    drawn = functools.reduce(operator.rshift, stages).draw(chains.FRAME, rng=rng)
     first = [all(s.unit != stage.unit for s in stages[:k]) for k, stage in enumerate(stages)]
     reading = [readable(s, k + 1, first[k] or seed % 2) for k, s in enumerate(stages)]
     with quietly():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections import Counter
 from collections.abc import Iterator, Mapping, Set, ValuesView
 from decimal import Decimal
@@ -152,11 +153,20 @@ def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> N
 
 def columns_field() -> Any:
     """A keyword that names any number of columns."""
-    return attrs.field(default=(), kw_only=True, converter=names, validator=column_names)
+    return attrs.field(
+        default=(),
+        kw_only=True,
+        converter=names,
+        validator=column_names,
+        metadata={"several": True},
+    )
 
 
 def arguments(value: Any) -> dict[str, Any]:
-    """The arguments that rebuild an attrs instance, without those left at their default."""
+    """The arguments that rebuild an instance, without those that attrs left at their default."""
+    if not attrs.has(type(value)):
+        names = inspect.signature(type(value)).parameters
+        return {name: getattr(value, name) for name in names if hasattr(value, name)}
     fields = [field for field in attrs.fields(type(value)) if field.init]
     given = [(field, getattr(value, field.name)) for field in fields]
     return {f.alias: x for f, x in given if not (type(x) is type(f.default) and x == f.default)}
@@ -167,7 +177,7 @@ def expression(value: Any) -> str:
     given = arguments(value)
     fields = [field for field in attrs.fields(type(value)) if field.init and not field.kw_only]
     parts = [repr(given.pop(fields[0].alias))] if fields and fields[0].alias in given else []
-    several = {field.alias for field in attrs.fields(type(value)) if field.converter is names}
+    several = {field.alias for field in attrs.fields(type(value)) if field.metadata.get("several")}
     for name, item in given.items():
         single = name in several and len(item) == 1
         parts.append(f"{name}={item[0] if single else item!r}")

@@ -31,8 +31,9 @@ from ..arrays import (
 )
 from ..errors import DesignError, warn
 from ..protocol.cells import Cell, Cells
+from ..protocol.orders import Order, order_field, sorted_units
 from ..protocol.results import Picks, StageMoments, Weighing
-from ..protocol.rules import SampleSize
+from ..protocol.rules import Rule, SampleSize
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
 from .by_size import BySize, Unequal, free_pairs, hajek, limit_pairs, lonely_units, yates_grundy
@@ -54,7 +55,9 @@ __all__ = [
     "Flags",
     "Floats",
     "Ints",
+    "Order",
     "Picks",
+    "Rule",
     "SampleSize",
     "SecondMoment",
     "Simple",
@@ -79,6 +82,7 @@ __all__ = [
     "known_population",
     "limit_pairs",
     "lonely_units",
+    "order_field",
     "owners",
     "pick_one",
     "plain",
@@ -86,6 +90,7 @@ __all__ = [
     "ranges",
     "running",
     "size_field",
+    "sorted_units",
     "stable_order",
     "starts_of",
     "subsets",

@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
-from itertools import combinations, combinations_with_replacement
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations, combinations_with_replacement, permutations
+from typing import ClassVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Flags, Floats, Ints, members, spread
+from ..arrays import Flags, Floats, Ints, divide, members, spread
 from ..errors import DesignError
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks, StageMoments, Weighing
-from ..protocol.second_moment import SecondMoment, joined
+from ..protocol.second_moment import SecondMoment, joined, tidied
+from ..protocol.sizes import stated_sizes
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
+from .sampled_cell import SampledCell, from_the_sample_alone
+from .simple import known_population
 
-_LISTED = 20_000  # outcomes of a cell from which exact moments are still worked out
+_LISTED = 20_000  # outcomes of a cell from which exact figures are still worked out
+_TRIAL_DRAWS = 200  # of a cell, for an expected size that cannot be had exactly
 
 
 @attrs.frozen
@@ -29,6 +35,9 @@ class CellStage(Unequal):
     For the variance, define either `inclusion_probabilities` and `joint_probabilities`, or
     `weights` and `second_moment`. With inclusion probabilities alone it is approximate.
     A cell with no more than n units is taken whole without calling any of them.
+
+    `units` come sorted, unless the class sets `ordered = True`; then they come as drawn. With
+    `fixed_size = False` a stage needs no n, unless it uses `cell.n`.
 
     >>> from math import comb
     >>> class Lottery(sd.CellStage):
@@ -41,6 +50,9 @@ class CellStage(Unequal):
     >>> Lottery(10).draw(frame, rng=1).total("area").kind
     'unbiased'
     """
+
+    #: Its methods get the units in the order drawn, and a sample's probability is of that order.
+    ordered: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super(CellStage, cls).__init_subclass__()  # noqa: UP008 - attrs replaces the class
@@ -58,7 +70,7 @@ class CellStage(Unequal):
         """The numbers of the selected units, using no randomness but `rng`."""
 
     def probability(self, cell: Cell, units: Ints) -> float:
-        """The probability that `choose` gives exactly these units, in any order."""
+        """The probability that `choose` gives these units: in any order, unless `ordered`."""
         raise DesignError(
             "it cannot be enumerated. Define probability(cell, units), or outcomes(cell)."
         )
@@ -80,12 +92,206 @@ class CellStage(Unequal):
         """The matrix M of the selected units, for which u'Mu is unbiased for the squared total."""
         return None
 
+    def degrees_of_freedom(self, cell: Cell, units: Ints) -> float | None:
+        """Of the cell's variance estimate, if they are fewer than its selected units less one."""
+        return None
+
+    # The rest turns those methods into the protocol of `Stage`.
+
+    def check(self, cells: Cells) -> None:
+        if self.replace and not (self._defines("weights") and self._defines("second_moment")):
+            raise DesignError("with replace = True, it must define weights() and second_moment().")
+        super().check(cells)
+
+    def _pi(self, cell: Cell) -> Floats:
+        return _shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
+
+    def _knows_pi(self) -> bool:
+        """With weights of its own, the default inclusion probabilities need not be the stage's."""
+        own = self._defines("inclusion_probabilities", "joint_probabilities")
+        return not self.replace and (own or not self._defines("weights"))
+
+    def _whole(self, cell: Cell) -> bool:
+        return self.whole_when_short() and bool(cell.n >= cell.N)
+
+    def _as_given(self, units: Ints) -> Ints:
+        return units if type(self).ordered is True else np.sort(units)
+
+    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        picked = []
+        for cell, start in zip(_each(cells), cells.starts, strict=True):
+            units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
+            numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
+            if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
+                raise DesignError(
+                    f"choose() must give different numbers from 0 to {cell.N - 1}, not {units}."
+                )
+            picked.append(start + self._as_given(units.astype(np.intp)))
+        return Picks(np.concatenate(picked))
+
+    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
+        cell = cells.cell_of(picks.units)
+        order, counts = members(cell, len(cells), np.arange(len(cells)))
+        if type(self).ordered is not True:  # whether they came from a draw or from outcomes()
+            order = order[np.argsort(picks.units[order], kind="stable")]
+        grouping = cells.grouping
+        source = np.arange(len(cells)) if grouping.source is None else grouping.source_cells
+        known: dict[tuple[int, float, bytes], Weighing] = {}  # a batch of draws repeats itself
+        parts = []
+        for k, units in enumerate(
+            np.split((picks.units - cells.starts[cell])[order], np.cumsum(counts)[:-1])
+        ):
+            key = source[k], cells.nominal[k], units.tobytes()
+            if key not in known:
+                known[key] = self._weigh_cell(Cell(cells, k), units)
+            parts.append(known[key])
+        return _assembled(parts, order)
+
+    def _weigh_cell(self, cell: Cell, units: Ints) -> Weighing:
+        count = len(units)
+        if self._whole(cell) or not count:
+            return Weighing(
+                np.ones(count),
+                SecondMoment(np.zeros(count)),
+                {"inclusion": np.ones(count)} if not self.replace else {},
+            )
+        weight = _shaped(self.weights(cell, units), (count,), "weights")
+        found = self._second_moment(cell, units, weight)
+        df = self.degrees_of_freedom(cell, units)
+        return found._replace(
+            weight=weight,
+            columns=self._inclusion_column(cell, units, weight),
+            df=None if df is None else np.array([float(df)]),
+        )
+
+    def _second_moment(self, cell: Cell, units: Ints, weight: Floats) -> Weighing:
+        """From the author's own M; or else from joint probabilities; or else Hajek's."""
+        count = len(units)
+        if count == 1 and self.fixed_size:
+            return Weighing(weight, SecondMoment(np.full(1, 0.0 if cell.N == 1 else np.nan)))
+        if self.approximation is None:
+            limits.within(count, limits.JOINT_UNITS, "sampled units in a cell", "Use more strata.")
+        moment = self.second_moment(cell, units)
+        if isinstance(moment, SecondMoment):
+            return Weighing(weight, tidied(moment))
+        if moment is not None:
+            return Weighing(weight, _from_matrix(_shaped(moment, (count, count), "the matrix")))
+        pi, one_cell = np.minimum(divide(1.0, weight, 1.0), 1), np.zeros(count, np.intp)
+        joint = self.joint_probabilities(cell, units)
+        if joint is None:
+            return hajek(one_cell, np.array([count]), pi)
+        i, j = np.triu_indices(count, 1)
+        joint = _shaped(joint, (count, count), "the matrix")[i, j]
+        if self.fixed_size:
+            return yates_grundy(one_cell, np.array([count]), pi, i, j, joint)
+        return Weighing(weight, SecondMoment(1 - pi, pairs=(i, j, 1 - pi[i] * pi[j] / joint)))
+
+    def _inclusion_column(self, cell: Cell, units: Ints, weight: Floats) -> dict[str, Floats]:
+        """The true inclusion probabilities, where they are known."""
+        if self.replace or isinstance(cell, SampledCell):
+            return {}
+        if self._defines("inclusion_probabilities") and self._defines("weights"):
+            return {"inclusion": self._pi(cell)[units]}
+        if not self._defines("weights"):
+            return {"inclusion": 1 / weight}
+        with suppress(DesignError):  # its weights may be those of the default probabilities
+            if np.allclose(weight * self._pi(cell)[units], 1, 0, 1e-12):
+                return {"inclusion": 1 / weight}
+        return {}
+
+    def read(self, cells: Cells) -> Weighing:
+        if self.inclusion is not None or self.replace or not self._defines("weights"):
+            return super().read(cells)
+        population = known_population(cells)
+        problem = "its weights() need every unit that it selected, and some are gone"
+        remedy = "Give the later stage selected=, and keep the rows that it left out."
+        cells.require_cells(cells.counts == cells.n, problem, remedy)
+        stated = None if self.fixed_size else stated_sizes(self.n, cells, False)
+        order = np.lexsort((cells.position, cells.cell))
+        parts = []
+        for k, units in enumerate(np.split(order, np.cumsum(cells.counts)[:-1])):
+            n = cells.n[k] if self.fixed_size else None if stated is None else stated[k]
+            parts.append(
+                from_the_sample_alone(self._weigh_cell, cells, units, int(population[k]), n)
+            )
+        notes = ("the rows are taken to be in the order drawn.",) * (type(self).ordered is True)
+        return _assembled(parts, order)._replace(notes=notes)
+
+    def outcomes(self, cell: Cell) -> Iterable[tuple[float, Picks]]:
+        if self._whole(cell):
+            return [(1.0, Picks(np.arange(cell.N)))]
+        return ((float(self.probability(cell, s)), Picks(s)) for s in self._samples(cell))
+
+    def _samples(self, cell: Cell) -> Iterator[Ints]:
+        ordered, everyone = type(self).ordered is True, range(cell.N)
+        for n in [cell.n] if self.fixed_size else range(cell.N + 1):
+            if self.replace and ordered:
+                samples: Iterable[tuple[int, ...]] = itertools.product(everyone, repeat=n)
+            elif self.replace:
+                samples = combinations_with_replacement(everyone, n)
+            else:
+                samples = permutations(everyone, n) if ordered else combinations(everyone, n)
+            yield from (np.array(units, np.intp) for units in samples)
+
+    def count_outcomes(self, cells: Cells) -> Floats:
+        from scipy.special import gammaln
+
+        if type(self).ordered is not True:
+            return super().count_outcomes(cells)
+        N = cells.counts
+        n = cells.n if self.fixed_size else N
+        logs = n * np.log(N) if self.replace else gammaln(N + 1) - gammaln(N - n + 1)
+        count = np.exp(np.minimum(logs, 600)) * (1 if self.fixed_size else 3)
+        return np.where(self.whole_when_short() & (cells.nominal >= N), 1.0, count)
+
+    def _listed(self, cell: Cell, count: float) -> Iterable[tuple[float, Ints]] | None:
+        """The cell's possible samples, if they are few enough to go through."""
+        if count > _LISTED or not self._defines("probability", "outcomes"):
+            return None
+        return (
+            (p, self._as_given(np.asarray(picks.units, np.intp)))
+            for p, picks in self.outcomes(cell)
+            if p
+        )
+
+    def unit_hits(self, cells: Cells) -> Floats | None:
+        found = [
+            self._hits(*each) for each in zip(_each(cells), self.count_outcomes(cells), strict=True)
+        ]
+        return None if any(hits is None for hits in found) else np.concatenate(found)  # type: ignore[arg-type]
+
+    def _hits(self, cell: Cell, count: float) -> Floats | None:
+        if self._whole(cell):
+            return np.ones(cell.N)
+        if self._knows_pi() and self.exact_weights:
+            return self._pi(cell)
+        if (samples := self._listed(cell, count)) is None:
+            return None
+        return np.asarray(sum(p * np.bincount(units, minlength=cell.N) for p, units in samples))
+
+    def expected_size(self, cells: Cells) -> Floats:
+        """Exact where the units' chances are known, and otherwise the mean of some trial draws."""
+        if self.fixed_size:
+            return 1.0 * cells.n
+        sizes, rng = [], np.random.default_rng(0)
+        for cell, count in zip(_each(cells), self.count_outcomes(cells), strict=True):
+            hits = self._hits(cell, count)
+            trials = range(max(_TRIAL_DRAWS // len(cells), 5))
+            sizes.append(
+                np.mean([np.size(self.choose(cell, rng)) for _ in trials])
+                if hits is None
+                else hits.sum()
+            )
+        return np.array(sizes)
+
     def certain(self, cells: Cells) -> Flags:
-        if self.replace:
-            return np.zeros(len(cells.cell), bool)
-        each = (Cell(cells, index) for index in range(len(cells)))
-        pi = [np.ones(c.N) if self._whole(c) else self._pi(c) for c in each]
-        return np.equal(np.concatenate(pi), 1)
+        if not self._knows_pi():
+            whole = self.whole_when_short() & (cells.nominal >= cells.counts)
+            return np.asarray(whole[cells.cell])
+        return np.equal(
+            np.concatenate([np.ones(c.N) if self._whole(c) else self._pi(c) for c in _each(cells)]),
+            1,
+        )
 
     def certain_by_size(self, cells: Cells) -> bool:
         if not super().certain_by_size(cells) or self._defines("weights"):
@@ -100,132 +306,76 @@ class CellStage(Unequal):
             return np.full(len(cells.cell), 0.0 if self.replace else 1.0)
         return super().least_weights(cells)
 
-    def check(self, cells: Cells) -> None:
-        if self.replace and not (self._defines("weights") and self._defines("second_moment")):
-            raise DesignError("with replace = True, it must define weights() and second_moment().")
-        super().check(cells)
-
-    def _pi(self, cell: Cell) -> Floats:
-        return _shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
-
-    def _whole(self, cell: Cell) -> bool:
-        return bool(cell.n >= cell.N) and not self.replace
-
-    def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        picked = []
-        for index, start in enumerate(cells.starts):
-            cell = Cell(cells, index)
-            units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
-            numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
-            if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
-                raise DesignError(
-                    f"choose() must give different numbers from 0 to {cell.N - 1}, not {units}."
-                )
-            picked.append(start + np.sort(units.astype(np.intp)))
-        return Picks(np.concatenate(picked))
-
-    def weigh(self, cells: Cells, picks: Picks) -> Weighing:
-        order, counts = members(cells.cell_of(picks.units), len(cells), np.arange(len(cells)))
-        grouping = cells.grouping
-        source = np.arange(len(cells)) if grouping.source is None else grouping.source_cells
-        known: dict[Any, Weighing] = {}  # a batch of draws repeats itself
-        parts = []
-        for index, units in enumerate(np.split(picks.units[order], np.cumsum(counts)[:-1])):
-            units = units - cells.starts[index]
-            key = source[index], units.tobytes()
-            if key not in known:
-                known[key] = self._weigh_cell(Cell(cells, index), units)
-            parts.append(known[key])
-        form = joined([part.moment for part in parts], [1] * len(parts))
-        back = spread(order, np.arange(len(order)), len(order))
-        pairs = form.pairs and (order[form.pairs[0]], order[form.pairs[1]], form.pairs[2])
-        form = SecondMoment(
-            form.diagonal[back],
-            form.constant,
-            None if form.scale is None else form.scale[back],
-            pairs,
-        )
-        weight = np.concatenate([part.weight for part in parts])[back]
-        columns = {} if self.replace else {"inclusion": 1 / weight}
-        return Weighing(
-            weight, form, columns, HAJEK if any(p.approximation for p in parts) else None
-        )
-
-    def _weigh_cell(self, cell: Cell, units: Ints) -> Weighing:
-        count = len(units)
-        if self._whole(cell) or not count:
-            return Weighing(np.ones(count), SecondMoment(np.zeros(count)))
-        weight = _shaped(self.weights(cell, units), (count,), "weights")
-        pi, one, n = np.minimum(1 / weight, 1), np.zeros(count, np.intp), np.array([count])
-        if count == 1 and self.fixed_size:
-            return Weighing(weight, SecondMoment(np.full(1, 0.0 if cell.N == 1 else np.nan)))
-        if self.approximation is None:
-            limits.within(count, limits.JOINT_UNITS, "sampled units in a cell", "Use more strata.")
-        moment = self.second_moment(cell, units)
-        if isinstance(moment, SecondMoment):
-            return Weighing(weight, moment)
-        given = self.joint_probabilities(cell, units) if moment is None else moment
-        if given is None:
-            return hajek(one, n, pi)._replace(weight=weight)
-        matrix, (i, j) = _shaped(given, (count, count), "the matrix"), np.triu_indices(count, 1)
-        if moment is not None:
-            return Weighing(
-                weight,
-                SecondMoment(
-                    1 - matrix.diagonal(), pairs=(i, j, 1 - (matrix + matrix.T)[i, j] / 2)
-                ),
-            )
-        if self.fixed_size:
-            return yates_grundy(one, n, pi, i, j, matrix[i, j])._replace(weight=weight)
-        return Weighing(
-            weight, SecondMoment(1 - pi, pairs=(i, j, 1 - pi[i] * pi[j] / matrix[i, j]))
-        )
-
-    def outcomes(self, cell: Cell) -> Iterable[tuple[float, Picks]]:
-        if self._whole(cell):
-            return [(1.0, Picks(np.arange(cell.N)))]
-        return (
-            (float(self.probability(cell, units)), Picks(units)) for units in self._samples(cell)
-        )
-
-    def _samples(self, cell: Cell) -> Iterator[Ints]:
-        choose = combinations_with_replacement if self.replace else combinations
-        for n in [cell.n] if self.fixed_size else range(cell.N + 1):
-            for units in choose(range(cell.N), n):
-                yield np.array(units, np.intp)
-
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
         found = []
-        for index, count in enumerate(self.count_outcomes(cells)):
-            cell = Cell(cells, index)
-            found.append(self._cell_moments(cell, z[cells.starts[index] :][: cell.N], count))
-            if found[-1] is None:
+        for cell, start, count in zip(
+            _each(cells), cells.starts, self.count_outcomes(cells), strict=True
+        ):
+            moments = self._cell_moments(cell, z[start : start + cell.N], count)
+            if moments is None:
                 return None
-        return StageMoments(*(np.concatenate([f[k] for f in found if f]) for k in range(3)))
+            found.append(moments)
+        return StageMoments(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
-    def _cell_moments(self, cell: Cell, z: Floats, outcomes: float) -> StageMoments | None:
-        everyone = np.arange(cell.N)
+    def _cell_moments(self, cell: Cell, z: Floats, count: float) -> StageMoments | None:
         if self._whole(cell):
             return StageMoments(np.zeros(1), np.ones(cell.N), np.ones(cell.N))
-        if (
-            cell.N <= limits.JOINT_UNITS
-            and (joint := self.joint_probabilities(cell, everyone)) is not None
-        ):
-            pi = self._pi(cell)
-            covariance = _shaped(joint, (cell.N, cell.N), "the matrix") - np.outer(pi, pi)
-            np.fill_diagonal(covariance, pi * (1 - pi))
-            u = z / pi - self.fixed_size * z.sum() / pi.sum()
-            return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
-        listed = self._defines("probability", "outcomes")
-        if outcomes > _LISTED or not listed or not self.exact_weights:
+        # With weights of its own, the stage's estimator need not be Horvitz and Thompson's.
+        listed_anyway = self._defines("weights") and self._listed(cell, count) is not None
+        if cell.N <= limits.JOINT_UNITS and not listed_anyway:
+            joint = self.joint_probabilities(cell, np.arange(cell.N))
+            if joint is not None and not (
+                self._defines("weights") and self._defines("second_moment")
+            ):
+                return self._horvitz_thompson(
+                    cell, z, _shaped(joint, (cell.N, cell.N), "the matrix")
+                )
+        if not self.exact_weights or (samples := self._listed(cell, count)) is None:
             return None
         variance, squared = np.zeros(1), np.zeros(cell.N)
-        for probability, (units, _) in self.outcomes(cell):
-            if probability:
-                weight = _shaped(self.weights(cell, units), units.shape, "weights")
-                variance += probability * (weight @ z[units] - z.sum()) ** 2
-                np.add.at(squared, units, probability * weight**2)
+        for probability, units in samples:
+            weight = _shaped(self.weights(cell, units) if len(units) else 0, units.shape, "weights")
+            variance += probability * (weight @ z[units] - z.sum()) ** 2
+            np.add.at(squared, units, probability * weight**2)
         return StageMoments(variance, squared, np.full(cell.N, np.nan))
+
+    def _horvitz_thompson(self, cell: Cell, z: Floats, joint: Floats) -> StageMoments:
+        """V = sum((pi_ij - pi_i pi_j) u_i u_j), with u = z / pi, centred if the size is fixed."""
+        pi = self._pi(cell)
+        covariance = joint - np.outer(pi, pi)
+        np.fill_diagonal(covariance, pi * (1 - pi))
+        u = z / pi - self.fixed_size * z.sum() / pi.sum()
+        return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
+
+
+def _each(cells: Cells) -> Iterator[Cell]:
+    return (Cell(cells, index) for index in range(len(cells)))
+
+
+def _from_matrix(M: Floats) -> SecondMoment:
+    i, j = np.triu_indices(len(M), 1)
+    return SecondMoment(1 - M.diagonal(), pairs=(i, j, 1 - (M + M.T)[i, j] / 2))
+
+
+def _assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
+    """The cells' weighings as one. `order` gives their units' places in it, end to end."""
+    form, back = (
+        joined([part.moment for part in parts], [1] * len(parts)),
+        spread(order, np.arange(len(order)), len(order)),
+    )
+    pairs = form.pairs and (order[form.pairs[0]], order[form.pairs[1]], form.pairs[2])
+    scale = None if form.scale is None else form.scale[back]
+    columns = {}
+    if all("inclusion" in part.columns for part in parts):
+        columns["inclusion"] = np.concatenate([part.columns["inclusion"] for part in parts])[back]
+    stated = any(part.df is not None for part in parts)
+    return Weighing(
+        np.concatenate([part.weight for part in parts])[back],
+        SecondMoment(form.diagonal[back], form.constant, scale, pairs),
+        columns,
+        HAJEK if any(part.approximation for part in parts) else None,
+        df=np.array([np.nan if p.df is None else p.df[0] for p in parts]) if stated else None,
+    )
 
 
 def _shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def hookimpl(function: Function) -> Function:
-    """Marks a plugin's `sampling_stages` function.
+    """Marks a plugin's `sampling_stages` or `sampling_rules` function.
 
     >>> @sd.hookimpl
     ... def sampling_stages():

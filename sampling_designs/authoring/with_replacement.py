@@ -41,6 +41,9 @@ class WithReplacement(Stage):
         shares = self.shares(cells)
         return (1 / cells.counts)[cells.cell] if shares is None else shares
 
+    def unit_hits(self, cells: Cells) -> Floats:
+        return np.multiply(cells.n[cells.cell], self._p(cells))
+
     def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
         log_p = np.log(self._p(cell.alone))
         for hits in combinations_with_replacement(range(cell.N), cell.n):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from ..arguments.types import TableLike, Variable, Variance
@@ -11,6 +12,7 @@ from ..arguments.variables import study_variable
 from ..arrays import Floats, divide, sums, tally
 from ..errors import blame
 from ..protocol.cells import Cells
+from ..protocol.rules import Rule
 from ..selection.checking import whole_frame
 from ..selection.drawing import advance, branched, select
 from ..selection.foresight import foresee, with_foresight
@@ -32,7 +34,7 @@ Batch = tuple[int, np.random.SeedSequence]
 
 
 class Job:
-    """A checked design on its frame. It pickles, with only the columns that it uses."""
+    """A checked design on its frame. It pickles, with the columns that it uses."""
 
     def __init__(
         self, layout: Layout, frame: TableLike, y: Variable, statistic: str, variance: Variance
@@ -40,10 +42,9 @@ class Job:
         stage_frames = whole_frame(layout, frame)
         table = stage_frames[0].record.table
         self.name, self.y = study_variable(table, y)
-        used = dict.fromkeys(name for place in layout for name in place.mentions() if name in table)
         self.foreseen = foresee(stage_frames)
         self.layout = afresh(layout)
-        self.table = Table(table.only(used).columns(), len(table))
+        self.table = Table(table.only(_columns_used(layout, table)).columns(), len(table))
         self.statistic = statistic
         self.variance = variance
         self.batch_size = _batch_size(stage_frames, len(table))
@@ -88,9 +89,20 @@ class Job:
         return whole_claim(with_foresight(batch, self.foreseen), self.variance).approximate
 
 
+def _columns_used(layout: Layout, table: Table) -> list[str]:
+    """Those that the design names; or all, since a plugin may read one that it does not name."""
+    parts = [part for place in layout for part in (place.stage, place.stage.n)]
+    modules = {
+        type(part).__module__ for part in parts if attrs.has(type(part)) or isinstance(part, Rule)
+    }
+    if any(not module.startswith("sampling_designs.") for module in modules):
+        return table.names
+    return list({name: None for place in layout for name in place.mentions() if name in table})
+
+
 def _batch_size(stage_frames: Sequence[StageFrame], rows: int) -> int:
     """How many draws fit in memory together. Drawing with replacement can outgrow the frame."""
-    drawn = max(s.cells.n.sum() for s in stage_frames if s.stage.replace or not s.place.layer)
+    drawn = max(s.cells.nominal.sum() for s in stage_frames if s.stage.replace or not s.place.layer)
     return int(np.clip(_ROWS // max(rows, 4 * drawn), 1, _MOST_DRAWS))
 
 

@@ -58,8 +58,16 @@ class Contributions:
         return [k for k in self.before(place) if k not in (*place.above, *place.phases)]
 
 
+class NoClosedFormError(DesignError):
+    """`why` is the reason, as a clause."""
+
+    why = ""
+
+
 def no_closed_form(why: str) -> DesignError:
-    return DesignError(
+    error = NoClosedFormError(
         f"the variance has no closed form here, because {why}. "
         "Use design.simulate(frame, y), or design.enumerate(frame) on a small frame."
     )
+    error.why = why
+    return error

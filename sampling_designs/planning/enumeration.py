@@ -172,4 +172,5 @@ def _alone(selection: Selection, index: int) -> Selection:
         {name: values[units] for name, values in selection.columns.items()},
         selection.approximation,
         at_risk=selection.at_risk,
+        df=None if selection.df is None else selection.df[cells],
     )

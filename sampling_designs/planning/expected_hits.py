@@ -46,6 +46,8 @@ def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> F
     cells = stage_frame.cells
     stage = stage_frame.stage
     N = cells.total(present)
+    if not (stage.fixed_size and cells.divided is None) and not isinstance(stage.n, Rule):
+        return _of_its_own(stage_frame, N)
     n = _expected_sizes(stage_frame, N, cell_hits)
     p = stage.shares(cells)
     hits: Floats
@@ -55,6 +57,18 @@ def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> F
         hits = p * divide(n, cells.total(p * present))[cells.cell]
         if not stage.replace:
             hits = _with_certainty_units(cells, hits, n, present)
+    return hits if stage.replace else np.minimum(hits, 1)
+
+
+def _of_its_own(stage_frame: StageFrame, N: Floats) -> Floats:
+    """The stage's own figures, where n is not simply its size."""
+    stage, cells = stage_frame.stage, stage_frame.cells
+    hits = stage.unit_hits(cells)
+    if hits is None:
+        hits = (stage.expected_size(cells) / cells.counts)[cells.cell]
+    if cells.sized:  # with fewer units to choose from, each has a greater chance
+        n = stage_frame.resized(np.maximum(N.round(), 1)).n
+        hits = hits * (n / cells.n * cells.counts / np.maximum(N, 1))[cells.cell]
     return hits if stage.replace else np.minimum(hits, 1)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..protocol.cells import Cells
-from ..protocol.rules import Rule, SharedTotal
+from ..protocol.rules import Rule
 from ..selection.stage_frame import StageFrame
 from .contributions import Contribution, Contributions, no_closed_form
 
@@ -20,7 +20,7 @@ from .contributions import Contribution, Contributions, no_closed_form
 def nested_contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
     """sum(r_i V_i), for a stage whose cells do not depend on the earlier draws."""
     stage = stage_frame.stage
-    cells = _sized_cells(stage_frame, earlier)
+    cells = sized_cells(stage_frame, earlier)
     if not stage.exact_weights:
         raise no_closed_form("this scheme's weights are only approximately unbiased")
     own = stage.exact_moments(cells, stage_frame.unit_totals(earlier.y))
@@ -38,16 +38,21 @@ def nested_contribution(stage_frame: StageFrame, earlier: Contributions) -> Cont
     )
 
 
-def _sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
+def sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
     """The cells with the n that they get when reached. A rule may take it from the weights."""
     rule = stage_frame.stage.n
     above = stage_frame.place.above
-    if isinstance(rule, SharedTotal) and stage_frame.place.layer and _breaks_a_tie(stage_frame):
+    if (
+        isinstance(rule, Rule)
+        and not rule.cell_by_cell
+        and stage_frame.place.layer
+        and _breaks_a_tie(stage_frame)
+    ):
         raise no_closed_form("its sizes depend on the order that earlier stages leave the cells in")
     if not isinstance(rule, Rule) or earlier.take_everything(above):
         return stage_frame.cells
     weights = np.prod([earlier.by_stage[k].weight for k in above], axis=0)
-    if isinstance(rule, SharedTotal) or np.isnan(stage_frame.of_cells(weights)).any():
+    if not rule.cell_by_cell or np.isnan(stage_frame.of_cells(weights)).any():
         raise no_closed_form("its sizes depend on the earlier draw")
     return stage_frame.resized(weights=weights)
 

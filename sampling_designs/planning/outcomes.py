@@ -12,7 +12,7 @@ from .. import limits
 from ..arrays import Floats, Ints, ranges, starts_of
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks
-from ..protocol.rules import SharedTotal
+from ..protocol.rules import Rule
 from ..selection.layout import Layout, Place, overlap
 
 REMEDY = "Use a smaller frame, or design.simulate()."
@@ -75,7 +75,7 @@ def _cell_keys(cells: Cells) -> Iterator[tuple[float, bytes]]:
     frame_rows = cells.grouping.rows.table.origin(rows)
     content = np.stack([frame_rows, unit - cells.starts[cells.cell[unit]]], axis=1)
     ends = np.searchsorted(unit, np.append(cells.starts, len(cells.cell))).tolist()
-    for index, n in enumerate(cells.n.tolist()):
+    for index, n in enumerate(cells.nominal.tolist()):
         yield n, content[ends[index] : ends[index + 1]].tobytes()
 
 
@@ -94,7 +94,7 @@ def _order_matters(layout: Layout, place: Place) -> bool:
     for later in layout[place.number + 1 :]:
         sees_several = place.number not in later.within and not later.stage.any_row_order
         # A shared total gives its spare units, in a tie, to the cells that come first.
-        breaks_ties = isinstance(later.stage.n, SharedTotal)
+        breaks_ties = isinstance(later.stage.n, Rule) and not later.stage.n.cell_by_cell
         if overlap(later.scope, place.scope) and (sees_several or breaks_ties):
             return True
     return False

@@ -33,14 +33,39 @@ from .contributions import Contribution, Contributions, no_closed_form
 
 def subsample_contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
     """By whichever of the two formulas applies."""
+    sources, cell, n = _feeding(stage_frame, earlier)
+    if n is None:
+        return _from_random_count(stage_frame, earlier, sources, cell)
+    return _from_fixed_count(stage_frame, earlier, sources, cell, n)
+
+
+def subsample_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
+    """The same, with 1 / (each unit's chance to stay) for r: n / m, or else E[k] / E[m]."""
+    sources, cell, n = _feeding(stage_frame, earlier)
+    if n is not None:
+        return _from_fixed_count(stage_frame, earlier, sources, cell, n)
+    of_cases, k, m, chance = _cases(
+        stage_frame, *_earlier_srswor(stage_frame, earlier, sources, cell)
+    )
+    size = len(stage_frame.cells)
+    inverse = sums(of_cases, chance * k, size) / sums(of_cases, chance * m, size)
+    r = stage_frame.to_rows(inverse[stage_frame.cells.cell], 1.0)
+    return Contribution(0 * r, r, np.where(cell < 0, 1.0, np.nan), cell, None, False)
+
+
+def _feeding(
+    stage_frame: StageFrame, earlier: Contributions
+) -> tuple[list[Contribution], Ints, Floats | None]:
+    """The phases that the stage draws from, its cell by row, and each cell's count if fixed."""
     _require_closed_form(stage_frame, earlier)
     cell = stage_frame.to_rows(stage_frame.cells.cell, -1)
     phases = dict(latest({k: earlier.by_stage[k].cell for k in stage_frame.place.phases}, cell))
     sources = [earlier.by_stage[k] for k in phases]  # several, if branches end on different phases
-    n = _fixed_counts(sources, list(phases.values()), cell, len(stage_frame.cells))
-    if n is None:
-        return _from_random_count(stage_frame, earlier, sources, cell)
-    return _from_fixed_count(stage_frame, earlier, sources, cell, n)
+    return (
+        sources,
+        cell,
+        _fixed_counts(sources, list(phases.values()), cell, len(stage_frame.cells)),
+    )
 
 
 # A fixed number of units reach each cell.
@@ -151,6 +176,12 @@ def _earlier_srswor(
 
 def _inflation(stage_frame: StageFrame, n: Floats, N: Floats) -> Floats:
     """g = 1 + E[k (k / m - 1)] / E[k], where an SRSWOR of n from N holds k of a cell's K units."""
+    cell, k, m, chance = _cases(stage_frame, n, N)
+    return 1 + sums(cell, k * chance * (k / m - 1), len(n)) / sums(cell, k * chance, len(n))
+
+
+def _cases(stage_frame: StageFrame, n: Floats, N: Floats) -> tuple[Ints, Ints, Floats, Floats]:
+    """For every count k from 1 up that a cell can have: the cell, k, m, and its probability."""
     from scipy.stats import hypergeom
 
     K = stage_frame.cells.counts
@@ -158,9 +189,8 @@ def _inflation(stage_frame: StageFrame, n: Floats, N: Floats) -> Floats:
     possibilities = np.minimum(K, n).astype(np.intp) - lowest + 1
     cell = owners(possibilities)
     k = ranges(lowest, possibilities)
-    m = _sizes_at(stage_frame, cell, k)
-    mass = k * hypergeom.pmf(k, N[cell].astype(np.intp), K[cell], n[cell].astype(np.intp))
-    return 1 + sums(cell, mass * (k / m - 1), len(K)) / sums(cell, mass, len(K))
+    chance = hypergeom.pmf(k, N[cell].astype(np.intp), K[cell], n[cell].astype(np.intp))
+    return cell, k, _sizes_at(stage_frame, cell, k), np.asarray(chance)
 
 
 def _sizes_at(stage_frame: StageFrame, cell: Ints, k: Ints) -> Floats:
@@ -207,7 +237,7 @@ def _require_closed_form(stage_frame: StageFrame, earlier: Contributions) -> Non
     place = stage_frame.place
     if stage.pooled and place.above:
         raise no_closed_form("it draws from a pool that is itself random")
-    if not stage.simple or isinstance(stage.n, Rule):
+    if not stage.simple or isinstance(stage.n, Rule) or stage.always_taken() is not None:
         raise no_closed_form("it is a subsample other than an SRSWOR of a given size")
     if _splits_units(stage_frame, earlier):
         raise no_closed_form("a branch cuts through the units that it subsamples")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..arrays import (
     Flags,
     Floats,
     Ints,
+    ranges,
     shared,
     spread,
     sums,
@@ -21,6 +22,18 @@ from ..arrays import (
 )
 from ..errors import DesignError
 from .grouping import Grouping
+
+
+class Divided(NamedTuple):
+    """How cells came from splitting each into its certainty units and the rest."""
+
+    whole: Cells  # before the split
+    parent: Ints  # each cell's number there
+    certain: Flags  # whether it is the certainty units'
+    room: Flags  # whether n leaves the others a chance
+
+    def take(self, which: Ints) -> Divided:
+        return Divided(self.whole, self.parent[which], self.certain[which], self.room[which])
 
 
 class Cells:
@@ -41,7 +54,7 @@ class Cells:
     ...     return cells.starts  # the first unit of every cell
     """
 
-    n: Array
+    divided: Divided | None = None  # if `certainty=` has split each cell in two
     provisional = False
     all_reached = True  # no earlier stage is still to choose among the cells
     complete = False  # no cell of the population is absent
@@ -50,9 +63,30 @@ class Cells:
     def __init__(self, grouping: Grouping) -> None:
         self.grouping, self.counts = grouping, grouping.counts
         self.population: Floats = self.counts.astype(float)
+        self._n: Array | None = None
 
     def __len__(self) -> int:
         return len(self.counts)
+
+    @property
+    def n(self) -> Array:
+        if self._n is None:
+            raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
+        return self._n
+
+    @n.setter
+    def n(self, sizes: Array) -> None:
+        self._n = sizes
+
+    @property
+    def sized(self) -> bool:
+        """False for a stage of random size that was given no n."""
+        return self._n is not None
+
+    @property
+    def nominal(self) -> Array:
+        """`n`, or without one, all that the cell has."""
+        return self.counts if self._n is None else self._n
 
     @property
     def cell(self) -> Ints:
@@ -203,6 +237,20 @@ class Cells:
         self.require(bad == 0, f"column {column!r} is missing or infinite", "Fill in a number.")
         return weights
 
+    def derived(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:
+        """`compute(cells)`, a value for each unit, worked out once for each `key` and `n`.
+
+        Use it for costly things. In a simulation, it sees each cell once, not once a draw.
+        """
+        source = self.grouping.source
+        if source is None:
+            return self.grouping.per_unit((key, self.n.tobytes()), lambda _: compute(self))
+        pairs = self.grouping.source_cells + 1j * self.n
+        distinct, first, which = np.unique(pairs, return_index=True, return_inverse=True)
+        few = copies(self, first)
+        values = source.per_unit((key, distinct.tobytes()), lambda _: compute(few))
+        return values[ranges(few.starts[which], self.counts)]
+
     def earlier_weights(self) -> Floats:
         """Each unit's weight from the stages before this one."""
 
@@ -241,7 +289,9 @@ def copies(cells: Cells, which: Ints, replicate: Ints | None = None) -> Cells:
     """Some cells with their sizes, in any order and any number of times."""
     copied = Cells(cells.grouping.copies(which))
     copied.replicate, copied.provisional = replicate, cells.provisional
-    if hasattr(cells, "n"):
+    if cells.divided is not None:
+        copied.divided = cells.divided.take(which)
+    if cells.sized:
         copied.n = cells.n[which]
     return copied
 
@@ -260,8 +310,12 @@ class Cell:
     def __init__(self, cells: Cells, index: int) -> None:
         self._all, self._index = cells, index
         self.N = int(cells.counts[index])
-        self.n: Any = cells.n[index].item()
         self._units = slice(cells.starts[index], cells.starts[index] + self.N)
+
+    @cached_property
+    def n(self) -> Any:  # an int, unless the size is random and its expectation is not whole
+        n = self._all.n[self._index].item()
+        return int(n) if n == int(n) else n
 
     def values(self, size: Size) -> Floats:
         """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
@@ -274,6 +328,10 @@ class Cell:
     def inclusion(self, size: Size | None) -> Floats:
         """Probabilities proportional to size that sum to `n`, with large units capped at 1."""
         return self.alone.inclusion(size)
+
+    def flags(self, column: str) -> Flags:
+        """A yes-or-no column."""
+        return self._all.flags(column)[self._units]
 
     @cached_property
     def alone(self) -> Cells:

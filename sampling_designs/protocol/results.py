@@ -30,6 +30,7 @@ class Weighing(NamedTuple):
 
     `columns` are exported with the sample, one value a unit. `approximation` overrides the
     stage's own for this sample; an empty one means exact. `row_weight` multiplies single rows.
+    `df` has each cell's degrees of freedom, where they are fewer than its units less one.
 
     >>> pi = np.array([0.2, 0.5])
     >>> Weighing(1 / pi, SecondMoment(1 - pi), {"inclusion": pi}).weight
@@ -42,6 +43,7 @@ class Weighing(NamedTuple):
     approximation: str | None = None
     notes: tuple[str, ...] = ()
     row_weight: Floats | None = None
+    df: Floats | None = None
 
 
 class StageMoments(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import attrs
 import numpy as np
@@ -13,6 +13,7 @@ from ..arguments.values import (
     Keyed,
     Size,
     Sum,
+    arguments,
     as_mapping,
     column_name,
     expect,
@@ -22,16 +23,28 @@ from ..arguments.values import (
     plain,
     size_field,
 )
-from ..arrays import Codes, Floats, Ints, divide, ranges, starts_of, sums, tally
+from ..arrays import Codes, Floats, Ints, divide, members, ranges, starts_of, sums, tally
 from ..errors import DesignError
-from .cells import Cells
+from .cells import Cells, copies
 from .sizes import by_cell
 
 
 class Rule(ABC):
-    """Sample sizes that are worked out from the frame."""
+    """A way to work out sample sizes from the frame. Subclass it, and pass an instance as `n`.
+
+    To be saved, it must be registered, and keep each argument in an attribute of the same name.
+
+    >>> class Root(sd.Rule):
+    ...     def sizes(self, cells, most):
+    ...         return np.sqrt(cells.counts)
+    >>> len(sd.SRSWOR(Root(), strata="zone").draw(frame, rng=1))
+    31
+    """
 
     __slots__ = ()
+
+    #: A cell's size depends on that cell alone, not on which others were drawn.
+    cell_by_cell: ClassVar[bool] = False
 
     @abstractmethod
     def sizes(self, cells: Cells, most: Floats) -> Floats:
@@ -39,6 +52,32 @@ class Rule(ABC):
 
     def check(self, cells: Cells) -> None:  # noqa: B027 - optional
         """Refuse a frame before anything is drawn."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and arguments(other) == arguments(self)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in arguments(self).items())
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def ruled_sizes(rule: Rule, cells: Cells, most: Floats) -> Floats:
+    """The rule's sizes. Unless it is written for many samples at once, it sees one at a time."""
+    if cells.replicate is None or rule.cell_by_cell or isinstance(rule, SharedTotal):
+        sizes = np.asarray(rule.sizes(cells, most), float)
+        if sizes.shape not in ((), most.shape) or not (np.isfinite(sizes) & (sizes >= 0)).all():
+            raise DesignError(f"{rule!r} must give each cell a finite size, from 0 up. Mend it.")
+        return np.broadcast_to(np.maximum(sizes, 1e-9), most.shape)  # every unit needs a chance
+    order, counts = members(
+        cells.replicate, size := int(cells.replicate.max()) + 1, np.arange(size)
+    )
+    sizes = np.zeros(len(cells))
+    for which in np.split(order, np.cumsum(counts[counts > 0])[:-1]):
+        sizes[which] = ruled_sizes(rule, copies(cells, which), most[which])
+    return sizes
 
 
 @attrs.frozen(repr=False)
@@ -240,6 +279,7 @@ class SelfWeighting(Rule):
     """
 
     rate: float = attrs.field(converter=plain)
+    cell_by_cell: ClassVar[bool] = True
     __repr__ = expression
 
     def __attrs_post_init__(self) -> None:

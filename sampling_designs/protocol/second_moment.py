@@ -23,6 +23,8 @@ class SecondMoment(NamedTuple):
     joins two different units of one cell. NaN on the diagonal says that the unit is lonely:
     its cell has no variance estimator.
 
+    For a variance of rank r, give `constant` and `scale` r columns. Each column adds one such sum.
+
     >>> SecondMoment(1 - np.array([0.2, 0.5])).diagonal  # Poisson sampling
     array([0.8, 0.5])
     """
@@ -56,19 +58,47 @@ class SecondMoment(NamedTuple):
         return cls(c, divide(-1.0, total), c)
 
 
+def tidied(form: SecondMoment) -> SecondMoment:
+    """An author's form as arrays: with a constant for each column, and no columns for rank one."""
+    diagonal, constant, scale = (x if x is None else np.asarray(x, float) for x in form[:3])
+    if constant is not None and scale is not None and scale.ndim == 2:
+        if constant.ndim == 1:
+            constant = np.repeat(constant[:, None], scale.shape[1], axis=1)
+        if scale.shape[1] == constant.shape[-1] == 1:
+            constant, scale = constant[:, 0], scale[:, 0]
+    return SecondMoment(np.asarray(diagonal), constant, scale, form.pairs)
+
+
+def rank_ones(form: SecondMoment) -> list[tuple[Floats, Floats | None]]:
+    """Each column of the constant, with its scale."""
+    if form.constant is None:
+        return []
+    if form.constant.ndim == 1 or form.scale is None:
+        return [(form.constant, form.scale)]
+    return list(zip(form.constant.T, form.scale.T, strict=True))
+
+
 def own_entries(form: SecondMoment, cell: Ints) -> Floats:
     """The diagonal of 1 - M."""
-    if form.constant is None:
-        return form.diagonal
-    rank_one = form.constant[cell] * (1.0 if form.scale is None else form.scale**2)
-    return np.add(form.diagonal, rank_one)
+    entries = form.diagonal
+    for constant, scale in rank_ones(form):
+        entries = entries + constant[cell] * (1.0 if scale is None else scale**2)
+    return entries
 
 
 def scaled(form: SecondMoment, cell: Ints, factor: Floats) -> SecondMoment:
     """Each cell's form times that cell's `factor`."""
-    constant = None if form.constant is None else form.constant * factor
+    constant = None if form.constant is None else (form.constant.T * factor).T
     pairs = form.pairs and (*form.pairs[:2], form.pairs[2] * factor[cell[form.pairs[0]]])
     return SecondMoment(form.diagonal * factor[cell], constant, form.scale, pairs)
+
+
+def in_columns(form: SecondMoment, cells: int, rank: int) -> tuple[Floats, Floats]:
+    """The constant and the scale with `rank` columns, of which the spare ones add nothing."""
+    constant, scale = np.zeros((cells, rank)), np.ones((len(form.diagonal), rank))
+    for k, (own_constant, own_scale) in enumerate(rank_ones(form)):
+        constant[:, k], scale[:, k] = own_constant, 1.0 if own_scale is None else own_scale
+    return constant, scale
 
 
 def restricted(form: SecondMoment, units: Ints, cells: Ints) -> SecondMoment:
@@ -85,15 +115,18 @@ def restricted(form: SecondMoment, units: Ints, cells: Ints) -> SecondMoment:
 
 def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
     """Forms on separate units and cells, end to end."""
-    constants = [
-        np.zeros(count) if form.constant is None else form.constant
-        for form, count in zip(forms, cells, strict=True)
-    ]
-    scale = pairs = None
-    if any(form.scale is not None for form in forms):
-        scale = np.concatenate(
-            [np.ones(len(form.diagonal)) if form.scale is None else form.scale for form in forms]
+    rank = max(len(rank_ones(form)) for form in forms)
+    if rank > 1:
+        parts = [in_columns(form, count, rank) for form, count in zip(forms, cells, strict=True)]
+        constants, scales = zip(*parts, strict=True)
+    else:
+        constants = tuple(
+            np.zeros(count) if form.constant is None else form.constant
+            for form, count in zip(forms, cells, strict=True)
         )
+        scales = tuple(np.ones(len(f.diagonal)) if f.scale is None else f.scale for f in forms)
+    scale = np.concatenate(scales) if any(form.scale is not None for form in forms) else None
+    pairs = None
     offsets = starts_of(np.array([len(form.diagonal) for form in forms]))
     shifted = [
         (form.pairs[0] + offset, form.pairs[1] + offset, form.pairs[2])

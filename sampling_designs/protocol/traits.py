@@ -14,7 +14,7 @@ from ..arrays import Array, Flags, Floats
 from ..errors import DesignError
 from .cells import Cells
 from .results import Picks
-from .rules import Rule, SampleSize
+from .rules import Rule, SampleSize, ruled_sizes
 from .sizes import by_cell, stated_sizes
 
 
@@ -62,12 +62,27 @@ class Traits:
         most = np.full(len(cells), np.inf) if self.replace else cells.population
         sizes = stated_sizes(self.n, cells, self.fixed_size)
         if isinstance(self.n, Rule):
-            sizes = self.n.sizes(cells, most)
+            sizes = ruled_sizes(self.n, cells, most)
         elif self.fraction is not None:
             sizes = by_cell(self.fraction, cells, "fraction") * cells.population
         elif sizes is None:
             raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
         return np.maximum(np.floor(sizes + 0.5 + 1e-9), 1) if self.fixed_size else sizes
+
+    def goes_without_n(self) -> bool:
+        """Whether its size is random and nothing sets one. Its cells then have no `n`."""
+        own_sizes = type(self).sizes is not Traits.sizes
+        return not (self.fixed_size or own_sizes) and self.n is None and self.fraction is None
+
+    def whole_when_short(self) -> bool:
+        """Whether a cell with no more than n units is taken whole."""
+        given = self.fixed_size or self.n is not None or self.fraction is not None
+        return given and not self.replace
+
+    def always_taken(self) -> str | float | None:
+        """The keyword `certainty`, unless the stage gives that name a meaning of its own."""
+        field = getattr(attrs.fields(cast("Any", type(self))), "certainty", None)
+        return getattr(self, field.name) if field and field.metadata.get("ours") else None
 
     def splits(self) -> tuple[str, ...]:
         """Flag columns that divide each cell further, as response does."""
@@ -88,10 +103,12 @@ class Traits:
         """At least as many as `outcomes` yields for each cell, so that refusal can be quick."""
         from scipy.special import binom
 
+        if not self.fixed_size:
+            return np.asarray(np.exp2(np.minimum(cells.counts, 1000)))
         count: Floats = binom(cells.counts, cells.n)
         if self.replace:
             count = binom(cells.counts + cells.n - 1, cells.n)
-        return count if self.fixed_size else np.exp2(np.minimum(cells.counts, 1000))
+        return count
 
     def orderings(self, picks: Picks) -> list[Picks]:
         """The equally likely orders in which `select` can give one outcome."""
@@ -122,6 +139,15 @@ class Traits:
     def shares(self, cells: Cells) -> Floats | None:
         """Each unit's chance in a sample of one; None if the probabilities are equal."""
         return None
+
+    def unit_hits(self, cells: Cells) -> Floats | None:
+        """How often each unit is expected to be selected; None if that has no closed form."""
+        return (cells.n / cells.counts)[cells.cell] if self.simple else None
+
+    def expected_size(self, cells: Cells) -> Floats:
+        """How many units each cell is expected to give."""
+        hits = None if self.fixed_size else self.unit_hits(cells)
+        return 1.0 * cells.n if hits is None else cells.total(hits)
 
     def certain(self, cells: Cells) -> Flags:
         """The units that are so large that the stage will take them for sure."""

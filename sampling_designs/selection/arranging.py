@@ -6,8 +6,9 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Ints, combine, firsts, shared, spread, stable_order, tally
 from ..errors import DesignError, few
-from ..protocol.cells import Cells
+from ..protocol.cells import Cells, Divided
 from ..protocol.grouping import Grouping, Rows
+from .certainty import certain_units
 from .layout import Place, check_sense, covers, finest
 from .record import Record
 
@@ -50,8 +51,23 @@ def arrange(
     inside = branch_rows(record, place, complete, skip)
     part = record if inside is None else record.at(inside)
     cell = _cell_of_rows(part, place)
-    unit, cell_of_units = _unit_of_rows(part, place, cell, hits)
+    cells = _grouped(part, place, inside, cell, ordered, hits)
+    cells.complete = complete
+    if place.stage.always_taken() is None or not len(cells):
+        return cells
+    certain = cells.grouping.to_rows(certain_units(place.stage, cells))
+    part_of_rows = combine([cell, Codes(certain.astype(np.intp), 2)], len(part))
+    parts = _grouped(part, place, inside, part_of_rows, ordered, hits)
+    rows = parts.grouping.row_of_cells()
+    parts.complete = complete
+    parts.divided = Divided(cells, cells.grouping.cell_of_rows()[rows], certain[rows], rows >= 0)
+    return parts
 
+
+def _grouped(
+    part: Record, place: Place, inside: Ints | None, cell: Codes, ordered: bool, hits: str | None
+) -> Cells:
+    unit, cell_of_units = _unit_of_rows(part, place, cell, hits)
     columns = place.unit_columns if place.unit is not None else ()
     rows = Rows(
         part.table,
@@ -66,7 +82,6 @@ def arrange(
         cells = Cells(_single_rows(rows, cell, ordered))
     else:
         cells = Cells(_clusters(rows, unit, cell, cell_of_units, ordered))
-    cells.complete = complete
     if part.replicate is not None:
         cells.replicate = part.replicate.codes[cells.grouping.row_of_cells()]
     return cells

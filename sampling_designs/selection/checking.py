@@ -13,6 +13,7 @@ from ..arguments.types import TableLike
 from ..errors import DesignError, blame
 from ..protocol.rules import Rule
 from ..tables.table import Table, unknown
+from .certainty import require_room
 from .joining import Join
 from .layout import Layout, Place
 from .listings import Listings
@@ -75,6 +76,7 @@ def _require_columns(place: Place, table: Table, drawable: int) -> None:
 
 def _check_stage(frame: StageFrame) -> None:
     if len(frame.cells):
+        require_room(frame.cells)
         frame.stage.check(frame.cells)
         require_independent(frame.record, frame.place, frame.cells)
         if isinstance(frame.stage.n, Rule):
@@ -87,7 +89,7 @@ def _refuse_an_accidental_census(checked: Sequence[StageFrame]) -> None:
     opening = [frame for frame in checked if frame.place.layer == 0]
     if last.place.layer or len(opening) < sum(p.layer == 0 for p in last.record.layout):
         return
-    if all((frame.requested > frame.cells.n).all() for frame in opening):
+    if all((frame.requested > frame.cells.nominal).all() for frame in opening):
         raise DesignError(
             f"n is {last.requested.max():,.0f}, but no cell has that many units (the most is "
             f"{last.cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."

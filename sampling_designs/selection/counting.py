@@ -13,6 +13,7 @@ from ..arrays import Flags, Floats, Ints, shared, sums
 from ..errors import DesignError, warn
 from ..protocol.cells import Cells
 from ..protocol.sizes import by_cell, rounded, stated_sizes
+from .certainty import less_certain
 from .layout import Layout, Place, empties
 from .phases import latest
 from .record import Record, present, widened
@@ -54,7 +55,7 @@ def populations(
 def _given_population(place: Place, cells: Cells) -> Floats:
     given = place.stage.population
     assert given is not None
-    population = rounded(by_cell(given, cells, "population"))
+    population = less_certain(cells, rounded(by_cell(given, cells, "population")))
     whole = (population >= 1) & (population < 2**53) & (population == np.floor(population))
     problem = f"population={given!r} is not a count"
     cells.require_cells(whole, problem, "Give the number of units, never a sampling fraction.")
@@ -167,6 +168,12 @@ def sample_sizes(
     counts = cells.counts
     later = erasers(layout, place)
     stated = stated_sizes(stage.n, cells, True) if stage.fixed_size else None
+    if cells.divided is not None and later:
+        raise DesignError(
+            f"stage {later[0].number + 1} may have removed certainty units, so they cannot be "
+            "counted. Give that stage selected=, or make them a stratum in place of certainty=."
+        )
+    stated = None if stated is None else less_certain(cells, stated)
     if stated is None and later and stage.fixed_size and not stage.takes_all:
         stated = _from_later_population(place, later[0], cells)
     if stated is None:
@@ -202,7 +209,7 @@ def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
 
 def numbers_hits(stage: Stage) -> bool:
     """Whether the stage takes `draw=`."""
-    return any(field.alias == "draw" for field in attrs.fields(type(stage)))
+    return stage.replace and any(field.alias == "draw" for field in attrs.fields(type(stage)))
 
 
 def require_all(place: Place, cells: Cells, ok: Flags) -> None:

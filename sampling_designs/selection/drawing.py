@@ -52,7 +52,7 @@ def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
     place, cells = frame.place, frame.cells
     with blame(place.title):
         record = advance(frame.record, place, cells, select(place, cells, rng))
-    if short := int((frame.requested > cells.n).sum()):
+    if short := int((frame.requested > cells.nominal).sum()):
         note = f"{place.title}: {plural(short, 'cell')} had fewer than n units, taken whole."
         return record.noting(note)
     return record
@@ -61,7 +61,7 @@ def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
 def select(place: Place, cells: Cells, rng: np.random.Generator) -> Picks:
     if not len(cells):
         return Picks(np.zeros(0, np.intp))
-    units, remedy = cells.n.sum(), "Lower n, or draw the strata separately."
+    units, remedy = cells.nominal.sum(), "Lower n, or draw the strata separately."
     limits.within(units, limits.ROWS, "units to draw", remedy)
     if place.stage.replace:  # the sample can outgrow the frame
         rows, columns = units * cells.grouping.rows_a_unit, len(cells.grouping.rows.table.names)

@@ -9,7 +9,9 @@ import attrs
 
 from .. import limits
 from ..arguments.types import Label
+from ..arguments.values import arguments
 from ..errors import DesignError
+from ..protocol.rules import Rule
 
 if TYPE_CHECKING:
     from ..stage import Stage
@@ -76,10 +78,10 @@ class Place(NamedTuple):
         for value in pending:
             if isinstance(value, str):
                 found.append(value)
-            elif isinstance(value, tuple) and value and isinstance(value[0], str):
+            elif isinstance(value, tuple) and value and not isinstance(value[0], float | tuple):
                 pending.extend(value)
-            elif attrs.has(type(value)):  # a size or a rule
-                pending.extend(attrs.astuple(value, recurse=False))
+            elif attrs.has(type(value)) or isinstance(value, Rule):  # a size, an order or a rule
+                pending.extend(arguments(value).values())
         return found
 
 

@@ -39,7 +39,11 @@ class Outlook:
     @cached_property
     def keeps_all(self) -> bool:
         sized_by_draw = self.stage.replace or isinstance(self.stage.n, Rule) or self.repeats
-        whole = not sized_by_draw and bool((self.cells.n >= self.cells.counts).all())
+        whole = (
+            self.stage.whole_when_short()
+            and not sized_by_draw
+            and bool((self.cells.n >= self.cells.counts).all())
+        )
         return self.stage.takes_all or whole
 
     def approximation(self) -> str:
@@ -51,7 +55,7 @@ class Outlook:
             return None
         stated = stage.n.values() if isinstance(stage.n, Keyed) else [stage.n]
         two_or_more = all(isinstance(n, int | float) and n >= 2 for n in stated)
-        if two_or_more and (stage.replace or stage.simple):
+        if two_or_more and (stage.replace or stage.simple) and self.cells.divided is None:
             return None
         lonely = self._can_be_lonely() & ~self._inside_a_hit()
         if not lonely.any():
@@ -62,6 +66,8 @@ class Outlook:
     def _can_be_lonely(self) -> Flags:
         cells = self.cells
         several = (cells.counts > 1) | self.repeats
+        if cells.divided is not None:
+            several &= ~cells.divided.certain
         n = self._least_n(np.maximum(self.fewest, 2))
         if not self.thinning and not isinstance(self.stage.n, Rule):
             certain = tally(cells.cell[self.stage.certain(cells)], len(cells))
@@ -99,7 +105,8 @@ class Outlook:
         """A hit's variance needs nothing from inside it, unless its unit was the only one."""
         inside = np.zeros(len(self.cells), bool)
         for k in self.place.within:
-            if self.record.layout[k].stage.replace:
+            stage = self.record.layout[k].stage
+            if stage.replace and not stage.approximation:
                 selection = self.record.selections[k]
                 n = self.earlier[k].least_n if k in self.earlier else selection.n
                 inside |= selection.lift(n[selection.cell] > 1, False)[
@@ -135,18 +142,24 @@ class Outlook:
             return (
                 np.full(len(population), floor) if self.stage.replace else population.clip(0, floor)
             )
-        return self._sized(population).n.astype(float)
+        if isinstance(rule, Rule) and not rule.cell_by_cell and self.earlier:
+            return np.ones(len(population))  # it may depend on anything that was drawn
+        if (divided := self.cells.divided) is not None:  # all the certainty units may come
+            population = np.where(divided.certain, self.cells.counts, population)
+            if self.repeats or (self.thinning and self.stage.fraction is not None):
+                return np.ones(len(population))
+        return self._sized(population).nominal * float(self.cells.sized)
 
     def _most_n(self, least: Floats) -> Floats:
         """The size of a cell that all its units reach, short of taking it whole."""
-        most = self._sized(self.cells.counts).n
+        most = self._sized(self.cells.counts).nominal
         return np.asarray(np.maximum(np.minimum(most, self.cells.counts - 1), least))
 
     def _least_row_weights(self) -> Floats:
         weights = self.record.weights.copy()
         for k, outlook in self.earlier.items():
             cells = outlook.cells
-            if not outlook.thinning and not isinstance(outlook.stage.n, Rule):
+            if not outlook.thinning and cells.sized and not isinstance(outlook.stage.n, Rule):
                 least = outlook.stage.least_weights(outlook.cells)
             elif outlook.stage.simple:
                 least = np.maximum(outlook.fewest / outlook._most_n(outlook.least_n), 1)[cells.cell]
@@ -158,7 +171,7 @@ class Outlook:
     def _most_cells(self) -> float:
         """How many of the stage's cells one sample can reach."""
         holders = [self.earlier[k] for k in self.place.within if k in self.earlier]
-        hits = np.prod([o.cells.n.max() for o in holders if o.stage.replace])
+        hits = np.prod([o.cells.nominal.max() for o in holders if o.stage.replace])
         most = len(self.cells) * float(hits)
         if any(o.place.scope or isinstance(o.stage.n, Rule) for o in holders):
             return most
@@ -239,7 +252,8 @@ class Outlook:
             sure = np.where(m == N, n, 0.0)
         else:
             sure = np.maximum(n - (N - m), 0.0)
-        return sure * self.stage.fixed_size
+        # A certainty unit that does not come leaves its place to another, which may lie elsewhere.
+        return sure * (self.stage.fixed_size and not (self.cells.divided and self.thinning))
 
     def _almost_surely(self, source: Outlook, unit: Codes) -> Floats:
         """The count that is missed with negligible chance; its tail is lighter than Poisson's."""

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Codes, Flags, Floats, Ints, spread, tally
+from ..arrays import Array, Codes, Flags, Floats, Ints, divide, tally
 from ..errors import DesignError
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
-from ..protocol.second_moment import SecondMoment, own_entries
+from ..protocol.second_moment import SecondMoment, own_entries, tidied
 from ..tables.table import Table
+from .certainty import undivided_sizes
 from .layout import Layout, Place
+
+if TYPE_CHECKING:
+    from ..stage import Stage
 
 
 class Selection(NamedTuple):
@@ -33,6 +37,7 @@ class Selection(NamedTuple):
     replicate: Ints | None = None  # of each cell, in a batch
     assumption: str = ""  # what reading it took on trust
     at_risk: Table | None = None  # the labels of cells that another draw could leave lonely
+    df: Floats | None = None  # of each cell, where the stage states them; else NaN
 
     def lift(self, values: Array, outside: Any) -> Array:
         """A value for each unit, repeated for its rows."""
@@ -139,23 +144,16 @@ def make_selection(
     form = _checked(weighing.moment, cell, len(cells))
     if any(np.shape(x) != cell.shape for x in (weight, *weighing.columns.values())):
         raise DesignError("its weights and columns need one value a selected unit. Mend the stage.")
-    if not (weight.min(initial=1) > 0 and np.isfinite(weight.max(initial=1))):
-        raise DesignError("a weight is not a positive, finite number. Check the probabilities.")
-    lonely = None
-    if np.isnan(form.diagonal.sum()):
-        lonely = np.isnan(form.diagonal)
-        # Later stages are discounted as usual; what is missing is the spread about a mean.
-        unsampled = 1.0 if stage.replace else 1 - 1 / weight
-        stand_in = 0.0 if stage.lonely == "certainty" else unsampled
-        constant = form.constant
-        if constant is not None:
-            constant = np.where(spread(cell[lonely], lonely[lonely], len(cells)), 0.0, constant)
-        scale = None if form.scale is None else np.where(lonely, 0.0, form.scale)
-        form = SecondMoment(np.where(lonely, stand_in, form.diagonal), constant, scale, form.pairs)
+    if not (weight.min(initial=1) >= 0 and np.isfinite(weight.max(initial=1))):
+        raise DesignError("a weight is negative or not finite. Check the probabilities.")
+    lonely = np.isnan(form.diagonal) if np.isnan(form.diagonal.sum()) else None
+    if lonely is not None:
+        form = _standing_in(stage, form, weight, lonely, Codes(cell, len(cells)))
     parts = (*form[:3], form.pairs and form.pairs[2])
     if not all(np.isfinite(part.sum()) for part in parts if part is not None):
         raise DesignError("its second moment is not finite. Check the probabilities.")
     reason = stage.approximation if weighing.approximation is None else weighing.approximation
+    df = None if weighing.df is None else np.broadcast_to(weighing.df, len(cells)).astype(float)
     return Selection(
         None,
         cell,
@@ -164,16 +162,38 @@ def make_selection(
         weight,
         form,
         lonely,
-        dict(weighing.columns),
+        undivided_sizes(cells, cell) | dict(weighing.columns),
         reason if reason and form.diagonal.any() else "",
         weighing.row_weight,
         cells.replicate,
+        df=df,
     )
 
 
+def _standing_in(
+    stage: Stage, form: SecondMoment, weight: Floats, lonely: Flags, cell: Codes
+) -> SecondMoment:
+    """The form with a diagonal entry for each lonely unit, and nothing else in its cell.
+
+    Later stages are discounted as usual; what is missing is the spread about a mean.
+    """
+    unsampled = 1.0 if stage.replace else 1 - divide(1.0, weight)
+    diagonal = np.where(lonely, 0.0 if stage.lonely == "certainty" else unsampled, form.diagonal)
+    their_cells = tally(cell.codes[lonely], cell.size) > 0
+    constant = None if form.constant is None else np.where(their_cells, 0.0, form.constant.T).T
+    scale = None if form.scale is None else np.where(lonely, 0.0, form.scale.T).T
+    return SecondMoment(diagonal, constant, scale, form.pairs)
+
+
 def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
-    shapes = ((form.diagonal, len(cell)), (form.constant, cells), (form.scale, len(cell)))
-    if any(part is not None and np.shape(part) != (size,) for part, size in shapes):
+    form = tidied(form)
+    rank = () if form.scale is None else form.scale.shape[1:2]
+    shapes = (
+        (form.diagonal, (len(cell),)),
+        (form.constant, (cells, *rank)),
+        (form.scale, (len(cell), *rank)),
+    )
+    if any(part is not None and part.shape != shape for part, shape in shapes):
         raise DesignError(
             "its second moment needs one diagonal entry a selected unit, "
             "and one constant a cell. Mend the stage."

@@ -12,6 +12,7 @@ from ..protocol.cells import Cells
 from ..protocol.rules import Rule
 from ..protocol.second_moment import SecondMoment
 from .arranging import arrange
+from .certainty import split_sizes
 from .layout import Place
 from .record import Record, Selection, widened
 
@@ -63,7 +64,7 @@ class StageFrame:
         """The cells, with the `n` that they would get at this population or these row weights."""
         grouping = self._grouping if weights is None else self._grouping.weighted(self.own(weights))
         cells = Cells(grouping)
-        cells.provisional = True
+        cells.provisional, cells.divided = True, self.cells.divided
         cells.population = self.cells.population if population is None else 1.0 * population
         set_sizes(self.stage, cells)
         return cells
@@ -80,7 +81,12 @@ class StageFrame:
 
 def set_sizes(stage: Stage, cells: Cells) -> Array:
     """Give the cells their `n`. Returns what was asked for, before short cells were capped."""
-    requested = stage.sizes(cells) if len(cells) else np.zeros(0)
+    if stage.goes_without_n():
+        return cells.counts
+    if not len(cells):
+        requested = np.zeros(0)
+    else:
+        requested = stage.sizes(cells) if cells.divided is None else split_sizes(cells, stage.sizes)
     n = requested if stage.replace else np.minimum(requested, cells.population)
     remedy = "Lower n, or draw the strata separately."
     limits.within(0 if cells.provisional else n.sum(), limits.ROWS, "units to draw", remedy)

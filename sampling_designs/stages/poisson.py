@@ -64,6 +64,9 @@ class Poisson(BySize):
         for taken in product(*([True] if p == 1 else [False, True] for p in pi)):
             yield float(np.where(taken, pi, 1 - pi).prod()), Picks(np.flatnonzero(taken))
 
+    def unit_hits(self, cells: Cells) -> Floats:
+        return cells.inclusion(self.size)
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         weight = 1 / cells.inclusion(self.size)
         return StageMoments(cells.total((weight - 1) * z**2), weight, weight)

@@ -91,6 +91,14 @@ class RHC(Stage):
         small, larger = np.divmod(N, n)
         return np.asarray(N**2 / (larger * (small + 1) ** 2 + (n - larger) * small**2))
 
+    def unit_hits(self, cells: Cells) -> Floats | None:
+        """Known only with one group, with one unit in each, or with equal sizes."""
+        p, N = self.shares(cells), cells.counts
+        alike = (cells.n >= N) | (cells.total(p != p[cells.starts][cells.cell]) == 0)
+        if not (alike | (cells.n == 1)).all():
+            return None
+        return np.where(alike[cells.cell], (cells.n / N)[cells.cell], p)
+
     def least_weights(self, cells: Cells) -> Floats:
         p = self.shares(cells)
         mates = np.minimum.reduceat(self._group_sizes(cells), starts_of(cells.n)) - 1

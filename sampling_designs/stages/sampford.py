@@ -83,6 +83,9 @@ class Sampford(Unequal):
         mass = np.array([odds[s].prod() * (1 - pi[s]).sum() or 1.0 for s in samples])
         return zip((mass / mass.sum()).tolist(), map(Picks, samples), strict=True)
 
+    def unit_hits(self, cells: Cells) -> Floats:
+        return cells.inclusion(self.size)
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         pi, cell = cells.inclusion(self.size), cells.cell
         free = pi < 1

@@ -18,20 +18,21 @@ from ..authoring import (
     BySize,
     Cell,
     Cells,
-    Columns,
     Floats,
     Ints,
+    Order,
     Picks,
     SecondMoment,
     StageMoments,
     Weighing,
-    columns_field,
     divide,
     known_population,
     lonely_units,
+    order_field,
     owners,
     ranges,
     running,
+    sorted_units,
     sums,
     tally,
 )
@@ -66,18 +67,12 @@ class Systematic(BySize):
     'approximate'
     """
 
-    order: Columns = columns_field()
+    order: Order = order_field()
     approximation: ClassVar[str] = "successive differences stand in for an unbiased estimator"
     any_row_order: ClassVar[bool] = True  # it sorts the units itself
 
-    def _sorted(self, cells: Cells) -> Ints:
-        return np.lexsort([cells.frame_order, *map(cells.ranks, self.order[::-1]), cells.cell])
-
     def _line(self, cells: Cells) -> _Line:
-        forward = (np.diff(cells.frame_order) >= 0) | (np.diff(cells.cell) != 0)
-        in_order = not self.order and forward.all()
-        order = np.arange(len(cells.cell)) if in_order else self._sorted(cells)
-        return _Line(cells, cells.inclusion(self.size), order)
+        return _Line(cells, cells.inclusion(self.size), sorted_units(cells, self.order))
 
     def check(self, cells: Cells) -> None:
         self._line(cells)
@@ -95,7 +90,7 @@ class Systematic(BySize):
             pi = cells.probabilities(self.needs("inclusion", "to read a sample drawn by size"))
         else:
             pi = (cells.n / known_population(cells))[cells.cell]
-        return _weighing(cells.cell, cells.n, pi, self._sorted(cells))
+        return _weighing(cells.cell, cells.n, pi, sorted_units(cells, self.order))
 
     def count_outcomes(self, cells: Cells) -> Floats:
         line = self._line(cells)
@@ -108,6 +103,9 @@ class Systematic(BySize):
         for low, width in zip(breaks, np.diff(breaks), strict=False):
             if width > 1e-12:
                 yield float(width), Picks(line.picks(np.array([low + width / 2])))
+
+    def unit_hits(self, cells: Cells) -> Floats:
+        return cells.inclusion(self.size)
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         """As the start slides past the end of a unit, the next one replaces it in the total."""

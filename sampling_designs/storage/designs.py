@@ -7,13 +7,9 @@ from typing import Any
 from ..arguments.values import arguments
 from ..design import Chain, Design, Stratified, written_out
 from ..errors import DesignError, warn
-from ..plugins import registry
+from ..plugins import saved_name, saved_stage
 from ..stage import Stage
-from .values import decode, encode
-
-
-class MissingStageError(DesignError):
-    """The file is sound, but this installation lacks one of its stages."""
+from .values import MissingStageError, decode, encode
 
 
 def encode_design(design: Design) -> dict[str, Any]:
@@ -37,10 +33,10 @@ def decode_design(data: Any) -> Design:
 
 
 def _encode_stage(stage: Stage) -> dict[str, Any]:
-    name = type(stage).__name__
-    if name not in registry:
+    name = saved_name(type(stage))
+    if saved_stage(name) is None:
         warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
-    elif registry[name] is not type(stage):
+    elif saved_stage(name) is not type(stage):
         raise DesignError(
             f"another stage is registered as {name!r}. Rename this class; or, if it is a new "
             "version of that one, register it again."
@@ -50,9 +46,9 @@ def _encode_stage(stage: Stage) -> dict[str, Any]:
 
 def _decode_stage(data: Any) -> Stage:
     name = data["stage"]
-    if name not in registry:
+    if (stage := saved_stage(name)) is None:
         raise MissingStageError(
             f"it uses the stage {name!r}, which is not registered. Install the plugin that "
             "provides it, or call sd.registry.register() on its class, and load again."
         )
-    return registry[name](**{key: decode(value) for key, value in data["arguments"].items()})
+    return stage(**{key: decode(value) for key, value in data["arguments"].items()})

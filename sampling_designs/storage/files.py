@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import DesignError
-from .designs import MissingStageError
+from .values import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 1
 

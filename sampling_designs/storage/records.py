@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..arrays import Array, Floats
 from ..errors import blame
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Layout
@@ -25,6 +26,17 @@ def _unless_none(convert: Callable[..., Any], value: Any, *more: Any) -> Any:
     return None if value is None else convert(value, *more)
 
 
+def _encode_columns(values: Array) -> dict[str, Any]:
+    """An array that may have several columns, row after row."""
+    return encode_array(values.ravel()) | ({"columns": values.shape[1]} if values.ndim > 1 else {})
+
+
+def _decode_columns(data: Any, length: int) -> Floats:
+    if "columns" not in data:
+        return decode_array(data, "f", length)
+    return decode_array(data, "f", length * data["columns"]).reshape(length, data["columns"])
+
+
 def _encode_selection(selection: Selection) -> dict[str, Any]:
     arrays = {
         "unit": selection.unit,
@@ -34,11 +46,12 @@ def _encode_selection(selection: Selection) -> dict[str, Any]:
         "weight": selection.weight,
         "row_weight": selection.row_weight,
         "lonely": selection.lonely,
+        "df": selection.df,
         "diagonal": selection.form.diagonal,
         "constant": selection.form.constant,
         "scale": selection.form.scale,
     }
-    return {name: _unless_none(encode_array, values) for name, values in arrays.items()} | {
+    return {name: _unless_none(_encode_columns, values) for name, values in arrays.items()} | {
         "pairs": selection.form.pairs and [encode_array(part) for part in selection.form.pairs],
         "columns": [[name, encode_array(values)] for name, values in selection.columns.items()],
         "approximation": selection.approximation,
@@ -57,8 +70,8 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         pairs = i, j, value
     form = SecondMoment(
         decode_array(data["diagonal"], "f", units),
-        _unless_none(decode_array, data["constant"], "f", len(n)),
-        _unless_none(decode_array, data["scale"], "f", units),
+        _unless_none(_decode_columns, data["constant"], len(n)),
+        _unless_none(_decode_columns, data["scale"], units),
         pairs,
     )
     return Selection(
@@ -72,6 +85,7 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         {str(name): decode_array(values, length=units) for name, values in data["columns"]},
         str(data["approximation"]),
         _unless_none(decode_array, data["row_weight"], "f", rows),
+        df=_unless_none(decode_array, data.get("df"), "f", len(n)),
         assumption=str(data.get("assumption", "")),
         at_risk=_unless_none(_decode_table, data.get("at_risk")),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import inspect
 import math
 import re
 from collections.abc import Callable, Mapping
@@ -13,12 +14,15 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
+import attrs
 import numpy as np
 
 from ..arguments.values import Count, Keyed, Sum, arguments
 from ..arrays import Array
-from ..errors import DesignError, shown
-from ..protocol.rules import Allocation, Neyman, Proportional, SelfWeighting
+from ..errors import DesignError, few, shown, warn
+from ..plugins import registry
+from ..protocol.orders import Descending, Serpentine
+from ..protocol.rules import Allocation, Neyman, Proportional, Rule, SelfWeighting
 from ..tables.column import Column, objects
 from ..tables.labels import Categories, instant
 from ..tables.writers import optional
@@ -27,7 +31,17 @@ _DTYPE = re.compile(
     r"bool|u?int(8|16|32|64)|float(16|32|64)|(datetime|timedelta)64\[[a-zA-Z]{1,2}\]"
 )
 _KEYWORDS = {
-    kind.__name__: kind for kind in (Sum, Count, Proportional, Neyman, Allocation, SelfWeighting)
+    kind.__name__: kind
+    for kind in (
+        Sum,
+        Count,
+        Serpentine,
+        Descending,
+        Proportional,
+        Neyman,
+        Allocation,
+        SelfWeighting,
+    )
 }
 _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "float": (float, float.__repr__, float),
@@ -39,6 +53,10 @@ _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
     "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
     "time": (dt.time, dt.time.isoformat, dt.time.fromisoformat),
 }
+
+
+class MissingStageError(DesignError):
+    """The file is sound, but this installation lacks one of its stages or rules."""
 
 
 def encode(value: Any) -> Any:
@@ -67,6 +85,8 @@ def encode(value: Any) -> Any:
         return {"mapping" if isinstance(value, Keyed) else "dict": pairs}
     if _KEYWORDS.get(type(value).__name__) is type(value):
         return {type(value).__name__: {k: encode(item) for k, item in arguments(value).items()}}
+    if isinstance(value, Rule):
+        return _encode_rule(value)
     if type(value).__module__.startswith("pandas"):
         if type(value).__name__ == "Interval":
             return {"interval": [encode(value.left), encode(value.right), value.closed]}
@@ -77,6 +97,34 @@ def encode(value: Any) -> Any:
         f"{'an' if name[0] in 'aeiouAEIOU' else 'a'} {name} cannot be saved: {shown(value)}. "
         "Convert it to text or a number."
     )
+
+
+def _encode_rule(rule: Rule) -> dict[str, Any]:
+    name, given = type(rule).__name__, arguments(rule)
+    if name not in registry.rules:
+        warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
+    elif registry.rules[name] is not type(rule):
+        raise DesignError(f"another rule is registered as {name!r}. Rename this class.")
+    unkept = (
+        set()
+        if attrs.has(type(rule))
+        else set(inspect.signature(type(rule)).parameters) - set(given)
+    )
+    if unkept:
+        raise DesignError(
+            f"{name} cannot be saved, since it does not keep {few(sorted(unkept))}. "
+            "Store each argument in an attribute of the same name."
+        )
+    return {"rule": [name, {key: encode(value) for key, value in given.items()}]}
+
+
+def _decode_rule(name: str, given: dict[str, Any]) -> Rule:
+    if name not in registry.rules:
+        raise MissingStageError(
+            f"it uses the rule {name!r}, which is not registered. Install the plugin that "
+            "provides it, or call sd.registry.register() on its class, and load again."
+        )
+    return registry.rules[name](**{key: decode(value) for key, value in given.items()})
 
 
 def _decode_interval(left: Any, right: Any, closed: str) -> Any:
@@ -108,6 +156,8 @@ def decode(data: Any) -> Any:
         return _TEXTS[tag][2](content)
     if tag in _KEYWORDS:
         return _KEYWORDS[tag](**{name: decode(item) for name, item in content.items()})
+    if tag == "rule":
+        return _decode_rule(*content)
     if tag in ("mapping", "dict"):
         items = {decode(key): decode(item) for key, item in content}
         return Keyed(items) if tag == "mapping" else items

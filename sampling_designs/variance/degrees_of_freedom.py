@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, combine, spread, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, spread, sums, tally
 from ..selection.layout import Place
 from ..selection.record import Record, Selection
 from .ultimate_cluster import ultimate
@@ -25,6 +25,8 @@ def degrees_of_freedom(record: Record, domains: Codes | None, member: Flags | No
             continue
         df += selection.n.sum() if whole else tally(*domain)
         df -= _cell_counts(place, selection, domain, unit)
+        if selection.df is not None:
+            df -= _given_up(selection, domain, unit, whole)
         sampled[domain.codes] = True
     reached = tally(domains.codes if member is None else domains.codes[member], domains.size) > 0
     return np.where(reached & ~sampled, np.inf, df)
@@ -42,6 +44,16 @@ def _clusters_by_domain(
         [Codes(domain, domains.size), Codes(unit, len(selection.cell))], len(rows)
     )
     return Codes(spread(pair, domain, pairs), domains.size), spread(pair, unit, pairs)
+
+
+def _given_up(selection: Selection, domain: Codes, unit: Ints, whole: bool) -> Floats:
+    """By how much the stage's own degrees of freedom fall short of its clusters less one a cell."""
+    assert selection.df is not None
+    pairs = combine([domain, Codes(selection.cell[unit], len(selection.n))], len(unit))
+    cell = spread(pairs.codes, selection.cell[unit], pairs.size)
+    clusters = selection.n[cell] if whole else tally(*pairs)
+    short = np.fmax(clusters - 1 - selection.df[cell], 0)
+    return sums(spread(pairs.codes, domain.codes, pairs.size), short, domain.size)
 
 
 def _cell_counts(place: Place, selection: Selection, domain: Codes, unit: Ints) -> Ints:

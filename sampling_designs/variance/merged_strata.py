@@ -13,9 +13,9 @@ import numpy as np
 
 from ..arguments.types import Label
 from ..arguments.values import expect, listed
-from ..arrays import Array, Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
+from ..arrays import Array, Codes, Flags, Floats, Ints, combine, divide, firsts, sums, tally
 from ..errors import DesignError, few
-from ..protocol.second_moment import SecondMoment, own_entries
+from ..protocol.second_moment import SecondMoment, in_columns, own_entries, rank_ones, tidied
 from ..selection.layout import Place
 from ..selection.record import Record, Selection
 
@@ -25,6 +25,8 @@ MERGED = "merged strata count the differences between them as variance"
 def merge_strata(record: Record, groups: Sequence[Sequence[Label]], stage: int | None) -> Record:
     """The record with each group of strata made one cell. `stage` counts from 1."""
     place, selection = record.done[_stratified_stage(record, stage)]
+    if place.stage.always_taken() is not None:
+        raise DesignError(f"{place.title} has certainty=. Give it lonely= instead.")
     if not place.stage.fixed_size:
         raise DesignError(
             f"{place.title} has no fixed size, so no lonely units. Leave it as it is."
@@ -100,6 +102,7 @@ def _collapsed(selection: Selection, new: Codes) -> Selection:
     reasons = filter(None, [*selection.approximation.split("; "), MERGED])
     return selection._replace(
         cell=cell,
+        df=None if selection.df is None else np.where(merges, np.nan, selection.df[firsts(*new)]),
         columns=_sizes_as_drawn(selection) | dict(selection.columns),
         n=n.astype(np.intp),
         population=sums(new.codes, selection.population, new.size),
@@ -120,17 +123,16 @@ def _collapsed_form(selection: Selection, new: Codes, merges: Flags, n: Floats) 
     a = _unsampled_share(selection, changed) * divide(n, n - 1, 1.0)[cell]
     # Units that a later stage removed from the table are taken to be like those left.
     total = sums(cell, a, new.size) * divide(n, tally(cell[selection.random()], new.size))
-    constant = np.zeros(len(selection.n)) if form.constant is None else form.constant
+    constant, scale = in_columns(form, len(selection.n), max(len(rank_ones(form)), 1))
+    constant = constant[firsts(*new)]
+    constant[merges] = 0.0
+    constant[merges, 0] = (divide(-1.0, total) * (n > 1))[merges]
+    scale[changed, 0] = a[changed]
     pairs = form.pairs
     if pairs is not None:
         kept = ~changed[pairs[0]]
         pairs = pairs[0][kept], pairs[1][kept], pairs[2][kept]
-    return SecondMoment(
-        np.where(changed, a, form.diagonal),
-        np.where(merges, divide(-1.0, total) * (n > 1), spread(new.codes, constant, new.size)),
-        np.where(changed, a, 1.0 if form.scale is None else form.scale),
-        pairs,
-    )
+    return tidied(SecondMoment(np.where(changed, a, form.diagonal), constant, scale, pairs))
 
 
 def _unsampled_share(selection: Selection, changed: Flags) -> Floats:

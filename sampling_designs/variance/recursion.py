@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Codes, Ints
-from ..protocol.second_moment import SecondMoment
+from ..protocol.second_moment import SecondMoment, rank_ones
 from .partitions import Lattice, Partition
 from .terms import Blocks, Matrix, Pairs, Scale, Term, merged, one_minus, product
 
@@ -36,9 +36,9 @@ class Level:
         """The stage's 1 - M, on the rows."""
         ids = slice(None) if self.unit_ids is None else self.unit_ids
         terms: list[Term] = [Blocks(self.units, form.diagonal[ids])]
-        if form.constant is not None:
-            scale = None if form.scale is None else Scale(self.units, form.scale[ids])
-            terms.append(Blocks(self.cells, form.constant[self.cell_ids], scale))
+        for constant, values in rank_ones(form):
+            scale = None if values is None else Scale(self.units, values[ids])
+            terms.append(Blocks(self.cells, constant[self.cell_ids], scale))
         if form.pairs is not None:
             place = np.full(self._total, -1)
             place[ids] = np.arange(self.units.size)

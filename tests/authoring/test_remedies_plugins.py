@@ -141,7 +141,7 @@ CASES = [
         "one value a selected unit. Mend the stage", draw, at_once(weight=[6]), at_once(), gives=12
     ),
     mend(
-        "not a positive, finite number. Check the probabilities",
+        "negative or not finite. Check the probabilities",
         draw,
         at_once(weight=(6, np.inf)),
         at_once(),

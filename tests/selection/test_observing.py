@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 import pytest
-from support import assert_unbiased, close, from_r, nested_frame, quietly, refused, warned
-from test_lonely import LONELY, OTHERS
+from support import (
+    LONELY,
+    OTHERS,
+    assert_unbiased,
+    close,
+    from_r,
+    nested_frame,
+    quietly,
+    refused,
+    warned,
+)
 
 import sampling_designs as sd
 

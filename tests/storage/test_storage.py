@@ -55,7 +55,7 @@ def test_values_keep_their_type(tmp_path):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_random_samples_lose_nothing_at_any_step(seed, tmp_path):
-    from test_recursion import FRAME, random_chain
+    from chains import FRAME, random_chain
 
     rng = np.random.default_rng(seed)
     design = random_chain(rng)
@@ -69,7 +69,7 @@ def test_random_samples_lose_nothing_at_any_step(seed, tmp_path):
 
 
 def test_calibrated_stratified_and_plugin_samples(tmp_path, monkeypatch, villages):
-    monkeypatch.setattr("sampling_designs.storage.designs.registry", registry := Registry())
+    monkeypatch.setattr("sampling_designs.plugins.registry", registry := Registry())
     design = sd.Stratified(
         "zone",
         {

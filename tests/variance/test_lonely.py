@@ -4,12 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from support import close, from_r, quietly, warned
+from support import LONELY, OTHERS, close, from_r, quietly, warned
 
 import sampling_designs as sd
-
-LONELY = {"h": [1, 1, 1, 2, 2, 3, 4], "N": [10, 10, 10, 8, 8, 5, 6], "y": [3, 7, 4, 10, 15, 22, 1]}
-OTHERS = 100 * 0.7 * np.var([3, 7, 4], ddof=1) / 3 + 64 * 0.75 * 12.5 / 2  # strata 1 and 2
 
 
 def stratified(table=LONELY, **options):

@@ -50,6 +50,8 @@ def check_nested(layout: Layout) -> None:
             why = "it is in a Stratified; plan each branch on its own rows"
         elif (stage.pooled and place.above) or not stage.fixed_size:
             why = "it is not a draw of fixed size inside each unit"
+        elif stage.always_taken() is not None:
+            why = "it has certainty units"
         elif place.phases and not (simple and (stage.follows or stage.fraction or stage.takes_all)):
             why = "it is a subsample other than a fraction of an SRSWOR"
         elif place.phases and place.phases[-1] != place.number - 1:

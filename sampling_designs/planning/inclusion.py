@@ -1,0 +1,60 @@
+"""Each row's exact expected hits: without replacement, its inclusion probability.
+
+It is the product over the stages of the unit's expected hits, given that the stage reaches it. That
+holds under the conditions of the exact variance, so their bookkeeping serves, with 1 / hits for r.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arguments.types import TableLike
+from ..arrays import Floats, divide, spread
+from ..errors import DesignError, blame
+from ..selection.checking import whole_frame
+from ..selection.layout import Layout
+from ..selection.stage_frame import StageFrame
+from ..tables.readers import read_table
+from .contributions import Contribution, Contributions, NoClosedFormError, no_closed_form
+from .nested_variance import sized_cells
+from .subsample_variance import subsample_hits
+
+
+def exact_hits(layout: Layout, frame: TableLike) -> Floats:
+    table = read_table(frame)
+    stage_frames = whole_frame(layout, table)
+    record = stage_frames[0].record
+    earlier = Contributions(layout, stage_frames, np.zeros(len(record)))
+    for stage_frame in stage_frames:
+        with blame(stage_frame.place.title):
+            try:
+                earlier.by_stage.append(_inverse_hits(stage_frame, earlier))
+            except NoClosedFormError as error:
+                raise DesignError(
+                    f"the expected hits have no closed form here, because {error.why}. "
+                    "Count them over design.enumerate(frame) on a small frame, or over many draws."
+                ) from None
+    hits = 1 / earlier.squared_weight(range(len(layout)))
+    return spread(record.table.origin(np.arange(len(record))), hits, len(table))  # 0 if left out
+
+
+def _inverse_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
+    stage, ones = stage_frame.stage, np.ones(len(earlier.y))
+    if stage.takes_all and stage_frame.place.phases:
+        return Contribution(0 * ones, ones, ones, np.full(len(ones), -1), None, True)
+    inside_cells = [
+        k for k in earlier.before(stage_frame.place) if k not in stage_frame.place.within
+    ]
+    if not (stage.takes_all or earlier.take_everything(inside_cells)):
+        return subsample_hits(stage_frame, earlier)
+    cells = sized_cells(stage_frame, earlier)
+    hits = stage.unit_hits(cells)
+    if hits is None:
+        raise no_closed_form("this scheme does not supply them")
+    inverse = stage_frame.to_rows(divide(1.0, hits, np.inf), 1.0)
+    # A later rule may need the weights, which are these only if they are not random.
+    fixed = cells.sized and np.allclose(stage.least_weights(cells) * hits, 1)
+    cell, n = stage_frame.to_rows(cells.cell, -1), cells.n if stage.fixed_size else None
+    return Contribution(
+        0 * ones, inverse, inverse if fixed else ones * np.nan, cell, n, stage.simple
+    )
