@@ -173,7 +173,12 @@ class Design(Shown, ABC):
         made = self.compose()
         ok = isinstance(made, Design) and all(link is not self for link in _links(made))
         expect(ok, self, "what compose() returns", made, "other designs, joined by >>")
-        return made._flattened()
+        try:
+            return made._flattened()
+        except RecursionError:
+            raise DesignError(
+                f"{type(self).__name__}: compose() leads back to itself. Build it from stages."
+            ) from None
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Design):
@@ -274,6 +279,13 @@ def inserted(design: Design, other: Design, after: int) -> Design:
     raise DesignError("the draw is paused inside a Stratified. Resume it to that one's end first.")
 
 
+def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
+    """Recipes that print alike, though they differ, go by their stages instead."""
+    named = {repr(design): design for design in designs}
+    clashes = {repr(design) for design in designs if named[repr(design)] != design}
+    return {repr(written_out(d) if repr(d) in clashes else d): d for d in designs}
+
+
 class _Study(TypedDict, total=False):
     statistic: Literal["total", "mean"]
     variance: Variance
@@ -297,7 +309,7 @@ def compare(
     """
     from .planning.simulation import Comparison
 
-    named = {repr(d): d for d in designs} if isinstance(designs, list | tuple) else designs
+    named = _by_name(designs) if isinstance(designs, list | tuple) else designs
     ok = isinstance(named, Mapping) and named and all(isinstance(d, Design) for d in named.values())
     expect(ok, "compare", "designs", designs, "a list of designs, or a mapping from name to design")
     assert isinstance(named, Mapping)

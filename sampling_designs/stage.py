@@ -144,6 +144,11 @@ class Stage(Traits, Design, OurKeywords):
 
     def _check_certainty(self) -> None:
         given = self.always_taken()
+        if (
+            getattr(self, "__dict__", {}).get("certainty", 0) is None
+            and "ours" in attrs.fields(type(self)).certainty.metadata
+        ):
+            del self.__dict__["certainty"]  # so that a plugin's own member of that name shows
         if given is None:
             return
         by_size = is_number(given) and getattr(self, "size", None) is not None

@@ -76,7 +76,7 @@ def test_built_in_stages_import_only_the_public_kit():
 
 
 def test_no_file_reaches_into_anothers_underscored_members():
-    named_tuples = {"_replace", "_asdict", "_fields", "_getframe"}
+    named_tuples = {"_replace", "_asdict", "_fields", "_make", "_getframe"}
     for parts, tree in FILES.items():
         nodes = list(ast.walk(tree))
         own = {getattr(node, "name", None) for node in nodes if not isinstance(node, ast.alias)}

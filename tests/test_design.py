@@ -75,3 +75,8 @@ def test_changing_a_recipe_does_not_change_its_samples():
 def test_compose_must_give_other_designs(compose):
     with refused(r"what compose\(\) returns must be other designs"):
         type("Odd", (sd.Design,), {"compose": compose})().draw(nested_frame(3))
+
+
+def test_recipes_that_print_alike_are_all_compared():
+    hidden = type("Hidden", (Plain,), {"__repr__": lambda self: "Hidden()"})
+    assert len(sd.compare([hidden(2), hidden(3)], nested_frame(3, 3), "y", 5)) == 2

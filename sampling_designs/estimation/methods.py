@@ -10,6 +10,7 @@ from ..arguments.calls import public
 from ..arguments.types import ByCell, Missing, Values, Variable, Variance, Where
 from ..arguments.values import expect
 from ..arguments.variables import several
+from ..errors import DesignError
 from .estimate import Estimate
 from .estimates import Estimates, result
 from .proportion import proportions
@@ -63,7 +64,9 @@ class Estimating(ABC):
         variance: Variance = "unbiased",
     ) -> Estimate | Estimates:
         """The total of `y`."""
-        return _of_each(self._query(by, where, missing, variance), Total(), titled("Total", y), y)
+        query = self._query(by, where, missing, variance)
+        query.warn_if_copied_down(y)
+        return _of_each(query, Total(), titled("Total", y), y)
 
     @overload
     def mean(  # type: ignore[overload-overlap]
@@ -246,5 +249,8 @@ def _of_all(
     query: Query, statistic: Statistic, name: str, given: Sequence[Variable]
 ) -> Estimate | Estimates:
     """One statistic of all these variables together."""
+    if len(given) == 1 and len(keyed := several(query.table, given[0])[0]) > 1:
+        names = ", ".join(repr(column) for _, column in keyed)
+        raise DesignError(f"pass the columns one by one, as in (..., {names}), or one a call.")
     title = f"{name} of {', '.join(x if isinstance(x, str) else 'y' for x in given)}"
     return result(Tabulation(query, title, [Measure((), statistic, *query.read(*given))]), (), 0)

@@ -8,9 +8,16 @@ import numpy as np
 
 from ..arguments.types import VARIANCES, Missing, Variable, Variance, Where
 from ..arguments.values import expect
-from ..arguments.variables import column_named, domains_of, one_a_row, quantities, row_filter
+from ..arguments.variables import (
+    column_named,
+    domains_of,
+    one_a_row,
+    quantities,
+    row_filter,
+    several,
+)
 from ..arrays import Codes, Flags, Floats, frozen
-from ..errors import DesignError, plural
+from ..errors import DesignError, plural, warn
 from ..selection.losses import advice
 from ..tables.table import Table
 from ..variance.scores import by_domain_total
@@ -88,6 +95,16 @@ class Query:
         if member is self.where:
             return self._complete_rows
         return WeightedRows(self.sample, self.method, self.groups, member)
+
+    def warn_if_copied_down(self, y: Variable) -> None:
+        for _, name in several(self.table, y)[0]:
+            if isinstance(name, str) and name in self.sample.record.copied_down:
+                self.notes.append(
+                    f"{name!r} came from an earlier table, so its total counts each unit's value "
+                    "once for every row of the listing. For the units' own total, estimate it "
+                    "from the sample before that listing: draw with stages=."
+                )
+                warn(self.notes[-1])
 
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
         record = self.sample.record

@@ -57,7 +57,7 @@ class WeightedRows:
     @cached_property
     def count(self) -> Floats:
         """The sum of the weights in each domain."""
-        return by_domain_total(self.weights, self._groups)
+        return frozen(by_domain_total(self.weights, self._groups))
 
     @cached_property
     def observations(self) -> Floats:

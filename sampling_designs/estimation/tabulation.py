@@ -51,7 +51,9 @@ class Measure(NamedTuple):
 
     def evaluate(self) -> tuple[Linearized, Score]:
         with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
-            found = Linearized(*self.statistic.linearize(self.rows, *self.columns))
+            given = self.statistic.linearize(self.rows, *self.columns)
+        pair = isinstance(given, tuple) and len(given) >= 2
+        found = Linearized(*given) if pair else Linearized(np.zeros(0), np.zeros(0))
         value, z = np.asarray(found.value, float), np.asarray(found.score, float)
         if value.shape != (self.rows.domains,) or z.shape != self.columns[0].shape:
             raise DesignError(

@@ -5,6 +5,7 @@ A stage overrides one only where the default is not true of it.
 
 from __future__ import annotations
 
+import inspect
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import attrs
@@ -82,7 +83,8 @@ class Traits:
     def always_taken(self) -> str | float | None:
         """The keyword `certainty`, unless the stage gives that name a meaning of its own."""
         field = getattr(attrs.fields(cast("Any", type(self))), "certainty", None)
-        return getattr(self, field.name) if field and field.metadata.get("ours") else None
+        is_slot = inspect.ismemberdescriptor(getattr(type(self), "certainty", None))
+        return getattr(self, field.name) if field and is_slot and "ours" in field.metadata else None
 
     def splits(self) -> tuple[str, ...]:
         """Flag columns that divide each cell further, as response does."""

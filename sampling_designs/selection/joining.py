@@ -53,7 +53,6 @@ class Join:
 
     Attributes:
         whole: the record with the listing's rows, if every unit is kept.
-        copied_down: the earlier columns whose values now repeat on several rows.
     """
 
     def __init__(
@@ -84,8 +83,10 @@ class Join:
         strangers = listing.take(key.only_theirs())
         self._notes += _strangers(record, strangers, self._keys, partial, done)
 
-        self.whole = self._joined(record, listing, key, rows, kept)
-        self.copied_down = set(kept) if counts.max(initial=0) > 1 else set()
+        whole = self._joined(record, listing, key, rows, kept)
+        copied = record.copied_down | set(kept if counts.max(initial=0) > 1 else ())
+        renamed = set(whole.table.names) - {*kept, *listing.names} if copied else set()
+        self.whole = whole.replace(copied_down=(copied - set(listing.names)) | renamed)
         self._index(record, key, units, counts)
 
     def _joined(
@@ -121,7 +122,11 @@ class Join:
         position = self.whole.position
         assert position is not None
         narrowed = record.at(rows[owners(counts)])
-        narrowed = narrowed.replace(table=self.whole.table.take(joined), position=position[joined])
+        narrowed = narrowed.replace(
+            table=self.whole.table.take(joined),
+            position=position[joined],
+            copied_down=self.whole.copied_down,
+        )
         return narrowed.noting(*self._notes, *self._empty_note(record.table, rows[counts == 0]))
 
     def _units(self, record: Record, key: Codes) -> Codes | None:

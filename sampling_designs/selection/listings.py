@@ -54,7 +54,7 @@ class Listings:
     def _join(self, record: Record, places: Sequence[Place], same_units: bool) -> Join:
         listing = self.remain.pop(0)
         join = Join(record, listing, places, same_units, self._empty, self._done)
-        self._repeated = (self._repeated | join.copied_down) - set(listing.names)
+        self._repeated = set(join.whole.copied_down)
         return join
 
     def _relists(self, record: Record, place: Place) -> bool:

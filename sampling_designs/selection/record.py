@@ -69,7 +69,8 @@ class Record:
     """Never changed once built.
 
     `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
-    and None while the rows are still in that order.
+    and None while the rows are still in that order. `copied_down` names the columns that a listing
+    repeated on each of a unit's rows.
     """
 
     def __init__(
@@ -80,9 +81,11 @@ class Record:
         notes: tuple[str, ...] = (),
         replicate: Codes | None = None,
         position: Ints | None = None,
+        copied_down: frozenset[str] = frozenset(),
     ) -> None:
         self.layout, self.table, self.selections = layout, table, selections
         self.notes, self.replicate, self.position = notes, replicate, position
+        self.copied_down = copied_down
 
     def __len__(self) -> int:
         return len(self.table)
@@ -101,7 +104,7 @@ class Record:
         return weights
 
     def replace(self, **changes: Any) -> Record:
-        fields = ("layout", "table", "selections", "notes", "replicate", "position")
+        fields = ("layout", "table", "selections", "notes", "replicate", "position", "copied_down")
         return Record(**{name: getattr(self, name) for name in fields} | changes)
 
     def noting(self, *notes: str) -> Record:

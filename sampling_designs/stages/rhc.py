@@ -155,6 +155,7 @@ class RHC(Stage):
     def _weighing(self, cells: Cells, cell: Ints, p: Floats, Q: Floats) -> Weighing:
         N, squares = cells.population, self._squares(cells)
         B = np.where(squares == N, 0.0, divide(squares - N, N**2 - squares, np.nan))
+        # v expands to B * sum(u**2 / Q) - B * sum(u)**2, since the Q add up to 1.
         columns = {"probability": p, "group_probability": Q}
         return Weighing(Q / p, SecondMoment(B[cell] / Q, -B), columns)
 

@@ -112,6 +112,7 @@ def encode_record(record: Record) -> dict[str, Any]:
     return _encode_table(record.table) | {
         "steps": [_encode_selection(selection) for selection in record.selections],
         "notes": list(record.notes),
+        "copied_down": sorted(record.copied_down),
         "position": _unless_none(encode_array, record.position),
     }
 
@@ -123,4 +124,11 @@ def decode_record(data: Any, layout: Layout) -> Record:
     selections = tuple(_decode_selection(selection, rows) for selection in data["steps"])
     table = _decode_table(data)
     position = _unless_none(decode_array, data.get("position"), "i", rows)
-    return Record(layout, table, selections, tuple(map(str, data["notes"])), position=position)
+    return Record(
+        layout,
+        table,
+        selections,
+        tuple(map(str, data["notes"])),
+        position=position,
+        copied_down=frozenset(map(str, data.get("copied_down", ()))),
+    )

@@ -4,7 +4,8 @@ With D = 1 - M for each stage, and * the elementwise product,
 
     variance = u' (1 - M_1 * ... * M_S) u = the sum over s of u' (M_1 * ... * M_(s-1) * D_s) u
 
-Stage s's component is the variance from stage s on, less the variance from stage s + 1 on.
+Stage s's component is the variance from stage s on, less the variance from stage s + 1 on. That
+is u' (D_s * M_(s+1) * ... * M_S) u, another way to split the same sum.
 """
 
 from __future__ import annotations

@@ -43,6 +43,6 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
     z, member = np.zeros(rows), np.zeros(rows, bool)
     for score, coefficients in parts:
         coefficient = on_rows(coefficients, score.domains)
-        z += coefficient * score.z
+        z += np.where(coefficient != 0, coefficient * score.z, 0.0)  # others' may be NaN
         member |= (coefficient != 0) & (True if score.member is None else score.member)
     return Score(z, None, member, parts)

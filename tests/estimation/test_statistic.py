@@ -38,3 +38,10 @@ def test_a_wrong_shape_or_score_is_not_passed_in_silence():
         sample.estimate(short(), "y")
     with warned("score is not finite"):
         assert math.isnan(sample.estimate(GeometricMean(), "y").se)
+
+
+def test_a_domain_with_no_score_does_not_spoil_a_contrast_of_others():
+    sample = sd.SRSWOR(population=70).observe({"d": list("aabbc"), "y": [1.0, 4, 3, 9, 0]})
+    with warned("score is not finite"):
+        table = sample.estimate(GeometricMean(), "y", by="d")
+    assert table.difference("a", "b").variance == close(table["a"].variance + table["b"].variance)

@@ -298,3 +298,12 @@ def test_a_sum_is_not_taken_over_values_that_a_join_repeated():
 def test_missing_keys_do_not_match_each_other():
     with refused("'k' is missing"):
         sd.Census().draw({"k": [1, None]}).attach({"k": [1, None], "y": [5, 99]}, on="k")
+
+
+def test_the_total_of_an_earlier_tables_column_warns(tmp_path):
+    design = sd.Census(unit="v") >> sd.Census()
+    tables = {"v": [1, 2], "area": [10, 20]}, {"v": [1, 1, 1, 2, 2], "y": [1] * 5}
+    design.draw(*tables).save(tmp_path / "sample.json")
+    with pytest.warns(sd.DesignWarning, match="'area' came from an earlier table.*stages="):
+        assert sd.load(tmp_path / "sample.json").total("area").value == 70
+    assert design.draw(tables[0], stages=1).total("area").value == 30

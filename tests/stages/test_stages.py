@@ -131,7 +131,7 @@ def test_a_stage_from_weights_and_a_second_moment():
         (Lopsided, "draw disagrees with its enumeration"),
         (WrongProbability, "probabilities sum to 0.4"),
         (OwnRandomness, "one seed gave two"),
-        (WrongMoments, "above another stage.*exact moments are wrong"),
+        (WrongMoments, "exact moments are wrong"),
         (WildApproximation, "approximate variance averages"),
     ],
 )

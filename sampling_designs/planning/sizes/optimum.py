@@ -1,4 +1,4 @@
-"""`Optimum`: the best sizes, as the user receives them."""
+"""The result of `Plan.optimize`. The sizes come from `continuous.py` and `integer_search.py`."""
 
 from __future__ import annotations
 

@@ -1,0 +1,152 @@
+"""`read` against the draw: a sample's own export must give back its weights and its variance.
+
+A keyword is given the exported column of its own name. For one with no such column, each figure
+that a sample is likely to carry is tried in turn.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..arrays import Floats, spread
+from ..authoring.by_size import Unequal
+from ..authoring.cell_stage import CellStage
+from ..authoring.with_replacement import WithReplacement
+from ..errors import DesignError
+from ..sample import Sample
+from ..stage import Stage
+from ..stages.srswr import SRSWR
+from .findings import NotProvedError, StageCheckError, require, require_equal, require_near
+from .frames import Shape, Subject, repeated
+from .trial import Trial
+
+_KNOWN = {field.alias for base in (Unequal, WithReplacement) for field in attrs.fields(base)}
+
+
+def reading(trial: Trial) -> None:
+    stage = trial.stage
+    if stage.follows or type(stage).read is Stage.read:
+        raise NotProvedError(
+            "reading was not compared with the draw" if stage.follows else "it has no read()"
+        )
+    for seed in range(4):
+        sample = trial.design.draw(repeated(trial.table | _carried(trial), 2), rng=seed)
+        if len(sample):
+            _require_read_back(trial, sample)
+
+
+def _require_read_back(trial: Trial, sample: Sample) -> None:
+    table, y = sample.to_dict(), 1 + np.random.default_rng(4).normal(size=len(sample))
+    problem, refusal = None, ""
+    for k, keywords in enumerate(_keywords(trial, sample)):
+        try:
+            read = attrs.evolve(trial.stage, **keywords).observe(table)
+        except Exception as error:
+            if not k and not isinstance(error, DesignError) and not _unknown_fields(trial):
+                raise
+            refusal = refusal or str(error)
+            continue
+        if (difference := _difference(read, sample, y)) is None:
+            return
+        problem = problem or difference
+    require(problem is None, f"reading the draw's own export gives {problem}. Mend read().")
+    if "Mend the stage" in refusal or "Check the probabilities" in refusal:
+        raise StageCheckError(f"it cannot read the draw's own export: {refusal}")
+    raise NotProvedError(
+        f"it did not read the draw's export ({refusal.partition('): ')[2] or refusal})"
+    )
+
+
+def _difference(read: Sample, drawn: Sample, y: Floats) -> str | None:
+    off = ~np.isclose(read.weights, drawn.weights, 1e-8, 0)
+    if off.any():
+        return f"a weight of {read.weights[off][0]:.6g} for {drawn.weights[off][0]:.6g}"
+    ours, theirs = read.total(y), drawn.total(y)
+    reasons = [[n for n in each.notes if "approximate" in n] for each in (ours, theirs)]
+    if reasons[0] == reasons[1] and not np.isclose(
+        ours.variance, theirs.variance, 1e-8, 1e-9, True
+    ):
+        return f"a variance of {ours.variance:.6g} for {theirs.variance:.6g}"
+    return None
+
+
+def _carried(trial: Trial) -> dict[str, Floats]:
+    """What a sample drawn elsewhere might carry for each unit, from the enumeration."""
+    cells, size = trial.cells, getattr(trial.stage, "size", None)
+    by_unit = {
+        "_inclusion": np.concatenate([p @ (found.hits > 0) for _, p, found in trial.each()]).clip(
+            0, 1
+        ),
+        "_share": cells.shares(size),
+        "_size_total": cells.total(cells.sizes(size))[cells.cell],
+    }
+    return {name: spread(cells.position, values, len(values)) for name, values in by_unit.items()}
+
+
+def _keywords(trial: Trial, sample: Sample) -> Iterator[dict[str, Any]]:
+    stage = trial.stage
+    exported = [name for name in sample.to_dict() if name.startswith("stage1_")]
+    fields = {field.alias for field in attrs.fields(type(stage)) if field.init}
+    known: dict[str, Any] = {name[7:]: name for name in exported if name[7:] in fields - {"n"}}
+    if isinstance(stage, CellStage) and type(stage).weights is not CellStage.weights:
+        known["inclusion"] = None  # so that it reads with its own weights
+    elif "inclusion" in fields:
+        known.setdefault("inclusion", "_inclusion")
+        if "joint" in fields and len(trial.cells) == 1 and not (trial.approximate or stage.replace):
+            known["joint"] = _joint(trial, sample)
+    yield known
+    unknown = [name for name in _unknown_fields(trial) if name not in known][:2]
+    likely = [
+        *(name for name in exported if name != "stage1_weight"),
+        "_inclusion",
+        "_share",
+        "_size_total",
+    ]
+    for columns in itertools.product(
+        *([None, *likely, *["stage1_weight"] * (name.startswith("w"))] for name in unknown)
+    ):
+        yield known | {
+            name: column for name, column in zip(unknown, columns, strict=True) if column
+        }
+
+
+def _unknown_fields(trial: Trial) -> list[str]:
+    """The stage's own keywords that the draw does without, so that they may be for reading."""
+
+    def needless(column: str) -> bool:
+        try:
+            trial.design.draw({k: v for k, v in trial.table.items() if k != column}, rng=0)
+        except DesignError:
+            return False
+        return True
+
+    own = [f for f in attrs.fields(type(trial.stage)) if f.init and f.alias not in _KNOWN]
+    values = {field.alias: getattr(trial.stage, field.name) for field in own}
+    return [k for k, v in values.items() if v is None or (isinstance(v, str) and needless(v))]
+
+
+def _joint(trial: Trial, sample: Sample) -> Floats:
+    taken = trial.listed[0].hits[:, list(dict.fromkeys(sample["_unit"]))] > 0
+    return np.asarray(((taken.T * trial.probabilities[0]) @ taken).clip(0, 1))
+
+
+def reading_alone(subject: Subject) -> None:
+    """For a stage that cannot draw: its estimates from every with-replacement sample."""
+    frame = repeated(subject.frame([Shape(5, 2)]), 2)
+    y, found = 1 + np.random.default_rng(5).normal(size=10), []
+    for p, sample in SRSWR(2, unit="_unit").enumerate(frame | {"_y": y}):
+        table = dict.fromkeys(subject.named(), sample.weights) | {"_unit": sample["stage1_draw"]}
+        estimate = subject.stage.observe(table).total(sample["_y"])
+        found.append((p, estimate.value, estimate.variance))
+    chances, values, variances = np.array(found).T
+    require_equal(
+        chances @ values,
+        y.sum(),
+        "reading a with-replacement sample, its total averages {}, not {}",
+    )
+    require_near(chances @ variances, chances @ (values - y.sum()) ** 2, 2)

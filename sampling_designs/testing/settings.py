@@ -1,0 +1,124 @@
+"""Which cells a stage is tried on: the hardest that it accepts and that can be enumerated."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..authoring.cell_stage import CellStage
+from ..errors import DesignError
+from .findings import NotProvedError, StageCheckError, require
+from .frames import Shape, Subject
+from .trial import Trial
+
+_FEW, _MOST = 1_500, 30_000  # outcomes of a cell
+
+
+class Settings:
+    """Trials at one n. `others` are further sizes for the cells that differ."""
+
+    def __init__(self, subject: Subject, n: int, others: Sequence[int], may_lower: bool) -> None:
+        self.subject, self.n, self._others, self._may_lower = subject, n, others, may_lower
+        self.left_out: list[str] = []
+
+    @cached_property
+    def alone(self) -> Trial:
+        """A cell of mild sizes. The stage must take it, and leave something to chance."""
+        for n in (self.n, 3, 2) if self._may_lower and self.n > 3 else (self.n,):
+            if (trial := self._smallest(n)) is not None:
+                if n != self.n:
+                    self.left_out.append(f"n = {self.n} has too many outcomes, so {n} was tried")
+                takes_all = trial.stage.takes_all and not isinstance(trial.stage, CellStage)
+                require(
+                    takes_all or trial.is_random,
+                    f"nothing was exercised: at {trial.shapes[0]} it always gives one sample. "
+                    "Check its sizes(), and give n= or columns= with which it has a choice.",
+                )
+                return trial
+        raise StageCheckError(
+            f"n = {self.n} has too many outcomes to enumerate. Pass a smaller n=."
+        )
+
+    def _smallest(self, n: int) -> Trial | None:
+        trials, refusals = [], []
+        lengths = [len(np.atleast_1d(values)) for values in self.subject.columns.values()]
+        for N in dict.fromkeys(
+            [*(N for N in lengths if N > n + 3), n + 3, n + 2, n + 1, 2 * n, 3 * n, n * n]
+        ):
+            try:
+                trial = Trial(self.subject, [Shape(N, n)])
+            except DesignError as error:
+                refusals.append(error)
+                continue
+            if trial.count <= _FEW:
+                return trial
+            trials.append(trial)
+        if not trials:
+            raise StageCheckError(f"at n = {n} it refuses every frame: {refusals[0]}")
+        least = min(trials, key=lambda trial: trial.count)
+        return least if least.count <= _MOST else None
+
+    @cached_property
+    def skewed(self) -> Trial:
+        return self._together([self.alone.shapes[0]._replace(sizes="skewed")], with_base=False)
+
+    @cached_property
+    def large(self) -> Trial:
+        """A unit that is certain, or is hit again and again."""
+        N, n, _ = self.alone.shapes[0]
+        shapes = [Shape(N, n, "large"), *(Shape(N + k - n, k, "large") for k in self._others)]
+        shapes += [
+            Shape(N + k - n - 1, k, "two large")
+            for k in [n, *self._others, *([4] if self._others == [3] else [])]
+            if k > 3
+        ]
+        return self._together(shapes, with_base=False)
+
+    @cached_property
+    def differing(self) -> Trial:
+        N, n, _ = self.alone.shapes[0]
+        shapes = [
+            Shape(N + 1, n),
+            Shape(N - 1, n, "skewed"),
+            *(Shape(k + 2, k) for k in self._others),
+        ]
+        if self.subject.stage.fixed_size and self._may_lower:
+            shapes.append(Shape(3, 1))
+        return self._together([*shapes, Shape(n, n), Shape(1, n)], with_base=True)
+
+    def _together(self, shapes: Sequence[Shape], with_base: bool) -> Trial:
+        accepted = [shape for shape in dict.fromkeys(shapes) if self._accepts(shape)]
+        if not accepted:
+            raise NotProvedError("")
+        return Trial(self.subject, [*self.alone.shapes, *accepted] if with_base else accepted)
+
+    def _accepts(self, shape: Shape) -> bool:
+        """A loud refusal gives no wrong number, so it is reported and is no failure.
+
+        At the stage's own n, that holds only of a `DesignError` that the stage itself raises.
+        """
+        base = self.alone.shapes[0]
+        if not self.subject.has_n and shape.n != base.n:
+            return False
+        try:
+            if shape.n != base.n:
+                self.subject.at("_n")
+            trial = Trial(self.subject, [base, shape] if shape.N <= shape.n else [shape])
+            if trial.count > max(_FEW, self.alone.count):
+                self.left_out.append(f"{shape} has too many outcomes")
+                return False
+            trial.design.draw(trial.table, rng=0)
+            trial.listed  # noqa: B018 - weighs every outcome
+        except Exception as error:
+            of_its_own = isinstance(error, DesignError) and not _BROKEN.search(str(error))
+            if not (of_its_own or shape.n != base.n or shape.N == 1):
+                raise
+            self.left_out.append(f"it refuses {shape}: {str(error).partition('): ')[2] or error}")
+            return False
+        return True
+
+
+_BROKEN = re.compile(r"Mend (the stage|it\b|its)|Check the probabilities|choose\(\) must")

@@ -1,0 +1,271 @@
+"""A stage alone on a frame: every outcome of every cell, and what must hold of them.
+
+Cells draw independently, so their outcomes are set side by side and not multiplied out. The stage
+still weighs them all in one call, which is where a slip between cells shows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Floats, spread, sums
+from ..design import layout_of
+from ..errors import DesignError
+from ..planning.outcomes import Outcomes, list_outcomes
+from ..protocol.cells import Cells
+from ..protocol.results import Picks
+from ..selection.checking import whole_frame
+from ..selection.drawing import advance, branched
+from ..selection.record import Record
+from ..variance.scores import Score
+from ..weighting.weighted_sample import WeightedSample
+from .findings import (
+    BIASED_TOTAL,
+    BIASED_VARIANCE,
+    EXACT,
+    VARIANCE_HINT,
+    WEIGHTS_HINT,
+    WRONG_MOMENTS,
+    NotProvedError,
+    require,
+    require_equal,
+    require_near,
+)
+from .frames import Shape, Subject, runnable
+
+_VARIABLES = 24
+
+
+class Results(NamedTuple):
+    """Some samples of one cell. Arrays have a row for each."""
+
+    hits: Floats  # of each unit
+    weights: Floats  # summed over a unit's hits
+    squared_weights: Floats
+    inclusion: Floats  # as exported; NaN where there is none
+    variances: Floats  # the estimate, for each variable
+
+
+class Trial:
+    def __init__(self, subject: Subject, shapes: Sequence[Shape]) -> None:
+        self.shapes, self.stage = shapes, subject.in_cells(shapes)
+        self.design, self.table = runnable(self.stage), subject.frame(shapes)
+        self.frame = whole_frame(layout_of(self.design), self.table)[-1]
+        self.cells = self.frame.cells
+
+    @property
+    def count(self) -> float:
+        """How many outcomes the largest cell declares."""
+        return float(np.nan_to_num(self.stage.count_outcomes(self.cells), nan=np.inf).max())
+
+    def units(self, cell: int) -> slice:
+        return slice(self.cells.starts[cell], self.cells.starts[cell] + self.cells.counts[cell])
+
+    @cached_property
+    def _outcomes(self) -> Outcomes:
+        return list_outcomes(self.frame.record.layout, self.frame.place, self.cells)
+
+    @cached_property
+    def probabilities(self) -> list[Floats]:
+        first, counts = self._outcomes.first, self._outcomes.counts
+        return [self._outcomes.probabilities[a : a + k] for a, k in zip(first, counts, strict=True)]
+
+    @cached_property
+    def _all_outcomes(self) -> tuple[Cells, Picks, Record]:
+        """As many samples as the largest cell has outcomes. Other cells go round theirs again."""
+        outcomes = self._outcomes
+        cells = self.copies(outcomes.counts.max())
+        cell = cells.grouping.source_cells
+        picks = outcomes.joined(
+            outcomes.first[cell] + cells.replicate % outcomes.counts[cell], cells
+        )
+        return cells, picks, self.batch(cells, picks)
+
+    def copies(self, samples: int) -> Cells:
+        return branched(self.frame.record, self.cells, np.zeros(samples, np.intp))
+
+    def batch(self, cells: Cells, picks: Picks) -> Record:
+        parents = np.zeros(len(cells) // len(self.cells), np.intp)
+        return advance(self.frame.record, self.frame.place, cells, picks, parents)
+
+    @cached_property
+    def approximate(self) -> bool:
+        return bool(self._all_outcomes[2].selections[-1].approximation)
+
+    @cached_property
+    def variables(self) -> Floats:
+        """One column a variable. An approximation is judged on many, as none is typical."""
+        rng, count = np.random.default_rng(5), len(self.cells.cell)
+        y = 1 + rng.normal(size=(count, _VARIABLES if self.approximate else 4)) * 3
+        y[:, 1] = 1
+        return y
+
+    @cached_property
+    def listed(self) -> list[Results]:
+        found = self.results(*self._all_outcomes, self.variables)
+        return [
+            Results(*(part[: len(p)] for part in own))
+            for own, p in zip(found, self.probabilities, strict=True)
+        ]
+
+    def results(self, cells: Cells, picks: Picks, batch: Record, y: Floats) -> list[Results]:
+        """For each cell, from a batch in which every sample has every cell."""
+        selection, count = batch.selections[-1], len(self.cells.cell)
+        sample, unit = np.divmod(picks.units, count)
+        shape = len(cells) // len(self.cells), count
+
+        def table(values: Floats) -> Floats:
+            return sums(picks.units, values, shape[0] * count).reshape(shape)
+
+        weighted, copy = WeightedSample(batch), Codes(selection.lift(selection.cell, 0), len(cells))
+        of_rows = selection.lift(unit, 0)
+        variances = np.array(
+            [weighted.variance(Score(z[of_rows], copy), "unbiased") for z in y.T]
+        ).T
+        inclusion = np.full(shape, np.nan)
+        inclusion[sample, unit] = selection.columns.get("inclusion", np.nan)
+        parts = (
+            table(np.ones(len(unit))),
+            table(selection.weight),
+            table(selection.weight**2),
+            inclusion,
+        )
+        return [
+            Results._make(
+                [*(part[:, self.units(c)] for part in parts), variances[c :: len(self.cells)]]
+            )
+            for c in range(len(self.cells))
+        ]
+
+    def each(self) -> Iterator[tuple[int, Floats, Results]]:
+        return zip(range(len(self.cells)), self.probabilities, self.listed, strict=True)
+
+    def true_variances(self, cell: int) -> Floats:
+        p, values = (
+            self.probabilities[cell],
+            self.listed[cell].weights @ self.variables[self.units(cell)],
+        )
+        return np.asarray(p @ (values - p @ values) ** 2)
+
+    @property
+    def is_random(self) -> bool:
+        return any(self.true_variances(cell).max() > EXACT for cell in range(len(self.cells)))
+
+
+def probabilities(trial: Trial) -> None:
+    for p in trial.probabilities:
+        require(
+            abs(p.sum() - 1) < EXACT and p.min() >= 0,
+            f"the outcomes' probabilities sum to {p.sum():.6g} (the least is {p.min():.3g}), "
+            "not to 1.",
+        )
+    for _, p, found in trial.each():
+        repeats = found.hits.max(initial=0) > 1
+        require(
+            trial.stage.replace or not repeats, "an outcome has a unit twice. Set replace = True."
+        )
+        if trial.stage.simple:
+            N, n = found.hits.shape[1], round(found.hits[0].sum())
+            _, sample = np.unique(found.hits, axis=0, return_inverse=True)
+            hint = "Set simple = False."
+            require_equal(
+                np.bincount(sample.ravel(), p),
+                1 / math.comb(N, n),
+                "a sample has the probability {}, not SRSWOR's {}",
+                hint,
+            )
+
+
+def total(trial: Trial) -> None:
+    for _, p, found in trial.each():
+        mean = p @ found.weights
+        if not trial.stage.exact_weights:  # within 10%, or within 0.05 of the inclusion probability
+            mean = np.where(
+                (abs(mean - 1) < 0.1) | (abs(1 - 1 / mean) * (p @ found.hits) < 0.05), 1.0, mean
+            )
+        require_equal(mean, 1.0, BIASED_TOTAL, WEIGHTS_HINT)
+
+
+def second_moment(trial: Trial) -> None:
+    for cell, p, found in trial.each():
+        true, mean = trial.true_variances(cell), p @ found.variances
+        if np.isnan(found.variances).any():
+            taken = found.hits > 0
+            apart = not (taken.T @ taken).all() or found.hits.sum(axis=1).max() == 1
+            require(
+                apart or trial.approximate,
+                "it calls a unit lonely in a cell whose variance can be estimated.",
+            )
+        elif not trial.approximate or true.max() < EXACT:
+            require_equal(mean, true, BIASED_VARIANCE, VARIANCE_HINT)
+        else:
+            shape = trial.shapes[trial.table["_cell"][trial.cells.position[trial.units(cell)][0]]]
+            roomy = shape.sizes == "mild" and shape.N > shape.n + 1
+            require_near(mean, true, 2 if roomy else 8)
+    if trial.approximate:
+        raise NotProvedError(
+            f"the variance is approximate: {trial.stage.approximation or 'it says so'}"
+        )
+
+
+def inclusion(trial: Trial) -> None:
+    """What the stage exports and declares of its units' chances."""
+    stage, cells = trial.stage, trial.cells
+    declared, sizes = stage.unit_hits(cells), stage.expected_size(cells)
+    certain = stage.certain(cells) if cells.sized else np.zeros(len(cells.cell), bool)
+    for cell, p, found in trial.each() if stage.exact_weights else ():
+        pi, units = p @ (found.hits > 0), trial.units(cell)
+        exported = np.where(np.isnan(found.inclusion), pi, found.inclusion)
+        require_equal(
+            exported, pi, "it exports an inclusion probability of {}, where the true one is {}"
+        )
+        require_equal(
+            pi[certain[units]], 1.0, "a unit that it calls certain has the probability {}, not {}"
+        )
+        if declared is not None:
+            require_equal(
+                declared[units], p @ found.hits, "it expects {} hits of a unit, and enumeration {}"
+            )
+            require_equal(
+                sizes[cell], p @ found.hits.sum(axis=1), "it expects {} units, and enumeration {}"
+            )
+
+
+def exact_moments(trial: Trial) -> None:
+    for k, y in enumerate(trial.variables.T[:3]):
+        claimed = trial.stage.exact_moments(trial.cells, y) if trial.stage.exact_weights else None
+        if claimed is None:
+            raise NotProvedError("it supplies no exact moments")
+        for cell, p, found in trial.each():
+            units = trial.units(cell)
+            require_equal(claimed.variance[cell], trial.true_variances(cell)[k], WRONG_MOMENTS)
+            what = "the exact moments are wrong: an expected squared weight of {}, where it is {}"
+            require_equal(claimed.squared_weight[units], p @ found.squared_weights, what)
+            if claimed.weight is not None:
+                stated = claimed.weight[units] * found.hits
+                what = "the exact moments are wrong: they give a unit the weight {}, and it gets {}"
+                require_equal(
+                    np.where(np.isnan(stated), found.weights, stated), found.weights, what
+                )
+
+
+def plan(trial: Trial) -> None:
+    y = spread(trial.cells.position, trial.variables[:, 0], len(trial.cells.cell))
+    try:
+        planned = trial.design.plan(trial.table, y)
+    except DesignError:
+        raise NotProvedError("plans do not cover it") from None
+    if any("approximate" in note for note in planned.notes):
+        raise NotProvedError("its plans are approximate, and say so")
+    what = "its plan gives a variance of {}, and enumeration {}"
+    require_equal(
+        planned.variance(trial.shapes[0].n),
+        trial.true_variances(0)[0],
+        what,
+        "Check shares() and effective_size().",
+    )
