@@ -11,6 +11,7 @@ from support import ROOT, python, refused
 import sampling_designs as sd
 from sampling_designs.plugins import Registry
 
+SHIPPED = ["adaptive_cluster", "local_pivotal", "midzuno", "ordered_pps"]
 HOOK = "import sampling_designs as sd\n@sd.hookimpl\ndef {}():\n    {}\n"
 BROKEN = {
     "a_import": "import no_such_module",
@@ -29,7 +30,12 @@ with warnings.catch_warnings(record=True) as caught:
 design = sd.registry["Midzuno"](4, unit="block", size=sd.Count())
 design = design >> sd.registry["LocalPivotal"](3, coordinates=["area"])
 design.draw(sd.example_frame(), rng=1).save("sample.json")
+others = [sd.registry[name](3, size="population") for name in ("DesRaj", "Murthy")]
+others.append(sd.registry["AdaptiveCluster"](3, on="area", coordinates="population", radius=0.1))
+for k, stage in enumerate(others):
+    stage.draw(sd.example_frame(), rng=1).save(f"{k}.json")
 print(json.dumps({
+    "others": [sd.load(f"{k}.json").design == stage for k, stage in enumerate(others)],
     "names": names, "table": repr(sd.registry), "rhc": sd.registry["RHC"] is sd.RHC,
     "warnings": [str(w.message) for w in caught if w.category is sd.DesignWarning],
     "loaded": sd.load("sample.json").design == design,
@@ -50,10 +56,12 @@ def test_installed_plugins_beside_broken_ones(tmp_path):
         + "".join(f'{name} = "{name}"\n' for name in reversed(BROKEN))
     )
     offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", site]
-    sources = [broken, ROOT / "plugins" / "midzuno", ROOT / "plugins" / "local_pivotal"]
+    sources = [broken, *(ROOT / "plugins" / name for name in SHIPPED)]
     subprocess.run([sys.executable, "-m", "pip", "install", *offline, *sources], check=True)
     found = json.loads(python(PROBE, cwd=tmp_path, path=[site]))
-    assert found["names"][-3:] == ["Fine", "LocalPivotal", "Midzuno"]
+    added = ["AdaptiveCluster", "Fine", "LocalPivotal", "Midzuno", "DesRaj", "Murthy"]
+    assert found["names"][-6:] == added
+    assert found["others"] == [True] * 3
     assert found["rhc"] and found["loaded"] and found["file"].startswith(str(site))
     clues = [
         "no_such_module",
