@@ -6,6 +6,7 @@ probability, until all are decided. Neighbours are then seldom selected together
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import attrs
@@ -16,6 +17,7 @@ from scipy.spatial import KDTree
 import sampling_designs as sd
 
 _DECIDED = 1e-9
+_FEW = 30  # units, below which plain lists are quicker than a tree
 
 
 def _undecided(pi: NDArray[Any]) -> NDArray[Any]:
@@ -57,6 +59,28 @@ class _Neighbours:
                 return None
 
 
+@lru_cache(maxsize=256)
+def _ranked(points: bytes, count: int) -> list[list[int]]:
+    """For each unit, the others from the nearest outwards, with ties in order of number."""
+    array = np.frombuffer(points).reshape(count, -1)
+    distance, found = (np.reshape(x, (count, count)) for x in KDTree(array).query(array, count))
+    ranked = np.take_along_axis(found, np.lexsort((found, distance)), axis=1).tolist()
+    return [[j for j in row if j != i] for i, row in enumerate(ranked)]
+
+
+class _FewNeighbours:
+    """Finds the same unit as `_Neighbours`, from a ranking that draws from one cell share."""
+
+    def __init__(self, points: NDArray[Any], pi: list[float]) -> None:
+        self.ranked, self.pi = _ranked(points.tobytes(), len(points)), pi
+
+    def nearest(self, unit: int) -> int | None:
+        for other in self.ranked[unit]:
+            if _DECIDED < self.pi[other] < 1 - _DECIDED:
+                return other
+        return None
+
+
 def _columns(value: str | list[str] | tuple[str, ...]) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else tuple(value)
 
@@ -81,9 +105,17 @@ class LocalPivotal(sd.CellStage):
     def _points(self, cell: sd.Cell) -> NDArray[Any]:
         return np.column_stack([cell.values(name) for name in self.coordinates])
 
+    def _inclusion(self, cell: sd.Cell) -> NDArray[Any]:
+        """`cell.inclusion`, without its cost where no unit needs capping."""
+        sizes = cell.sizes(self.size)
+        pi: NDArray[Any] = sizes * (cell.n / sizes.sum())
+        return pi if pi.max() < 1 - _DECIDED else cell.inclusion(self.size)
+
     def choose(self, cell: sd.Cell, rng: np.random.Generator) -> NDArray[Any]:
-        pi = cell.inclusion(self.size)
-        neighbours, waiting = _Neighbours(self._points(cell), pi), _undecided(pi).tolist()
+        start, points = self._inclusion(cell), self._points(cell)
+        waiting = _undecided(start).tolist()
+        pi: Any = start.tolist() if cell.N < _FEW else start
+        neighbours = _FewNeighbours(points, pi) if cell.N < _FEW else _Neighbours(points, pi)
         while waiting:
             at = rng.integers(len(waiting))
             i = waiting[at]
@@ -93,7 +125,7 @@ class LocalPivotal(sd.CellStage):
                 continue
             high, low, chance = _contest(pi[i], pi[j])
             pi[i], pi[j] = (high, low) if rng.random() < chance else (low, high)
-        return np.flatnonzero(pi > 0.5)
+        return np.flatnonzero(np.greater(pi, 0.5))
 
     def count_outcomes(self, cells: sd.Cells) -> NDArray[Any]:
         """The paths through the contests, which far outnumber the samples."""
