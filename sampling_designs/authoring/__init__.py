@@ -41,6 +41,7 @@ from .cell_stage import CellStage
 from .draws import pick_one, random_numbers, subsets
 from .hooks import hookimpl
 from .simple import Simple, known_population
+from .transform import poisson_transform
 from .with_replacement import WithReplacement, hits_weighing
 
 __all__ = [
@@ -86,6 +87,7 @@ __all__ = [
     "owners",
     "pick_one",
     "plain",
+    "poisson_transform",
     "random_numbers",
     "ranges",
     "running",

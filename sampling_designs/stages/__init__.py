@@ -1,6 +1,7 @@
 """The built-in schemes, one a file. Each is written with `authoring` alone, as a plugin is."""
 
 from .census import Census
+from .conditional_poisson import ConditionalPoisson
 from .hansen_hurwitz import HansenHurwitz
 from .pareto import Pareto
 from .poisson import Poisson
@@ -18,6 +19,7 @@ __all__ = [
     "SRSWOR",
     "SRSWR",
     "Census",
+    "ConditionalPoisson",
     "HansenHurwitz",
     "Pareto",
     "Poisson",

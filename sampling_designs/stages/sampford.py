@@ -1,8 +1,8 @@
 """Sampford's design: n units with inclusion probabilities exactly proportional to size.
 
 A sample's probability is proportional to its probability under Poisson sampling with the same pi,
-times the sum of 1 - pi over its units. Sums over all samples of size n are then coefficients of a
-generating function, which a discrete Fourier transform on the unit circle reads off stably.
+times the sum of 1 - pi over its units. Sums over all samples of size n then come from
+`poisson_transform`.
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from ..authoring import (
     limit_pairs,
     owners,
     pick_one,
+    poisson_transform,
     ranges,
     subsets,
     yates_grundy,
@@ -87,45 +88,43 @@ class Sampford(Unequal):
         return cells.inclusion(self.size)
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
-        pi, cell = cells.inclusion(self.size), cells.cell
+        pi = cells.inclusion(self.size)
         free = pi < 1
         # The size is fixed, so centring z / pi changes nothing, and leaves a mean square.
-        u = free * (z / pi - divide(cells.total(z * free), cells.total(pi * free))[cell])
-        pairs, norm = np.zeros(len(cells)), np.zeros(len(cells))
-        for G, W, psi, own in _transform(cells, pi):
-            a, b, squares, both = (
-                np.add.reduceat(x, cells.starts)
-                for x in (psi * u, psi * u * own, (psi * u) ** 2, (psi * u) ** 2 * own)
-            )
-            pairs += (G * (2 * (a * b - both) + W * (a * a - squares))).real
-            norm += (G * W).real
-        variance = cells.total(pi * u**2) + divide(pairs, norm)
+        u = free * (z / pi - divide(cells.total(z * free), cells.total(pi * free))[cells.cell])
+        variance = cells.total(pi * u**2) + _cross_products(cells, pi, u)
         return StageMoments(np.maximum(variance, 0), 1 / pi, 1 / pi)
 
 
 def _transform(cells: Cells, pi: Floats) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """At each point on the circle: G and W for each cell, then two factors for each unit.
+    """At each point on the circle: G and W for each cell, then `present` and `own` for each unit.
 
-    G generates the Poisson sample's size less n, and G * W the same weighted by the sum of 1 - pi.
-    Multiplying by a unit's `psi` requires that unit to be in the sample.
+    G * W weights each Poisson sample by its sum of 1 - pi. Requiring a unit to be present adds its
+    `own` to W.
     """
-    # Exact with more points than units. With fewer, sizes 10 standard deviations away alias in.
-    deviation = np.sqrt(cells.total(pi * (1 - pi)).max())
-    points = int(min(cells.counts.max() + 1, 10 * deviation + 30)) | 1  # odd, so never at -1
-    for k in range(points // 2 + 1):
-        angle = 2 * np.pi * k / points
-        present = pi * np.exp(1j * angle)
-        factor = 1 - pi + present
-        psi = present / factor
-        G = np.multiply.reduceat(factor, cells.starts) * np.exp(-1j * angle * cells.n)
-        W = np.add.reduceat((1 - pi) * psi, cells.starts)
-        yield G * (2 if k else 1), W, psi, (1 - pi) ** 2 / factor
+    for G, present, absent in poisson_transform(cells, pi, 1 - pi):
+        yield G, np.add.reduceat((1 - pi) * present, cells.starts), present, (1 - pi) * absent
+
+
+def _cross_products(cells: Cells, pi: Floats, u: Floats) -> Floats:
+    """Each cell's sum over i != j of pi_ij u_i u_j, in linear time."""
+
+    def over_pairs(a: Array, b: Array) -> Array:
+        of_a, of_b, of_both = (np.add.reduceat(x, cells.starts) for x in (a, b, a * b))
+        return np.asarray(of_a * of_b - of_both)
+
+    total, norm = np.zeros(len(cells)), np.zeros(len(cells))
+    for G, W, present, own in _transform(cells, pi):
+        term = present * u
+        total += (G * (W * over_pairs(term, term) + 2 * over_pairs(term, term * own))).real
+        norm += (G * W).real
+    return divide(total, norm)
 
 
 def joint_probabilities(cells: Cells, pi: Floats, i: Ints, j: Ints) -> Floats:
     joint, norm, cell = np.zeros(len(i)), np.zeros(len(cells)), cells.cell_of(i)
-    for G, W, psi, own in _transform(cells, pi) if len(i) else ():
-        first, second = G[cells.cell] * psi, own + W[cells.cell] / 2
-        joint += (first[i] * psi[j] * (second[i] + second[j])).real
+    for G, W, present, own in _transform(cells, pi) if len(i) else ():
+        first, second = G[cells.cell] * present, own + W[cells.cell] / 2
+        joint += (first[i] * present[j] * (second[i] + second[j])).real
         norm += (G * W).real
     return joint / norm[cell]

@@ -51,3 +51,10 @@ pi <- inclusionprobabilities(size[1:11], 4); joint <- UPsampfordpi2(pi)[c(1, 3, 
 picked <- data.frame(pi = diag(joint), y = c(5, 9, 14, 6))
 put("joint", joint)
 both("yates-grundy", svytotal(~y, svydesign(~1, fpc = ~pi, pps = ppsmat(joint, tolerance = 0), variance = "YG", data = picked)))
+
+entropy <- function(pi) {
+  p <- UPMEpiktildefrompik(pi, eps = 1e-13)
+  UPMEpik2frompikw(pi, p / (1 - p))
+}
+put("maximum entropy 5 of 12", entropy(inclusionprobabilities(size, 5)[1:11]))
+put("maximum entropy 12 of 40", entropy(inclusionprobabilities(1 + sqrt(1:40), 12))[1:3, ])

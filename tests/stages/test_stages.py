@@ -24,6 +24,7 @@ FIXED = [
     sd.Systematic(2),
     sd.Systematic(3, size="size", order="x"),
     sd.Sampford(3, size="size"),
+    sd.ConditionalPoisson(3, size="size"),
     sd.Pareto(2, size="size"),
     Midzuno(3, size="size"),
     LocalPivotal(2, size="size", coordinates=["x", "z"]),
