@@ -1,5 +1,6 @@
 """The built-in schemes, one a file. Each is written with `authoring` alone, as a plugin is."""
 
+from .brewer import Brewer
 from .census import Census
 from .conditional_poisson import ConditionalPoisson
 from .hansen_hurwitz import HansenHurwitz
@@ -18,6 +19,7 @@ __all__ = [
     "RHC",
     "SRSWOR",
     "SRSWR",
+    "Brewer",
     "Census",
     "ConditionalPoisson",
     "HansenHurwitz",

@@ -25,6 +25,8 @@ FIXED = [
     sd.Systematic(3, size="size", order="x"),
     sd.Sampford(3, size="size"),
     sd.ConditionalPoisson(3, size="size"),
+    sd.Brewer(2, size="size"),
+    sd.Brewer(3, size="size"),
     sd.Pareto(2, size="size"),
     Midzuno(3, size="size"),
     LocalPivotal(2, size="size", coordinates=["x", "z"]),
