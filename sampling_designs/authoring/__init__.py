@@ -40,6 +40,7 @@ from .by_size import BySize, Unequal, free_pairs, hajek, limit_pairs, lonely_uni
 from .cell_stage import CellStage
 from .draws import pick_one, random_numbers, subsets
 from .hooks import hookimpl
+from .sequential import Sequential
 from .simple import Simple, known_population
 from .transform import poisson_transform
 from .with_replacement import WithReplacement, hits_weighing
@@ -61,6 +62,7 @@ __all__ = [
     "Rule",
     "SampleSize",
     "SecondMoment",
+    "Sequential",
     "Simple",
     "Size",
     "Stage",

@@ -2,6 +2,7 @@
 
 from .brewer import Brewer
 from .census import Census
+from .chromy import Chromy
 from .conditional_poisson import ConditionalPoisson
 from .hansen_hurwitz import HansenHurwitz
 from .pareto import Pareto
@@ -21,6 +22,7 @@ __all__ = [
     "SRSWR",
     "Brewer",
     "Census",
+    "Chromy",
     "ConditionalPoisson",
     "HansenHurwitz",
     "Pareto",

@@ -24,6 +24,8 @@ FIXED = [
     sd.Systematic(2),
     sd.Systematic(3, size="size", order="x"),
     sd.Sampford(3, size="size"),
+    sd.Systematic(3, size="size", order=sd.Descending("x"), repeat=True),
+    sd.Chromy(3, size="size", order="x"),
     sd.ConditionalPoisson(3, size="size"),
     sd.Brewer(2, size="size"),
     sd.Brewer(3, size="size"),
