@@ -16,6 +16,7 @@ from ..authoring import (
     BySize,
     Cell,
     Cells,
+    Flags,
     Floats,
     Picks,
     SecondMoment,
@@ -30,8 +31,8 @@ from ..authoring import (
 class Poisson(BySize):
     """Independent selections, `n` of them on average, in proportion to `size` if it is given.
 
-    `prn` names a column of permanent random numbers, which then decide the draw. To read a sample
-    it needs `inclusion`.
+    With no `n` or `fraction`, the probabilities are those in the column `inclusion`, which it also
+    needs to read a sample. `prn` names a column of permanent random numbers, which decide the draw.
 
     >>> sd.Poisson(50, size="population").draw(frame, rng=1).total("area").kind
     'unbiased'
@@ -42,33 +43,41 @@ class Poisson(BySize):
     any_row_order: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
-        cells.inclusion(self.size)
+        self.unit_hits(cells)
         random_numbers(cells, self.prn, None)
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        return Picks(
-            np.flatnonzero(random_numbers(cells, self.prn, rng) < cells.inclusion(self.size))
-        )
+        return Picks(np.flatnonzero(random_numbers(cells, self.prn, rng) < self.unit_hits(cells)))
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
-        return _weighing(cells.inclusion(self.size)[picks.units])
+        return _weighing(self.unit_hits(cells)[picks.units])
 
     def read(self, cells: Cells) -> Weighing:
         return _weighing(cells.probabilities(self.needs("inclusion", "to read a sample")))
 
     def count_outcomes(self, cells: Cells) -> Floats:
-        return np.exp2(np.minimum(cells.total(cells.inclusion(self.size) < 1), 900))
+        return np.exp2(np.minimum(cells.total(self.unit_hits(cells) < 1), 900))
 
     def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
-        pi = cell.inclusion(self.size)
+        pi = self.unit_hits(cell.alone)
         for taken in product(*([True] if p == 1 else [False, True] for p in pi)):
             yield float(np.where(taken, pi, 1 - pi).prod()), Picks(np.flatnonzero(taken))
 
     def unit_hits(self, cells: Cells) -> Floats:
-        return cells.inclusion(self.size)
+        if self.inclusion is None or not self.goes_without_n():
+            return cells.derived(("inclusion", self.size), lambda few: few.inclusion(self.size))
+        pi = cells.probabilities(self.inclusion)
+        # With no n to fill it, the cell that `certainty=` sets apart is not whole by itself.
+        return pi if cells.divided is None else np.where(cells.divided.certain[cells.cell], 1.0, pi)
+
+    def certain(self, cells: Cells) -> Flags:
+        return np.equal(self.unit_hits(cells), 1)
+
+    def least_weights(self, cells: Cells) -> Floats:
+        return 1 / self.unit_hits(cells)
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
-        weight = 1 / cells.inclusion(self.size)
+        weight = 1 / self.unit_hits(cells)
         return StageMoments(cells.total((weight - 1) * z**2), weight, weight)
 
 
