@@ -38,14 +38,17 @@ class _Line:
     """The hits that are certain; then the units with a fraction left over, and where each ends."""
 
     def __init__(self, cells: Cells, expected: Floats, order: Ints) -> None:
-        whole = expected.astype(np.intp)
-        fraction = expected - whole
-        self.order = order
-        self.certain, self.units = owners(whole), order[fraction[order] > 0]
-        self.cell = cells.cell[self.units]
-        self.counts = tally(self.cell, len(cells))
-        self.n = cells.n - tally(cells.cell[self.certain], len(cells))
-        self.ends = running(fraction[self.units], self.counts)
+        large = np.flatnonzero(expected >= 1)
+        self.order, self.certain = order, np.repeat(large, expected[large].astype(np.intp))
+        self.n = cells.n - tally(cells.cell_of(self.certain), len(cells))
+        self.units, self.cell, self.counts = order, cells.cell, cells.counts
+        fraction = expected.take(order)
+        if len(large):
+            fraction %= 1
+            left = fraction > 0
+            self.units, self.cell, fraction = order[left], cells.cell[left], fraction[left]
+            self.counts = tally(self.cell, len(cells))
+        self.ends = running(fraction, self.counts)
 
     def picks(self, start: Floats) -> Ints:
         cell, last = owners(self.n), np.cumsum(self.counts) - 1
