@@ -210,7 +210,7 @@ def _found(selection: Selection) -> str:
     if len(selection.n) and np.isfinite(selection.population).all():
         line += f" of {selection.population.sum():,.0f}"
     line += f" in {plural(len(selection.n), 'cell')}"
-    counts = {"certain": ~selection.random(), "lonely": selection.lonely}
+    counts = {"certain": ~selection.random() & (selection.weight != 0), "lonely": selection.lonely}
     extras = [f"{x.sum():,} {what}" for what, x in counts.items() if x is not None and x.any()]
     return f"{line} ({few(extras)})" if extras else line
 

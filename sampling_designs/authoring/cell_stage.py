@@ -194,8 +194,15 @@ class CellStage(Unequal):
             return {"inclusion": self._pi(cell)[units]}
         if not self._defines("weights"):
             return {"inclusion": 1 / weight}
-        with suppress(DesignError):  # its weights may be those of the default probabilities
-            if np.allclose(weight * self._pi(cell)[units], 1, 0, 1e-12):
+        # Its weights may be those of the default probabilities. One sample could agree by chance.
+        with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
+            pi, everyone = self._pi(cell), np.arange(cell.N)
+            others = [everyone[: len(units)], everyone[-len(units) :]] if self.fixed_size else None
+            found = [
+                weight * pi[units],
+                *(np.multiply(self.weights(cell, s), pi[s]) for s in others or ()),
+            ]
+            if (others or np.ptp(pi) == 0) and np.allclose(found, 1, 0, 1e-12):
                 return {"inclusion": 1 / weight}
         return {}
 
@@ -232,6 +239,13 @@ class CellStage(Unequal):
             else:
                 samples = permutations(everyone, n) if ordered else combinations(everyone, n)
             yield from (np.array(units, np.intp) for units in samples)
+
+    def orderings(self, picks: Picks) -> list[Picks]:
+        order = (
+            np.arange(len(picks.units)) if type(self).ordered is True else np.argsort(picks.units)
+        )
+        extra = {name: np.asarray(values)[order] for name, values in picks.extra.items()}
+        return [Picks(np.asarray(picks.units)[order], extra)]
 
     def count_outcomes(self, cells: Cells) -> Floats:
         from scipy.special import gammaln

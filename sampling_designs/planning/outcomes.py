@@ -85,7 +85,7 @@ def _cell_outcomes(place: Place, cell: Cell, in_order: bool) -> Iterator[tuple[f
         if in_order and place.stage.replace:
             orders = math.factorial(len(picks.units))
             limits.within(orders, limits.SAMPLES, "orders of the hits", REMEDY)
-        orderings = place.stage.orderings(picks) if in_order else [picks]
+        orderings = place.stage.orderings(picks) if in_order or not place.stage.replace else [picks]
         yield from ((probability / len(orderings), each) for each in orderings)
 
 

@@ -74,7 +74,7 @@ def undivided_sizes(cells: Cells, cell: Ints) -> dict[str, Array]:
     n, population = (
         (whole.n, whole.population)
         if whole.sized
-        else (sums(parent, cells.n, len(whole)), sums(parent, cells.population, len(whole)))
+        else (sums(parent, cells.nominal, len(whole)), sums(parent, cells.population, len(whole)))
     )
     known = {"n": n} | ({"population": population} if np.isfinite(population).all() else {})
     return {name: counts.round().astype(np.int64)[parent[cell]] for name, counts in known.items()}

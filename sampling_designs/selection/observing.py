@@ -63,7 +63,8 @@ def _observe_stage(record: Record, place: Place, counted: set[int]) -> Record:
 def _observed_cells(record: Record, place: Place, skip: Flags | None) -> Cells:
     """The stage's cells, holding the units that the table still has."""
     stage = place.stage
-    if stage.replace and place.phases and place.unit is None:
+    repeated = [record.layout[k] for k in (*place.above, *place.phases)]
+    if stage.replace and any(earlier.unit is None for earlier in repeated):
         raise DesignError("it cannot tell which rows repeat a unit. Give both stages a unit=.")
     complete = not place.layer and all(
         set(place.cell_columns) <= set(later.cell_columns) and later.stage.fixed_size

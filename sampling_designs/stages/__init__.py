@@ -4,6 +4,7 @@ from .brewer import Brewer
 from .census import Census
 from .chromy import Chromy
 from .conditional_poisson import ConditionalPoisson
+from .cube import Cube
 from .hansen_hurwitz import HansenHurwitz
 from .pareto import Pareto
 from .poisson import Poisson
@@ -24,6 +25,7 @@ __all__ = [
     "Census",
     "Chromy",
     "ConditionalPoisson",
+    "Cube",
     "HansenHurwitz",
     "Pareto",
     "Poisson",

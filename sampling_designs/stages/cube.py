@@ -45,6 +45,8 @@ from ..authoring import (
 
 _CANDIDATES = 4_000  # samples in one linear programme
 _ENUMERATED = 8  # units left to chance in a cell whose every path can be walked
+_LARGE = 30  # units left to chance in a cell that flies in waves
+_WAVES = np.array([1, 2, 4, 8, 12, 16, 24, 32, 40, 48, 56, 60]) / 64  # shares of them let in
 _ROUNDING = 1e-9  # relative differences that count as none
 _RESIDUALS = "Deville and Tille's residual formula stands in for the joint probabilities"
 _FALLBACK = "cells with too few units, or some missing, use Hajek's, which ignores the balancing"
@@ -88,6 +90,7 @@ class Cube(BySize):
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         units, state, a = self._start(cells)
+        _fly_in_waves(state, a, cells, rng)
         _fly_to_landing(state, a, cells, rng)
         _land(state, a, cells, rng)
         return Picks(np.sort(units[state[:-1] == 1]))
@@ -238,6 +241,21 @@ def _fly(state: Floats, a: Floats, cell: Ints, units: Ints, rng: np.random.Gener
         v *= np.where(rng.random(v.shape[1]) < _forward_chance(own, v), 1, -1)
         state[groups] = _moved(own, v)
         units = units[_undecided(state[units])]
+
+
+def _fly_in_waves(state: Floats, a: Floats, cells: Cells, rng: np.random.Generator) -> None:
+    """In large cells, let the units with the most sway over the balance fly first.
+
+    They move in short steps, so they would otherwise be the very ones left for the landing.
+    """
+    free = np.flatnonzero(_undecided(state[:-1]))
+    free = free[(tally(cells.cell[free], len(cells)) >= _LARGE)[cells.cell[free]]]
+    sway = (a[:, free] ** 2).sum(0) * rng.uniform(0.5, 2, len(free))
+    free = free[np.lexsort((-sway, cells.cell[free]))]
+    counts = tally(cells.cell[free], len(cells))
+    place = (ranges(0 * counts, counts) + 1) / np.repeat(counts, counts)
+    for share in _WAVES if len(free) else ():
+        _fly(state, a, cells.cell, free[(place <= share) & _undecided(state[free])], rng)
 
 
 def _fly_to_landing(state: Floats, a: Floats, cells: Cells, rng: np.random.Generator) -> None:

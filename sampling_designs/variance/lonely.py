@@ -149,7 +149,7 @@ def lonely_cells(selection: Selection) -> Flags:
 
 
 def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
-    """How many times a repair counts in each domain, which reaches H cells, L of them lonely.
+    """How many times a repair counts in each domain, which reaches H cells and L lonely units.
 
     It is 0 if L = 0. Otherwise it is L / (H - L) for `average`, and 1 for the other rules.
     """
@@ -158,7 +158,12 @@ def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
     domain, size = score.domains or Codes(np.zeros(len(cell), np.intp), 1)
     keys = [Codes(domain[rows], size), Codes(cell[rows], len(selection.n))]
     first = rows[firsts(*combine(keys, len(rows)))]  # one row for each cell of each domain
-    L = sums(domain[first], lonely_cells(selection)[cell[first]], size)
+    assert selection.lonely is not None
+    own = rows[selection.lift(selection.lonely, False)[rows]]
+    alone = own[
+        firsts(*combine([Codes(domain[own], size), Codes(cell[own], len(selection.n))], len(own)))
+    ]
+    L = 1.0 * tally(domain[alone], size)
     if not averaged:
         return np.minimum(L, 1)
     H = tally(domain[first], size)

@@ -125,7 +125,6 @@ def test_unsorted_outcomes_agree_with_draws():
     assert Backwards(2).draw(frame, rng=1).total("y").value in expected
 
 
-@pytest.mark.xfail(strict=True, reason="enumerate leaves the rows in the order of outcomes()")
 def test_unsorted_outcomes_give_a_later_stage_the_order_of_a_draw():
     frame = {"y": [1, 10, 100, 1000, 10_000]}
     listed = {tuple(s["y"]) for _, s in Backwards(3).enumerate(frame)}

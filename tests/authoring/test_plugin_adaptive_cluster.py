@@ -66,7 +66,6 @@ def test_a_network_that_cannot_be_missed_adds_no_degrees_of_freedom():
     assert sample.weights == close([1, 1, 1.2, 1.2, 1.2]) and sample.total("y").df == 2
 
 
-@pytest.mark.xfail(strict=True, reason="a unit of weight 0 is taken for a certain one")
 def test_an_edge_unit_is_not_called_certain():
     sample = next(sample for _, sample in adaptive().enumerate(LINE) if 0 in sample.weights)
     assert "certain" not in repr(sample)

@@ -81,7 +81,6 @@ def test_no_inclusion_is_exported(kind):
     assert "stage1_weight" in sample and "stage1_inclusion" not in sample
 
 
-@pytest.mark.xfail(strict=True, reason="weights that match n * p by chance are taken for 1 / pi")
 def test_no_false_inclusion_for_units_of_average_size():
     frame = {"size": [1, 2, 2, 3]}
     samples = (Murthy(2, size="size").draw(frame, rng=seed) for seed in range(99))

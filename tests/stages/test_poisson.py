@@ -1,7 +1,6 @@
 """Poisson sampling with the probabilities in a column."""
 
 import numpy as np
-import pytest
 from support import assert_unbiased, close, nested_frame, refused
 
 import sampling_designs as sd
@@ -24,7 +23,6 @@ def test_permanent_numbers_are_compared_with_the_column():
     assert sample.weights == close([5, 1, 1 / 0.7])
 
 
-@pytest.mark.xfail(strict=True, reason="undivided_sizes reads the n of cells that have none")
 def test_flagged_units_are_certain_whatever_the_column_says():
     sample = sd.Poisson(inclusion="pi", prn="u", certainty="big").draw(FRAME)
     assert dict(zip(sample["y"], sample.weights, strict=True)) == close(
