@@ -9,6 +9,7 @@ from .errors import DesignError
 
 STAGES = 500  # in a design, counting every branch of a Stratified
 DEPTH = 32  # stages that act on one row
+NARROWEST = 1_000  # rows, up to which eigenvectors give the fewest replicates
 TERMS = 2_000  # crossing groupings in one variance formula
 BRANCHED_ROWS = 60_000_000  # stages times frame rows, to study a design with branches
 ROWS = 100_000_000  # rows that one draw may produce

@@ -14,6 +14,7 @@ from .arguments.types import (
     Label,
     Lonely,
     Missing,
+    ReplicateMethod,
     Seed,
     TableLike,
     Variable,
@@ -27,6 +28,7 @@ from .design import Design, inserted, layout_of, written_out
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError, blame, warn
+from .estimation.defaults import Defaults
 from .estimation.methods import Estimating
 from .estimation.query import Query
 from .planning.enumeration import Enumeration
@@ -50,7 +52,7 @@ from .tables.table import unknown
 from .tables.writers import Exportable
 from .variance.merged_strata import merge_strata
 from .weighting.calibration import Calibration, Targets
-from .weighting.replicates import Replicates, replicate_weights
+from .weighting.replicates import Replicates, replicate_weights, without_identifiers
 from .weighting.weighted_sample import WeightedSample
 
 
@@ -70,18 +72,26 @@ class Sample(Shown, Estimating, Exportable):
         record: Record,
         calibration: Calibration | None = None,
         drawn_by: Design | None = None,
+        defaults: Defaults | None = None,
     ) -> None:
         # A recipe can be changed later, so its stages are kept as they were.
         self._design, self._drawn_by = design, drawn_by or written_out(design)
         self._record, self._calibration = record, calibration
-        self._weighted = WeightedSample(record, calibration)
+        self._defaults = defaults or Defaults()
+        self._weighted = WeightedSample(self._defaults.applied(record), calibration)
 
     def _with(self, record: Record, calibration: Calibration | None = None) -> Sample:
-        return Sample(self._design, record, calibration, self._drawn_by)
+        return Sample(self._design, record, calibration, self._drawn_by, self._defaults)
 
     def _query(
-        self, by: Variable | None, where: Where | None, missing: Missing, variance: Variance
+        self,
+        by: Variable | None,
+        where: Where | None,
+        missing: Missing | None,
+        variance: Variance | None,
     ) -> Query:
+        missing = self._defaults.missing if missing is None else missing
+        variance = self._defaults.variance if variance is None else variance
         return Query(self._weighted, by, where, missing, variance)
 
     # What it holds.
@@ -115,14 +125,18 @@ class Sample(Shown, Estimating, Exportable):
     def notes(self) -> tuple[str, ...]:
         """What was assumed or noticed on the way."""
         calibration = self._calibration
-        return (*self._record.notes, *([calibration.describe()] if calibration else []))
+        chosen = [
+            f"{k}={v!r}" for k, v in self._defaults._asdict().items() if v != getattr(Defaults(), k)
+        ]
+        using = [f"Estimates use {', '.join(chosen)}."] if chosen else []
+        return (*self._record.notes, *using, *([calibration.describe()] if calibration else []))
 
     def summary(self) -> Summary:
         """Each step's units, the range of the weights, and the notes."""
         return Summary(self._report())
 
     def _report(self) -> Report:
-        return sample_report(self._record, self.weights, self.notes)
+        return sample_report(self._weighted.record, self.weights, self.notes)
 
     def _design_columns(self) -> dict[str, Column]:
         calibrated = self._weighted.weights if self._calibration else None
@@ -144,6 +158,17 @@ class Sample(Shown, Estimating, Exportable):
                 "and calibrate once, last, to all the totals together."
             )
         return self._record
+
+    def using(
+        self,
+        *,
+        variance: Variance | None = None,
+        missing: Missing | None = None,
+        lonely: Lonely | None = None,
+    ) -> Sample:
+        """The same sample with other defaults. `lonely` reaches every stage that has no rule."""
+        defaults = self._defaults.updated(variance, missing, lonely)
+        return Sample(self._design, self._record, self._calibration, self._drawn_by, defaults)
 
     # Fieldwork.
 
@@ -183,7 +208,9 @@ class Sample(Shown, Estimating, Exportable):
         """Draw one more stage from the sample as it stands, as after a budget cut."""
         expect(isinstance(stage, Design), "subsample", "stage", stage, "a stage")
         design, record = self._extended(stage)
-        return Sample(design, draw_stages(record, (), rng, len(stage.stages), None))
+        return Sample(
+            design, draw_stages(record, (), rng, len(stage.stages), None), defaults=self._defaults
+        )
 
     @public
     def lost(
@@ -208,7 +235,7 @@ class Sample(Shown, Estimating, Exportable):
         after = declare_lost(record, rows)
         if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
             warn_if_spread(self._record, unit)
-        return Sample(design, after)
+        return Sample(design, after, defaults=self._defaults)
 
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
         """Treat each group of strata as one for the variance, as where one has a lonely unit.
@@ -259,15 +286,21 @@ class Sample(Shown, Estimating, Exportable):
     @public
     def replicate_weights(
         self,
-        method: Literal["fay", "bootstrap"] = "fay",
+        method: ReplicateMethod = "fay",
         replicates: int | None = None,
         *,
         rng: Seed = None,
-        variance: Variance = "unbiased",
+        variance: Variance | None = None,
+        identifiers: bool = True,
     ) -> Replicates:
-        """Weights for other software: "fay" (exact for totals) or "bootstrap" (any number)."""
+        """Weights for other software.
 
-        return replicate_weights(self._weighted, self._columns(), method, replicates, rng, variance)
+        "fay" and "bootstrap" take the sample's own variance form, in any number. "jackknife" and
+        "brr" are the classical ones. `identifiers=False` exports none of the design's columns.
+        """
+        variance = self._defaults.variance if variance is None else variance
+        rows = self._columns() if identifiers else without_identifiers(self._record, self.weights)
+        return replicate_weights(self._weighted, rows, method, replicates, rng, variance)
 
     # The next survey, and the file.
 
@@ -279,7 +312,8 @@ class Sample(Shown, Estimating, Exportable):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
         design, calibration = encode_design(self._drawn_by), encode_calibration(self._calibration)
-        write(path, {"design": design, **encode_record(self._record), "calibration": calibration})
+        extras = {"calibration": calibration, "defaults": self._defaults._asdict()}
+        write(path, {"design": design, **encode_record(self._record), **extras})
 
 
 def draw(
@@ -307,7 +341,8 @@ def load(path: str | os.PathLike[str]) -> Sample:
         design = decode_design(data["design"])
         record = decode_record(data, layout_of(design))
         calibration = decode_calibration(data["calibration"], record)
-    return Sample(design, record, calibration)
+        defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
+    return Sample(design, record, calibration, defaults=defaults)
 
 
 class Samples(Sequence[tuple[float, Sample]]):

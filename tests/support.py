@@ -87,10 +87,12 @@ def nested_frame(*counts, seed=0):
     return frame | {"y": rng.gamma(2, 5, rows), "responded": np.arange(rows) % 3 == 0}
 
 
-def over_all_samples(design, frame, stages=None):
+def over_all_samples(design, frame, stages=None, variance="unbiased"):
     """Each possible sample's probability, total of y and variance estimate, in one batch."""
     every = Enumeration(layout_of(design)[:stages], frame)
-    return every.probabilities, *estimates(every.record, every.record.table.numbers("y"))
+    return every.probabilities, *estimates(
+        every.record, every.record.table.numbers("y"), variance=variance
+    )
 
 
 def assert_unbiased(design, frame):

@@ -31,7 +31,8 @@ ByCell: TypeAlias = "float | str | Mapping[Label, float] | Values | None"
 Empty: TypeAlias = "Iterable[Label] | bool | None"
 
 Missing: TypeAlias = Literal["error", "drop"]
-Variance: TypeAlias = Literal["unbiased", "ultimate_cluster"]
+Variance: TypeAlias = Literal["unbiased", "nonnegative", "ultimate_cluster"]
 Lonely: TypeAlias = Literal["collapse", "center", "average", "certainty"]
+ReplicateMethod: TypeAlias = Literal["fay", "bootstrap", "jackknife", "brr"]
 VARIANCES: tuple[Variance, ...] = get_args(Variance)
 LONELY: tuple[Lonely, ...] = get_args(Lonely)

@@ -16,6 +16,7 @@ from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
 
+_OURS = "sampling_designs.stages."  # a plugin's second moment is examined, whatever it subclasses
 HAJEK = "Hajek's formula stands in for the joint probabilities"
 
 
@@ -94,6 +95,12 @@ class BySize(Stage):
 
     def certain_by_size(self, cells: Cells) -> bool:
         return self.size is not None and not self.replace
+
+    def weights_are_fixed(self) -> bool:
+        return True
+
+    def is_sum_of_squares(self) -> bool:
+        return type(self).__module__.startswith(_OURS) and getattr(self, "joint", None) is None
 
     def least_weights(self, cells: Cells) -> Floats:
         return super().least_weights(cells) if self.replace else 1 / cells.inclusion(self.size)

@@ -315,6 +315,9 @@ class CellStage(Unequal):
             return True
         return bool(np.allclose(self._pi(cell), cell.inclusion(self.size)))
 
+    def weights_are_fixed(self) -> bool:
+        return not self._defines("weights")
+
     def least_weights(self, cells: Cells) -> Floats:
         if self._defines("weights", "inclusion_probabilities"):
             return np.full(len(cells.cell), 0.0 if self.replace else 1.0)

@@ -41,6 +41,12 @@ class WithReplacement(Stage):
         shares = self.shares(cells)
         return (1 / cells.counts)[cells.cell] if shares is None else shares
 
+    def weights_are_fixed(self) -> bool:
+        return True
+
+    def is_sum_of_squares(self) -> bool:
+        return True
+
     def unit_hits(self, cells: Cells) -> Floats:
         return np.multiply(cells.n[cells.cell], self._p(cells))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments.types import Label
+from ..arguments.types import Label, Variance
 from ..arrays import Floats
 from ..variance.scores import Score, combination
 from .query import Query
@@ -22,6 +22,9 @@ class _Combined(NamedTuple):
     rows: WeightedRows
     nonlinear: str
     key: tuple[Label, ...] = ()
+
+    def under(self, method: Variance) -> _Combined:
+        return self
 
     def evaluate(self) -> tuple[Linearized, Score]:
         return Linearized(self.value, self.score.z), self.score

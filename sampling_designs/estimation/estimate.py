@@ -9,7 +9,7 @@ from ..display.report import Facts, Grid, Report, number, percent, shares
 from ..display.shown import Shown
 from ..errors import plural
 from .contrast import Contrast
-from .tabulation import NEGATIVE, UNDEFINED, Tabulation
+from .tabulation import UNDEFINED, Tabulation
 
 NO_DF = (
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
@@ -65,9 +65,9 @@ class Estimate(Shown):
 
     @property
     def df(self) -> float:
-        """First-stage units less their strata, among those that reach the domain."""
+        """First-stage units less their strata, in the domain; fewer if a later phase dominates."""
         df = float(self._numbers.df[self._at])
-        return int(df) if math.isfinite(df) else df
+        return int(df) if df.is_integer() else df
 
     @property
     def components(self) -> tuple[float, ...]:
@@ -94,7 +94,7 @@ class Estimate(Shown):
         return (*self._own_notes(), *self._numbers.background)
 
     def _own_notes(self) -> list[str]:
-        applies = {NEGATIVE: self.variance < 0, UNDEFINED: math.isnan(self.value)}
+        applies = {self._numbers.negative: self.variance < 0, UNDEFINED: math.isnan(self.value)}
         warnings = [w for w in self._numbers.warnings if applies.get(w, math.isnan(self.variance))]
         claim = self._numbers.claim(self._at[1])
         # A NaN is explained by its warning, and is not an estimate to make claims for.
@@ -106,18 +106,24 @@ class Estimate(Shown):
             notes.append("Some components are unknown: a cell inside a hit has only one unit.")
         return notes
 
-    def ci(self, level: float = 0.95) -> tuple[float, float]:
-        """The confidence interval."""
-        low, high = self._numbers.interval(level)
+    def ci(self, level: float = 0.95, df: float | None = None) -> tuple[float, float]:
+        """The confidence interval. `df` replaces its own; `math.inf` gives the normal interval."""
+        low, high = self._numbers.interval(level, df)
         return float(low[self._at]), float(high[self._at])
 
     def _report(self) -> Report:
         se = self.se
+        interval = " to ".join(number(x, se) for x in self.ci())
         facts = [
             ("value", number(self.value, se)),
             ("standard error", f"{number(se, se)}  (CV {percent(self.cv)})"),
-            ("95% interval", f"{' to '.join(number(x, se) for x in self.ci())}  ({self.df:,} df)"),
+            ("95% interval", f"{interval}  ({number(self.df, digits=3)} df)"),
         ]
+        if self.variance < 0:
+            other = float(self._numbers.nonnegative_se[self._at])
+            facts.insert(
+                2, ("non-negative SE", f"{number(other, other)}  (variance='nonnegative')")
+            )
         contrast = isinstance(self._numbers, Contrast)
         facts.append(
             ("p-value", number(self.p_value, digits=2))

@@ -149,6 +149,15 @@ class Estimates(Shown, Exportable, Mapping[Label, Estimate]):
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df", "rows"]
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
         notes = printed_notes(self._own_notes(), self._numbers.background)
+        if self._numbers.negative:
+            header.append("non-negative SE")
+            others, negative = (
+                x[self._at] for x in (self._numbers.nonnegative_se, self._numbers.variance < 0)
+            )
+            for at, line in zip(visible(len(self)), rows, strict=True):
+                line.append(
+                    number(others[at], others[at]) if at is not None and negative[at] else ""
+                )
         return Report(self._numbers.title, [Grid(header, rows)], notes)
 
 

@@ -27,8 +27,8 @@ _Names: TypeAlias = "list[str] | tuple[str, ...]"
 
 class _Options(TypedDict, total=False):
     where: Where | None
-    missing: Missing
-    variance: Variance
+    missing: Missing | None
+    variance: Variance | None
 
 
 class Estimating(ABC):
@@ -37,12 +37,18 @@ class Estimating(ABC):
     by: a column, several, or one label a row. The result is then an `Estimates`, by domain.
     where: the rows to count: a flag column, one flag a row, or `{"column": label or labels}`.
     missing: "error", or "drop" to leave rows with no value out of the domain.
-    variance: "unbiased", or "ultimate_cluster" for the with-replacement approximation.
+    variance: "unbiased"; "nonnegative", which is unbiased too; or "ultimate_cluster".
+
+    The first choice of each is the default, unless `using` has set another.
     """
 
     @abstractmethod
     def _query(
-        self, by: Variable | None, where: Where | None, missing: Missing, variance: Variance
+        self,
+        by: Variable | None,
+        where: Where | None,
+        missing: Missing | None,
+        variance: Variance | None,
     ) -> Query: ...
 
     @overload
@@ -60,8 +66,8 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimate | Estimates:
         """The total of `y`."""
         query = self._query(by, where, missing, variance)
@@ -97,8 +103,8 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
         population: ByCell = None,
     ) -> Estimate | Estimates:
         """The total over the estimated count, or a known `population` (with `by`, a mapping)."""
@@ -126,8 +132,8 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimate | Estimates:
         """The total of `y` over the total of `x`."""
         title = titled("Ratio", y) + (f" to {x}" if isinstance(x, str) else "")
@@ -140,8 +146,8 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimates:
         """The share of each category of `y`, with intervals inside [0, 1]."""
         return proportions(self._query(by, where, missing, variance), y)
@@ -170,8 +176,8 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimate | Estimates:
         """The least `y` with the share `q` at or below it, with Woodruff's interval."""
         return quantiles(self._query(by, where, missing, variance), y, q)
@@ -199,8 +205,8 @@ class Estimating(ABC):
         *y: Variable,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimate | Estimates:
         """`function` of the totals of the columns `y`, with its delta-method variance."""
         expect(callable(function), "smooth", "function", function, "a function of the totals")
@@ -225,8 +231,8 @@ class Estimating(ABC):
         *columns: Variable,
         by: Variable | None = None,
         where: Where | None = None,
-        missing: Missing = "error",
-        variance: Variance = "unbiased",
+        missing: Missing | None = None,
+        variance: Variance | None = None,
     ) -> Estimate | Estimates:
         """A `Statistic` of your own, of these columns."""
         expect(isinstance(function, Statistic), "estimate", "function", function, "an sd.Statistic")

@@ -70,13 +70,14 @@ class Quantile(Statistic):
         value = self.curve.inverse(np.full(rows.domains, self.q))
         below = Mean().linearize(rows, (columns[0] <= rows.each(value)).astype(float))
         interval = Woodruff(self.curve, below.value, rows.standard_error(below.score))
-        low, high = interval.shares(rows.df, 0.95)
+        df = rows.cluster_df  # a later phase's few df would spread the slope over most of the curve
+        low, high = interval.shares(df, 0.95)
         # The score is scaled so that its variance is the one that the 95% interval implies.
         width = self.curve.inverse(high) - self.curve.inverse(low)
         slope = np.nan_to_num(divide(width, high - low), nan=1.0)
         cut_short = (low < 0).any() or (high > 1 - 1e-12).any()
         notes = ("An interval stops at the sample's extreme, so it is too short.",) * int(cut_short)
-        return Linearized(value, -rows.each(slope) * below.score, interval, notes, rows.df == 0)
+        return Linearized(value, -rows.each(slope) * below.score, interval, notes, df == 0)
 
 
 def quantiles(query: Query, y: Variable, q: float | Values) -> Estimate | Estimates:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from numbers import Real
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .. import limits
-from ..arguments.types import Label
+from ..arguments.types import Label, Variance
+from ..arguments.values import expect
 from ..arrays import Array, Floats, Ints, divide
-from ..errors import DesignError, warn
+from ..display.report import number
+from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
 from ..variance.lonely import complaint
 from ..variance.scores import Score
@@ -22,10 +25,6 @@ from .statistic import Linearized, Statistic, WeightedRows
 RELATIVE = (
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
     "design effect is against sampling with replacement."
-)
-NEGATIVE = (
-    "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
-    "error is NaN. variance='ultimate_cluster' gives one that cannot be negative."
 )
 NOTHING_TO_AVERAGE = (
     "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
@@ -48,6 +47,9 @@ class Measure(NamedTuple):
     @property
     def nonlinear(self) -> str:
         return self.statistic.nonlinear
+
+    def under(self, method: Variance) -> Measure:
+        return self._replace(rows=self.rows.under(method))
 
     def evaluate(self) -> tuple[Linearized, Score]:
         with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
@@ -76,6 +78,7 @@ class _Measured(Protocol):
     @property
     def nonlinear(self) -> str: ...
     def evaluate(self) -> tuple[Linearized, Score]: ...
+    def under(self, method: Variance) -> _Measured: ...
 
 
 class Tabulation:
@@ -96,7 +99,7 @@ class Tabulation:
         self.warnings: list[str] = []
         self._intervals: list[Interval] = []
         self._scores: list[Score] = []
-        self._limits: dict[float, tuple[Floats, Floats]] = {}
+        self._limits: dict[tuple[float, float | None], tuple[Floats, Floats]] = {}
         for k, measure in enumerate(measures):
             self._fill(k, *measure.evaluate())
         self._warn()
@@ -121,11 +124,27 @@ class Tabulation:
             self._scores.append(score)
 
     def _warn(self) -> None:
-        self.warnings += [NEGATIVE] if (self.variance < 0).any() else []
+        self.negative = ""  # the warning, if a variance is
+        if (negative := self.variance < 0).any():
+            self.nonnegative_se = self._nonnegative_se(np.flatnonzero(negative.any(axis=1)))
+            errors = [number(se, se) for se in self.nonnegative_se[negative][:SHOWN]]
+            self.negative = (
+                "The unbiased variance estimate is negative, as it can be in small samples, so the "
+                "standard error is NaN. With variance='nonnegative' it is "
+                f"{few(errors, int(negative.sum()))}."
+            )
+            self.warnings.append(self.negative)
         self.warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
         self.warnings = list(dict.fromkeys(self.warnings))
         for warning in self.warnings:
             warn(warning)
+
+    def _nonnegative_se(self, measures: Ints) -> Floats:
+        se = np.full(self.value.shape, np.nan)
+        for k in measures:
+            measure = self.measures[k].under("nonnegative")
+            se[k] = np.sqrt(abs(self.live().sample.variance(measure.evaluate()[1], "nonnegative")))
+        return se
 
     def _state_claim(self) -> None:
         query = self.live()
@@ -207,16 +226,18 @@ class Tabulation:
         out[unknown] = out[:, unknown] = np.nan
         return out
 
-    def interval(self, level: float) -> tuple[Floats, Floats]:
+    def interval(self, level: float, df: float | None = None) -> tuple[Floats, Floats]:
         check_level(level)
-        if level not in self._limits:
-            figures = map(Figures, self.value, self.se, self.df, self.rows)
+        ok = df is None or (isinstance(df, Real) and df > 0)
+        expect(ok, "ci", "df", df, "a positive number, or math.inf")
+        if (level, df) not in self._limits:
+            # An infinite df of the estimate's own means a census, which a given one does not.
+            dfs = self.df if df is None else np.full(self.value.shape, min(df, 1e14))
+            figures = map(Figures, self.value, self.se, dfs, self.rows)
             ends = [own.limits(f, level) for own, f in zip(self._intervals, figures, strict=True)]
-            self._limits[level] = (
-                np.array([low for low, _ in ends]),
-                np.array([high for _, high in ends]),
-            )
-        return self._limits[level]
+            low, high = np.array(ends).transpose(1, 0, 2)
+            self._limits[level, df] = low, high
+        return self._limits[level, df]
 
 
 def titled(statistic: str, y: object) -> str:

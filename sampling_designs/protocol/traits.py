@@ -165,6 +165,14 @@ class Traits:
         hits = cells.n[cells.cell] * ((1 / cells.counts)[cells.cell] if shares is None else shares)
         return np.asarray(1 / hits if self.replace else 1 / np.minimum(hits, 1))
 
+    def weights_are_fixed(self) -> bool:
+        """Whether a unit of a given cell gets the same weight in every sample."""
+        return self.simple
+
+    def is_sum_of_squares(self) -> bool:
+        """Whether its variance estimator is known never to be negative. If not, it is examined."""
+        return self.simple
+
     def effective_size(self, N: Floats, n: Floats) -> Floats | None:
         """For plans: the n at which the textbook law gives this scheme's variance; None if none.
 

@@ -91,6 +91,9 @@ class RHC(Stage):
         small, larger = np.divmod(N, n)
         return np.asarray(N**2 / (larger * (small + 1) ** 2 + (n - larger) * small**2))
 
+    def is_sum_of_squares(self) -> bool:
+        return True
+
     def unit_hits(self, cells: Cells) -> Floats | None:
         """Known only with one group, with one unit in each, or with equal sizes."""
         p, N = self.shares(cells), cells.counts

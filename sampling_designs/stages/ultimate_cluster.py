@@ -51,6 +51,9 @@ class UltimateCluster(Stage):
         ok = weight is None or isinstance(weight, str) or (is_number(weight) and weight > 0)
         expect(ok, self, "weight", weight, "a column name or a positive number")
 
+    def is_sum_of_squares(self) -> bool:
+        return True
+
     def sizes(self, cells: Cells) -> Array:
         _cannot_draw()
 

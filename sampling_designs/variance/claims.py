@@ -18,6 +18,7 @@ from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
 from ..selection.record import Record, Selection, unshielded
 from ..tables.table import Table
+from .nonnegative import standing
 
 ULTIMATE_CLUSTER = "it treats the first-stage units as drawn with replacement"
 MEAN_IS_A_RATIO = "a mean divides by an estimated count"
@@ -35,6 +36,7 @@ class Claim(NamedTuple):
     approximate: tuple[str, ...] = ()
     linearized: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    never_negative: bool = False
 
     @property
     def kind(self) -> Literal["unbiased", "linearized", "approximate"]:
@@ -57,7 +59,8 @@ class Claim(NamedTuple):
         if self.kind != "unbiased":
             return self.caveats
         condition = f" if {', and '.join(self.assumptions)}" if self.assumptions else ""
-        return [f"The variance estimator is exactly unbiased{condition}."]
+        sign = " It is never negative." if self.never_negative else ""
+        return [f"The variance estimator is exactly unbiased{condition}.{sign}"]
 
     def also(self, *approximate: str) -> Claim:
         return self._replace(approximate=(*self.approximate, *approximate))
@@ -99,6 +102,11 @@ def sample_claim(record: Record, variance: Variance = "unbiased") -> Claim:
     claim = claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
     if variance == "ultimate_cluster":
         return claim.also(ULTIMATE_CLUSTER)
+    if variance == "nonnegative":
+        reasons, trusted = standing(record.done, record.replicate is not None)
+        claim = claim._replace(
+            assumptions=(*claim.assumptions, *trusted), never_negative=True
+        ).also(*reasons)
     return claim.also(*(f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation))
 
 
@@ -130,9 +138,9 @@ def risks(record: Record, variance: Variance = "unbiased") -> list[Risk]:
 def _cells_at_risk(
     record: Record, place: Place, selection: Selection, variance: Variance
 ) -> Table | None:
-    if selection.at_risk is not None and variance == "unbiased":
+    if selection.at_risk is not None and variance != "ultimate_cluster":
         return selection.at_risk
-    if selection.lonely is None or (variance != "unbiased" and place.layer):
+    if selection.lonely is None or (variance == "ultimate_cluster" and place.layer):
         return None
     inside_a_hit = any(record.layout[k].stage.replace for k in place.within)
     if not inside_a_hit and (selection.lonely & _emptied(selection)).any():

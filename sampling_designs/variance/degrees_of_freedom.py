@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, combine, spread, sums, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, divide, spread, sums, tally
 from ..selection.layout import Place
-from ..selection.record import Record, Selection
+from ..selection.record import Record, Selection, let_through
 from .ultimate_cluster import ultimate
 
 
 def degrees_of_freedom(record: Record, domains: Codes | None, member: Flags | None) -> Floats:
+    """The ultimate clusters' df in each domain, or fewer if later phases carry the variance."""
+    df = cluster_df(record, domains, member)
+    return _with_later_phases(record, df, domains or _one_domain(record), member)
+
+
+def _one_domain(record: Record) -> Codes:
+    return Codes(np.zeros(len(record), np.intp), 1)
+
+
+def cluster_df(record: Record, domains: Codes | None, member: Flags | None) -> Floats:
     """df = ultimate clusters - their cells, counting those that reach each domain.
 
     A domain that has rows but no such cluster was enumerated in full, and gets infinity.
     """
     whole = domains is None and member is None
-    domains = domains or Codes(np.zeros(len(record), np.intp), 1)
+    domains = domains or _one_domain(record)
     df = np.zeros(domains.size)
     sampled = np.zeros(domains.size, bool)
     for place, selection in ultimate(record):
@@ -30,6 +40,38 @@ def degrees_of_freedom(record: Record, domains: Codes | None, member: Flags | No
         sampled[domain.codes] = True
     reached = tally(domains.codes if member is None else domains.codes[member], domains.size) > 0
     return np.where(reached & ~sampled, np.inf, df)
+
+
+def _with_later_phases(record: Record, df: Floats, domains: Codes, member: Flags | None) -> Floats:
+    """Satterthwaite's rule, sum(t)**2 / sum(t**2 / df), but never above the clusters' own df.
+
+    t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's df
+    are its units less its cells; all the other stages together have the clusters' df.
+    """
+    later = [
+        k for k, (p, s) in enumerate(record.done) if (p.phases or p.is_loss) and s.random().any()
+    ]
+    if not later:
+        return df
+    squares = record.weights**2 if member is None else record.weights**2 * member
+    rest, total, noise = np.zeros((3, domains.size))
+    for k, selection in reversed(list(enumerate(record.selections))):
+        kept = let_through(selection).clip(0, 1)
+        t = sums(domains.codes, (1 - kept) * squares, domains.size)
+        squares, total = squares * kept, total + t
+        if k in later:
+            noise += t**2 / np.maximum(_phase_df(record.layout[k], selection, domains, member), 1)
+        else:
+            rest += t
+    usable = np.isfinite(df) & (df > 0) & (total > 0)
+    combined = divide(total**2, noise + divide(rest**2, np.where(usable, df, 0)))
+    return np.where(usable & (combined < df - 1e-9), combined.round(9), df)
+
+
+def _phase_df(place: Place, selection: Selection, domains: Codes, member: Flags | None) -> Floats:
+    unit = np.where(selection.lift(selection.random(), False), selection.units().codes, -1)
+    domain, units = _clusters_by_domain(selection._replace(unit=unit), domains, member)
+    return np.asarray(tally(*domain) - _cell_counts(place, selection, domain, units), float)
 
 
 def _clusters_by_domain(

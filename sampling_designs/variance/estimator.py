@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, Ints
 from ..selection.layout import Place
-from ..selection.record import Selection, unshielded
+from ..selection.record import Selection, let_through, unshielded
 from .layers import Layer, layers_of
 from .lonely import Done, apply_rule, lonely_cells, multiples
 from .partitions import Lattice, Partition
@@ -105,64 +105,55 @@ class Form:
         return out
 
 
-class Estimator(Form):
-    """The variance form of some consecutive stages, on a record with at least one row.
+class LonelyStage(NamedTuple):
+    """What a form says of one stage, so that its lonely units can be dealt with."""
+
+    place: Place
+    selection: Selection
+    needed: Flags | None  # the rows of lonely units whose variance counts
+    discount: Callable[[], Floats]  # by row: the share of it that earlier stages let through
+    in_cells: Callable[[Flags], Matrix]  # the stage's part of the form, in some of its cells
+
+
+class Repairable(Form):
+    """A variance form on a record with at least one row, with its `lonely=` rules applied.
 
     Attributes:
         unknown: for a stage with lonely units, the rows whose variance it leaves unknown.
         repairs: the stages whose `lonely=` rule was used, with what it adds.
     """
 
-    def __init__(self, done: Done, rows: int) -> None:
-        lattice = Lattice(rows)
-        layers = layers_of(done, rows)
-        _refuse_early(layers, rows)
-        levels, forms = _recursion(lattice, layers)
-        super().__init__(lattice, forms[-1])
-
+    def repair_lonely(self, stages: Iterable[LonelyStage]) -> None:
         self.unknown: dict[int, Flags] = {}
         self.repairs: list[Repair] = []
-        self._base = Form(lattice, self.matrix)  # all that needs no repair
-        added: Matrix = []
-        for layer, level, earlier in zip(layers, levels, forms, strict=False):
-            for place, selection in layer.done:
-                in_cells = partial(self._part_in_cells, layer, level, earlier, place.number)
-                added += self._repair(done, place, selection, in_cells)
+        self._base = Form(self.lattice, self.matrix)  # all that needs no repair
+        added = [term for stage in stages for term in self._repair(stage)]
         self.matrix = merged([*self._base.matrix, *added]) if added else self._base.matrix
 
-    def _part_in_cells(
-        self, layer: Layer, level: Level, earlier: Matrix, number: int, cells: Flags
-    ) -> Matrix:
-        """M_1 * ... * M_(s-1) * (1 - M_s), in some cells of stage s."""
-        return share(self.lattice, layer.link(level, number, cells), earlier)
-
-    def _repair(
-        self, done: Done, place: Place, selection: Selection, in_cells: Callable[[Flags], Matrix]
-    ) -> Matrix:
+    def _repair(self, stage: LonelyStage) -> Matrix:
         """Take a stage's lonely cells out of the base form, and return what its rule adds.
 
         If it has no rule that works, the rows of those cells are noted as `unknown` instead.
         """
-        needed = unshielded(done, place, selection)
+        place, selection, needed, discount, in_cells = stage
         if needed is None:
             return []
-        replacement = apply_rule(self.lattice, done, place, selection)
-        if replacement is None:
-            self.unknown[place.number] = needed
-            return []
+        replacement = apply_rule(self.lattice, place, selection, discount)
         whole_sample = Score(np.zeros(len(needed)))
-        times = multiples(selection, replacement.averaged, whole_sample)[0]
-        if np.isnan(times) and selection.replicate is None:  # no other cell to average
+        times = (
+            np.nan
+            if replacement is None
+            else multiples(selection, replacement.averaged, whole_sample)[0]
+        )
+        if replacement is None or (np.isnan(times) and selection.replicate is None):
             self.unknown[place.number] = needed
             return []
         if replacement.hopeless is not None:
             self.unknown[place.number] = needed & replacement.hopeless
 
         lonely = lonely_cells(selection)
-        stand_in = in_cells(lonely)
-        other_cells = in_cells(~lonely)
-        terms = other_cells if replacement.averaged else replacement.terms
-        self._base = Form(self.lattice, merged([*self._base.matrix, *negated(stand_in)]))
+        terms = in_cells(~lonely) if replacement.averaged else replacement.terms
+        self._base = Form(self.lattice, merged([*self._base.matrix, *negated(in_cells(lonely))]))
         self.repairs.append(
             Repair(place, selection, replacement.averaged, Form(self.lattice, terms))
         )
@@ -194,6 +185,40 @@ class Estimator(Form):
             times = np.concatenate([multiples(selection, averaged, score) for score in scores])
             out += np.sqrt(np.outer(times, times)) * form.gram(weighted, domains)
         return out
+
+
+class Estimator(Repairable):
+    """The form 1 - M_1 * ... * M_S of some consecutive stages: Chaudhuri and Saha's, in general."""
+
+    def __init__(self, done: Done, rows: int) -> None:
+        lattice = Lattice(rows)
+        layers = layers_of(done, rows)
+        _refuse_early(layers, rows)
+        levels, forms = _recursion(lattice, layers)
+        super().__init__(lattice, forms[-1])
+        self.repair_lonely(
+            LonelyStage(
+                place,
+                selection,
+                unshielded(done, place, selection),
+                partial(_let_through, done, place, rows),
+                partial(self._part_in_cells, layer, level, earlier, place.number),
+            )
+            for layer, level, earlier in zip(layers, levels, forms, strict=False)
+            for place, selection in layer.done
+        )
+
+    def _part_in_cells(
+        self, layer: Layer, level: Level, earlier: Matrix, number: int, cells: Flags
+    ) -> Matrix:
+        """M_1 * ... * M_(s-1) * (1 - M_s), in some cells of stage s."""
+        return share(self.lattice, layer.link(level, number, cells), earlier)
+
+
+def _let_through(done: Done, place: Place, rows: int) -> Floats:
+    """The product of the earlier stages' M_kk."""
+    earlier = [let_through(selection) for outer, selection in done if outer.layer < place.layer]
+    return np.asarray(np.prod([np.ones(rows), *earlier], axis=0))
 
 
 def by_domain(

@@ -7,7 +7,7 @@ lonely unit's share left unsampled, times the share of its variance that earlier
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..arguments.types import LONELY
 from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Place
-from ..selection.record import Record, Selection, let_through
+from ..selection.record import Record, Selection
 from .partitions import Lattice
 from .recursion import Level
 from .scores import Score
@@ -34,7 +34,7 @@ class Replacement(NamedTuple):
 
 
 def apply_rule(
-    lattice: Lattice, done: Done, place: Place, selection: Selection
+    lattice: Lattice, place: Place, selection: Selection, discount: Callable[[], Floats]
 ) -> Replacement | None:
     """What the stage's `lonely=` rule adds to the variance; None if it has none that works."""
     rule = place.stage.lonely
@@ -44,7 +44,7 @@ def apply_rule(
         return certainty()
     if rule == "average":
         return average()
-    c = _unsampled_share(done, place, selection)
+    c = _unsampled_share(selection, discount())
     if rule == "center":
         return center(lattice, selection, c)
     return collapse(lattice, selection, c)
@@ -93,14 +93,10 @@ def _sample_of_cells(selection: Selection) -> Codes:
     return Codes(selection.replicate, int(selection.replicate.max()) + 1)
 
 
-def _unsampled_share(done: Done, place: Place, selection: Selection) -> Floats:
-    """c = (1 - M_kk) * the product of the earlier stages' M_kk; zero unless the unit is lonely."""
+def _unsampled_share(selection: Selection, of_rows: Floats) -> Floats:
+    """c = (1 - M_kk) * the share that earlier stages let through, for each lonely unit."""
     assert selection.lonely is not None
     units = selection.units()
-    of_rows = np.ones(len(units.codes))
-    for outer, earlier in done:
-        if outer.layer < place.layer:
-            of_rows *= let_through(earlier)
     of_units = spread(units.codes, of_rows, units.size)[: len(selection.cell)]
     c: Floats = selection.lonely * selection.form.diagonal * of_units
     return c

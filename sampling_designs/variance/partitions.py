@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Array, Codes, Ints, combine, compact, shared
+from ..arrays import Array, Codes, Ints, combine, compact, shared, spread
 
 # A new partition is compared with this many known ones; past them, only equal ones are sought.
 _SEARCHED = 48
@@ -57,6 +57,13 @@ class Partition:
             np.arange(self.size) if theirs is ours else shared(theirs, ours, other.size)
         )
         return self._maps[other]
+
+    @cached_property
+    def a_row(self) -> Ints:
+        """One row from each group."""
+        if self.finer is None:
+            return np.arange(self.size)
+        return spread(self.over(self.finer), self.finer.a_row, self.size)
 
     def lift(self, values: Array, finer: Partition) -> Array:
         """A value for each of our groups, repeated for the groups of `finer`."""

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arrays import Codes, Floats, Ints, combine, firsts, members, tally
+from ..arrays import Codes, Floats, Ints, combine, divide, firsts, members, sums, tally
 from ..display.report import percent
 from ..errors import warn
-from .estimator import Estimator
-from .partitions import Partition
+from .estimator import Form, Repairable
+from .nonnegative import NonNegative, Squares
+from .partitions import Lattice, Partition
 from .quadratic import Quadratic
 from .sparse import Sparse, gram, linked
-from .terms import grain_of
+from .terms import Pairs, grain_of
 
-_SMALLER = "Use variance='ultimate_cluster' if you have not, and a lonely= other than 'center'."
+_SMALLER = "Use variance='nonnegative', and a lonely= other than 'center'."
 
 
 class Root(NamedTuple):
@@ -27,17 +28,51 @@ class Root(NamedTuple):
     times: Callable[[Floats], Floats]  # from a vector x to R x
 
 
-def square_root(estimator: Estimator, notes: list[str], narrowest: bool) -> Root:
+def square_root(estimator: Repairable, notes: list[str], narrowest: bool) -> Root:
     """`narrowest` asks for the fewest columns. If Q has no exact root, `notes` is told."""
-    weights = estimator.quadratic.weights
-    if any((weight < 0).any() for weight in weights) or (narrowest and weights):
-        return _by_blocks(estimator, notes)
-    return _of_squares(estimator.quadratic)
+    if not isinstance(estimator, NonNegative) or (narrowest and estimator.matrix):
+        return _of_form(estimator, notes, narrowest)
+    roots = [
+        _of_form(Form(estimator.lattice, part.matrix), notes, False)
+        if part.null is None
+        else _of_pairs(estimator.lattice, part)
+        for part in estimator.squares()
+    ]
+    ends = np.cumsum([0, *(root.columns for root in roots)])
+
+    def times(vector: Floats) -> Floats:
+        total = np.zeros(estimator.lattice.rows.size)
+        for root, start, end in zip(roots, ends, ends[1:], strict=False):
+            total += root.times(vector[start:end])
+        return total
+
+    return Root(int(ends[-1]), times)
+
+
+def _of_form(form: Form, notes: list[str], narrowest: bool) -> Root:
+    weights = form.quadratic.weights
+    rounding = -1e-11 * max((abs(weight).max(initial=0) for weight in weights), default=0)
+    if any((weight < rounding).any() for weight in weights) or (narrowest and weights):
+        return _by_blocks(form, notes)
+    return _of_squares(form.quadratic)
+
+
+def _of_pairs(lattice: Lattice, part: Squares) -> Root:
+    """A column sqrt(-value v_i v_j) (e_i / v_i - e_j / v_j) for each pair."""
+    pairs, v = part.matrix[0], part.null
+    assert isinstance(pairs, Pairs) and v is not None
+    length = np.sqrt(np.maximum(-pairs.value * v[pairs.i] * v[pairs.j], 0))
+
+    def times(vector: Floats) -> Floats:
+        amounts = sums(pairs.i, length * vector, len(v)) - sums(pairs.j, length * vector, len(v))
+        return pairs.on.lift(divide(amounts, v), lattice.rows)
+
+    return Root(len(length), times)
 
 
 def _of_squares(quadratic: Quadratic) -> Root:
     """If u'Qu = sum(c * (d'u)**2) with no c below 0, R has a column sqrt(c) * d for each c > 0."""
-    weights = quadratic.weights
+    weights = [np.maximum(weight, 0) for weight in quadratic.weights]
     used = [np.flatnonzero(weight) for weight in weights]
     starts = np.cumsum([0, *map(len, used)])
 
@@ -50,7 +85,7 @@ def _of_squares(quadratic: Quadratic) -> Root:
     return Root(int(starts[-1]), times)
 
 
-def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
+def _by_blocks(estimator: Form, notes: list[str]) -> Root:
     """R from the eigenvectors of each block of linked units."""
     from scipy import sparse
 
@@ -67,7 +102,7 @@ def _by_blocks(estimator: Estimator, notes: list[str]) -> Root:
     return Root(root.shape[1], lambda vector: (root @ vector)[position])
 
 
-def _atoms(estimator: Estimator) -> Partition:
+def _atoms(estimator: Form) -> Partition:
     """The coarsest groups whose rows the form cannot tell apart."""
     atoms = estimator.matrix[0].on
     for term in estimator.matrix:
@@ -75,7 +110,7 @@ def _atoms(estimator: Estimator) -> Partition:
     return atoms
 
 
-def _in_blocks(estimator: Estimator, first_row: Ints) -> tuple[Ints, Ints]:
+def _in_blocks(estimator: Form, first_row: Ints) -> tuple[Ints, Ints]:
     """The atoms in order of their block, and the size of each block."""
     of_rows = linked(estimator.lattice.rows, estimator.matrix)
     block, count = combine([Codes(of_rows.codes[first_row], of_rows.size)], len(first_row))

@@ -1,13 +1,77 @@
-"""Ultimate clusters: the first units on each row's path that were not certain to be selected."""
+"""Ultimate clusters: the first units on each row's path that were not certain to be selected.
+
+The ultimate-cluster variance takes them as drawn with replacement, and ignores what is inside them.
+If they were subsampled or lost, it is their tier's sum of squares, so that the later phase counts.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Ints, divide, spread, tally
-from ..protocol.second_moment import SecondMoment
+from ..arrays import Flags, Floats, Ints, divide, spread, tally
+from ..errors import DesignError
+from ..protocol.second_moment import SecondMoment, in_columns, rank_ones, scaled, tidied
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, present
+from .estimator import Estimator, Repairable
+from .nonnegative import NonNegative
+
+
+def ultimate_estimator(record: Record, first: int) -> Repairable:
+    """From stage `first` on."""
+    clusters = ultimate(record)
+    subsampled = {
+        k for place, selection in record.done if selection.random().any() for k in place.phases
+    }
+    if not any(
+        place.number in subsampled and (own.unit is None or own.unit.max() >= 0)
+        for place, own in clusters
+    ):
+        return Estimator(clusters[first:], len(record))
+    tiers, opened = _first_tiers(record)
+
+    def discount(place: Place, selection: Selection) -> Floats:
+        return np.where(opened[place.number], 0.0, divide(1.0, selection.weight))
+
+    try:
+        return NonNegative(tiers[first:], len(record), record.replicate, discount)
+    except DesignError:  # too many phases cross one another for pairs to be carried through them
+        return NonNegative(tiers[first:], len(record), record.replicate, discount, carry=False)
+
+
+def _first_tiers(record: Record) -> tuple[list[tuple[Place, Selection]], dict[int, Flags]]:
+    """Each stage with its cells either as with replacement, as they are, or of no variance.
+
+    The first are those that open a tier, whose random units are also returned. The second are the
+    later phases of such a tier. The third are inside its units.
+    """
+    done, opened, nowhere = [], {}, np.zeros(len(record), bool)
+    rows_opened: dict[int, Flags] = {}
+    for place, selection in record.done:
+        inside = np.any([nowhere, *(rows_opened[k] for k in place.above)], axis=0)
+        follows = np.any([nowhere, *(rows_opened[k] for k in place.phases)], axis=0)
+        cell, size = selection.lift(selection.cell, len(selection.n)), len(selection.n) + 1
+        counts = (tally(cell[rows], size)[:-1] for rows in (~inside, follows & ~inside))
+        counted, continues = (count > 0 for count in counts)
+        opened[place.number] = selection.random() & (counted & ~continues)[selection.cell]
+        rows_opened[place.number] = selection.lift(opened[place.number], False)
+        done.append((place, _in_first_tier(place, selection, opened[place.number], continues)))
+    return done, opened
+
+
+def _in_first_tier(place: Place, selection: Selection, opens: Flags, continues: Flags) -> Selection:
+    cell, cells = selection.cell, len(selection.n)
+    n = np.where(tally(cell[opens], cells) > 0, selection.n - tally(cell[~opens], cells), 0)
+    drawn, lonely = _as_independent_draws(place, opens, cell, n)
+    own = scaled(selection.form, cell, 1.0 * continues)
+    constant, scale = in_columns(own, cells, max(len(rank_ones(own)), 1))
+    if drawn.constant is not None:
+        constant[:, 0] += drawn.constant
+        scale[:, 0] = np.where(continues[cell], scale[:, 0], opens)
+    if selection.lonely is not None:
+        lonely = lonely | (selection.lonely & continues[cell])
+    form = tidied(SecondMoment(own.diagonal + drawn.diagonal, constant, scale, own.pairs))
+    return selection._replace(form=form, lonely=lonely if lonely.any() else None)
 
 
 def ultimate(record: Record) -> list[tuple[Place, Selection]]:
@@ -29,15 +93,20 @@ def _with_replacement(record: Record, place: Place, selection: Selection, rows: 
     units = selection.units()
     is_cluster = spread(units.codes[rows], rows[rows], units.size)[: len(selection.cell)]
     n = _cluster_counts(record, place, selection, is_cluster)
-    if place.stage.fixed_size:
-        lonely = is_cluster & (n == 1)[selection.cell]
-        stand_in = float(place.stage.lonely != "certainty")
-        diagonal = is_cluster * divide(n, n - 1, stand_in)[selection.cell]
-        form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
-    else:
-        lonely = None
-        form = SecondMoment(is_cluster.astype(float))
+    form, lonely = _as_independent_draws(place, is_cluster, selection.cell, n)
     return selection._replace(unit=np.where(rows, units.codes, -1), n=n, form=form, lonely=lonely)
+
+
+def _as_independent_draws(
+    place: Place, is_cluster: Flags, cell: Ints, n: Ints
+) -> tuple[SecondMoment, Flags]:
+    """The form above, and the clusters that are lonely."""
+    if not place.stage.fixed_size:
+        return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
+    stand_in = float(place.stage.lonely != "certainty")
+    diagonal = is_cluster * divide(n, n - 1, stand_in)[cell]
+    form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
+    return form, is_cluster & (n == 1)[cell]
 
 
 def _cluster_counts(record: Record, place: Place, selection: Selection, is_cluster: Flags) -> Ints:

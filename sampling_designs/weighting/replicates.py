@@ -1,18 +1,20 @@
-"""Replicate weights for any design, from a square root of its own variance form."""
+"""Replicate weights for any design, from a square root of its variance form."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import get_args
 
 import numpy as np
 
 from .. import limits
-from ..arguments.types import VARIANCES, Seed, Variance
+from ..arguments.types import VARIANCES, ReplicateMethod, Seed, Variance
 from ..arguments.values import expect, generator, is_count
 from ..arrays import Floats, frozen
 from ..display.report import Facts, Report, number, percent
 from ..display.shown import Shown
 from ..errors import DesignError, blame
+from ..selection.record import Record
 from ..tables.column import Column
 from ..tables.table import free_name
 from ..tables.writers import Exportable
@@ -20,6 +22,7 @@ from ..variance.claims import Claim, whole_claim
 from ..variance.degrees_of_freedom import degrees_of_freedom
 from ..variance.lonely import complaint
 from ..variance.square_root import Root, square_root
+from .classical import classical, require_memory
 from .step import WeightingStep
 from .weighted_sample import WeightedSample
 
@@ -29,7 +32,7 @@ class Replicates(Shown, Exportable):
 
     Attributes:
         weights: one row a sample row, one column a replicate.
-        scale: the factor above.
+        scale: the factor above; for a jackknife of unequal strata, one for each replicate.
         df: the design's degrees of freedom.
         exact: whether they give the sample's own variance for every total.
         names: their column names in an export.
@@ -45,12 +48,12 @@ class Replicates(Shown, Exportable):
         self,
         rows: Mapping[str, Column],
         weights: Floats,
-        scale: float,
+        scale: float | Floats,
         df: float,
         notes: list[str],
         claim: Claim,
     ) -> None:
-        self._rows, self.weights, self.scale, self.df = rows, frozen(weights), float(scale), df
+        self._rows, self.weights, self.scale, self.df = rows, frozen(weights), scale, df
         self.exact, self.notes = not notes, (*notes, *claim.caveats)
         prefix = "rep_"
         while any(name.startswith(prefix) for name in rows):
@@ -59,13 +62,20 @@ class Replicates(Shown, Exportable):
 
     def _columns(self) -> dict[str, Column]:
         columns = {**self._rows, **dict(zip(self.names, map(Column, self.weights.T), strict=True))}
+        if isinstance(self.scale, np.ndarray):
+            return columns
         scale = Column(np.full(len(self.weights), self.scale))
         return columns | {free_name("replicate_scale", columns): scale}
+
+    def _formula(self) -> str:
+        if isinstance(self.scale, np.ndarray):
+            return "sum(scale x (replicate - full sample)^2); .scale is not in the export"
+        return f"{self.scale!r} x sum((replicate - full sample)^2)"
 
     def _report(self) -> Report:
         facts = [
             ("columns", f"{self.names[0]} to {self.names[-1]}, for {len(self.weights):,} rows"),
-            ("variance", f"{self.scale!r} x sum((replicate - full sample)^2)"),
+            ("variance", self._formula()),
             ("df", number(self.df)),
         ]
         exact = ["They give the sample's own variance for every total."] if self.exact else []
@@ -75,80 +85,106 @@ class Replicates(Shown, Exportable):
 def replicate_weights(
     sample: WeightedSample,
     rows: Mapping[str, Column],
-    method: str,
+    method: ReplicateMethod,
     count: int | None,
     rng: Seed,
     variance: Variance,
 ) -> Replicates:
-    """Replicate r has weights w * (1 + d * R h_r), where R R' = Q is the variance form.
-
-    The mean of h_r h_r' is the identity: exactly for Fay's method, and in expectation for the
-    bootstrap. So sum((replicate - full sample)**2) / (count * d**2) gives u'Qu.
-    """
     record = sample.record
     _check_arguments(method, count, variance)
     if not len(record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
     notes: list[str] = []
-    # Eigenvectors cost more to find, but Fay's method then needs the fewest replicates.
-    root = _root(sample, variance, notes, narrowest=method == "fay" and len(record) <= 1_000)
-    random = generator(0 if rng is None and method == "fay" else rng)
-    count = _replicate_count(method, count, root, notes)
-    _require_room(count, len(record))
-
-    shifts = _shifts(root, method, count, len(record), random)
-    damping = min(1.0, 0.9 / max(-shifts.min(), 0.1))  # d, which keeps every weight positive
-    weights = shifts  # in place, since there may be no room for a copy
-    weights *= damping
-    weights += 1
+    if method in ("jackknife", "brr"):
+        factors, scale = classical(record, method, count, variance, notes)
+        claim = whole_claim(record, variance if not notes else "ultimate_cluster")
+    else:
+        narrowest = method == "fay" and len(record) <= limits.NARROWEST
+        root, variance = _root(sample, variance, notes, narrowest)
+        factors, scale = _from_root(root, method, count, len(record), rng, notes)
+        claim = whole_claim(record, variance)
+    weights = factors  # in place, since there may be no room for a copy
     weights *= record.weights
     if sample.weighting is not None:
         _reweigh(weights, sample.weighting, notes)
-
     df = float(degrees_of_freedom(record, None, sample.observed)[0])
-    df = int(df) if np.isfinite(df) else df
-    scale = 1 / (count * damping**2)
-    return Replicates(rows, weights.T, scale, df, notes, whole_claim(record, variance))
+    if method == "fay" and notes and np.isfinite(df):
+        df = min(df, len(weights) - 1.0)
+    return Replicates(rows, weights.T, scale, int(df) if df.is_integer() else df, notes, claim)
+
+
+def without_identifiers(record: Record, weights: Floats) -> dict[str, Column]:
+    """The final weight, and the rows' columns but for those that the design names."""
+    named = {name for place in record.layout for name in place.mentions()}
+    kept = {name: record.table[name] for name in record.table.names if name not in named}
+    return kept | {free_name("weight", kept): Column(weights)}
 
 
 def _check_arguments(method: str, count: int | None, variance: Variance) -> None:
-    here = "replicate_weights"
-    expect(method in ("fay", "bootstrap"), here, "method", method, "'fay' or 'bootstrap'")
+    here, methods = "replicate_weights", get_args(ReplicateMethod)
+    expect(method in methods, here, "method", method, f"one of {', '.join(map(repr, methods))}")
     expect(variance in VARIANCES, here, "variance", variance, " or ".join(map(repr, VARIANCES)))
     expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
 
 
-def _root(sample: WeightedSample, variance: Variance, notes: list[str], narrowest: bool) -> Root:
-    """The square root of the sample's variance form, which must be known for every row."""
+def _root(
+    sample: WeightedSample, variance: Variance, notes: list[str], narrowest: bool
+) -> tuple[Root, Variance]:
+    """The square root of a variance form, and which. `narrowest` pays for the fewest columns."""
     estimator = sample.estimator(variance)
     if estimator.unknown:
         stage, rows = next(iter(estimator.unknown.items()))
         raise DesignError(complaint(sample.record, stage, rows))
-    if any(repair.form.matrix for repair in estimator.repairs):
+    try:
+        root = square_root(estimator, notes, narrowest)
+    except DesignError:  # it has too many linked units for eigenvectors
+        if variance != "unbiased":
+            raise
         notes.append(
-            "The lonely= rule is that of the whole sample, so it also reaches domains with no "
-            "lonely unit."
+            "They give the non-negative variance, as the default's form is too large to factor."
         )
-    return square_root(estimator, notes, narrowest)
+        return _root(sample, "nonnegative", notes, False)
+    if any(repair.form.matrix for repair in estimator.repairs):
+        notes.insert(
+            0,
+            "The lonely= rule is that of the whole sample, so it also reaches domains with no "
+            "lonely unit.",
+        )
+    return root, variance
+
+
+def _from_root(
+    root: Root, method: str, asked: int | None, rows: int, rng: Seed, notes: list[str]
+) -> tuple[Floats, float]:
+    """Replicate r multiplies the weights by 1 + d R h_r, where R R' = Q is the variance form.
+
+    The mean of h_r h_r' is the identity: exactly for Fay's method with enough replicates, and
+    otherwise in expectation. So sum((replicate - full sample)**2) / (count d**2) gives u'Qu.
+    """
+    count = _replicate_count(method, asked, root, notes)
+    require_memory(count, rows)
+    factors = _shifts(
+        root, method, count, rows, generator(0 if rng is None and method == "fay" else rng)
+    )
+    damping = min(1.0, 0.9 / max(-factors.min(), 0.1))  # d, which keeps every weight positive
+    factors *= damping
+    factors += 1
+    return factors, 1 / (count * damping**2)
 
 
 def _replicate_count(method: str, asked: int | None, root: Root, notes: list[str]) -> int:
-    if method == "fay":
-        wanted = f"at least {root.columns + 1:,} for Fay's method (or use method='bootstrap')"
-        enough = asked is None or asked > root.columns
-        expect(enough, "replicate_weights", "replicates", asked, wanted)
-        return int(asked or max(root.columns + 1, 2))
-    count = int(asked or 500)
-    notes.append(
-        f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
-    )
+    count = int(asked or (max(root.columns + 1, 2) if method == "fay" else 500))
+    error = percent((2 / count) ** 0.5)
+    if method == "bootstrap":
+        notes.append(f"Bootstrap variances carry a random error of about {error}.")
+        return count
+    expect(count > 1, "replicate_weights", "replicates", asked, "at least 2")
+    if count <= root.columns:
+        notes.append(
+            f"With fewer than {root.columns + 1:,} replicates, a variance is right on average over "
+            f"rng, with a random error of up to about {error}."
+        )
     return count
-
-
-def _require_room(count: int, rows: int) -> None:
-    remedy = "Use method='bootstrap' with fewer replicates."
-    limits.within(count * max(rows, 100), limits.REPLICATE_CELLS, "rows times replicates", remedy)
-    limits.within_memory(8.0 * count * rows, "the replicate weights", remedy)
 
 
 def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Generator) -> Floats:
@@ -165,11 +201,11 @@ def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Gener
 
 
 def _hartley_row(r: int, size: int, columns: int) -> Floats:
-    """cos(a) + sin(a), with a = 2 pi r k / size, for k = 1 to `columns`.
+    """cos(a) + sin(a), with a = 2 pi r k / size, for k = 1, 2, ..., starting again after size - 1.
 
     Hartley's matrix is orthogonal like Hadamard's, and exists in every size.
     """
-    angle = (r * np.arange(1, columns + 1) % size) * (2 * np.pi / size)
+    angle = (r * (np.arange(columns) % (size - 1) + 1) % size) * (2 * np.pi / size)
     row: Floats = np.cos(angle) + np.sin(angle)
     return row
 

@@ -13,9 +13,10 @@ from ..arrays import Flags, Floats
 from ..selection.record import Record
 from ..tables.table import Table
 from ..variance.claims import Claim, Risk, risks, sample_claim
-from ..variance.estimator import Estimator
+from ..variance.estimator import Estimator, Repairable
+from ..variance.nonnegative import NonNegative
 from ..variance.scores import Score, by_domain_total
-from ..variance.ultimate_cluster import ultimate
+from ..variance.ultimate_cluster import ultimate_estimator
 from .step import WeightingStep
 
 
@@ -24,7 +25,7 @@ class WeightedSample:
 
     def __init__(self, record: Record, weighting: WeightingStep | None = None) -> None:
         self.record, self.weighting = record, weighting
-        self._estimators: dict[tuple[Variance, int], Estimator] = {}
+        self._estimators: dict[tuple[Variance, int], Repairable] = {}
         self._claims: dict[Variance, tuple[Claim, list[Risk]]] = {}
         self.latest_domains: Domains | None = None  # the next table often wants them again
 
@@ -57,19 +58,26 @@ class WeightedSample:
             claim, found = sample_claim(self.record, method), risks(self.record, method)
             if self.weighting is not None:
                 claim = claim._replace(linearized=(self.weighting.linearized,))
-            if method != "unbiased" and len(self.record):
+            if method == "ultimate_cluster" and len(self.record):
                 found = [
                     Risk(repair.place, Table({}, 1)) for repair in self.estimator(method).repairs
                 ]
             self._claims[method] = claim, found
         return self._claims[method]
 
-    def estimator(self, method: Variance, first: int = 0) -> Estimator:
+    def estimator(self, method: Variance, first: int = 0) -> Repairable:
         """The estimator of the variance from stage `first` on."""
         if (method, first) not in self._estimators:
-            done = self.record.done if method == "unbiased" else ultimate(self.record)
-            self._estimators[method, first] = Estimator(done[first:], len(self.record))
+            self._estimators[method, first] = self._built(method, first)
         return self._estimators[method, first]
+
+    def _built(self, method: Variance, first: int) -> Repairable:
+        record = self.record
+        if method == "ultimate_cluster":
+            return ultimate_estimator(record, first)
+        if method == "nonnegative":
+            return NonNegative(record.done[first:], len(record), record.replicate)
+        return Estimator(record.done[first:], len(record))
 
     def variance(self, score: Score, method: Variance, first: int = 0) -> Floats:
         """The variance of the score's weighted total in each domain."""
@@ -81,7 +89,9 @@ class WeightedSample:
         else:
             variance = self.weighting.variance(estimator, score)
         if (variance < 0).any():
-            rounding = 1e-14 * by_domain_total((self.weights * score.z) ** 2, score.domains)
+            rounding = (1e-14 if method == "unbiased" else 1e-9) * by_domain_total(
+                (self.weights * score.z) ** 2, score.domains
+            )
             variance[(variance < 0) & (variance > -rounding)] = 0.0
         for rows in self.unknown(method, score.member, first).values():
             reached = by_domain_total(rows, score.domains) > 0

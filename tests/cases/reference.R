@@ -58,3 +58,11 @@ entropy <- function(pi) {
 }
 put("maximum entropy 5 of 12", entropy(inclusionprobabilities(size, 5)[1:11]))
 put("maximum entropy 12 of 40", entropy(inclusionprobabilities(1 + sqrt(1:40), 12))[1:3, ])
+
+jackknife <- function(name, d, type) {
+  d <- as.svrepdesign(d, type = type, mse = TRUE)
+  put(paste(name, "jackknife"), c(SE(svytotal(~api00, d)), SE(svymean(~api00, d)), SE(svyratio(~api00, ~api99, d))))
+}
+jackknife("apistrat", strat, "JKn")
+jackknife("apiclus1", clus1, "JK1")
+jackknife("apiclus2", svydesign(~dnum, weights = ~pw, data = apiclus2), "JK1")

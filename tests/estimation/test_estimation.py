@@ -94,7 +94,7 @@ def test_a_smooth_ratio_is_the_ratio_in_every_domain(sample):
         (lambda s: s.quantile("area", 50), r"in \[0, 1\]"),
         (lambda s: s.mean("area", by="zone", population=510), "a count for each label"),
         (lambda s: s.mean("area", by="zone").difference("hills", "coast"), "no 'coast'"),
-        (lambda s: s.replicate_weights(replicates=5), "at least"),
+        (lambda s: s.replicate_weights(replicates=1), "at least"),
     ],
 )
 def test_bad_requests(sample, call, message):

@@ -61,9 +61,9 @@ def calibrated_gap():
 
 def crossing(stages):
     design = S(11)
-    for name in ["h", "k"][:stages]:
-        design >>= S(4 if name == "h" else 2, strata=name, pooled=True)
-    return draw(design, k=ANSWERS)
+    for name in ["h", "k", "m"][:stages]:
+        design >>= S({"h": 5, "k": 4, "m": 2}[name], strata=name, pooled=True)
+    return draw(design, k=ANSWERS, m=[1, 1, 2, 2] * 3)
 
 
 def linked(stage):
@@ -224,19 +224,19 @@ ESTIMATES = [
         COVARIANCE=2,
     ),
     mend(
-        "variance='ultimate_cluster' gives one that cannot be negative",
+        "With variance='nonnegative' it is",
         negative,
         "unbiased",
-        "ultimate_cluster",
+        "nonnegative",
         gives=8,
         warns=True,
     ),
     Case(
         "Use fewer pooled stages with crossing strata, or variance='ultimate_cluster'",
-        lambda: crossing(2).total("x"),
+        lambda: crossing(3).total("x"),
         lambda: crossing(0).total("x"),
-        lambda: crossing(2).total("x", variance="ultimate_cluster"),
-        TERMS=3,
+        lambda: crossing(3).total("x", variance="ultimate_cluster"),
+        TERMS=5,
     ),
     Case(
         "Use an approximate variance for the stage, or variance='ultimate_cluster'",
@@ -371,31 +371,29 @@ CALIBRATION = [
 
 REPLICATES = [
     mend(
-        "or use method='bootstrap'",
-        lambda method: sample().replicate_weights(method, 2, rng=1).weights.shape,
-        "fay",
-        "bootstrap",
-        gives=(4, 2),
-    ),
-    mend(
-        "Use method='bootstrap' with fewer replicates",
-        lambda a: sample().replicate_weights(*a, rng=1).weights.shape,
-        ["fay"],
-        ["bootstrap", 2],
+        r"Ask for fewer, as in replicate_weights\('fay'",
+        lambda count: sample().replicate_weights("fay", count, rng=1).weights.shape,
+        None,
+        2,
         gives=(4, 2),
         REPLICATE_CELLS=200,
     ),
     mend(
-        "linked units.*Use variance='ultimate_cluster'",
-        lambda v: replicated(draw(POOLED).replicate_weights(variance=v)),
-        "unbiased",
-        "ultimate_cluster",
-        gives=4,
-        BLOCK=3,
+        "'brr' needs exactly two units.*Use method='jackknife'",
+        lambda method: replicated(draw(S(3)).replicate_weights(method)),
+        "brr",
+        "jackknife",
+        gives=3,
+    ),
+    Case(
+        r"needs at least two units.*Use method='fay' with a lonely= rule, or call merge_strata",
+        lambda: lonely().replicate_weights("jackknife"),
+        (lambda: replicated(lonely("center").replicate_weights("fay")), 4),
+        (lambda: replicated(lonely().merge_strata(["b", "c"]).replicate_weights("jackknife")), 4),
     ),
     mend(
-        "a lonely= other than 'center'",
-        lambda rule: replicated(lonely(rule).replicate_weights(variance="ultimate_cluster")),
+        "Use variance='nonnegative', and a lonely= other than 'center'",
+        lambda rule: replicated(lonely(rule).replicate_weights(variance="nonnegative")),
         "center",
         "collapse",
         "average",

@@ -146,7 +146,7 @@ def test_a_negative_variance_is_kept():
     sample = design.observe({"p": [0.45, 0.45], "Q": [0.45, 0.45], "y": [1, 1]})
     with quietly():
         assert sample.total("y").variance < 0
-    with warned("negative.*variance='ultimate_cluster'"):
+    with warned("negative.*variance='nonnegative'"):
         assert math.isnan(sample.total("y").se)
     assert sample.total("y", variance="ultimate_cluster").variance >= 0
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from chains import FRAME, random_chain
 from oracle import dense
 from support import close, nested_frame, quietly, warned
 
 import sampling_designs as sd
+from sampling_designs import limits
 
 
 def replicate_form(sample, replicates):
@@ -67,3 +69,52 @@ def test_the_bootstrap_and_recalibration(sample):
     assert len(replicates.to_polars()["rep_4000"]) == 48
     calibrated = sample.calibrate({"population": 80_000}, population=510).replicate_weights()
     assert sample["population"] @ calibrated.weights == close(80_000)
+
+
+def spread(sample, replicates, y):
+    return replicates.scale * ((y @ replicates.weights - y @ sample.weights) ** 2).sum()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_sum_of_squares_is_its_own_root(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    with quietly():
+        sample = random_chain(rng).draw(FRAME, rng=rng).using(variance="nonnegative")
+        sample = sample.using(lonely="certainty")
+    y = rng.normal(size=len(sample))
+    for rows in (10**6, 0):  # with the fewest columns, as in a small sample; then as in a large one
+        monkeypatch.setattr(limits, "NARROWEST", rows)
+        replicates = sample.replicate_weights()
+        assert replicates.exact
+        assert spread(sample, replicates, y) == close(sample.total(y).variance, 1e-8)
+        monkeypatch.setattr(np.linalg, "eigh", None)
+
+
+def test_few_replicates_are_right_on_average(sample):
+    y = sample["area"]
+    with quietly():
+        sets = [sample.replicate_weights("fay", 5, rng=k) for k in range(1500)]
+    found = np.array([spread(sample, replicates, y) for replicates in sets])
+    assert abs(found.mean() - sample.total("area").variance) < 4 * found.std() / 1500**0.5
+    assert not sets[0].exact
+    assert sets[0].df == 4
+
+
+def test_a_lost_cluster_needs_no_block(monkeypatch):
+    design = sd.SRSWOR(4, unit="b", strata="a") >> sd.SRSWOR(3)
+    sample = design.draw(nested_frame(5, 8, 6), rng=1)
+    left = sample.lost((sample["a"] == 0) & (sample["b"] == sample["b"][0]), unit="b", pooled=True)
+    monkeypatch.setattr(limits, "BLOCK", 3)
+    replicates = left.replicate_weights()
+    expected = left.total("y", variance="nonnegative").variance
+    assert spread(left, replicates, left["y"]) == close(expected)
+    assert "non-negative" in replicates.notes[0]
+
+
+def test_the_export_can_leave_out_the_design(villages):
+    design = sd.PPSWR(2, unit="block", strata="zone", size=sd.Sum("population")) >> sd.SRSWOR(3)
+    sample = design.draw(villages, rng=1)
+    public = sample.replicate_weights(replicates=2, identifiers=False).to_dict()
+    kept = set(villages) - {"block", "zone", "population"}
+    assert set(public) == kept | {"weight", "rep_1", "rep_2", "replicate_scale"}
+    assert public["weight"] == close(sample.weights)

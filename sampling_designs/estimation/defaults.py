@@ -1,0 +1,50 @@
+"""A sample's own defaults, as `using` sets them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arguments.types import LONELY, VARIANCES, Lonely, Missing, Variance
+from ..arguments.values import expect
+from ..selection.record import Record, Selection
+
+
+class Defaults(NamedTuple):
+    variance: Variance = "unbiased"
+    missing: Missing = "error"
+    lonely: Lonely | None = None
+
+    def updated(
+        self, variance: Variance | None, missing: Missing | None, lonely: Lonely | None
+    ) -> Defaults:
+        for name, given, choices in (
+            ("variance", variance, VARIANCES),
+            ("missing", missing, ("error", "drop")),
+            ("lonely", lonely, LONELY),
+        ):
+            ok = given is None or (isinstance(given, str) and given in choices)
+            expect(ok, "using", name, given, f"one of {', '.join(map(repr, choices))}")
+        return Defaults(variance or self.variance, missing or self.missing, lonely or self.lonely)
+
+    def applied(self, record: Record) -> Record:
+        """The record with the `lonely` rule on every stage that has none."""
+        if self.lonely is None:
+            return record
+        layout, selections = list(record.layout), list(record.selections)
+        for k, place in enumerate(layout):
+            if place.stage.lonely is not None:
+                continue
+            layout[k] = place._replace(stage=attrs.evolve(place.stage, lonely=self.lonely))
+            if k < len(selections) and self.lonely == "certainty":
+                selections[k] = _as_certain(selections[k])
+        return record.replace(layout=tuple(layout), selections=tuple(selections))
+
+
+def _as_certain(selection: Selection) -> Selection:
+    if selection.lonely is None:
+        return selection
+    diagonal = np.where(selection.lonely, 0.0, selection.form.diagonal)
+    return selection._replace(form=selection.form._replace(diagonal=diagonal))

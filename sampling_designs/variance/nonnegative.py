@@ -1,0 +1,297 @@
+"""A variance estimator that is a sum of squares, and exactly unbiased where `tiers.py` says so.
+
+Unbiasedness fixes a form's entries between different units, but not its diagonal. It is the sum of
+one term a stage, built in two steps.
+
+Within a tier, carry pairs. A stage's own estimator is a sum of squares (see `pair_form.py`). For
+each later subsample t, multiply a pair's square by M_t,ij w_ti w_tj, and a single square by w_ti.
+Each factor has expectation 1, and none is negative.
+
+Between tiers, use Raj's rule: v = (the outer tier's estimator) + sum(w_i v_i). On weighted values
+that divides an inner term by the outer weights. Inside a hit, it drops the term.
+
+Where a condition fails, the term is the stage's own estimator on the final weighted values, with
+emptied units as zeros. By Jensen's inequality, that never understates on average.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Array, Codes, Flags, Floats, Ints, divide, spread, sums
+from ..protocol.second_moment import SecondMoment, joined, own_entries, scaled
+from ..selection.layout import Place
+from ..selection.record import Selection, present
+from .estimator import LonelyStage, Repairable
+from .lonely import Done, lonely_cells, multiples
+from .pair_form import PairForm, links_are_negative, links_of, pair_form
+from .partitions import Lattice, Partition
+from .recursion import Level
+from .scores import Score
+from .terms import Blocks, Matrix, Pairs, Term, merged, negated, product
+from .tiers import Role, role_of
+
+#: The share of an inner term that an enclosing stage leaves to be counted, for each of its units.
+Discount: TypeAlias = Callable[[Place, Selection], Floats]
+
+
+def raj(place: Place, selection: Selection) -> Floats:
+    """1 / w; but with replacement M_kk, which is 0 for independent draws."""
+    if not place.stage.replace:
+        return divide(1.0, selection.weight)
+    kept = 1 - own_entries(selection.form, selection.cell)
+    return np.where(kept > 1e-12, kept, 0.0)
+
+
+class Squares(NamedTuple):
+    """A part of the form that is plainly a sum of squares.
+
+    `null` is given for a part made of pairs: each adds -value v_i v_j (u_i / v_i - u_j / v_j)**2.
+    """
+
+    matrix: Matrix
+    null: Floats | None = None
+
+
+class NonNegative(Repairable):
+    """The form of some consecutive stages.
+
+    `samples` tells apart those of a batch. Without `carry`, every term is the conservative one.
+    """
+
+    def __init__(
+        self,
+        done: Done,
+        rows: int,
+        samples: Codes | None = None,
+        discount: Discount = raj,
+        carry: bool = True,
+    ) -> None:
+        lattice = Lattice(rows)
+        random = [(place, selection) for place, selection in done if selection.random().any()]
+        levels = {place.number: _level(lattice, selection) for place, selection in random[::-1]}
+        each_sample = None if samples is None else lattice.add(samples)[0]
+        self._terms = []
+        for place, selection in random:
+            role = role_of(done, place)
+            role = role._replace(carried=role.carried and carry)
+            self._terms.append(
+                _Term(lattice, levels, each_sample, place, selection, role, discount)
+            )
+        super().__init__(
+            lattice, merged(term for own in self._terms for term in own.in_cells(None))
+        )
+        self.repair_lonely(
+            LonelyStage(own.place, own.selection, own.needed(), own.discount, own.in_cells)
+            for own in self._terms
+        )
+
+    def squares(self) -> list[Squares]:
+        """The whole form, first stage first."""
+        parts, repairs = [], {repair.place.number: repair for repair in self.repairs}
+        for own in self._terms:
+            if (repair := repairs.get(own.place.number)) is None:
+                parts += own.squares(None)
+                continue
+            times = multiples(
+                own.selection, repair.averaged, Score(np.zeros(self.lattice.rows.size))
+            )[0]
+            others = ~lonely_cells(own.selection)
+            parts += own.squares(others * (1 + times * repair.averaged))
+            parts += [] if repair.averaged else [Squares(repair.form.matrix)]
+        return [part for part in parts if part.matrix]
+
+
+def _level(lattice: Lattice, selection: Selection) -> Level:
+    """The rows outside the stage's branch are one more unit, in a cell of its own."""
+    if selection.unit is None:
+        return Level(lattice, None, Codes(selection.cell, len(selection.n)))
+    unit, size = selection.units()
+    cell = np.append(selection.cell, len(selection.n))[:size]
+    return Level(lattice, unit, Codes(cell, len(selection.n) + 1))
+
+
+def _lifted(level: Level, selection: Selection, form: SecondMoment) -> Matrix:
+    if selection.unit is not None and selection.unit.min() < 0:
+        form = joined([form, SecondMoment(np.zeros(1))], [len(selection.n), 1])
+    return level.lifted(form)
+
+
+class _Term:
+    """One stage's term."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        levels: Mapping[int, Level],
+        samples: Partition | None,
+        place: Place,
+        selection: Selection,
+        role: Role,
+        discount: Discount,
+    ) -> None:
+        self.place, self.selection, self._role = place, selection, role
+        self._lattice, self._levels, self._level = lattice, levels, levels[place.number]
+        self._later = [(p, s) for p, s in role.later if p.number in levels]
+        self._samples = samples
+        # Samples of a batch can share a cell, and must not be linked through it.
+        self._groups = (
+            self._level.cells if samples is None else lattice.meet(self._level.cells, samples)
+        )
+        row = self._groups.a_row
+        self._cell = _at(selection, selection.cell, row, -1)
+        self._share = np.ones(self._groups.size)
+        for outer, theirs in role.outer:
+            self._share *= _at(theirs, discount(outer, theirs), row, 1.0)
+
+    def discount(self) -> Floats:
+        """By row: the share of this stage's variance that the enclosing tiers leave to it."""
+        return self._groups.lift(self._share, self._lattice.rows)
+
+    def needed(self) -> Flags | None:
+        """The rows of lonely units whose term counts."""
+        if self.selection.lonely is None:
+            return None
+        rows = self.selection.lift(self.selection.lonely, False) & (self.discount() != 0)
+        return rows if rows.any() else None
+
+    def in_cells(self, cells: Array | None) -> Matrix:
+        return merged(term for part in self.squares(cells) for term in part.matrix)
+
+    def squares(self, cells: Array | None) -> list[Squares]:
+        """The term, with each cell's part times that cell's entry in `cells`."""
+        share = self._share if cells is None else self._share * np.append(cells, 0)[self._cell]
+        if not share.any():
+            return []
+        if self._later and self._role.carried and self._links is not None:
+            return self._carried(share)
+        form = self.selection.form
+        if not self.place.stage.is_sum_of_squares():
+            form = form._replace(diagonal=form.diagonal + self._pairs.raised)
+        return [Squares(self._scaled(form, share))]
+
+    def _scaled(self, form: SecondMoment, share: Floats) -> Matrix:
+        if self._groups is self._level.cells:
+            of_cells = spread(self._cell, share, len(self.selection.n) + 1)[:-1]
+            form = form if (share == 1).all() else scaled(form, self.selection.cell, of_cells)
+            return _lifted(self._level, self.selection, form)
+        own = _lifted(self._level, self.selection, form)
+        return product(self._lattice, own, [Blocks(self._groups, share)])
+
+    @cached_property
+    def _pairs(self) -> PairForm:
+        return pair_form(self.selection, self.place.stage.fixed_size)
+
+    @cached_property
+    def _links(self) -> list[SecondMoment] | None:
+        """The entries between units of this stage's D, then of each later one's."""
+        found = [self._pairs.links, *(links_of(selection) for _, selection in self._later)]
+        return (
+            None if any(links is None for links in found) else [x for x in found if x is not None]
+        )
+
+    def _carried(self, share: Floats) -> list[Squares]:
+        """Off the diagonal this is D times the later M. Its null vector is v times their w."""
+        assert self._links is not None
+        lattice, selection = self._lattice, self.selection
+        between = self._scaled(self._links[0], share)
+        nodes = (
+            self._level.units
+            if self._samples is None
+            else lattice.meet(self._level.units, self._samples)
+        )
+        for (place, later), links in zip(self._later, self._links[1:], strict=True):
+            level = self._levels[place.number]
+            M = [
+                Blocks(self._groups, np.ones(self._groups.size)),
+                *negated(_lifted(level, later, links)),
+            ]
+            between, nodes = product(lattice, M, between), lattice.meet(nodes, level.units)
+
+        row = None if nodes is lattice.rows else nodes.a_row
+        weight = reduce(np.multiply, [_at(s, s.weight, row, 1.0) for _, s in self._later])
+        v = _at(selection, self._pairs.v, row, 1.0) * weight
+        parts = [_as_squares(term, nodes, v) for term in between]
+        emptied = self._role.emptied or self._has_empty_units()
+        if not (emptied or self._pairs.d.any()):
+            return parts
+        per_weight = divide(self._groups.lift(share, nodes), weight)
+        singles = _at(selection, self._pairs.d, row, 0.0) * per_weight
+        if emptied:
+            # Pairs with an emptied unit are missing. D_ii / w is unbiased for all a unit's pairs.
+            own = own_entries(selection.form, selection.cell) + self._pairs.raised
+            present = np.sum([0 * v, *(_own_entries(part, nodes) for part in parts)], axis=0)
+            singles = np.maximum(singles, _at(selection, own, row, 0.0) * per_weight - present)
+        return [*parts, Squares(merged([Blocks(nodes, singles)]))]
+
+    def _has_empty_units(self) -> bool:
+        return self._samples is None and has_empty_units(self._later[-1][1])
+
+
+def _at(selection: Selection, values: Array, rows: Ints | None, outside: float) -> Array:
+    """A value for each unit, at some rows (None for all)."""
+    if rows is None:
+        return selection.lift(values, outside)
+    return selection.at(rows).lift(values, outside)
+
+
+def _as_squares(term: Term, nodes: Partition, v: Floats) -> Squares:
+    """A term's entries between nodes, and the diagonal that makes them squared differences."""
+    if isinstance(term, Pairs):
+        null = sums(term.on.over(nodes), v, term.on.size)
+        ends = np.append(term.i, term.j), np.append(term.j, term.i)
+        diagonal = divide(
+            sums(ends[0], -np.tile(term.value, 2) * null[ends[1]], term.on.size), null
+        )
+        return Squares([term, Blocks(term.on, diagonal)], null)
+    group = term.on.over(nodes)
+    scale = None if term.scale is None else term.scale.on.lift(term.scale.values, nodes)
+    totals = sums(group, v if scale is None else scale * v, term.on.size)
+    diagonal = divide((-term.value * totals).take(group), v)
+    diagonal = diagonal if scale is None else diagonal * scale
+    return Squares(merged([term, Blocks(nodes, diagonal)]))
+
+
+def _own_entries(part: Squares, nodes: Partition) -> Floats:
+    entries = np.zeros(nodes.size)
+    for term in part.matrix:
+        if isinstance(term, Blocks):
+            scale = 1.0 if term.scale is None else term.scale.on.lift(term.scale.values, nodes)
+            entries += term.on.lift(term.value, nodes) * scale**2
+    return entries
+
+
+def has_empty_units(selection: Selection) -> bool:
+    """Whether a cell with rows has a selected unit with none, as a listing can leave."""
+    left = present(selection)
+    return bool(((left > 0) & (left < selection.n)).any())
+
+
+def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
+    """Why the estimator may overstate, and what it takes on trust."""
+    reasons, assumptions = [], []
+    for place, selection in done:
+        role = role_of(done, place)
+        own = list(role.shortfalls)
+        if role.later and not own and not in_a_batch and has_empty_units(role.later[-1][1]):
+            own.append("some of its subsampled units are empty")
+        tier = [selection, *(later for _, later in role.later)]
+        mixed = not all(links_are_negative(each.form) for each in tier)
+        proven = place.stage.is_sum_of_squares()
+        if role.later and (
+            mixed or (not proven and pair_form(selection, place.stage.fixed_size).links is None)
+        ):
+            own.append("its estimator, or a subsample's, is not a sum of squared differences")
+        if not proven and selection.random().any():
+            if pair_form(selection, place.stage.fixed_size).raised.any():
+                own.append("its own estimator can be negative, and was raised")
+            elif selection.form.pairs is not None:
+                assumptions.append(
+                    f"stage {place.number + 1}'s estimator is a sum of squares in every sample"
+                )
+        reasons += [f"{place.title}: {why}, so the non-negative form errs upwards" for why in own]
+    return reasons, assumptions

@@ -1,0 +1,99 @@
+"""Tiers, and the conditions under which their sum of squares is exactly unbiased.
+
+A tier is a stage together with all later subsamples of the same unit. Each condition is judged from
+the design alone, so that every sample of a design is treated alike.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..protocol.rules import Rule
+from ..selection.layout import Place, covers, empties
+from ..selection.record import Selection
+from .lonely import Done
+
+
+class Role(NamedTuple):
+    """How one stage's term is built."""
+
+    later: list[tuple[Place, Selection]]  # the subsamples of its tier that follow it
+    outer: list[tuple[Place, Selection]]  # the stages of enclosing tiers whose weights discount it
+    carried: bool  # its pairs can be followed through `later`
+    emptied: bool  # some of its units may have no rows left, other than by a subsample
+    shortfalls: list[str]  # why its term may overstate
+
+
+def role_of(done: Done, place: Place) -> Role:
+    random = [(p, s) for p, s in done if not p.stage.takes_all]
+    later = [(p, s) for p, s in random if place.number in p.phases]
+    enclosing = [(p, s) for p, s in random if _encloses(p, place)]
+    outer = [(p, s) for p, s in enclosing if _discounts(p, place, enclosing)]
+    shortfalls = []
+    if place.stage.takes_all:
+        return Role([], [], True, False, [])
+    if len(outer) < len(enclosing) and not _inside_hits(outer, place):
+        shortfalls.append("what it does inside a unit depends on the other units selected")
+    elif any(p.stage.replace and _is_subsample(p, random) for p, _ in enclosing):
+        shortfalls.append("it is inside units that were subsampled with replacement")
+
+    carried = not any(_cuts(p, place) for p, _ in later)
+    others = [p for p, _ in random if p.number > place.number and place.number not in p.phases]
+    emptied = bool(later) and any(empties(p, place) for p in others)
+    carried &= not (emptied and any(p.stage.replace for p, _ in later))
+    if emptied or not carried:
+        shortfalls.append("its subsampled units can lose their rows, or be cut by a branch")
+    return Role(later, outer, carried, emptied, shortfalls)
+
+
+def _encloses(other: Place, place: Place) -> bool:
+    """Whether `other` selects units that hold this stage's, before it or after it."""
+    if other.number < place.number:
+        return other.number in place.above
+    return place.number not in other.phases and not set(other.phases).isdisjoint(place.above)
+
+
+def _is_subsample(place: Place, random: Done) -> bool:
+    return any(p.number in place.phases for p, _ in random)
+
+
+def _inside_hits(outer: Done, place: Place) -> bool:
+    """A hit's variance holds all that happens inside it, whatever that depends on."""
+    hits = [p for p, _ in outer if p.stage.replace and not p.stage.approximation]
+    return any(not p.above and covers(p.scope, place.scope) for p in hits)
+
+
+def _discounts(other: Place, place: Place, enclosing: Done) -> bool:
+    """Whether Raj's rule holds between the stage and a tier around it."""
+    rule, before = place.stage.n, other.number < place.number
+    if place.stage.pooled or _cuts(other, place):
+        return False
+    if other.stage.replace:
+        return before
+    if not isinstance(rule, Rule):
+        return True
+    earlier = [(p, s) for p, s in enclosing if p.number < place.number]
+    return rule.cell_by_cell and all(_has_fixed_weights(p) for p, _ in earlier)
+
+
+def _has_fixed_weights(place: Place) -> bool:
+    stage = place.stage
+    plain_size = not isinstance(stage.n, Rule) or not place.layer
+    return (
+        plain_size
+        and not place.phases
+        and not (stage.pooled and place.above)
+        and stage.weights_are_fixed()
+    )
+
+
+def _cuts(later: Place, place: Place) -> bool:
+    """Whether a later stage's branch could hold only a part of the clusters that it subsamples."""
+    if later.number < place.number or (later.unit is None):
+        return False
+    whole = {
+        *(branch.column for branch in place.scope if place.unit == later.unit),
+        *later.unit_columns[-1:],
+    }
+    whole |= set(place.unit_columns) if place.unit == later.unit else set()
+    return any(branch.column not in whole and branch not in place.scope for branch in later.scope)

@@ -1,0 +1,77 @@
+"""Ultimate clusters and degrees of freedom, after a loss or a subsample."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import close, nested_frame, over_all_samples, refused
+
+import sampling_designs as sd
+
+S = sd.SRSWOR
+FRAME = sd.example_frame()
+
+
+def test_a_subsample_across_strata_counts():
+    """A stratum's count has no first-phase variance, so all of it is the subsample's."""
+    frame = {"h": [0, 0, 0, 1, 1, 1, 1], "y": [1, 1, 1, 0, 0, 0, 0]}
+    p, values, variances = over_all_samples(
+        S(2, strata="h") >> S(3), frame, variance="ultimate_cluster"
+    )
+    assert p @ variances == close(p @ (values - 3) ** 2)
+
+
+def test_a_zones_count():
+    design, y = S(60, strata="zone") >> S(60), 1.0 * (np.array(FRAME["zone"]) == "hills")
+    study = design.simulate({**FRAME, "y": y}, "y", 500, rng=1, variance="ultimate_cluster")
+    true = design.moments({**FRAME, "y": y}, "y").variance
+    assert study.variances.mean() == pytest.approx(true, rel=0.03)
+
+
+def test_with_replacement_first_it_is_unbiased():
+    design = sd.SRSWR(2, strata="half", unit="a") >> S(2) >> S(3, unit="a")
+    frame = nested_frame(4, 3)
+    frame["half"] = frame["a"] % 2
+    p, values, variances = over_all_samples(design, frame, variance="ultimate_cluster")
+    assert p @ variances == close(p @ (values - frame["y"].sum()) ** 2)
+
+
+def test_strata_that_a_subsample_leaves_with_one_unit():
+    design = S(4, strata="block") >> S(40)
+    study = design.simulate(FRAME, "area", 300, rng=1, variance="ultimate_cluster")
+    assert (study.variances > 0).all()
+    assert study.variances.mean() > 0.95 * design.moments(FRAME, "area").variance
+
+
+def test_a_certainty_unit_and_a_loss():
+    frame = {"x": [100, 1, 2, 3, 2, 1, 2], "y": [90.0, 2, 3, 5, 1, 1, 4]}
+    sample = sd.Sampford(4, size="x").draw(frame, rng=1)
+    left = sample.lost(np.arange(4) == 3)
+    assert left.total("y", variance="ultimate_cluster").variance > 0
+
+
+def test_satterthwaite_by_hand():
+    table = {"r": [True] * 16 + [False] * 24, "y": np.arange(40.0)}
+    sample = S(population=400).observe(table).subsample(sd.HansenHurwitz("r", k=6), rng=1)
+    assert sample.weights.tolist() == close([10] * 16 + [60] * 4)
+    # The traces of the two forms on the weights: (1 - f) w**2, the first thinned by the second's f.
+    follow_up = 4 * 60**2 * (1 - 1 / 6)
+    first = 0.9 * (16 * 10**2 + 4 * 60**2 / 6)
+    expected = (first + follow_up) ** 2 / (first**2 / 19 + follow_up**2 / 3)
+    assert sample.total("y").df == close(expected, 1e-8)
+
+
+@pytest.mark.parametrize("k", [10, 20, 40])
+def test_follow_up_intervals_cover(k):
+    study = (S(200) >> sd.HansenHurwitz("responded", k=k)).simulate(FRAME, "area", 2000, rng=1)
+    assert study.acp >= 91
+
+
+def test_df_of_ones_own():
+    total = S(10).draw(FRAME, rng=1).total("area")
+    for df, quantile in ((math.inf, stats.norm.ppf(0.95)), (2.5, stats.t.ppf(0.95, 2.5))):
+        assert total.ci(0.9, df=df)[1] == close(total.value + quantile * total.se, 1e-9)
+    assert total.ci()[1] == close(total.value + stats.t.ppf(0.975, 9) * total.se)
+    with refused("df"):
+        total.ci(df=0)
