@@ -67,7 +67,8 @@ class Rule(ABC):
 def ruled_sizes(rule: Rule, cells: Cells, most: Floats) -> Floats:
     """The rule's sizes. Unless it is written for many samples at once, it sees one at a time."""
     if cells.replicate is None or rule.cell_by_cell or isinstance(rule, SharedTotal):
-        sizes = np.asarray(rule.sizes(cells, most), float)
+        given = np.asarray(rule.sizes(cells, most.copy()))  # a copy, since a rule may edit it
+        sizes = given.astype(float) if given.dtype.kind in "iuf" else np.array(np.nan)
         if sizes.shape not in ((), most.shape) or not (np.isfinite(sizes) & (sizes >= 0)).all():
             raise DesignError(f"{rule!r} must give each cell a finite size, from 0 up. Mend it.")
         return np.broadcast_to(np.maximum(sizes, 1e-9), most.shape)  # every unit needs a chance

@@ -323,3 +323,21 @@ def test_exact_moments_of_a_shared_total_are_refused():
     design = sd.SRSWOR(2, unit="a") >> sd.SRSWOR(PlainRule(6))
     with refused("no closed form"):
         design.moments(UNEVEN, "y")
+
+
+def test_a_rule_may_edit_what_it_is_given():
+    class Capped(sd.Rule):
+        def sizes(self, cells, most):
+            most[most > 5] = 5
+            return most
+
+    assert sd.SRSWOR(Capped()).draw({"y": range(20)}, rng=1).weights.tolist() == [4] * 5
+
+
+def test_a_rule_must_give_numbers():
+    class ByLabel(sd.Rule):
+        def sizes(self, cells, most):
+            return {"a": 2}
+
+    with refused("finite size"):
+        sd.SRSWOR(ByLabel()).draw({"y": range(20)}, rng=1)
