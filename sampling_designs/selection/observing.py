@@ -51,6 +51,10 @@ def _observe_stage(record: Record, place: Place, counted: set[int]) -> Record:
     cells.n, expected = sample_sizes(record.layout, place, cells, counted)
 
     weighing = stage.read(cells)
+    if cells.divided is not None:
+        agrees = ~cells.divided.certain[cells.cell] | np.isclose(weighing.weight, 1)
+        remedy = "Set their probabilities to 1, as an export's inclusion column has them."
+        cells.require(agrees, "certainty= names units whose probability is below 1", remedy)
     selection = _on_all_rows(record, cells, _selection_of(place, cells, weighing, expected))
     _warn_of_a_second_weight(record, place, selection)
     selection = selection._replace(

@@ -114,3 +114,12 @@ def test_expected_hits_are_the_enumerated_ones(design):
 def test_expected_hits_with_no_closed_form_are_refused(design):
     with refused("expected hits have no closed form.*enumerate"):
         design.expected_hits(NESTED)
+
+
+@pytest.mark.parametrize("kind", [sd.Poisson, sd.Brewer, sd.ConditionalPoisson, sd.Systematic])
+def test_a_certain_unit_cannot_be_read_with_a_smaller_probability(kind):
+    stage = kind(inclusion="p", certainty="c")
+    table = {"y": [10, 20, 30], "c": [True, False, False]}
+    with refused("probability is below 1.*Set their probabilities to 1"):
+        stage.observe(table | {"p": [0.2, 0.5, 0.5]})
+    assert stage.observe(table | {"p": [1, 0.5, 0.5]}).total("y").value == 110
