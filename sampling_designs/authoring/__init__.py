@@ -36,6 +36,7 @@ from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.rules import Rule, SampleSize
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
+from .balancing import Balancing, balancing_basis
 from .by_size import BySize, Unequal, free_pairs, hajek, limit_pairs, lonely_units, yates_grundy
 from .cell_stage import CellStage
 from .draws import pick_one, random_numbers, subsets
@@ -47,6 +48,7 @@ from .with_replacement import WithReplacement, hits_weighing
 
 __all__ = [
     "Array",
+    "Balancing",
     "BySize",
     "Cell",
     "CellStage",
@@ -71,6 +73,7 @@ __all__ = [
     "Unequal",
     "Weighing",
     "WithReplacement",
+    "balancing_basis",
     "column_field",
     "column_name",
     "columns_field",

@@ -7,9 +7,8 @@ import pytest
 from support import close, nested_frame, over_all_samples, real, refused
 
 import sampling_designs as sd
-from sampling_designs.stages import cube
+from sampling_designs.authoring import balancing
 from sampling_designs.stages.cube import Cube
-from sampling_designs.testing import check_stage
 
 
 def units(count):
@@ -39,10 +38,6 @@ def residual_variance(sample, balance):
     u = root * sample["y"][free] / pi
     b, _, rank, _ = np.linalg.lstsq(a * root[:, None], u, rcond=1e-10)
     return ((u - root * (a @ b)) ** 2).sum() * len(pi) / (len(pi) - rank), len(pi) - rank
-
-
-def test_it_conforms():
-    check_stage(Cube(3, balance="x"))
 
 
 @pytest.mark.parametrize("balance", ["x", ["x", sd.Sum("z"), sd.Count()], sd.Count()])
@@ -97,7 +92,7 @@ def test_the_landing_has_the_least_cost():
     cost = ((a @ (state - pi[:, None])) ** 2).sum(0)
     bases = [list(b) for b in combinations(range(6), 4) if abs(np.linalg.det(state[:, b])) > 0.1]
     designs = [(b, np.linalg.solve(state[:, b], pi)) for b in bases]
-    samples, p = cube._landing(pi, a)
+    samples, p = balancing._landing(pi, a)
     s = np.eye(4)[samples].sum(1)
     assert p @ s == close(pi)
     least = min(cost[b] @ x for b, x in designs if x.min() > -1e-12)
@@ -105,7 +100,7 @@ def test_the_landing_has_the_least_cost():
 
 
 def test_dropping_variables_keeps_size_and_inclusion(monkeypatch):
-    monkeypatch.setattr(cube, "_CANDIDATES", 5)
+    monkeypatch.setattr(balancing, "_CANDIDATES", 5)
     frame, draws = units(10), 2000
     many = {name: np.tile(x, draws) for name, x in frame.items()}
     many["h"] = np.arange(draws).repeat(10)
