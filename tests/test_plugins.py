@@ -93,3 +93,41 @@ def test_registering_directly():
         registry.register(sd.CellStage)
     with pytest.raises(KeyError):
         registry["Nothing"]
+
+
+NAMESAKE = """
+import json, warnings, programs, released_plugins, sampling_designs as sd
+warnings.simplefilter("error")
+assert sd.registry["Cube"] is released_plugins.Cube is not sd.Cube
+ours = sd.Cube(9, balance="population")
+both = ours >> released_plugins.Cube(4, size="population")
+for design in ours, both:
+    sample = design.draw(sd.example_frame(), rng=1)
+    sample.save("sample.json")
+    loaded = sd.load("sample.json")
+    assert loaded.design == design and loaded.total("area").se == sample.total("area").se
+released = sd.load(programs.file_of("plugin, one cell"))
+assert type(released.design.stages[1]) is released_plugins.Cube
+print(json.dumps(programs.figures(released)))
+"""
+
+
+def test_an_installed_plugin_keeps_the_name_of_a_newer_built_in_stage(tmp_path):
+    release, installed = ROOT / "tests" / "release", tmp_path / "namesake-1.dist-info"
+    installed.mkdir()
+    (installed / "METADATA").write_text("Metadata-Version: 2.1\nName: namesake\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text("[sampling_designs]\nnamesake = namesake\n")
+    hook = HOOK.format("sampling_stages", "return [Cube]")
+    (tmp_path / "namesake.py").write_text(f"from released_plugins import Cube\n{hook}")
+    found = json.loads(python(NAMESAKE, cwd=tmp_path, path=[tmp_path, release]))
+    pinned = json.loads((release / "samples.json").read_text())["plugin, one cell"]
+    for name, figures in pinned.items():
+        assert found[name] == pytest.approx(figures, rel=1e-7, nan_ok=True), name
+    without = f"""
+import sampling_designs as sd
+try:
+    sd.load({str(release / "files" / "plugin_one_cell.json")!r})
+except sd.DesignError as error:
+    print(error)
+"""
+    assert "'Cube', which is not registered. Install the plugin" in python(without, cwd=release)
