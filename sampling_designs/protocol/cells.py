@@ -248,7 +248,7 @@ class Cells:
         pairs = self.grouping.source_cells + 1j * self.n
         distinct, first, which = np.unique(pairs, return_index=True, return_inverse=True)
         few = copies(self, first)
-        values = source.per_unit((key, distinct.tobytes()), lambda _: compute(few))
+        values = source.per_unit((key, "copies", distinct.tobytes()), lambda _: compute(few))
         return values[ranges(few.starts[which], self.counts)]
 
     def earlier_weights(self) -> Floats:

@@ -51,3 +51,11 @@ def test_it_needs_a_size_or_probabilities():
         sd.Poisson().draw(FRAME)
     with refused(r"'y' is outside \(0, 1\]"):
         sd.Poisson(inclusion="y").draw(FRAME)
+
+
+def test_a_cell_alone_is_not_given_the_probabilities_of_the_whole_frame():
+    # The sizes (1, 1) of the two cells are also the second cell's number and its size.
+    frame = {"h": [0, 0, 0, 0, 1, 1], "id": range(6)}
+    samples = sd.Poisson(1, strata="h").enumerate(frame)
+    hits = sum(p * np.bincount(sample["id"], minlength=6) for p, sample in samples)
+    assert hits == close([1 / 4] * 4 + [1 / 2] * 2)
