@@ -4,7 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from sampling_designs_adaptive_cluster import AdaptiveCluster
+from sampling_designs_local_pivotal import LocalPivotal
 from sampling_designs_midzuno import Midzuno
+from sampling_designs_ordered_pps import DesRaj, Murthy
 from support import assert_unbiased, close, nested_frame, over_all_samples, quietly, refused
 
 import sampling_designs as sd
@@ -64,6 +67,73 @@ def test_subsampled_pairs(first, second):
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_pooled_pairs(first, second):
     assert_unbiased(EXACT[first](2, "a") >> EXACT[second](2, "b", pooled=True), nested_frame(3, 2))
+
+
+def by_size(kind, **own):
+    return lambda n, unit, **k: kind(n, unit=unit, size=f"{unit}_size", **own, **k)
+
+
+MORE_EXACT = {
+    "ConditionalPoisson": by_size(sd.ConditionalPoisson),
+    "Brewer": lambda n, unit, **k: by_size(sd.Brewer)(2, unit, **k),  # exact for two draws
+    "DesRaj": by_size(DesRaj),
+    "Murthy": by_size(Murthy),
+    "Poisson(inclusion)": lambda n, unit, **k: sd.Poisson(inclusion=f"{unit}_pi", unit=unit, **k),
+    "AdaptiveCluster": lambda n, unit, **k: AdaptiveCluster(
+        n, unit=unit, on=f"{unit}_count", coordinates=f"{unit}_place", **k
+    ),
+    "certainty": lambda n, unit, **k: sd.SRSWOR(3, unit=unit, certainty=f"{unit}_first", **k),
+}
+APPROXIMATE = {
+    "Brewer(3)": lambda n, unit, **k: by_size(sd.Brewer)(3, unit, **k),
+    "Chromy": by_size(sd.Chromy, order=sd.Descending("a_size")),
+    "Systematic(repeat)": by_size(sd.Systematic, repeat=True, order=sd.Serpentine("a_count", "a")),
+    "Cube": by_size(sd.Cube, balance=sd.Sum("y")),
+    "LocalPivotal": lambda n, unit, **k: by_size(LocalPivotal, coordinates=f"{unit}_place")(
+        n, unit, **k
+    ),
+}
+EVERY = EXACT | MORE_EXACT | APPROXIMATE
+MORE_PAIRS = [
+    pair
+    for pair in itertools.product(EXACT | MORE_EXACT, repeat=2)
+    if not EXACT.keys() >= set(pair)
+] + [
+    pair
+    for name in APPROXIMATE
+    for other in (name, "SRSWOR", "PPSWR", "Poisson")
+    for pair in dict.fromkeys([(name, other), (other, name)])
+]
+
+
+def with_keyword_columns(*counts):
+    frame = nested_frame(*counts)
+    for name in "ab"[: len(counts)]:
+        place = frame[name] + (name == "b") * counts[-1] * frame["a"]
+        frame |= {f"{name}_pi": frame[f"{name}_size"] / 2, f"{name}_first": place == 0}
+        frame |= {f"{name}_place": place, f"{name}_count": 1 * (place % 5 < 2)}
+    return frame
+
+
+@pytest.mark.parametrize("arrangement", ["nested", "subsampled", "pooled"])
+@pytest.mark.parametrize(("first", "second"), MORE_PAIRS)
+def test_more_pairs(first, second, arrangement):
+    # A stage that takes three units needs a fourth to leave anything to chance.
+    A, B = (3 + (name in ("certainty", "Brewer(3)")) for name in (first, second))
+    if arrangement == "nested":
+        design, counts = EVERY[first](2, "a") >> EVERY[second](2, "b"), (A, B)
+    elif arrangement == "pooled":
+        design, counts = EVERY[first](2, "a") >> EVERY[second](2, "b", pooled=True), (A, 2)
+    else:
+        design, counts = EVERY[first](B, "a") >> EVERY[second](2, "a"), (5,)
+    frame = with_keyword_columns(*counts)
+    # Repeated hits of the certain unit can leave one draw for the rest, which has no variance.
+    lonely = first in ("SRSWR", "PPSWR") and second == "certainty" and arrangement != "nested"
+    if lonely or first in APPROXIMATE or second in APPROXIMATE:
+        p, values, _ = over_all_samples(design, frame)
+        assert (p.sum(), p @ values) == close((1, frame["y"].sum()))
+    else:
+        assert_unbiased(design, frame)
 
 
 @pytest.mark.parametrize("first", EXACT)
