@@ -80,7 +80,7 @@ class Job:
     def _results(self, batch: Record) -> list[Floats]:
         assert batch.replicate is not None
         y = self.y[batch.table.origin(np.arange(len(batch)))]
-        df = degrees_of_freedom(batch, batch.replicate, None)
+        df = degrees_of_freedom(batch, batch.replicate, WeightedSample(batch).observed)
         values, variances = estimates(batch, y, self.statistic, self.variance)
         return [values, variances, df, tally(*batch.replicate)]
 
@@ -120,5 +120,6 @@ def estimates(
         count = sums(codes, record.weights, size)
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
-    variances = WeightedSample(record).variance(Score(y, record.replicate), variance)
+    weighted = WeightedSample(record)
+    variances = weighted.variance(Score(y, record.replicate, weighted.observed), variance)
     return value, np.where(np.isnan(value), np.nan, variances)

@@ -155,6 +155,10 @@ class Traits:
         """The units that are so large that the stage will take them for sure."""
         return np.zeros(len(cells.cell), bool)
 
+    def lonely_at_one(self) -> bool:
+        """Whether a cell with n = 1 has no variance estimate."""
+        return self.fixed_size
+
     def certain_by_size(self, cells: Cells) -> bool:
         """Whether a unit becomes certain once its share of the cell's size reaches 1 / n."""
         return False

@@ -51,7 +51,7 @@ class Outlook:
 
     def at_risk(self) -> Table | None:
         stage = self.stage
-        if not stage.fixed_size or self.keeps_all:
+        if not stage.lonely_at_one() or self.keeps_all:
             return None
         stated = stage.n.values() if isinstance(stage.n, Keyed) else [stage.n]
         two_or_more = all(isinstance(n, int | float) and n >= 2 for n in stated)
@@ -69,6 +69,8 @@ class Outlook:
         if cells.divided is not None:
             several &= ~cells.divided.certain
         n = self._least_n(np.maximum(self.fewest, 2))
+        if not self.stage.fixed_size:  # its certain units do not use up n
+            return np.asarray(several & (n == 1))
         if not self.thinning and not isinstance(self.stage.n, Rule):
             certain = tally(cells.cell[self.stage.certain(cells)], len(cells))
             return np.asarray(several & (n - certain == 1) & ((n < cells.counts) | (n == 1)))

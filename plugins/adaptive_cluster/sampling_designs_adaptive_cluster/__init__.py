@@ -146,6 +146,9 @@ class AdaptiveCluster(sd.CellStage):
         problem = "an initial sample of one unit has no unbiased variance"
         cells.require_cells((cells.n > 1) | (cells.counts == 1), problem, "Raise n to 2 or more.")
 
+    def lonely_at_one(self) -> bool:
+        return True
+
     def _networks(self, cell: sd.Cell) -> _Networks:
         coordinates = b"".join(cell.values(name).tobytes() for name in self.coordinates)
         meets = cell.values(self.on) >= self.at_least
