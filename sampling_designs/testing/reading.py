@@ -93,8 +93,9 @@ def _keywords(trial: Trial, sample: Sample) -> Iterator[dict[str, Any]]:
     exported = [name for name in sample.to_dict() if name.startswith("stage1_")]
     fields = {field.alias for field in attrs.fields(type(stage)) if field.init}
     known: dict[str, Any] = {name[7:]: name for name in exported if name[7:] in fields - {"n"}}
-    if isinstance(stage, CellStage) and type(stage).weights is not CellStage.weights:
-        known["inclusion"] = None  # so that it reads with its own weights
+    own_weights = isinstance(stage, CellStage) and type(stage).weights is not CellStage.weights
+    if "inclusion" in fields and own_weights:
+        known["inclusion"] = None  # so that it reads with them
     elif "inclusion" in fields:
         known.setdefault("inclusion", "_inclusion")
         if "joint" in fields and len(trial.cells) == 1 and not (trial.approximate or stage.replace):

@@ -84,6 +84,7 @@ class Settings:
             Shape(N + 1, n),
             Shape(N - 1, n, "skewed"),
             *(Shape(k + 2, k) for k in self._others),
+            *(Shape(k + 3, k, "skewed") for k in self._others if k == 3),  # has a middle draw
         ]
         if self.subject.stage.fixed_size and self._may_lower:
             shapes.append(Shape(3, 1))

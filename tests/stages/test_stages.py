@@ -5,8 +5,10 @@ from math import comb
 import attrs
 import numpy as np
 import pytest
+from sampling_designs_adaptive_cluster import AdaptiveCluster
 from sampling_designs_local_pivotal import LocalPivotal
 from sampling_designs_midzuno import Midzuno
+from sampling_designs_ordered_pps import DesRaj, Murthy
 from support import assert_unbiased, close, from_r, nested_frame, refused
 
 import sampling_designs as sd
@@ -29,6 +31,7 @@ FIXED = [
     sd.ConditionalPoisson(3, size="size"),
     sd.Brewer(2, size="size"),
     sd.Brewer(3, size="size"),
+    sd.Cube(2, size="size", balance="x"),
     sd.Pareto(2, size="size"),
     Midzuno(3, size="size"),
     LocalPivotal(2, size="size", coordinates=["x", "z"]),
@@ -39,15 +42,32 @@ STAGES = [
     sd.Census(),
     sd.HansenHurwitz("responded", k=2),
     sd.UltimateCluster(weight="w"),
+    sd.Cube(3, balance="x"),
+    sd.Poisson(inclusion="pi"),
+    sd.Systematic(2, order=sd.Serpentine("g", "x")),
+    DesRaj(2, size="size"),
+    Murthy(2, size="size"),
+    AdaptiveCluster(2, on="c", coordinates="x"),
 ]
+COLUMNS = {
+    sd.Poisson(inclusion="pi"): {"pi": [0.2, 0.5, 1, 0.7, 0.4, 0.3]},
+    sd.Systematic(2, order=sd.Serpentine("g", "x")): {"g": [0, 1, 0, 1, 2, 1]},
+    AdaptiveCluster(2, on="c", coordinates="x"): {"c": [2, 1, 0, 0, 3, 0], "x": range(6)},
+}
 
 
 @pytest.mark.parametrize("stage", STAGES, ids=repr)
 def test_conformance(stage):
-    checks = stage_checks(stage)
+    checks = stage_checks(stage, COLUMNS.get(stage))
     assert checks
     for check in checks:
         check()
+
+
+@pytest.mark.xfail(raises=StageCheckError, strict=True, reason="the variance ignores the landing")
+def test_the_cubes_variance_in_a_tiny_skewed_cell():
+    checks = {check.name: check for check in stage_checks(sd.Cube(3, size="size", balance="x"))}
+    checks["Cube in cells that differ: second moment"]()
 
 
 def test_every_built_in_stage_is_checked():

@@ -17,6 +17,15 @@ PPSWR = "sampling_designs.stages.ppswr", "PPSWR", SIZED
 LAHIRI = *PPSWR[:2], SIZED | {"method": "lahiri"}
 SRSWR = "sampling_designs.stages.srswr", "SRSWR", {}
 MIDZUNO = "sampling_designs_midzuno", "Midzuno", SIZED
+BREWER = "sampling_designs.stages.brewer", "Brewer", SIZED
+CHROMY = "sampling_designs.stages.chromy", "Chromy", SIZED
+CONDITIONAL = "sampling_designs.stages.conditional_poisson", "ConditionalPoisson", SIZED
+REPEAT = "sampling_designs.stages.systematic", "Systematic", SIZED | {"repeat": True}
+CUBE = "sampling_designs.stages.cube", "Cube", {"balance": "x"}
+DES_RAJ = "sampling_designs_ordered_pps", "DesRaj", SIZED
+MURTHY = "sampling_designs_ordered_pps", "Murthy", SIZED
+ADAPTIVE = "sampling_designs_adaptive_cluster", "AdaptiveCluster", {"on": "c", "coordinates": "x"}
+COLUMNS = {"AdaptiveCluster": {"c": [2, 1, 0, 0, 3, 0], "x": range(6)}}
 
 SLIPS = [
     # select
@@ -36,7 +45,15 @@ SLIPS = [
     (RHC, "p / np.repeat(Q, sizes), sizes", "np.ones(len(p)), sizes"),
     (RHC, '{"Q": Q[listed]})\n\n    def weigh', '{"Q": Q})\n\n    def weigh'),
     (MIDZUNO, "rng.choice(cell.N, p=self._p(cell))", "rng.choice(cell.N)"),
+    (BREWER, "self.slack[active] += 1 - self.pi[units]", "self.slack[active] += self.pi[units]"),
+    (CHROMY, "entry = pick_one(expected,", "entry = pick_one(expected * 0 + 1,"),
+    (CONDITIONAL, "p, _ = _chances(self._log_odds(cells))", "p = cells.inclusion(self.size)"),
+    (DES_RAJ, "np.argsort(arrival)[: cell.n]", "np.sort(np.argsort(arrival)[: cell.n])"),
     # weigh
+    (BREWER, "2 + cells.total(divide(pi, 1 - pi))", "cells.n + cells.total(divide(pi, 1 - pi))"),
+    (CUBE, "return Weighing(1 / pi,", "return Weighing(1 / pi.mean() + 0 * pi,"),
+    (MURTHY, "np.fill_diagonal(M, 1 / w)", "pass"),
+    (ADAPTIVE, "networks.met_by(units[: cell.n])[k] / _alpha", "1 / _alpha"),
     (SIMPLE, "(N / n).take(cell)", "(N / n)[0] * np.ones(len(cell))"),
     (SIMPLE, "(N - n) / N))", "(N - n) / np.maximum(N - 1, 1)))"),
     (SIMPLE, "(N - n) / N))", "(N - n[0]).clip(0) / N))"),
@@ -95,6 +112,7 @@ SLIPS = [
     (SIMPLE, "N / n * (N - n) * S2", "N / n[0] * (N - n) * S2"),
     (RHC, "A[cell] / p + 1 - A[cell]", "A[cell] / p + 1"),
     (RHC, "self._squares(cells) - N, N * (N - 1)", "N**2 / cells.n - N, N * (N - 1)"),
+    (REPEAT, "after_jumps + width_at_zero * mean**2", "after_jumps"),
     # what plans rely on
     (RHC, "larger * (small + 1) ** 2 + (n - larger) * small**2", "N**2 / n"),
 ]
@@ -126,7 +144,7 @@ def test_a_slip_is_caught(stage, before, after, monkeypatch):
     name, kind, keywords = stage
     wrong = getattr(mutated(name, before, after, monkeypatch), kind)(2, **keywords)
     with pytest.raises(StageCheckError) as caught:
-        check_stage(wrong)
+        check_stage(wrong, COLUMNS.get(kind))
     assert "it raised" not in str(caught.value)  # a wrong number, and no mere crash
 
 
@@ -136,6 +154,14 @@ def test_a_slip_with_replacement_is_caught(before, after, monkeypatch):
     shared = {name: getattr(base, name) for name in ("WithReplacement", "hits_weighing")}
     with pytest.raises(StageCheckError):
         check_stage(mutated(PPSWR[0], "", "", monkeypatch, **shared).PPSWR(2, size="s"))
+
+
+def test_a_slip_in_the_cubes_flight_is_caught(monkeypatch):
+    slip = "rng.random(v.shape[1]) < _forward_chance(own, v)", "rng.random(v.shape[1]) < 0.5"
+    base = mutated("sampling_designs.authoring.balancing", *slip, monkeypatch)
+    wrong = mutated(CUBE[0], "", "", monkeypatch, Balancing=base.Balancing).Cube(3, balance="x")
+    with pytest.raises(StageCheckError, match="disagrees with its enumeration"):
+        check_stage(wrong)
 
 
 def test_the_unchanged_source_passes(monkeypatch):
