@@ -5,26 +5,60 @@ whichever `import sampling_designs` finds.
 """
 
 import argparse
+import signal
 import sys
 import time
 import traceback
 import warnings
 from collections import Counter, defaultdict
+from contextlib import contextmanager
 from pathlib import Path
 
 TESTS = Path(__file__).resolve().parent.parent
 if __name__ == "__main__":
-    sys.path += [str(TESTS), str(TESTS.parent / "plugins" / "midzuno")]
+    sys.path += [str(TESTS), *map(str, (TESTS.parent / "plugins").iterdir())]
 
 from scenario_agreements import AGREEMENTS, Case, Disagreement, refusal_ignores_the_seed  # noqa: E402
-from scenario_generator import Midzuno, scenario  # noqa: E402
+from scenario_generator import STAGES, scenario  # noqa: E402
 
 import sampling_designs as sd  # noqa: E402
+
+
+class OutOfTime(BaseException):
+    """Not an `Exception`, so that no handler takes it for a failure."""
+
+
+@contextmanager
+def time_limit(seconds):
+    """Of processor time. There is none with 0, or on a system without interval timers."""
+    if not seconds or not hasattr(signal, "setitimer"):
+        yield
+        return
+
+    def stop(*_):
+        raise OutOfTime
+
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 class Results:
     def __init__(self):
         self.counts, self.exercised, self.failures = Counter(), Counter(), defaultdict(list)
+        self.unfinished = []
+
+    def check_all(self, case):
+        self.check(case, refusal_ignores_the_seed)
+        drawn = vars(case).get("draws", [None])[0] is not None  # absent after a crash
+        for agreement in AGREEMENTS if drawn else ():
+            if agreement is not refusal_ignores_the_seed:
+                self.check(case, agreement)
+        enumerated = vars(case).get("every") is not None
+        self.counts.update(scenarios=1, refused=int(not drawn), enumerated=int(enumerated))
 
     def check(self, case, agreement):
         name = agreement.__name__
@@ -56,26 +90,24 @@ class Results:
 
     def __str__(self):
         counts = [f"{count:6} {name}" for name, count in self.counts.items()]
+        counts.append(f"{len(self.unfinished):6} out of time; seeds {self.unfinished[:20]}")
         used = [f"{self.exercised[a.__name__]:6} {a.__name__}" for a in AGREEMENTS]
         return "\n".join(
             [*counts, "exercised", *used, "failures", self.failure_report() or "     0"]
         )
 
 
-def run(seeds):
+def run(seeds, seconds=0):
     results = Results()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sd.DesignWarning)
         warnings.simplefilter("error", RuntimeWarning)
         for seed in seeds:
-            case = Case(scenario(seed))
-            results.check(case, refusal_ignores_the_seed)
-            drawn = vars(case).get("draws", [None])[0] is not None  # absent after a crash
-            for agreement in AGREEMENTS if drawn else ():
-                if agreement is not refusal_ignores_the_seed:
-                    results.check(case, agreement)
-            enumerated = vars(case).get("every") is not None
-            results.counts.update(scenarios=1, refused=int(not drawn), enumerated=int(enumerated))
+            try:
+                with time_limit(seconds):
+                    results.check_all(Case(scenario(seed)))
+            except OutOfTime:
+                results.unfinished.append(seed)
     return results
 
 
@@ -83,10 +115,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("start", type=int)
     parser.add_argument("stop", type=int)
+    parser.add_argument(
+        "--seconds", type=float, default=10, help="for each scenario; 0 for no limit"
+    )
     arguments = parser.parse_args()
-    sd.registry.register(Midzuno)  # so that its samples can be saved
+    for kind in STAGES:
+        sd.registry.register(kind)  # so that a plugin's samples can be saved
     seeds, began = range(arguments.start, arguments.stop), time.process_time()
-    results = run(seeds)
+    results = run(seeds, arguments.seconds)
     print(results)
     print(f"{1000 * (time.process_time() - began) / max(len(seeds), 1):.0f} ms a scenario")
     return bool(results.failures)

@@ -323,6 +323,19 @@ def moments_are_the_enumerated_ones(case):
 
 
 @agreement
+def expected_hits_are_the_enumerated_ones(case):
+    if case.every is None:
+        return False
+    stated = case.design.expected_hits(case.frame)
+    p, ids = case.every[0], case.frame["id"]
+    if len(p) > 5 * MOST_ONE_BY_ONE:
+        return False
+    hits = sum(p * np.bincount(s["id"], minlength=len(ids)) for p, s in case.samples)[ids]
+    require(np.allclose(stated, hits, 1e-8, 1e-10), "other hits", stated, hits)
+    return True
+
+
+@agreement
 def plan_gives_the_variance(case):
     sizes = [stage.n for stage in case.design.stages if not isinstance(stage, sd.Census)]
     if case.every is None or not sizes or not all(isinstance(n, int) for n in sizes):
@@ -349,7 +362,12 @@ def reading_design(design):
 
     def reader(stage):
         kind, prefix = type(stage), f"stage{next(numbers)}_"
-        keywords = {name: prefix + name for name in STAGES[kind][2].split()}
+        exported = STAGES[sd.Chromy if getattr(stage, "repeat", False) else kind][2]
+        keywords = {name: prefix + name for name in exported.split()}
+        kept = ("repeat", "balance", "coordinates", "certainty")
+        keywords |= {name: getattr(stage, name) for name in kept if getattr(stage, name, None)}
+        if isinstance(stage.certainty, int):
+            keywords["size"] = stage.size
         keywords |= {"unit": stage.unit, "strata": stage.strata, "pooled": stage.pooled}
         if stage.lonely:
             keywords["lonely"] = stage.lonely
@@ -365,6 +383,8 @@ def reading_design(design):
 
 @agreement
 def export_then_observe(case):
+    if any(STAGES[type(stage)][2] is None for stage in case.design.stages):
+        return False
     drawn = case.totals[0]
     read = reading_design(case.design).observe(case.export).total("y")
     require(case.same(read.value, drawn.value), "another total", read.value, drawn.value)
@@ -418,6 +438,8 @@ def replicate_weights_give_the_variance(case):
 @agreement
 def losses_are_a_subsample(case):
     rng, sample = case.rng("losses"), case.sample
+    if not sample.weights.all():
+        return False  # a row of weight zero can be subsampled, but cannot be lost
     cells = {"unit": pick(rng, case.units), "pooled": bool(rng.random() < 0.6)}
     if cells["unit"] is None and len(case.design.stages) > 1 and "Stratified" in repr(case.design):
         return False  # lost would take its own default, which may be another branch's unit

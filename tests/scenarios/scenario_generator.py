@@ -6,8 +6,12 @@ Rows lie in units `b`, which lie in units `a`. The stratum `h` is constant in `a
 
 from typing import NamedTuple
 
+import attrs
 import numpy as np
+from sampling_designs_adaptive_cluster import AdaptiveCluster
+from sampling_designs_local_pivotal import LocalPivotal
 from sampling_designs_midzuno import Midzuno
+from sampling_designs_ordered_pps import DesRaj, Murthy
 
 import sampling_designs as sd
 
@@ -47,6 +51,9 @@ def make_frame(rng):
         frame[f"size_{level}"] = sizes[unit]
         frame[f"order_{level}"] = rng.integers(4, size=count)[unit]
         frame[f"responded_{level}"] = (rng.random(count) < 0.3)[unit]
+        frame[f"certain_{level}"] = (np.arange(count) == rng.integers(count))[unit]
+        frame[f"pi_{level}"] = rng.uniform(0.3, 1.1, count).clip(max=1)[unit]
+        frame[f"place_{level}"] = rng.permutation(count)[unit]
         frame[f"n_{level}"] = rng.choice([1, 2, 2, 3], count)[unit]
         frame[f"n_{stratum}"] = rng.choice([1, 2, 2, 3], 2)[frame[stratum]]
     frame |= {"n_all": np.full(rows, 2), "x": rng.uniform(1, 9, rows)}
@@ -116,11 +123,42 @@ class Slot:
     def sized(self):
         return {"size": self.size(), **self.usual()}
 
+    def order(self):
+        tied, place = f"order_{self.level}", f"place_{self.level}"
+        keys = [tied, sd.Descending(tied), sd.Serpentine(tied, place), ("h", sd.Descending(place))]
+        return self.maybe(pick(self.rng, keys), 0.7) or ()
+
+    def with_certainty(self, stage):
+        """The stage, now and then with units that are always taken."""
+        own_size = stage.takes_all or stage.follows or getattr(stage.n, "cell_by_cell", False)
+        if stage.replace or own_size or self.rng.random() > 0.15:
+            return stage
+        by_size = getattr(stage, "size", None) == f"size_{self.level}" and self.rng.random() < 0.5
+        more = {"n": stage.n + 1} if stage.n in (1, 2) else {}
+        return attrs.evolve(stage, certainty=4 if by_size else f"certain_{self.level}", **more)
+
 
 def _systematic(s):
-    return sd.Systematic(
-        size=s.maybe(s.size()), order=s.maybe(f"order_{s.level}") or (), **s.usual()
-    )
+    repeat = bool(s.rng.random() < 0.4)
+    return sd.Systematic(size=s.maybe(s.size()), order=s.order(), repeat=repeat, **s.usual())
+
+
+def _chromy(s):
+    return sd.Chromy(size=s.maybe(s.size(), 0.8), order=s.order(), **s.usual())
+
+
+def _cube(s):
+    balance = [f"place_{s.level}", sd.Sum("x"), sd.Count()][: s.rng.integers(4)]
+    return sd.Cube(size=s.maybe(s.size()), balance=balance, **s.usual())
+
+
+def _pivotal(s):
+    return LocalPivotal(size=s.maybe(s.size()), coordinates=f"place_{s.level}", **s.usual())
+
+
+def _adaptive(s):
+    on, place = f"order_{s.level}", f"place_{s.level}"
+    return AdaptiveCluster(on=on, at_least=2, coordinates=place, **s.usual())
 
 
 def _ppswr(s):
@@ -128,6 +166,8 @@ def _ppswr(s):
 
 
 def _poisson(s):
+    if s.rng.random() < 0.3:
+        return sd.Poisson(inclusion=f"pi_{s.level}", prn=s.prn(), unit=s.unit, **s.cells())
     return sd.Poisson(size=s.maybe(s.size()), prn=s.prn(), **s.usual())
 
 
@@ -135,7 +175,8 @@ def _follow_up(s):
     return sd.HansenHurwitz(f"responded_{s.level}", k=pick(s.rng, [1.5, 2, 3]), **s.cells())
 
 
-# Each stage: how often it comes up, its maker, and the exported columns that read it back.
+# Each stage: how often it comes up, its maker, and the exported columns that read it back,
+# or None if no export does.
 STAGES = {
     sd.SRSWOR: (6, lambda s: sd.SRSWOR(**s.usual()), "n population"),
     sd.SRSWR: (1.5, lambda s: sd.SRSWR(**s.usual()), "n population draw"),
@@ -147,7 +188,15 @@ STAGES = {
     sd.Pareto: (1, lambda s: sd.Pareto(prn=s.prn(), **s.sized()), "n inclusion"),
     sd.Systematic: (2, _systematic, "n inclusion"),
     sd.HansenHurwitz: (1.5, _follow_up, "n population"),
+    sd.ConditionalPoisson: (1, lambda s: sd.ConditionalPoisson(**s.sized()), "n inclusion"),
+    sd.Brewer: (1, lambda s: sd.Brewer(**s.sized()), "n inclusion"),
+    sd.Chromy: (1, _chromy, "n probability draw"),
+    sd.Cube: (1, _cube, "n inclusion"),
     Midzuno: (1, lambda s: Midzuno(**s.sized()), "n inclusion"),
+    LocalPivotal: (0.5, _pivotal, "n inclusion"),
+    DesRaj: (0.5, lambda s: DesRaj(**s.sized()), None),
+    Murthy: (0.5, lambda s: Murthy(**s.sized()), None),
+    AdaptiveCluster: (0.7, _adaptive, None),
 }
 
 
@@ -163,7 +212,8 @@ def make_stage(rng, frame, odds, unit, earlier, whole_frame=True):
     kinds = [kind for kind in STAGES if earlier or not kind.follows]
     kind = pick(rng, kinds, [odds[kind] for kind in kinds])
     unit = earlier[-1] if kind.follows else unit
-    return STAGES[kind][1](Slot(rng, frame, unit, earlier, whole_frame)), unit
+    slot = Slot(rng, frame, unit, earlier, whole_frame)
+    return slot.with_certainty(STAGES[kind][1](slot)), unit
 
 
 def next_unit(rng, earlier, row, again):
