@@ -17,9 +17,8 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from support import DATA
 
 import sampling_designs as sd
-from sampling_designs.stages.cube import Cube
 
-DRAWS = 300
+DRAWS = 200
 SWISS = ["one", "POPTOT", "H00PTOT", "Surfacesbois"]
 
 
@@ -36,24 +35,42 @@ def in_r(code, table):
     return np.array(printed.split(), float)
 
 
+def summaries(deviations):
+    """Three measures of each column's size, with their Monte Carlo errors by the bootstrap."""
+    measures = {
+        "median": lambda d: np.median(d, -2),
+        "mean": lambda d: d.mean(-2),
+        "RMS": lambda d: np.sqrt((d**2).mean(-2)),
+    }
+    again = np.random.default_rng(1).choice(deviations, (1000, len(deviations)))
+    for name, measure in measures.items():
+        pairs = zip(measure(deviations), measure(again).std(0), strict=True)
+        yield name, "".join(f"{value:8.3f} ±{error:6.3f}" for value, error in pairs)
+
+
 def balance():
     frame, rng = swiss(), np.random.default_rng(1)
-    design, x = Cube(300, size="HApoly", balance=SWISS), frame[SWISS].to_numpy()
-    samples = (design.draw(frame, rng=rng) for _ in range(DRAWS))
-    ours = np.array([[sample.weights @ sample[name] for name in SWISS] for sample in samples])
-    code = f"""p <- inclusionprobabilities(d$HApoly, 300); X <- as.matrix(d[-1])
-    for (k in 1:{DRAWS}) cat(colSums(X / p * samplecube(cbind(p, X), p, comment = FALSE)), '')"""
-    theirs = in_r(code, frame[["HApoly", *SWISS]]).reshape(ours.shape)
-    print(f"RMS relative deviation (%) over {DRAWS} draws of {design}")
-    for name, totals in ("ours", ours), ("R", theirs):
-        print(f"  {name:5}", (100 * np.sqrt(((totals / x.sum(0) - 1) ** 2).mean(0))).round(2))
+    # With equal probabilities, the count is balanced by the fixed size.
+    for size, names in ("HApoly", SWISS), ("one", SWISS[1:]):
+        design = sd.Cube(300, size=size, balance=names)
+        samples = (design.draw(frame, rng=rng) for _ in range(DRAWS))
+        ours = np.array([[sample.weights @ sample[name] for name in names] for sample in samples])
+        code = f"""p <- inclusionprobabilities(d[[1]], 300); X <- as.matrix(d[-1])
+        for (k in 1:{DRAWS})
+            cat(colSums(X / p * samplecube(cbind(p, X), p, comment = FALSE)), '')"""
+        theirs = in_r(code, frame[[size, *names]]).reshape(ours.shape)
+        print(f"Absolute relative deviation (%) over {DRAWS} draws of {design}")
+        for who, totals in ("ours", ours), ("R", theirs):
+            for measure, row in summaries(100 * abs(totals / frame[names].to_numpy().sum(0) - 1)):
+                print(f"  {who:5}{measure:7}{row}", flush=True)
 
 
 def coverage():
-    design = Cube(400, size="HApoly", balance=[sd.Count(), "POPTOT"])
-    print(f"Coverage of 95% intervals over 2,000 draws of {design}")
-    for y in "Surfacescult", "Surfacesbois":
-        print(f"  {y}: {design.simulate(swiss(), y, 2000, rng=2).acp:.1f}%")
+    for size in "HApoly", None:
+        design = sd.Cube(400, size=size, balance=[sd.Count(), "POPTOT"])
+        print(f"Coverage of 95% intervals over 2,000 draws of {design}")
+        for y in "Surfacescult", "Surfacesbois":
+            print(f"  {y}: {design.simulate(swiss(), y, 2000, rng=2).acp:.1f}%", flush=True)
 
 
 def speed():
@@ -64,7 +81,7 @@ def speed():
     ends = (sizes["len"].cum_sum() * (500 - 5 * len(sizes)) / len(frame)).round().to_numpy()
     sizes = sizes.with_columns(n=5 + np.diff(ends, prepend=0).astype(int))
     frame = frame.join(sizes, strata)
-    design = Cube("n", strata=strata, balance=x)
+    design = sd.Cube("n", strata=strata, balance=x)
     assert (len(sizes), len(design.draw(frame, rng=1))) == (23, 500)
     ours = min(timeit.repeat(lambda: design.draw(frame, rng=1), number=1, repeat=3))
     code = """parts <- split(d[-(1:2)], paste(d$region, d$urban_rural))

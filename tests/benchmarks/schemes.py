@@ -29,9 +29,10 @@ SCHEMES = {
     "Brewer": (sd.Brewer, "UPbrewer(pik)"),
     "Systematic": (sd.Systematic, "UPsystematic(pik)"),
     "Poisson": (sd.Poisson, "UPpoisson(pik)"),
-    # ADD CUBE HERE:
-    # "Cube": (partial(sd.Cube, balance=["population"]),
-    #          "samplecube(cbind(pik, d$population), pik, comment = FALSE)"),
+    "Cube": (
+        partial(sd.Cube, balance=["population"]),
+        "samplecube(cbind(pik, d$population), pik, comment = FALSE)",
+    ),
 }
 
 R = """
