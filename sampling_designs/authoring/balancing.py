@@ -25,7 +25,7 @@ from ..protocol.results import Picks
 _CANDIDATES = 4_000  # samples in one linear programme
 _ENUMERATED = 8  # units left to chance in a cell whose every path can be walked
 _LARGE = 30  # units left to chance in a cell that flies in waves
-_WAVES = np.array([1, 2, 4, 8, 12, 16, 24, 32, 40, 48, 56, 60]) / 64  # shares of them let in
+_WAVES = (np.arange(1, 49) / 48) ** 2  # shares of them let in
 _ROUNDING = 1e-9  # relative differences that count as none
 
 
@@ -189,12 +189,16 @@ def _fly_in_waves(state: Floats, a: Floats, cells: Cells, rng: np.random.Generat
     """In large cells, let the units with the most sway over the balance fly first.
 
     They move in short steps, so they would otherwise be the very ones left for the landing.
+    Ordinary units come at random: sorting them would stratify, which the variance cannot see.
     """
     free = np.flatnonzero(_undecided(state[:-1]))
     free = free[(tally(cells.cell[free], len(cells)) >= _LARGE)[cells.cell[free]]]
-    sway = (a[:, free] ** 2).sum(0) * rng.uniform(0.5, 2, len(free))
-    free = free[np.lexsort((-sway, cells.cell[free]))]
-    counts = tally(cells.cell[free], len(cells))
+    cell, sway = cells.cell[free], (a[:, free] ** 2).sum(0)
+    counts = tally(cell, len(cells))
+    usual = divide(sums(cell, sway, len(cells)), counts)[cell]
+    free = free[
+        np.lexsort((-np.where(sway > 3 * usual, sway, usual * rng.random(len(free))), cell))
+    ]
     place = (ranges(0 * counts, counts) + 1) / np.repeat(counts, counts)
     for share in _WAVES if len(free) else ():
         _fly(state, a, cells.cell, free[(place <= share) & _undecided(state[free])], rng)

@@ -166,4 +166,5 @@ def test_intervals_cover_on_swiss_municipalities(y):
     rows = real("swiss_municipalities")
     frame = {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
     design = Cube(400, size="HApoly", balance=[sd.Count(), "POPTOT"])
-    assert 93 <= design.simulate(frame, y, 400, rng=1).acp <= 97
+    error = 100 * np.sqrt(0.95 * 0.05 / 400)  # tests/benchmarks/cube.py takes more draws
+    assert 93 - error <= design.simulate(frame, y, 400, rng=1).acp <= 97 + error
