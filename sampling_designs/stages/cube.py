@@ -2,10 +2,11 @@
 
 `Balancing` draws them. With a = x / pi for the balancing variables, of which pi is the first,
 
-    w = 1 / pi,    v = sum(c (u - a'b)**2),    c = (1 - pi) n / (n - r).
+    w = 1 / pi,    v = sum(c (u - a'b)**2) + L sum(c (a'b - its mean)**2)
+    c = (1 - pi) n / (n - r),    L = min(1, r / (4 sum(1 - pi)))
 
 Here b is the regression of u on a with weights c, r is its rank, and n counts the units left to
-chance.
+chance. The first term is Deville and Tille's. The second is our own allowance for the landing.
 """
 
 from __future__ import annotations
@@ -31,10 +32,14 @@ from ..authoring import (
     divide,
     expect,
     plain,
+    sums,
     tally,
 )
 
-_RESIDUALS = "Deville and Tille's residual formula stands in for the joint probabilities"
+_RESIDUALS = (
+    "Deville and Tille's residual formula stands in for the joint probabilities, and can be far "
+    "too low for a skewed variable that balance= nearly determines"
+)
 _FALLBACK = "cells with too few units, or some missing, use Hajek's, which ignores the balancing"
 
 
@@ -109,7 +114,11 @@ def _weighing(cell: Ints, n: Ints, pi: Floats, x: list[Floats]) -> Weighing:
     fits = (drawn > rank) & (tally(cell, cells) == n)
     f = divide(drawn * fits, drawn - rank)
     diagonal, scale = f[cell] * (1 - pi), (q * (1 - pi) * fits[cell]).T
-    constant = np.repeat(-f[:, None], len(q), 1)
+    # The landing rounds up to r units, each with a variance of at most 1/4 where a free unit has
+    # 1 - pi. So that share of the fitted part is left unbalanced.
+    landing = divide(rank / 4, sums(cell, 1 - pi, cells)).clip(max=1)
+    constant = np.repeat(-(f * (1 - landing))[:, None], len(q), 1)
+    constant[:, 0] = -f  # n itself is always exact
     hajek = SecondMoment.hajek(cell, n, pi)
     assert hajek.constant is not None
     diagonal[~fits[cell]] = scale[~fits[cell], 0] = hajek.diagonal[~fits[cell]]

@@ -37,7 +37,16 @@ def residual_variance(sample, balance):
     root = np.sqrt(1 - pi)
     u = root * sample["y"][free] / pi
     b, _, rank, _ = np.linalg.lstsq(a * root[:, None], u, rcond=1e-10)
-    return ((u - root * (a @ b)) ** 2).sum() * len(pi) / (len(pi) - rank), len(pi) - rank
+    residual = ((u - root * (a @ b)) ** 2).sum()
+    fitted = (1 - pi) @ (a @ b - np.average(a @ b, weights=1 - pi)) ** 2
+    landing = min(1, rank / 4 / (1 - pi).sum())
+    return (residual + landing * fitted) * len(pi) / (len(pi) - rank), len(pi) - rank
+
+
+def test_a_balancing_variable_has_the_variance_of_the_landing():
+    design = Cube(40, balance=["population", "households"])
+    study = design.simulate(sd.example_frame(), "population", 200, rng=1)
+    assert 0.5 < study.mean_variance / study.variance < 2
 
 
 @pytest.mark.parametrize("balance", ["x", ["x", sd.Sum("z"), sd.Count()], sd.Count()])

@@ -31,7 +31,7 @@ FIXED = [
     sd.ConditionalPoisson(3, size="size"),
     sd.Brewer(2, size="size"),
     sd.Brewer(3, size="size"),
-    sd.Cube(2, size="size", balance="x"),
+    sd.Cube(3, size="size", balance="x"),
     sd.Pareto(2, size="size"),
     Midzuno(3, size="size"),
     LocalPivotal(2, size="size", coordinates=["x", "z"]),
@@ -62,12 +62,6 @@ def test_conformance(stage):
     assert checks
     for check in checks:
         check()
-
-
-@pytest.mark.xfail(raises=StageCheckError, strict=True, reason="the variance ignores the landing")
-def test_the_cubes_variance_in_a_tiny_skewed_cell():
-    checks = {check.name: check for check in stage_checks(sd.Cube(3, size="size", balance="x"))}
-    checks["Cube in cells that differ: second moment"]()
 
 
 def test_every_built_in_stage_is_checked():
