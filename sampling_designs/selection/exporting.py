@@ -19,6 +19,11 @@ _WEIGHT = re.compile(r"(design_)?weight(_\d+)?")
 _STAGE = re.compile(r"stage\d+_(n|population|weight|(group_)?probability|inclusion|draw|visit)")
 
 
+def is_design_column(name: str) -> bool:
+    """Whether an export could have given a stage's column this name."""
+    return bool(_STAGE.fullmatch(name))
+
+
 def design_columns(record: Record, calibrated: Floats | None = None) -> dict[str, Column]:
     """`weight`, then each stage's columns, under their own names."""
     columns = {"weight": Column(record.weights if calibrated is None else calibrated)}

@@ -50,8 +50,8 @@ def classical(
     expect(asked in (None, len(factors)), "replicate_weights", "replicates", asked, wanted)
     if any(place.phases for place, _ in random[1:]):
         notes.append(
-            "They leave out what a subsample or loss adds across strata. "
-            "method='fay' with variance='nonnegative' counts it."
+            "They take the weights of a subsample, follow-up or loss as fixed, so a variance can "
+            "be far too high or too low. Use method='fay' with variance='nonnegative'."
         )
     elif not (
         corrected or variance == "ultimate_cluster" or (one_stage and (strata.unsampled == 1).all())

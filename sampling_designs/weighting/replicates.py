@@ -10,10 +10,11 @@ import numpy as np
 from .. import limits
 from ..arguments.types import VARIANCES, ReplicateMethod, Seed, Variance
 from ..arguments.values import expect, generator, is_count
-from ..arrays import Floats, frozen
+from ..arrays import Floats, Ints, frozen
 from ..display.report import Facts, Report, number, percent
 from ..display.shown import Shown
 from ..errors import DesignError, blame
+from ..selection.exporting import is_design_column
 from ..selection.record import Record
 from ..tables.column import Column
 from ..tables.table import free_name
@@ -108,15 +109,19 @@ def replicate_weights(
     if sample.weighting is not None:
         _reweigh(weights, sample.weighting, notes)
     df = float(degrees_of_freedom(record, None, sample.observed)[0])
-    if method == "fay" and notes and np.isfinite(df):
-        df = min(df, len(weights) - 1.0)
+    if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
+        df = min(df, len(weights) - 1.0 * (method == "fay"))
     return Replicates(rows, weights.T, scale, int(df) if df.is_integer() else df, notes, claim)
 
 
 def without_identifiers(record: Record, weights: Floats) -> dict[str, Column]:
     """The final weight, and the rows' columns but for those that the design names."""
     named = {name for place in record.layout for name in place.mentions()}
-    kept = {name: record.table[name] for name in record.table.names if name not in named}
+    kept = {
+        name: record.table[name]
+        for name in record.table.names
+        if name not in named and not is_design_column(name)
+    }
     return kept | {free_name("weight", kept): Column(weights)}
 
 
@@ -174,15 +179,16 @@ def _from_root(
 
 def _replicate_count(method: str, asked: int | None, root: Root, notes: list[str]) -> int:
     count = int(asked or (max(root.columns + 1, 2) if method == "fay" else 500))
-    error = percent((2 / count) ** 0.5)
     if method == "bootstrap":
-        notes.append(f"Bootstrap variances carry a random error of about {error}.")
+        notes.append(
+            f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
+        )
         return count
     expect(count > 1, "replicate_weights", "replicates", asked, "at least 2")
     if count <= root.columns:
         notes.append(
             f"With fewer than {root.columns + 1:,} replicates, a variance is right on average over "
-            f"rng, with a random error of up to about {error}."
+            f"rng, with a relative standard error of at most {percent((2 / (count - 1)) ** 0.5)}."
         )
     return count
 
@@ -191,21 +197,32 @@ def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Gener
     """R h_r for each replicate r: h_r is a row of Hartley's matrix, or else random signs."""
     shifts = np.empty((count, rows))
     signs = rng.choice([-1.0, 1.0], root.columns)  # either method's seeded stream starts here
+    frequencies = _frequencies(root.columns, count, rng) if method == "fay" else None
     for r in range(count):
-        if method == "fay":
-            h = signs * _hartley_row(r, count, root.columns)
+        if frequencies is not None:
+            h = signs * _hartley_row(r, count, frequencies)
         else:
             h = rng.choice([-1.0, 1.0], root.columns)
         shifts[r] = root.times(h)
     return shifts
 
 
-def _hartley_row(r: int, size: int, columns: int) -> Floats:
-    """cos(a) + sin(a), with a = 2 pi r k / size, for k = 1, 2, ..., starting again after size - 1.
+def _frequencies(columns: int, size: int, rng: np.random.Generator) -> Ints:
+    """1, 2, ..., size - 1; then the same again, each round from a random start.
+
+    Two columns then share one with a chance of at most 1 / (size - 1), which bounds the error.
+    """
+    rounds, place = np.divmod(np.arange(columns), size - 1)
+    starts = np.append(0, rng.integers(size - 1, size=rounds.max(initial=0)))
+    return np.asarray((place + starts[rounds]) % (size - 1) + 1)
+
+
+def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
+    """cos(a) + sin(a), with a = 2 pi r k / size, for each frequency k.
 
     Hartley's matrix is orthogonal like Hadamard's, and exists in every size.
     """
-    angle = (r * (np.arange(columns) % (size - 1) + 1) % size) * (2 * np.pi / size)
+    angle = (r * frequencies % size) * (2 * np.pi / size)
     row: Floats = np.cos(angle) + np.sin(angle)
     return row
 

@@ -52,9 +52,7 @@ def test_certainty_units_are_strata_for_the_stage_below():
 
 def test_a_loss_across_strata_is_named():
     sample = S(4, strata="a").draw(nested_frame(3, 9), rng=1).subsample(S(11), rng=1)
-    assert (
-        "leave out what a subsample or loss adds" in sample.replicate_weights("jackknife").notes[0]
-    )
+    assert "far too high or too low" in sample.replicate_weights("jackknife").notes[0]
 
 
 def test_their_number_is_not_free():

@@ -96,6 +96,7 @@ def test_few_replicates_are_right_on_average(sample):
         sets = [sample.replicate_weights("fay", 5, rng=k) for k in range(1500)]
     found = np.array([spread(sample, replicates, y) for replicates in sets])
     assert abs(found.mean() - sample.total("area").variance) < 4 * found.std() / 1500**0.5
+    assert found.std() / found.mean() < (2 / 4) ** 0.5
     assert not sets[0].exact
     assert sets[0].df == 4
 
@@ -118,3 +119,7 @@ def test_the_export_can_leave_out_the_design(villages):
     kept = set(villages) - {"block", "zone", "population"}
     assert set(public) == kept | {"weight", "rep_1", "rep_2", "replicate_scale"}
     assert public["weight"] == close(sample.weights)
+    read = sd.UltimateCluster(unit="block", strata="zone", weight="weight").observe(
+        sample.to_dict()
+    )
+    assert "stage1_n" not in read.replicate_weights(identifiers=False).to_dict()
