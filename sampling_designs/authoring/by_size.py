@@ -99,8 +99,9 @@ class BySize(Stage):
     def weights_are_fixed(self) -> bool:
         return True
 
-    def is_sum_of_squares(self) -> bool:
-        return type(self).__module__.startswith(_OURS) and getattr(self, "joint", None) is None
+    def is_sum_of_squares(self) -> bool | None:
+        ours = type(self).__module__.startswith(_OURS) and getattr(self, "joint", None) is None
+        return ours or None
 
     def least_weights(self, cells: Cells) -> Floats:
         return super().least_weights(cells) if self.replace else 1 / cells.inclusion(self.size)

@@ -173,9 +173,12 @@ class Traits:
         """Whether a unit of a given cell gets the same weight in every sample."""
         return self.simple
 
-    def is_sum_of_squares(self) -> bool:
-        """Whether its variance estimator is known never to be negative. If not, it is examined."""
-        return self.simple
+    def is_sum_of_squares(self) -> bool | None:
+        """Whether its variance estimator is a sum of squared differences in every sample.
+
+        None if that is not known. The sample in hand is then examined, and the others are assumed.
+        """
+        return self.simple or None
 
     def effective_size(self, N: Floats, n: Floats) -> Floats | None:
         """For plans: the n at which the textbook law gives this scheme's variance; None if none.

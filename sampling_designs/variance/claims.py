@@ -18,7 +18,7 @@ from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
 from ..selection.record import Record, Selection, unshielded
 from ..tables.table import Table
-from .nonnegative import standing
+from .tiers import standing
 
 ULTIMATE_CLUSTER = "it treats the first-stage units as drawn with replacement"
 MEAN_IS_A_RATIO = "a mean divides by an estimated count"

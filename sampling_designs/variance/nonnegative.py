@@ -25,15 +25,15 @@ import numpy as np
 from ..arrays import Array, Codes, Flags, Floats, Ints, divide, spread, sums
 from ..protocol.second_moment import SecondMoment, joined, own_entries, scaled
 from ..selection.layout import Place
-from ..selection.record import Selection, present
+from ..selection.record import Selection
 from .estimator import LonelyStage, Repairable
 from .lonely import Done, lonely_cells, multiples
-from .pair_form import PairForm, links_are_negative, links_of, pair_form
+from .pair_form import PairForm, links_of, pair_form
 from .partitions import Lattice, Partition
 from .recursion import Level
 from .scores import Score
 from .terms import Blocks, Matrix, Pairs, Term, merged, negated, product
-from .tiers import Role, role_of
+from .tiers import Role, could_leave_out, has_empty_units, role_of
 
 #: The share of an inner term that an enclosing stage leaves to be counted, for each of its units.
 Discount: TypeAlias = Callable[[Place, Selection], Floats]
@@ -42,6 +42,8 @@ Discount: TypeAlias = Callable[[Place, Selection], Floats]
 def raj(place: Place, selection: Selection) -> Floats:
     """1 / w; but with replacement M_kk, which is 0 for independent draws."""
     if not place.stage.replace:
+        if selection.lonely is not None and place.stage.lonely == "certainty":
+            return np.where(selection.lonely, 1.0, divide(1.0, selection.weight))
         return divide(1.0, selection.weight)
     kept = 1 - own_entries(selection.form, selection.cell)
     return np.where(kept > 1e-12, kept, 0.0)
@@ -73,7 +75,7 @@ class NonNegative(Repairable):
     ) -> None:
         lattice = Lattice(rows)
         random = [(place, selection) for place, selection in done if selection.random().any()]
-        levels = {place.number: _level(lattice, selection) for place, selection in random[::-1]}
+        levels = {p.number: _level(lattice, s) for p, s in reversed(done) if could_leave_out(s, p)}
         each_sample = None if samples is None else lattice.add(samples)[0]
         self._terms = []
         for place, selection in random:
@@ -263,35 +265,3 @@ def _own_entries(part: Squares, nodes: Partition) -> Floats:
             scale = 1.0 if term.scale is None else term.scale.on.lift(term.scale.values, nodes)
             entries += term.on.lift(term.value, nodes) * scale**2
     return entries
-
-
-def has_empty_units(selection: Selection) -> bool:
-    """Whether a cell with rows has a selected unit with none, as a listing can leave."""
-    left = present(selection)
-    return bool(((left > 0) & (left < selection.n)).any())
-
-
-def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
-    """Why the estimator may overstate, and what it takes on trust."""
-    reasons, assumptions = [], []
-    for place, selection in done:
-        role = role_of(done, place)
-        own = list(role.shortfalls)
-        if role.later and not own and not in_a_batch and has_empty_units(role.later[-1][1]):
-            own.append("some of its subsampled units are empty")
-        tier = [selection, *(later for _, later in role.later)]
-        mixed = not all(links_are_negative(each.form) for each in tier)
-        proven = place.stage.is_sum_of_squares()
-        if role.later and (
-            mixed or (not proven and pair_form(selection, place.stage.fixed_size).links is None)
-        ):
-            own.append("its estimator, or a subsample's, is not a sum of squared differences")
-        if not proven and selection.random().any():
-            if pair_form(selection, place.stage.fixed_size).raised.any():
-                own.append("its own estimator can be negative, and was raised")
-            elif selection.form.pairs is not None:
-                assumptions.append(
-                    f"stage {place.number + 1}'s estimator is a sum of squares in every sample"
-                )
-        reasons += [f"{place.title}: {why}, so the non-negative form errs upwards" for why in own]
-    return reasons, assumptions

@@ -6,12 +6,14 @@ the design alone, so that every sample of a design is treated alike.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..protocol.rules import Rule
 from ..selection.layout import Place, covers, empties
-from ..selection.record import Selection
+from ..selection.record import Selection, present
 from .lonely import Done
+from .pair_form import links_are_negative, pair_form
 
 
 class Role(NamedTuple):
@@ -97,3 +99,47 @@ def _cuts(later: Place, place: Place) -> bool:
     }
     whole |= set(place.unit_columns) if place.unit == later.unit else set()
     return any(branch.column not in whole and branch not in place.scope for branch in later.scope)
+
+
+def could_leave_out(selection: Selection, place: Place) -> bool:
+    """A stage of random size counts even in a sample where only its certain units came."""
+    return bool(selection.random().any() or (not place.stage.fixed_size and len(selection.cell)))
+
+
+def has_empty_units(selection: Selection) -> bool:
+    """Whether a cell with rows has a selected unit with none, as a listing can leave."""
+    left = present(selection)
+    return bool(((left > 0) & (left < selection.n)).any())
+
+
+def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
+    """Why the estimator may overstate, and what it takes on trust."""
+    reasons, assumptions = [], []
+    for place, selection in done:
+        role = role_of(done, place)
+        own = [*role.shortfalls, *_not_squares(place, selection, role)]
+        if role.later and not own and not in_a_batch and has_empty_units(role.later[-1][1]):
+            own.append("some of its subsampled units are empty")
+        reasons += [f"{place.title}: {why}, so the non-negative form errs upwards" for why in own]
+        if place.stage.is_sum_of_squares() is None and could_leave_out(selection, place):
+            assumptions.append(
+                f"stage {place.number + 1}'s estimator is a sum of squares in every sample"
+            )
+    return reasons, assumptions
+
+
+def _not_squares(place: Place, selection: Selection, role: Role) -> Iterator[str]:
+    known = place.stage.is_sum_of_squares()
+    pairs = (
+        None
+        if known or not selection.random().any()
+        else pair_form(selection, place.stage.fixed_size)
+    )
+    if known is False or (pairs is not None and pairs.raised.any()):
+        yield "its own estimator can be negative, and is then raised"
+    tier = [(place, selection), *role.later]
+    carried = all(
+        links_are_negative(s.form) and p.stage.is_sum_of_squares() is not False for p, s in tier
+    )
+    if role.later and not (carried and (pairs is None or pairs.links is not None)):
+        yield "its estimator, or a subsample's, is not a sum of squared differences"

@@ -15,13 +15,17 @@ from ..selection.layout import Place
 from ..selection.record import Record, Selection, present
 from .estimator import Estimator, Repairable
 from .nonnegative import NonNegative
+from .tiers import could_leave_out
 
 
 def ultimate_estimator(record: Record, first: int) -> Repairable:
     """From stage `first` on."""
     clusters = ultimate(record)
     subsampled = {
-        k for place, selection in record.done if selection.random().any() for k in place.phases
+        k
+        for place, selection in record.done
+        if could_leave_out(selection, place)
+        for k in place.phases
     }
     if not any(
         place.number in subsampled and (own.unit is None or own.unit.max() >= 0)

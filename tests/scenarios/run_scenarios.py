@@ -18,6 +18,7 @@ TESTS = Path(__file__).resolve().parent.parent
 if __name__ == "__main__":
     sys.path += [str(TESTS), *map(str, (TESTS.parent / "plugins").iterdir())]
 
+import scenario_nonnegative  # noqa: E402, F401 - it adds its agreements
 from scenario_agreements import AGREEMENTS, Case, Disagreement, refusal_ignores_the_seed  # noqa: E402
 from scenario_generator import STAGES, scenario  # noqa: E402
 

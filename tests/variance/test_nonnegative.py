@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from chains import FRAME, random_chain
 from sampling_designs_midzuno import Midzuno
-from support import LONELY, close, nested_frame, over_all_samples, quietly, warned
+from support import LONELY, assert_unbiased, close, nested_frame, over_all_samples, quietly, warned
 from test_unbiasedness import CLOSED, EXACT, FOLLOW_UP, HEADLINE, OPEN, PAIRS, a, b, halves
 
 import sampling_designs as sd
@@ -161,3 +161,19 @@ def test_a_negative_default_gives_the_other_standard_error():
 def test_lonely_rules_apply_as_to_the_default(rule):
     sample = S(strata="h", population="N", lonely=rule).observe(LONELY)
     assert sample.total("y", variance="nonnegative").variance == close(sample.total("y").variance)
+
+
+@pytest.mark.parametrize("first", ["SRSWOR", "PPSWR", "RHC", "Sampford"])
+def test_samples_in_which_only_a_certain_unit_comes(first):
+    frame = {"a": [0, 1, 2, 3], "a_size": [1.0, 1, 1, 1], "s": [1, 1, 1, 9], "y": [1, 5, 4, 20]}
+    design = EXACT[first](3, "a") >> sd.Poisson(2, size="s", **a)
+    mean = sum(
+        p * s.total("y", variance="nonnegative").variance for p, s in design.enumerate(frame)
+    )
+    assert mean == close(assert_unbiased(design, frame))
+
+
+def test_below_a_lonely_unit_taken_as_certain_later_stages_count_in_full():
+    design = S(unit="p", population=10, lonely="certainty") >> S(population=4)
+    total = design.observe({"p": [1, 1], "y": [1, 5]}).total("y", variance="nonnegative")
+    assert total.variance == close(10**2 * 4**2 * (1 - 2 / 4) * 8 / 2)

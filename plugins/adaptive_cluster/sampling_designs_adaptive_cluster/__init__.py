@@ -146,6 +146,9 @@ class AdaptiveCluster(sd.CellStage):
         problem = "an initial sample of one unit has no unbiased variance"
         cells.require_cells((cells.n > 1) | (cells.counts == 1), problem, "Raise n to 2 or more.")
 
+    def is_sum_of_squares(self) -> bool:
+        return False  # two units of one network add to the variance together
+
     def lonely_at_one(self) -> bool:
         return True
 
