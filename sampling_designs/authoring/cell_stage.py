@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import combinations, combinations_with_replacement, permutations
 from typing import ClassVar
@@ -14,13 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Flags, Floats, Ints, divide, members, spread
+from ..arrays import Flags, Floats, Ints, divide, members
 from ..errors import DesignError
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks, StageMoments, Weighing
-from ..protocol.second_moment import SecondMoment, joined, tidied
+from ..protocol.second_moment import SecondMoment, tidied
 from ..protocol.sizes import stated_sizes
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
+from .cell_by_cell import assembled, each_cell, from_matrix, shaped
 from .sampled_cell import SampledCell, from_the_sample_alone
 from .simple import known_population
 
@@ -104,7 +105,7 @@ class CellStage(Unequal):
         super().check(cells)
 
     def _pi(self, cell: Cell) -> Floats:
-        return _shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
+        return shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
 
     def _knows_pi(self) -> bool:
         """With weights of its own, the default inclusion probabilities need not be the stage's."""
@@ -119,7 +120,7 @@ class CellStage(Unequal):
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         picked = []
-        for cell, start in zip(_each(cells), cells.starts, strict=True):
+        for cell, start in zip(each_cell(cells), cells.starts, strict=True):
             units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
             numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
             if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
@@ -145,7 +146,7 @@ class CellStage(Unequal):
             if key not in known:
                 known[key] = self._weigh_cell(Cell(cells, k), units)
             parts.append(known[key])
-        return _assembled(parts, order)
+        return assembled(parts, order)
 
     def _weigh_cell(self, cell: Cell, units: Ints) -> Weighing:
         count = len(units)
@@ -155,7 +156,7 @@ class CellStage(Unequal):
                 SecondMoment(np.zeros(count)),
                 {"inclusion": np.ones(count)} if not self.replace else {},
             )
-        weight = _shaped(self.weights(cell, units), (count,), "weights")
+        weight = shaped(self.weights(cell, units), (count,), "weights")
         found = self._second_moment(cell, units, weight)
         df = self.degrees_of_freedom(cell, units)
         return found._replace(
@@ -175,13 +176,13 @@ class CellStage(Unequal):
         if isinstance(moment, SecondMoment):
             return Weighing(weight, tidied(moment))
         if moment is not None:
-            return Weighing(weight, _from_matrix(_shaped(moment, (count, count), "the matrix")))
+            return Weighing(weight, from_matrix(shaped(moment, (count, count), "the matrix")))
         pi, one_cell = np.minimum(divide(1.0, weight, 1.0), 1), np.zeros(count, np.intp)
         joint = self.joint_probabilities(cell, units)
         if joint is None:
             return hajek(one_cell, np.array([count]), pi)
         i, j = np.triu_indices(count, 1)
-        joint = _shaped(joint, (count, count), "the matrix")[i, j]
+        joint = shaped(joint, (count, count), "the matrix")[i, j]
         if self.fixed_size:
             return yates_grundy(one_cell, np.array([count]), pi, i, j, joint)
         return Weighing(weight, SecondMoment(1 - pi, pairs=(i, j, 1 - pi[i] * pi[j] / joint)))
@@ -222,7 +223,7 @@ class CellStage(Unequal):
                 from_the_sample_alone(self._weigh_cell, cells, units, int(population[k]), n)
             )
         notes = ("the rows are taken to be in the order drawn.",) * (type(self).ordered is True)
-        return _assembled(parts, order)._replace(notes=notes)
+        return assembled(parts, order)._replace(notes=notes)
 
     def outcomes(self, cell: Cell) -> Iterable[tuple[float, Picks]]:
         if self._whole(cell):
@@ -270,7 +271,8 @@ class CellStage(Unequal):
 
     def unit_hits(self, cells: Cells) -> Floats | None:
         found = [
-            self._hits(*each) for each in zip(_each(cells), self.count_outcomes(cells), strict=True)
+            self._hits(*each)
+            for each in zip(each_cell(cells), self.count_outcomes(cells), strict=True)
         ]
         return None if any(hits is None for hits in found) else np.concatenate(found)  # type: ignore[arg-type]
 
@@ -288,7 +290,7 @@ class CellStage(Unequal):
         if self.fixed_size:
             return 1.0 * cells.n
         sizes, rng = [], np.random.default_rng(0)
-        for cell, count in zip(_each(cells), self.count_outcomes(cells), strict=True):
+        for cell, count in zip(each_cell(cells), self.count_outcomes(cells), strict=True):
             hits = self._hits(cell, count)
             trials = range(max(_TRIAL_DRAWS // len(cells), 5))
             sizes.append(
@@ -303,7 +305,9 @@ class CellStage(Unequal):
             whole = self.whole_when_short() & (cells.nominal >= cells.counts)
             return np.asarray(whole[cells.cell])
         return np.equal(
-            np.concatenate([np.ones(c.N) if self._whole(c) else self._pi(c) for c in _each(cells)]),
+            np.concatenate(
+                [np.ones(c.N) if self._whole(c) else self._pi(c) for c in each_cell(cells)]
+            ),
             1,
         )
 
@@ -326,7 +330,7 @@ class CellStage(Unequal):
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
         found = []
         for cell, start, count in zip(
-            _each(cells), cells.starts, self.count_outcomes(cells), strict=True
+            each_cell(cells), cells.starts, self.count_outcomes(cells), strict=True
         ):
             moments = self._cell_moments(cell, z[start : start + cell.N], count)
             if moments is None:
@@ -345,13 +349,13 @@ class CellStage(Unequal):
                 self._defines("weights") and self._defines("second_moment")
             ):
                 return self._horvitz_thompson(
-                    cell, z, _shaped(joint, (cell.N, cell.N), "the matrix")
+                    cell, z, shaped(joint, (cell.N, cell.N), "the matrix")
                 )
         if not self.exact_weights or (samples := self._listed(cell, count)) is None:
             return None
         variance, squared = np.zeros(1), np.zeros(cell.N)
         for probability, units in samples:
-            weight = _shaped(self.weights(cell, units) if len(units) else 0, units.shape, "weights")
+            weight = shaped(self.weights(cell, units) if len(units) else 0, units.shape, "weights")
             variance += probability * (weight @ z[units] - z.sum()) ** 2
             np.add.at(squared, units, probability * weight**2)
         return StageMoments(variance, squared, np.full(cell.N, np.nan))
@@ -363,43 +367,3 @@ class CellStage(Unequal):
         np.fill_diagonal(covariance, pi * (1 - pi))
         u = z / pi - self.fixed_size * z.sum() / pi.sum()
         return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
-
-
-def _each(cells: Cells) -> Iterator[Cell]:
-    return (Cell(cells, index) for index in range(len(cells)))
-
-
-def _from_matrix(M: Floats) -> SecondMoment:
-    i, j = np.triu_indices(len(M), 1)
-    return SecondMoment(1 - M.diagonal(), pairs=(i, j, 1 - (M + M.T)[i, j] / 2))
-
-
-def _assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
-    """The cells' weighings as one. `order` gives their units' places in it, end to end."""
-    form, back = (
-        joined([part.moment for part in parts], [1] * len(parts)),
-        spread(order, np.arange(len(order)), len(order)),
-    )
-    pairs = form.pairs and (order[form.pairs[0]], order[form.pairs[1]], form.pairs[2])
-    scale = None if form.scale is None else form.scale[back]
-    columns = {}
-    if all("inclusion" in part.columns for part in parts):
-        columns["inclusion"] = np.concatenate([part.columns["inclusion"] for part in parts])[back]
-    stated = any(part.df is not None for part in parts)
-    return Weighing(
-        np.concatenate([part.weight for part in parts])[back],
-        SecondMoment(form.diagonal[back], form.constant, scale, pairs),
-        columns,
-        HAJEK if any(part.approximation for part in parts) else None,
-        df=np.array([np.nan if p.df is None else p.df[0] for p in parts]) if stated else None,
-    )
-
-
-def _shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
-    """An author's array, or one number that stands for all its entries."""
-    values = np.asarray(given, float)
-    if values.shape not in ((), shape):
-        raise DesignError(
-            f"{what} came with shape {values.shape}, and should have {shape}. Mend the stage."
-        )
-    return np.broadcast_to(values, shape)
