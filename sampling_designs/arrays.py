@@ -97,6 +97,8 @@ def shared(codes: Ints, values: Array, size: int) -> Array | None:
 
 def stable_order(codes: Ints, size: int) -> Ints:
     """Sort items by group, keeping their order within it."""
+    if size <= 256:  # one pass of a radix sort
+        return np.argsort(codes.astype(np.uint8), kind="stable")
     bits = len(codes).bit_length()
     if size.bit_length() + bits > 62:
         return np.argsort(codes, kind="stable")

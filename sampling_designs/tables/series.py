@@ -110,8 +110,10 @@ class LazySeries:
             return coded.indices.fill_null(len(labels)).to_numpy(), labels
         if library.is_polars() and self.series.dtype in (nw.String, nw.Categorical, nw.Enum):
             polars = library.to_native_namespace()
-            native = native.cast(polars.String)
+            native = native if self.series.dtype == nw.String else native.cast(polars.String)
             labels = native.unique(maintain_order=True).drop_nulls()
-            codes = native.cast(polars.Enum(labels)).to_physical().cast(polars.Int64)
-            return codes.fill_null(len(labels)).to_numpy(), labels.to_list()
+            codes = native.cast(polars.Enum(labels)).to_physical()
+            if native.null_count():
+                codes = codes.cast(polars.Int64).fill_null(len(labels))
+            return codes.to_numpy(), labels.to_list()
         raise NotImplementedError
