@@ -15,7 +15,8 @@ _DISAGREES = "the draw disagrees with its enumeration"
 
 
 def draws(trial: Trial) -> None:
-    count = (12_000 if isinstance(trial.stage, CellStage) else 60_000) // max(len(trial.cells), 3)
+    sharing = len(trial.cells) - sum(shape.sizes == "tied" for shape in trial.shapes)
+    count = (12_000 if isinstance(trial.stage, CellStage) else 60_000) // max(sharing, 3)
     drawn = _drawn(trial, count, seed=1)
     outcomes = []
     for cell, p, listed in trial.each():

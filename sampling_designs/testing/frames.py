@@ -18,11 +18,11 @@ from ..stages.census import Census
 
 
 class Shape(NamedTuple):
-    """A cell to try. Its sizes are "mild", "skewed", or have one or two "large" units."""
+    """A cell to try. Its sizes are "mild", "skewed" or "tied", or have one or two "large" units."""
 
     N: int
     n: int
-    sizes: Literal["mild", "skewed", "large", "two large"] = "mild"
+    sizes: Literal["mild", "skewed", "tied", "large", "two large"] = "mild"
 
     def __str__(self) -> str:
         return f"{self.n} of {self.N}" + ("" if self.sizes == "mild" else f" ({self.sizes})")
@@ -100,6 +100,8 @@ def _sizes(shape: Shape, column: int) -> Floats:
     sizes = rng.uniform(1, 1.9, N)
     if kind == "skewed":
         return rng.permutation(20 * _spread_probabilities(N, n))
+    if kind == "tied":  # two values, which each column deals out in its own way
+        return 1.0 + np.roll(np.arange(N) % 2, column)
     if kind == "large":
         sizes[N // 2] = 2 * sizes.sum()
     if kind == "two large":  # the second reaches certainty only once the first is set aside

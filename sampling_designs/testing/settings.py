@@ -86,6 +86,8 @@ class Settings:
             *(Shape(k + 2, k) for k in self._others),
             *(Shape(k + 3, k, "skewed") for k in self._others if k == 3),  # has a middle draw
         ]
+        if set(self.subject.named()) - set(self.subject.columns):
+            shapes.append(Shape(min(N, n + 2), n, "tied"))
         if self.subject.stage.fixed_size and self._may_lower:
             shapes.append(Shape(3, 1))
         return self._together([*shapes, Shape(n, n), Shape(1, n)], with_base=True)
