@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import re
+import traceback
+
 import numpy as np
 
 from ..arrays import Array, Floats
 from ..errors import DesignError
 
 EXACT = 1e-9
+
+# These modules raise only about what a stage returned. Elsewhere, the remedy tells.
+_INSPECTORS = {
+    "sampling_designs.authoring.cell_stage",
+    "sampling_designs.selection.drawing",
+    "sampling_designs.selection.record",
+}
+_MEND = re.compile(r"Mend (the stage|its outcomes)")
 
 
 class StageCheckError(DesignError, AssertionError):
@@ -20,6 +31,14 @@ class StageCheckError(DesignError, AssertionError):
 
 class NotProvedError(Exception):
     """A check does not apply, or the stage refused its frame. The argument says why."""
+
+
+def breaks_protocol(error: Exception) -> bool:
+    """Whether the library rejected what a stage gave it, which is no refusal of a frame."""
+    if not isinstance(error, DesignError):
+        return False
+    *_, (origin, _) = traceback.walk_tb(error.__traceback__)
+    return origin.f_globals.get("__name__") in _INSPECTORS or bool(_MEND.search(str(error)))
 
 
 def require(ok: object, problem: str) -> None:

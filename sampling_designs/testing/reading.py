@@ -21,7 +21,7 @@ from ..errors import DesignError
 from ..sample import Sample
 from ..stage import Stage
 from ..stages.srswr import SRSWR
-from .findings import NotProvedError, StageCheckError, require, require_equal, require_near
+from .findings import NotProvedError, breaks_protocol, require, require_equal, require_near
 from .frames import Shape, Subject, repeated
 from .trial import Trial
 
@@ -42,7 +42,7 @@ def reading(trial: Trial) -> None:
 
 def _require_read_back(trial: Trial, sample: Sample) -> None:
     table, y = sample.to_dict(), 1 + np.random.default_rng(4).normal(size=len(sample))
-    problem, refusal = None, ""
+    problem, refusal, breach = None, "", ""
     for k, keywords in enumerate(_keywords(trial, sample)):
         try:
             read = attrs.evolve(trial.stage, **keywords).observe(table)
@@ -50,13 +50,15 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
             if not k and not isinstance(error, DesignError) and not _unknown_fields(trial):
                 raise
             refusal = refusal or str(error)
+            # A wrongly guessed column can make a right stage's weights infinite.
+            if breaks_protocol(error) and not (k and "Check the probabilities" in str(error)):
+                breach = breach or str(error)
             continue
         if (difference := _difference(read, sample, y)) is None:
             return
         problem = problem or difference
     require(problem is None, f"reading the draw's own export gives {problem}. Mend read().")
-    if "Mend the stage" in refusal or "Check the probabilities" in refusal:
-        raise StageCheckError(f"it cannot read the draw's own export: {refusal}")
+    require(not breach, f"it cannot read the draw's own export: {breach}")
     raise NotProvedError(
         f"it did not read the draw's export ({refusal.partition('): ')[2] or refusal})"
     )

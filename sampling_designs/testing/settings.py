@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..authoring.cell_stage import CellStage
 from ..errors import DesignError
-from .findings import NotProvedError, StageCheckError, require
+from .findings import NotProvedError, StageCheckError, breaks_protocol, require
 from .frames import Shape, Subject
 from .trial import Trial
 
@@ -101,7 +100,7 @@ class Settings:
     def _accepts(self, shape: Shape) -> bool:
         """A loud refusal gives no wrong number, so it is reported and is no failure.
 
-        At the stage's own n, that holds only of a `DesignError` that the stage itself raises.
+        At the stage's own n, that holds only of a `DesignError`. Breaking the protocol is never one.
         """
         base = self.alone.shapes[0]
         if not self.subject.has_n and shape.n != base.n:
@@ -116,12 +115,10 @@ class Settings:
             trial.design.draw(trial.table, rng=0)
             trial.listed  # noqa: B018 - weighs every outcome
         except Exception as error:
-            of_its_own = isinstance(error, DesignError) and not _BROKEN.search(str(error))
-            if not (of_its_own or shape.n != base.n or shape.N == 1):
+            if breaks_protocol(error):
+                raise StageCheckError(f"at {shape}, {error}") from None
+            if not (isinstance(error, DesignError) or shape.n != base.n or shape.N == 1):
                 raise
             self.left_out.append(f"it refuses {shape}: {str(error).partition('): ')[2] or error}")
             return False
         return True
-
-
-_BROKEN = re.compile(r"Mend (the stage|it\b|its)|Check the probabilities|choose\(\) must")

@@ -32,6 +32,7 @@ from .findings import (
     WEIGHTS_HINT,
     WRONG_MOMENTS,
     NotProvedError,
+    breaks_protocol,
     require,
     require_equal,
     require_near,
@@ -258,7 +259,9 @@ def plan(trial: Trial) -> None:
     y = spread(trial.cells.position, trial.variables[:, 0], len(trial.cells.cell))
     try:
         planned = trial.design.plan(trial.table, y)
-    except DesignError:
+    except DesignError as error:
+        if breaks_protocol(error):
+            raise
         raise NotProvedError("plans do not cover it") from None
     if any("approximate" in note for note in planned.notes):
         raise NotProvedError("its plans are approximate, and say so")
