@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Codes, Floats, spread, sums
+from ..authoring.cell_stage import CellStage
 from ..design import layout_of
 from ..errors import DesignError
 from ..planning.outcomes import Outcomes, list_outcomes
@@ -232,9 +233,13 @@ def inclusion(trial: Trial) -> None:
             require_equal(
                 declared[units], p @ found.hits, "it expects {} hits of a unit, and enumeration {}"
             )
-            require_equal(
-                sizes[cell], p @ found.hits.sum(axis=1), "it expects {} units, and enumeration {}"
-            )
+    if declared is None and type(stage).expected_size is CellStage.expected_size:
+        return  # it is n, or the mean of some trial draws
+    for cell, p, found in trial.each():
+        size = p @ found.hits.sum(axis=1)
+        if stage.exact_weights or not abs(sizes[cell] - size) < 0.1 * size:
+            what = "it expects {} units, and enumeration {}"
+            require_equal(sizes[cell], size, what, "Define or mend expected_size().")
 
 
 def exact_moments(trial: Trial) -> None:
