@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Codes, Floats, spread, sums
 from ..authoring.cell_stage import CellStage
 from ..design import layout_of
-from ..errors import DesignError
+from ..errors import DesignError, few
 from ..planning.outcomes import Outcomes, list_outcomes
 from ..protocol.cells import Cells
 from ..protocol.results import Picks
@@ -67,6 +67,9 @@ class Trial:
 
     def units(self, cell: int) -> slice:
         return slice(self.cells.starts[cell], self.cells.starts[cell] + self.cells.counts[cell])
+
+    def shape_of(self, cell: int) -> Shape:
+        return self.shapes[int(self.table["_cell"][self.cells.position[self.cells.starts[cell]]])]
 
     @cached_property
     def _outcomes(self) -> Outcomes:
@@ -194,6 +197,7 @@ def total(trial: Trial) -> None:
 
 
 def second_moment(trial: Trial) -> None:
+    overstated = []
     for cell, p, found in trial.each():
         true, mean = trial.true_variances(cell), p @ found.variances
         if np.isnan(found.variances).any():
@@ -203,16 +207,20 @@ def second_moment(trial: Trial) -> None:
                 apart or trial.approximate,
                 "it calls a unit lonely in a cell whose variance can be estimated.",
             )
-        elif not trial.approximate or true.max() < EXACT:
+        elif not trial.approximate:
             require_equal(mean, true, BIASED_VARIANCE, VARIANCE_HINT)
+        elif true.max() < EXACT:  # there is no ratio to judge by
+            what = "the approximate variance averages {}, where the true one is {}"
+            require_equal(np.minimum(mean, 0), 0.0, what)
+            overstated += [trial.shape_of(cell)] if mean.max() > EXACT else []
         else:
-            shape = trial.shapes[trial.table["_cell"][trial.cells.position[trial.units(cell)][0]]]
+            shape = trial.shape_of(cell)
             roomy = shape.sizes == "mild" and shape.N > shape.n + 1
             require_near(mean, true, 2 if roomy else 8)
     if trial.approximate:
-        raise NotProvedError(
-            f"the variance is approximate: {trial.stage.approximation or 'it says so'}"
-        )
+        why = trial.stage.approximation or "it says so"
+        where = f" (at {few(overstated)} it is positive, and the true one is 0)" * bool(overstated)
+        raise NotProvedError(f"the variance is approximate: {why}{where}")
 
 
 def inclusion(trial: Trial) -> None:
