@@ -139,13 +139,22 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
                 or where == "alone"
                 or (what, where) == ("plan", "with skewed sizes")
             ):
-                yield Check(f"{subject.name} {where}{suffix}: {what}", partial(_apply, check, find))
+                run = partial(_apply, check, find)
+                if (what, where) == ("draws", "alone"):
+                    run = partial(_draws_alone, settings)
+                yield Check(f"{subject.name} {where}{suffix}: {what}", run)
     for where, build in _POSITIONS.items():
         chain = cache(partial(_chain, build, settings))
         for what, chain_check in _OF_CHAINS.items():
             yield Check(
                 f"{subject.name} {where}{suffix}: {what}", partial(_apply, chain_check, chain)
             )
+
+
+def _draws_alone(settings: Settings) -> None:
+    draws.draws(settings.alone)
+    for small in settings.small:
+        draws.single_draws(small)
 
 
 def _chain(build: Callable[[Subject, Trial], chains.Chain], settings: Settings) -> chains.Chain:

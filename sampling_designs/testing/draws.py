@@ -2,19 +2,80 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Floats, Ints, spread
 from ..authoring.cell_stage import CellStage
+from ..errors import few, plural
+from ..protocol.cells import copies
+from ..protocol.results import Picks
 from ..selection.drawing import advance, select
-from .findings import require
+from .budget import Metered, OverBudget
+from .findings import NotProvedError, require
+from .frames import Shape
 from .trial import Results, Trial
 
 _ALPHA = 1e-7  # of each test, so that a right stage all but never fails one
+_SINGLE = 400  # draws that are made one call at a time
+_PILOT, _CALLS_A_DRAW = 20, 60  # a cell is slow if its pilot draws call rng more often than this
 _DISAGREES = "the draw disagrees with its enumeration"
 
 
 def draws(trial: Trial) -> None:
+    """Thousands of draws of each cell; of a slow one, as many as its budget allows."""
+    slow = [shape for shape in trial.shapes if _is_slow(trial, shape)]
+    rest = [shape for shape in trial.shapes if shape not in slow]
+    if not slow:
+        _batched_draws(trial)
+        return
+    if any(shape.N > shape.n for shape in rest):
+        _batched_draws(Trial(trial.subject, rest))
+    made = [
+        f"{plural(single_draws(Trial(trial.subject, [shape])), 'draw')} of {shape}"
+        for shape in slow
+    ]
+    raise NotProvedError(f"it draws so slowly that there were only {few(made)}")
+
+
+def _is_slow(trial: Trial, shape: Shape) -> bool:
+    own = [cell for cell in range(len(trial.cells)) if trial.shape_of(cell) == shape]
+    cells = copies(trial.cells, np.tile(own, _PILOT), np.arange(_PILOT).repeat(len(own)))
+    try:
+        select(trial.frame.place, cells, Metered(3, _PILOT * _CALLS_A_DRAW))
+    except OverBudget:
+        return True
+    return False
+
+
+def single_draws(trial: Trial) -> int:
+    """One call a draw, as a batch hides what a stage does about its whole sample. Says how many."""
+    picks = _one_at_a_time(trial, _SINGLE, seed=4)
+    if not picks:
+        return 0
+    cells, count = trial.copies(len(picks)), len(trial.cells.cell)
+    joined = Picks(
+        np.concatenate([np.asarray(own.units) + k * count for k, own in enumerate(picks)]),
+        {name: np.concatenate([own.extra[name] for own in picks]) for name in picks[0].extra},
+    )
+    drawn = trial.results(cells, joined, trial.batch(cells, joined), trial.variables[:, :1])
+    for cell, p, listed in trial.each():
+        kinds, seen = _identified(listed, drawn[cell])
+        _require_frequencies(np.bincount(kinds, p), seen)
+        _require_events(p, listed.hits, drawn[cell].hits)
+    return len(picks)
+
+
+def _one_at_a_time(trial: Trial, count: int, seed: int) -> list[Picks]:
+    rng, picks = Metered(seed), []
+    with suppress(OverBudget):
+        for _ in range(count):
+            picks.append(select(trial.frame.place, trial.cells, rng))
+    return picks
+
+
+def _batched_draws(trial: Trial) -> None:
     sharing = len(trial.cells) - sum(shape.sizes == "tied" for shape in trial.shapes)
     count = (12_000 if isinstance(trial.stage, CellStage) else 60_000) // max(sharing, 3)
     drawn = _drawn(trial, count, seed=1)
@@ -36,7 +97,13 @@ def draws(trial: Trial) -> None:
 
 
 def seed(trial: Trial) -> None:
-    first, second = (_drawn(trial, 50, seed=2)[-1].weights for _ in range(2))
+    if _is_slow(trial, trial.shapes[0]):
+        first, second = (
+            np.concatenate([[], *(own.units for own in _one_at_a_time(trial, 50, seed=2))])
+            for _ in range(2)
+        )
+    else:
+        first, second = (_drawn(trial, 50, seed=2)[-1].weights for _ in range(2))
     require(
         np.array_equal(first, second),
         "one seed gave two different draws. Take all randomness from rng.",
@@ -98,6 +165,24 @@ def _require_hits(p: Floats, listed: Floats, drawn: Floats) -> None:
         f"{_DISAGREES}: a unit is hit {drawn[:, worst].mean():.3f} times a draw, "
         f"not {mean[worst]:.3f}.",
     )
+
+
+def _require_events(p: Floats, listed: Floats, drawn: Floats) -> None:
+    """Exact tests of each sample size and each unit, which need few draws to miss a rare event."""
+    from scipy.special import bdtr
+
+    events = [
+        (f"a sample of {plural(int(size), 'unit')}", listed.sum(1) == size, drawn.sum(1) == size)
+        for size in np.unique(listed.sum(axis=1))
+    ]
+    events += [("a unit", a > 0, b > 0) for a, b in zip(listed.T, drawn.T, strict=True)]
+    for what, possible, seen in events:
+        chance, k, count = np.clip(p @ possible, 0, 1), int(seen.sum()), len(seen)
+        require(
+            min(bdtr(k, count, chance), bdtr(count - k, count, 1 - chance)) > _ALPHA / len(events),
+            f"{_DISAGREES}: drawn one call at a time, {what} came {k} times in {count}, "
+            f"and should come about {chance * count:.0f}.",
+        )
 
 
 def _require_independence(outcomes: Floats) -> None:

@@ -7,13 +7,13 @@ that a sample is likely to carry is tried in turn.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ..arrays import Floats, spread
+from ..arrays import Array, Floats, Ints, spread
 from ..authoring.by_size import Unequal
 from ..authoring.cell_stage import CellStage
 from ..authoring.with_replacement import WithReplacement
@@ -21,6 +21,7 @@ from ..errors import DesignError
 from ..sample import Sample
 from ..stage import Stage
 from ..stages.srswr import SRSWR
+from .budget import Metered, OverBudget
 from .findings import NotProvedError, breaks_protocol, require, require_equal, require_near
 from .frames import Shape, Subject, repeated
 from .trial import Trial
@@ -34,8 +35,12 @@ def reading(trial: Trial) -> None:
         raise NotProvedError(
             "reading was not compared with the draw" if stage.follows else "it has no read()"
         )
+    frame = repeated(trial.table | _carried(trial), 2)
     for seed in range(4):
-        sample = trial.design.draw(repeated(trial.table | _carried(trial), 2), rng=seed)
+        try:
+            sample = trial.design.draw(frame, rng=Metered(seed))
+        except OverBudget:
+            raise NotProvedError("some cells draw too slowly for reading to be compared") from None
         if len(sample):
             _require_read_back(trial, sample)
 
@@ -45,7 +50,8 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
     problem, refusal, breach = None, "", ""
     for k, keywords in enumerate(_keywords(trial, sample)):
         try:
-            read = attrs.evolve(trial.stage, **keywords).observe(table)
+            reader = attrs.evolve(trial.stage, **keywords)
+            read = reader.observe(table)
         except Exception as error:
             if not k and not isinstance(error, DesignError) and not _unknown_fields(trial):
                 raise
@@ -54,7 +60,12 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
             if breaks_protocol(error) and not (k and "Check the probabilities" in str(error)):
                 breach = breach or str(error)
             continue
-        if (difference := _difference(read, sample, y)) is None:
+        difference = _difference(read, sample, y, np.arange(len(sample)))
+        if difference is None and len(trial.shapes) > 1:
+            mixed, rows = _interleaved({name: np.asarray(of) for name, of in table.items()})
+            if difference := _difference(reader.observe(mixed), sample, y, rows):
+                difference += ", once the strata's rows are interleaved"
+        if difference is None:
             return
         problem = problem or difference
     require(problem is None, f"reading the draw's own export gives {problem}. Mend read().")
@@ -64,16 +75,37 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
     )
 
 
-def _difference(read: Sample, drawn: Sample, y: Floats) -> str | None:
-    off = ~np.isclose(read.weights, drawn.weights, 1e-8, 0)
+def _interleaved(table: Mapping[str, Array]) -> tuple[dict[str, Array], Ints]:
+    """A row from each cell in turn, and which rows those are. Each cell keeps its own order."""
+    cell = table["_cell"]
+    # Units are read in the order of their labels, so the labels must alternate too.
+    _, first, unit = np.unique(table["_unit"], return_index=True, return_inverse=True)
+    labels = np.argsort(_in_turn(cell[first]))[unit]
+    rows = _in_turn(cell)
+    return {name: of[rows] for name, of in {**table, "_unit": labels}.items()}, rows
+
+
+def _in_turn(cell: Array) -> Ints:
+    turn = np.tril(np.equal.outer(cell, cell)).sum(axis=1)
+    return np.asarray(np.lexsort((-cell, turn)))
+
+
+def _difference(read: Sample, drawn: Sample, y: Floats, rows: Ints) -> str | None:
+    """`read` has these `rows` of the drawn sample."""
+    weights = drawn.weights[rows]
+    off = ~np.isclose(read.weights, weights, 1e-8, 0)
     if off.any():
-        return f"a weight of {read.weights[off][0]:.6g} for {drawn.weights[off][0]:.6g}"
-    ours, theirs = read.total(y), drawn.total(y)
-    reasons = [[n for n in each.notes if "approximate" in n] for each in (ours, theirs)]
-    if reasons[0] == reasons[1] and not np.isclose(
-        ours.variance, theirs.variance, 1e-8, 1e-9, True
-    ):
-        return f"a variance of {ours.variance:.6g} for {theirs.variance:.6g}"
+        return f"a weight of {read.weights[off][0]:.6g} for {weights[off][0]:.6g}"
+    # One lonely unit leaves the whole total without a variance, so its cell is also left out.
+    cell = np.asarray(drawn["_cell"])
+    units = np.bincount(cell[np.unique(drawn["_unit"], return_index=True)[1]])
+    for z in [y, *[y * (units[cell] > 1)] * bool((units == 1).any())]:
+        ours, theirs = read.total(z[rows]), drawn.total(z)
+        reasons = [[n for n in each.notes if "approximate" in n] for each in (ours, theirs)]
+        if reasons[0] == reasons[1] and not np.isclose(
+            ours.variance, theirs.variance, 1e-8, 1e-9, True
+        ):
+            return f"a variance of {ours.variance:.6g} for {theirs.variance:.6g}"
     return None
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ..authoring.cell_stage import CellStage
 from ..errors import DesignError
+from .budget import Metered, OverBudget
 from .findings import NotProvedError, StageCheckError, breaks_protocol, require
 from .frames import Shape, Subject
 from .trial import Trial
@@ -61,6 +63,16 @@ class Settings:
         return least if least.count <= _MOST else None
 
     @cached_property
+    def small(self) -> list[Trial]:
+        """Cells to draw from one call at a time. If the size is random, one is often left empty."""
+        base = self.alone.shapes[0]
+        shape = Shape(3, 1 if self.subject.has_n else base.n)
+        wanted = not self.subject.stage.fixed_size and (self._may_lower or shape.n == base.n)
+        if wanted and self._accepts(shape):
+            return [self.alone, Trial(self.subject, [shape])]
+        return [self.alone]
+
+    @cached_property
     def skewed(self) -> Trial:
         return self._together([self.alone.shapes[0]._replace(sizes="skewed")], with_base=False)
 
@@ -100,7 +112,7 @@ class Settings:
     def _accepts(self, shape: Shape) -> bool:
         """A loud refusal gives no wrong number, so it is reported and is no failure.
 
-        At the stage's own n, that holds only of a `DesignError`. Breaking the protocol is never one.
+        At the stage's own n, that holds only of a `DesignError`. A breach of protocol is a fault.
         """
         base = self.alone.shapes[0]
         if not self.subject.has_n and shape.n != base.n:
@@ -112,7 +124,8 @@ class Settings:
             if trial.count > max(_FEW, self.alone.count):
                 self.left_out.append(f"{shape} has too many outcomes")
                 return False
-            trial.design.draw(trial.table, rng=0)
+            with suppress(OverBudget):  # the check of its draws reports that
+                trial.design.draw(trial.table, rng=Metered(0))
             trial.listed  # noqa: B018 - weighs every outcome
         except Exception as error:
             if breaks_protocol(error):

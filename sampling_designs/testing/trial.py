@@ -55,7 +55,7 @@ class Results(NamedTuple):
 
 class Trial:
     def __init__(self, subject: Subject, shapes: Sequence[Shape]) -> None:
-        self.shapes, self.stage = shapes, subject.in_cells(shapes)
+        self.subject, self.shapes, self.stage = subject, shapes, subject.in_cells(shapes)
         self.design, self.table = runnable(self.stage), subject.frame(shapes)
         self.frame = whole_frame(layout_of(self.design), self.table)[-1]
         self.cells = self.frame.cells
