@@ -15,6 +15,8 @@ from ..selection.record import Selection, present
 from .lonely import Done
 from .pair_form import links_are_negative, pair_form
 
+_NOT_SQUARES = "its estimator, or a subsample's, is not a sum of squared differences"
+
 
 class Role(NamedTuple):
     """How one stage's term is built."""
@@ -45,6 +47,9 @@ def role_of(done: Done, place: Place) -> Role:
     carried &= not (emptied and any(p.stage.replace for p, _ in later))
     if emptied or not carried:
         shortfalls.append("its subsampled units can lose their rows, or be cut by a branch")
+    if any(p.stage.is_sum_of_squares() is False for p in (place, *(p for p, _ in later))):
+        carried = False
+        shortfalls.append(_NOT_SQUARES)
     return Role(later, outer, carried, emptied, shortfalls)
 
 
@@ -120,7 +125,8 @@ def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
         own = [*role.shortfalls, *_not_squares(place, selection, role)]
         if role.later and not own and not in_a_batch and has_empty_units(role.later[-1][1]):
             own.append("some of its subsampled units are empty")
-        reasons += [f"{place.title}: {why}, so the non-negative form errs upwards" for why in own]
+        for why in dict.fromkeys(own):
+            reasons.append(f"{place.title}: {why}, so the non-negative form may err upwards")
         if place.stage.is_sum_of_squares() is None and could_leave_out(selection, place):
             assumptions.append(
                 f"stage {place.number + 1}'s estimator is a sum of squares in every sample"
@@ -129,17 +135,12 @@ def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
 
 
 def _not_squares(place: Place, selection: Selection, role: Role) -> Iterator[str]:
-    known = place.stage.is_sum_of_squares()
-    pairs = (
-        None
-        if known or not selection.random().any()
-        else pair_form(selection, place.stage.fixed_size)
-    )
-    if known is False or (pairs is not None and pairs.raised.any()):
-        yield "its own estimator can be negative, and is then raised"
-    tier = [(place, selection), *role.later]
-    carried = all(
-        links_are_negative(s.form) and p.stage.is_sum_of_squares() is not False for p, s in tier
-    )
-    if role.later and not (carried and (pairs is None or pairs.links is not None)):
-        yield "its estimator, or a subsample's, is not a sum of squared differences"
+    """What the sample in hand shows of stages that do not say what their estimator is."""
+    carried = all(links_are_negative(s.form) for _, s in [(place, selection), *role.later])
+    if place.stage.is_sum_of_squares() is None and selection.random().any():
+        pairs = pair_form(selection, place.stage.fixed_size)
+        carried &= pairs.links is not None
+        if pairs.raised.any():
+            yield "its own estimator can be negative, and was raised"
+    if role.later and not carried:
+        yield _NOT_SQUARES

@@ -93,7 +93,7 @@ def test_a_pooled_stage_is_labelled():
     sample = (S(3, **a) >> S(4, pooled=True)).draw(nested_frame(4, 3), rng=1)
     total = sample.total("y", variance="nonnegative")
     assert total.kind == "approximate"
-    assert "errs upwards" in " ".join(total.notes)
+    assert "may err upwards" in " ".join(total.notes)
 
 
 def test_one_stage_is_its_usual_estimator():

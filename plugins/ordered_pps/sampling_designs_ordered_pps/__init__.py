@@ -84,6 +84,9 @@ class DesRaj(_OneAtATime):
 
     ordered: ClassVar[bool] = True
 
+    def is_sum_of_squares(self) -> bool:
+        return self.n == 2  # with more draws, its squares are not of two units' differences
+
     def _chances(self, cell: sd.Cell, units: Ints) -> Floats:
         """Of each unit at its own draw, given those before."""
         p, rest = self._p_and_rest(cell, units)
