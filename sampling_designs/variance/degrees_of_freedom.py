@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, combine, divide, spread, sums, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, divide, shared, spread, sums, tally
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, let_through
 from .ultimate_cluster import ultimate
@@ -82,6 +82,9 @@ def _clusters_by_domain(
     rows = np.flatnonzero(selection.unit >= 0 if member is None else (selection.unit >= 0) & member)
     domain = domains.codes[rows]
     unit = selection.unit[rows]
+    if (of_units := shared(unit, domain, len(selection.cell))) is not None:  # as in a simulation
+        reached = np.flatnonzero(tally(unit, len(selection.cell)))
+        return Codes(of_units[reached], domains.size), reached
     pair, pairs = combine(
         [Codes(domain, domains.size), Codes(unit, len(selection.cell))], len(rows)
     )
