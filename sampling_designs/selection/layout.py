@@ -74,7 +74,8 @@ class Place(NamedTuple):
     def mentions(self) -> list[str]:
         """Every text among the stage's keywords, which includes each column that it names."""
         found = [branch.column for branch in self.scope]
-        pending = [getattr(self.stage, field.name) for field in attrs.fields(type(self.stage))]
+        given = (getattr(self.stage, field.name) for field in attrs.fields(type(self.stage)))
+        pending = [value for value in given if value is not None]
         for value in pending:
             if isinstance(value, str):
                 found.append(value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from types import ModuleType
 from typing import Any
 
@@ -26,7 +27,7 @@ class LazySeries:
         self.series = series
 
     def snapshot(self, rows: Ints | None) -> Source | Column:
-        if self._typed():
+        if self._typed:
             column = self.load()
             return Column(column.values.copy(), column.null) if rows is None else column.take(rows)
         native = self.series.to_native()
@@ -38,6 +39,7 @@ class LazySeries:
             return self.load().take(rows)
         return LazySeries(narwhals().from_native(native, series_only=True))
 
+    @cached_property
     def _typed(self) -> bool:
         nw, dtype = narwhals(), self.series.dtype
         number = dtype.is_integer() or dtype.is_float()
@@ -49,9 +51,9 @@ class LazySeries:
 
     def load(self) -> Column:
         series = self.series
-        if series.implementation.is_polars() and self._in_nanoseconds():
-            return Column(np.array(series.to_numpy()))  # Python's own times would drop nanoseconds
-        if not self._typed():
+        if not self._typed:
+            if series.implementation.is_polars() and self._in_nanoseconds():
+                return Column(np.array(series.to_numpy()))  # Python's times would drop nanoseconds
             return self._factorized().declaring(self._categories())
         native = series.to_native()
         if isinstance(getattr(native, "dtype", None), np.dtype):
