@@ -3,6 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
+from . import stages as _stages
 from .arguments.values import Count, Sum
 from .authoring import CellStage, hookimpl
 from .design import Design, Stratified, compare
@@ -13,25 +14,8 @@ from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Allocation, Neyman, Proportional, Rule, SelfWeighting
 from .protocol.second_moment import SecondMoment
 from .stage import Stage
-from .stages import (
-    PPSWR,
-    RHC,
-    SRSWOR,
-    SRSWR,
-    Brewer,
-    Census,
-    Chromy,
-    ConditionalPoisson,
-    Cube,
-    HansenHurwitz,
-    Pareto,
-    Poisson,
-    Sampford,
-    Systematic,
-    UltimateCluster,
-)
 
-# These bring in whole subpackages, so they load on first use.
+# These are slow to import, so they load on first use.
 _DEFERRED = {
     "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
@@ -43,7 +27,7 @@ _DEFERRED = {
     "intraclass_correlation": "planning.intraclass",
     "load": "sample",
     "registry": "plugins",
-}
+} | dict.fromkeys(_stages.__all__, "stages")
 
 if _typing.TYPE_CHECKING:
     from .estimation.estimate import Estimate
@@ -54,6 +38,23 @@ if _typing.TYPE_CHECKING:
     from .planning.sizes.costs import Cost
     from .plugins import registry
     from .sample import Sample, load
+    from .stages import (
+        PPSWR,
+        RHC,
+        SRSWOR,
+        SRSWR,
+        Brewer,
+        Census,
+        Chromy,
+        ConditionalPoisson,
+        Cube,
+        HansenHurwitz,
+        Pareto,
+        Poisson,
+        Sampford,
+        Systematic,
+        UltimateCluster,
+    )
 else:
 
     def __getattr__(name: str) -> object:

@@ -2,7 +2,6 @@
 
 import os
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from .errors import DesignError
@@ -50,12 +49,17 @@ def _room() -> float:
     with suppress(AttributeError, ValueError, OSError):
         caps.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with suppress(ValueError, OSError):
-        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        caps.append(_first_number("/sys/fs/cgroup/memory.max"))
     with suppress(ImportError, ValueError, OSError):
         import resource  # Windows has none
 
         if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
             caps.append(cap)
-            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            pages = _first_number("/proc/self/statm")
             caps.append(cap - pages * resource.getpagesize())
     return min(caps)
+
+
+def _first_number(path: str) -> int:
+    with open(path) as file:
+        return int(file.read().split()[0])

@@ -96,7 +96,7 @@ def test_imports_inside_functions_are_of_heavy_things():
         inside = [node for function in functions for node in statements(function)]
         assert set(outside(inside)) <= heavy, parts
         ours = {target for node in inside for target in targets(parts, node)}
-        assert parts == ("design",) or ours <= {("display", "terminal")}, parts
+        assert parts == ("design",) or ours <= {("display", "terminal"), ("display", "html")}, parts
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from .html import page
 from .report import Report
 
 if TYPE_CHECKING:
@@ -33,6 +32,8 @@ class Shown:
         return plain(self._report())
 
     def _repr_html_(self) -> str:
+        from .html import page  # its table of entities is slow to load
+
         return page(self._report())
 
 
