@@ -12,7 +12,9 @@ import sampling_designs as sd
 from sampling_designs import authoring, stages
 
 PACKAGE = ROOT / "sampling_designs"
-LAYERS = "errors limits arrays display tables arguments protocol selection variance weighting"
+LAYERS = (
+    "errors limits arrays display tables arguments models protocol selection variance weighting"
+)
 LAYERS += " estimation planning summaries design stage authoring stages plugins storage sample"
 LAYERS = [*LAYERS.split(), "testing", "published", "examples", "__init__", "__main__"]
 FILES = {

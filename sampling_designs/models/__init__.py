@@ -1,0 +1,1 @@
+"""Generalized linear models, for response propensities and for regression."""

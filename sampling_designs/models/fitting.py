@@ -1,0 +1,211 @@
+"""Weighted maximum likelihood for a canonical link, by Newton's method, in every domain at once.
+
+The coefficients b solve sum(w x (y - m)) = 0, with m the family's mean at x'b. The information is
+J = sum(w v x x'), with v = dm / d(x'b).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, blocks, divide, sums, tally
+from ..errors import few
+from .terms import Terms
+
+_MOST_STEPS = 40
+_SETTLED = 1e-8  # the largest change in x'b; Newton's next would be about its square
+_LONGEST_STEP = 5.0  # in x'b, so that a poor start cannot overflow
+
+
+class Family(NamedTuple):
+    mean: Callable[[Floats], Floats]  # from x'b
+    slope: Callable[[Floats], Floats]  # v, from the mean
+    link: Callable[[Floats], Floats]
+
+
+def _expit(eta: Floats) -> Floats:
+    return np.asarray(1 / (1 + np.exp(-eta.clip(-700, 700))))
+
+
+def _logit(p: Floats) -> Floats:
+    return np.asarray(np.log(p / (1 - p)))
+
+
+def _bernoulli_variance(p: Floats) -> Floats:
+    return np.asarray(p * (1 - p))
+
+
+def _exp(eta: Floats) -> Floats:
+    return np.asarray(np.exp(eta.clip(-700, 300)))
+
+
+FAMILIES = {
+    "gaussian": Family(np.asarray, np.ones_like, np.asarray),
+    "binomial": Family(_expit, _bernoulli_variance, _logit),
+    "poisson": Family(_exp, np.asarray, np.log),
+}
+
+
+class Fit(NamedTuple):
+    """Arrays have one row a domain, but for `mean` and `drifting`, which have one value a row."""
+
+    coefficients: Floats  # on the standardized terms
+    mean: Floats
+    information: Floats
+    collinear: Flags  # the terms of a combination that is zero in every row
+    drifting: Flags  # the rows whose fitted mean never settles
+    failed: Flags
+
+
+class Model:
+    """Terms that are centred and scaled, so that a year and an income are solved for equally well.
+
+    Attributes:
+        x: the standardized terms.
+        original: the matrix that takes their coefficients to those of the terms as given.
+    """
+
+    def __init__(self, terms: Terms, family: str, domains: Codes | None = None) -> None:
+        """It takes over `terms.x`."""
+        self.terms, self.family, self.domains = terms, FAMILIES[family], domains
+        self.size, self._linear = 1 if domains is None else domains.size, family == "gaussian"
+        x = self.x = terms.x
+        count = max(x[:, 0].sum(), 1)
+        self.original = np.eye(x.shape[1])
+        for k in range(1, x.shape[1]):
+            centre = x[:, k].sum() / count
+            x[:, k] -= centre * x[:, 0]
+            spread = np.sqrt(x[:, k] @ x[:, k] / count)
+            if spread <= 1e-13 * abs(centre) or not spread:  # a constant, but for rounding
+                x[:, k], spread = 0.0, 1.0
+            x[:, k] /= spread
+            self.original[0, k], self.original[k, k] = -centre / spread, 1 / spread
+
+    def predictor(self, coefficients: Floats) -> Floats:
+        """x'b, with each row's own domain's b."""
+        if self.domains is None:
+            return np.asarray(self.x @ coefficients[0])
+        return np.asarray(np.einsum("ij,ij->i", self.x, coefficients[self.domains.codes]))
+
+    def totals(self, values: Floats) -> Floats:
+        """sum(values * x), with one row a domain."""
+        if self.domains is None:
+            return np.asarray(values @ self.x)[None]
+        return np.column_stack([sums(self.domains.codes, values * x, self.size) for x in self.x.T])
+
+    def information(self, weights: Floats) -> Floats:
+        """sum(weights * x x'), with one matrix a domain."""
+        if self.domains is not None:
+            return np.stack([self.totals(weights * x) for x in self.x.T], axis=1)
+        total = np.zeros((1, *self.original.shape))
+        for block in blocks(len(weights)):
+            total += self.x[block].T @ (weights[block, None] * self.x[block])
+        return total
+
+    def fit(self, y: Floats, weights: Floats, start: Floats | None = None) -> Fit:
+        collinear = _collinear(self.information(abs(weights)))
+        failed = np.asarray(collinear.any(axis=1))
+        coefficients = self._start(y, weights) if start is None else start.copy()
+        eta, counted = self.predictor(coefficients), weights != 0
+        for steps in range(_MOST_STEPS):
+            mean = self.family.mean(eta)
+            information = self.information(weights * self.family.slope(mean))
+            step = solved(information, self.totals(weights * (y - mean)), failed)
+            change = self.predictor(step) * counted
+            if self._linear:  # the second step only removes rounding
+                moving = np.full(self.size, steps == 0)
+            else:
+                longest = self._largest(change)
+                moving = ~(longest <= _SETTLED)
+                step *= np.minimum(1, divide(_LONGEST_STEP, longest, 1.0))[:, None]
+            coefficients += step
+            eta = self.predictor(coefficients)
+            if not moving.any():
+                break
+        mean = self.family.mean(eta)
+        drifting = self._drifting(change, eta, counted)
+        failed = failed | moving | (self._largest(1.0 * drifting) > 0)
+        return Fit(coefficients, mean, information, collinear, drifting, failed)
+
+    def _start(self, y: Floats, weights: Floats) -> Floats:
+        """The intercept alone."""
+        start = np.zeros((self.size, self.x.shape[1]))
+        with np.errstate(all="ignore"):
+            level = self.family.link(self.totals(weights * y)[:, 0] / self.totals(weights)[:, 0])
+        start[:, 0] = np.where(np.isfinite(level), level, 0.0)
+        return start
+
+    def _largest(self, values: Floats) -> Floats:
+        if self.domains is None:
+            return np.array([abs(values).max(initial=0)])
+        largest = np.zeros(self.size)
+        np.maximum.at(largest, self.domains.codes, abs(values))
+        return largest
+
+    def _drifting(self, change: Floats, eta: Floats, counted: Flags) -> Flags:
+        """Under separation x'b gains about 1 at every step, until the mean rounds to its limit."""
+        if self._linear:
+            return np.zeros(len(eta), bool)
+        at_limit = counted & (self.family.slope(self.family.mean(eta)) < 1e-13)
+        if at_limit.any():  # an outlier can be there too, if the other rows fix every term
+            others = _collinear(self.information(1.0 * (counted & ~at_limit)))
+            loose = np.asarray(others.any(axis=1))
+            at_limit &= loose if self.domains is None else loose[self.domains.codes]
+        return np.asarray(at_limit | (abs(change) > 0.01))
+
+    def complaint(self, fit: Fit, domain: int, counted: Flags) -> str:
+        """Why the fit failed in a domain, and the remedy."""
+        if fit.collinear[domain].any():
+            involved = [self.terms.titles[k] for k in np.flatnonzero(fit.collinear[domain])]
+            if len(involved) == 1:
+                return f"the term {involved[0]} does not vary. Leave it out, or merge that level."
+            return f"these terms are collinear: {few(involved)}. Leave one of them out."
+        here = counted if self.domains is None else counted & (self.domains.codes == domain)
+        if not (fit.drifting & here).any():
+            return "the fit did not converge. Check the weights, or use fewer terms."
+        if (whole := self._whole_levels(fit.drifting & here, here)) and not fit.drifting[
+            here
+        ].all():
+            return (
+                f"the model separates: every row of {few(whole)} has the same outcome, so no "
+                "coefficient fits. Merge that level with another, or leave its column out."
+            )
+        return (
+            f"the model separates: {few(self.terms.of_column) or 'the intercept'} can predict the "
+            "outcome perfectly in some rows, so no coefficient fits. Leave out or group the column "
+            "that does so."
+        )
+
+    def _whole_levels(self, drifting: Flags, counted: Flags) -> list[str]:
+        found = []
+        for (codes, size), titles in self.terms.factors:
+            lost, there = tally(codes[drifting], size), tally(codes[counted], size)
+            found += [titles[k] for k in np.flatnonzero((lost == there) & (lost > 0))]
+        return found
+
+
+def solved(information: Floats, right: Floats, failed: Flags) -> Floats:
+    """J^-1 right in each domain; zeros in those that have failed."""
+    solution: Floats = np.einsum("dij,dj->di", inverted(information), right)
+    solution[failed] = 0.0
+    return solution
+
+
+def inverted(information: Floats) -> Floats:
+    """J^-1 in each domain. Directions that rounding has swallowed are left out."""
+    unit = _unit_scale(information)
+    return np.asarray(np.linalg.pinv(information * unit, 1e-15, hermitian=True) * unit)
+
+
+def _unit_scale(information: Floats) -> Floats:
+    """The factors that give each matrix a diagonal of ones."""
+    inverse = divide(1.0, np.sqrt(abs(np.diagonal(information, axis1=1, axis2=2))))
+    return np.asarray(inverse[:, :, None] * inverse[:, None, :])
+
+
+def _collinear(information: Floats) -> Flags:
+    values, vectors = np.linalg.eigh(information * _unit_scale(information))
+    return np.asarray((abs(vectors[:, :, 0]) > 1e-5) & (values[:, :1] < 1e-12))

@@ -1,0 +1,93 @@
+"""A model's columns as a matrix: an intercept, numbers, and an indicator for each later level."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Codes, Flags, Floats, compact, firsts
+from ..display.report import label
+from ..errors import DesignError
+from ..tables.column import Column
+from ..tables.labels import NUMERAL
+from ..tables.table import Table, free_name
+
+_WITH_SEPARATORS = re.compile(r"\s*[-+]?\d+([,.]\d{3})*,\d+(\.\d+)?\s*")
+_FEW_LEVELS = 10
+
+
+class Factor(NamedTuple):
+    """A column of labels. Its first level is the reference."""
+
+    levels: Codes  # of each row
+    titles: list[str]  # of each level, like "stype=H"
+
+
+class Terms(NamedTuple):
+    x: Floats  # one row a table row, one column a term; the intercept is first
+    titles: list[str]
+    of_column: dict[str, range]  # the terms that each column gave
+    factors: list[Factor]
+
+
+def is_categorical(column: Column) -> bool:
+    """Whether it holds labels. Numbers as text are numbers, and so are such with a few slips."""
+    if column.categories is not None or column.codes is None:
+        return column.categories is not None
+    texts = [x for x in column.values.tolist() if isinstance(x, str) and x.strip()]
+    numerals = sum(bool(NUMERAL.fullmatch(x)) for x in texts)
+    if numerals == len(texts) or numerals > max(_FEW_LEVELS, len(texts) / 2):
+        return False
+    return not any(map(_WITH_SEPARATORS.fullmatch, texts))
+
+
+def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Terms:
+    """The rows outside `member` get zeros, and may have gaps. Their levels are no terms."""
+    rows = np.arange(len(table)) if member is None else np.flatnonzero(member)
+    factors = {name: _factor(table, name, member) for name in names if is_categorical(table[name])}
+    titles, of_column = [free_name("intercept", names)], {}
+    for name in names:
+        own = factors[name].titles[1:] if name in factors else [name]
+        of_column[name] = range(len(titles), len(titles) + len(own))
+        titles += own
+    remedy = "Group the levels of a text column, or leave it out."
+    limits.within(len(titles), limits.MODEL_TERMS, "terms in the model", remedy)
+    limits.within_memory(24.0 * len(table) * len(titles), "the model", remedy)
+
+    x = np.zeros((len(table), len(titles)), order="F")
+    x[rows, 0] = 1.0
+    for name, places in of_column.items():
+        if name not in factors:
+            x[:, places.start] = _numbers(table, name, member)
+            continue
+        level = factors[name].levels.codes[rows]
+        x[rows[level > 0], places.start + level[level > 0] - 1] = 1.0
+    return Terms(x, titles, of_column, list(factors.values()))
+
+
+def _numbers(table: Table, name: str, member: Flags | None) -> Floats:
+    values = table.numbers(name) if member is None else np.where(member, table.numbers(name), 0.0)
+    if not (usable := abs(values) < 1e100).all():
+        where = table.describe(np.flatnonzero(~usable), ())
+        raise DesignError(f"column {name!r} is missing or infinite ({where}). Fill it in.")
+    return values
+
+
+def _factor(table: Table, name: str, member: Flags | None) -> Factor:
+    column = table[name]
+    column.require_labels(name)
+    table.warn_of_lookalikes([name])
+    rows = np.arange(len(table)) if member is None else np.flatnonzero(member)
+    if column.missing is not None and column.missing[rows].any():
+        where = table.describe(rows[column.missing[rows]], ())
+        raise DesignError(f"column {name!r} is missing ({where}). Give every row a label.")
+    ranks = column.ranks()
+    codes, used = compact(ranks.codes[rows], ranks.size)
+    labels = column.labels(rows[firsts(codes, len(used))])
+    levels = np.zeros(len(table), np.intp)
+    levels[rows] = codes
+    return Factor(Codes(levels, len(used)), [f"{name}={label(x)}" for x in labels])
