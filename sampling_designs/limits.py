@@ -20,6 +20,7 @@ REPLICATES = 100_000_000  # draws in a simulation
 COVARIANCE = 10_000  # estimates in one covariance matrix
 CATEGORIES = 2_000  # of a proportion
 CONSTRAINTS = 5_000  # totals in one calibration
+MODEL_TERMS = 500  # in a regression or a response model
 BLOCK = 4_000  # linked units in one block of replicate weights
 REPLICATE_CELLS = 250_000_000  # rows times replicate weights
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import Literal, overload
+from collections.abc import Sequence
+from typing import overload
 
 from .arguments.calls import public
 from .arguments.types import (
-    ByCell,
     Columns,
     Empty,
     Label,
@@ -21,7 +20,7 @@ from .arguments.types import (
     Variance,
     Where,
 )
-from .arguments.values import are_names, expect, names, plain
+from .arguments.values import expect, names
 from .arguments.variables import row_filter
 from .arrays import Array, Floats, frozen
 from .design import Design, inserted, layout_of, written_out
@@ -44,19 +43,20 @@ from .stages.srswor import SRSWOR
 from .storage.designs import decode_design, encode_design
 from .storage.files import read, write
 from .storage.records import decode_record, encode_record
-from .storage.weighting import decode_calibration, encode_calibration
+from .storage.weighting import decode_version_1, decode_weighting, encode_weighting
 from .summaries import sample_report
 from .tables.column import Column
 from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
 from .variance.merged_strata import merge_strata
-from .weighting.calibration import Calibration, Targets
+from .weighting.methods import Weighting
 from .weighting.replicates import Replicates, replicate_weights, without_identifiers
-from .weighting.weighted_sample import WeightedSample
+from .weighting.reweighted import weighted_sample
+from .weighting.step import Weighted
 
 
-class Sample(Shown, Estimating, Exportable):
+class Sample(Shown, Weighting, Estimating, Exportable):
     """Selected rows, with the record of how they were selected. Methods return new samples.
 
     >>> sample = (sd.SRSWOR(6, unit="block") >> sd.SRSWOR(4)).draw(frame, rng=1)
@@ -69,19 +69,30 @@ class Sample(Shown, Estimating, Exportable):
     def __init__(
         self,
         design: Design,
-        record: Record,
-        calibration: Calibration | None = None,
+        state: Weighted,
         drawn_by: Design | None = None,
         defaults: Defaults | None = None,
     ) -> None:
         # A recipe can be changed later, so its stages are kept as they were.
         self._design, self._drawn_by = design, drawn_by or written_out(design)
-        self._record, self._calibration = record, calibration
+        self._state, self._record = state, state.record
         self._defaults = defaults or Defaults()
-        self._weighted = WeightedSample(self._defaults.applied(record), calibration)
+        ruled = self._defaults.applied(state.record)
+        self._weighted = weighted_sample(
+            state if ruled is state.record else Weighted(ruled, state.step)
+        )
 
-    def _with(self, record: Record, calibration: Calibration | None = None) -> Sample:
-        return Sample(self._design, record, calibration, self._drawn_by, self._defaults)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Sample, (self._design, self._state, self._drawn_by, self._defaults)
+
+    def _with(self, record: Record, design: Design | None = None) -> Sample:
+        state = Weighted(record, self._state.step)
+        if design is not None:
+            return Sample(design, state, None, self._defaults)
+        return self._reweighted(state)
+
+    def _reweighted(self, state: Weighted) -> Sample:
+        return Sample(self._design, state, self._drawn_by, self._defaults)
 
     def _query(
         self,
@@ -124,23 +135,21 @@ class Sample(Shown, Estimating, Exportable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or noticed on the way."""
-        calibration = self._calibration
         chosen = [
             f"{k}={v!r}" for k, v in self._defaults._asdict().items() if v != getattr(Defaults(), k)
         ]
         using = [f"Estimates use {', '.join(chosen)}."] if chosen else []
-        return (*self._record.notes, *using, *([calibration.describe()] if calibration else []))
+        return (*self._record.notes, *using, *(step.describe() for step in self._state.steps))
 
     def summary(self) -> Summary:
         """Each step's units, the range of the weights, and the notes."""
         return Summary(self._report())
 
     def _report(self) -> Report:
-        return sample_report(self._weighted.record, self.weights, self.notes)
+        return sample_report(self._weighted, self._state.steps, self.notes)
 
     def _design_columns(self) -> dict[str, Column]:
-        calibrated = self._weighted.weights if self._calibration else None
-        return beside(self._record.table, design_columns(self._record, calibrated))
+        return beside(self._record.table, design_columns(self._record))
 
     def _columns(self) -> dict[str, Column]:
         ours = self._design_columns()
@@ -151,14 +160,6 @@ class Sample(Shown, Estimating, Exportable):
             )
         return self._record.table.columns() | ours
 
-    def _uncalibrated(self, action: str) -> Record:
-        if self._calibration is not None:
-            raise DesignError(
-                f"a calibrated sample cannot {action}. Start from the sample before calibration, "
-                "and calibrate once, last, to all the totals together."
-            )
-        return self._record
-
     def using(
         self,
         *,
@@ -168,7 +169,7 @@ class Sample(Shown, Estimating, Exportable):
     ) -> Sample:
         """The same sample with other defaults. `lonely` reaches every stage that has no rule."""
         defaults = self._defaults.updated(variance, missing, lonely)
-        return Sample(self._design, self._record, self._calibration, self._drawn_by, defaults)
+        return Sample(self._design, self._state, self._drawn_by, defaults)
 
     # Fieldwork.
 
@@ -181,7 +182,7 @@ class Sample(Shown, Estimating, Exportable):
         With no table, it goes on from its own rows. `empty` names the selected units that truly
         have nothing to list (labels, or tuples for whole paths; True for all that are absent).
         """
-        record = self._uncalibrated("be resumed")
+        record = self._record
         if len(record.selections) == len(record.layout):
             raise DesignError("every stage is drawn. Use attach() for data, or subsample() to cut.")
         return self._with(draw_stages(record, tables, rng, stages, empty))
@@ -193,13 +194,12 @@ class Sample(Shown, Estimating, Exportable):
         expect(
             isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them"
         )
-        calibrated = self._weighted.weights if self._calibration else None
         with blame("attach"):
-            record = attach(self._record, read_table(table), keys, calibrated)
-        return self._with(record, self._calibration)
+            record = attach(self._record, read_table(table), keys)
+        return self._with(record)
 
     def _extended(self, more: Design) -> tuple[Design, Record]:
-        record = self._uncalibrated("lose units")
+        record = self._record
         design = inserted(self.design, more, len(record.selections))
         return design, record.replace(layout=layout_of(design))
 
@@ -208,9 +208,7 @@ class Sample(Shown, Estimating, Exportable):
         """Draw one more stage from the sample as it stands, as after a budget cut."""
         expect(isinstance(stage, Design), "subsample", "stage", stage, "a stage")
         design, record = self._extended(stage)
-        return Sample(
-            design, draw_stages(record, (), rng, len(stage.stages), None), defaults=self._defaults
-        )
+        return self._with(draw_stages(record, (), rng, len(stage.stages), None), design)
 
     @public
     def lost(
@@ -235,7 +233,7 @@ class Sample(Shown, Estimating, Exportable):
         after = declare_lost(record, rows)
         if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
             warn_if_spread(self._record, unit)
-        return Sample(design, after, defaults=self._defaults)
+        return self._with(after, design)
 
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
         """Treat each group of strata as one for the variance, as where one has a lonely unit.
@@ -245,43 +243,7 @@ class Sample(Shown, Estimating, Exportable):
         """
         with blame("merge_strata"):
             record = merge_strata(self._record, groups, stage)
-        return self._with(record, self._calibration)
-
-    # Weighting.
-
-    @public
-    def calibrate(
-        self,
-        totals: Mapping[Label, ByCell],
-        *,
-        population: float | None = None,
-        method: Literal["linear", "raking", "logit"] = "linear",
-        bounds: tuple[float, float] | None = None,
-    ) -> Sample:
-        """New weights that reproduce known totals. Later variances use the residuals.
-
-        `totals` maps a numeric column to its total, and a column of labels (or a tuple of columns)
-        to a count for each label. `population` adds the overall count. `method` is "linear"
-        (GREG), "raking" or "logit". `bounds` limits the ratio of new to old weight.
-        """
-
-        record = self._uncalibrated("be calibrated again")
-        targets = Targets(plain(totals), plain(population), method, plain(bounds))
-        return self._with(record, Calibration(record, targets))
-
-    @public
-    def poststratify(self, by: Columns, counts: ByCell) -> Sample:
-        """Calibrate to the population count of each cell of `by`, a column or several."""
-        ok = isinstance(by, str | list | tuple) and by and are_names(names(by))
-        expect(ok, "poststratify", "by", by, "a column name or a list of them")
-        return self.calibrate({plain(by): counts})
-
-    @public
-    def rake(
-        self, margins: Mapping[Label, ByCell], *, bounds: tuple[float, float] | None = None
-    ) -> Sample:
-        """Calibrate to several margins at once, each a mapping from label to count."""
-        return self.calibrate(margins, method="raking", bounds=bounds)
+        return self._with(record)
 
     @public
     def replicate_weights(
@@ -306,13 +268,18 @@ class Sample(Shown, Estimating, Exportable):
 
     def plan(self, y: Variable) -> Plan:
         """Treat this as a pilot: the variance of the total of `y` as a function of the sizes."""
-        return from_pilot(self._uncalibrated("serve as a pilot"), y)
+        if self._state.step is not None:
+            raise DesignError(
+                "a weighted sample cannot serve as a pilot. Start from the sample before "
+                "weighting; declare its nonrespondents with lost()."
+            )
+        return from_pilot(self._record, y)
 
     @public
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
-        design, calibration = encode_design(self._drawn_by), encode_calibration(self._calibration)
-        extras = {"calibration": calibration, "defaults": self._defaults._asdict()}
+        design, weighting = encode_design(self._drawn_by), encode_weighting(self._state)
+        extras = {"weighting": weighting, "defaults": self._defaults._asdict()}
         write(path, {"design": design, **encode_record(self._record), **extras})
 
 
@@ -323,11 +290,11 @@ def draw(
         raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
     drawn_by = written_out(design)
     record = draw_stages(read_frame(layout_of(drawn_by), tables[0]), tables[1:], rng, stages, empty)
-    return Sample(design, record, None, drawn_by)
+    return Sample(design, Weighted(record), drawn_by)
 
 
 def observe(design: Design, table: TableLike) -> Sample:
-    return Sample(design, observe_stages(read_frame(layout_of(design), table)))
+    return Sample(design, Weighted(observe_stages(read_frame(layout_of(design), table))))
 
 
 def load(path: str | os.PathLike[str]) -> Sample:
@@ -340,9 +307,12 @@ def load(path: str | os.PathLike[str]) -> Sample:
     with read(path) as data:
         design = decode_design(data["design"])
         record = decode_record(data, layout_of(design))
-        calibration = decode_calibration(data["calibration"], record)
+        if data["version"] == 1:
+            state = decode_version_1(data["calibration"], record)
+        else:
+            state = decode_weighting(data["weighting"], record)
         defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
-    return Sample(design, record, calibration, defaults=defaults)
+    return Sample(design, state, defaults=defaults)
 
 
 class Samples(Sequence[tuple[float, Sample]]):
@@ -363,7 +333,7 @@ class Samples(Sequence[tuple[float, Sample]]):
         at = range(len(self))[index]
         if isinstance(at, range):
             return [self[k] for k in at]
-        sample = Sample(self._design, self._all.sample(at), None, self._drawn_by)
+        sample = Sample(self._design, Weighted(self._all.sample(at)), self._drawn_by)
         return float(self._all.probabilities[at]), sample
 
     def __repr__(self) -> str:

@@ -8,17 +8,19 @@ import numpy as np
 
 from .arguments.types import TableLike
 from .arguments.values import Keyed, arguments
-from .arrays import Flags, Floats, tally
-from .display.report import Facts, Node, Report, label, number, percent, span
+from .arrays import Flags, Floats, divide, tally
+from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import few, plural
 from .planning.expected_hits import expected_hits, unit_count
 from .selection.checking import lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
 from .selection.layout import Layout, Place, Scope, covers
-from .selection.record import Record, Selection
+from .selection.record import Selection
 from .selection.stage_frame import StageFrame
 from .tables.table import Table
-from .variance.claims import Claim, Risk, design_claim, merged_notes, risks, whole_claim
+from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
+from .weighting.step import WeightingStep
+from .weighting.weighted_sample import WeightedSample
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
@@ -97,7 +99,9 @@ def _tree(layout: Layout, title: str, lines: Callable[[Place], list[str]]) -> No
 
 
 def _stage_name(place: Place) -> str:
-    return f"{place.number + 1}. {type(place.stage).__name__} of {place.unit or 'rows'}"
+    return (
+        f"{place.number + 1}. {'Loss' if place.is_loss else place.scheme} of {place.unit or 'rows'}"
+    )
 
 
 def _heading(headings: _Headings, parent: Node, holder: int | None, scope: Scope) -> Node:
@@ -215,12 +219,34 @@ def _found(selection: Selection) -> str:
     return f"{line} ({few(extras)})" if extras else line
 
 
-def sample_report(record: Record, weights: Floats, notes: Sequence[str]) -> Report:
-    """The sample's tree, with what each stage selected."""
-    layout = record.layout
+def kish(weights: Floats) -> float:
+    """Kish's design effect from unequal weights: n sum(w**2) / sum(w)**2."""
+    return float(
+        divide(np.count_nonzero(weights) * (weights @ weights), weights.sum() ** 2, np.nan)
+    )
+
+
+def _steps_table(steps: Sequence[WeightingStep]) -> Grid:
+    """Each step as it found the sample, which later stages may have changed since."""
+    first = steps[0].given.weights
+    rows = [["design", f"{len(first):,}", "", "", "", f"{kish(first):.3f}"]]
+    for k, step in enumerate(steps, 1):
+        factors = step.factors[step.before.weights != 0]
+        found = step.facts.get("response", ""), step.facts.get("trimmed", "")
+        extremes = span(float(f"{factors.min():.3g}"), float(f"{factors.max():.3g}"))
+        size, deff = f"{len(step.weights):,}", f"{kish(step.weights):.3f}"
+        rows.append([f"{k} {step.title}", size, found[0], extremes, found[1], deff])
+    return Grid(["weighting", "rows", "response", "factors", "trimmed", "Kish deff"], rows)
+
+
+def sample_report(
+    sample: WeightedSample, steps: Sequence[WeightingStep], notes: Sequence[str]
+) -> Report:
+    """The sample's tree, with what each stage selected, and what each weighting step did."""
+    record, weights, layout = sample.record, sample.weights, sample.record.layout
     done = len(record.selections)
     lonely = {risk.place.number for risk in risks(record)}
-    notes = [*whole_claim(record).caveats, *merged_notes(notes)]
+    notes = [*sample.whole_claim("unbiased")._replace(linearized=()).caveats, *merged_notes(notes)]
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:
@@ -238,4 +264,5 @@ def sample_report(record: Record, weights: Floats, notes: Sequence[str]) -> Repo
     if done < len(layout):
         notes = [*notes, f"Paused after stage {done} of {len(layout)}: go on with resume()."]
     title = f"Sample of {plural(len(record), 'row')}"
-    return Report(title, [_tree(layout, "population", lines), Facts(facts)], notes)
+    weighting = [_steps_table(steps)] if steps else []
+    return Report(title, [_tree(layout, "population", lines), *weighting, Facts(facts)], notes)

@@ -112,8 +112,8 @@ class Query:
         loss = advice(record, f"{{{name!r}: None}}")
         return (
             f"({self.table.describe(np.flatnonzero(missing), columns)}). Fill them in, pass "
-            f"missing='drop' to leave them out, or reweight with {loss}"
-            f"{', before calibrating' if self.sample.weighting else ''}."
+            "missing='drop' to leave them out, or pass on their weight with adjust(responded), "
+            f"where responded is false for them. If they were lost at random, use {loss}."
         )
 
     @property
@@ -136,7 +136,7 @@ class Query:
 
     def may_hold(self, cells: Table) -> Flags:
         """The domains that the design's own columns do not keep out of all these cells."""
-        if self.sample.weighting is not None:  # residuals reach every row
+        if self.sample.reweighted:  # residuals reach every row
             return np.ones(self.size, bool)
         rows = np.flatnonzero(_allowed(cells, self._conditions))
         columns = self.domains.columns if self.domains and self.domains.named else ()

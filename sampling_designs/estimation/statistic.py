@@ -14,7 +14,6 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen
-from ..variance.degrees_of_freedom import cluster_df, degrees_of_freedom
 from ..variance.scores import Score, by_domain_total, on_rows
 from ..weighting.weighted_sample import WeightedSample
 from .intervals import Interval, StudentT
@@ -67,12 +66,12 @@ class WeightedRows:
 
     @cached_property
     def df(self) -> Floats:
-        return degrees_of_freedom(self._sample.record, self._groups, self._member)
+        return self._sample.df(self._groups, self._member)
 
     @property
     def cluster_df(self) -> Floats:
         """Ultimate clusters less their strata, whatever the later phases."""
-        return cluster_df(self._sample.record, self._groups, self._member)
+        return self._sample.cluster_df(self._groups, self._member)
 
     def under(self, method: Variance) -> WeightedRows:
         """The same rows, for another variance estimator."""

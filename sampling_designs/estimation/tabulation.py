@@ -16,7 +16,6 @@ from ..arrays import Array, Floats, Ints, divide
 from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
-from ..variance.lonely import complaint
 from ..variance.scores import Score
 from .intervals import Figures, Interval, check_level
 from .query import Query
@@ -109,8 +108,8 @@ class Tabulation:
         query = self.live()
         self.value[k] = found.value
         self.variance[k] = query.sample.variance(score, query.method)
-        unknown = query.sample.unknown(query.method, score.member)
-        self.warnings += [complaint(query.sample.record, *item) for item in unknown.items()]
+        unknown = query.sample.complaints(query.method, score.member)
+        self.warnings += unknown
         if not unknown and np.isnan(self.variance[k]).any():
             finite = np.isfinite(score.z).all()
             self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)
@@ -159,7 +158,7 @@ class Tabulation:
             self.notes.append(
                 f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."
             )
-        self.stages = [place.label for place, _ in record.done]
+        self.stages = [place.label for place, _ in query.sample.done]
         self.background = merged_notes(record.notes)
 
     def claim(self, domains: int | Ints) -> Claim:

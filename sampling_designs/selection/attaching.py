@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints, firsts, spread, tally
+from ..arrays import Ints, firsts, spread, tally
 from ..errors import DesignError, plural, warn
 from ..tables.column import Column
 from ..tables.joins import disagreements, filled, shared_keys
@@ -16,16 +16,14 @@ from .exporting import new_columns
 from .record import Record
 
 
-def attach(
-    record: Record, table: Table, keys: Sequence[str], calibrated: Floats | None = None
-) -> Record:
+def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
     """Join one row of measurements to each key. Values already there are never replaced."""
     table, notes = table.without_empty_rows(keys)
     for name in keys:
         table.groups(name)  # a missing key would match any other missing key
     table, respelt = restored(record.table, table, keys)
     match, unused = _match(record.table, table, keys)
-    new, left_out = new_columns(record, _aligned(table, match), keys, calibrated)
+    new, left_out = new_columns(record, _aligned(table, match), keys)
     columns = _filled_in(record.table, new, keys)
 
     unmatched = np.flatnonzero(match < 0)

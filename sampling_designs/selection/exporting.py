@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, divide
 from ..errors import few
 from ..tables.column import Column
 from ..tables.joins import disagreements
@@ -15,8 +15,10 @@ from ..tables.sheets import same_dates
 from ..tables.table import Table, free_name
 from .record import Record
 
-_WEIGHT = re.compile(r"(design_)?weight(_\d+)?")
-_STAGE = re.compile(r"stage\d+_(n|population|weight|(group_)?probability|inclusion|draw|visit)")
+_WEIGHT = re.compile(r"(design_|step\d+_)?weight(_\d+)?")
+_STAGE = re.compile(
+    r"stage\d+_(n|population|weight|(group_)?probability|inclusion|draw|visit)|step\d+_weight"
+)
 
 
 def is_design_column(name: str) -> bool:
@@ -24,11 +26,13 @@ def is_design_column(name: str) -> bool:
     return bool(_STAGE.fullmatch(name))
 
 
-def design_columns(record: Record, calibrated: Floats | None = None) -> dict[str, Column]:
-    """`weight`, then each stage's columns, under their own names."""
-    columns = {"weight": Column(record.weights if calibrated is None else calibrated)}
-    if calibrated is not None:
+def design_columns(record: Record) -> dict[str, Column]:
+    """`weight`, then each weighting step's and each stage's columns, under their own names."""
+    stepped = record.step_weights()
+    columns = {"weight": Column(stepped[-1] if stepped else record.weights)}
+    if stepped:
         columns["design_weight"] = Column(record.weights)
+    columns |= {f"step{k}_weight": Column(weights) for k, weights in enumerate(stepped, 1)}
     for place, selection in record.done:
         values: dict[str, Array] = {"n": selection.n[selection.cell]}
         if np.isfinite(selection.population).all():
@@ -51,9 +55,11 @@ def beside(table: Table, ours: dict[str, Column]) -> dict[str, Column]:
 
 
 def _earlier_weights(record: Record) -> list[Floats]:
-    """What `weight` was after each stage."""
+    """What `weight` was after each stage, and after each weighting step."""
     stages = range(1, len(record.selections) + 1)
-    return [record.replace(selections=record.selections[:done]).weights for done in stages]
+    so_far = [record.replace(selections=record.selections[:done]).weights for done in stages]
+    factors = [1.0, *(divide(weights, record.weights) for weights in record.step_weights())]
+    return [weights * factor for weights in so_far for factor in factors]
 
 
 def _is_among(column: Column, weights: Sequence[Floats], rounded: bool) -> bool:
@@ -64,13 +70,13 @@ def _is_among(column: Column, weights: Sequence[Floats], rounded: bool) -> bool:
 
 
 def new_columns(
-    record: Record, table: Table, keys: Sequence[str], calibrated: Floats | None = None
+    record: Record, table: Table, keys: Sequence[str]
 ) -> tuple[dict[str, Column], tuple[str, ...]]:
     """The columns of a table, row for row with the record, but for our own export come back.
 
     Values are left out only where we can work them out again. Also returns notes.
     """
-    sheet = _Sheet(record, table, calibrated)
+    sheet = _Sheet(record, table)
     columns: dict[str, Column] = {}
     stale: list[str] = []
     notes: list[str] = []
@@ -96,10 +102,10 @@ def new_columns(
 class _Sheet:
     """A table that comes in, row for row with a record, and may have begun as its export."""
 
-    def __init__(self, record: Record, table: Table, calibrated: Floats | None) -> None:
+    def __init__(self, record: Record, table: Table) -> None:
         self.record = record
         self.table = table
-        self.design = beside(record.table, design_columns(record, calibrated))
+        self.design = beside(record.table, design_columns(record))
         #: The design columns that came back unchanged.
         self.echoes = {
             name

@@ -41,10 +41,17 @@ class Place(NamedTuple):
     unit_columns: tuple[str, ...]  # the path of columns that identifies a unit
     cell_columns: tuple[str, ...]  # the columns that identify a cell, in which it draws
     key_columns: tuple[str, ...]  # what keys a mapping such as n=: strata, or the enclosing unit
+    is_response: bool = False  # nonresponse, which a variance counts as one more stage
+    responses: int = 0  # how many of those come before it; users do not count them as stages
+
+    @property
+    def scheme(self) -> str:
+        return "loss" if self.is_loss else type(self.stage).__name__
 
     @property
     def title(self) -> str:
-        return f"Stage {self.number + 1} ({type(self.stage).__name__})"
+        ordinal = self.number - self.responses + 1
+        return "Nonresponse" if self.is_response else f"Stage {ordinal} ({self.scheme})"
 
     @property
     def noun(self) -> str:
@@ -53,7 +60,9 @@ class Place(NamedTuple):
     @property
     def label(self) -> str:
         where = "".join(f" [{branch.column}={branch.label}]" for branch in self.scope)
-        return f"{self.number + 1} {type(self.stage).__name__} {self.noun}{where}"
+        if self.is_response:
+            return f"nonresponse {self.noun}"
+        return f"{self.number - self.responses + 1} {self.scheme} {self.noun}{where}"
 
     @property
     def within(self) -> tuple[int, ...]:
@@ -184,7 +193,7 @@ def check_sense(layout: Layout, place: Place) -> None:
 
 def empties(later: Place, place: Place) -> bool:
     """Whether a later stage can take every row from one of this stage's units, but not its cell."""
-    if later.stage.takes_all or not overlap(later.scope, place.scope):
+    if later.stage.takes_all or later.is_response or not overlap(later.scope, place.scope):
         return False
     if any(k in later.phases for k in place.within):
         return False

@@ -65,12 +65,20 @@ class Selection(NamedTuple):
         return self._replace(unit=unit, row_weight=row_weight)
 
 
+class Stepped(NamedTuple):
+    """The weights after each weighting step, for the rows that the last one left."""
+
+    stages: int  # how many were drawn by then
+    weights: tuple[Floats, ...]
+
+
 class Record:
     """Never changed once built.
 
     `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
     and None while the rows are still in that order. `copied_down` names the columns that a listing
-    repeated on each of a unit's rows.
+    repeated on each of a unit's rows. `origin` is each row's place in the sample that the last
+    weighting step left, if there was one.
     """
 
     def __init__(
@@ -82,10 +90,12 @@ class Record:
         replicate: Codes | None = None,
         position: Ints | None = None,
         copied_down: frozenset[str] = frozenset(),
+        origin: Ints | None = None,
+        stepped: Stepped | None = None,
     ) -> None:
         self.layout, self.table, self.selections = layout, table, selections
         self.notes, self.replicate, self.position = notes, replicate, position
-        self.copied_down = copied_down
+        self.copied_down, self.origin, self.stepped = copied_down, origin, stepped
 
     def __len__(self) -> int:
         return len(self.table)
@@ -103,9 +113,17 @@ class Record:
                 weights *= selection.row_weight
         return weights
 
+    def step_weights(self, last: int | None = None) -> list[Floats]:
+        """The weights after each weighting step, or the `last` few, times later stages' own."""
+        if self.stepped is None:
+            return []
+        since = self.selections[self.stepped.stages :]
+        later = self.replace(selections=since).weights if since else 1.0
+        return [w[self.origin] * later for w in self.stepped.weights[-(last or 0) :]]
+
     def replace(self, **changes: Any) -> Record:
-        fields = ("layout", "table", "selections", "notes", "replicate", "position", "copied_down")
-        return Record(**{name: getattr(self, name) for name in fields} | changes)
+        own = {name: value for name, value in vars(self).items() if name != "weights"}
+        return Record(**own | changes)
 
     def noting(self, *notes: str) -> Record:
         return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
@@ -119,6 +137,7 @@ class Record:
             selections=selections,
             replicate=replicate,
             position=position,
+            origin=None if self.origin is None else self.origin.take(rows),
         )
 
     def then(self, selection: Selection) -> Record:

@@ -14,7 +14,7 @@ from typing import Any
 from ..errors import DesignError
 from .values import MissingStageError
 
-FORMAT, VERSION = "sampling_designs.sample", 1
+FORMAT, VERSION = "sampling_designs.sample", 2
 
 
 def _checksum(content: dict[str, Any]) -> str:
@@ -79,8 +79,9 @@ def read(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
             )
         else:
             checksum = document.pop("sha256")
-            yield document  # first, so that a missing plugin is named even in an edited file
-            if version != VERSION or checksum != _checksum(document):
+            # First, so that a missing plugin is named even in an edited file.
+            yield document | {"version": version}
+            if version not in range(1, VERSION + 1) or checksum != _checksum(document):
                 raise ValueError("its checksum does not match its content")
     except MissingStageError as error:
         raise DesignError(f"{name} cannot be loaded: {error}") from None

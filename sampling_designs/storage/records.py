@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -132,3 +132,26 @@ def decode_record(data: Any, layout: Layout) -> Record:
         position=position,
         copied_down=frozenset(map(str, data.get("copied_down", ()))),
     )
+
+
+def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
+    """A record that the final one came from: some of its columns, and each row's units."""
+    table = record.table.only(name for name in dict.fromkeys(columns) if name in record.table)
+    return _encode_table(table) | {
+        "units": [_unless_none(encode_array, s.unit) for s in record.selections],
+        "row_weights": [_unless_none(encode_array, s.row_weight) for s in record.selections],
+    }
+
+
+def decode_earlier(data: Any, final: Record) -> Record:
+    rows = data["rows"]
+    selections = tuple(
+        selection._replace(
+            unit=_unless_none(decode_codes, unit, rows, -1, len(selection.cell)),
+            row_weight=_unless_none(decode_array, row_weight, "f", rows),
+        )
+        for selection, unit, row_weight in zip(
+            final.selections, data["units"], data["row_weights"], strict=False
+        )
+    )
+    return Record(final.layout, _decode_table(data), selections)

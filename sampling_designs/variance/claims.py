@@ -95,15 +95,20 @@ def design_claim(layout: Layout) -> Claim:
     return Claim(tuple(dependent), (), tuple(dict.fromkeys(assumptions)))
 
 
-def sample_claim(record: Record, variance: Variance = "unbiased") -> Claim:
-    """The claim for a total, in a domain that no lonely unit can reach."""
+def sample_claim(
+    record: Record, variance: Variance = "unbiased", stacked: Record | None = None
+) -> Claim:
+    """The claim for a total, in a domain that no lonely unit can reach.
+
+    `stacked` is the record that the variance is worked out on, if that is another.
+    """
     claim = design_claim(record.layout[: len(record.selections)])
     assumed = [selection.assumption for selection in record.selections if selection.assumption]
     claim = claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
     if variance == "ultimate_cluster":
         return claim.also(ULTIMATE_CLUSTER)
     if variance == "nonnegative":
-        reasons, trusted = standing(record.done, record.replicate is not None)
+        reasons, trusted = standing((stacked or record).done, record.replicate is not None)
         claim = claim._replace(
             assumptions=(*claim.assumptions, *trusted), never_negative=True
         ).also(*reasons)

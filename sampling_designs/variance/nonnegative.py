@@ -63,6 +63,7 @@ class NonNegative(Repairable):
     """The form of some consecutive stages.
 
     `samples` tells apart those of a batch. Without `carry`, every term is the conservative one.
+    `stop` leaves out the terms of the stages from that number on.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class NonNegative(Repairable):
         samples: Codes | None = None,
         discount: Discount = raj,
         carry: bool = True,
+        stop: int | None = None,
     ) -> None:
         lattice = Lattice(rows)
         random = [(place, selection) for place, selection in done if selection.random().any()]
@@ -79,6 +81,8 @@ class NonNegative(Repairable):
         each_sample = None if samples is None else lattice.add(samples)[0]
         self._terms = []
         for place, selection in random:
+            if stop is not None and place.number >= stop:
+                break
             role = role_of(done, place)
             role = role._replace(carried=role.carried and carry)
             self._terms.append(

@@ -26,56 +26,45 @@ def gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Sparse:
 
 
 def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
-    """The same as an array, a band at a time, since a full sparse product is far larger."""
-    count = vectors.shape[1]
-    out = np.zeros((count, count))
-    width = max(5_000_000 // max(count, 1), 1)
+    """The same as an array."""
+    out = np.zeros((vectors.shape[1],) * 2)
     for totals, pushed in _factors(rows, matrix, vectors):
-        left = totals.T.tocsr()
-        for start in range(0, count, width):
-            out[start : start + width] += (left[start : start + width] @ pushed).toarray()
+        add_product(out, totals, pushed)
     return out
+
+
+def add_product(out: Floats, left: Sparse, right: Sparse) -> None:
+    """Add left' right, a band at a time, since a full sparse product is far larger."""
+    left, width = left.T.tocsr(), max(5_000_000 // max(len(out), 1), 1)
+    for start in range(0, len(out), width):
+        out[start : start + width] += (left[start : start + width] @ right).toarray()
 
 
 def group_totals(rows: Partition, term: Term, vectors: Sparse) -> Sparse:
     """T = sum(scale * u) in each of the term's groups, for each column u of `vectors`."""
+    scale = term.scale if isinstance(term, Blocks) else None
+    if scale is not None:
+        vectors = scaled_rows(vectors, scale.on.lift(scale.values, rows))
+    if term.on is rows:
+        return vectors
+    adding = spread_out(np.ones(rows.size), Codes(term.on.over(rows), term.on.size))
+    return adding.T.tocsr() @ vectors
+
+
+def between_groups(term: Term, totals: Sparse) -> Sparse:
+    """The term's own matrix, between its groups, times their totals."""
     from scipy import sparse
 
-    scale = term.scale if isinstance(term, Blocks) else None
-    factor = np.ones(rows.size) if scale is None else scale.on.lift(scale.values, rows)
-    where = term.on.over(rows), np.arange(rows.size)
-    return sparse.csr_array((factor, where), shape=(term.on.size, rows.size)) @ vectors
+    if isinstance(term, Blocks):
+        return scaled_rows(totals, term.value)
+    where = np.append(term.i, term.j), np.append(term.j, term.i)
+    return sparse.csr_array((np.tile(term.value, 2), where), shape=(term.on.size,) * 2) @ totals
 
 
 def _factors(rows: Partition, matrix: Matrix, vectors: Sparse) -> Iterator[tuple[Sparse, Sparse]]:
-    """For each term: the vectors' group totals T, and the term's own matrix times T."""
-    from scipy import sparse
-
-    for term in matrix:
-        size = term.on.size
-        if isinstance(term, Blocks):
-            i = j = np.arange(size)
-            value = term.value
-        else:
-            i, j = np.append(term.i, term.j), np.append(term.j, term.i)
-            value = np.tile(term.value, 2)
-        totals = group_totals(rows, term, vectors)
-        yield totals, sparse.csr_array((value, (i, j)), shape=(size, size)) @ totals
-
-
-def column_variances(rows: Partition, matrix: Matrix, vectors: Sparse) -> tuple[Floats, Floats]:
-    """u'Qu for each column u of `vectors`, and the size of the terms that add up to it."""
-    net = np.zeros(vectors.shape[1])
-    gross = np.zeros(vectors.shape[1])
     for term in matrix:
         totals = group_totals(rows, term, vectors)
-        if isinstance(term, Blocks):
-            products = totals.multiply(totals)
-        else:
-            products = 2 * totals[term.i].multiply(totals[term.j])
-        net += products.T @ term.value
-        gross += abs(products).T @ abs(term.value)
-    return net, gross
+        yield totals, between_groups(term, totals)
 
 
 def linked(rows: Partition, matrix: Matrix) -> Codes:
@@ -118,3 +107,23 @@ def side_by_side(variables: Sequence[Floats], groups: Codes | None) -> Sparse:
     from scipy import sparse
 
     return sparse.hstack([spread_out(values, groups) for values in variables], format="csr")
+
+
+def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
+    """Each row times its factor."""
+    from scipy import sparse
+
+    matrix = matrix.tocsr()
+    one_a_row = matrix.nnz == len(factors) and np.diff(matrix.indptr).all()
+    values = matrix.data * (factors if one_a_row else factors.repeat(np.diff(matrix.indptr)))
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def padded(matrix: Sparse, start: int, rows: int) -> Sparse:
+    """The matrix from row `start` on, in one of `rows` rows that is otherwise zero."""
+    from scipy import sparse
+
+    if matrix.shape[0] == rows:
+        return matrix
+    ends = np.pad(matrix.indptr, (start, rows - start - matrix.shape[0]), "edge")
+    return sparse.csr_array((matrix.data, matrix.indices, ends), shape=(rows, matrix.shape[1]))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +39,18 @@ def square_root(estimator: Repairable, notes: list[str], narrowest: bool) -> Roo
         else _of_pairs(estimator.lattice, part)
         for part in estimator.squares()
     ]
+    return (
+        side_by_side(roots) if roots else Root(0, lambda _: np.zeros(estimator.lattice.rows.size))
+    )
+
+
+def side_by_side(roots: list[Root]) -> Root:
+    """The root of a sum of forms."""
     ends = np.cumsum([0, *(root.columns for root in roots)])
 
     def times(vector: Floats) -> Floats:
-        total = np.zeros(estimator.lattice.rows.size)
-        for root, start, end in zip(roots, ends, ends[1:], strict=False):
-            total += root.times(vector[start:end])
-        return total
+        parts = (root.times(vector[a:b]) for root, a, b in zip(roots, ends, ends[1:], strict=False))
+        return reduce(np.add, parts)
 
     return Root(int(ends[-1]), times)
 

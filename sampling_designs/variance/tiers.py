@@ -129,7 +129,8 @@ def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
             reasons.append(f"{place.title}: {why}, so the non-negative form may err upwards")
         if place.stage.is_sum_of_squares() is None and could_leave_out(selection, place):
             assumptions.append(
-                f"stage {place.number + 1}'s estimator is a sum of squares in every sample"
+                f"stage {place.number - place.responses + 1}'s estimator is a sum of squares in "
+                "every sample"
             )
     return reasons, assumptions
 

@@ -6,6 +6,8 @@ If they were subsampled or lost, it is their tier's sum of squares, so that the 
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, divide, spread, tally
@@ -18,8 +20,8 @@ from .nonnegative import NonNegative
 from .tiers import could_leave_out
 
 
-def ultimate_estimator(record: Record, first: int) -> Repairable:
-    """From stage `first` on."""
+def ultimate_estimator(record: Record, first: int, stop: int | None = None) -> Repairable:
+    """From stage `first` on. With `stop`, the terms of the stages before that one alone."""
     clusters = ultimate(record)
     subsampled = {
         k
@@ -31,16 +33,17 @@ def ultimate_estimator(record: Record, first: int) -> Repairable:
         place.number in subsampled and (own.unit is None or own.unit.max() >= 0)
         for place, own in clusters
     ):
-        return Estimator(clusters[first:], len(record))
+        return Estimator(clusters[first:stop], len(record))
     tiers, opened = _first_tiers(record)
 
     def discount(place: Place, selection: Selection) -> Floats:
         return np.where(opened[place.number], 0.0, divide(1.0, selection.weight))
 
+    build = partial(NonNegative, tiers[first:], len(record), record.replicate, discount, stop=stop)
     try:
-        return NonNegative(tiers[first:], len(record), record.replicate, discount)
+        return build()
     except DesignError:  # too many phases cross one another for pairs to be carried through them
-        return NonNegative(tiers[first:], len(record), record.replicate, discount, carry=False)
+        return build(carry=False)
 
 
 def _first_tiers(record: Record) -> tuple[list[tuple[Place, Selection]], dict[int, Flags]]:

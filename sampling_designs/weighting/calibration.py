@@ -1,27 +1,29 @@
-"""Weights that reproduce known totals (Deville and Sarndal's calibration), and their residuals."""
+"""Weights that reproduce known totals: Deville and Sarndal's calibration.
+
+w' = w g(v'lambda), with lambda such that the weighted totals of x are the known ones. v is x
+itself, or its weighted mean over the row's unit, which gives all of a unit's rows one factor.
+
+The score is g (z - x'B), with B the regression of z on v under the earlier weights.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments.values import Keyed, as_mapping, expect, is_number
-from ..arrays import Codes, Flags, Floats, divide, tally
+from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
+from ..arrays import Codes, Floats, divide, sums
 from ..display.report import label, number
 from ..errors import DesignError, few
-from ..selection.record import Record
-from ..variance.estimator import Form
-from ..variance.scores import Score
-from ..variance.sparse import Sparse, column_variances, side_by_side, spread_out
-from .margins import constraints
+from ..variance.sparse import Sparse, spread_out
+from .groups import units_of
+from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
-from .step import WeightingStep
+from .step import Regression, Weighted, WeightingStep
 
 _METHODS = ("linear", "raking", "logit")
-_SPARSE_ENTRIES = 20_000_000  # residuals of all domains held at once
 
 
 class Targets(NamedTuple):
@@ -31,6 +33,8 @@ class Targets(NamedTuple):
     population: float | None
     method: str
     bounds: tuple[float, float] | None
+    unit: tuple[str, ...] = ()
+    weight_bounds: tuple[float | None, float | None] | None = None
 
     def mapped(self) -> Targets:
         """With a mapping wherever a Series or a table stood for one."""
@@ -40,7 +44,7 @@ class Targets(NamedTuple):
         return self._replace(totals=totals)
 
     def check(self) -> None:
-        totals, population, method, bounds = self
+        totals, population, method, bounds, unit, limits = self
         ok = isinstance(totals, Mapping) and (totals or population)
         expect(ok, "calibrate", "totals", totals, "a mapping from column to total, or to counts")
         ok = population is None or (is_number(population) and population > 0)
@@ -49,6 +53,9 @@ class Targets(NamedTuple):
         if bounds is not None or method == "logit":
             wanted = "a pair of weight ratios around 1, like (0.5, 2)"
             expect(self._bounds_fit(), "calibrate", "bounds", bounds, wanted)
+        expect(are_names(unit), "calibrate", "unit", unit, "a column name or a list of them")
+        wanted = "the least and the greatest weight, like (1, 500); either may be None"
+        expect(limits is None or _is_range(limits), "calibrate", "weight_bounds", limits, wanted)
 
     def _bounds_fit(self) -> bool:
         """Whether they are two numbers around 1, which for the logit must be finite."""
@@ -77,6 +84,13 @@ class Targets(NamedTuple):
         return ratio.clip(low, high), slope * ((ratio > low) & (ratio < high))
 
 
+def _is_range(given: object) -> bool:
+    if not (isinstance(given, tuple) and len(given) == 2):
+        return False
+    ends = [end for end in given if end is not None]
+    return all(is_number(end) or end in (-np.inf, np.inf) for end in ends) and ends == sorted(ends)
+
+
 class _Iterate(NamedTuple):
     """One point on the way of Newton's method."""
 
@@ -87,72 +101,111 @@ class _Iterate(NamedTuple):
 
 
 class Calibration(WeightingStep):
-    """w' = w g(x'lambda), with lambda such that the weighted totals of x are the known ones."""
-
     linearized = "it uses the calibration's residuals"
 
-    def __init__(self, record: Record, targets: Targets, weights: Floats | None = None) -> None:
-        targets = targets.mapped()
-        targets.check()
-        self.targets = targets
-        self.before = record.weights
-        # A row of weight zero takes no part, so it may have gaps.
-        rows = np.flatnonzero(self.before)
-        table = record.table if len(rows) == len(record) else record.table.take(rows)
-        x, totals, self._titles, self._margin = constraints(
-            table, targets.totals, targets.population
-        )
-        if len(rows) < len(record):
-            x = (spread_out(np.ones(len(rows)), Codes(rows, len(record))).T @ x).tocsr()
+    def __init__(
+        self,
+        given: Weighted,
+        settings: Targets,
+        weights: Floats | None = None,
+        source: Weighted | None = None,
+    ) -> None:
+        """`source` is the earlier phase that estimated the totals, if one did."""
+        settings = settings.mapped()
+        settings.check()
+        self.given, self.settings, self.source = given, settings, source
+        x, totals, self._titles, self._margin = _constraints(given, settings)
         # Columns of unit length, so that a count and an income are solved for equally well.
-        length = np.sqrt(x.multiply(x).T @ abs(self.before))
+        length = np.sqrt(x.power(2).T @ abs(given.weights))
         if not length.all():
             zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
             raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
-        self._x = x.multiply(1 / length).tocsr()
-        self._totals = totals / length
+        self._x, self._totals = _over(x, length), totals / length
+        self._source_x = None
+        if source is not None:
+            theirs = _constraints(source, settings)
+            if theirs.titles != self._titles:
+                raise DesignError(
+                    "calibrate: the two samples order their labels differently. "
+                    "Give each column the same type in both."
+                )
+            self._source_x = _over(theirs.x, length)
+        self._units = units_of(given.record, settings.unit) if settings.unit else None
+        if self._units is not None:
+            self._margin = np.zeros(len(totals), bool)  # a unit can span its cells
+        self._limits = self._ratio_limits()
         if weights is None:
             self._refuse_collinear()
-        self.weights = self.forward(self.before) if weights is None else weights
+        self.weights = self.forward(given.weights, None) if weights is None else weights
 
-    def _equations(self, weights: Floats, ridge: float = 0.0) -> NormalEquations:
-        return NormalEquations(self._x, weights, self._margin, ridge)
+    def _instruments(self, weights: Floats) -> Sparse:
+        """v: x, or its weighted mean in each row's unit."""
+        if self._units is None:
+            return self._x
+        codes, size = self._units
+        share = divide(weights, sums(codes, weights, size)[codes])
+        return (spread_out(share, self._units).T @ self._x).tocsr()[codes]
+
+    def _ratio_limits(self) -> tuple[Floats, Floats] | None:
+        """The least and the greatest g that keep each row, and its unit, within `weight_bounds`."""
+        if self.settings.weight_bounds is None:
+            return None
+        w, (low, high) = self.given.weights, self.settings.weight_bounds
+        if (w < 0).any():
+            raise DesignError("calibrate: some weights are negative. Trim them first, with low=.")
+        least, most = self.settings.bounds or (-np.inf, np.inf)
+        lows = np.maximum(divide(-np.inf if low is None else low, w, -np.inf), least)
+        highs = np.minimum(divide(np.inf if high is None else high, w, np.inf), most)
+        if self._units is not None:
+            lows, highs = _greatest(lows, self._units), -_greatest(-highs, self._units)
+        if (lows > highs).any():
+            where = self.given.record.table.describe(
+                np.flatnonzero(lows > highs), self.settings.unit
+            )
+            raise DesignError(
+                f"calibrate: no factor keeps these within every bound: {where}. Widen the bounds."
+            )
+        return lows, highs
 
     def _refuse_collinear(self) -> None:
-        collinear = self._equations(abs(self.before)).collinear()
+        w = self.given.weights
+        collinear = NormalEquations(self._instruments(w), abs(w), self._margin).collinear()
         if involved := [self._titles[k] for k in np.flatnonzero(collinear)]:
             raise DesignError(
                 f"calibrate: these are collinear in the sample: {few(involved)}. Drop one of them."
             )
 
-    def forward(self, start: Floats) -> Floats:
-        """Solve sum(w g(x'lambda) x) = the known totals for lambda, by Newton's method."""
-        scale = abs(self._x).T @ abs(start) + abs(self._totals)
-        current = self._iterate(start, np.zeros(len(self._totals)))
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """Solve sum(w g(v'lambda) v) = the totals for lambda, by Newton's method."""
+        totals = (
+            self._totals if source is None or self._source_x is None else source @ self._source_x
+        )
+        v = self._instruments(weights)
+        scale = abs(v).T @ abs(weights) + abs(totals)
+
+        def iterate(multipliers: Floats) -> _Iterate:
+            ratio, slope = self._link(v @ multipliers)
+            new = weights * ratio
+            return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
+
+        current = iterate(np.zeros(len(totals)))
         for _ in range(100):
             if (abs(current.miss) <= 1e-12 * scale).all():
                 break
-            closer = self._newton_step(start, current)
+            equations = NormalEquations(v, current.slopes, self._margin, 1e-13)
+            closer = _newton_step(current, equations.solve(current.miss, once=True), iterate)
             if closer is None:
                 break
             current = closer
         self._require_converged(current.miss, scale)
         return current.weights
 
-    def _iterate(self, start: Floats, multipliers: Floats) -> _Iterate:
-        ratio, slope = self.targets.link(self._x @ multipliers)
-        weights = start * ratio
-        return _Iterate(multipliers, weights, start * slope, self._totals - self._x.T @ weights)
-
-    def _newton_step(self, start: Floats, current: _Iterate) -> _Iterate | None:
-        """lambda + (X' diag(w g') X)^-1 miss, halved until it comes closer; None if it cannot."""
-        step = self._equations(current.slopes, 1e-13).solve(current.miss, once=True)
-        for _ in range(60):
-            trial = self._iterate(start, current.multipliers + step)
-            if np.linalg.norm(trial.miss) < np.linalg.norm(current.miss):
-                return trial
-            step /= 2
-        return None
+    def _link(self, x: Floats) -> tuple[Floats, Floats]:
+        ratio, slope = self.settings.link(x)
+        if self._limits is None:
+            return ratio, slope
+        held = ratio.clip(*self._limits)
+        return held, slope * (held == ratio)
 
     def _require_converged(self, miss: Floats, scale: Floats) -> None:
         if (abs(miss) <= 1e-9 * scale).all():
@@ -164,87 +217,64 @@ class Calibration(WeightingStep):
             "off. Widen the bounds, merge small cells, or check the totals."
         )
 
-    @cached_property
-    def _ratio(self) -> Floats:
-        return divide(self.weights, self.before)
+    def backward(self) -> Regression:
+        v = self._instruments(self.given.weights)
+        equations = NormalEquations(v, self.given.weights, self._margin)
+        return Regression(self._x, v, equations.solve_columns, self._source_x)
 
-    @cached_property
-    def _fit(self) -> NormalEquations:
-        return self._equations(self.before)
+    @property
+    def title(self) -> str:
+        return "raking" if self.settings.method == "raking" else "calibration"
 
-    def backward(self, z: Floats) -> Floats:
-        """g (z - x'B), with B the regression of z on x under the earlier weights."""
-        residual = z
-        for _ in range(2):  # the second pass removes what rounding left of the fit
-            residual = residual - self._x @ self._fit.solve(self._x.T @ (self.before * residual))
-        return np.multiply(self._ratio, residual)
-
-    def _regression(self, form: Form, z: Sparse) -> tuple[Floats, Floats, Floats]:
-        """For sparse columns `z`: the slopes B, then X'QZ and X'QX with everything weighted."""
-        slopes = self._fit.solve((self._x.T @ z.multiply(self.before[:, None])).toarray())
-        x = self._x.tocsc()
-        w = self.weights
-        cross, inner = np.empty(slopes.shape), np.empty((len(slopes),) * 2)
-        for k in range(len(slopes)):
-            pushed = w * form.quadratic.times(w * x[:, [k]].toarray()[:, 0])
-            cross[k], inner[k] = z.T @ pushed, x.T @ pushed
-        return slopes, cross, inner
-
-    def _cell_residuals(self, z: Floats, domains: Codes) -> Sparse | None:
-        """Each domain's weighted residuals as a sparse column, or None if they are not sparse.
-
-        Under one margin alone, they are zero outside the cells that the domain reaches.
-        """
-        if not self._margin.all():
-            return None
-        x = self._x
-        residuals = spread_out(z, domains)
-        reached = (x.T @ spread_out(np.ones(len(z)), domains)).tocsr()
-        if tally(x.indices, x.shape[1]) @ np.diff(reached.indptr) > _SPARSE_ENTRIES:
-            return None
-        fit = x.multiply(self.before[:, None]).multiply(1 / self._fit.diagonal).T.tocsr()
-        for _ in range(2):  # as in `backward`
-            residuals = residuals - x @ (fit @ residuals)
-        return residuals.multiply(self.weights[:, None]).tocsr()
-
-    def variance(self, form: Form, score: Score) -> Floats:
-        """e'Qe in each domain, with e its weighted residuals."""
-        if score.domains is None:
-            return super().variance(form, score)
-        variance, redo = self._all_domains(form, score.z, score.domains)
-        for k in np.flatnonzero(redo):
-            own = score.z * (score.domains.codes == k)
-            variance[k] = form(self.before * self.backward(own))[0]
-        return variance
-
-    def _all_domains(self, form: Form, z: Floats, domains: Codes) -> tuple[Floats, Flags]:
-        """The variances by a shortcut, and the domains for which it has too few digits, or none."""
-        residuals = self._cell_residuals(z, domains) if domains.size > 8 else None
-        if residuals is not None:
-            variance, gross = column_variances(form.lattice.rows, form.matrix, residuals)
-            return variance, abs(variance) < 1e-6 * gross
-        if domains.size > len(self._totals):  # one pass a total, in place of one a domain
-            return self._expanded(form, z, domains)
-        return np.zeros(domains.size), np.ones(domains.size, bool)
-
-    def _expanded(self, form: Form, z: Floats, domains: Codes) -> tuple[Floats, Flags]:
-        """z'Qz - 2 B'X'Qz + B'X'QXB, since a domain's residuals z - XB would fill every row."""
-        slopes, cross, inner = self._regression(form, spread_out(z, domains))
-        own = form(self.weights * z, domains)
-        fitted = (slopes * (inner @ slopes)).sum(0)
-        variance = own - 2 * (slopes * cross).sum(0) + fitted
-        return variance, abs(variance) < 1e-6 * abs(fitted)
-
-    def covariance(self, form: Form, scores: Sequence[Score]) -> Floats:
-        """(Z - XB)'Q(Z - XB), expanded so that the residuals are never formed."""
-        z = [score.z for score in scores]
-        domains = scores[0].domains
-        slopes, cross, inner = self._regression(form, side_by_side(z, domains))
-        out = form.gram([self.weights * each for each in z], domains)
-        out += slopes.T @ inner @ slopes - slopes.T @ cross - cross.T @ slopes
-        return out
+    @property
+    def columns(self) -> tuple[str, ...]:
+        keys = (key if isinstance(key, tuple) else (key,) for key in self.settings.totals)
+        return (*(str(name) for key in keys for name in key), *self.settings.unit)
 
     def describe(self) -> str:
-        totals, population, method, bounds = self.targets
+        totals, population, method, bounds, unit, limits = self.settings
         to = [*(["the population count"] if population else []), *map(label, totals)]
-        return f"Calibrated ({method}{f', bounds {bounds}' if bounds else ''}) to {'; '.join(to)}."
+        how = [method, *([f"bounds {bounds}"] if bounds else [])]
+        how += [f"weights within {limits}"] if limits else []
+        how += [f"one factor a {', '.join(unit)}"] if unit else []
+        whose = "" if self.source is None else ", as an earlier phase estimates them"
+        return f"Calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}."
+
+
+def _constraints(sample: Weighted, targets: Targets) -> Constraints:
+    """A row of weight zero takes no part, so it may have gaps."""
+    table, rows = sample.record.table, np.flatnonzero(sample.weights)
+    if len(rows) == len(table):
+        return constraints(table, targets.totals, targets.population)
+    found = constraints(table.take(rows), targets.totals, targets.population)
+    placed = spread_out(np.ones(len(rows)), Codes(rows, len(table))).T
+    return found._replace(x=(placed @ found.x).tocsr())
+
+
+def _over(x: Sparse, length: Floats) -> Sparse:
+    x.data /= length[x.indices]
+    return x
+
+
+def _greatest(values: Floats, units: Codes) -> Floats:
+    """The greatest value in each row's unit."""
+    greatest = np.full(units.size, -np.inf)
+    np.maximum.at(greatest, units.codes, values)
+    return np.asarray(greatest[units.codes])
+
+
+def _newton_step(
+    current: _Iterate, step: Floats, iterate: Callable[[Floats], _Iterate]
+) -> _Iterate | None:
+    """lambda + step, with the step halved until it helps; None if it cannot.
+
+    The misses are the gradient of a concave function of lambda. So a step helps if they shrink,
+    or if it still points their way, as it does while every row of a cell is held at a bound.
+    """
+    for _ in range(80):
+        trial = iterate(current.multipliers + step)
+        closer = np.linalg.norm(trial.miss) < np.linalg.norm(current.miss)
+        if closer or (step @ trial.miss > 0 and not np.array_equal(trial.weights, current.weights)):
+            return trial
+        step = step / 2
+    return None

@@ -75,6 +75,11 @@ def _strata(record: Record, method: str) -> _Strata:
         rows = np.flatnonzero(own.unit >= 0)
         if not len(rows):
             continue
+        if place.is_response:
+            raise DesignError(
+                f"replicate_weights: {method!r} cannot show the nonresponse of units that were "
+                "certain to be selected. Use method='fay'."
+            )
         _refuse_unsuited(record, place, own, method)
         units, unit = np.unique(own.unit[rows], return_inverse=True)
         cells, cell = np.unique(own.cell[units], return_inverse=True)

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..variance.sparse import Sparse
+from ..variance.sparse import Sparse, scaled_rows
 
 
 class NormalEquations:
     """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
 
     def __init__(self, x: Sparse, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
-        gram = (x.T @ x.multiply(weights[:, None])).tocsr()
+        gram = (x.T @ scaled_rows(x, weights)).tocsr()
         self._cells, self._others = np.flatnonzero(margin), np.flatnonzero(~margin)
         self.diagonal: Floats = gram.diagonal()[self._cells] + ridge
         self._cross = gram[self._cells][:, self._others].toarray()
@@ -34,6 +34,16 @@ class NormalEquations:
         out[self._others] = others
         out[self._cells] = (cells.T / self.diagonal).T - self._slopes @ others
         return out
+
+    def solve_columns(self, right: Sparse) -> Sparse:
+        """For a vector, or for sparse columns, which stay sparse under one margin alone."""
+        from scipy import sparse
+
+        if isinstance(right, np.ndarray):
+            return self.solve(right)
+        if not len(self._others):
+            return scaled_rows(right, 1 / self.diagonal)
+        return sparse.csr_array(self.solve(right.toarray()))
 
     def collinear(self) -> Flags:
         """The columns of a combination that is zero in every row, if there is one."""

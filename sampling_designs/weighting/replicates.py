@@ -19,12 +19,11 @@ from ..selection.record import Record
 from ..tables.column import Column
 from ..tables.table import free_name
 from ..tables.writers import Exportable
-from ..variance.claims import Claim, whole_claim
-from ..variance.degrees_of_freedom import degrees_of_freedom
-from ..variance.lonely import complaint
-from ..variance.square_root import Root, square_root
+from ..variance.claims import Claim
+from ..variance.square_root import Root, side_by_side, square_root
 from .classical import classical, require_memory
-from .step import WeightingStep
+from .phases import Part
+from .reweighted import Reweighted
 from .weighted_sample import WeightedSample
 
 
@@ -91,26 +90,23 @@ def replicate_weights(
     rng: Seed,
     variance: Variance,
 ) -> Replicates:
-    record = sample.record
     _check_arguments(method, count, variance)
-    if not len(record):
+    if not len(sample.record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
+    record = sample.stack.record if isinstance(sample, Reweighted) else sample.record
     notes: list[str] = []
     if method in ("jackknife", "brr"):
         factors, scale = classical(record, method, count, variance, notes)
-        claim = whole_claim(record, variance if not notes else "ultimate_cluster")
+        variance = "ultimate_cluster" if notes else variance
     else:
         narrowest = method == "fay" and len(record) <= limits.NARROWEST
         root, variance = _root(sample, variance, notes, narrowest)
         factors, scale = _from_root(root, method, count, len(record), rng, notes)
-        claim = whole_claim(record, variance)
-    weights = factors  # in place, since there may be no room for a copy
-    weights *= record.weights
-    if sample.weighting is not None:
-        _reweigh(weights, sample.weighting, notes)
-    df = float(degrees_of_freedom(record, None, sample.observed)[0])
+    weights = _weights(sample, factors, notes)
+    df = float(sample.df(None, sample.observed)[0])
     if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
         df = min(df, len(weights) - 1.0 * (method == "fay"))
+    claim = sample.whole_claim(variance)._replace(linearized=())
     return Replicates(rows, weights.T, scale, int(df) if df.is_integer() else df, notes, claim)
 
 
@@ -136,12 +132,17 @@ def _root(
     sample: WeightedSample, variance: Variance, notes: list[str], narrowest: bool
 ) -> tuple[Root, Variance]:
     """The square root of a variance form, and which. `narrowest` pays for the fewest columns."""
-    estimator = sample.estimator(variance)
-    if estimator.unknown:
-        stage, rows = next(iter(estimator.unknown.items()))
-        raise DesignError(complaint(sample.record, stage, rows))
+    if complaints := sample.complaints(variance, None):
+        raise DesignError(complaints[0])
+    stacked, parts = sample, [Part(0, None, None)]
+    if isinstance(sample, Reweighted):
+        stacked, parts = sample.stacked, sample.phases.parts
+    if variance == "unbiased" and len(parts) > 1:
+        notes.append("They give the non-negative variance, as the weighting spans a subsample.")
+        return _root(sample, "nonnegative", notes, narrowest)
+    estimators = [stacked.estimator(variance, part.first, part.stop) for part in parts]
     try:
-        root = square_root(estimator, notes, narrowest)
+        roots = [square_root(estimator, notes, narrowest) for estimator in estimators]
     except DesignError:  # it has too many linked units for eigenvectors
         if variance != "unbiased":
             raise
@@ -149,13 +150,18 @@ def _root(
             "They give the non-negative variance, as the default's form is too large to factor."
         )
         return _root(sample, "nonnegative", notes, False)
-    if any(repair.form.matrix for repair in estimator.repairs):
+    if any(repair.form.matrix for repair in sample.repairs(variance)):
         notes.insert(
             0,
             "The lonely= rule is that of the whole sample, so it also reaches domains with no "
             "lonely unit.",
         )
-    return root, variance
+    return side_by_side([_on_the_stack(*both) for both in zip(roots, parts, strict=True)]), variance
+
+
+def _on_the_stack(root: Root, part: Part) -> Root:
+    scores = part.scores
+    return root if scores is None else Root(root.columns, lambda x: root.times(x) @ scores)
 
 
 def _from_root(
@@ -227,11 +233,17 @@ def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
     return row
 
 
-def _reweigh(replicates: Floats, step: WeightingStep, notes: list[str]) -> None:
-    """Repeat the weighting step on each replicate's weights, in place."""
-    for r, weights in enumerate(replicates):
+def _weights(sample: WeightedSample, factors: Floats, notes: list[str]) -> Floats:
+    """The replicates' final weights, made in place, since there may be no room for a copy."""
+    if not isinstance(sample, Reweighted):
+        factors *= sample.weights
+        return factors
+    rows = len(sample.record)
+    for r, own in enumerate(factors):
         with blame(f"Replicate {r + 1}"):
-            weights[:] = step.forward(weights)
+            own[:rows] = sample.repeated(own)
     notes.append(
-        "Each replicate is recalibrated, so variances differ a little from the linearized ones."
+        "Every weighting step is repeated on each replicate, so variances differ a little from "
+        "the linearized ones."
     )
+    return np.ascontiguousarray(factors[:, :rows])

@@ -1,58 +1,154 @@
 """The protocol of a weighting step: weights forward, scores backward.
 
-A step turns weights w into w'. The estimate sum(w' z) is then a function of w, and its derivative
-is a score on the design weights, to which the design's own variance form applies. So a step needs
-to know nothing of the design.
+A step multiplies weights by factors g, fitted so that the weighted totals of some columns x come
+out right: as they are known to be, or as a `source` sample estimates them. The estimate
+sum(w g z) then varies, to first order, as
+
+    sum(w g (z - x'B)) over the step's own rows  +  sum(w x'B) over the source's rows
+
+where B is a regression of z on x. Those are scores on the weights before the step, so steps chain,
+and none needs to know of the design or of another step.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import ClassVar
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..variance.estimator import Form
-from ..variance.scores import Score
+from ..arrays import Floats, Ints, divide
+from ..selection.record import Record, Selection, Stepped
+from ..variance.sparse import Sparse
+
+
+class Regression(NamedTuple):
+    """B = solve(sum(w v z)), over the step's own rows."""
+
+    x: Sparse
+    v: Sparse  # the instruments; often x itself
+    solve: Callable[[Any], Any]  # for a vector, or for sparse columns
+    source_x: Sparse | None = None  # x on the source's rows
+    projects: bool = True  # whether z - x'B has no fit left
+
+
+class Response(NamedTuple):
+    """Who responded, as a Poisson sample whose probabilities were estimated."""
+
+    after: int  # how many stages were drawn before it
+    unit: str | None
+    selection: Selection
+
+    def at(self, rows: Ints) -> Response:
+        return self._replace(selection=self.selection.at(rows))
+
+
+class Weighted:
+    """A record, and the last weighting step on its way. `record.origin` links the two."""
+
+    def __init__(self, record: Record, step: WeightingStep | None = None) -> None:
+        self.record, self.step = record, step
+
+    @property
+    def steps(self) -> list[WeightingStep]:
+        """From first to last."""
+        return [] if self.step is None else [*self.step.given.steps, self.step]
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self.record.weights if self.step is None else self.record.step_weights(1)[0]
+
+    @cached_property
+    def responses(self) -> tuple[Response, ...]:
+        if self.step is None or self.record.origin is None:
+            return ()
+        return tuple(response.at(self.record.origin) for response in self.step.responses)
+
+    def ancestors(self, step: WeightingStep) -> Ints:
+        """Each row's place among those that an earlier step left."""
+        assert self.step is not None and self.record.origin is not None
+        if self.step is step:
+            return self.record.origin
+        return self.step.before.ancestors(step).take(self.record.origin)
 
 
 class WeightingStep(ABC):
     """A change of weights, fitted to one sample.
 
     Attributes:
-        before, weights: the sample's weights on the way in, and on the way out.
+        given: the sample that it was applied to.
+        kept: the rows of that sample that stay; None for all.
+        source: the sample whose totals it reproduces; None if they are known.
+        settings: a named tuple from which it can be fitted again.
+        weights: of the rows that stay, on the way out.
         linearized: why variances are linearized after it, as a clause.
     """
 
-    before: Floats
+    given: Weighted
+    kept: Ints | None = None
+    source: Weighted | None = None
+    settings: Any
     weights: Floats
     linearized: ClassVar[str]
 
     @abstractmethod
-    def forward(self, weights: Floats) -> Floats:
-        """The step repeated from other weights, such as a replicate's."""
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """The step repeated from a replicate's weights: on its own rows, and its source's."""
 
     @abstractmethod
-    def backward(self, z: Floats) -> Floats:
-        """The score before the step: the derivative of sum(w' z) with respect to w."""
+    def backward(self) -> Regression:
+        """The regression that takes a score back through the step."""
 
     @abstractmethod
     def describe(self) -> str:
-        """A sentence for the sample's notes."""
+        """A sentence for the sample's notes and its methods."""
 
-    # These follow from `backward`, one domain at a time. A step overrides them for speed.
+    # What a step may add.
 
-    def variance(self, form: Form, score: Score) -> Floats:
-        """The variance in each domain."""
-        return np.array([form(u)[0] for u in self._weighted(score)])
+    @property
+    def title(self) -> str:
+        return type(self).__name__.lower()
 
-    def covariance(self, form: Form, scores: Sequence[Score]) -> Floats:
-        """Between every score in every domain, ordered by score first."""
-        return form.gram([u for score in scores for u in self._weighted(score)], None)
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that it reads, which are saved with it."""
+        return ()
 
-    def _weighted(self, score: Score) -> Iterator[Floats]:
-        for k in range(score.size):
-            own = score.z if score.domains is None else score.z * (score.domains.codes == k)
-            yield self.before * self.backward(own)
+    @property
+    def facts(self) -> dict[str, str]:
+        """For the summary's table of steps."""
+        return {}
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def responses(self) -> tuple[Response, ...]:
+        """All so far, on the rows that stay."""
+        return self.before.responses
+
+    # What follows.
+
+    @cached_property
+    def before(self) -> Weighted:
+        """The rows that stay, with their weights on the way in."""
+        if self.kept is None:
+            return self.given
+        return Weighted(self.given.record.at(self.kept), self.given.step)
+
+    @cached_property
+    def factors(self) -> Floats:
+        return divide(self.weights, self.before.weights)
+
+    @cached_property
+    def after(self) -> Weighted:
+        record = self.before.record
+        stepped = Stepped(len(record.selections), (*record.step_weights(), self.weights))
+        return Weighted(record.replace(origin=np.arange(len(record)), stepped=stepped), self)

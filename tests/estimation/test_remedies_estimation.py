@@ -114,28 +114,22 @@ def follow_up(m):
 
 ESTIMATES = [
     Case(
-        r"Fill them in, pass missing='drop'.*reweight with lost\({'y': None}\)",
+        r"Fill them in, pass missing='drop'.*adjust\(responded\).*use lost\({'y': None}\)",
         lambda: sample(y=GAP).total("y"),
         (sample, 24),
         (lambda: sample(y=GAP).total("y", missing="drop"), 12),
+        (lambda: sample(y=GAP).adjust([y is not None for y in GAP]), 16),
         (lambda: sample(y=GAP).lost({"y": None}), 16),
     ),
     Case(
-        r"reweight with lost\({'y': None}, strata='h'\)",
+        r"use lost\({'y': None}, strata='h'\)",
         lambda: draw(S(6, strata="h"), y=first(None, "y")).total("y"),
         (lambda: draw(S(6, strata="h"), y=first(None, "y")).lost({"y": None}, strata="h"), 12),
     ),
     Case(
-        "missing in 1 row.*reweight with.*before calibrating",
+        "missing in 1 row.*adjust",
         lambda: calibrated_gap().total("y"),
-        (
-            lambda: (
-                draw(S(6, strata="h"), y=first(None, "y"))
-                .lost({"y": None}, strata="h")
-                .poststratify("h", H)
-            ),
-            10,
-        ),
+        (lambda: calibrated_gap().adjust([y is not None for y in GAP]), 16),
     ),
     mend("above 1e100.*Mend it", lambda y: sample(y=[1, 2, 3, y]).total("y"), np.inf, 6, gives=24),
     mend(
@@ -301,11 +295,6 @@ LONELY = [
 ]
 
 CALIBRATION = [
-    Case(
-        "Start from the sample before calibration, and calibrate once, last",
-        lambda: sample().poststratify("h", H).poststratify("g", G),
-        (lambda: sample().calibrate({"h": H, "g": G}), 33),
-    ),
     mend(
         "Leave that out",
         lambda more: sample(z=[0] * 4).calibrate({"h": H} | more),

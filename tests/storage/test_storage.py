@@ -113,7 +113,7 @@ def test_version_1_files_open():
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1]", "not a saved sample"),
         (lambda text: text.replace("87.7", "78.7"), "damaged.*checksum"),
-        (lambda text: text.replace('"version":1', '"version":2'), "version 2, newer.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":3'), "version 3, newer.*Upgrade"),
         (lambda text: text.replace('"RHC"', '"os.system"'), "'os.system', which is not registered"),
     ],
 )

@@ -74,8 +74,5 @@ def test_calibration_errors(villages, totals, options, message):
         sd.SRSWOR(50).draw(frame, rng=1).calibrate(totals, **options)
 
 
-def test_a_calibrated_sample_is_final(sample):
-    calibrated = sample.calibrate({}, population=510)
-    assert calibrated.weights.sum() == close(510)
-    with refused("calibrate once, last"):
-        calibrated.subsample(sd.SRSWOR(2))
+def test_the_count_alone(sample):
+    assert sample.calibrate({}, population=510).weights.sum() == close(510)

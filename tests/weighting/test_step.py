@@ -1,6 +1,8 @@
-"""The protocol of a weighting step."""
+"""The protocol of a weighting step: its backward map is the derivative of its forward one."""
 
 import numpy as np
+import pytest
+import surveys
 from support import close
 
 import sampling_designs as sd
@@ -9,22 +11,26 @@ from sampling_designs.design import layout_of
 from sampling_designs.selection.observing import observe_stages
 from sampling_designs.selection.reading import read_frame
 from sampling_designs.variance.scores import Score
-from sampling_designs.weighting.step import WeightingStep
-from sampling_designs.weighting.weighted_sample import WeightedSample
+from sampling_designs.variance.sparse import spread_out
+from sampling_designs.weighting.backward import Backward, Link
+from sampling_designs.weighting.groups import by_class
+from sampling_designs.weighting.reweighted import Reweighted
+from sampling_designs.weighting.step import Regression, Weighted, WeightingStep
 
 
 class ToCount(WeightingStep):
     linearized = "the weights are scaled"
 
-    def __init__(self, before, count):
-        self.before, self.count = before, count
-        self.weights = self.forward(before)
+    def __init__(self, given, count):
+        self.given, self.settings = given, count
+        self.weights = self.forward(given.weights, None)
 
-    def forward(self, weights):
-        return weights * self.count / weights.sum()
+    def forward(self, weights, source):
+        return weights * self.settings / weights.sum()
 
-    def backward(self, z):
-        return self.count / self.before.sum() * (z - np.average(z, weights=self.before))
+    def backward(self):
+        ones = spread_out(np.ones(len(self.weights)), None)
+        return Regression(ones, ones, by_class(self.given.weights.sum(keepdims=True)))
 
     def describe(self):
         return "Scaled."
@@ -33,8 +39,38 @@ class ToCount(WeightingStep):
 def test_forward_and_backward_are_all_that_a_step_needs():
     y, domain = np.array([1.0, 4, 2, 8, 5]), np.array([0, 1, 0, 1, 1])
     record = observe_stages(read_frame(layout_of(sd.SRSWOR(population=20)), {"y": y}))
-    sample = WeightedSample(record, ToCount(record.weights, 40))
+    sample = Reweighted(ToCount(Weighted(record), 40).after)
     score = Score(y, Codes(domain, 2))
     expected = 40**2 * 0.75 / 5 * np.cov([y * (domain == 0), y * (domain == 1)])
     assert sample.variance(score, "unbiased") == close(expected.diagonal())
     assert sample.covariance([score], "unbiased") == close(expected)
+
+
+# Bounds and units make the usual residuals differ from the derivative, by a term that fades with n.
+EXACT = [s for s in surveys.SURVEYS if s not in (surveys.weight_bounds, surveys.by_unit)]
+
+
+@pytest.mark.parametrize("survey", EXACT, ids=lambda survey: survey.__name__)
+def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
+    rng = np.random.default_rng(3)
+    sample = survey(rng)
+    weighted, y = sample._weighted, sample["y"]
+    stack = weighted.stack
+    score = Backward(stack, [Link(stack, step) for step in weighted.sample.steps])(y)
+    assert weighted.repeated(np.ones(len(stack))) == close(sample.weights, 1e-9)
+    # A nudge to each first-stage unit, as the same unit can stand in the stack more than once.
+    unit = stack.record.selections[0].units()
+    nudge = 1e-4 * rng.normal(size=unit.size)[unit.codes]
+    change = y @ (weighted.repeated(1 + nudge) - weighted.repeated(1 - nudge)) / 2
+    assert score @ nudge == close(change, 1e-5)
+
+
+@pytest.mark.parametrize("survey", surveys.SURVEYS, ids=lambda survey: survey.__name__)
+@pytest.mark.parametrize("variance", ["unbiased", "nonnegative"])
+def test_many_domains_at_once_are_each_domain_alone(survey, variance):
+    sample = survey(np.random.default_rng(4)).using(variance=variance)
+    domain = sample["id"] % 6
+    table = sample.total("y", by=domain)
+    for k in (0, 5):
+        assert table[k].variance == close(sample.total(sample["y"] * (domain == k)).variance, 1e-7)
+    assert table.covariance.sum() == close(sample.total("y").variance, 1e-6)

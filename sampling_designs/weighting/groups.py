@@ -1,0 +1,73 @@
+"""The classes and units that weighting steps name."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats, combine, divide, firsts, shared, spread
+from ..errors import DesignError
+from ..selection.record import Record
+from ..tables.table import Table
+
+
+def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:
+    """The rows that are not `counted` may have gaps."""
+    for name in by:
+        column = table[name]
+        column.require_labels(name)
+        if column.missing is not None and (gaps := column.missing & counted).any():
+            raise DesignError(
+                f"column {name!r} is missing ({table.describe(np.flatnonzero(gaps), ())}). "
+                "Classes must be known for every row: fill it in, or choose other columns."
+            )
+    table.warn_of_lookalikes(by)
+    return combine([table[name].groups for name in by], len(table))
+
+
+def naming(table: Table, by: tuple[str, ...], classes: Codes, which: Flags) -> str:
+    """Some classes, by their labels."""
+    return table.describe(firsts(*classes)[which], by) if by else "the whole sample"
+
+
+def by_class(totals: Floats) -> Callable[[Any], Any]:
+    """The solver for a regression on class indicators: each class's sum over its total."""
+    from scipy import sparse
+
+    inverse = sparse.diags_array(divide(1.0, totals))
+    return inverse.__matmul__
+
+
+def units_of(record: Record, names: tuple[str, ...]) -> Codes:
+    """Each row's unit. Labels may restart inside the units of the stages around it."""
+    table = record.table
+    if stages := stages_on(record, names):
+        own = record.layout[stages[-1]]
+        keys = [record.selections[k].units() for k in (*own.above, *stages)]
+        return combine([*keys, table[names[0]].groups], len(record))
+    labels = combine([table.groups(name) for name in names], len(record))
+    around = [
+        units
+        for units in (selection.units() for selection in record.selections)
+        if shared(units.codes, labels.codes, units.size) is None
+    ]
+    return combine([*around, labels], len(record))
+
+
+def stages_on(record: Record, names: tuple[str, ...]) -> list[int]:
+    """The stages that have drawn this unit."""
+    return [place.number for place, _ in record.done if (place.unit,) == names]
+
+
+def require_constant(
+    table: Table, names: tuple[str, ...], units: Codes, values: Any, what: str
+) -> None:
+    if shared(units.codes, values, units.size) is None:
+        rows = np.flatnonzero(spread(units.codes, values, units.size)[units.codes] != values)
+        rows = rows[np.unique(units.codes[rows], return_index=True)[1]]
+        raise DesignError(
+            f"{what} varies within a unit ({table.describe(rows, names)}). Give all of a unit's "
+            "rows the same value, or name a finer unit=."
+        )
