@@ -6,7 +6,7 @@ import typing as _typing
 from . import stages as _stages
 from .arguments.values import Count, Sum
 from .authoring import CellStage, hookimpl
-from .design import Design, Stratified, compare
+from .design import Design, Only, Stratified, compare
 from .errors import DesignError, DesignWarning
 from .protocol.cells import Cell, Cells
 from .protocol.orders import Descending, Serpentine
@@ -14,6 +14,7 @@ from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Allocation, Neyman, Proportional, Rule, SelfWeighting
 from .protocol.second_moment import SecondMoment
 from .stage import Stage
+from .version import __version__ as __version__
 
 # These are slow to import, so they load on first use.
 _DEFERRED = {
@@ -68,8 +69,6 @@ def __dir__() -> list[str]:
     return [*__all__, "__version__"]
 
 
-__version__ = "0.2.0"
-
 __all__ = [
     "PPSWR",
     "RHC",
@@ -94,6 +93,7 @@ __all__ = [
     "Estimates",
     "HansenHurwitz",
     "Neyman",
+    "Only",
     "Pareto",
     "Picks",
     "Poisson",

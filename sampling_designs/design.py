@@ -1,6 +1,7 @@
-"""`Design`: what users hold first, and the three ways to compose one.
+"""`Design`: what users hold first, and the ways to compose one.
 
-`a >> b` chains two designs, `Stratified` gives each stratum its own, and a subclass names a recipe.
+`a >> b` chains two designs, `Stratified` gives each stratum its own, `Only` confines one to some
+units, and a subclass names a recipe.
 
 The methods import what does their work, for two reasons: a sample holds its design, and
 importing it all would make `import sampling_designs` half as slow again.
@@ -244,6 +245,32 @@ class Stratified(Design):
         return f"Stratified({self.column!r}, {self.designs!r})"
 
 
+@attrs.frozen(repr=False)
+class Only(Design):
+    """A design for the rows whose flag `column` is true. The others pass on as they are.
+
+    >>> villages = frame | {"large": frame["block"] == 4}
+    >>> len((sd.Census(unit="block") >> sd.Only("large", sd.SRSWOR(9))).draw(villages, rng=1))
+    450
+    """
+
+    column: str
+    design: Design
+
+    def __attrs_post_init__(self) -> None:
+        expect(isinstance(self.column, str), self, "column", self.column, "a flag column's name")
+        expect(isinstance(self.design, Design), self, "design", self.design, "a stage or a design")
+
+    def compose(self) -> Design:
+        return self
+
+    def _flattened(self) -> tuple[Design, ...]:
+        return (Only(self.column, written_out(self.design)),)
+
+    def __repr__(self) -> str:
+        return f"Only({self.column!r}, {self.design!r})"
+
+
 def _links(design: Design) -> tuple[Design, ...]:
     return design.parts if isinstance(design, Chain) else (design,)
 
@@ -261,6 +288,8 @@ def _scoped_stages(design: Design, scope: Scope) -> Iterator[tuple[Stage, Scope]
             labels = tuple(part.designs)
             for label, branch in part.designs.items():
                 yield from _scoped_stages(branch, (*scope, Branch(part.column, label, labels)))
+        elif isinstance(part, Only):
+            yield from _scoped_stages(part.design, (*scope, Branch(part.column, True, ())))
         else:
             yield cast("Stage", part), scope
 
@@ -276,7 +305,7 @@ def inserted(design: Design, other: Design, after: int) -> Design:
         if after in ends:
             k = ends.index(after) + 1
             return Chain((*parts[:k], *_links(other), *parts[k:]))
-    raise DesignError("the draw is paused inside a Stratified. Resume it to that one's end first.")
+    raise DesignError("the draw is paused inside a Stratified or Only. Resume it to its end first.")
 
 
 def _by_name(designs: Sequence[Design]) -> dict[str, Design]:

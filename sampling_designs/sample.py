@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from typing import overload
+from typing import Any, overload
 
 from .arguments.calls import public
 from .arguments.types import (
-    Columns,
     Empty,
-    Label,
     Lonely,
     Missing,
     ReplicateMethod,
@@ -20,43 +18,41 @@ from .arguments.types import (
     Variance,
     Where,
 )
-from .arguments.values import expect, names
-from .arguments.variables import row_filter
 from .arrays import Array, Floats, frozen
-from .design import Design, inserted, layout_of, written_out
+from .audit.events import Event, drawn
+from .audit.methods import methods
+from .audit.receipt import Receipt, receipt, verify
+from .design import Design, layout_of, written_out
+from .display import plots
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError, blame, warn
 from .estimation.defaults import Defaults
 from .estimation.methods import Estimating
 from .estimation.query import Query
+from .fieldwork import Fieldwork
 from .planning.enumeration import Enumeration
 from .planning.sizes.plan import Plan, from_pilot
-from .selection.attaching import attach
-from .selection.drawing import draw_stages
 from .selection.exporting import beside, design_columns
-from .selection.losses import declare_lost, finest_unit, warn_if_spread
 from .selection.observing import observe_stages
-from .selection.reading import read_frame
+from .selection.reading import read_frame, read_tables
 from .selection.record import Record
-from .stages.srswor import SRSWOR
 from .storage.designs import decode_design, encode_design
 from .storage.files import read, write
+from .storage.history import decode_history, encode_history
 from .storage.records import decode_record, encode_record
 from .storage.weighting import decode_version_1, decode_weighting, encode_weighting
-from .summaries import sample_report
+from .summaries import sample_report, weights_by_step
 from .tables.column import Column
-from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
-from .variance.merged_strata import merge_strata
 from .weighting.methods import Weighting
 from .weighting.replicates import Replicates, replicate_weights, without_identifiers
 from .weighting.reweighted import weighted_sample
 from .weighting.step import Weighted
 
 
-class Sample(Shown, Weighting, Estimating, Exportable):
+class Sample(Shown, Fieldwork, Weighting, Estimating, Exportable):
     """Selected rows, with the record of how they were selected. Methods return new samples.
 
     >>> sample = (sd.SRSWOR(6, unit="block") >> sd.SRSWOR(4)).draw(frame, rng=1)
@@ -72,27 +68,32 @@ class Sample(Shown, Weighting, Estimating, Exportable):
         state: Weighted,
         drawn_by: Design | None = None,
         defaults: Defaults | None = None,
+        history: tuple[Event, ...] = (),
     ) -> None:
         # A recipe can be changed later, so its stages are kept as they were.
         self._design, self._drawn_by = design, drawn_by or written_out(design)
         self._state, self._record = state, state.record
-        self._defaults = defaults or Defaults()
+        self._defaults, self._history = defaults or Defaults(), history
         ruled = self._defaults.applied(state.record)
         self._weighted = weighted_sample(
             state if ruled is state.record else Weighted(ruled, state.step)
         )
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Sample, (self._design, self._state, self._drawn_by, self._defaults)
+        return Sample, (self._design, self._state, self._drawn_by, self._defaults, self._history)
 
-    def _with(self, record: Record, design: Design | None = None) -> Sample:
-        state = Weighted(record, self._state.step)
-        if design is not None:
-            return Sample(design, state, None, self._defaults)
-        return self._reweighted(state)
+    def _with(
+        self, record: Record, event: Event | None = None, design: Design | None = None
+    ) -> Sample:
+        state, drawn_by = Weighted(record, self._state.step), None if design else self._drawn_by
+        history = self._history if event is None else (*self._history, event)
+        return Sample(design or self._design, state, drawn_by, self._defaults, history)
 
     def _reweighted(self, state: Weighted) -> Sample:
-        return Sample(self._design, state, self._drawn_by, self._defaults)
+        done = len(self._record.selections)
+        kept = (s.kept for s in state.steps[len(self._state.steps) :] if s.kept is not None)
+        history = (*self._history, *(Event("adjust", self._drawn_by, done, rows=k) for k in kept))
+        return Sample(self._design, state, self._drawn_by, self._defaults, history)
 
     def _query(
         self,
@@ -169,81 +170,33 @@ class Sample(Shown, Weighting, Estimating, Exportable):
     ) -> Sample:
         """The same sample with other defaults. `lonely` reaches every stage that has no rule."""
         defaults = self._defaults.updated(variance, missing, lonely)
-        return Sample(self._design, self._state, self._drawn_by, defaults)
+        return Sample(self._design, self._state, self._drawn_by, defaults, self._history)
 
-    # Fieldwork.
+    def plot(self, ax: Any = None) -> Any:
+        """The spread of the weights, as drawn and after each weighting step."""
+        return plots.weights(ax, *weights_by_step(self._state))
 
-    @public
-    def resume(
-        self, *tables: TableLike, rng: Seed = None, stages: int | None = None, empty: Empty = None
-    ) -> Sample:
-        """Draw the remaining steps, or `stages` of them, from a listing of the selected units.
+    # The audit trail, and what is published.
 
-        With no table, it goes on from its own rows. `empty` names the selected units that truly
-        have nothing to list (labels, or tuples for whole paths; True for all that are absent).
+    @property
+    def receipt(self) -> Receipt:
+        """For each draw: the seed, the versions, and a fingerprint of each table that it read.
+
+        >>> sample.receipt[0]["seed"], sample.verify(frame)
+        (1, True)
         """
-        record = self._record
-        if len(record.selections) == len(record.layout):
-            raise DesignError("every stage is drawn. Use attach() for data, or subsample() to cut.")
-        return self._with(draw_stages(record, tables, rng, stages, empty))
+        return receipt(self._history)
 
     @public
-    def attach(self, table: TableLike, on: Columns) -> Sample:
-        """Join measurements by the key columns `on`. Rows with no match are reported."""
-        keys = names(on)
-        expect(
-            isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them"
-        )
-        with blame("attach"):
-            record = attach(self._record, read_table(table), keys)
-        return self._with(record)
+    def verify(self, *tables: TableLike) -> bool:
+        """Replay the receipt on the frame and the listings. True, or else a `DesignError`."""
+        with blame("verify"):
+            verify(self._history, self._record, read_tables(tables))
+        return True
 
-    def _extended(self, more: Design) -> tuple[Design, Record]:
-        record = self._record
-        design = inserted(self.design, more, len(record.selections))
-        return design, record.replace(layout=layout_of(design))
-
-    @public
-    def subsample(self, stage: Design, *, rng: Seed = None) -> Sample:
-        """Draw one more stage from the sample as it stands, as after a budget cut."""
-        expect(isinstance(stage, Design), "subsample", "stage", stage, "a stage")
-        design, record = self._extended(stage)
-        return self._with(draw_stages(record, (), rng, len(stage.stages), None), design)
-
-    @public
-    def lost(
-        self,
-        where: Where,
-        *,
-        unit: str | None = None,
-        strata: Columns = (),
-        pooled: bool = False,
-        lonely: Lonely | None = None,
-    ) -> Sample:
-        """Declare that the units of the rows `where` were lost at random within their cells.
-
-        `where` is as in estimation, such as `{"block": [3, 7]}`. The others are reweighted as an
-        SRSWOR of those selected, and the variance grows to match. `lonely` is the rule for a cell
-        that is left with one unit.
-        """
-        rows = row_filter(self._record.table, where, "lost", absent="refuse")
-        unit = finest_unit(self._record) if unit is None else unit
-        loss = SRSWOR(unit=unit, strata=strata, pooled=pooled, lonely=lonely)
-        design, record = self._extended(loss)
-        after = declare_lost(record, rows)
-        if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
-            warn_if_spread(self._record, unit)
-        return self._with(after, design)
-
-    def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
-        """Treat each group of strata as one for the variance, as where one has a lonely unit.
-
-        A group lists labels of the stage's `strata`. No weight changes, and units with the same
-        label stay apart. `stage` counts from 1, and defaults to the first that has strata.
-        """
-        with blame("merge_strata"):
-            record = merge_strata(self._record, groups, stage)
-        return self._with(record)
+    def methods(self) -> str:
+        """A Markdown paragraph on the design, the weighting and the variance, with sources."""
+        return methods(self._state, self._weighted, self._defaults.variance)
 
     @public
     def replicate_weights(
@@ -279,7 +232,8 @@ class Sample(Shown, Weighting, Estimating, Exportable):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
         design, weighting = encode_design(self._drawn_by), encode_weighting(self._state)
-        extras = {"weighting": weighting, "defaults": self._defaults._asdict()}
+        history = encode_history(self._history)
+        extras = {"weighting": weighting, "history": history, "defaults": self._defaults._asdict()}
         write(path, {"design": design, **encode_record(self._record), **extras})
 
 
@@ -288,13 +242,15 @@ def draw(
 ) -> Sample:
     if not tables:
         raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
-    drawn_by = written_out(design)
-    record = draw_stages(read_frame(layout_of(drawn_by), tables[0]), tables[1:], rng, stages, empty)
-    return Sample(design, Weighted(record), drawn_by)
+    event = Event("draw", written_out(design), stages=stages, empty=empty)
+    record, event = drawn(event, None, read_tables(tables), rng)
+    return Sample(design, Weighted(record), event.design, history=(event,))
 
 
 def observe(design: Design, table: TableLike) -> Sample:
-    return Sample(design, Weighted(observe_stages(read_frame(layout_of(design), table))))
+    event = Event("observe", written_out(design))
+    record = observe_stages(read_frame(layout_of(event.design), table))
+    return Sample(design, Weighted(record), event.design, history=(event,))
 
 
 def load(path: str | os.PathLike[str]) -> Sample:
@@ -312,7 +268,8 @@ def load(path: str | os.PathLike[str]) -> Sample:
         else:
             state = decode_weighting(data["weighting"], record)
         defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
-    return Sample(design, state, defaults=defaults)
+        history = decode_history(data.get("history", ()))
+    return Sample(design, state, None, defaults, history)
 
 
 class Samples(Sequence[tuple[float, Sample]]):

@@ -14,12 +14,12 @@ from .errors import few, plural
 from .planning.expected_hits import expected_hits, unit_count
 from .selection.checking import lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
-from .selection.layout import Layout, Place, Scope, covers
+from .selection.layout import Layout, Place, Scope, covers, finest
 from .selection.record import Selection
 from .selection.stage_frame import StageFrame
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
-from .weighting.step import WeightingStep
+from .weighting.step import Weighted, WeightingStep
 from .weighting.weighted_sample import WeightedSample
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
@@ -71,8 +71,7 @@ def _position(layout: Layout, place: Place) -> list[str]:
     if place.phases:
         phrases.append(f"subsamples stage {place.phases[-1] + 1}")
     if place.within:
-        depth = max(len(layout[k].above) for k in place.within)
-        units = dict.fromkeys(layout[k].noun for k in place.within if len(layout[k].above) == depth)
+        units = dict.fromkeys(layout[k].noun for k in finest(layout, place.within, place.scope))
         phrases.append(f"{'within' if place.phases else 'nested in'} each {' or '.join(units)}")
     elif place.above:
         phrases.append("pooled across the earlier units")
@@ -237,6 +236,17 @@ def _steps_table(steps: Sequence[WeightingStep]) -> Grid:
         size, deff = f"{len(step.weights):,}", f"{kish(step.weights):.3f}"
         rows.append([f"{k} {step.title}", size, found[0], extremes, found[1], deff])
     return Grid(["weighting", "rows", "response", "factors", "trimmed", "Kish deff"], rows)
+
+
+def weights_by_step(sample: Weighted) -> tuple[list[str], list[Floats]]:
+    """A title and the weights, for the design, each step, and any stages drawn since."""
+    steps = sample.steps
+    found = {"design": (steps[0].given if steps else sample).weights}
+    found |= {f"{k} {step.title}": step.weights for k, step in enumerate(steps, 1)}
+    if steps and len(sample.record.selections) > len(steps[-1].given.record.selections):
+        found["final"] = sample.weights
+    titles = [f"{title}\nKish deff {kish(weights):.2f}" for title, weights in found.items()]
+    return titles, [weights[weights != 0] for weights in found.values()]
 
 
 def sample_report(

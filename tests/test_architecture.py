@@ -12,11 +12,11 @@ import sampling_designs as sd
 from sampling_designs import authoring, stages
 
 PACKAGE = ROOT / "sampling_designs"
-LAYERS = (
-    "errors limits arrays display tables arguments models protocol selection variance weighting"
-)
-LAYERS += " estimation planning summaries design stage authoring stages plugins storage sample"
-LAYERS = [*LAYERS.split(), "testing", "published", "examples", "__init__", "__main__"]
+LAYERS = """
+    version errors limits arrays display tables arguments models protocol selection variance
+    weighting estimation planning summaries design stage authoring stages plugins audit storage
+    fieldwork sample testing published examples __init__ __main__
+""".split()  # noqa: SIM905
 FILES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")

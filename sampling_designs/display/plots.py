@@ -1,4 +1,4 @@
-"""The three plots. Users' names are drawn as plain text, never as mathtext."""
+"""The plots. Users' names are drawn as plain text, never as mathtext."""
 
 from __future__ import annotations
 
@@ -71,4 +71,16 @@ def frontier(
     ax.yaxis.set_major_formatter(lambda value, _: number(value))
     ax.margins(x=0.1, y=0.1)
     ax.set_ylim(bottom=0)
+    return ax
+
+
+def weights(ax: Any, steps: Sequence[str], values: Sequence[Floats]) -> Any:
+    ax = _axes(ax, "Weights: range, middle half and median", "weight")
+    ends = [np.percentile(w, [0, 25, 50, 75, 100]) if len(w) else [np.nan] * 5 for w in values]
+    (least, low, median, high, most), rows = np.array(ends).T, range(len(steps))
+    ax.hlines(rows, least, most, _MAIN, lw=1)
+    ax.hlines(rows, low, high, _FAINT, lw=12)
+    ax.plot(median, rows, "|", color=_ACCENT, ms=14, mew=2)
+    ax.set_yticks(rows, steps, parse_math=False)
+    ax.set_ylim(len(steps) - 0.5, -0.5)
     return ax

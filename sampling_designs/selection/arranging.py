@@ -8,8 +8,9 @@ from ..arrays import Codes, Flags, Ints, combine, firsts, shared, spread, stable
 from ..errors import DesignError, few
 from ..protocol.cells import Cells, Divided
 from ..protocol.grouping import Grouping, Rows
+from ..tables.table import Table
 from .certainty import certain_units
-from .layout import Place, check_sense, covers, finest
+from .layout import Branch, Place, check_sense, covers, finest
 from .record import Record
 
 
@@ -17,21 +18,27 @@ def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None
     inside = None if skip is None else np.flatnonzero(~skip)
     for branch in place.scope:
         table = record.table if inside is None else record.table.take(inside)
-        codes, size = combine([table.groups(branch.column)], len(table))
-        found = table[branch.column].labels(firsts(codes, size))
-        if strangers := [repr(label) for label in found if label not in branch.labels]:
-            raise DesignError(
-                f"sd.Stratified has no design for these labels of {branch.column!r}: "
-                f"{few(strangers)}. Add them; it has {few(map(repr, branch.labels))}."
-            )
-        if complete and branch.label not in found:
-            raise DesignError(
-                f"sd.Stratified names {branch.label!r}, which column {branch.column!r} "
-                "does not hold. Remove that branch, or supply its rows."
-            )
-        rows = np.flatnonzero(codes == (found.index(branch.label) if branch.label in found else -1))
+        rows = np.flatnonzero(_in_branch(table, branch, complete))
         inside = rows if inside is None else inside[rows]
     return inside
+
+
+def _in_branch(table: Table, branch: Branch, complete: bool) -> Flags:
+    if not branch.labels:
+        return table.flags(branch.column, "Fill it in as true or false.")
+    codes, size = combine([table.groups(branch.column)], len(table))
+    found = table[branch.column].labels(firsts(codes, size))
+    if strangers := [repr(label) for label in found if label not in branch.labels]:
+        raise DesignError(
+            f"sd.Stratified has no design for these labels of {branch.column!r}: "
+            f"{few(strangers)}. Add them; it has {few(map(repr, branch.labels))}."
+        )
+    if complete and branch.label not in found:
+        raise DesignError(
+            f"sd.Stratified names {branch.label!r}, which column {branch.column!r} "
+            "does not hold. Remove that branch, or supply its rows."
+        )
+    return np.equal(codes, found.index(branch.label) if branch.label in found else -1)
 
 
 def arrange(
@@ -114,7 +121,7 @@ def _unit_of_rows(
     table, length, cell_of_units = record.table, len(record), None
     if any(covers(record.layout[k].scope, place.scope) for k in place.phases):
         keys = [*_samples(record), *_units_of(record, place, (*place.above, *place.phases))]
-    elif place.unit is None:
+    elif place.unit is None or (place.scope and not length and place.unit not in table):
         keys = [Codes(np.arange(length), length)] if hits else []
     else:
         enclosing = _units_of(record, place, place.above) if place.stage.pooled else []

@@ -23,7 +23,7 @@ def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
         table.groups(name)  # a missing key would match any other missing key
     table, respelt = restored(record.table, table, keys)
     match, unused = _match(record.table, table, keys)
-    new, left_out = new_columns(record, _aligned(table, match), keys)
+    new, left_out = new_columns(record, table.take_or_null(match), keys)
     columns = _filled_in(record.table, new, keys)
 
     unmatched = np.flatnonzero(match < 0)
@@ -47,12 +47,6 @@ def _match(sample: Table, table: Table, keys: Sequence[str]) -> tuple[Ints, Ints
         )
     match = spread(theirs, np.arange(len(table)) + 1, size)[ours] - 1
     return match, np.flatnonzero(tally(ours, size)[theirs] == 0)
-
-
-def _aligned(table: Table, match: Ints) -> Table:
-    """The table row for row with the sample, with nulls where nothing matched."""
-    columns = {name: column.take_or_null(match) for name, column in table.columns().items()}
-    return Table(columns, len(match), from_index=table.from_index)
 
 
 def _filled_in(sample: Table, new: dict[str, Column], keys: Sequence[str]) -> dict[str, Column]:

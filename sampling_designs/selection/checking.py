@@ -35,7 +35,7 @@ def check_frame(record: Record, listings: Listings, stop: int, drawing: bool) ->
         raise DesignError("the frame has no rows. Give it one row a unit.")
     for place in record.layout[first:stop]:
         with blame(place.title):
-            record, checked.joins[place.number] = listings.before(record, place)
+            record, checked.joins[place.number] = listings.before(record, place, stop)
             ahead = place.number > first and place.layer > 0
             if ahead and drawing:
                 _require_columns(place, record.table, place.number - first)

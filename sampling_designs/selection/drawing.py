@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import limits
-from ..arguments.types import Empty, Seed, TableLike
+from ..arguments.types import Empty, Seed
 from ..arguments.values import expect, generator
 from ..arrays import Codes, Ints, members, owners, tally
 from ..errors import DesignError, blame, plural
 from ..protocol.cells import Cells, copies
 from ..protocol.results import Picks
+from ..tables.table import Table
 from .checking import check_frame
 from .foresight import foresee, with_foresight
 from .joining import narrowed
@@ -26,7 +27,7 @@ _BYTES_A_HIT, _BYTES_A_ROW = 48, 32  # at the least
 
 
 def draw_stages(
-    record: Record, tables: Sequence[TableLike], rng: Seed, stages: int | None, empty: Empty
+    record: Record, tables: Sequence[Table], rng: Seed, stages: int | None, empty: Empty
 ) -> Record:
     """The record's next `stages`. If some are drawn already, the first table lists their units."""
     first, left = len(record.selections), len(record.layout) - len(record.selections)

@@ -63,7 +63,9 @@ class Join:
         same_units: bool,
         empty: tuple[Label, ...] | bool | None,
         done: int,
+        excused: Flags | None = None,
     ) -> None:
+        """The rows that are `excused` need not be listed, as no stage will look inside them."""
         self._keys, partial = _keys(record, listing, places)
         listing, self._notes = restored(record.table, listing, self._keys)
         key = _Keys(*shared_keys(record.table, listing, self._keys))
@@ -77,10 +79,14 @@ class Join:
         kept = kept if units is None else constant_columns(record.table, kept, units)
         self._notes += _left_behind(record, {*kept, *listing.names}, self._keys)
 
+        strangers = listing.take(key.only_theirs())
+        if excused is not None and units is None:
+            unlisted = (tally(key.ours[excused], key.size) > 0) & (listed == 0)
+            listing, key = _with_blank_rows(listing, key, np.flatnonzero(unlisted))
+            listed = listed + unlisted
         counts = listed[key.ours[rows]]
         _require_declared_empty(record.table, rows[counts == 0], self._keys, empty)
         limits.within(counts.sum(), limits.ROWS, "rows in the join", "Check its keys.")
-        strangers = listing.take(key.only_theirs())
         self._notes += _strangers(record, strangers, self._keys, partial, done)
 
         whole = self._joined(record, listing, key, rows, kept)
@@ -147,6 +153,14 @@ def narrowed(record: Record, joins: Sequence[Join]) -> Record:
     for join in joins:
         record = join.narrow(record)
     return record
+
+
+def _with_blank_rows(listing: Table, key: _Keys, more: Ints) -> tuple[Table, _Keys]:
+    """The listing with one row of nulls for each of these keys."""
+    if not len(more):
+        return listing, key
+    rows = np.append(np.arange(len(listing)), np.full(len(more), -1))
+    return listing.take_or_null(rows), key._replace(theirs=np.append(key.theirs, more))
 
 
 def _side_by_side(
@@ -268,4 +282,5 @@ def _keys(record: Record, listing: Table, places: Sequence[Place]) -> tuple[list
             f"the labels of {deepest.unit!r} repeat, so the listing cannot tell the units "
             f"apart. Add the rest of their path to it: {few(map(repr, sorted(absent)))}."
         )
-    return keys, len(keys) < len(path)
+    flags = {branch.column for place in named for branch in place.scope if not branch.labels}
+    return keys, bool(set(path) - set(keys) - flags)

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 class Branch(NamedTuple):
-    """The rows of a `Stratified` whose `column` holds `label`, one of `labels`."""
+    """The rows of a `Stratified` whose `column` holds `label`, one of `labels`.
+
+    With no `labels`, the rows of an `Only`, whose flag `column` is true.
+    """
 
     column: str
     label: Label
@@ -100,7 +103,8 @@ Layout: TypeAlias = tuple[Place, ...]
 
 def overlap(a: Scope, b: Scope) -> bool:
     """Whether some row could be in both scopes."""
-    return not any(x.column == y.column and x.label != y.label for x in a for y in b)
+    pairs = ((x, y) for x in a for y in b if x.labels and y.labels)
+    return not any(x.column == y.column and x.label != y.label for x, y in pairs)
 
 
 def covers(outer: Scope, inner: Scope) -> bool:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import attrs
+import numpy as np
 
 from ..arguments.types import Empty
 from ..arguments.values import Count, expect, listed
-from ..arrays import combine
+from ..arrays import Flags, combine
 from ..errors import DesignError, blame
 from ..tables.table import Table
+from .arranging import branch_rows
 from .joining import Join, constant_columns
 from .layout import Place
 from .record import Record
@@ -27,14 +29,14 @@ class Listings:
         self.remain, self._empty, self._done = list(tables), labels, done
         self._repeated: set[str] = set()  # columns whose values a join copied down
 
-    def before(self, record: Record, place: Place) -> tuple[Record, list[Join]]:
+    def before(self, record: Record, place: Place, stop: int) -> tuple[Record, list[Join]]:
         """The record with the listings that this stage needs, and their joins."""
-        joins, same_units = [], bool(place.phases)
+        joins, ahead = [], record.layout[place.number : stop]
         if self.remain and 0 < self._done == place.number and self._relists(record, place):
-            joins.append(self._join(record, record.layout[: self._done], same_units))
+            joins.append(self._join(record, record.layout[: self._done], ahead))
             record = joins[-1].whole
         while self.remain and self._needed(record.table, place):
-            joins.append(self._join(record, record.layout, same_units))
+            joins.append(self._join(record, record.layout, ahead))
             record = joins[-1].whole
         self._refuse_repeated_sums(place)
         return record, joins
@@ -44,16 +46,18 @@ class Listings:
         joins = []
         with blame("The last table"):
             while self.remain:
-                joins.append(self._join(record, record.layout, False))
+                joins.append(self._join(record, record.layout, ()))
                 record = joins[-1].whole
         for place in record.layout[len(record.selections) :]:
             with blame(place.title):
                 self._refuse_repeated_sums(place)
         return joins
 
-    def _join(self, record: Record, places: Sequence[Place], same_units: bool) -> Join:
-        listing = self.remain.pop(0)
-        join = Join(record, listing, places, same_units, self._empty, self._done)
+    def _join(self, record: Record, places: Sequence[Place], ahead: Sequence[Place]) -> Join:
+        """`ahead` has the stages yet to be drawn, from the one that needs the listing."""
+        listing, same_units = self.remain.pop(0), bool(ahead and ahead[0].phases)
+        excused = _outside(record, ahead[:1] if self.remain else ahead)
+        join = Join(record, listing, places, same_units, self._empty, self._done, excused)
         self._repeated = set(join.whole.copied_down)
         return join
 
@@ -77,3 +81,17 @@ class Listings:
                     f"{value!r} would count each value once for every row of a later table. "
                     "Put the column in the last table, or give each unit's total as a column."
                 )
+
+
+def _outside(record: Record, places: Sequence[Place]) -> Flags | None:
+    """The rows that none of these stages samples. None if some stage may sample any row."""
+    if not places or not places[0].scope:
+        return None
+    outside = np.ones(len(record), bool)
+    for place in places:
+        if place.stage.takes_all and place.phases:
+            continue
+        if not place.scope or any(branch.column not in record.table for branch in place.scope):
+            return None
+        outside[branch_rows(record, place, False, None)] = False
+    return outside

@@ -27,9 +27,13 @@ def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
     return table, notes
 
 
-def read_listings(record: Record, given: Sequence[TableLike]) -> tuple[Record, list[Table]]:
-    """The later tables, and the record with any notes on them."""
+def read_tables(given: Sequence[TableLike]) -> list[Table]:
     if any(isinstance(table, int | np.integer | np.random.Generator) for table in given):
         raise DesignError("a seed was passed where a table goes. Name it: rng=1.")
-    read = [cleaned(record.layout, read_table(table)) for table in given]
+    return [read_table(table) for table in given]
+
+
+def read_listings(record: Record, given: Sequence[Table]) -> tuple[Record, list[Table]]:
+    """The later tables, and the record with any notes on them."""
+    read = [cleaned(record.layout, table) for table in given]
     return record.noting(*(note for _, notes in read for note in notes)), [t for t, _ in read]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..arguments.values import arguments
-from ..design import Chain, Design, Stratified, written_out
+from ..design import Chain, Design, Only, Stratified, written_out
 from ..errors import DesignError, warn
 from ..plugins import saved_name, saved_stage
 from ..stage import Stage
@@ -20,6 +20,8 @@ def encode_design(design: Design) -> dict[str, Any]:
     if isinstance(design, Stratified):
         branches = [[encode(label), encode_design(d)] for label, d in design.designs.items()]
         return {"stratified": design.column, "designs": branches}
+    if isinstance(design, Only):
+        return {"only": design.column, "design": encode_design(design.design)}
     return encode_design(written_out(design))
 
 
@@ -29,6 +31,8 @@ def decode_design(data: Any) -> Design:
     if "stratified" in data:
         branches = {decode(label): decode_design(d) for label, d in data["designs"]}
         return Stratified(data["stratified"], branches)
+    if "only" in data:
+        return Only(data["only"], decode_design(data["design"]))
     return _decode_stage(data)
 
 

@@ -56,7 +56,7 @@ def _encode_selection(selection: Selection) -> dict[str, Any]:
         "columns": [[name, encode_array(values)] for name, values in selection.columns.items()],
         "approximation": selection.approximation,
         "assumption": selection.assumption,
-        "at_risk": _unless_none(_encode_table, selection.at_risk),
+        "at_risk": _unless_none(encode_table, selection.at_risk),
     }
 
 
@@ -87,11 +87,11 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         _unless_none(decode_array, data["row_weight"], "f", rows),
         df=_unless_none(decode_array, data.get("df"), "f", len(n)),
         assumption=str(data.get("assumption", "")),
-        at_risk=_unless_none(_decode_table, data.get("at_risk")),
+        at_risk=_unless_none(decode_table, data.get("at_risk")),
     )
 
 
-def _encode_table(table: Table) -> dict[str, Any]:
+def encode_table(table: Table) -> dict[str, Any]:
     columns = []
     for name, column in table.columns().items():
         with blame(f"Column {name!r}"):
@@ -101,7 +101,7 @@ def _encode_table(table: Table) -> dict[str, Any]:
     return {"rows": len(table), "columns": columns, "index": index}
 
 
-def _decode_table(data: Any) -> Table:
+def decode_table(data: Any) -> Table:
     rows = data["rows"]
     columns = {str(c["name"]): decode_column(c, rows) for c in data["columns"]}
     levels = [decode_column(level, rows) for level in data.get("index", ())]
@@ -109,7 +109,7 @@ def _decode_table(data: Any) -> Table:
 
 
 def encode_record(record: Record) -> dict[str, Any]:
-    return _encode_table(record.table) | {
+    return encode_table(record.table) | {
         "steps": [_encode_selection(selection) for selection in record.selections],
         "notes": list(record.notes),
         "copied_down": sorted(record.copied_down),
@@ -122,7 +122,7 @@ def decode_record(data: Any, layout: Layout) -> Record:
     if not (type(rows) is int and 1 <= len(data["steps"]) <= len(layout)):
         raise ValueError("its steps do not fit its design")
     selections = tuple(_decode_selection(selection, rows) for selection in data["steps"])
-    table = _decode_table(data)
+    table = decode_table(data)
     position = _unless_none(decode_array, data.get("position"), "i", rows)
     return Record(
         layout,
@@ -137,7 +137,7 @@ def decode_record(data: Any, layout: Layout) -> Record:
 def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
     """A record that the final one came from: some of its columns, and each row's units."""
     table = record.table.only(name for name in dict.fromkeys(columns) if name in record.table)
-    return _encode_table(table) | {
+    return encode_table(table) | {
         "units": [_unless_none(encode_array, s.unit) for s in record.selections],
         "row_weights": [_unless_none(encode_array, s.row_weight) for s in record.selections],
     }
@@ -154,4 +154,4 @@ def decode_earlier(data: Any, final: Record) -> Record:
             final.selections, data["units"], data["row_weights"], strict=False
         )
     )
-    return Record(final.layout, _decode_table(data), selections)
+    return Record(final.layout, decode_table(data), selections)

@@ -86,6 +86,11 @@ class Table:
         view._rows = self.origin(rows)
         return view
 
+    def take_or_null(self, rows: Ints) -> Table:
+        """A copy of some rows, with nulls where the row is -1."""
+        columns = {name: column.take_or_null(rows) for name, column in self.columns().items()}
+        return Table(columns, len(rows), from_index=self.from_index)
+
     def origin(self, rows: Ints) -> Ints:
         """Where some rows of a view are in the table that it was taken from."""
         return rows if self._rows is None else self._rows[rows]

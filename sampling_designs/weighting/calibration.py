@@ -102,6 +102,7 @@ class _Iterate(NamedTuple):
 
 class Calibration(WeightingStep):
     linearized = "it uses the calibration's residuals"
+    reference = "Deville and Särndal 1992"
 
     def __init__(
         self,

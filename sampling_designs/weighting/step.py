@@ -84,6 +84,7 @@ class WeightingStep(ABC):
         settings: a named tuple from which it can be fitted again.
         weights: of the rows that stay, on the way out.
         linearized: why variances are linearized after it, as a clause.
+        reference: its source, for a methods paragraph.
     """
 
     given: Weighted
@@ -92,6 +93,7 @@ class WeightingStep(ABC):
     settings: Any
     weights: Floats
     linearized: ClassVar[str]
+    reference: ClassVar[str] = ""
 
     @abstractmethod
     def forward(self, weights: Floats, source: Floats | None) -> Floats:

@@ -137,6 +137,6 @@ class Trimming(WeightingStep):
         ]
         within = f" within {', '.join(by)}" if by else ""
         return (
-            f"Trimmed {plural(int(self._capped.sum()), 'weight')} to {' and '.join(caps)}, and "
-            f"scaled the others to keep the sum{within}."
+            f"Trimmed to {' and '.join(caps)}, which capped "
+            f"{plural(int(self._capped.sum()), 'weight')}; the others keep the sum{within}."
         )

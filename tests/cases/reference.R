@@ -66,3 +66,18 @@ jackknife <- function(name, d, type) {
 jackknife("apistrat", strat, "JKn")
 jackknife("apiclus1", clus1, "JK1")
 jackknife("apiclus2", svydesign(~dnum, weights = ~pw, data = apiclus2), "JK1")
+
+# Weighting steps, on made-up households of three.
+k <- 1:36
+homes <- data.frame(home = (k - 1) %/% 3, g = factor(k %% 2), x = k^2 %% 11, y = k^3 %% 13, N = 200,
+                    w = 4 + ((k - 1) %/% 3) %% 5, r = k %% 5 != 0 & k %% 7 != 0)
+d <- svydesign(~home, weights = ~w, data = homes)
+shared <- calibrate(d, ~g + x, c(220, 100, 900), aggregate.stage = 1)
+put("one factor a home", weights(shared))
+both("one factor a home total", svytotal(~y, shared))
+put("weight bounds", weights(calibrate(d, ~g + x, c(220, 100, 900), bounds = c(3.8, 8.5), bounds.const = TRUE, epsilon = 1e-13)))
+put("classes", weights(postStratify(svydesign(~home, weights = ~w, data = homes[homes$r, ]), ~g, xtabs(w ~ g, homes))))
+fit <- svyglm(r ~ g + x, d, family = quasibinomial(), control = glm.control(1e-14, 100))
+put("propensity", (homes$w / fitted(fit))[homes$r])
+second <- calibrate(twophase(list(~1, ~1), fpc = list(~N, NULL), subset = ~r, data = homes), ~g + x, phase = 2)
+put("to a first phase", weights(second))

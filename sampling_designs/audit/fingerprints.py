@@ -1,0 +1,74 @@
+"""A table's fingerprint, which is the same whichever library holds the table."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, compact, firsts, spread
+from ..errors import DesignError
+from ..tables.column import Column
+from ..tables.table import Table
+
+_ALL_COLUMNS = 200_000  # values; a larger table would take longer to hash than to draw from
+
+
+class Fingerprint(NamedTuple):
+    rows: int
+    columns: dict[str, str]  # each one's digest
+
+    @property
+    def digest(self) -> str:
+        return _digest(repr((self.rows, sorted(self.columns.items()))).encode())
+
+
+def fingerprint(table: Table, named: Iterable[str]) -> Fingerprint:
+    """Of every column of a small table, and of a large one's that the design has `named`."""
+    small = len(table) * len(table.names) <= _ALL_COLUMNS
+    return of_columns(table, table.names if small else named)
+
+
+def of_columns(table: Table, names: Iterable[str]) -> Fingerprint:
+    columns = {}
+    for name in dict.fromkeys(name for name in names if name in table):
+        with suppress(DesignError):  # a column that cannot be read cannot decide a draw
+            columns[name] = _of_column(table[name])
+    return Fingerprint(len(table), columns)
+
+
+def _digest(*parts: bytes | memoryview) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:16]
+
+
+def _of_column(column: Column) -> str:
+    """Numbers count by value, even as text. Other labels count by how they print."""
+    if column.codes is None and column.values.dtype.kind in "biuf":
+        return _of_numbers(column.unconverted(""))
+    with suppress(DesignError):
+        column.take(np.arange(min(len(column), 8))).numbers("")  # most text fails here, quickly
+        return _of_numbers(column.numbers(""))
+    codes, used = compact(*column.groups)
+    first = firsts(codes, len(used))
+    order = np.argsort(first)
+    labels = "\0".join(map(str, column.labels(first[order])))
+    numbered = spread(order, np.arange(len(used)), len(used)).take(codes)
+    return _digest(labels.encode(errors="surrogatepass"), _of_numbers(numbered).encode())
+
+
+def _of_numbers(values: Floats) -> str:
+    """Whole numbers are hashed in the narrowest type that holds them, which is quicker."""
+    low, high = values.min(initial=0), values.max(initial=0)
+    for bits in (8, 16, 32, 64):
+        if -(2 ** (bits - 1)) <= low and high < 2 ** (bits - 1):
+            whole = values.astype(f"<i{bits // 8}")
+            if values.dtype.kind != "f" or np.array_equal(whole, values):
+                return _digest(whole.data)
+            break
+    return _digest(np.where(np.isnan(values), np.nan, values + 0.0).astype("<f8").data)

@@ -1,0 +1,135 @@
+"""The methods paragraph of a report, in Markdown."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arguments.types import Variance
+from ..arguments.values import Count, Sum
+from ..display.report import label, number
+from ..errors import plural, printable
+from ..selection.layout import Place, finest
+from ..selection.record import Selection
+from ..variance.claims import merged_notes
+from ..version import __version__
+from ..weighting.step import Weighted, WeightingStep
+from ..weighting.weighted_sample import WeightedSample
+
+#: Each built-in scheme in words, by its file.
+_SCHEMES = {
+    "brewer": "Brewer's method without replacement (Brewer 1975)",
+    "chromy": "sequential selection with minimum replacement (Chromy 1979)",
+    "conditional_poisson": "conditional Poisson sampling (Hájek 1964)",
+    "cube": "balanced sampling with the cube method (Deville and Tillé 2004)",
+    "hansen_hurwitz": "keeping the respondents and following up a simple random sample of the "
+    "others (Hansen and Hurwitz 1946)",
+    "pareto": "Pareto sampling (Rosén 1997)",
+    "poisson": "Poisson sampling",
+    "ppswr": "unequal-probability sampling with replacement (Hansen and Hurwitz 1943)",
+    "rhc": "the random-group method (Rao, Hartley and Cochran 1962)",
+    "sampford": "Sampford's method without replacement (Sampford 1967)",
+    "srswor": "simple random sampling without replacement",
+    "srswr": "simple random sampling with replacement",
+    "systematic": "systematic sampling",
+    "ultimate_cluster": "a scheme known only through its strata, clusters and weights",
+}
+_VARIANCES = {
+    "unbiased": "Variances are estimated stage by stage, from each stage's unbiased second moment "
+    "(after Chaudhuri and Saha).",
+    "nonnegative": "Variances are estimated stage by stage, as a sum of squares.",
+    "ultimate_cluster": "Variances are estimated between ultimate clusters.",
+}
+_MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=www)\.|@")
+
+
+def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
+    sentences = []
+    for place, selection in sample.record.done:
+        sentences.append(_stage(place, selection, sample))
+        now = [s for s in state.steps if len(s.given.record.selections) == place.number + 1]
+        sentences += map(_step, now)
+    record = sample.record
+    if left := len(record.layout) - len(record.selections):
+        sentences.append(f"The design has {plural(left, 'more stage')}, not yet drawn.")
+    total = number(float(sample.weights.sum()))
+    sentences += [
+        f"The sample has {plural(len(record), 'row')}, whose weights add up to {total}.",
+        _VARIANCES[variance],
+        *_claims(sample, variance),
+        f"Computed with sampling_designs {__version__}.",
+    ]
+    # Users' names run all through it, and none of our own words is markup.
+    return _MARKUP.sub(lambda found: "\\" + found[0], printable(" ".join(sentences)))
+
+
+def _claims(sample: WeightedSample, variance: Variance) -> Iterator[str]:
+    if complaints := sample.complaints(variance, None):
+        yield from complaints
+        return
+    claim = sample.whole_claim(variance)
+    reasons = "; ".join(merged_notes(claim.approximate))
+    first, *others = claim._replace(approximate=(reasons,) if reasons else ()).notes
+    yield from (first.replace("The variance", "For a total, the variance", 1), *others)
+    yield "Means, ratios and other statistics are linearized."
+
+
+def _stage(place: Place, selection: Selection, sample: WeightedSample) -> str:
+    stage, n = place.stage, int(selection.n.sum())
+    known = len(selection.n) and np.isfinite(selection.population).all()
+    population = int(selection.population.sum()) if known else 0
+    units = "rows" if place.unit is None else f"{place.unit} units"
+    start = f"At stage {place.number + 1}{_branch(place)},"
+    cells = _cells(place, selection, sample)
+    if place.is_loss:
+        return (
+            f"{start} {population - n:,} of {population:,} {units} were lost. The loss is taken "
+            f"to be at random{cells}, and the other units carry its weight."
+        )
+    if stage.takes_all:
+        return f"{start} all {n:,} {units} were taken."
+    among = "the sampled " if place.phases else ""
+    counted = f"{n:,} of {among}{population:,}" if known and not stage.replace else f"{n:,}"
+    verb = "subsampled" if place.phases else "selected"
+    certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
+    sure = f"; {certain:,} of them were certain" if certain and not stage.follows else ""
+    return f"{start} {counted} {units} were {verb}{cells} by {_scheme(place)}{sure}."
+
+
+def _branch(place: Place) -> str:
+    conditions = [
+        f"{branch.column} is {label(branch.label) if branch.labels else 'true'}"
+        for branch in place.scope
+    ]
+    return f", where {' and '.join(conditions)}" if conditions else ""
+
+
+def _cells(place: Place, selection: Selection, sample: WeightedSample) -> str:
+    layout = sample.record.layout
+    finer = [layout[k] for k in finest(layout, place.within, place.scope)]
+    around = " or ".join(dict.fromkeys(outer.noun for outer in finer))
+    words = [f"within each {around}"] if around else []
+    if place.stage.strata:
+        count = "strata" if around else f"{len(selection.n):,} strata"
+        words.append(f"in {count} ({', '.join(place.stage.strata)})")
+    return f" {', '.join(words)}" if words else ""
+
+
+def _scheme(place: Place) -> str:
+    kind = type(place.stage)
+    package, _, file = kind.__module__.rpartition(".")
+    ours = package == "sampling_designs.stages"
+    name = _SCHEMES[file] if ours else f"the scheme {kind.__name__}"
+    size = getattr(place.stage, "size", None)
+    if not isinstance(size, str | Sum | Count):
+        return name
+    measure = "the number of rows" if isinstance(size, Count) else getattr(size, "column", size)
+    return f"{name}, with probability proportional to {measure}"
+
+
+def _step(step: WeightingStep) -> str:
+    words = step.describe().removesuffix(".")
+    source = f" ({step.reference})" if step.reference else ""
+    return f"The weights were then {words[0].lower()}{words[1:]}{source}."

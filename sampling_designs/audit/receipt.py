@@ -1,0 +1,127 @@
+"""A sample's receipt, and the replay that checks it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..design import layout_of
+from ..display.report import Facts, Report
+from ..display.shown import Shown
+from ..errors import DesignError, few, plural
+from ..selection.observing import observe_stages
+from ..selection.reading import read_frame
+from ..selection.record import Record
+from ..tables.joins import disagreements
+from ..tables.table import Table
+from .events import Event, performed, restarted, versions
+from .fingerprints import Fingerprint, of_columns
+
+
+class Receipt(Shown, tuple[dict[str, Any], ...]):
+    """For each draw, a dict of plain values: call, stages, seed, versions and tables."""
+
+    __slots__ = ()
+
+    def _report(self) -> Report:
+        notes = [] if self else ["This sample has no record of a draw."]
+        return Report("Receipt", [Facts(list(_facts(entry))) for entry in self], notes)
+
+
+def _facts(entry: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    seed = entry["seed"]
+    yield entry["call"], " >> ".join(entry["stages"])
+    yield "seed", f"a {seed['bit_generator']} state" if isinstance(seed, dict) else str(seed)
+    for table in entry["tables"]:
+        size = f"{plural(table['rows'], 'row')}, {plural(len(table['columns']), 'column')}"
+        yield "table", f"{table['fingerprint']} ({size})"
+    yield "versions", ", ".join(f"{name} {x}" for name, x in entry["versions"].items())
+
+
+def receipt(history: Sequence[Event]) -> Receipt:
+    return Receipt(_entry(event) for event in history if event.seed is not None)
+
+
+def _entry(event: Event) -> dict[str, Any]:
+    return {
+        "call": event.call,
+        "stages": list(map(repr, event.design.stages[event.first :][: event.stages])),
+        "seed": copy.deepcopy(event.seed),
+        "versions": dict(event.versions),
+        "tables": [
+            {"rows": table.rows, "columns": list(table.columns), "fingerprint": table.digest}
+            for table in event.tables
+        ],
+    }
+
+
+def verify(history: Sequence[Event], sample: Record, tables: Sequence[Table]) -> None:
+    """Make every selection again, and refuse unless it gives the sample's units and weights."""
+    if not (history and history[0].first == 0 and receipt(history)):
+        raise DesignError(
+            "this sample has no receipt for its draw: it was observed, enumerated, or first saved "
+            "in format 1. Draw again with its seed, and compare the two."
+        )
+    wanted = [1 if event.call == "observe" else len(event.tables) for event in history]
+    if sum(wanted) != len(tables):
+        raise DesignError(
+            f"its draws read {plural(sum(wanted), 'table')}, not {len(tables)}. Pass the frame and "
+            "each listing, in the order they were used; not those that were attached."
+        )
+    record, start = None, 0
+    for event, count in zip(history, wanted, strict=True):
+        own = tables[start : start + count]
+        for number, (table, then) in enumerate(zip(own, event.tables, strict=False), start + 1):
+            _require_same(table, then, number)
+        record, start = _replayed(event, record, own), start + count
+    assert record is not None
+    if not _same_sample(record, sample):
+        raise _not_reproduced(history[0], sample)
+
+
+def _require_same(table: Table, then: Fingerprint, number: int) -> None:
+    now = of_columns(table, then.columns)
+    changed = [repr(name) for name, was in then.columns.items() if now.columns.get(name) != was]
+    if now.rows != then.rows or changed:
+        how = f"these columns are absent, changed or in another row order: {few(changed)}"
+        how = how if now.rows == then.rows else f"it has {now.rows:,} rows, not {then.rows:,}"
+        raise DesignError(
+            f"table {number} is not the one that was drawn from: {how}. Pass the original."
+        )
+
+
+def _replayed(event: Event, record: Record | None, tables: Sequence[Table]) -> Record:
+    if event.call == "observe":
+        return observe_stages(read_frame(layout_of(event.design), tables[0]))
+    if record is not None and event.known is not None:
+        if len(event.known) != len(record):
+            raise _not_reproduced(event, record)
+        columns = record.table.columns() | event.known.columns()
+        record = record.replace(table=record.table.replacing(columns))
+    return performed(event, record, tables, None if event.seed is None else restarted(event.seed))
+
+
+def _same_sample(replayed: Record, sample: Record) -> bool:
+    if len(replayed) != len(sample) or len(replayed.selections) != len(sample.selections):
+        return False
+    pairs = zip(replayed.selections, sample.selections, strict=True)
+    return (
+        all(np.array_equal(a.units().codes, b.units().codes) for a, b in pairs)
+        and np.allclose(replayed.weights, sample.weights, 1e-9, 0)
+        and not any(
+            disagreements(replayed.table[name], sample.table[name]).any()
+            for name in {name for place, _ in sample.done for name in place.mentions()}
+            if name in replayed.table and name in sample.table
+        )
+        and (sample.position is None or np.array_equal(replayed.position, sample.position))  # type: ignore[arg-type]
+    )
+
+
+def _not_reproduced(event: Event, sample: Record) -> DesignError:
+    now = dict(versions(sample.layout))
+    older = [f"{name} {was}" for name, was in event.versions if now.get(name) != was]
+    remedy = f"Try again with {', '.join(older)}." if older else "Check each stage's own code."
+    return DesignError(f"the tables match, but the seeds give another sample. {remedy}")

@@ -1,0 +1,79 @@
+"""Each refusal of a weighting step names its class, and its remedy works."""
+
+import numpy as np
+from remedies import Case, S, draw, following, mend
+
+R = [1, 0, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0]  # nobody in cluster 4
+
+
+def everyone(**columns):
+    return draw(S(6, strata="h"), r=R, **columns)
+
+
+def unequal():
+    return draw(S({"a": 2, "b": 6}, strata="h"))  # weights of 3 and 1
+
+
+def phases(seed):
+    first = S(8).draw({"x": np.arange(20.0), "y": np.ones(20)}, rng=1)
+    other = S(8).draw({"x": np.arange(20.0), "y": np.ones(20)}, rng=seed)
+    return first.subsample(S(5), rng=1).calibrate(["x"], to=other)
+
+
+CASES = [
+    mend("c=4 has no respondents.*Merge", lambda by: everyone().adjust("r", by=by), "c", "h", ()),
+    mend(
+        "separates: every row of g=4 .*Merge that level",
+        lambda g: everyone(g=list(g)).adjust("r", model="g"),
+        "aaaaaabbb444",
+        "aaaaaabbbbbb",
+    ),
+    mend(
+        "separates: z can predict.*Leave out",
+        lambda model: everyone(z=np.add(R, np.arange(12) / 50)).adjust("r", model=model),
+        ["z"],
+        ["x"],
+    ),
+    mend(
+        "collinear: x. id. Leave one",
+        lambda model: everyone().adjust("r", model=model),
+        ["x", "id"],
+        ["x"],
+    ),
+    Case(
+        "responded is missing .row 0.*eligible=",
+        lambda: everyone().adjust([None, *R[1:]]),
+        (lambda: everyone().adjust([None, *R[1:]], eligible=[0] + [1] * 11), 11),
+    ),
+    mend(
+        "varies within a unit.*finer unit=",
+        lambda unit: everyone().adjust("r", unit=unit),
+        "c",
+        "id",
+        gives=12,
+    ),
+    mend(
+        "'g' is missing .row 0.*fill it in",
+        lambda g: everyone(g=[g] + ["a"] * 11).adjust("r", by="g"),
+        None,
+        "a",
+        gives=12,
+    ),
+    Case(
+        "h='a' cannot keep its sum.*at least the mean weight, 3, or use larger classes",
+        lambda: unequal().trim(high=2, by="h"),
+        (lambda: unequal().trim(high=3, by="h"), 12),
+        (lambda: unequal().trim(high=2), 12),
+    ),
+    mend("at most the mean weight, 1.5", lambda low: unequal().trim(low=low), 2, 1.5, gives=12),
+    mend(
+        "did not converge.*Widen the bounds",
+        lambda most: unequal().calibrate({}, population=20, weight_bounds=(None, most)),
+        2,
+        4,
+        gives=20,
+    ),
+    mend("to= is not an earlier phase.*Pass the sample", phases, 2, 1, gives=20),
+]
+
+test_the_remedy_is_named, test_the_remedy_works = following(CASES)
