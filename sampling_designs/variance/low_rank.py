@@ -11,54 +11,128 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Codes, Floats, Ints, spread, tally
 from .estimator import Form
+from .partitions import Partition
 from .sparse import Sparse, add_product, between_groups, group_totals
+from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_strips
+from .terms import Blocks, Term, grain_of
 
 
 class LowRank(NamedTuple):
     """The columns own + fitted @ slopes."""
 
-    own: Sparse
-    fitted: Sparse
-    slopes: Sparse
+    own: Strips
+    fitted: Strips
+    slopes: Either
 
     def through(self, matrix: Sparse | None) -> LowRank:
-        return (
-            self
-            if matrix is None
-            else LowRank(matrix @ self.own, matrix @ self.fitted, self.slopes)
-        )
+        """Times a matrix with one entry in each row."""
+        if matrix is None:
+            return self
+        own, fitted = (part.at(matrix.indices).scaled(matrix.data) for part in self[:2])
+        return LowRank(own, fitted, self.slopes)
 
 
-def _products(form: Form, columns: LowRank) -> Iterator[tuple[Sparse, Sparse]]:
-    """Pairs (a, b) whose products a'b add up to U'QU."""
-    own, fitted, slopes = columns
-    for term in form.matrix:
-        S, F = (group_totals(form.lattice.rows, term, part) for part in (own, fitted))
-        DS, DF = between_groups(term, S), between_groups(term, F)
-        widths = np.diff(F.indptr).astype(float)
-        formed = np.bincount(F.indices, minlength=F.shape[1]) @ np.diff(slopes.indptr)
-        if formed <= 2 * (widths @ widths):
-            totals = S + F @ slopes
-            yield totals, between_groups(term, totals)
+def _products(form: Form, columns: LowRank) -> Iterator[tuple[Either, Either]]:
+    """Pairs (a, b) whose products a'b add up to U'QU. An `a` of None is the identity."""
+    rows, formed = form.lattice.rows, dict[Partition, Floats]()
+    for term in sorted(form.matrix, key=lambda term: -term.on.size):
+        finer = next((on for on in reversed(formed) if grain_of(term).contains(on)), None)
+        if finer is not None:
+            totals = group_totals(finer, term, formed[finer])
+        elif term.on is not rows and is_small(term.on.size * columns.own.width, rows.size):
+            totals = _formed(_adding(rows, term), columns)
+        else:
+            yield from _unformed(rows, term, columns)
             continue
-        cross = F.T @ DS
-        yield from ((S, DS), (slopes, cross), (cross, slopes), (slopes, (F.T @ DF) @ slopes))
+        if not isinstance(term, Blocks) or term.scale is None:
+            formed[term.on] = totals
+        yield totals, between_groups(term, totals)
+
+
+def _adding(rows: Partition, term: Term) -> Strip:
+    """The matrix whose transpose adds up each of the term's groups."""
+    scale = term.scale if isinstance(term, Blocks) else None
+    values = np.broadcast_to(1.0, rows.size) if scale is None else scale.on.lift(scale.values, rows)
+    return Strip(values, Codes(term.on.over(rows), term.on.size))
+
+
+def _formed(adding: Strip, columns: LowRank) -> Floats:
+    """T, as an array."""
+    own, fitted, slopes = columns
+    if [s.columns.size for s in own.strips] == [own.width]:
+        totals = as_array(crosstab(adding, own.strips[0]))
+    else:
+        totals = as_array(Strips([adding], adding.columns.size).cross(own))
+    for strip in fitted.strips:
+        totals += as_array(crosstab(adding, strip) @ slopes[strip.span])
+    return totals
+
+
+def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[Either, Either]]:
+    from scipy import sparse
+
+    own, fitted, slopes = columns
+    if isinstance(term, Blocks) and (moved := _on_groups(rows, term, columns)):
+        S, F = moved
+        SS, FS, FF = (a.cross(b, term.value) for a, b in ((S, S), (F, S), (F, F)))
+    else:
+        adding = Strips([_adding(rows, term)], term.on.size)
+        s, f = (sparse.csr_array(adding.cross(part)) for part in (own, fitted))
+        yield s, (ds := between_groups(term, s))
+        SS, FS, FF = None, f.T @ ds, f.T @ between_groups(term, f)
+    yield from [] if SS is None else [(None, SS)]
+    yield from ((slopes, FS), (FS, slopes), (slopes, FF @ slopes)) if fitted.strips else ()
+
+
+def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips, Strips] | None:
+    """S and F as strips, if no strip has two rows in one group."""
+    if term.on is rows and term.scale is None:
+        own, fitted = (
+            Strips([s for s in part.strips if term.value[s.rows].any()], part.width)
+            for part in columns[:2]
+        )
+        return own, fitted
+    adding = _adding(rows, term)
+    group, size = adding.columns
+    stretches = {(s.start, s.rows.stop) for part in columns[:2] for s in part.strips}
+    if any(b - a > size or tally(group[a:b], size).max() > 1 for a, b in stretches):
+        return None
+
+    def moved(s: Strip, to: Ints) -> Strip:
+        codes = Codes(spread(to, s.columns.codes, size), s.columns.size)
+        values = s.values if term.scale is None else s.values * adding.values[s.rows]
+        return Strip(spread(to, values, size), codes, 0, s.first)
+
+    own, fitted = (
+        Strips(merged_strips(moved(s, group[s.rows]) for s in part.strips), part.width)
+        for part in columns[:2]
+    )
+    return own, fitted
 
 
 def variances(form: Form, columns: LowRank) -> tuple[Floats, Floats]:
     """u'Qu for each column u, and the size of the terms that add up to it."""
-    net, gross = np.zeros((2, columns.own.shape[1]))
+    net, gross = np.zeros((2, columns.own.width))
     for a, b in _products(form, columns):
-        products = a.multiply(b).tocsr()
-        net += np.bincount(products.indices, products.data, len(net))
-        gross += np.bincount(products.indices, abs(products.data), len(net))
+        if a is None:
+            own = b.diagonal()
+        elif isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+            own = np.einsum("ij,ij->j", a, b)
+        else:
+            own = np.ravel((b.multiply(a) if isinstance(a, np.ndarray) else a.multiply(b)).sum(0))
+        net, gross = net + own, gross + abs(own)
     return net, gross
 
 
 def covariance(form: Form, columns: LowRank) -> Floats:
-    out = np.zeros((columns.own.shape[1],) * 2)
+    out = np.zeros((columns.own.width,) * 2)
     for a, b in _products(form, columns):
-        add_product(out, a, b.tocsr())
+        if a is None:
+            out += as_array(b)
+        elif isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+            out += a.T @ b
+        else:
+            add_product(out, a, b.tocsr())
     return out

@@ -113,17 +113,9 @@ def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
     """Each row times its factor."""
     from scipy import sparse
 
+    if isinstance(matrix, np.ndarray):
+        return matrix * factors[:, None]
     matrix = matrix.tocsr()
     one_a_row = matrix.nnz == len(factors) and np.diff(matrix.indptr).all()
     values = matrix.data * (factors if one_a_row else factors.repeat(np.diff(matrix.indptr)))
     return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def padded(matrix: Sparse, start: int, rows: int) -> Sparse:
-    """The matrix from row `start` on, in one of `rows` rows that is otherwise zero."""
-    from scipy import sparse
-
-    if matrix.shape[0] == rows:
-        return matrix
-    ends = np.pad(matrix.indptr, (start, rows - start - matrix.shape[0]), "edge")
-    return sparse.csr_array((matrix.data, matrix.indices, ends), shape=(rows, matrix.shape[1]))

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Codes, Floats, divide
 from ..variance.low_rank import LowRank
-from ..variance.sparse import Sparse, padded, scaled_rows, spread_out
+from ..variance.strips import Either, Strip, Strips, beside
 from .stack import Stack
 from .step import WeightingStep
 
@@ -30,22 +30,17 @@ class Link:
     def __init__(self, stack: Stack, step: WeightingStep) -> None:
         regression, design = step.backward(), step.before.record.weights
         self.step, self.solve, self.projects = step, regression.solve, regression.projects
-        gather = scaled_rows(regression.v, divide(step.before.weights, design))
-        factors = step.factors
-        if (ancestors := stack.ancestors(step)) is not None:
-            gather = scaled_rows(gather[ancestors], ancestors >= 0)
-            factors = np.append(factors, 1.0)[ancestors]
-        self.gather = padded(gather, 0, len(stack))
+        own, source = stack.rows_of(step.after), step.source
+        ancestors, factors = stack.ancestors(step), step.factors
+        self.gather = Strips.of(regression.v).scaled(divide(step.before.weights, design))
+        if ancestors is not None:
+            self.gather, factors = self.gather.at(ancestors), np.append(factors, 1.0)[ancestors]
         self.factors: Floats = np.pad(factors, (0, len(stack) - len(factors)), constant_values=1.0)
-
-        def placed(x: Sparse, rows: slice) -> Sparse:
-            return padded(scaled_rows(x, stack.design[rows]), rows.start, len(stack))
-
-        self.own = placed(regression.x, stack.rows_of(step.after))
-        self.source, self.rejoins = None, -1
-        if step.source is not None:
-            self.source = placed(regression.source_x, stack.rows_of(step.source))
-            self.rejoins = len(step.source.steps)
+        self.own = Strips.of(regression.x, own.start).scaled(stack.design)
+        self.source, self.rejoins = Strips([], self.own.width), -1
+        if source is not None:
+            theirs = Strips.of(regression.source_x, stack.rows_of(source).start)
+            self.source, self.rejoins = theirs.scaled(stack.design), len(source.steps)
 
 
 class Backward:
@@ -59,64 +54,61 @@ class Backward:
         """The weighted score on the stack's rows, for a score on the final ones."""
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
-        waiting: dict[int, Floats] = {}
+        waiting: list[tuple[Link, Floats]] = []
         for k, link in reversed(list(enumerate(self._links))):
-            slopes = np.zeros(link.own.shape[1])
-            for _ in range(
-                1 + link.projects
-            ):  # a second pass removes what rounding left of the fit
-                more = link.solve(link.gather.T @ u)
-                u -= link.own @ more
+            slopes = np.zeros(link.own.width)
+            for _ in range(1 + link.projects):  # a second pass removes what rounding left
+                more = link.solve(link.gather.totals(u))
+                link.own.add_to(u, -more)
                 slopes += more
             if (factors := self._factors[k]) is not None:
                 u *= factors
-            if link.source is not None:
-                waiting[link.rejoins] = waiting.get(link.rejoins, 0) + link.source @ slopes
-            u += waiting.pop(k, 0)
+            waiting.append((link, slopes))
+            for later, its_slopes in waiting:
+                if later.rejoins == k:
+                    later.source.add_to(u, its_slopes)
         return u
 
     # The same for many domains. A domain's own rows are few, but its residuals fill every row, so
     # they are kept as (the score in its own rows) + fitted @ slopes.
 
     @cached_property
-    def _columns(self) -> tuple[list[Floats], list[dict[int, Sparse]], Sparse]:
+    def _columns(self) -> tuple[list[Floats], list[dict[int, Either]], Strips]:
         """All that does not depend on the score.
 
         For each step from the last: the factor so far on the final rows, and its instruments'
         totals of each later step's columns. Then the columns of all the steps.
         """
-        from scipy import sparse
-
-        scale, scales, totals = self._stack.design, [], []
-        columns: dict[int, Sparse] = {}
-        waiting: list[tuple[int, Link]] = []
+        scale, scales, totals = self._stack.design[: self._stack.counts[0]], [], []
+        columns: dict[int, Strips] = {}
         for k, link in reversed(list(enumerate(self._links))):
             scales.append(scale)
-            totals.append({j: link.gather.T @ later for j, later in columns.items()})
-            columns[k] = -link.own
+            totals.append({j: link.gather.cross(later) for j, later in columns.items()})
+            columns[k] = link.own.scaled(-1.0)
             if (factors := self._factors[k]) is not None:
-                scale = scale * factors
-                columns = {j: scaled_rows(own, factors) for j, own in columns.items()}
-            waiting.append((k, link))
-            for j in (j for j, later in waiting if later.rejoins == k):
-                columns[j] = columns[j] + self._links[j].source
-        return [*scales, scale], totals, sparse.hstack(list(columns.values()), format="csr")
+                scale = scale * factors[: len(scale)]
+                columns = {j: own.scaled(factors) for j, own in columns.items()}
+            for j in (j for j in columns if self._links[j].rejoins == k):
+                columns[j] = columns[j].plus(self._links[j].source)
+        return [*scales, scale], totals, beside(columns.values())
 
     def in_domains(self, variables: list[Floats], domains: Codes) -> LowRank:
         """With one column for each variable in each domain, ordered by variable first."""
         from scipy import sparse
 
-        def own(scale: Floats) -> Sparse:
-            parts = [spread_out(scale[: len(z)] * z, domains) for z in variables]
-            joined = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr")
-            return padded(joined, 0, len(self._stack))
+        def own(scale: Floats) -> Strips:
+            return beside(Strips([Strip(scale * z, domains)], domains.size) for z in variables)
 
         scales, totals, fitted = self._columns
-        slopes: dict[int, Sparse] = {}
+        slopes: dict[int, Either] = {}
         for k, scale, of_later in zip(
             reversed(range(len(self._links))), scales, totals, strict=False
         ):
-            right = self._links[k].gather.T @ own(scale)
+            right = self._links[k].gather.cross(own(scale))
             right = sum((total @ slopes[j] for j, total in of_later.items()), right)
             slopes[k] = self._links[k].solve(right)
-        return LowRank(own(scales[-1]), fitted, sparse.vstack(list(slopes.values()), format="csr"))
+        each = list(slopes.values())
+        if all(isinstance(part, np.ndarray) for part in each):
+            return LowRank(own(scales[-1]), fitted, np.vstack(each))
+        stacked = sparse.vstack([sparse.csr_array(part) for part in each], format="csr")
+        return LowRank(own(scales[-1]), fitted, sparse.csr_array(stacked))

@@ -18,6 +18,7 @@ from ..arrays import Codes, Floats, divide, sums
 from ..display.report import label, number
 from ..errors import DesignError, few
 from ..variance.sparse import Sparse, spread_out
+from ..variance.strips import Strips
 from .groups import units_of
 from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
@@ -170,7 +171,9 @@ class Calibration(WeightingStep):
 
     def _refuse_collinear(self) -> None:
         w = self.given.weights
-        collinear = NormalEquations(self._instruments(w), abs(w), self._margin).collinear()
+        collinear = NormalEquations(
+            Strips.of(self._instruments(w)), abs(w), self._margin
+        ).collinear()
         if involved := [self._titles[k] for k in np.flatnonzero(collinear)]:
             raise DesignError(
                 f"calibrate: these are collinear in the sample: {few(involved)}. Drop one of them."
@@ -189,11 +192,11 @@ class Calibration(WeightingStep):
             new = weights * ratio
             return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
 
-        current = iterate(np.zeros(len(totals)))
+        strips, current = Strips.of(v), iterate(np.zeros(len(totals)))
         for _ in range(100):
             if (abs(current.miss) <= 1e-12 * scale).all():
                 break
-            equations = NormalEquations(v, current.slopes, self._margin, 1e-13)
+            equations = NormalEquations(strips, current.slopes, self._margin, 1e-13)
             closer = _newton_step(current, equations.solve(current.miss, once=True), iterate)
             if closer is None:
                 break
@@ -220,7 +223,7 @@ class Calibration(WeightingStep):
 
     def backward(self) -> Regression:
         v = self._instruments(self.given.weights)
-        equations = NormalEquations(v, self.given.weights, self._margin)
+        equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
         return Regression(self._x, v, equations.solve_columns, self._source_x)
 
     @property

@@ -6,19 +6,20 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..variance.sparse import Sparse, scaled_rows
+from ..variance.strips import Strips, as_array
 
 
 class NormalEquations:
     """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
 
-    def __init__(self, x: Sparse, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
-        gram = (x.T @ scaled_rows(x, weights)).tocsr()
+    def __init__(self, x: Strips, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
+        gram = x.cross(x, weights)
         self._cells, self._others = np.flatnonzero(margin), np.flatnonzero(~margin)
         self.diagonal: Floats = gram.diagonal()[self._cells] + ridge
-        self._cross = gram[self._cells][:, self._others].toarray()
+        self._cross = as_array(gram[self._cells][:, self._others])
         self._slopes = self._cross / self.diagonal[:, None]
         # What is left of the other columns once the cells are fitted: the Schur complement.
-        self._rest = gram[self._others][:, self._others].toarray() - self._cross.T @ self._slopes
+        self._rest = as_array(gram[self._others][:, self._others]) - self._cross.T @ self._slopes
         self._rest += ridge * np.eye(len(self._others))
         self._inverse: Floats | None = None
 

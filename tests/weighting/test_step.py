@@ -10,6 +10,7 @@ from sampling_designs.arrays import Codes
 from sampling_designs.design import layout_of
 from sampling_designs.selection.observing import observe_stages
 from sampling_designs.selection.reading import read_frame
+from sampling_designs.variance import strips
 from sampling_designs.variance.scores import Score
 from sampling_designs.variance.sparse import spread_out
 from sampling_designs.weighting.backward import Backward, Link
@@ -67,7 +68,11 @@ def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
 
 @pytest.mark.parametrize("survey", surveys.SURVEYS, ids=lambda survey: survey.__name__)
 @pytest.mark.parametrize("variance", ["unbiased", "nonnegative"])
-def test_many_domains_at_once_are_each_domain_alone(survey, variance):
+@pytest.mark.parametrize("sparse", [False, True])
+def test_many_domains_at_once_are_each_domain_alone(survey, variance, sparse, monkeypatch):
+    if sparse:  # as with thousands of domains
+        monkeypatch.setattr(strips, "_IN_CACHE", 0)
+        monkeypatch.setattr(strips, "_CELLS_A_ROW", 0)
     sample = survey(np.random.default_rng(4)).using(variance=variance)
     domain = sample["id"] % 6
     table = sample.total("y", by=domain)

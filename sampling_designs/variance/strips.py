@@ -1,0 +1,188 @@
+"""A tall matrix with a few entries in each row, as a sum of strips that have one each.
+
+Class indicators and domains are one strip, and a numeric column another. Their products are then
+cross-tabulations, which take a fraction of the time of a general sparse product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arrays import Codes, Floats, Ints, blocks, shared, sums
+from .sparse import Sparse, spread_out
+
+#: An array where that is small enough, and otherwise sparse.
+Either: TypeAlias = Any
+
+_CELLS_A_ROW = 4  # up to which a cross-tabulation is quicker as an array
+_IN_CACHE = 8_192  # cells
+
+
+class Strip(NamedTuple):
+    """Row `start + i` has `values[i]` in column `first + columns.codes[i]`."""
+
+    values: Floats
+    columns: Codes
+    start: int = 0
+    first: int = 0
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.start + len(self.values))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.columns.size)
+
+    def within(self, start: int, stop: int) -> Strip:
+        start = max(start, self.start)
+        own = slice(start - self.start, max(stop, start) - self.start)
+        columns = Codes(self.columns.codes[own], self.columns.size)
+        return Strip(self.values[own], columns, start, self.first)
+
+
+class Strips(NamedTuple):
+    strips: list[Strip]
+    width: int
+
+    @classmethod
+    def of(cls, matrix: Sparse, start: int = 0) -> Strips:
+        """Each row's first entries make one strip, its second entries another, and so on."""
+        matrix, strips = matrix.tocsr(), []
+        counts = np.diff(matrix.indptr)
+        depth = int(counts.max(initial=0))
+        for k in range(depth):
+            if matrix.nnz == depth * len(counts):
+                values, columns = matrix.data[k::depth], matrix.indices[k::depth]
+            else:
+                at = np.where(
+                    counts > k, matrix.indptr[:-1] + k, matrix.indptr[counts.argmax()] + k
+                )
+                values, columns = matrix.data[at] * (counts > k), matrix.indices[at]
+            first, last = int(columns.min()), int(columns.max())
+            codes = (columns - first if first else columns).astype(np.intp, copy=False)
+            strips.append(Strip(values, Codes(codes, last - first + 1), start, first))
+        return cls(strips, matrix.shape[1])
+
+    def scaled(self, factors: Floats | float) -> Strips:
+        """Each row times its factor."""
+        own = (factors[s.rows] if isinstance(factors, np.ndarray) else factors for s in self.strips)
+        strips = [s._replace(values=s.values * f) for s, f in zip(self.strips, own, strict=True)]
+        return Strips(strips, self.width)
+
+    def plus(self, other: Strips) -> Strips:
+        return Strips(merged_strips([*self.strips, *other.strips]), self.width)
+
+    def at(self, rows: Ints) -> Strips:
+        """These rows, with zeros for a row of -1."""
+        strips = []
+        for s in self.strips:
+            inside = (rows >= s.start) & (rows < s.rows.stop)
+            if inside.any():
+                own = (rows - s.start) * inside
+                columns = Codes(s.columns.codes.take(own), s.columns.size)
+                strips.append(Strip(s.values.take(own) * inside, columns, 0, s.first))
+        return Strips(strips, self.width)
+
+    def totals(self, u: Floats) -> Floats:
+        """The transpose, times a vector."""
+        out = np.zeros(self.width)
+        for s in self.strips:
+            out[s.span] += sums(s.columns.codes, s.values * u[s.rows], s.columns.size)
+        return out
+
+    def add_to(self, u: Floats, slopes: Floats) -> None:
+        """Add the matrix times a vector."""
+        for s in self.strips:
+            u[s.rows] += s.values * slopes[s.span].take(s.columns.codes)
+
+    def cross(self, other: Strips, weights: Floats | None = None) -> Either:
+        """The transpose, times a diagonal of weights, times `other`."""
+        rows = max((len(s.values) for s in self.strips + other.strips), default=0)
+        left = self if weights is None else self.scaled(weights)
+        pieces = []
+        for i, a in enumerate(left.strips):
+            for j, b in enumerate(other.strips):
+                if (other is not self or j >= i) and (table := crosstab(a, b)) is not None:
+                    pieces.append((a.span, b.span, table))
+                    pieces += [(b.span, a.span, table.T)] if other is self and j > i else []
+        return _assembled(pieces, (self.width, other.width), rows)
+
+
+def beside(parts: Iterable[Strips]) -> Strips:
+    strips, width = [], 0
+    for part in parts:
+        strips += [s._replace(first=s.first + width) for s in part.strips]
+        width += part.width
+    return Strips(strips, width)
+
+
+def merged_strips(strips: Iterable[Strip]) -> list[Strip]:
+    """Strips with the same entries in use, added together."""
+    out: list[Strip] = []
+    for s in strips:
+        for k, t in enumerate(out):
+            if (s.rows, s.span) != (t.rows, t.span):
+                continue
+            unused = (s.values == 0) | (t.values == 0)
+            if ((s.columns.codes == t.columns.codes) | unused).all():
+                codes = np.where(t.values == 0, s.columns.codes, t.columns.codes)
+                out[k] = t._replace(
+                    values=s.values + t.values, columns=Codes(codes, t.columns.size)
+                )
+                break
+        else:
+            out.append(s)
+    return out
+
+
+def is_small(cells: int, rows: int) -> bool:
+    return cells <= _CELLS_A_ROW * rows + _IN_CACHE
+
+
+def crosstab(a: Strip, b: Strip) -> Either:
+    """For each pair of columns, the sum of the values' products; None with no row shared."""
+    from scipy import sparse
+
+    a, b = a.within(b.start, b.rows.stop), b.within(a.start, a.rows.stop)
+    (down, height), (across, width), rows = a.columns, b.columns, len(a.values)
+    if not rows:
+        return None
+    if height == width == 1:
+        return np.array([[np.einsum("i,i", a.values, b.values)]])
+    if height * width <= _IN_CACHE:
+        table = np.zeros(height * width)
+        for at in blocks(rows):
+            table += sums(down[at] * width + across[at], a.values[at] * b.values[at], len(table))
+        return table.reshape(height, width)
+    values = a.values * b.values
+    if (nested := shared(down, across, height)) is not None:
+        return spread_out(sums(down, values, height), Codes(nested, width))
+    if is_small(height * width, rows):
+        return sums(down * width + across, values, height * width).reshape(height, width)
+    return sparse.csr_array((values, (down, across)), shape=(height, width))
+
+
+def as_array(matrix: Either) -> Floats:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def _assembled(
+    pieces: list[tuple[slice, slice, Either]], shape: tuple[int, int], rows: int
+) -> Either:
+    from scipy import sparse
+
+    if is_small(shape[0] * shape[1], rows):
+        out = np.zeros(shape)
+        for down, across, table in pieces:
+            out[down, across] += as_array(table)
+        return out
+    entries = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
+    for down, across, table in pieces:
+        own = sparse.coo_array(table)
+        entries.append((own.data, own.row + down.start, own.col + across.start))
+    values, i, j = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (i, j)), shape=shape)
