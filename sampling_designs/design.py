@@ -305,7 +305,9 @@ def inserted(design: Design, other: Design, after: int) -> Design:
         if after in ends:
             k = ends.index(after) + 1
             return Chain((*parts[:k], *_links(other), *parts[k:]))
-    raise DesignError("the draw is paused inside a Stratified or Only. Resume it to its end first.")
+    raise DesignError(
+        "the draw is paused inside a Stratified or Only. Resume it to that one's end first."
+    )
 
 
 def _by_name(designs: Sequence[Design]) -> dict[str, Design]:

@@ -74,8 +74,8 @@ class Fieldwork(ABC):
         """
         if len(self._record.selections) == len(self._record.layout):
             raise DesignError(
-                "every stage is drawn. Use attach() for data, subsample() to cut, or extend() for "
-                "more stages."
+                "every stage is drawn. Use attach() for data, or subsample() to cut. To draw more "
+                "stages, use extend()."
             )
         event = Event("resume", written_out(self.design), stages=stages, empty=empty)
         return self._drawing(event, tables, rng, None)

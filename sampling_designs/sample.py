@@ -44,6 +44,7 @@ from .storage.records import decode_record, encode_record
 from .storage.weighting import decode_version_1, decode_weighting, encode_weighting
 from .summaries import sample_report, weights_by_step
 from .tables.column import Column
+from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
 from .weighting.methods import Weighting
@@ -243,7 +244,7 @@ def draw(
     if not tables:
         raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
     event = Event("draw", written_out(design), stages=stages, empty=empty)
-    record, event = drawn(event, None, read_tables(tables), rng)
+    record, event = drawn(event, None, [read_table(tables[0]), *read_tables(tables[1:])], rng)
     return Sample(design, Weighted(record), event.design, history=(event,))
 
 
