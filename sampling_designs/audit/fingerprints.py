@@ -19,7 +19,7 @@ _ALL_COLUMNS = 200_000  # values; a larger table would take longer to hash than 
 
 class Fingerprint(NamedTuple):
     rows: int
-    columns: dict[str, str]  # each one's digest
+    columns: dict[str, str]  # each one's digest; empty if only its name counts
 
     @property
     def digest(self) -> str:
@@ -29,7 +29,9 @@ class Fingerprint(NamedTuple):
 def fingerprint(table: Table, named: Iterable[str]) -> Fingerprint:
     """Of every column of a small table, and of a large one's that the design has `named`."""
     small = len(table) * len(table.names) <= _ALL_COLUMNS
-    return of_columns(table, table.names if small else named)
+    digests = of_columns(table, table.names if small else named).columns
+    own = (name for name in table.names if name not in table.from_index)
+    return Fingerprint(len(table), dict.fromkeys(own, "") | digests)
 
 
 def of_columns(table: Table, names: Iterable[str]) -> Fingerprint:

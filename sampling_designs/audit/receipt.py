@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,10 +49,15 @@ def _entry(event: Event) -> dict[str, Any]:
     return {
         "call": event.call,
         "stages": list(map(repr, event.design.stages[event.first :][: event.stages])),
+        **({"groups": event.rows.tolist(), "of": event.groups} if event.rows is not None else {}),
         "seed": copy.deepcopy(event.seed),
         "versions": dict(event.versions),
         "tables": [
-            {"rows": table.rows, "columns": list(table.columns), "fingerprint": table.digest}
+            {
+                "rows": table.rows,
+                "columns": [name for name, digest in table.columns.items() if digest],
+                "fingerprint": table.digest,
+            }
             for table in event.tables
         ],
     }
@@ -80,11 +85,27 @@ def verify(history: Sequence[Event], sample: Record, tables: Sequence[Table]) ->
     assert record is not None
     if not _same_sample(record, sample):
         raise _not_reproduced(history[0], sample)
+    read = dict.fromkeys(name for e in history for table in e.tables for name in table.columns)
+    if differing := _differing(record, sample, read):
+        raise DesignError(
+            f"the rows drawn from these tables differ from the sample's in {few(differing)}. "
+            "Pass the originals."
+        )
+
+
+def _differing(replayed: Record, sample: Record, names: Iterable[str]) -> list[str]:
+    ours, theirs = replayed.table, sample.table
+    shared = (name for name in names if name in ours and name in theirs)
+    return [repr(name) for name in shared if disagreements(ours[name], theirs[name]).any()]
 
 
 def _require_same(table: Table, then: Fingerprint, number: int) -> None:
-    now = of_columns(table, then.columns)
-    changed = [repr(name) for name, was in then.columns.items() if now.columns.get(name) != was]
+    now = of_columns(table, (name for name, was in then.columns.items() if was))
+    changed = [
+        repr(name)
+        for name, was in then.columns.items()
+        if name not in table or now.columns.get(name, "") != was
+    ]
     if now.rows != then.rows or changed:
         how = f"these columns are absent, changed or in another row order: {few(changed)}"
         how = how if now.rows == then.rows else f"it has {now.rows:,} rows, not {then.rows:,}"
@@ -111,11 +132,7 @@ def _same_sample(replayed: Record, sample: Record) -> bool:
     return (
         all(np.array_equal(a.units().codes, b.units().codes) for a, b in pairs)
         and np.allclose(replayed.weights, sample.weights, 1e-9, 0)
-        and not any(
-            disagreements(replayed.table[name], sample.table[name]).any()
-            for name in {name for place, _ in sample.done for name in place.mentions()}
-            if name in replayed.table and name in sample.table
-        )
+        and not _differing(replayed, sample, {n for p, _ in sample.done for n in p.mentions()})
         and (sample.position is None or np.array_equal(replayed.position, sample.position))  # type: ignore[arg-type]
     )
 

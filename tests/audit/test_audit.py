@@ -100,3 +100,13 @@ def test_methods_keep_names_as_text():
     name = "<b>*a*</b>\n[x](y) _b_ snake_case"
     text = S(2, unit=name).draw({name: [1, 2, 3]}, rng=1).methods()
     assert r"\<b\>\*a\*\</b\>\\n\[x\](y) \_b\_ snake_case units" in text
+
+
+def test_a_large_table_is_also_checked_by_the_rows_drawn():
+    frame = {"id": np.arange(110_000), "y": np.ones(110_000)}
+    sample = S(20).draw(frame, rng=1)
+    assert sample.verify(frame)
+    with refused("absent.*'id'; 'y'"):
+        sample.verify({"x": frame["id"]})
+    with refused("differ from the sample's in 'id'"):
+        sample.verify(frame | {"id": frame["id"][::-1]})
