@@ -9,6 +9,7 @@ The score is g (z - x'B), with B the regression of z on v under the earlier weig
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
 from ..arrays import Codes, Floats, divide, sums
 from ..display.report import label, number
-from ..errors import DesignError, few
+from ..errors import DesignError, few, warn
 from ..variance.sparse import Sparse, spread_out
 from ..variance.strips import Strips
 from .groups import units_of
@@ -53,6 +54,7 @@ class Targets(NamedTuple):
         expect(method in _METHODS, "calibrate", "method", method, ", ".join(map(repr, _METHODS)))
         if bounds is not None or method == "logit":
             wanted = "a pair of weight ratios around 1, like (0.5, 2)"
+            wanted += ", for the logit method" if bounds is None else ""
             expect(self._bounds_fit(), "calibrate", "bounds", bounds, wanted)
         expect(are_names(unit), "calibrate", "unit", unit, "a column name or a list of them")
         wanted = "the least and the greatest weight, like (1, 500); either may be None"
@@ -138,7 +140,10 @@ class Calibration(WeightingStep):
         self._limits = self._ratio_limits()
         if weights is None:
             self._refuse_collinear()
-        self.weights = self.forward(given.weights, None) if weights is None else weights
+            _warn_if_copied_down(given, settings)
+        self.weights = (
+            self._solved(given.weights, None, self._limits) if weights is None else weights
+        )
 
     def _instruments(self, weights: Floats) -> Sparse:
         """v: x, or its weighted mean in each row's unit."""
@@ -180,6 +185,15 @@ class Calibration(WeightingStep):
             )
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """A replicate that cannot keep within `weight_bounds` meets the totals without them."""
+        if self._limits is not None:
+            with suppress(DesignError):
+                return self._solved(weights, source, self._limits)
+        return self._solved(weights, source, None)
+
+    def _solved(
+        self, weights: Floats, source: Floats | None, limits: tuple[Floats, Floats] | None
+    ) -> Floats:
         """Solve sum(w g(v'lambda) v) = the totals for lambda, by Newton's method."""
         totals = (
             self._totals if source is None or self._source_x is None else source @ self._source_x
@@ -188,7 +202,7 @@ class Calibration(WeightingStep):
         scale = abs(v).T @ abs(weights) + abs(totals)
 
         def iterate(multipliers: Floats) -> _Iterate:
-            ratio, slope = self._link(v @ multipliers)
+            ratio, slope = self._link(v @ multipliers, limits)
             new = weights * ratio
             return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
 
@@ -204,11 +218,11 @@ class Calibration(WeightingStep):
         self._require_converged(current.miss, scale)
         return current.weights
 
-    def _link(self, x: Floats) -> tuple[Floats, Floats]:
+    def _link(self, x: Floats, limits: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
         ratio, slope = self.settings.link(x)
-        if self._limits is None:
+        if limits is None:
             return ratio, slope
-        held = ratio.clip(*self._limits)
+        held = ratio.clip(*limits)
         return held, slope * (held == ratio)
 
     def _require_converged(self, miss: Floats, scale: Floats) -> None:
@@ -243,6 +257,15 @@ class Calibration(WeightingStep):
         how += [f"one factor a {', '.join(unit)}"] if unit else []
         whose = "" if self.source is None else ", as an earlier phase estimates them"
         return f"Calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}."
+
+
+def _warn_if_copied_down(sample: Weighted, targets: Targets) -> None:
+    for key, total in targets.totals.items():
+        if key in sample.record.copied_down and not isinstance(total, Mapping):
+            warn(
+                f"calibrate: {key!r} came from an earlier table, so it counts once for every row "
+                "of the listing. If its total is of those earlier units, calibrate before that."
+            )
 
 
 def _constraints(sample: Weighted, targets: Targets) -> Constraints:

@@ -17,7 +17,7 @@ from ..tables.joins import disagreements
 from .step import Weighted
 
 _REMEDY = (
-    "Pass the sample that this one came from by subsample(), resume(), lost() or adjust(). For "
+    "Pass the sample that this one came from by subsample(), lost() or adjust(). For "
     "independent estimates, give their values as known totals."
 )
 
@@ -56,6 +56,16 @@ def as_earlier_phase(sample: Weighted, earlier: Weighted) -> Weighted:
         and _same_units(sample.record, earlier.record)
     ):
         raise DesignError(f"to= is not an earlier phase of this sample. {_REMEDY}")
+    if sample.record.copied_down - earlier.record.copied_down:
+        raise DesignError(
+            "to= has other rows than this sample, since a listing came between them. Calibrate "
+            "before that listing, or pass the sample as it was just after it."
+        )
+    if any(step.leaves_out for step in ours[len(theirs) :]):
+        raise DesignError(
+            "to= still holds the units that were found ineligible, so their weight would come "
+            "back. Pass a sample without them, as from adjust(eligible, eligible=eligible)."
+        )
     return Weighted(earlier.record, ours[len(theirs) - 1] if theirs else None)
 
 

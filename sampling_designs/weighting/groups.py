@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, divide, firsts, shared, spread
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from ..selection.record import Record
 from ..tables.table import Table
 
@@ -53,7 +53,15 @@ def units_of(record: Record, names: tuple[str, ...]) -> Codes:
         for units in (selection.units() for selection in record.selections)
         if shared(units.codes, labels.codes, units.size) is None
     ]
-    return combine([*around, labels], len(record))
+    units = combine([*around, labels], len(record))
+    strata = dict.fromkeys(name for place, _ in record.done for name in place.stage.strata)
+    for name in (name for name in strata if name in table):
+        if shared(units.codes, table[name].groups.codes, units.size) is None:
+            warn(
+                f"Some units of {', '.join(names)} span several strata of {name!r}, and each is "
+                f"taken as one. If their labels restart in each, give unit={[name, *names]!r}."
+            )
+    return units
 
 
 def stages_on(record: Record, names: tuple[str, ...]) -> list[int]:

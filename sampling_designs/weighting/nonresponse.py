@@ -144,6 +144,10 @@ class Nonresponse(WeightingStep):
         return "unknown eligibility" if self.settings.eligibility else "nonresponse"
 
     @property
+    def leaves_out(self) -> bool:
+        return bool((self.given.weights[~self.settings.asked] != 0).any())
+
+    @property
     def columns(self) -> tuple[str, ...]:
         return (*self.settings.by, *self.settings.model, *self.settings.unit)
 
@@ -239,6 +243,8 @@ class Propensity(Nonresponse):
 
     def _prepare(self) -> None:
         asked = self.settings.asked
+        if (self.given.weights < 0).any():
+            raise DesignError("some weights are negative. Trim them first, with low=.")
         self._model = Model(model_terms(self._table, self.settings.model, asked), "binomial")
         for name in self.settings.model:
             self._constant(self._table[name].groups.codes * asked, f"column {name!r}")

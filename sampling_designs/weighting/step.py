@@ -124,6 +124,11 @@ class WeightingStep(ABC):
         return {}
 
     @property
+    def leaves_out(self) -> bool:
+        """Whether some rows left the population, with their weight."""
+        return False
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         return ()
 

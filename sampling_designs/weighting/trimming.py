@@ -136,6 +136,8 @@ class Trimming(WeightingStep):
             if cap is not None
         ]
         within = f" within {', '.join(by)}" if by else ""
+        zeros = len(self._counted) - int(self._counted.sum())
+        within += f", and {plural(zeros, 'row')} of weight zero stay so" if low and zeros else ""
         return (
             f"Trimmed to {' and '.join(caps)}, which capped "
             f"{plural(int(self._capped.sum()), 'weight')}; the others keep the sum{within}."

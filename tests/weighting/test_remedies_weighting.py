@@ -1,9 +1,17 @@
 """Each refusal of a weighting step names its class, and its remedy works."""
 
 import numpy as np
-from remedies import Case, S, draw, following, mend
+from remedies import Case, F, S, draw, following, mend
 
 R = [1, 0, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0]  # nobody in cluster 4
+
+
+E = [1] * 11 + [0]
+PAUSED = (S(3, unit="c") >> S(2)).draw({"c": [1, 2, 3, 4], "t": [1] * 4}, rng=1, stages=1)
+
+
+def eligible():
+    return everyone().adjust(E, eligible=E)
 
 
 def everyone(**columns):
@@ -72,6 +80,30 @@ CASES = [
         2,
         4,
         gives=20,
+    ),
+    Case(
+        "a listing came between.*Calibrate before",
+        lambda: PAUSED.resume(F, rng=1).calibrate([], to=PAUSED),
+        (lambda: PAUSED.calibrate([], to=PAUSED).resume(F, rng=1), 12),
+    ),
+    Case(
+        "found ineligible.*Pass a sample without them",
+        lambda: everyone().adjust("r", eligible=E).calibrate([], to=everyone()),
+        (lambda: eligible().adjust("r").calibrate([], to=eligible()), 11),
+    ),
+    Case(
+        "'t' came from an earlier table.*calibrate before",
+        lambda: PAUSED.resume(F, rng=1).calibrate({"t": 8}),
+        (lambda: PAUSED.calibrate({"t": 8}).resume(F, rng=1), 24),
+        warns=True,
+    ),
+    mend(
+        r"span several strata.*unit=\['h', 'v'\]",
+        lambda unit: everyone(v=[1, 1, 2, 2, 3, 3] * 2).calibrate({}, population=24, unit=unit),
+        "v",
+        ["h", "v"],
+        gives=24,
+        warns=True,
     ),
     mend("to= is not an earlier phase.*Pass the sample", phases, 2, 1, gives=20),
 ]

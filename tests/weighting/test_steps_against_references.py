@@ -115,3 +115,8 @@ def test_the_summary_the_export_and_the_plot_show_each_step():
     pytest.importorskip("matplotlib").use("Agg")
     labels = [label.get_text().split("\n")[0] for label in sample.plot().get_yticklabels()]
     assert labels == ["design", "1 nonresponse", "2 trimming", "3 calibration"]
+
+
+def test_replicates_survive_bounds_that_only_the_full_sample_can_meet():
+    tight = CLUSTERS.calibrate({}, population=220, weight_bounds=(None, 220 / 36 + 0.01))
+    assert tight.replicate_weights("jackknife").weights.sum(axis=0) == close([220] * 12)
