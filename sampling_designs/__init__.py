@@ -21,6 +21,7 @@ _DEFERRED = {
     "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
     "Estimates": "estimation.estimates",
+    "Replicated": "replicated",
     "Sample": "sample",
     "Statistic": "estimation.statistic",
     "WeightedRows": "estimation.statistic",
@@ -38,6 +39,7 @@ if _typing.TYPE_CHECKING:
     from .planning.intraclass import intraclass_correlation
     from .planning.sizes.costs import Cost
     from .plugins import registry
+    from .replicated import Replicated
     from .sample import Sample, load
     from .stages import (
         PPSWR,
@@ -98,6 +100,7 @@ __all__ = [
     "Picks",
     "Poisson",
     "Proportional",
+    "Replicated",
     "Rule",
     "Sampford",
     "Sample",

@@ -29,6 +29,7 @@ from .tables.readers import read_table
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from .estimation.analysis import AnyStatistic
     from .planning.moments import Moments
     from .planning.simulation import Comparison, Simulation
     from .planning.sizes.plan import Plan
@@ -131,7 +132,7 @@ class Design(Shown, ABC):
         replicates: int = 1000,
         rng: Seed = None,
         *,
-        statistic: Literal["total", "mean"] = "total",
+        statistic: Literal["total", "mean"] | AnyStatistic = "total",
         variance: Variance = "unbiased",
         level: float = 0.95,
         quantile: Literal["t", "normal"] = "t",
@@ -139,6 +140,7 @@ class Design(Shown, ABC):
     ) -> Simulation:
         """Draw many times, and estimate the "total" or "mean" of `y` from each draw.
 
+        `statistic` can also be whatever `Sample.estimate` takes, and `y` then a list of columns.
         `quantile="normal"` replaces the t intervals. An `executor` shares out the work, and
         changes no result.
         """
@@ -318,7 +320,7 @@ def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
 
 
 class _Study(TypedDict, total=False):
-    statistic: Literal["total", "mean"]
+    statistic: Literal["total", "mean"] | AnyStatistic
     variance: Variance
     level: float
     quantile: Literal["t", "normal"]

@@ -6,6 +6,8 @@ import os
 from collections.abc import Sequence
 from typing import Any, overload
 
+import numpy as np
+
 from .arguments.calls import public
 from .arguments.types import (
     Empty,
@@ -18,6 +20,7 @@ from .arguments.types import (
     Variance,
     Where,
 )
+from .arguments.values import expect, is_count
 from .arrays import Array, Floats, frozen
 from .audit.events import Event, drawn
 from .audit.methods import methods
@@ -27,6 +30,7 @@ from .display import plots
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError, blame, warn
+from .estimation.analysis import Analysing
 from .estimation.defaults import Defaults
 from .estimation.methods import Estimating
 from .estimation.query import Query
@@ -44,6 +48,7 @@ from .storage.records import decode_record, encode_record
 from .storage.weighting import decode_version_1, decode_weighting, encode_weighting
 from .summaries import sample_report, weights_by_step
 from .tables.column import Column
+from .tables.head import Head
 from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
@@ -53,7 +58,7 @@ from .weighting.reweighted import weighted_sample
 from .weighting.step import Weighted
 
 
-class Sample(Shown, Fieldwork, Weighting, Estimating, Exportable):
+class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
     """Selected rows, with the record of how they were selected. Methods return new samples.
 
     >>> sample = (sd.SRSWOR(6, unit="block") >> sd.SRSWOR(4)).draw(frame, rng=1)
@@ -124,6 +129,21 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Exportable):
         if not isinstance(name, str) or name not in ours:
             raise DesignError(unknown(name, [*table.names, *ours]))
         return ours[name].array()
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return self.columns
+
+    @property
+    def columns(self) -> list[str]:
+        """The names that `sample[name]` takes: the table's, then the design's."""
+        return [*self._record.table.names, *self._design_columns()]
+
+    def head(self, n: int = 5) -> Head:
+        """The first rows, to look at. They have the three exports too."""
+        expect(n == 0 or is_count(n), "head", "n", n, "a whole number from 0 up")
+        first = self._record.at(np.arange(min(int(n), len(self))))
+        ours = beside(first.table, design_columns(first))
+        return Head(first.table.columns() | ours, next(iter(ours)), len(self))
 
     @property
     def design(self) -> Design:

@@ -225,7 +225,7 @@ def kish(weights: Floats) -> float:
     )
 
 
-def _steps_table(steps: Sequence[WeightingStep]) -> Grid:
+def _steps_table(steps: Sequence[WeightingStep], final: Floats) -> Grid:
     """Each step as it found the sample, which later stages may have changed since."""
     first = steps[0].given.weights
     rows = [["design", f"{len(first):,}", "", "", "", f"{kish(first):.3f}"]]
@@ -235,6 +235,8 @@ def _steps_table(steps: Sequence[WeightingStep]) -> Grid:
         extremes = span(float(f"{factors.min():.3g}"), float(f"{factors.max():.3g}"))
         size, deff = f"{len(step.weights):,}", f"{kish(step.weights):.3f}"
         rows.append([f"{k} {step.title}", size, found[0], extremes, found[1], deff])
+    if not np.array_equal(final, steps[-1].weights):
+        rows.append(["final", f"{len(final):,}", "", "", "", f"{kish(final):.3f}"])
     return Grid(["weighting", "rows", "response", "factors", "trimmed", "Kish deff"], rows)
 
 
@@ -274,5 +276,5 @@ def sample_report(
     if done < len(layout):
         notes = [*notes, f"Paused after stage {done} of {len(layout)}: go on with resume()."]
     title = f"Sample of {plural(len(record), 'row')}"
-    weighting = [_steps_table(steps)] if steps else []
+    weighting = [_steps_table(steps, weights)] if steps else []
     return Report(title, [_tree(layout, "population", lines), *weighting, Facts(facts)], notes)

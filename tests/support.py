@@ -39,8 +39,8 @@ def real(name):
     return rows_of(real_path(name))
 
 
-def from_r(name):
-    values = [float(row["value"]) for row in case("r_reference") if row["name"] == name]
+def from_r(name, file="r_reference"):
+    values = [float(row["value"]) for row in case(file) if row["name"] == name]
     assert values, name
     return np.array(values)
 

@@ -13,9 +13,9 @@ from sampling_designs import authoring, stages
 
 PACKAGE = ROOT / "sampling_designs"
 LAYERS = """
-    version errors limits arrays display tables arguments models protocol selection variance
-    weighting estimation planning summaries design stage authoring stages plugins audit storage
-    fieldwork sample testing published examples __init__ __main__
+    version errors limits threads arrays display tables arguments models protocol selection
+    variance weighting estimation planning summaries design stage replicated authoring stages
+    plugins audit storage fieldwork sample testing published examples __init__ __main__
 """.split()  # noqa: SIM905
 FILES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
@@ -92,7 +92,7 @@ def test_no_file_reaches_into_anothers_underscored_members():
 
 
 def test_imports_inside_functions_are_of_heavy_things():
-    heavy = {"scipy", "rich", "narwhals", "matplotlib", "pluggy", "resource"}
+    heavy = {"scipy", "rich", "narwhals", "matplotlib", "pluggy", "resource", "concurrent"}
     for parts, tree in FILES.items():
         functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
         inside = [node for function in functions for node in statements(function)]

@@ -15,6 +15,7 @@ from ..selection.layout import Place, finest
 from ..selection.record import Selection
 from ..variance.claims import merged_notes
 from ..version import __version__
+from ..weighting.replicated_sample import PublicFile
 from ..weighting.step import Weighted, WeightingStep
 from ..weighting.weighted_sample import WeightedSample
 
@@ -42,13 +43,15 @@ _VARIANCES = {
     "nonnegative": "Variances are estimated stage by stage, as a sum of squares.",
     "ultimate_cluster": "Variances are estimated between ultimate clusters.",
 }
+_SHIPPED = "The design is known through a final weight and replicate weights."
 _MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=www)\.|@")
 
 
 def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
     sentences = []
+    shipped = isinstance(sample, PublicFile)
     for place, selection in sample.record.done:
-        sentences.append(_stage(place, selection, sample))
+        sentences.append(_SHIPPED if shipped else _stage(place, selection, sample))
         now = [s for s in state.steps if len(s.given.record.selections) == place.number + 1]
         sentences += map(_step, now)
     record = sample.record
@@ -57,8 +60,7 @@ def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
     total = number(float(sample.weights.sum()))
     sentences += [
         f"The sample has {plural(len(record), 'row')}, whose weights add up to {total}.",
-        _VARIANCES[variance],
-        *_claims(sample, variance),
+        *(sample.whole_claim(variance).notes if shipped else _claims(sample, variance)),
         f"Computed with sampling_designs {__version__}.",
     ]
     # Users' names run all through it, and none of our own words is markup.
@@ -66,6 +68,7 @@ def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
 
 
 def _claims(sample: WeightedSample, variance: Variance) -> Iterator[str]:
+    yield _VARIANCES[variance]
     if complaints := sample.complaints(variance, None):
         yield from complaints
         return
@@ -112,8 +115,7 @@ def _cells(place: Place, selection: Selection, sample: WeightedSample) -> str:
     around = " or ".join(dict.fromkeys(outer.noun for outer in finer))
     words = [f"within each {around}"] if around else []
     if place.stage.strata:
-        count = "strata" if around else f"{len(selection.n):,} strata"
-        words.append(f"in {count} ({', '.join(place.stage.strata)})")
+        words.append(f"in strata ({', '.join(place.stage.strata)})")
     return f" {', '.join(words)}" if words else ""
 
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import printable
+from ..errors import DesignError, printable, shown
 from .report import number, percent
 
 _MAIN, _ACCENT, _FAINT = "#33658a", "#c8472b", "#b7c9d6"
 _INTERVALS = 50
 
 
-def _axes(ax: Any, title: str, x: str, y: str = "") -> Any:
+def _axes(ax: Any, title: str, x: str, y: str = "", height: float = 4.4) -> Any:
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -23,7 +23,11 @@ def _axes(ax: Any, title: str, x: str, y: str = "") -> Any:
             raise ImportError(
                 "Plots need matplotlib. Install it: pip install matplotlib"
             ) from error
-        ax = pyplot.subplots(figsize=(7, 4.4), layout="constrained")[1]
+        ax = pyplot.subplots(figsize=(7, height), layout="constrained")[1]
+    if not hasattr(ax, "set_title"):
+        raise DesignError(
+            f"ax must be matplotlib axes, not {shown(ax)}. Leave it out for new ones."
+        )
     ax.set_title(printable(title), loc="left", parse_math=False)
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
@@ -83,4 +87,18 @@ def weights(ax: Any, steps: Sequence[str], values: Sequence[Floats]) -> Any:
     ax.plot(median, rows, "|", color=_ACCENT, ms=14, mew=2)
     ax.set_yticks(rows, steps, parse_math=False)
     ax.set_ylim(len(steps) - 0.5, -0.5)
+    return ax
+
+
+def intervals(
+    ax: Any, title: str, level: float, names: Sequence[str], ends: Sequence[Floats]
+) -> Any:
+    height = min(max(1.4 + 0.25 * len(names), 2.5), 40)
+    ax = _axes(ax, title, f"estimate and {100 * level:g}% interval", height=height)
+    (low, value, high), rows = ends, range(len(names))
+    ax.hlines(rows, low, high, _MAIN, lw=1.5)
+    ax.plot(value, rows, "o", color=_MAIN, ms=4)
+    every = max(len(names) // 150, 1)
+    ax.set_yticks(rows[::every], list(map(printable, names[::every])), parse_math=False)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     return ax

@@ -21,13 +21,14 @@ class _Combined(NamedTuple):
     score: Score
     rows: WeightedRows
     nonlinear: str
+    df_spent: int
     key: tuple[Label, ...] = ()
 
     def under(self, method: Variance) -> _Combined:
         return self
 
     def evaluate(self) -> tuple[Linearized, Score]:
-        return Linearized(self.value, self.score.z), self.score
+        return Linearized(self.value, self.score.z, df_spent=self.df_spent), self.score
 
 
 class Contrast(Tabulation):
@@ -41,6 +42,7 @@ class Contrast(Tabulation):
         rows = WeightedRows(query.sample, query.method, None, score.member)
         whole = Query(query.sample, variance=query.method)
         whole.notes = query.notes
-        super().__init__(whole, title, [_Combined(value, score, rows, table.measures[0].nonlinear)])
+        nonlinear, spent = table.measures[0].nonlinear, table.df_spent(measures)
+        super().__init__(whole, title, [_Combined(value, score, rows, nonlinear, spent)])
         reached = used.any(axis=0)
         self.exposed = {why: np.array([at[reached].any()]) for why, at in table.exposed.items()}

@@ -8,12 +8,14 @@ from typing import Literal
 from ..display.report import Facts, Grid, Report, number, percent, shares
 from ..display.shown import Shown
 from ..errors import plural
+from ..tables.column import Column
 from .contrast import Contrast
+from .figures import Tabled, figures
 from .tabulation import UNDEFINED, Tabulation
 
 NO_DF = (
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
-    "in each stratum that it reaches."
+    "in each stratum that it reaches, or a model's terms have used them up."
 )
 
 
@@ -24,7 +26,7 @@ def printed_notes(own: list[str], background: list[str]) -> list[str]:
     return [*own, f"The sample has {plural(len(background), 'more note')}: see .notes."]
 
 
-class Estimate(Shown):
+class Estimate(Shown, Tabled):
     """A value, with its variance and all that follows from it.
 
     >>> estimate = sample.total("area")
@@ -64,6 +66,21 @@ class Estimate(Shown):
         return float(self._numbers.deff[self._at])
 
     @property
+    def deft(self) -> float:
+        """The standard error over that of as many rows, drawn with replacement."""
+        return float(self._numbers.deft[self._at])
+
+    @property
+    def rows(self) -> int:
+        """How many rows it rests on."""
+        return int(self._numbers.rows[self._at])
+
+    @property
+    def count(self) -> float:
+        """The sum of those rows' weights."""
+        return float(self._numbers.count[self._at])
+
+    @property
     def df(self) -> float:
         """First-stage units less their strata, in the domain; fewer if a later phase dominates."""
         df = float(self._numbers.df[self._at])
@@ -81,12 +98,8 @@ class Estimate(Shown):
 
     @property
     def p_value(self) -> float:
-        """For the two-sided t test that the true value is zero."""
-        from scipy.special import stdtr
-
-        if not self.df > 0 or not (self.se > 0 or (self.se == 0 and self.value)):
-            return math.nan
-        return float(2 * stdtr(min(self.df, 1e15), -abs(self.value) / self.se)) if self.se else 0.0
+        """For the two-sided t test that the true value is zero, or an odds ratio one."""
+        return float(self._numbers.p_value[self._at])
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -110,6 +123,14 @@ class Estimate(Shown):
         """The confidence interval. `df` replaces its own; `math.inf` gives the normal interval."""
         low, high = self._numbers.interval(level, df)
         return float(low[self._at]), float(high[self._at])
+
+    def _columns(self, level: float) -> dict[str, Column]:
+        found = figures(self._numbers, level).items()
+        return {name: Column(values[self._at][None]) for name, values in found}
+
+    def to_dict(self, level: float = 0.95) -> dict[str, float]:
+        """Its figures by name, with the interval at this `level`."""
+        return {name: column.items()[0] for name, column in self._columns(level).items()}
 
     def _report(self) -> Report:
         se = self.se

@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arguments.calls import public
 from ..arguments.types import Label
 from ..arguments.values import expect, is_number
-from ..arrays import Floats, Ints, divide
+from ..arrays import Floats, Ints
+from ..display.plots import intervals
 from ..display.report import Grid, Report, gap, label, number, visible
 from ..display.shown import Shown
 from ..errors import DesignError, few
 from ..tables.column import Column
 from ..tables.labels import Categories
 from ..tables.table import free_name
-from ..tables.writers import Exportable
+from ..tables.writers import Export
 from .contrast import Contrast
 from .estimate import NO_DF, Estimate, printed_notes
+from .figures import Tabled, figures
 from .tabulation import Tabulation
 
 
-class Estimates(Shown, Exportable, Mapping[Label, Estimate]):
+class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
     """Estimates by label, in order.
 
     A label names the variable, if there are several, then the domain, then the category or
@@ -34,6 +37,8 @@ class Estimates(Shown, Exportable, Mapping[Label, Estimate]):
     >>> 0 <= by_zone.difference("hills", "plain").p_value <= 1
     True
     """
+
+    _with_p_values: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -115,38 +120,44 @@ class Estimates(Shown, Exportable, Mapping[Label, Estimate]):
         expect(first != second, "difference", "second", second, "another label than the first")
         return self.contrast({first: 1, second: -1})
 
-    def _figures(self) -> dict[str, Floats]:
-        numbers, (low, high) = self._numbers, self._numbers.interval(0.95)
-        figures = {
-            "value": numbers.value,
-            "se": numbers.se,
-            "ci_low": low,
-            "ci_high": high,
-            "cv": divide(numbers.se, abs(numbers.value), np.nan),
-            "df": numbers.df,
-            "rows": numbers.rows.astype(np.int64),
-        }
-        return {name: values[self._at] for name, values in figures.items()}
+    def to_dict(self, level: float = 0.95) -> dict[str, list[Any]]:
+        """The labels and each figure, as lists, with the intervals at this `level`."""
+        return Export(self._columns(level)).to_dict()
 
-    def _columns(self) -> dict[str, Column]:
+    def plot(self, ax: Any = None, level: float = 0.95) -> Any:
+        """A dot and an interval for each estimate, on matplotlib axes."""
+        value, _, low, high, *_ = self._figures(level, brief=True).values()
+        names = list(map(label, self._paths))
+        return intervals(ax, self._numbers.title, level, names, (low, value, high))
+
+    def _ipython_key_completions_(self) -> list[Label]:
+        return list(self)
+
+    def _figures(self, level: float, brief: bool = False) -> dict[str, Floats]:
+        found = figures(self._numbers, level, brief)
+        found |= {"p_value": self._numbers.p_value} if self._with_p_values else {}
+        return {name: values[self._at] for name, values in found.items()}
+
+    def _columns(self, level: float) -> dict[str, Column]:
         columns: dict[str, Column] = {}
         for place, name in enumerate(self._header):
             labels = Column.of([path[place] for path in self._paths])
             columns[free_name(name, columns)] = labels.declaring(self._declared.get(name))
-        more = {"variance": self._numbers.variance[self._at], "deff": self._numbers.deff[self._at]}
-        for name, values in (self._figures() | more).items():
+        for name, values in self._figures(level).items():
             columns[free_name(name, columns)] = Column(values)
         return columns
 
     def _report(self) -> Report:
-        figures = self._figures()
+        found = self._figures(0.95, brief=True)
 
         def row(at: int) -> list[str]:
-            value, se, low, high, _, df, rows = (values[at] for values in figures.values())
+            value, se, low, high, _, df, rows, *p = (values[at] for values in found.values())
             rounded = [number(x, se) for x in (value, se, low, high)]
-            return [label(self._paths[at]), *rounded, f"{df:,.0f}", f"{rows:,}"]
+            last = number(p[0], digits=2) if p else f"{rows:,}"
+            return [label(self._paths[at]), *rounded, f"{df:,.0f}", last]
 
-        header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df", "rows"]
+        header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df"]
+        header.append("p-value" if self._with_p_values else "rows")
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
         notes = printed_notes(self._own_notes(), self._numbers.background)
         if self._numbers.negative:

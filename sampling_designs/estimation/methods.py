@@ -1,65 +1,45 @@
-"""A sample's statistics: each method reads its keywords, and applies one `Statistic`."""
+"""A sample's descriptive statistics: each reads its keywords, and applies one `Statistic`."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TypeAlias, TypedDict, Unpack, overload
+from typing import Literal, TypeAlias, Unpack, overload
 
-from ..arguments.calls import public
+import numpy as np
+
 from ..arguments.types import ByCell, Missing, Values, Variable, Variance, Where
-from ..arguments.values import expect
 from ..arguments.variables import several
-from ..errors import DesignError
 from .estimate import Estimate
 from .estimates import Estimates, result
+from .keywords import Options, Querying, statistic
 from .proportion import proportions
 from .quantile import quantiles
 from .query import Query
 from .ratio import Mean, Ratio
-from .smooth import Smooth
+from .spread import StandardDeviation
 from .statistic import Statistic
 from .tabulation import Measure, Tabulation, titled
 from .total import MeanOverKnownCount, Total, known_counts
 
 _Names: TypeAlias = "list[str] | tuple[str, ...]"
+_Rule: TypeAlias = Literal["lower", "midpoint"]
 
 
-class _Options(TypedDict, total=False):
-    where: Where | None
-    missing: Missing | None
-    variance: Variance | None
+class _Quantiles(Options, total=False):
+    rule: _Rule
 
 
-class Estimating(ABC):
-    """Each statistic takes a column, a list of columns or one value a row, and these keywords.
-
-    by: a column, several, or one label a row. The result is then an `Estimates`, by domain.
-    where: the rows to count: a flag column, one flag a row, or `{"column": label or labels}`.
-    missing: "error", or "drop" to leave rows with no value out of the domain.
-    variance: "unbiased"; "nonnegative", which is unbiased too; or "ultimate_cluster".
-
-    The first choice of each is the default, unless `using` has set another.
-    """
-
-    @abstractmethod
-    def _query(
-        self,
-        by: Variable | None,
-        where: Where | None,
-        missing: Missing | None,
-        variance: Variance | None,
-    ) -> Query: ...
+class Estimating(Querying):
+    """Each takes a column, a list of columns or one value a row."""
 
     @overload
     def total(  # type: ignore[overload-overlap]
-        self, y: _Names, *, by: Variable | None = None, **options: Unpack[_Options]
+        self, y: _Names, *, by: Variable | None = None, **options: Unpack[Options]
     ) -> Estimates: ...
     @overload
-    def total(self, y: Variable, *, by: None = None, **options: Unpack[_Options]) -> Estimate: ...
+    def total(self, y: Variable, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
     @overload
-    def total(self, y: Variable, *, by: Variable, **options: Unpack[_Options]) -> Estimates: ...
-    @public
+    def total(self, y: Variable, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
+    @statistic
     def total(
         self,
         y: Variable,
@@ -81,7 +61,7 @@ class Estimating(ABC):
         *,
         by: Variable | None = None,
         population: ByCell = None,
-        **options: Unpack[_Options],
+        **options: Unpack[Options],
     ) -> Estimates: ...
     @overload
     def mean(
@@ -90,13 +70,13 @@ class Estimating(ABC):
         *,
         by: None = None,
         population: ByCell = None,
-        **options: Unpack[_Options],
+        **options: Unpack[Options],
     ) -> Estimate: ...
     @overload
     def mean(
-        self, y: Variable, *, by: Variable, population: ByCell = None, **options: Unpack[_Options]
+        self, y: Variable, *, by: Variable, population: ByCell = None, **options: Unpack[Options]
     ) -> Estimates: ...
-    @public
+    @statistic
     def mean(
         self,
         y: Variable,
@@ -114,17 +94,17 @@ class Estimating(ABC):
 
     @overload
     def ratio(  # type: ignore[overload-overlap]
-        self, y: _Names, x: Variable, *, by: Variable | None = None, **options: Unpack[_Options]
+        self, y: _Names, x: Variable, *, by: Variable | None = None, **options: Unpack[Options]
     ) -> Estimates: ...
     @overload
     def ratio(
-        self, y: Variable, x: Variable, *, by: None = None, **options: Unpack[_Options]
+        self, y: Variable, x: Variable, *, by: None = None, **options: Unpack[Options]
     ) -> Estimate: ...
     @overload
     def ratio(
-        self, y: Variable, x: Variable, *, by: Variable, **options: Unpack[_Options]
+        self, y: Variable, x: Variable, *, by: Variable, **options: Unpack[Options]
     ) -> Estimates: ...
-    @public
+    @statistic
     def ratio(
         self,
         y: Variable,
@@ -139,7 +119,7 @@ class Estimating(ABC):
         title = titled("Ratio", y) + (f" to {x}" if isinstance(x, str) else "")
         return _of_each(self._query(by, where, missing, variance), Ratio(), title, y, x)
 
-    @public
+    @statistic
     def proportion(
         self,
         y: Variable,
@@ -154,21 +134,21 @@ class Estimating(ABC):
 
     @overload
     def quantile(  # type: ignore[overload-overlap]
-        self, y: _Names, q: float, *, by: Variable | None = None, **options: Unpack[_Options]
+        self, y: _Names, q: float, *, by: Variable | None = None, **options: Unpack[_Quantiles]
     ) -> Estimates: ...
     @overload
     def quantile(
-        self, y: Variable, q: float, *, by: None = None, **options: Unpack[_Options]
+        self, y: Variable, q: float, *, by: None = None, **options: Unpack[_Quantiles]
     ) -> Estimate: ...
     @overload
     def quantile(
-        self, y: Variable, q: float, *, by: Variable, **options: Unpack[_Options]
+        self, y: Variable, q: float, *, by: Variable, **options: Unpack[_Quantiles]
     ) -> Estimates: ...
     @overload
     def quantile(
-        self, y: Variable, q: Values, *, by: Variable | None = None, **options: Unpack[_Options]
+        self, y: Variable, q: Values, *, by: Variable | None = None, **options: Unpack[_Quantiles]
     ) -> Estimates: ...
-    @public
+    @statistic
     def quantile(
         self,
         y: Variable,
@@ -178,85 +158,82 @@ class Estimating(ABC):
         where: Where | None = None,
         missing: Missing | None = None,
         variance: Variance | None = None,
+        rule: _Rule = "lower",
     ) -> Estimate | Estimates:
-        """The least `y` with the share `q` at or below it, with Woodruff's interval."""
-        return quantiles(self._query(by, where, missing, variance), y, q)
+        """The least `y` with the share `q` at or below it, with Woodruff's interval.
+
+        rule: "midpoint" averages with the next value where that share is exactly `q`.
+        """
+        return quantiles(self._query(by, where, missing, variance), y, q, rule)
 
     @overload
-    def smooth(
-        self,
-        function: Callable[..., float],
-        *y: Variable,
-        by: None = None,
-        **options: Unpack[_Options],
+    def median(  # type: ignore[overload-overlap]
+        self, y: _Names, *, by: Variable | None = None, **options: Unpack[_Quantiles]
+    ) -> Estimates: ...
+    @overload
+    def median(
+        self, y: Variable, *, by: None = None, **options: Unpack[_Quantiles]
     ) -> Estimate: ...
     @overload
-    def smooth(
+    def median(self, y: Variable, *, by: Variable, **options: Unpack[_Quantiles]) -> Estimates: ...
+    @statistic
+    def median(
         self,
-        function: Callable[..., float],
-        *y: Variable,
-        by: Variable,
-        **options: Unpack[_Options],
+        y: Variable,
+        *,
+        by: Variable | None = None,
+        where: Where | None = None,
+        missing: Missing | None = None,
+        variance: Variance | None = None,
+        rule: _Rule = "lower",
+    ) -> Estimate | Estimates:
+        """The quantile of `y` at one half. `rule="midpoint"` averages at a tie."""
+        return quantiles(self._query(by, where, missing, variance), y, 0.5, rule)
+
+    @overload
+    def std(  # type: ignore[overload-overlap]
+        self, y: _Names, *, by: Variable | None = None, **options: Unpack[Options]
     ) -> Estimates: ...
-    @public
-    def smooth(
+    @overload
+    def std(self, y: Variable, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
+    @overload
+    def std(self, y: Variable, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
+    @statistic
+    def std(
         self,
-        function: Callable[..., float],
-        *y: Variable,
+        y: Variable,
+        *,
         by: Variable | None = None,
         where: Where | None = None,
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """`function` of the totals of the columns `y`, with its delta-method variance."""
-        expect(callable(function), "smooth", "function", function, "a function of the totals")
-        expect(y, "smooth", "y", y, "at least one column")
-        name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "Function")
-        return _of_all(
-            self._query(by, where, missing, variance), Smooth(function), f"{name} of the totals", y
-        )
+        """The standard deviation of `y` in the population."""
+        query = self._query(by, where, missing, variance)
+        return _of_each(query, StandardDeviation(), titled("Standard deviation", y), y)
 
     @overload
-    def estimate(
-        self, function: Statistic, *columns: Variable, by: None = None, **options: Unpack[_Options]
-    ) -> Estimate: ...
+    def count(self, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
     @overload
-    def estimate(
-        self, function: Statistic, *columns: Variable, by: Variable, **options: Unpack[_Options]
-    ) -> Estimates: ...
-    @public
-    def estimate(
+    def count(self, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
+    @statistic
+    def count(
         self,
-        function: Statistic,
-        *columns: Variable,
+        *,
         by: Variable | None = None,
         where: Where | None = None,
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """A `Statistic` of your own, of these columns."""
-        expect(isinstance(function, Statistic), "estimate", "function", function, "an sd.Statistic")
-        expect(columns, "estimate", "columns", columns, "at least one column")
-        return _of_all(
-            self._query(by, where, missing, variance), function, type(function).__name__, columns
-        )
+        """The number of rows in the population: the sum of the weights."""
+        query = self._query(by, where, missing, variance)
+        return _of_each(query, Total(), "Count", np.ones(len(query.table)))
 
 
 def _of_each(
-    query: Query, statistic: Statistic, title: str, y: Variable, *more: Variable
+    query: Query, of: Statistic, title: str, y: Variable, *more: Variable
 ) -> Estimate | Estimates:
     """The statistic of each variable in `y`."""
     keyed, header = several(query.table, y)
-    measures = [Measure(key, statistic, *query.read(given, *more)) for key, given in keyed]
+    measures = [Measure(key, of, *query.read(given, *more)) for key, given in keyed]
     return result(Tabulation(query, title, measures), header, len(header))
-
-
-def _of_all(
-    query: Query, statistic: Statistic, name: str, given: Sequence[Variable]
-) -> Estimate | Estimates:
-    """One statistic of all these variables together."""
-    if len(given) == 1 and len(keyed := several(query.table, given[0])[0]) > 1:
-        names = ", ".join(repr(column) for _, column in keyed)
-        raise DesignError(f"pass the columns one by one, as in (..., {names}), or one a call.")
-    title = f"{name} of {', '.join(x if isinstance(x, str) else 'y' for x in given)}"
-    return result(Tabulation(query, title, [Measure((), statistic, *query.read(*given))]), (), 0)

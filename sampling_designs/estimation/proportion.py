@@ -37,6 +37,9 @@ class Proportion(Statistic):
         note = "Intervals are Korn and Graubard's, and stay inside [0, 1]."
         return share._replace(interval=KornGraubard(), notes=(note,))
 
+    def on_replicates(self, rows: WeightedRows, *columns: Ints) -> Floats:
+        return Mean().on_replicates(rows, np.equal(columns[0], self.code).astype(float))
+
 
 class KornGraubard:
     """Clopper and Pearson's binomial interval, at the effective sample size.
@@ -69,8 +72,7 @@ def proportions(query: Query, y: Variable) -> Estimates:
     for key, given in keyed:
         name, column = one_a_row(query.table, given, "y")
         rows = query.rows([(name, column.missing)])
-        column = _one_spelling(column, name)
-        codes, code_of = _coded(column, name)
+        codes, code_of = coded(column, name)
         measures += [
             Measure((*key, label), Proportion(code), rows, [codes])
             for label, code in code_of.items()
@@ -82,8 +84,9 @@ def proportions(query: Query, y: Variable) -> Estimates:
     return Estimates(numbers, (*header, title), len(header), {title: shared})
 
 
-def _coded(column: Column, name: str) -> tuple[Ints, dict[Label, int]]:
+def coded(column: Column, name: str) -> tuple[Ints, dict[Label, int]]:
     """Each row's code, and each category's; -1 for a category that no row has."""
+    column = _one_spelling(column, name)
     count = np.count_nonzero(tally(*column.groups)) - (column.missing is not None)
     limits.within(count, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
     table = Table({name: column}, len(column))

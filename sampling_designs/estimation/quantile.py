@@ -6,6 +6,7 @@ mapped back through the distribution function, are the quantile's.
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ..arguments.types import Values, Variable
 from ..arguments.values import expect, is_number, plain
 from ..arguments.variables import several
-from ..arrays import Floats, divide, running, starts_of, tally
+from ..arrays import Floats, divide, running, stable_order, starts_of
 from .estimate import Estimate
 from .estimates import Estimates, result
 from .intervals import Figures, t_quantile
@@ -22,28 +23,60 @@ from .ratio import Mean
 from .statistic import Linearized, Statistic, WeightedRows
 from .tabulation import Measure, Tabulation, titled
 
+_TIE = 1e-11
+_RECOMPUTED = (
+    "A quantile is recomputed on each replicate. That is unreliable with a jackknife, or with "
+    "many tied values."
+)
+_RULES = ("lower", "midpoint")
+
 
 class Distribution:
     """The weighted distribution function in every domain."""
 
     def __init__(self, rows: WeightedRows, y: Floats) -> None:
-        weights = rows.weights
         domain = np.broadcast_to(rows.each(np.arange(rows.domains)), len(y))
-        kept = np.flatnonzero((weights != 0) & (rows.each(rows.count) != 0))
-        kept = kept[np.lexsort((y[kept], domain[kept]))]
-        domain = domain[kept]
-        self._counts = tally(domain, rows.domains)
-        shares = running(weights[kept] / rows.count[domain], self._counts)
-        # Complex numbers sort by their real part first. Negative weights can make the sum dip.
-        self._steps = np.maximum.accumulate(domain + 1j * shares)
-        self._values = np.append(y[kept], np.nan)
+        order = np.argsort(y)
+        if rows.domains > 1:
+            order = order.take(stable_order(domain.take(order), rows.domains))
+        self._order, self._y, self._domain = order, y.take(order), domain.take(order)
+        self._weigh(rows)
 
-    def inverse(self, p: Floats) -> Floats:
-        """The smallest value with at least the share `p` at or below it."""
-        starts = starts_of(self._counts)
-        wanted = np.arange(len(starts)) + 1j * (np.nan_to_num(p) - 1e-11)
-        at = np.searchsorted(self._steps, wanted).clip(starts, starts + self._counts - 1)
-        return np.where((self._counts > 0) & ~np.isnan(p), self._values[at], np.nan)
+    def under(self, rows: WeightedRows) -> Distribution:
+        """The same rows with other weights, which need no new sort."""
+        other = copy.copy(self)
+        other._weigh(rows)
+        return other
+
+    def _weigh(self, rows: WeightedRows) -> None:
+        shares = (rows.weights * rows.each(divide(1.0, rows.count))).take(self._order)
+        kept = slice(None) if shares.all() else shares != 0
+        self._values, domain = self._y[kept], self._domain[kept]
+        self._counts = np.diff(np.searchsorted(domain, np.arange(rows.domains + 1)))
+        self._steps = running(shares[kept], self._counts)
+        if shares.min(initial=0) < 0:  # the sum can dip. Complex numbers sort by their real part
+            self._steps = np.maximum.accumulate(domain + 1j * self._steps).imag
+
+    def inverse(self, p: Floats, midpoint: bool = False) -> Floats:
+        """The smallest value with at least the share `p` at or below it.
+
+        With `midpoint`, where that share is exactly `p`, its average with the next value.
+        """
+        if not len(self._values):
+            return np.full(len(p), np.nan)
+        value = self._first_above(p - _TIE)
+        value = (value + self._first_above(p + _TIE)) / 2 if midpoint else value
+        return np.where((self._counts > 0) & ~np.isnan(p), value, np.nan)
+
+    def _first_above(self, p: Floats) -> Floats:
+        """By bisection in every domain at once; the largest value if there is none."""
+        low = starts_of(self._counts).clip(max=len(self._values) - 1)
+        high = low + np.maximum(self._counts - 1, 0)
+        while (low < high).any():
+            middle = (low + high) // 2
+            short = (self._steps[middle] < p) & (low < high)
+            low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
+        return np.asarray(self._values[low])
 
 
 class Woodruff(NamedTuple):
@@ -63,11 +96,15 @@ class Woodruff(NamedTuple):
 class Quantile(Statistic):
     nonlinear = "it is implied by Woodruff's 95% interval"
 
-    def __init__(self, q: float, curve: Distribution) -> None:
-        self.q, self.curve = q, curve
+    def __init__(self, q: float, curve: Distribution, midpoint: bool) -> None:
+        self.q, self.curve, self.midpoint = q, curve, midpoint
+
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        q = np.full(rows.domains, self.q)
+        return np.array([self.curve.under(r).inverse(q, self.midpoint) for r in rows.replicates()])
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
-        value = self.curve.inverse(np.full(rows.domains, self.q))
+        value = self.curve.inverse(np.full(rows.domains, self.q), self.midpoint)
         below = Mean().linearize(rows, (columns[0] <= rows.each(value)).astype(float))
         interval = Woodruff(self.curve, below.value, rows.standard_error(below.score))
         df = rows.cluster_df  # a later phase's few df would spread the slope over most of the curve
@@ -75,12 +112,17 @@ class Quantile(Statistic):
         # The score is scaled so that its variance is the one that the 95% interval implies.
         width = self.curve.inverse(high) - self.curve.inverse(low)
         slope = np.nan_to_num(divide(width, high - low), nan=1.0)
+        score = -rows.each(slope) * below.score
+        if rows.replicated:
+            return Linearized(value, score, notes=(_RECOMPUTED,))
         cut_short = (low < 0).any() or (high > 1 - 1e-12).any()
         notes = ("An interval stops at the sample's extreme, so it is too short.",) * int(cut_short)
-        return Linearized(value, -rows.each(slope) * below.score, interval, notes, df == 0)
+        return Linearized(value, score, interval, notes, df == 0)
 
 
-def quantiles(query: Query, y: Variable, q: float | Values) -> Estimate | Estimates:
+def quantiles(query: Query, y: Variable, q: float | Values, rule: str) -> Estimate | Estimates:
+    expect(rule in _RULES, "quantile", "rule", rule, " or ".join(map(repr, _RULES)))
+    midpoint = rule == "midpoint"
     asked = plain(q)
     listed = isinstance(asked, tuple)
     levels = asked if listed else (asked,)
@@ -91,7 +133,9 @@ def quantiles(query: Query, y: Variable, q: float | Values) -> Estimate | Estima
         rows, columns = query.read(given)
         curve = Distribution(rows, columns[0])
         measures += [
-            Measure((*key, level) if listed else key, Quantile(level, curve), rows, columns)
+            Measure(
+                (*key, level) if listed else key, Quantile(level, curve, midpoint), rows, columns
+            )
             for level in dict.fromkeys(levels)
         ]
     numbers = Tabulation(

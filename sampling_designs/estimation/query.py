@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -21,6 +22,8 @@ from ..errors import DesignError, plural, warn
 from ..selection.losses import advice
 from ..tables.table import Table
 from ..variance.scores import by_domain_total
+from ..weighting.replicated_design import replicated
+from ..weighting.replicated_sample import PublicFile
 from ..weighting.weighted_sample import WeightedSample
 from .statistic import WeightedRows
 
@@ -64,11 +67,24 @@ class Query:
         self.size = 1 if self.domains is None else self.domains.groups.size
         self._complete_rows = WeightedRows(sample, variance, self.groups, self.where)
 
-    def read(self, *variables: Variable) -> tuple[WeightedRows, list[Floats]]:
-        """The rows that count, and some variables as numbers, with zeros in the other rows."""
+    def by_replicates(self) -> Query:
+        """The same, for a statistic that has no score."""
+        other = copy.copy(self)
+        other.sample = replicated(self.sample, self.method)
+        other._complete_rows = WeightedRows(other.sample, self.method, self.groups, self.where)
+        return other
+
+    def read(
+        self, *variables: Variable, also: Iterable[str] = ()
+    ) -> tuple[WeightedRows, list[Floats]]:
+        """The rows that count, and some variables as numbers, with zeros in the other rows.
+
+        A row needs a value in the columns `also` too.
+        """
         named = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
         numbers = [quantities(column, name) for name, column in named]
-        rows = self.rows((name, column.missing) for name, column in named)
+        needed = [*named, *((name, self.table[name]) for name in also)]
+        rows = self.rows((name, column.missing) for name, column in needed)
         columns = [rows.score(y).z for y in numbers]
         for (name, _), y in zip(named, columns, strict=True):
             if not np.einsum("i,i", y, y) < 1e200 and not (abs(y) < 1e100).all():
@@ -109,11 +125,12 @@ class Query:
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
         record = self.sample.record
         columns = record.layout[len(record.selections) - 1].unit_columns
-        loss = advice(record, f"{{{name!r}: None}}")
+        loss = f" If they were lost at random, use {advice(record, f'{{{name!r}: None}}')}."
+        loss = "" if isinstance(self.sample, PublicFile) else loss
         return (
             f"({self.table.describe(np.flatnonzero(missing), columns)}). Fill them in, pass "
             "missing='drop' to leave them out, or pass on their weight with adjust(responded), "
-            f"where responded is false for them. If they were lost at random, use {loss}."
+            f"where responded is false for them.{loss}"
         )
 
     @property

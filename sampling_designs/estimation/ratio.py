@@ -22,6 +22,10 @@ class Ratio(Statistic):
         residual = y - rows.each(np.nan_to_num(ratio)) * x
         return Linearized(ratio, residual * rows.each(divide(1.0, denominator)))
 
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        y, x = map(rows.replicate_totals, columns)
+        return divide(y, x, np.nan)
+
 
 class Mean(Statistic):
     nonlinear = MEAN_IS_A_RATIO
@@ -32,3 +36,6 @@ class Mean(Statistic):
         score = y - rows.each(np.nan_to_num(mean))
         score *= rows.each(divide(1.0, rows.count))
         return Linearized(mean, score)
+
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        return divide(rows.replicate_totals(columns[0]), rows.replicate_counts, np.nan)

@@ -35,6 +35,10 @@ class Smooth(Statistic):
             score += rows.each(np.where(np.isfinite(slope), slope, 0.0)) * y
         return Linearized(value, score)
 
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        totals = np.array([rows.replicate_totals(y) for y in columns])
+        return _evaluate(self.function, totals.reshape(len(columns), -1)).reshape(totals.shape[1:])
+
 
 def _evaluate(function: Callable[..., Any], totals: Floats) -> Floats:
     """The user's function in every domain: at once if it takes arrays, and NaN where undefined."""

@@ -7,14 +7,16 @@ varies as the weighted total of its score does, so every design, weighting and v
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..arguments.types import Variance
-from ..arrays import Array, Codes, Flags, Floats, frozen
+from ..arrays import Array, Codes, Flags, Floats, frozen, tally
 from ..variance.scores import Score, by_domain_total, on_rows
+from ..weighting.replicated_sample import ReplicatedSample
 from ..weighting.weighted_sample import WeightedSample
 from .intervals import Interval, StudentT
 
@@ -31,23 +33,33 @@ class WeightedRows:
     """
 
     def __init__(
-        self, sample: WeightedSample, method: Variance, groups: Codes | None, member: Flags | None
+        self,
+        sample: WeightedSample,
+        method: Variance,
+        groups: Codes | None,
+        member: Flags | None,
+        weights: Floats | None = None,
     ) -> None:
+        self._weights = sample.weights if weights is None else weights
         self._sample, self._method, self._groups, self._member = sample, method, groups, member
         self.domains = 1 if groups is None else groups.size
 
     @property
     def weights(self) -> Floats:
-        weights = self._sample.weights
-        return frozen(weights) if self._member is None else weights * self._member
+        return frozen(self._weights) if self._member is None else self._weights * self._member
+
+    @property
+    def counted(self) -> Flags:
+        """The rows that `where` and the gaps leave in."""
+        return np.ones(len(self._weights), bool) if self._member is None else frozen(self._member)
 
     def total(self, values: Floats) -> Floats:
         """The weighted sum of one value a row, in each domain."""
         if self._member is not None:  # whatever the other rows hold, even NaN
             values = np.where(self._member, values, 0.0)
         if self._groups is None:
-            return np.array([np.einsum("i,i", self._sample.weights, values)])
-        return by_domain_total(self._sample.weights * values, self._groups)
+            return np.array([np.einsum("i,i", self._weights, values)])
+        return by_domain_total(self._weights * values, self._groups)
 
     def each(self, of_domains: Array) -> Array:
         """For each row, its own domain's value."""
@@ -61,8 +73,9 @@ class WeightedRows:
     @cached_property
     def observations(self) -> Floats:
         """The number of rows in each domain."""
-        counted = np.ones(len(self._sample.weights)) if self._member is None else self._member
-        return by_domain_total(counted, self._groups)
+        if self._member is None and self._groups is not None:
+            return 1.0 * tally(*self._groups)
+        return by_domain_total(self.counted, self._groups)
 
     @cached_property
     def df(self) -> Floats:
@@ -72,6 +85,30 @@ class WeightedRows:
     def cluster_df(self) -> Floats:
         """Ultimate clusters less their strata, whatever the later phases."""
         return self._sample.cluster_df(self._groups, self._member)
+
+    @property
+    def replicated(self) -> bool:
+        """Whether the variance comes from replicate weights."""
+        return isinstance(self._sample, ReplicatedSample)
+
+    def replicates(self) -> Iterator[WeightedRows]:
+        """The same rows, under each replicate's weights."""
+        assert isinstance(self._sample, ReplicatedSample)
+        for weights in self._sample.replicates:
+            rows = WeightedRows(
+                self._sample, self._method, self._groups, self._member, 1.0 * weights
+            )
+            rows.observations = self.observations
+            yield rows
+
+    def replicate_totals(self, values: Floats) -> Floats:
+        """`total` under each replicate's weights, with one row a replicate."""
+        assert isinstance(self._sample, ReplicatedSample)
+        return self._sample.totals(self.score(values).z, self._groups)
+
+    @cached_property
+    def replicate_counts(self) -> Floats:
+        return self.replicate_totals(np.ones(len(self._weights)))
 
     def under(self, method: Variance) -> WeightedRows:
         """The same rows, for another variance estimator."""
@@ -96,6 +133,7 @@ class Linearized(NamedTuple):
     interval: Interval = StudentT()
     notes: tuple[str, ...] = ()
     no_variance: Flags | None = None  # the domains where the score means nothing
+    df_spent: int = 0  # on other coefficients of a model
 
 
 class Statistic(ABC):
@@ -116,3 +154,7 @@ class Statistic(ABC):
     @abstractmethod
     def linearize(self, rows: WeightedRows, *columns: Any) -> Linearized | tuple[Floats, Floats]:
         """The value in each domain, and the score of each row. Each column is an array."""
+
+    def on_replicates(self, rows: WeightedRows, *columns: Any) -> Floats:
+        """The value under each set of replicate weights. Override it only to be quicker."""
+        return np.array([self.linearize(each, *columns)[0] for each in rows.replicates()])

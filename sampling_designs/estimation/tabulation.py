@@ -17,6 +17,7 @@ from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
 from ..variance.scores import Score
+from ..weighting.replicated_sample import ReplicatedSample
 from .intervals import Figures, Interval, check_level
 from .query import Query
 from .statistic import Linearized, Statistic, WeightedRows
@@ -32,6 +33,10 @@ NOTHING_TO_AVERAGE = (
 UNDEFINED = "An estimate is NaN: its domain has no rows with a value, or its denominator is zero."
 
 NO_SCORE = "A variance is NaN: the statistic's score is not finite in some row. Check its values."
+LEFT_OUT = (
+    "An estimate has no value in some replicates, as in a domain of few clusters. They are left "
+    "out, so its variance is too low, or NaN. Use larger domains."
+)
 _KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed
 
 
@@ -56,7 +61,7 @@ class Measure(NamedTuple):
         pair = isinstance(given, tuple) and len(given) >= 2
         found = Linearized(*given) if pair else Linearized(np.zeros(0), np.zeros(0))
         value, z = np.asarray(found.value, float), np.asarray(found.score, float)
-        if value.shape != (self.rows.domains,) or z.shape != self.columns[0].shape:
+        if value.shape != (self.rows.domains,) or z.shape != self.rows.counted.shape:
             raise DesignError(
                 f"{type(self.statistic).__name__}.linearize() must give one value a domain, and "
                 "one score a row. Build them with rows.total() and rows.each()."
@@ -64,7 +69,13 @@ class Measure(NamedTuple):
         if not np.isfinite(value).all():
             value = np.where(np.isfinite(value), value, np.nan)
             z = np.where(self.rows.each(np.isnan(value)), 0.0, z)
-        return found._replace(value=value), self.rows.score(z)
+        score = self.rows.score(z)
+        if self.rows.replicated:
+            with np.errstate(all="ignore"):
+                deviations = self.statistic.on_replicates(self.rows, *self.columns) - value
+            deviations[abs(deviations) <= 1e-13 * abs(value)] = 0.0  # rounding alone
+            score = score._replace(deviations=deviations)
+        return found._replace(value=value), score
 
 
 class _Measured(Protocol):
@@ -90,10 +101,12 @@ class Tabulation:
 
     def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
         self.title, self.listed = title, query.listed
+        self.labels = query.domains.labels if query.domains else None
         self.keys = [measure.key for measure in measures]
         self.query: Query | None = query
         self.measures = list(measures)
         self.value, self.variance = np.zeros((2, len(measures), query.size))
+        self._df_spent = np.zeros((len(measures), 1))
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._intervals: list[Interval] = []
@@ -110,7 +123,11 @@ class Tabulation:
         self.variance[k] = query.sample.variance(score, query.method)
         unknown = query.sample.complaints(query.method, score.member)
         self.warnings += unknown
-        if not unknown and np.isnan(self.variance[k]).any():
+        self._df_spent[k] = found.df_spent
+        if score.deviations is not None:
+            left_out = ~np.isfinite(score.deviations[:, np.isfinite(found.value)])
+            self.warnings += [LEFT_OUT] if left_out.any() and not unknown else []
+        elif not unknown and np.isnan(self.variance[k]).any():
             finite = np.isfinite(score.z).all()
             self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)
         undefined = np.isnan(found.value) | (
@@ -150,6 +167,7 @@ class Tabulation:
         record, self.relative = query.sample.record, query.sample.relative
         claim, risks = query.sample.claim(query.method)
         nonlinear = tuple(filter(None, dict.fromkeys(m.nonlinear for m in self.measures)))
+        nonlinear = () if isinstance(query.sample, ReplicatedSample) else nonlinear
         self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
         self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
         self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
@@ -158,7 +176,7 @@ class Tabulation:
             self.notes.append(
                 f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."
             )
-        self.stages = [place.label for place, _ in query.sample.done]
+        self.stages = query.sample.components_of
         self.background = merged_notes(record.notes)
 
     def claim(self, domains: int | Ints) -> Claim:
@@ -168,7 +186,7 @@ class Tabulation:
     def __getstate__(self) -> dict[str, object]:
         """The results without the sample's rows."""
         if self.query is not None:
-            wanted = ["df", "deff", "rows", "components"]
+            wanted = ["df", "deff", "deft", "rows", "count", "components"]
             for name in wanted + ["covariance"] * (self.value.size <= 2_000):
                 getattr(self, name)
         return vars(self) | {"query": None, "measures": [], "_scores": []}
@@ -187,7 +205,14 @@ class Tabulation:
 
     @cached_property
     def df(self) -> Floats:
-        return np.array([measure.rows.df for measure in self.measures])
+        return np.subtract([m.rows.df for m in self.measures], self._df_spent).clip(0)
+
+    def df_spent(self, measures: list[int]) -> int:
+        return int(self._df_spent[measures].max())
+
+    @cached_property
+    def count(self) -> Floats:
+        return np.array([measure.rows.count for measure in self.measures])
 
     @cached_property
     def rows(self) -> Floats:
@@ -203,15 +228,39 @@ class Tabulation:
 
     @cached_property
     def deff(self) -> Floats:
-        simple = [self._simple_variance(k) for k in range(len(self.keys))]
-        return divide(self.se**2, np.maximum(simple, 0), np.nan)
+        """Against an SRSWOR of the domain's n rows from its N: N (N - n) S**2 / n."""
+        unsampled = self.count if self.relative else self.count - self.rows
+        return divide(self.se**2, np.maximum(unsampled * self._spread, 0), np.nan)
 
-    def _simple_variance(self, k: int) -> Floats:
-        """Under an SRSWOR of the domain's n rows from its N: N (N - n) S**2 / n, of the score."""
-        rows, z = self.measures[k].rows, self.score(k).z
-        N, n = rows.count, rows.observations
-        squares = rows.total((z - rows.each(divide(rows.total(z), N))) ** 2)
-        return divide((N if self.relative else N - n) * squares, n - 1)
+    @cached_property
+    def deft(self) -> Floats:
+        """The ratio of standard errors, against n draws with replacement: N**2 S**2 / n."""
+        return divide(self.se, np.sqrt(np.maximum(self.count * self._spread, 0)), np.nan)
+
+    @cached_property
+    def _spread(self) -> Floats:
+        """N S**2 / n, of each score."""
+        out = np.zeros(self.value.shape)
+        for k, measure in enumerate(self.measures):
+            rows, z = measure.rows, self.score(k).z
+            squares = rows.total((z - rows.each(divide(rows.total(z), rows.count))) ** 2)
+            out[k] = divide(squares, rows.observations - 1)
+        return out
+
+    @property
+    def tested(self) -> Tabulation:
+        """The estimates whose difference from zero a p-value tests."""
+        return self
+
+    @cached_property
+    def p_value(self) -> Floats:
+        """Of the two-sided t test."""
+        from scipy.special import stdtr
+
+        size, se, df = abs(self.tested.value), self.tested.se, self.df
+        t = divide(size, se, np.inf)
+        known = (df > 0) & ((se > 0) | ((se == 0) & (size > 0)))
+        return np.where(known, 2 * stdtr(np.clip(df, 1e-3, 1e15), -t), np.nan)
 
     @cached_property
     def covariance(self) -> Floats:

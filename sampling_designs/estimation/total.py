@@ -21,6 +21,9 @@ class Total(Statistic):
         (y,) = columns
         return Linearized(rows.total(y), y)
 
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        return rows.replicate_totals(columns[0])
+
 
 class MeanOverKnownCount(Statistic):
     nonlinear = ""

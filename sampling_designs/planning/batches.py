@@ -21,7 +21,7 @@ from ..selection.permanent_numbers import afresh
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
 from ..tables.table import Table
-from ..variance.claims import whole_claim
+from ..variance.claims import MEAN_IS_A_RATIO, Claim, whole_claim
 from ..variance.degrees_of_freedom import degrees_of_freedom
 from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
@@ -37,17 +37,33 @@ class Job:
     """A checked design on its frame. It pickles, with the columns that it uses."""
 
     def __init__(
-        self, layout: Layout, frame: TableLike, y: Variable, statistic: str, variance: Variance
+        self,
+        layout: Layout,
+        frame: TableLike,
+        y: Variable | None,
+        statistic: str,
+        variance: Variance,
     ) -> None:
         stage_frames = whole_frame(layout, frame)
         table = stage_frames[0].record.table
-        self.name, self.y = study_variable(table, y)
+        self.y: Floats
+        name, self.y = ("", np.zeros(0)) if y is None else study_variable(table, y)
+        self.title = f"{statistic.capitalize()} of {name}"
         self.foreseen = foresee(stage_frames)
         self.layout = afresh(layout)
         self.table = Table(table.only(_columns_used(layout, table)).columns(), len(table))
         self.statistic = statistic
         self.variance = variance
         self.batch_size = _batch_size(stage_frames, len(table))
+
+    @property
+    def truth(self) -> float:
+        return float(self.y.sum() if self.statistic == "total" else self.y.mean())
+
+    @property
+    def claim(self) -> Claim:
+        """What the statistic itself adds to the design's caveats."""
+        return Claim(linearized=(MEAN_IS_A_RATIO,) if self.statistic == "mean" else ())
 
     def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
         """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""

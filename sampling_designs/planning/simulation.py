@@ -23,9 +23,11 @@ from ..display.plots import distribution
 from ..display.progress import progress
 from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
 from ..display.shown import Shown
+from ..estimation.analysis import AnyStatistic
 from ..estimation.intervals import check_level, t_quantile
+from ..estimation.statistic import Statistic
 from ..selection.layout import Layout
-from ..variance.claims import MEAN_IS_A_RATIO, Claim
+from .any_statistic import AnyJob
 from .batches import Batch, Job
 
 if TYPE_CHECKING:
@@ -74,7 +76,7 @@ class Simulation(Shown):
 
     Attributes:
         values, variances: each draw's estimate and variance estimate.
-        truth: the frame's own total or mean.
+        truth: the frame's own value of the statistic.
         bias: the mean estimate, less the truth.
         variance: the variance of the estimates.
         mean_variance: the mean of the variance estimates, which should match it.
@@ -207,7 +209,7 @@ def simulate(
     replicates: int,
     rng: Seed,
     *,
-    statistic: Literal["total", "mean"],
+    statistic: Literal["total", "mean"] | AnyStatistic,
     variance: Variance,
     level: float,
     quantile: Literal["t", "normal"],
@@ -216,20 +218,24 @@ def simulate(
     here = "simulate"
     expect(is_count(replicates), here, "replicates", replicates, "a positive whole number")
     limits.within(replicates, limits.REPLICATES, "replicates", "Use fewer.")
-    expect(statistic in ("total", "mean"), here, "statistic", statistic, "'total' or 'mean'")
+    own = isinstance(statistic, Statistic) or callable(statistic)
+    wanted = "'total' or 'mean', or a function of the weights and y"
+    expect(own or statistic in ("total", "mean"), here, "statistic", statistic, wanted)
     expect(variance in VARIANCES, here, "variance", variance, " or ".join(map(repr, VARIANCES)))
     expect(quantile in ("t", "normal"), here, "quantile", quantile, "'t' or 'normal'")
     expect(
         executor is None or hasattr(executor, "submit"), here, "executor", executor, "an Executor"
     )
     check_level(level)
-    job = Job(layout, frame, y, statistic, variance)
+    if isinstance(statistic, str):
+        job = Job(layout, frame, y, statistic, variance)
+    else:
+        job = AnyJob(layout, frame, y, statistic, variance)
+    truth = job.truth
     draws, caveats = _run(job, int(replicates), rng, executor)
     if quantile == "normal":
         draws.df[:] = np.inf
-    truth = float(job.y.sum() if statistic == "total" else job.y.mean())
-    title = f"{statistic.capitalize()} of {job.name}"
-    return Simulation(title, truth, draws, level, _notes(layout, job, caveats))
+    return Simulation(job.title, truth, draws, level, _notes(layout, job, caveats))
 
 
 def _batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
@@ -256,10 +262,9 @@ def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tup
 
 
 def _notes(layout: Layout, job: Job, caveats: set[str]) -> list[str]:
-    linearized = (MEAN_IS_A_RATIO,) if job.statistic == "mean" else ()
     redrawn = [
         f"{place.title}: each draw has fresh random numbers, in place of those given."
         for place, fresh in zip(layout, job.layout, strict=True)
         if place.stage != fresh.stage
     ]
-    return [*Claim(tuple(sorted(caveats)), linearized).caveats, *redrawn]
+    return [*job.claim.also(*sorted(caveats)).caveats, *redrawn]

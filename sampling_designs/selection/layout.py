@@ -12,6 +12,7 @@ from ..arguments.types import Label
 from ..arguments.values import arguments
 from ..errors import DesignError
 from ..protocol.rules import Rule
+from ..protocol.shipped import ShipsReplicates
 
 if TYPE_CHECKING:
     from ..stage import Stage
@@ -119,6 +120,11 @@ def _unique(names: Iterable[str]) -> tuple[str, ...]:
 def lay_out(steps: Sequence[tuple[Stage, Scope]]) -> Layout:
     """The place of each stage, given in order with the branches that it is inside."""
     limits.within(len(steps), limits.STAGES, "stages", "Use strata= in place of many branches.")
+    if len(steps) > 1 and any(isinstance(stage, ShipsReplicates) for stage, _ in steps):
+        raise DesignError(
+            "replicate weights stand for a whole design, so no stage can join them. For part of "
+            "the file use where=, and for rows that dropped out use adjust()."
+        )
     places: list[Place] = []
     for number, (stage, scope) in enumerate(steps):
         earlier = [place for place in places if overlap(place.scope, scope)]

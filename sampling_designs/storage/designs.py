@@ -8,11 +8,14 @@ from ..arguments.values import arguments
 from ..design import Chain, Design, Only, Stratified, written_out
 from ..errors import DesignError, warn
 from ..plugins import saved_name, saved_stage
+from ..replicated import Replicated
 from ..stage import Stage
 from .values import MissingStageError, decode, encode
 
 
 def encode_design(design: Design) -> dict[str, Any]:
+    if type(design) is Replicated:
+        return {"replicated": _encode_arguments(design)}
     if isinstance(design, Stage):
         return _encode_stage(design)
     if isinstance(design, Chain):
@@ -31,6 +34,8 @@ def decode_design(data: Any) -> Design:
     if "stratified" in data:
         branches = {decode(label): decode_design(d) for label, d in data["designs"]}
         return Stratified(data["stratified"], branches)
+    if "replicated" in data:
+        return Replicated(**_decode_arguments(data["replicated"]))
     if "only" in data:
         return Only(data["only"], decode_design(data["design"]))
     return _decode_stage(data)
@@ -45,7 +50,7 @@ def _encode_stage(stage: Stage) -> dict[str, Any]:
             f"another stage is registered as {name!r}. Rename this class; or, if it is a new "
             "version of that one, register it again."
         )
-    return {"stage": name, "arguments": {k: encode(value) for k, value in arguments(stage).items()}}
+    return {"stage": name, "arguments": _encode_arguments(stage)}
 
 
 def _decode_stage(data: Any) -> Stage:
@@ -55,4 +60,12 @@ def _decode_stage(data: Any) -> Stage:
             f"it uses the stage {name!r}, which is not registered. Install the plugin that "
             "provides it, or call sd.registry.register() on its class, and load again."
         )
-    return stage(**{key: decode(value) for key, value in data["arguments"].items()})
+    return stage(**_decode_arguments(data["arguments"]))
+
+
+def _encode_arguments(stage: Stage) -> dict[str, Any]:
+    return {key: encode(value) for key, value in arguments(stage).items()}
+
+
+def _decode_arguments(data: Any) -> dict[str, Any]:
+    return {key: decode(value) for key, value in data.items()}

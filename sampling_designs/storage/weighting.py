@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..protocol.shipped import DF, SCALE, ShipsReplicates
 from ..selection.record import Record
 from ..weighting.calibration import Calibration, Targets
 from ..weighting.nonresponse import Nonresponse, Outcome, nonresponse
@@ -34,7 +35,11 @@ def _origin(sample: Weighted) -> dict[str, Any]:
 
 def _encode_step(step: WeightingStep, final: Weighted) -> dict[str, Any]:
     def encoded(sample: Weighted) -> dict[str, Any]:
-        named = (name for place in final.record.layout for name in place.cell_columns)
+        named = [name for place in final.record.layout for name in place.cell_columns]
+        stage = final.record.layout[0].stage
+        if isinstance(stage, ShipsReplicates) and not sample.steps:
+            named += [*stage.shipped(sample.record.table).names, SCALE, DF]
+            named += final.record.layout[0].mentions()
         record = encode_earlier(sample.record, (*named, *step.columns))
         return record | _origin(sample) | {"after_steps": len(sample.steps)}
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, Ints
 from ..errors import SHOWN, DesignError, few, plural, warn
+from ..threads import each_of
 from .column import Column
 from .labels import alike, appearance, spelt, unmarked
 
@@ -97,17 +98,16 @@ class Table:
 
     def detached(self) -> Table:
         """The same rows, sharing nothing with the caller's table or with unselected rows."""
-        columns: dict[str, Column | Source] = {}
-        for name, column in (self if self._base is None else self._base)._columns.items():
-            if not isinstance(column, Column):
-                columns[name] = column.snapshot(self._rows)
-            elif self._rows is None and column.codes is None:
-                columns[name] = Column(column.values.copy(), column.null).declaring(
-                    column.categories
-                )
-            else:
-                columns[name] = self[name]
-        return self.replacing(columns)
+        held = (self if self._base is None else self._base)._columns
+
+        def own(name: str) -> Column | Source:
+            if not isinstance(column := held[name], Column):
+                return column.snapshot(self._rows)
+            if self._rows is None and column.codes is None:
+                return Column(column.values.copy(), column.null).declaring(column.categories)
+            return self[name]
+
+        return self.replacing(dict(zip(held, each_of(own, list(held), len(self)), strict=True)))
 
     def only(self, names: Iterable[str]) -> Table:
         return Table({name: self[name] for name in names}, len(self))

@@ -82,3 +82,13 @@ class Exportable:
                 return polars.Series(name, column.items(), dtype=polars.Object)
 
         return polars.DataFrame([series(name, c) for name, c in self._columns().items()])
+
+
+class Export(Exportable):
+    """Some columns, ready to leave."""
+
+    def __init__(self, columns: Mapping[str, Column]) -> None:
+        self._own = columns
+
+    def _columns(self) -> Mapping[str, Column]:
+        return self._own

@@ -18,6 +18,8 @@ class Score(NamedTuple):
     member: Flags | None = None  # the rows that count; None for all
     #: For a linear combination: each score, with its coefficient in each of its domains.
     parts: Sequence[tuple[Score, Floats]] = ()
+    #: With replicate weights: each replicate's value less the sample's, with one column a domain.
+    deviations: Floats | None = None
 
     @property
     def size(self) -> int:
@@ -45,4 +47,5 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
         coefficient = on_rows(coefficients, score.domains)
         z += np.where(coefficient != 0, coefficient * score.z, 0.0)  # others' may be NaN
         member |= (coefficient != 0) & (True if score.member is None else score.member)
-    return Score(z, None, member, parts)
+    each = [s.deviations[:, c != 0] @ c[c != 0] for s, c in parts if s.deviations is not None]
+    return Score(z, None, member, parts, np.sum(each, axis=0)[:, None] if each else None)

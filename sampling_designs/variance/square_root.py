@@ -144,7 +144,8 @@ def _eigen_root(form: Sparse, sizes: Ints, notes: list[str]) -> Sparse:
         notes.append(
             "The variance form is not positive semidefinite, so no replicate weights can match it. "
             f"Its negative eigenvalues ({percent(dropped / (kept + dropped))} of their "
-            "absolute sum) were set to zero, which can only raise a variance."
+            "absolute sum) were set to zero, which can only raise a variance, but by far more "
+            "than that. Use variance='nonnegative'."
         )
         warn(notes[-1])
     return sparse.block_diag([sparse.coo_array(part) for part in roots], "csr")

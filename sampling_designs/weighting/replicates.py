@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints, frozen
 from ..display.report import Facts, Report, number, percent
 from ..display.shown import Shown
 from ..errors import DesignError, blame
+from ..protocol.shipped import DF, SCALE
 from ..selection.exporting import is_design_column
 from ..selection.record import Record
 from ..tables.column import Column
@@ -23,6 +24,7 @@ from ..variance.claims import Claim
 from ..variance.square_root import Root, side_by_side, square_root
 from .classical import classical, require_memory
 from .phases import Part
+from .replicated_sample import PublicFile
 from .reweighted import Reweighted
 from .weighted_sample import WeightedSample
 
@@ -62,10 +64,10 @@ class Replicates(Shown, Exportable):
 
     def _columns(self) -> dict[str, Column]:
         columns = {**self._rows, **dict(zip(self.names, map(Column, self.weights.T), strict=True))}
-        if isinstance(self.scale, np.ndarray):
-            return columns
-        scale = Column(np.full(len(self.weights), self.scale))
-        return columns | {free_name("replicate_scale", columns): scale}
+        constants = {} if isinstance(self.scale, np.ndarray) else {SCALE: self.scale}
+        for name, value in (constants | {DF: self.df}).items():
+            columns[free_name(name, columns)] = Column(np.full(len(self.weights), value))
+        return columns
 
     def _formula(self) -> str:
         if isinstance(self.scale, np.ndarray):
@@ -89,10 +91,14 @@ def replicate_weights(
     count: int | None,
     rng: Seed,
     variance: Variance,
+    most: int | None = None,
 ) -> Replicates:
+    """`most` caps the number of replicates, where that is left to the method."""
     _check_arguments(method, count, variance)
     if not len(sample.record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
+    if isinstance(sample, PublicFile):
+        return _as_shipped(sample, rows, method, count)
     record = sample.stack.record if isinstance(sample, Reweighted) else sample.record
     notes: list[str] = []
     if method in ("jackknife", "brr"):
@@ -101,6 +107,7 @@ def replicate_weights(
     else:
         narrowest = method == "fay" and len(record) <= limits.NARROWEST
         root, variance = _root(sample, variance, notes, narrowest)
+        count = most if most and root.columns >= most else count
         factors, scale = _from_root(root, method, count, len(record), rng, notes)
     weights = _weights(sample, factors, notes)
     df = float(sample.df(None, sample.observed)[0])
@@ -108,6 +115,21 @@ def replicate_weights(
         df = min(df, len(weights) - 1.0 * (method == "fay"))
     claim = sample.whole_claim(variance)._replace(linearized=())
     return Replicates(rows, weights.T, scale, int(df) if df.is_integer() else df, notes, claim)
+
+
+def _as_shipped(
+    sample: PublicFile, rows: Mapping[str, Column], method: str, count: int | None
+) -> Replicates:
+    """The file's own, after any further weighting. The export has them in place of the old ones."""
+    if method != "fay" or count not in (None, len(sample.names)):
+        raise DesignError(
+            "replicate_weights: this file has its own. Leave method and replicates out."
+        )
+    rows = {name: x for name, x in rows.items() if name not in (*sample.names, SCALE, DF)}
+    scale = float(sample.scale[0]) if np.ptp(sample.scale) == 0 else frozen(sample.scale)
+    df, weights = float(sample.df(None, sample.observed)[0]), np.array(sample.replicates, float).T
+    df = int(df) if df.is_integer() else df
+    return Replicates(rows, weights, scale, df, [], sample.whole_claim("unbiased"))
 
 
 def without_identifiers(record: Record, weights: Floats) -> dict[str, Column]:

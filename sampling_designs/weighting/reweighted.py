@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Codes, Flags, Floats, divide
+from ..protocol.shipped import ShipsReplicates
 from ..variance import low_rank
 from ..variance.claims import Claim, sample_claim
 from ..variance.degrees_of_freedom import cluster_df, degrees_of_freedom
@@ -17,6 +18,7 @@ from ..variance.lonely import Done, complaint
 from ..variance.scores import Score
 from .backward import Backward, Link
 from .phases import Part, Phases
+from .replicated_sample import PublicFile
 from .stack import Stack, depth
 from .step import Weighted
 from .weighted_sample import WeightedSample
@@ -27,6 +29,8 @@ _CROSSED = "nonresponse cuts across a stage's units, so the non-negative form ma
 
 
 def weighted_sample(sample: Weighted) -> WeightedSample:
+    if isinstance(stage := sample.record.layout[0].stage, ShipsReplicates):
+        return PublicFile(sample, stage)
     return WeightedSample(sample.record) if sample.step is None else Reweighted(sample)
 
 

@@ -61,6 +61,10 @@ class WeightedSample:
         """What the variance has components for."""
         return self.record.done
 
+    @property
+    def components_of(self) -> list[str]:
+        return [place.label for place, _ in self.done]
+
     def claim(self, method: Variance) -> tuple[Claim, list[Risk]]:
         """What holds for every estimate, and the lonely cells that spoil it for some."""
         if method not in self._claims:

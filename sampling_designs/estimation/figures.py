@@ -1,0 +1,47 @@
+"""The columns of a published table, for one estimate or many."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, divide
+from ..tables.column import Column
+from ..tables.writers import Export
+from .tabulation import Tabulation
+
+
+def figures(numbers: Tabulation, level: float, brief: bool = False) -> dict[str, Array]:
+    """Each with one row a measure and one column a domain. `brief` spares the design effects."""
+    low, high = numbers.interval(level)
+    found = {
+        "value": numbers.value,
+        "se": numbers.se,
+        "ci_low": low,
+        "ci_high": high,
+        "cv": divide(numbers.se, abs(numbers.value), np.nan),
+        "df": numbers.df,
+        "rows": numbers.rows.astype(np.int64),
+    }
+    more = () if brief else ("variance", "deff", "deft", "count")
+    return found | {name: getattr(numbers, name) for name in more}
+
+
+class Tabled(ABC):
+    """Estimates that can leave as a table, with their intervals at any `level`."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _columns(self, level: float) -> Mapping[str, Column]: ...
+
+    def to_pandas(self, level: float = 0.95) -> Any:
+        """A pandas DataFrame, with one row an estimate."""
+        return Export(self._columns(level)).to_pandas()
+
+    def to_polars(self, level: float = 0.95) -> Any:
+        """A polars DataFrame, with one row an estimate."""
+        return Export(self._columns(level)).to_polars()

@@ -1,0 +1,55 @@
+"""The result of an F test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..display.report import Facts, Report, label, number
+from ..display.shown import Shown
+from ..errors import blame
+from .tabulation import Tabulation
+
+
+class Test(Shown):
+    """Attributes: statistic, an F; df, its two degrees of freedom; and p_value."""
+
+    __test__ = False  # for pytest
+
+    def __init__(self, title: str, statistic: float, df: tuple[float, float]) -> None:
+        from scipy.special import fdtrc
+
+        self._title, self.statistic = title, float(statistic)
+        self.df = tuple(int(x) if float(x).is_integer() else float(x) for x in df)
+        known = df[1] > 0 and statistic >= 0
+        self.p_value = float(fdtrc(df[0], min(df[1], 1e12), statistic)) if known else math.nan
+
+    def _report(self) -> Report:
+        facts = [
+            ("F", number(self.statistic)),
+            ("df", " and ".join(map(number, self.df))),
+            ("p-value", number(self.p_value, digits=2)),
+        ]
+        why = "There is no p-value: the design has too few degrees of freedom, or no variance."
+        return Report(self._title, [Facts(facts)], [why] if math.isnan(self.p_value) else [])
+
+
+def in_each_domain(numbers: Tabulation, test: Callable[[Floats, Floats, float], Test]) -> Any:
+    """A test of a domain's values, covariance and df. With `by`, one for each label."""
+
+    def of(domain: int) -> Test:
+        own = slice(domain, None, numbers.value.shape[1])
+        return test(numbers.value[:, domain], numbers.covariance[own, own], numbers.df[0, domain])
+
+    if numbers.labels is None:
+        return of(0)
+    found = {}
+    for domain in np.flatnonzero(numbers.listed).tolist():
+        path = numbers.labels[domain]
+        with blame(f"Domain {label(path)}"):
+            found[path[0] if len(path) == 1 else path] = of(domain)
+    return found

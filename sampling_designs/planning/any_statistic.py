@@ -1,0 +1,83 @@
+"""A simulation of a statistic that is not a total or a mean, which takes one draw at a time."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arguments.types import TableLike, Variable, Variance
+from ..arguments.variables import one_a_row, several
+from ..arrays import Floats
+from ..errors import DesignError, DesignWarning
+from ..estimation.analysis import AnyStatistic, as_statistic, of_all
+from ..estimation.estimate import Estimate
+from ..estimation.function import Function, read_columns, title_of
+from ..estimation.query import Query
+from ..estimation.statistic import Linearized
+from ..selection.layout import Layout
+from ..selection.reading import read_frame
+from ..selection.record import Record
+from ..selection.stage_frame import StageFrame
+from ..tables.readers import read_table
+from ..tables.table import Table
+from ..variance.claims import Claim
+from ..weighting.weighted_sample import WeightedSample
+from .batches import Batch, Job
+
+_DRAWS = 20  # in a batch, which is a step of the progress bar
+
+
+class AnyJob(Job):
+    def __init__(
+        self, layout: Layout, frame: TableLike, y: Variable, of: AnyStatistic, variance: Variance
+    ) -> None:
+        table = read_table(frame)
+        super().__init__(layout, table, None, "", variance)
+        self.of, self.batch_size = as_statistic(of, "statistic"), _DRAWS
+        whole = read_frame(layout, table).table
+        named = [one_a_row(whole, given, "y") for _, given in several(whole, y)[0]]
+        self.columns = Table(dict(named), len(whole))
+        self.title = f"{title_of(of)} of {', '.join(self.columns.names)}"
+
+    @property
+    def truth(self) -> float:
+        """The statistic of the whole frame, with weights of one."""
+        for name in self.columns.names:
+            if self.columns[name].missing is not None:
+                raise DesignError(f"column {name!r} has gaps. Fill them in, or remove those rows.")
+        query, names = Query(WeightedSample(Record(self.layout, self.columns))), self.columns.names
+        if isinstance(self.of, Function):
+            return self.of.value(np.ones(len(self.columns)), *read_columns(query, names)[1])
+        rows, columns = query.read(*names)
+        return float(Linearized(*self.of.linearize(rows, *columns)).value[0])
+
+    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
+        start = Record(self.layout, self.table)
+        first_cells = StageFrame(start, self.layout[0]).cells
+        results, caveats = [], set[str]()
+        for count, seed in batches:
+            rng = np.random.default_rng(seed)
+            for _ in range(count):
+                drawn = self._draw(start, first_cells, 1, rng)
+                caveats |= set(self._caveats(drawn))
+                estimate = self._estimate(drawn)
+                results.append([estimate.value, estimate.variance, estimate.df, len(drawn)])
+        return np.array(results).T, caveats
+
+    def _estimate(self, drawn: Record) -> Estimate:
+        rows = drawn.table.origin(np.arange(len(drawn)))
+        alone = tuple(selection._replace(replicate=None) for selection in drawn.selections)
+        record = drawn.replace(table=self.columns.take(rows), selections=alone, replicate=None)
+        query = Query(WeightedSample(record), variance=self.variance)
+        with warnings.catch_warnings(action="ignore", category=DesignWarning):  # the study counts
+            estimate = of_all(query, self.of, "", self.columns.names)
+        assert isinstance(estimate, Estimate)
+        return estimate
+
+    @property
+    def claim(self) -> Claim:
+        if isinstance(self.of, Function):
+            return Claim(("it comes from replicate weights",))
+        return Claim(linearized=(self.of.nonlinear,) if self.of.nonlinear else ())

@@ -1,0 +1,25 @@
+"""A stage that stands for a whole design, known only by a file's replicate weights."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+from ..arrays import Floats
+from ..tables.table import Table
+
+#: The columns in which our own exports carry what a reader needs.
+SCALE, DF = "replicate_scale", "replicate_df"
+
+
+class Shipped(NamedTuple):
+    names: list[str]  # of the replicate weights
+    scale: Floats  # one a replicate
+    df: float | None
+
+
+class ShipsReplicates(ABC):
+    __slots__ = ()
+
+    @abstractmethod
+    def shipped(self, table: Table) -> Shipped: ...

@@ -1,0 +1,24 @@
+"""Long passes over many columns, shared among the processor's cores."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_WORTH_IT = 4_000_000  # values in all
+_MOST = 4  # threads; more would only wait for memory
+
+
+def each_of(work: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
+    """`work` on each item, in order. Each takes a pass over `rows` values, in NumPy or SciPy."""
+    threads = min(os.cpu_count() or 1, _MOST, len(items))
+    if threads < 2 or rows * len(items) < _WORTH_IT:
+        return list(map(work, items))
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))

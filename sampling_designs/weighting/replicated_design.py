@@ -1,0 +1,62 @@
+"""A design's own replicate weights, for a statistic that has no score."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arguments.types import Variance
+from ..arrays import Array, Codes, Flags, Floats
+from ..variance.claims import Claim, Risk
+from .replicated_sample import ReplicatedSample
+from .replicates import replicate_weights
+from .weighted_sample import WeightedSample
+
+_WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer replicates
+_FEWEST, _MOST = 100, 1_000
+
+
+def replicated(sample: WeightedSample, method: Variance) -> WeightedSample:
+    return sample if isinstance(sample, ReplicatedSample) else ReplicatedDesign(sample, method)
+
+
+class ReplicatedDesign(ReplicatedSample):
+    """Fay's replicates, from a fixed seed. The default's form can have no square root, so they
+    take the non-negative one.
+    """
+
+    def __init__(self, sample: WeightedSample, method: Variance) -> None:
+        super().__init__(sample.record)
+        self._sample, self.reweighted = sample, sample.reweighted
+        self._method: Variance = "nonnegative" if method == "unbiased" else method
+        self._complaints = sample.complaints(self._method, None)
+        self._replicates = np.full((1, len(sample.record)), np.nan)
+        self.scale, self._most_df = np.ones(1), np.inf
+        if len(sample.record) and not self._complaints:
+            most = int(np.clip(_WEIGHTS // len(sample.record), _FEWEST, _MOST))
+            made = replicate_weights(sample, {}, "fay", None, 0, self._method, most)
+            self._replicates = made.weights.T
+            self.scale = np.full(len(made.names), made.scale)
+            self._most_df = most - 1 if len(made.names) == most else np.inf
+
+    @property
+    def weights(self) -> Floats:
+        return self._sample.weights
+
+    @property
+    def replicates(self) -> Sequence[Array]:
+        return list(self._replicates)
+
+    def complaints(self, method: Variance, member: Flags | None) -> list[str]:
+        return self._complaints
+
+    def claim(self, method: Variance) -> tuple[Claim, list[Risk]]:
+        claim, risks = self._sample.claim(self._method)
+        why = f"it comes from {len(self.scale):,} of Fay's replicates"
+        if np.isfinite(self._most_df):
+            why += f", which leave it a random error of up to {(2 / self._most_df) ** 0.5:.0%}"
+        return claim._replace(linearized=()).also(why), risks
+
+    def df(self, domains: Codes | None, member: Flags | None) -> Floats:
+        return np.minimum(self._sample.df(domains, member), self._most_df)
