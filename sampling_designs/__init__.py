@@ -6,7 +6,7 @@ import typing as _typing
 from . import stages as _stages
 from .arguments.values import Count, Sum
 from .authoring import CellStage, hookimpl
-from .design import Design, Only, Stratified, compare
+from .design import Design, Only, Stratified
 from .errors import DesignError, DesignWarning
 from .protocol.cells import Cell, Cells
 from .protocol.orders import Descending, Serpentine
@@ -18,6 +18,9 @@ from .version import __version__ as __version__
 
 # These are slow to import, so they load on first use.
 _DEFERRED = {
+    "Assumed": "planning.sizes.assumed",
+    "compare": "comparing",
+    "sample_size": "planning.first_guess",
     "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
     "Estimates": "estimation.estimates",
@@ -32,11 +35,14 @@ _DEFERRED = {
 } | dict.fromkeys(_stages.__all__, "stages")
 
 if _typing.TYPE_CHECKING:
+    from .comparing import compare
     from .estimation.estimate import Estimate
     from .estimation.estimates import Estimates
     from .estimation.statistic import Statistic, WeightedRows
     from .examples import example_frame
+    from .planning.first_guess import sample_size
     from .planning.intraclass import intraclass_correlation
+    from .planning.sizes.assumed import Assumed
     from .planning.sizes.costs import Cost
     from .plugins import registry
     from .replicated import Replicated
@@ -77,6 +83,7 @@ __all__ = [
     "SRSWOR",
     "SRSWR",
     "Allocation",
+    "Assumed",
     "Brewer",
     "Cell",
     "CellStage",
@@ -122,4 +129,5 @@ __all__ = [
     "intraclass_correlation",
     "load",
     "registry",
+    "sample_size",
 ]

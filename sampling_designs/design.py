@@ -12,26 +12,29 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, cast
+from functools import partial
+from typing import TYPE_CHECKING, Literal, cast
 
 import attrs
 
 from .arguments.calls import public
-from .arguments.types import Empty, Label, Seed, TableLike, Variable, Variance
-from .arguments.values import Keyed, expect, generator, plain
+from .arguments.types import ByCell, Columns, Empty, Label, Seed, TableLike, Variable, Variance
+from .arguments.values import Keyed, expect, plain
 from .arrays import Floats
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError
 from .selection.layout import Branch, Layout, Scope, lay_out
-from .tables.readers import read_table
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .estimation.analysis import AnyStatistic
+    from .planning.allocation import Allocated
+    from .planning.estimand import Planned
     from .planning.moments import Moments
-    from .planning.simulation import Comparison, Simulation
+    from .planning.simulation import Simulation
+    from .planning.sizes.costs import Cost
     from .planning.sizes.plan import Plan
     from .sample import Sample
     from .stage import Stage
@@ -104,11 +107,23 @@ class Design(Shown, ABC):
         return Samples(self, frame)
 
     @public
-    def moments(self, frame: TableLike, y: Variable) -> Moments:
-        """The exact expectation and variance of the estimated total of `y`."""
+    def moments(
+        self,
+        frame: TableLike,
+        y: Variable,
+        *,
+        statistic: Planned = "total",
+        x: Variable | None = None,
+        replicates: int | None = None,
+        rng: Seed = 0,
+    ) -> Moments:
+        """The expectation and variance of the "total" or "mean" of `y`, or its "ratio" to `x`.
+
+        Stages that have no closed form are simulated, with `replicates` and `rng`.
+        """
         from .planning.moments import moments
 
-        return moments(layout_of(self), frame, y)
+        return moments(layout_of(self), frame, y, statistic, x, replicates, rng)
 
     @public
     def expected_hits(self, frame: TableLike) -> Floats:
@@ -118,11 +133,44 @@ class Design(Shown, ABC):
         return exact_hits(layout_of(self), frame)
 
     @public
-    def plan(self, frame: TableLike, y: Variable) -> Plan:
-        """The variance of the total of `y`, as a function of the stage sizes."""
-        from .planning.sizes.plan import from_frame
+    def plan(
+        self,
+        frame: TableLike,
+        y: Variable | None = None,
+        *,
+        statistic: Planned = "total",
+        x: Variable | None = None,
+    ) -> Plan:
+        """The variance as a function of the stage sizes: from a frame, or from `sd.Assumed`."""
+        from .planning.sizes.sources import planned
 
-        return from_frame(layout_of(self), frame, y)
+        return planned(layout_of(self), partial(with_stages, self), frame, y, statistic, x)
+
+    @public
+    def allocate(
+        self,
+        frame: TableLike,
+        cv: Mapping[Label, ByCell],
+        *,
+        by: Columns | None = None,
+        cost: ByCell | Cost = None,
+        overall: Mapping[Label, float] | None = None,
+        statistic: Literal["total", "mean"] = "total",
+        minimum: ByCell = 2,
+        maximum: ByCell = None,
+    ) -> Allocated:
+        """The cheapest first-stage sizes that meet each column's target `cv` in every domain.
+
+        overall: further targets, for the whole population.
+        cost: of a first-stage unit: a number, a mapping by stratum, a column or an `sd.Cost`.
+
+        >>> sd.SRSWOR(strata="zone").allocate(frame, {"area": 0.1}, by="zone").sizes
+        {'hills': 32, 'plain': 36}
+        """
+        from .planning.allocation import allocate
+
+        targets, bounds = (cv, by, overall, statistic), (minimum, maximum)
+        return allocate(layout_of(self), partial(with_stages, self), frame, targets, cost, bounds)
 
     @public
     def simulate(
@@ -312,41 +360,17 @@ def inserted(design: Design, other: Design, after: int) -> Design:
     )
 
 
-def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
-    """Recipes that print alike, though they differ, go by their stages instead."""
-    named = {repr(design): design for design in designs}
-    clashes = {repr(design) for design in designs if named[repr(design)] != design}
-    return {repr(written_out(d) if repr(d) in clashes else d): d for d in designs}
+def with_stages(design: Design, changed: Mapping[int, Stage]) -> Design:
+    """The design with some stages replaced, by their numbers."""
+    numbers = itertools.count()
 
+    def rebuilt(part: Design) -> Design:
+        if isinstance(part, Chain):
+            return Chain(tuple(map(rebuilt, part.parts)))
+        if isinstance(part, Stratified):
+            return Stratified(part.column, {k: rebuilt(own) for k, own in part.designs.items()})
+        if isinstance(part, Only):
+            return Only(part.column, rebuilt(part.design))
+        return changed.get(next(numbers), part)
 
-class _Study(TypedDict, total=False):
-    statistic: Literal["total", "mean"] | AnyStatistic
-    variance: Variance
-    level: float
-    quantile: Literal["t", "normal"]
-    executor: Executor | None
-
-
-def compare(
-    designs: Mapping[Label, Design] | Sequence[Design],
-    frame: TableLike,
-    y: Variable,
-    replicates: int = 1000,
-    rng: Seed = None,
-    **options: Unpack[_Study],
-) -> Comparison:
-    """Simulate several designs on one frame. `options` are those of `Design.simulate`.
-
-    >>> list(sd.compare([sd.SRSWOR(20), sd.SRSWR(20)], frame, "area", replicates=100, rng=1))
-    ['SRSWOR(20)', 'SRSWR(20)']
-    """
-    from .planning.simulation import Comparison
-
-    named = _by_name(designs) if isinstance(designs, list | tuple) else designs
-    ok = isinstance(named, Mapping) and named and all(isinstance(d, Design) for d in named.values())
-    expect(ok, "compare", "designs", designs, "a list of designs, or a mapping from name to design")
-    assert isinstance(named, Mapping)
-    table, stream = read_table(frame), generator(rng)
-    return Comparison(
-        {name: d.simulate(table, y, replicates, stream, **options) for name, d in named.items()}
-    )
+    return rebuilt(written_out(design))

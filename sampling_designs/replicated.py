@@ -27,6 +27,7 @@ from .protocol.shipped import DF, SCALE, Shipped, ShipsReplicates
 from .stage import Stage
 from .tables.table import Table
 
+_DIGITS = "0123456789"
 _METHODS = ("sdr", "brr", "jackknife", "bootstrap")
 
 
@@ -78,7 +79,9 @@ class Replicated(Stage, ShipsReplicates):
         expect(self.weight is not None, self, "weight", None, "the final weight's column")
         ok = isinstance(names, str) or (are_names(names) and 2 <= len({*names}) == len(names))  # type: ignore[misc,arg-type]
         expect(ok, self, "replicates", names, "a prefix, or a list of different columns")
-        wanted = f"one of {', '.join(map(repr, _METHODS))}"
+        ok = not isinstance(names, tuple) or self.weight not in names
+        expect(ok, self, "replicates", names, "without the final weight")
+        wanted = f"one of {', '.join(map(repr, _METHODS))}; Fay's is 'brr' with fay="
         expect(self.method in (None, *_METHODS), self, "method", self.method, wanted)
         each = scale if isinstance(scale, tuple) else [scale]
         numbers = all(is_number(x) and x >= 0 for x in each) and any(each)
@@ -104,28 +107,27 @@ class Replicated(Stage, ShipsReplicates):
     def read(self, cells: Cells) -> Weighing:
         assert self.weight is not None
         table, weights = cells.grouping.rows.table, cells.row_weights(self.weight)
-        names, scale, _ = self.shipped(table)
+        names, scale, *_ = self.shipped(table)
         _check_weights(table, names, weights)
         if self.scale is None and self.method == "jackknife" and SCALE not in table:
             _warn_if_stratified(table.numbers(names[0]), weights)
         scales = f"{scale[0]:.6g}" if np.ptp(scale) == 0 else "one a replicate"
+        scales += f", as in column {SCALE!r}" if self.scale is None and SCALE in table else ""
         note = f"{len(names):,} replicates, {names[0]!r} to {names[-1]!r}; the scale is {scales}."
         ones = np.ones(len(cells.cell))
         return Weighing(ones, SecondMoment(ones), notes=(note,), row_weight=weights)
 
     def shipped(self, table: Table) -> Shipped:
         names = self._names(table)
-        df = _one_value(table, DF) if self.df is None and DF in table else self.df
-        return Shipped(names, self._scale(table, len(names)), df)
+        most_df = _one_value(table, DF) if self.df is None and DF in table else np.inf
+        return Shipped(names, self._scale(table, names), self.df, most_df)
 
     def _names(self, table: Table) -> list[str]:
         if not isinstance(self.replicates, str):
             return [name for name in self.replicates or () if table[name] is not None]
-        numbered = re.compile(re.escape(self.replicates) + "([0-9]+)")
-        found = (numbered.fullmatch(name) for name in table.names if name != self.weight)
-        pairs = sorted((int(match[1]), match[0]) for match in found if match)
+        pairs = [pair for pair in _numbered(table, self.replicates) if pair[1] != self.weight]
         if len(pairs) < 2:
-            prefixes = (n.rstrip("0123456789") for n in table.names if n[-1:].isdigit())
+            prefixes = (n.rstrip(_DIGITS) for n in table.names if n[-1:].isdigit())
             raise DesignError(
                 f"it found {plural(len(pairs), 'column')} named {self.replicates!r} and digits. "
                 "Check the prefix; the table has "
@@ -139,8 +141,16 @@ class Replicated(Stage, ShipsReplicates):
             )
         return [name for _, name in pairs]
 
-    def _scale(self, table: Table, count: int) -> Floats:
-        scale = SCALE if self.scale is None and SCALE in table else self.scale
+    def _scale(self, table: Table, names: list[str]) -> Floats:
+        scale, count = SCALE if self.scale is None and SCALE in table else self.scale, len(names)
+        if (
+            scale == SCALE
+            and len(all_of_them := _numbered(table, names[0].rstrip(_DIGITS))) > count
+        ):
+            raise DesignError(
+                f"{SCALE!r} is for all {len(all_of_them):,} replicates. Use them all, or "
+                "give scale=."
+            )
         if scale is None and self.method is None:
             raise DesignError(
                 "it needs method= or scale=. Take them from the file's documentation; for our own "
@@ -155,10 +165,15 @@ class Replicated(Stage, ShipsReplicates):
             }[str(self.method)]
         if isinstance(scale, tuple) and len(scale) != count:
             raise DesignError(
-                f"scale has {len(scale):,} numbers, for {count:,} replicates. Mend it."
+                f"scale has {len(scale):,} numbers, for {count:,} replicates. Give one each."
             )
         scale = _one_value(table, scale) if isinstance(scale, str) else scale
         return np.broadcast_to(np.asarray(scale, float), count)
+
+
+def _numbered(table: Table, prefix: str) -> list[tuple[int, str]]:
+    found = (re.fullmatch(re.escape(prefix) + "([0-9]+)", name) for name in table.names)
+    return sorted((int(match[1]), match[0]) for match in found if match)
 
 
 def _one_value(table: Table, name: str) -> float:

@@ -36,7 +36,9 @@ from .estimation.methods import Estimating
 from .estimation.query import Query
 from .fieldwork import Fieldwork
 from .planning.enumeration import Enumeration
-from .planning.sizes.plan import Plan, from_pilot
+from .planning.estimand import Planned
+from .planning.sizes.plan import Plan
+from .planning.sizes.sources import from_pilot
 from .selection.exporting import beside, design_columns
 from .selection.observing import observe_stages
 from .selection.reading import read_frame, read_tables
@@ -53,6 +55,7 @@ from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
 from .weighting.methods import Weighting
+from .weighting.replicated_sample import PublicFile
 from .weighting.replicates import Replicates, replicate_weights, without_identifiers
 from .weighting.reweighted import weighted_sample
 from .weighting.step import Weighted
@@ -235,19 +238,21 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         "brr" are the classical ones. `identifiers=False` exports none of the design's columns.
         """
         variance = self._defaults.variance if variance is None else variance
-        rows = self._columns() if identifiers else without_identifiers(self._record, self.weights)
+        # A public file's old weight must not stand beside the new replicates.
+        whole = identifiers and not isinstance(self._weighted, PublicFile)
+        rows = self._columns() if whole else without_identifiers(self._record, self.weights)
         return replicate_weights(self._weighted, rows, method, replicates, rng, variance)
 
     # The next survey, and the file.
 
-    def plan(self, y: Variable) -> Plan:
-        """Treat this as a pilot: the variance of the total of `y` as a function of the sizes."""
+    def plan(self, y: Variable, *, statistic: Planned = "total", x: Variable | None = None) -> Plan:
+        """Treat this as a pilot: the variance of a statistic of `y` as a function of the sizes."""
         if self._state.step is not None:
             raise DesignError(
                 "a weighted sample cannot serve as a pilot. Start from the sample before "
                 "weighting; declare its nonrespondents with lost()."
             )
-        return from_pilot(self._record, y)
+        return from_pilot(self._record, y, statistic, x)
 
     @public
     def save(self, path: str | os.PathLike[str]) -> None:

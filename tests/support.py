@@ -110,3 +110,10 @@ def assert_unbiased(design, frame):
 # Four strata, of which the last two are lonely; and the variance of the others.
 LONELY = {"h": [1, 1, 1, 2, 2, 3, 4], "N": [10, 10, 10, 8, 8, 5, 6], "y": [3, 7, 4, 10, 15, 22, 1]}
 OTHERS = 100 * 0.7 * np.var([3, 7, 4], ddof=1) / 3 + 64 * 0.75 * 12.5 / 2  # strata 1 and 2
+
+
+def assert_simulated(design, frame, variance, why=""):
+    """`moments` has no closed form, and is within its Monte Carlo error of the truth."""
+    moments = design.moments(frame, "y", replicates=600)
+    assert not moments.exact and why in moments.notes[0]
+    assert abs(moments.variance - variance) <= 4 * moments.error + 1e-9 * variance

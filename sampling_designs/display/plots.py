@@ -66,9 +66,16 @@ def by_stage(ax: Any, title: str, stages: Sequence[str], components: Sequence[fl
 
 
 def frontier(
-    ax: Any, title: str, x: str, costs: Floats, variances: Floats, sizes: Sequence[str]
+    ax: Any,
+    names: tuple[str, str, str, str],
+    costs: Floats,
+    variances: Floats,
+    sizes: Sequence[str],
 ) -> Any:
-    ax = _axes(ax, title, x, "variance")
+    """`names` has the title, the two axes, and what the labels mean."""
+    ax = _axes(ax, *names[:3])
+    key = "\n".join(map(printable, names[3].split("\n")))
+    ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size=8, parse_math=False)
     ax.plot(costs, variances, "o-", color=_MAIN, ms=3)
     for k in range(0, len(sizes), max(len(sizes) // 5, 1)):
         ax.annotate(sizes[k], (costs[k], variances[k]), (6, 6), textcoords="offset points", size=8)
@@ -98,6 +105,11 @@ def intervals(
     (low, value, high), rows = ends, range(len(names))
     ax.hlines(rows, low, high, _MAIN, lw=1.5)
     ax.plot(value, rows, "o", color=_MAIN, ms=4)
+    if (unknown := np.isnan(low + high) & ~np.isnan(value)).any():
+        ax.plot(
+            value[unknown], np.flatnonzero(unknown), "x", color=_ACCENT, ms=9, label="no interval"
+        )
+        ax.legend(frameon=False)
     every = max(len(names) // 150, 1)
     ax.set_yticks(rows[::every], list(map(printable, names[::every])), parse_math=False)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)

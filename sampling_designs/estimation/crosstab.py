@@ -34,12 +34,13 @@ class CrossTable(Estimates):
     (4, True)
     """
 
+    _own: Tabulation
     _shape: tuple[int, int]
 
     @property
     def test(self) -> Any:
         """Rao and Scott's F, with `statistic`, `df` and `p_value`. With `by`, a dict of them."""
-        return in_each_domain(self._numbers, self._rao_scott)
+        return in_each_domain(self._own, self._rao_scott)
 
     def _rao_scott(self, shares: Floats, covariance: Floats, df: float) -> Test:
         table = shares.reshape(self._shape)
@@ -96,5 +97,5 @@ def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
     header = named[0][0], named[1][0]
     numbers = Tabulation(query, f"Shares of {header[0]} and {header[1]}", measures)
     table = CrossTable(numbers, header, 0, {name: column.categories for name, column in named})
-    table._shape = len(first), len(second)
+    table._own, table._shape = numbers, (len(first), len(second))
     return table

@@ -6,6 +6,7 @@ information. Each domain has its own fit, and df are the design's + 1 - the term
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -15,7 +16,7 @@ import numpy as np
 from ..arguments.types import Columns, Label, Variable, Variance
 from ..arguments.values import are_names, expect, names
 from ..arguments.variables import column_named, one_a_row
-from ..arrays import Floats
+from ..arrays import Floats, divide
 from ..display.report import label
 from ..errors import DesignError, blame, few
 from ..models.fitting import FAMILIES, Model, inverted
@@ -28,6 +29,7 @@ from .statistic import Linearized, Statistic, WeightedRows
 from .tabulation import Measure, Tabulation
 from .tests import Test, in_each_domain
 
+_ROUNDING = 1e9  # a t beyond this has a standard error of zero, but for rounding
 _KINDS = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}
 
 
@@ -42,8 +44,8 @@ class _Fitted:
             if query.domains is None:
                 raise DesignError(why)
             raise DesignError(
-                f"in the domain {label(query.domains.labels[domain])}, {why} Or leave the domain "
-                "out with where=."
+                f"in the domain {label(query.domains.labels[domain])}, {why} If the domain "
+                "lacks a level, fit it alone with where=, and leave it out here."
             )
         self.values = self._original(fit.coefficients, fit.failed)
         self.residuals = y - fit.mean
@@ -84,6 +86,7 @@ class Regression(Estimates):
     """
 
     _with_p_values: ClassVar[bool] = True
+    _own: Tabulation
     _family: str
     _of_column: dict[str, range]
 
@@ -96,26 +99,29 @@ class Regression(Estimates):
 
         def test(values: Floats, covariance: Floats, df: float) -> Test:
             title, V = f"Wald test of {', '.join(asked)}", covariance[np.ix_(terms, terms)]
-            if not (V.diagonal() > 0).all():
+            if not (V.diagonal() >= 0).all() or math.isinf(df):
                 return Test(title, np.nan, (len(terms), df))
-            t = values[terms] / np.sqrt(V.diagonal())
-            correlation = V / np.sqrt(np.outer(V.diagonal(), V.diagonal()))
-            if np.linalg.eigvalsh(correlation)[0] < 1e-12:
+            t = divide(values[terms], np.sqrt(V.diagonal()), np.inf)
+            correlation = divide(V, np.sqrt(np.outer(V.diagonal(), V.diagonal())))
+            if abs(t).max() > _ROUNDING or (least := np.linalg.eigvalsh(correlation)[0]) < 1e-12:
+                negative = abs(t).max() <= _ROUNDING and least < -1e-6
                 raise DesignError(
-                    "these coefficients' covariance is singular or negative, as with few clusters. "
-                    "Test fewer terms, or use variance='nonnegative'."
+                    "these coefficients' covariance is negative. Use variance='nonnegative'."
+                    if negative
+                    else "these coefficients' covariance is singular, as where a level lies in one "
+                    "cluster. Merge levels, or test fewer terms."
                 )
             wald = float(t @ np.linalg.solve(correlation, t))
             return Test(title, wald / len(terms), (len(terms), df))
 
         with blame("wald"):
-            return in_each_domain(self._numbers, test)
+            return in_each_domain(self._own, test)
 
     def odds_ratios(self) -> Estimates:
         """exp of each coefficient of a logistic model, and of its interval."""
         wanted = "'binomial' for odds ratios"
         expect(self._family == "binomial", "odds_ratios", "family", self._family, wanted)
-        return _OddsRatios(_Exponentiated(self._numbers), ("term",), 0)
+        return _OddsRatios(_Exponentiated(self._own), ("term",), 0)
 
 
 class _OddsRatios(Estimates):
@@ -186,8 +192,13 @@ def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
         fitted = _Fitted(query, Model(terms, family, query.groups), rows, outcome)
     measures = [Measure((t,), Coefficient(fitted, k), rows, []) for k, t in enumerate(terms.titles)]
     numbers = Tabulation(query, f"{_KINDS[family]} regression of {name}", measures)
+    if ((abs(numbers.value) > _ROUNDING * numbers.se) & np.isfinite(numbers.df)).any():
+        numbers.notes.append(
+            "A standard error is zero but for rounding: the fit is perfect, or a level lies in one "
+            "cluster. In that case its interval and p-value mean nothing."
+        )
     fit = Regression(numbers, ("term",), 0)
-    fit._family, fit._of_column = family, terms.of_column
+    fit._own, fit._family, fit._of_column = numbers, family, terms.of_column
     return fit
 
 

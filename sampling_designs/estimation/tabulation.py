@@ -34,8 +34,9 @@ UNDEFINED = "An estimate is NaN: its domain has no rows with a value, or its den
 
 NO_SCORE = "A variance is NaN: the statistic's score is not finite in some row. Check its values."
 LEFT_OUT = (
-    "An estimate has no value in some replicates, as in a domain of few clusters. They are left "
-    "out, so its variance is too low, or NaN. Use larger domains."
+    "An estimate has no value in {} of the replicates, as where a domain has few clusters or a "
+    "model separates. They are left out, so its variance is too low, or NaN. Use larger domains, "
+    "or fewer terms."
 )
 _KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed
 
@@ -126,7 +127,8 @@ class Tabulation:
         self._df_spent[k] = found.df_spent
         if score.deviations is not None:
             left_out = ~np.isfinite(score.deviations[:, np.isfinite(found.value)])
-            self.warnings += [LEFT_OUT] if left_out.any() and not unknown else []
+            most = int(left_out.sum(axis=0).max(initial=0))
+            self.warnings += [LEFT_OUT.format(most)] if most and not unknown else []
         elif not unknown and np.isnan(self.variance[k]).any():
             finite = np.isfinite(score.z).all()
             self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)

@@ -149,7 +149,8 @@ class Model:
         """Under separation x'b gains about 1 at every step, until the mean rounds to its limit."""
         if self._linear:
             return np.zeros(len(eta), bool)
-        at_limit = counted & (self.family.slope(self.family.mean(eta)) < 1e-13)
+        slope = self.family.slope(self.family.mean(eta))
+        at_limit = counted & (slope < 1e-10 * max(slope @ counted / max(counted.sum(), 1), 1e-3))
         if at_limit.any():  # an outlier can be there too, if the other rows fix every term
             others = _collinear(self.information(1.0 * (counted & ~at_limit)))
             loose = np.asarray(others.any(axis=1))

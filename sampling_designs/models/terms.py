@@ -18,6 +18,7 @@ from ..tables.table import Table, free_name
 
 _WITH_SEPARATORS = re.compile(r"\s*[-+]?\d+([,.]\d{3})*,\d+(\.\d+)?\s*")
 _FEW_LEVELS = 10
+_GAPS = ("na", "n/a", "nan", "null", ".")
 
 
 class Factor(NamedTuple):
@@ -40,7 +41,8 @@ def is_categorical(column: Column) -> bool:
         return column.categories is not None
     texts = [x for x in column.values.tolist() if isinstance(x, str) and x.strip()]
     numerals = sum(bool(NUMERAL.fullmatch(x)) for x in texts)
-    if numerals == len(texts) or numerals > max(_FEW_LEVELS, len(texts) / 2):
+    gaps = sum(x.strip().lower() in _GAPS for x in texts) if numerals else 0
+    if numerals + gaps == len(texts) or numerals > max(_FEW_LEVELS, len(texts) / 2):
         return False
     return not any(map(_WITH_SEPARATORS.fullmatch, texts))
 

@@ -60,8 +60,8 @@ class AnyJob(Job):
         for count, seed in batches:
             rng = np.random.default_rng(seed)
             for _ in range(count):
-                drawn = self._draw(start, first_cells, 1, rng)
-                caveats |= set(self._caveats(drawn))
+                drawn = self.draw(start, first_cells, 1, rng)
+                caveats |= set(self.caveats(drawn))
                 estimate = self._estimate(drawn)
                 results.append([estimate.value, estimate.variance, estimate.df, len(drawn)])
         return np.array(results).T, caveats

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from ..arguments.types import TableLike, Variable, Variance
+from ..arguments.types import Seed, TableLike, Variable, Variance
+from ..arguments.values import generator
 from ..arguments.variables import study_variable
 from ..arrays import Floats, divide, sums, tally
 from ..errors import blame
@@ -72,14 +74,19 @@ class Job:
         results = []
         caveats: set[str] = set()
         for count, seed in batches:
-            record = self._draw(start, first_cells, count, np.random.default_rng(seed))
+            record = self.draw(start, first_cells, count, np.random.default_rng(seed))
             results.append(self._results(record))
-            caveats |= set(self._caveats(record))
+            caveats |= set(self.caveats(record))
         return np.concatenate(results, axis=1), caveats
 
-    def _draw(
+    def draw(
         self, start: Record, first_cells: Cells, count: int, rng: np.random.Generator
     ) -> Record:
+        return deque(self.stage_by_stage(start, first_cells, count, rng), maxlen=1)[0]
+
+    def stage_by_stage(
+        self, start: Record, first_cells: Cells, count: int, rng: np.random.Generator
+    ) -> Iterator[Record]:
         """`count` samples. The first stage draws from that many copies of its cells."""
         record = start
         for place in self.layout:
@@ -91,7 +98,7 @@ class Job:
                     parents = None
                     cells = StageFrame(record, place).cells
                 record = advance(record, place, cells, select(place, cells, rng), parents)
-        return record
+            yield record
 
     def _results(self, batch: Record) -> list[Floats]:
         assert batch.replicate is not None
@@ -100,9 +107,17 @@ class Job:
         values, variances = estimates(batch, y, self.statistic, self.variance)
         return [values, variances, df, tally(*batch.replicate)]
 
-    def _caveats(self, batch: Record) -> tuple[str, ...]:
+    def caveats(self, batch: Record) -> tuple[str, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
         return whole_claim(with_foresight(batch, self.foreseen), self.variance).approximate
+
+
+def seeded_batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
+    """Batches and their seeds depend on the frame alone, so no number of workers changes them."""
+    whole, rest = divmod(replicates, batch_size)
+    counts = [batch_size] * whole + ([rest] if rest else [])
+    root = np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist())
+    return list(zip(counts, root.spawn(len(counts)), strict=True))
 
 
 def _columns_used(layout: Layout, table: Table) -> list[str]:

@@ -30,13 +30,19 @@ class Contribution(NamedTuple):
 
 
 class Contributions:
-    """The contributions to the variance of the total of `y` so far, by stage number."""
+    """The contributions to the variance of the total of `y` so far, by stage number.
 
-    def __init__(self, layout: Layout, stage_frames: Sequence[StageFrame], y: Floats) -> None:
-        self.layout = layout
+    The first `given` stages are already drawn, and the variance is conditional on them.
+    """
+
+    def __init__(
+        self, layout: Layout, stage_frames: Sequence[StageFrame], y: Floats, given: int = 0
+    ) -> None:
+        self.layout, self.given = layout, given
         self.stage_frames = stage_frames
         self.y = y
         self.by_stage: list[Contribution] = []
+        self.weight_so_far: Floats | float = 1.0  # from the stages that are given
 
     def squared_weight(self, stages: Sequence[int], after: int = -1) -> Floats:
         """For each row, the product of r over those of `stages` that come later than `after`."""
@@ -51,7 +57,8 @@ class Contributions:
 
     def before(self, place: Place) -> list[int]:
         """The earlier stages that act on some of this stage's rows."""
-        return [p.number for p in self.layout[: place.number] if overlap(p.scope, place.scope)]
+        earlier = self.layout[self.given : place.number]
+        return [p.number for p in earlier if overlap(p.scope, place.scope)]
 
     def finer_before(self, place: Place) -> list[int]:
         """The earlier stages that drew inside the units which this stage subsamples."""
@@ -67,7 +74,7 @@ class NoClosedFormError(DesignError):
 def no_closed_form(why: str) -> DesignError:
     error = NoClosedFormError(
         f"the variance has no closed form here, because {why}. "
-        "Use design.simulate(frame, y), or design.enumerate(frame) on a small frame."
+        "Compare candidate designs with moments(), which simulates it, or with sd.compare()."
     )
     error.why = why
     return error

@@ -26,16 +26,24 @@ def expected_hits(stage_frames: Sequence[StageFrame], rows: int) -> list[Floats]
     Exact for fixed sizes and known inclusion probabilities, and close otherwise.
     """
     factors: list[Floats] = []
-
-    def product(stages: Sequence[int]) -> Floats:
-        return np.asarray(np.prod([np.ones(rows), *(factors[k] for k in stages)], axis=0))
-
     for stage_frame in stage_frames:
-        place = stage_frame.place
-        cell_hits = product(place.within)
-        present = stage_frame.of_units(product((*place.above, *place.phases)) / cell_hits)
-        factors.append(stage_frame.to_rows(_unit_hits(stage_frame, cell_hits, present), 1.0))
+        factors.append(stage_hits(stage_frame, factors, rows)[0])
     return list(np.cumprod(factors, axis=0))
+
+
+def stage_hits(
+    stage_frame: StageFrame, earlier: Sequence[Floats], rows: int
+) -> tuple[Floats, Floats]:
+    """The stage's factor for each row, given the `earlier` ones'; and each unit's hits in all."""
+    place = stage_frame.place
+    cell_hits = reach(earlier, place.within, rows)
+    arriving = reach(earlier, (*place.above, *place.phases), rows)
+    hits = _unit_hits(stage_frame, cell_hits, stage_frame.of_units(arriving / cell_hits))
+    return stage_frame.to_rows(hits, 1.0), hits * stage_frame.of_units(arriving)
+
+
+def reach(factors: Sequence[Floats], stages: Sequence[int], rows: int) -> Floats:
+    return np.asarray(np.prod([np.ones(rows), *(factors[k] for k in stages)], axis=0))
 
 
 def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> Floats:

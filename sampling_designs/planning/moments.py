@@ -1,46 +1,48 @@
-"""The exact variance of an estimated total, from a whole frame.
-
-    V = the sum over the stages of E[the variance that the stage adds, given the earlier draws]
-
-`nested_variance.py` has that term for a nested stage, and `subsample_variance.py` for a subsample.
-"""
+"""The expectation and variance of a design's estimate, from a whole frame."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arguments.types import TableLike, Variable
-from ..arguments.variables import study_variable
+from ..arguments.types import Seed, TableLike, Variable
+from ..arguments.values import expect, is_count
 from ..arrays import Floats
 from ..display.plots import by_stage
 from ..display.report import Facts, Report, number, percent, shares
 from ..display.shown import Shown
-from ..errors import blame
+from ..errors import plural
 from ..selection.checking import whole_frame
 from ..selection.layout import Layout
-from ..selection.stage_frame import StageFrame
+from ..tables.readers import read_table
 from ..variance.claims import design_claim
-from .contributions import Contribution, Contributions, no_closed_form
+from .batches import Job
+from .closed_form import added_variances
+from .contributions import NoClosedFormError
+from .estimand import Estimand, Planned, estimand
 from .expected_hits import expected_hits
-from .nested_variance import depends_on_row_order, nested_contribution
-from .subsample_variance import subsample_contribution
+from .simulated_moments import simulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ROWS = 20_000_000  # of the frame, over all the draws of a simulation
+
 
 class Moments(Shown):
-    """The exact moments of a design's estimated total.
+    """The moments of a design's estimate.
 
     Attributes:
-        expectation: its mean over all samples, which is the true total.
+        expectation: its mean over all samples, which is the true value unless a note says not.
         variance: its variance.
         components: the variance that each stage adds.
-        cv: the standard error as a fraction of the total.
+        cv: the standard error as a fraction of the expectation.
         deff: the variance over that of an SRSWOR of the expected number of rows.
+        exact: whether they are of a total, and come from a closed form.
+        error: the Monte Carlo standard error of the variance; 0 if nothing was simulated.
         notes: what they assume.
 
     >>> shops = {"floor": [100, 200, 300, 1000], "sales": [11, 20, 24, 245]}
@@ -49,23 +51,31 @@ class Moments(Shown):
     """
 
     def __init__(
-        self, name: str, layout: Layout, y: Floats, components: list[float], rows: float
+        self,
+        of: Estimand,
+        layout: Layout,
+        components: list[float],
+        rows: float,
+        error: float = 0.0,
+        simulation: Sequence[str] = (),
     ) -> None:
-        self._name = name
+        self._of, self._rows, self._simulated = of.title, rows, bool(simulation)
         self._stages = [place.label for place in layout]
-        self._rows = rows
-        self.notes: tuple[str, ...] = tuple(design_claim(layout).caveats)
-        self.expectation: float = float(y.sum())
+        claim = design_claim(layout)._replace(linearized=of.linearized)
+        self.notes: tuple[str, ...] = (*simulation, *claim.caveats)
+        self.exact: bool = not (simulation or of.linearized)
+        self.error: float = error
+        self.expectation: float = of.value
         self.components: tuple[float, ...] = tuple(components)
         self.variance: float = sum(components)
         se = math.sqrt(self.variance)
         self.cv: float = se / abs(self.expectation) if self.expectation else math.nan
-        srswor = _srswor_variance(y, rows)
+        srswor = _srswor_variance(of.z, rows)
         self.deff: float = self.variance / srswor if srswor > 0 else math.nan
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Variance by stage, on matplotlib axes."""
-        title = f"Variance of the total of {self._name}"
+        title = f"Variance of the {self._of}"
         axes: Axes = by_stage(ax, title, self._stages, self.components)
         return axes
 
@@ -79,37 +89,48 @@ class Moments(Shown):
                 f"{number(self.deff, digits=3)}  (at about {number(self._rows)} rows)",
             ),
         ]
-        title = f"Exact moments of the estimated total of {self._name}"
+        kind = "Exact" if self.exact else "Simulated" if self._simulated else "Linearized"
+        title = f"{kind} moments of the estimated {self._of}"
         return Report(title, [Facts(facts), shares(self._stages, self.components)], self.notes)
 
 
-def moments(layout: Layout, frame: TableLike, y: Variable) -> Moments:
-    """Work down the stages, each of which needs the contributions of those before it."""
-    stage_frames = whole_frame(layout, frame)
-    name, values = study_variable(stage_frames[0].record.table, y)
-    contributions = Contributions(layout, stage_frames, values)
-    for stage_frame in stage_frames:
-        with blame(stage_frame.place.title):
-            contributions.by_stage.append(_contribution(stage_frame, contributions))
-    components = [float(each.variance.sum()) for each in contributions.by_stage]
-    rows = float(expected_hits(stage_frames, len(values))[-1].sum())
-    return Moments(name, layout, values, components, rows)
+def moments(
+    layout: Layout,
+    frame: TableLike,
+    y: Variable,
+    statistic: Planned,
+    x: Variable | None,
+    replicates: int | None,
+    rng: Seed,
+) -> Moments:
+    ok = replicates is None or (is_count(replicates) and replicates > 1)
+    expect(ok, "moments", "replicates", replicates, "a whole number from 2 up")
+    table = read_table(frame)
+    stage_frames = whole_frame(layout, table)
+    of, known = estimand(stage_frames[0].record.table, y, statistic, x), list[float]()
+    rows = float(expected_hits(stage_frames, len(of.z))[-1].sum())
+    try:
+        for added in added_variances(stage_frames, of.z):
+            known.append(float(added.sum()))
+        return Moments(of, layout, known, rows)
+    except NoClosedFormError as error:
+        why = f"{layout[len(known)].title} has no closed form, because {error.why}."
 
-
-def _contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
-    """A stage counts as nested unless an earlier draw decides which units its cells hold."""
-    place = stage_frame.place
-    stage = stage_frame.stage
-    if stage.takes_all and place.phases:
-        # It changes nothing, so later subsamples look past it to the phase before.
-        ones = np.ones(len(earlier.y))
-        return Contribution(0 * ones, ones, ones, cell=np.full(len(ones), -1), n=None, simple=True)
-    inside_cells = [k for k in earlier.before(place) if k not in place.within]
-    if not (stage.takes_all or earlier.take_everything(inside_cells)):
-        return subsample_contribution(stage_frame, earlier)
-    if inside_cells and not stage.any_row_order and depends_on_row_order(stage_frame, earlier.y):
-        raise no_closed_form("an earlier stage changes the order that it draws in")
-    return nested_contribution(stage_frame, earlier)
+    draws = int(replicates or np.clip(_ROWS // len(of.z), 1_000, 20_000))
+    found = simulated(Job(layout, table, None, "", "unbiased"), of.z, known, draws, rng)
+    variance = float(found.components.sum())
+    notes = [
+        f"{why} The first {plural(found.stages, 'stage')} had {draws:,} simulated draws, so the "
+        f"variance has a Monte Carlo error of {number(found.error, digits=2)} "
+        f"({percent(found.error / variance if variance else 0.0)})."
+    ]
+    if found.bias is not None:
+        of = of._replace(value=of.value + found.bias[0])
+        bias, its_error = (number(x, found.bias[1]) for x in found.bias)
+        notes.append(
+            f"The expectation has a bias of {bias}, with a Monte Carlo error of {its_error}."
+        )
+    return Moments(of, layout, found.components.tolist(), rows, found.error, notes)
 
 
 def _srswor_variance(y: Floats, n: float) -> float:

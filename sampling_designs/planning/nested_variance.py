@@ -45,13 +45,13 @@ def sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
     if (
         isinstance(rule, Rule)
         and not rule.cell_by_cell
-        and stage_frame.place.layer
+        and earlier.before(stage_frame.place)
         and _breaks_a_tie(stage_frame)
     ):
         raise no_closed_form("its sizes depend on the order that earlier stages leave the cells in")
     if not isinstance(rule, Rule) or earlier.take_everything(above):
         return stage_frame.cells
-    weights = np.prod([earlier.by_stage[k].weight for k in above], axis=0)
+    weights = np.prod([earlier.by_stage[k].weight for k in above], axis=0) * earlier.weight_so_far
     if not rule.cell_by_cell or np.isnan(stage_frame.of_cells(weights)).any():
         raise no_closed_form("its sizes depend on the earlier draw")
     return stage_frame.resized(weights=weights)
@@ -60,7 +60,7 @@ def sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
 def _breaks_a_tie(stage_frame: StageFrame) -> bool:
     """Whether a spare unit of a shared total goes to a cell only because that cell comes first."""
     rows = np.arange(len(stage_frame.record))[::-1]
-    backwards = StageFrame(stage_frame.record.at(rows), stage_frame.place)
+    backwards = stage_frame.reordered(rows)
     ours, theirs = (f.to_rows(f.cells.n[f.cells.cell], 0) for f in (stage_frame, backwards))
     return not np.array_equal(ours, theirs[::-1])
 
@@ -69,7 +69,7 @@ def depends_on_row_order(stage_frame: StageFrame, y: Floats) -> bool:
     """Whether the stage's variance changes when the frame's rows are shuffled."""
     stage = stage_frame.stage
     rows = np.random.default_rng(0).permutation(len(y))
-    shuffled = StageFrame(stage_frame.record.at(rows), stage_frame.place)
+    shuffled = stage_frame.reordered(rows)
     before = stage.exact_moments(stage_frame.cells, stage_frame.unit_totals(y))
     after = stage.exact_moments(shuffled.cells, shuffled.unit_totals(y[rows]))
     return bool(before and after and not np.isclose(before.variance.sum(), after.variance.sum()))

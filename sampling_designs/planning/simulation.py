@@ -10,6 +10,7 @@ With e a draw's estimate, v its variance estimate, and e +- t sqrt(v) its interv
 from __future__ import annotations
 
 import math
+import pickle
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -17,18 +18,19 @@ import numpy as np
 
 from .. import limits
 from ..arguments.types import VARIANCES, Label, Seed, TableLike, Variable, Variance
-from ..arguments.values import expect, generator, is_count
+from ..arguments.values import expect, is_count
 from ..arrays import Floats, divide, frozen
 from ..display.plots import distribution
 from ..display.progress import progress
 from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
 from ..display.shown import Shown
+from ..errors import DesignError
 from ..estimation.analysis import AnyStatistic
 from ..estimation.intervals import check_level, t_quantile
 from ..estimation.statistic import Statistic
 from ..selection.layout import Layout
 from .any_statistic import AnyJob
-from .batches import Batch, Job
+from .batches import Job, seeded_batches
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -231,6 +233,7 @@ def simulate(
         job = Job(layout, frame, y, statistic, variance)
     else:
         job = AnyJob(layout, frame, y, statistic, variance)
+        _require_picklable(statistic, executor)
     truth = job.truth
     draws, caveats = _run(job, int(replicates), rng, executor)
     if quantile == "normal":
@@ -238,17 +241,20 @@ def simulate(
     return Simulation(job.title, truth, draws, level, _notes(layout, job, caveats))
 
 
-def _batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
-    """Batches and their seeds depend on the frame alone, so no number of workers changes them."""
-    whole, rest = divmod(replicates, batch_size)
-    counts = [batch_size] * whole + ([rest] if rest else [])
-    root = np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist())
-    return list(zip(counts, root.spawn(len(counts)), strict=True))
+def _require_picklable(statistic: AnyStatistic, executor: Executor | None) -> None:
+    if type(executor).__name__ == "ProcessPoolExecutor":
+        try:
+            pickle.dumps(statistic)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            raise DesignError(
+                "simulate: the statistic cannot be sent to another process. Define it with def, at "
+                "the top of a module."
+            ) from None
 
 
 def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tuple[Draws, set[str]]:
     """All the draws, and why any of their variances are approximate."""
-    batches = _batches(replicates, job.batch_size, rng)
+    batches = seeded_batches(replicates, job.batch_size, rng)
     per_task = math.ceil(len(batches) / _TASKS)
     tasks = [batches[start : start + per_task] for start in range(0, len(batches), per_task)]
     results = []

@@ -15,7 +15,8 @@ SCALE, DF = "replicate_scale", "replicate_df"
 class Shipped(NamedTuple):
     names: list[str]  # of the replicate weights
     scale: Floats  # one a replicate
-    df: float | None
+    df: float | None  # in every domain
+    most_df: float  # of the whole sample, if the file gives them
 
 
 class ShipsReplicates(ABC):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Floats, spread
+from ..arrays import Array, Floats, Ints, spread
 from ..protocol.cells import Cells
 from ..protocol.rules import Rule
 from ..protocol.second_moment import SecondMoment
@@ -30,6 +31,7 @@ class StageFrame:
     def __init__(self, record: Record, place: Place, complete: bool = False, ahead: bool = False):
         """`complete` says that the record has every cell; `ahead`, that earlier stages wait."""
         self.record, self.place, self.stage = record, place, place.stage
+        self._arranged_as = place
         self.cells = cells = arrange(record, place, ordered=True, complete=complete)
         random_count = bool(place.phases) or self.stage.pooled or isinstance(self.stage.n, Rule)
         cells.provisional, cells.all_reached = ahead and random_count, not ahead
@@ -68,6 +70,24 @@ class StageFrame:
         cells.population = self.cells.population if population is None else 1.0 * population
         set_sizes(self.stage, cells)
         return cells
+
+    def with_stage(self, stage: Stage) -> StageFrame:
+        """The same cells, for the stage at another size."""
+        other = copy.copy(self)
+        other.stage, other.place = stage, self.place._replace(stage=stage)
+        other.cells = copy.copy(self.cells)
+        other.requested = set_sizes(stage, other.cells)
+        return other
+
+    def given(self, drawn: int) -> StageFrame:
+        """As if the first stages, which are `drawn` already, were no part of the design."""
+        other, place = copy.copy(self), self.place
+        above, phases = (tuple(k for k in own if k >= drawn) for own in (place.above, place.phases))
+        other.place = place._replace(above=above, phases=phases)
+        return other
+
+    def reordered(self, rows: Ints) -> StageFrame:
+        return StageFrame(self.record.at(rows), self._arranged_as._replace(stage=self.stage))
 
     def keeping_all(self) -> Record:
         """The record if this stage too kept every unit."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, sums
 from ..design import Design, layout_of
 from ..planning.batches import estimates
+from ..planning.closed_form import exact_variance
 from ..planning.contributions import NoClosedFormError
 from ..planning.enumeration import Enumeration
 from ..stage import Stage
@@ -96,7 +97,7 @@ def second_moment(chain: Chain) -> None:
 def exact_moments(chain: Chain) -> None:
     for y, true in zip(chain.variables[:2], chain.true, strict=False):
         try:
-            claimed = chain.design.moments(chain.table, y).variance
+            claimed = exact_variance(layout_of(chain.design), chain.table, y)
         except NoClosedFormError:
             raise NotProvedError("") from None
         require_equal(claimed, true, WRONG_MOMENTS)

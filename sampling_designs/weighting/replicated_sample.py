@@ -86,7 +86,7 @@ class PublicFile(ReplicatedSample):
         super().__init__(sample.record)
         self.sample, self.reweighted = sample, sample.step is not None
         self._table = (sample.steps[0].given if sample.steps else sample).record.table
-        self.names, self.scale, self._df = stage.shipped(self._table)
+        self.names, self.scale, self._df, self._most_df = stage.shipped(self._table)
 
     @property
     def weights(self) -> Floats:
@@ -143,7 +143,7 @@ class PublicFile(ReplicatedSample):
         for step in reversed(self.sample.steps):  # further weighting adds no information
             rows = rows if step.kept is None else step.kept[rows]
         ranks = [self._rank(own) for own in np.split(rows, starts_of(counts)[1:])]
-        return np.array([max(rank - 1, 0) for rank in ranks], float)
+        return np.array([min(max(rank - 1, 0), self._most_df) for rank in ranks], float)
 
     def _rank(self, rows: Ints) -> int:
         given = self._given

@@ -8,7 +8,14 @@ from types import SimpleNamespace
 import attrs
 import numpy as np
 import pytest
-from support import assert_unbiased, close, nested_frame, refused
+from support import (
+    assert_simulated,
+    assert_unbiased,
+    close,
+    nested_frame,
+    over_all_samples,
+    refused,
+)
 
 import sampling_designs as sd
 from sampling_designs import plugins
@@ -319,10 +326,10 @@ def test_a_shared_total_is_shared_within_each_sample(rule):
         assert abs(listed - value).min() < 1e-9
 
 
-def test_exact_moments_of_a_shared_total_are_refused():
+def test_the_moments_of_a_shared_total_are_simulated():
     design = sd.SRSWOR(2, unit="a") >> sd.SRSWOR(PlainRule(6))
-    with refused("no closed form"):
-        design.moments(UNEVEN, "y")
+    p, values, _ = over_all_samples(design, UNEVEN)
+    assert_simulated(design, UNEVEN, p @ (values - p @ values) ** 2)
 
 
 def test_a_rule_may_edit_what_it_is_given():

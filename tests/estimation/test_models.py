@@ -154,6 +154,10 @@ SMALL = sd.SRSWOR(population=100).observe(
         ("separates: x can predict", lambda: SMALL.regress("y", "x", "binomial")),
         ("separates: every row of g=b", lambda: SMALL.regress("y", "g", "binomial")),
         ("in the domain b, .*separates", lambda: SMALL.regress("y", "z", "binomial", by="g")),
+        (
+            "separates: every row of g=b",
+            lambda: SMALL.regress(900 * SMALL["x"] * (SMALL["g"] == "a"), "g", "poisson"),
+        ),
         ("holds 5, but family='binomial'", lambda: SMALL.regress("x", "z", "binomial")),
         ("'g' has one level", lambda: SMALL.regress("x", "g", where={"g": "a"})),
         ("among 'z'", lambda: SMALL.regress("x", "z").wald("g")),
@@ -246,3 +250,23 @@ def test_comforts_at_the_prompt(sample):
     assert sample.head(2).to_dict() == {name: x[:2] for name, x in sample.to_dict().items()}
     assert "The first 5 of 48 rows" in repr(sample.head())
     assert all("missing:" in f.__doc__ for f in (sample.mean, sample.regress, sample.count))
+
+
+def test_a_level_in_one_cluster_has_no_test():
+    table = {"c": [1, 1, 2, 2, 3, 3, 4, 4], "g": list("aabbcccc"), "y": [1, 4, 2, 8, 5, 7, 3, 3]}
+    fit = sd.SRSWOR(unit="c", population=30).observe(table).regress("y", "g")
+    assert any("zero but for rounding" in note for note in fit.notes)
+    with refused("singular"):
+        fit.wald("g")
+
+
+def test_an_export_can_be_reweighted_and_read_again(api):
+    design = sd.Replicated(weight="weight", replicates="rep_")
+    file = api["apiclus1"].replicate_weights("jackknife").to_dict()
+    weighted = design.observe(file).calibrate({"api99": 3914069}, population=6194)
+    again = design.observe(weighted.replicate_weights().to_dict())
+    assert again.mean("api00").to_dict() == close(weighted.mean("api00").to_dict())
+    two = {"dnum": sorted(set(file["dnum"]))[:2]}
+    assert design.observe(file).total("api00", where=two).df == 1
+    with refused("is for all 15 replicates"):
+        sd.Replicated(weight="weight", replicates=["rep_1", "rep_2"]).observe(file)

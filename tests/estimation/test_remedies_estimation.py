@@ -415,18 +415,6 @@ PLANNING = [
         SAMPLES=20,
     ),
     Case(
-        r"pool.*Use design.simulate\(frame, y\), or design.enumerate\(frame\)",
-        lambda: POOLED.moments(F, "y"),
-        (lambda: simulated(POOLED), 12),
-        (lambda: enumerated(S(2, unit="c") >> S(2, pooled=True), rows(F, range(9))), 1),
-    ),
-    Case(
-        r"approximately unbiased.*design.enumerate\(frame\)",
-        lambda: sd.Pareto(2, size="y").moments(F, "y"),
-        (lambda: simulated(sd.Pareto(2, size="y")), 12),
-        (lambda: enumerated(sd.Pareto(2, size="x"), SMALL), 1),
-    ),
-    Case(
         "Study each branch on its own rows, or use strata=",
         lambda: branches("ab").moments(F, "x"),
         (lambda: S(2).moments(SMALL, "x").variance, 42),
@@ -462,15 +450,15 @@ PLANNING = [
         gives=78,
     ),
     Case(
-        r"plan each branch on its own rows.*sd.compare\(\)",
-        lambda: branches("ab").plan(F, "x"),
-        (lambda: S(2).plan(SMALL, "x").variance(2), 42),
-        (lambda: branches("ab").moments(F, "x").variance, 84),
-        (lambda: compared(branches("ab")), 12),
+        r"some rows only. Plan from a frame, or from sd.Assumed",
+        lambda: draw(branches("ab")).plan("x"),
+        (lambda: branches("ab").plan(F, "x").variance(2, 2), 84),
+        (lambda: S().plan(sd.Assumed(mean=1, sd=2)).variance(4), 1),
     ),
     Case(
-        r"fixed size inside each unit.*sd.compare\(\)",
+        r"pool.*with moments\(\), which simulates it, or with sd.compare\(\)",
         lambda: POOLED.plan(F, "x"),
+        (lambda: POOLED.moments(F, "y").expectation, 12),
         (lambda: compared(POOLED), 12),
     ),
     Case(

@@ -222,8 +222,8 @@ def test_impossible_requests():
         plan.optimize(sd.Cost(10), budget=50)
     with refused("one positive number"):
         plan.optimize(sd.Cost((1, 1)), budget=50, cv=0.1)
-    with refused("no simple form.*moments"):
-        (sd.SRSWOR(9) >> sd.SRSWOR(3)).plan(FRAME, "y")
+    with refused("no closed form.*moments"):
+        (sd.SRSWOR(9) >> sd.SRSWR(3)).plan(FRAME, "y")
 
 
 def test_simulation_agrees_with_enumeration():

@@ -64,7 +64,7 @@ def test_what_it_cannot_mean_is_refused():
     with refused("unless the stage draws n different units"):
         sd.PPSWR(3, size="x", certainty=5)
     with refused("certainty units"):
-        WITH["SRSWOR"].plan(FRAME, "y")
+        WITH["SRSWOR"].draw(FRAME, rng=1).plan("y")
     with quietly():
         kinds = {
             (S(5) >> S(2, certainty="big")).draw(FRAME, rng=k).total("y").kind for k in range(9)

@@ -2,7 +2,15 @@
 
 import numpy as np
 import pytest
-from support import assert_unbiased, close, nested_frame, over_all_samples, quietly, refused
+from support import (
+    assert_simulated,
+    assert_unbiased,
+    close,
+    nested_frame,
+    over_all_samples,
+    quietly,
+    refused,
+)
 
 import sampling_designs as sd
 
@@ -23,12 +31,11 @@ def true_variance(design, frame):
 
 
 @pytest.mark.parametrize("finer", [sd.Poisson(fraction=0.5), S(4, pooled=True)], ids=repr)
-def test_moments_refuse_a_subsample_of_units_that_can_be_emptied(finer):
+def test_moments_simulate_a_subsample_of_units_that_can_be_emptied(finer):
     frame = {"a": [1, 1, 2, 2, 3, 3], "y": [10] * 6}
     design = sd.Census(unit="a") >> finer >> S(2, unit="a")
-    with refused("stage 2 can leave one of its units with no rows.*enumerate"):
-        design.moments(frame, "y")
     variance = assert_unbiased(design, frame)
+    assert_simulated(design, frame, variance, "stage 2 can leave one of its units with no rows")
     assert finer.fixed_size or variance == close(656.25)
 
 
@@ -64,9 +71,10 @@ def test_enumerate_and_draw_agree_on_the_order_of_hits(second, variance):
     assert abs(study.variance - variance) < 4 * study.errors["variance"]
 
 
-def test_moments_refuse_a_plugin_whose_order_an_earlier_stage_changes():
-    with refused("changes the order.*simulate"):
-        (sd.Census(strata="z") >> EveryOther(4)).moments(INTERLEAVED, "y")
+def test_moments_simulate_a_plugin_whose_order_an_earlier_stage_changes():
+    design = sd.Census(strata="z") >> EveryOther(4)
+    p, values, _ = over_all_samples(design, INTERLEAVED)
+    assert_simulated(design, INTERLEAVED, p @ (values - p @ values) ** 2, "changes the order")
 
 
 UNBIASED = "The variance estimator is exactly unbiased"
@@ -236,8 +244,8 @@ def test_one_hopeless_draw_does_not_spoil_a_simulations_others():
 
 def test_a_tie_in_an_allocation_follows_the_order_of_the_cells():
     frame = {"z": [0, 1, 0, 1, 0, 1, 0, 1], "g": [0, 1, 1, 0, 1, 0, 0, 1], "y": np.arange(8.0) ** 2}
-    with refused("order that earlier stages leave the cells in"):
-        (sd.Census(strata="z") >> S(sd.Proportional(5), strata="g")).moments(frame, "y")
+    tied = sd.Census(strata="z") >> S(sd.Proportional(5), strata="g")
+    assert_simulated(tied, frame, assert_unbiased(tied, frame), "leave the cells in")
     design, two = sd.SRSWR(4) >> S(sd.Proportional(3), strata="g"), {"g": [0, 1], "y": [0, 10]}
     with quietly():
         drawn = {round(design.draw(two, rng=seed).total("y").value, 6) for seed in range(40)}

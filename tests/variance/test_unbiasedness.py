@@ -8,7 +8,15 @@ from sampling_designs_adaptive_cluster import AdaptiveCluster
 from sampling_designs_local_pivotal import LocalPivotal
 from sampling_designs_midzuno import Midzuno
 from sampling_designs_ordered_pps import DesRaj, Murthy
-from support import assert_unbiased, close, nested_frame, over_all_samples, quietly, refused
+from support import (
+    assert_simulated,
+    assert_unbiased,
+    close,
+    nested_frame,
+    over_all_samples,
+    quietly,
+    refused,
+)
 
 import sampling_designs as sd
 
@@ -60,8 +68,7 @@ def test_subsampled_pairs(first, second):
     if first == "Census" or second == "Census" or (second == "SRSWOR" and first != "Poisson"):
         assert design.moments(frame, "y").variance == close(variance)
     else:
-        with refused("no closed form.*simulate"):
-            design.moments(frame, "y")
+        assert_simulated(design, frame, variance)
 
 
 @pytest.mark.parametrize(("first", "second"), PAIRS)
@@ -244,9 +251,7 @@ OPEN = {
 @pytest.mark.parametrize("name", OPEN)
 def test_compositions_with_no_closed_form(name):
     design, counts = OPEN[name]
-    assert_unbiased(design, halves(*counts))
-    with refused("no closed form"):
-        design.moments(halves(*counts), "y")
+    assert_simulated(design, halves(*counts), assert_unbiased(design, halves(*counts)))
 
 
 @pytest.mark.parametrize(

@@ -117,7 +117,7 @@ def test_the_export_can_leave_out_the_design(villages):
     sample = design.draw(villages, rng=1)
     public = sample.replicate_weights(replicates=2, identifiers=False).to_dict()
     kept = set(villages) - {"block", "zone", "population"}
-    assert set(public) == kept | {"weight", "rep_1", "rep_2", "replicate_scale"}
+    assert set(public) == kept | {"weight", "rep_1", "rep_2", "replicate_scale", "replicate_df"}
     assert public["weight"] == close(sample.weights)
     read = sd.UltimateCluster(unit="block", strata="zone", weight="weight").observe(
         sample.to_dict()

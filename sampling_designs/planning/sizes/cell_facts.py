@@ -36,33 +36,34 @@ class CellFacts(NamedTuple):
     allocation: Floats | None  # shares of a total, if the size is one
 
 
-def check_nested(layout: Layout) -> None:
-    """Refuse a design whose variance is no polynomial in the reciprocals of its sizes."""
+def why_not_nested(layout: Layout) -> str | None:
+    """Why the variance is no polynomial in the reciprocals of the sizes, if it is not."""
     for place in layout:
-        stage = place.stage
-        why = None
-        simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
-        if not stage.draws:
+        if not place.stage.draws:
             raise DesignError(
                 f"{place.title} has no sizes to plan. Read the pilot with the stages that drew it."
             )
-        if place.scope:
-            why = "it is in a Stratified; plan each branch on its own rows"
-        elif (stage.pooled and place.above) or not stage.fixed_size:
-            why = "it is not a draw of fixed size inside each unit"
-        elif stage.always_taken() is not None:
-            why = "it has certainty units"
-        elif place.phases and not (simple and (stage.follows or stage.fraction or stage.takes_all)):
-            why = "it is a subsample other than a fraction of an SRSWOR"
-        elif place.phases and place.phases[-1] != place.number - 1:
-            why = "finer stages come before this subsample"
-        elif isinstance(stage.n, SharedTotal) and place.layer:
-            why = "its sizes depend on the earlier draw"
-        if why:
-            raise DesignError(
-                f"{place.title}: the variance has no simple form in the sizes, because {why}. "
-                "Compare candidate designs with sd.compare(), or moments() where it applies."
-            )
+        if why := _why_not(layout, place):
+            return f"{place.title}: the variance has no simple form in the sizes, because {why}."
+    return None
+
+
+def _why_not(layout: Layout, place: Place) -> str | None:
+    stage, shared = place.stage, isinstance(place.stage.n, SharedTotal)
+    simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
+    double = shared and place.phases == (0,) and place.number == 1 and simple
+    if place.scope:
+        return "it applies to some rows only"
+    if (stage.pooled and place.above) or not stage.fixed_size:
+        return "it is not a draw of fixed size inside each unit"
+    if stage.always_taken() is not None:
+        return "it has certainty units"
+    by_fraction = stage.follows or stage.fraction or stage.takes_all or double
+    if place.phases and not (simple and by_fraction):
+        return "it is a subsample other than a fraction of an SRSWOR"
+    if place.phases and place.phases[-1] != place.number - 1:
+        return "finer stages come before this subsample"
+    return "its sizes depend on the earlier draw" if shared and place.layer and not double else None
 
 
 def frame_facts(stage_frame: StageFrame, y: Floats) -> CellFacts:

@@ -1,29 +1,24 @@
 """Choosing the sizes: the bounds, the goal, and what to say about the answer.
 
-The optimum itself comes from `integer_search.py` and `continuous.py`.
+The search itself is in `nested_optimizer.py` or `exact_optimizer.py`.
 """
 
 from __future__ import annotations
 
 import math
-import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial, reduce
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ...arguments.values import expect, is_number, plain
-from ...arrays import Flags, Floats, Ints
+from ...arrays import Floats, Ints
 from ...display.report import number, percent
-from ...errors import DesignError, warn
-from ...selection.layout import Layout
-from .continuous import numerical_optimum, square_root_rule
-from .costs import Cost, total_cost
-from .integer_search import SizeProblem, best_sizes
+from ...errors import DesignError
+from .costs import Cost
 from .optimum import Optimum
-from .stage_sizes import resized_stages
-from .variance_function import VarianceFunction
+from .stage_sizes import StageSize
 
 if TYPE_CHECKING:
     from ...design import Design
@@ -42,7 +37,7 @@ def _rounded_up(cost: float) -> float:
     return math.ceil(cost / step - 1e-7) * step
 
 
-class Optimizer:
+class Optimizer(ABC):
     """A plan with its costs and bounds.
 
     It searches a grid of whole numbers, each of which counts the increments of one size. `low`
@@ -51,23 +46,17 @@ class Optimizer:
 
     def __init__(
         self,
-        layout: Layout,
-        variance: VarianceFunction,
+        stage_sizes: Sequence[StageSize],
         total: float,
         cost: Cost,
-        minimum: Bound = None,
-        maximum: Bound = None,
+        bounds: tuple[Bound, Bound],
     ) -> None:
-        count = len(variance.stage_sizes)
+        count = len(stage_sizes)
         ok = isinstance(cost, Cost) and len(cost.per_unit) == count
         expect(ok, "optimize", "cost", cost, f"an sd.Cost with {count} per_unit costs")
-        self.layout = layout
-        self.total = total
-        self.cost = cost
-        self.stage_sizes = variance.stage_sizes
-        self.variance, self.negative = variance.without_negatives()
-        self.increments = np.array([stage_size.increment for stage_size in self.stage_sizes])
-        self.low, self.high = self._corners(minimum, maximum)
+        self.stage_sizes, self.total, self.cost = stage_sizes, total, cost
+        self.increments = np.array([stage_size.increment for stage_size in stage_sizes])
+        self.low, self.high = self._corners(*bounds)
         self._check_corners()
 
     def _corners(self, minimum: Bound, maximum: Bound) -> tuple[Ints, Ints]:
@@ -99,7 +88,10 @@ class Optimizer:
         """One number a size, with NaN for no bound."""
         each = plain(given)
         if not isinstance(each, tuple):
-            each = [each if stage_size.increment == 1 else None for stage_size in self.stage_sizes]
+            each = [
+                each if stage_size.kind in ("count", "total") else None
+                for stage_size in self.stage_sizes
+            ]
         ok = len(each) == len(self.stage_sizes) and all(
             x is None or (is_number(x) and x > 0) for x in each
         )
@@ -108,21 +100,33 @@ class Optimizer:
         )
         return np.array(each, float)
 
-    def _sizes(self, grid: Ints) -> tuple[float, ...]:
+    def sizes_at(self, grid: Ints) -> tuple[float, ...]:
         pairs = zip(grid.tolist(), self.stage_sizes, strict=True)
         return tuple(
             k if stage_size.increment == 1 else float(f"{k * stage_size.increment:.12g}")
             for k, stage_size in pairs
         )
 
-    def _cost_of(self, sizes: Floats) -> Floats:
-        return total_cost(self.cost, self.stage_sizes, sizes)
+    @abstractmethod
+    def cost_at(self, grid: Ints) -> float: ...
 
-    def cost_at(self, grid: Ints) -> float:
-        return float(self._cost_of((grid * self.increments)[None])[0])
+    @abstractmethod
+    def variance_at(self, grid: Ints) -> float: ...
 
-    def variance_at(self, grid: Ints) -> float:
-        return max(float(self.variance.at((grid * self.increments)[None])[0]), 0.0)
+    @abstractmethod
+    def search(self, limit: float, budgeted: bool) -> Ints: ...
+
+    @abstractmethod
+    def continuous(self, grid: Ints, limit: float, budgeted: bool) -> Floats: ...
+
+    @abstractmethod
+    def design_at(self, grid: Ints) -> Design: ...
+
+    @abstractmethod
+    def remarks(self, sizes: Sequence[float]) -> Iterator[str]: ...
+
+    def most_precise(self) -> Ints:
+        return self.high
 
     def best(
         self,
@@ -134,15 +138,15 @@ class Optimizer:
         """The optimum whose cost, if `budgeted`, or else whose variance, is within `limit`."""
         self._refuse_impossible(limit * (1 + 1e-12), budgeted)
         grid, true = self._checked_search(limit, budgeted, true_variance)
-        sizes = self._sizes(grid)
+        sizes = self.sizes_at(grid)
         variance = self.variance_at(grid) if true is None else true
-        continuous = self._continuous(grid, limit, budgeted)
-        notes = [*self._thin_follow_up(sizes), *self._remarks(sizes, grid == self.high), *caveats]
+        continuous = self.continuous(grid, limit, budgeted)
+        notes = [*self.remarks(sizes), *self._on_bounds(grid), *caveats]
         if true is not None:
             notes.append("The variance shown is this design's own, from moments().")
         return Optimum(
             sizes=sizes,
-            design=self._design(grid),
+            design=self.design_at(grid),
             variance=variance,
             cv=self._cv(variance),
             cost=self.cost_at(grid),
@@ -157,100 +161,46 @@ class Optimizer:
         self, limit: float, budgeted: bool, true_variance: TrueVariance
     ) -> tuple[Ints, float | None]:
         """The optimum and its true variance. If that misses a target, search again."""
-        grid = self._search(limit, budgeted)
-        true = true_variance(self._design(grid))
+        grid = self.search(limit, budgeted)
+        true = true_variance(self.design_at(grid))
         misses = 0
         while not budgeted and true is not None and true > limit * (1 + 1e-9):
             if (grid == self.high).all():
-                raise self._out_of_reach(true)
+                raise self._out_of_reach(true, grid)
             # Aim lower by as much as the plan fell short, and a little more after each miss.
             aim = self.variance_at(grid) * limit / true * 0.999 ** (misses**2)
             reachable = aim > self.variance_at(self.high) and misses < 60
-            grid = self._search(aim, budgeted=False) if reachable else self.high
-            true = true_variance(self._design(grid))
+            grid = self.search(aim, budgeted=False) if reachable else self.high
+            true = true_variance(self.design_at(grid))
             misses += 1
         return grid, true
-
-    def _search(self, limit: float, budgeted: bool) -> Ints:
-        problem = SizeProblem(
-            variance=lambda grid: self.variance.at(grid * self.increments),
-            cost=lambda grid: self._cost_of(grid * self.increments),
-            low=self.low,
-            high=self.high,
-            limit=limit,
-            budgeted=budgeted,
-        )
-        return best_sizes(problem)
-
-    def _design(self, grid: Ints) -> Design:
-        resized = resized_stages(self.stage_sizes, self._sizes(grid))
-        stages: list[Design] = [resized.get(place.number, place.stage) for place in self.layout]
-        return reduce(operator.rshift, stages)
 
     def _cv(self, variance: float) -> float:
         return math.sqrt(variance) / abs(self.total) if self.total else math.nan
 
-    def _out_of_reach(self, variance: float) -> DesignError:
+    def _out_of_reach(self, variance: float, grid: Ints) -> DesignError:
         return DesignError(
             "optimize: the target is out of reach. The best that can be had is a variance of "
             f"{number(variance)} (CV {percent(self._cv(variance))}), at sizes "
-            f"{self._sizes(self.high)}."
+            f"{self.sizes_at(grid)}."
         )
 
     def _refuse_impossible(self, limit: float, budgeted: bool) -> None:
-        variance = self.variance_at(self.high)
         cheapest = self.cost_at(self.low)
         if budgeted and cheapest > limit:
             raise DesignError(
-                f"optimize: the smallest design, of sizes {self._sizes(self.low)}, costs "
+                f"optimize: the smallest design, of sizes {self.sizes_at(self.low)}, costs "
                 f"{number(_rounded_up(cheapest), digits=6)}. Raise the budget to at least that."
             )
-        if not budgeted and variance > limit:
-            raise self._out_of_reach(variance)
+        if not budgeted and self.variance_at(self.high) > limit:
+            grid = self.most_precise()
+            if self.variance_at(grid) > limit:
+                raise self._out_of_reach(self.variance_at(grid), grid)
 
-    def _continuous(self, grid: Ints, limit: float, budgeted: bool) -> Floats:
-        """By the sqrt(A / c) rule if that holds; else numerically, from the integer optimum."""
-        low = self.low * self.increments
-        high = self.high * self.increments
-        sizes = square_root_rule(self.variance, self.cost, limit, budgeted)
-        if sizes is not None and ((sizes >= low) & (sizes <= high)).all():
-            return sizes
-        variance = partial(self.variance.at, smooth=True)
-        start = grid * self.increments
-        if budgeted:
-            return numerical_optimum(variance, self._cost_of, limit, start, low, high)
-        return numerical_optimum(self._cost_of, variance, limit, start, low, high)
-
-    def _thin_follow_up(self, sizes: Sequence[float]) -> Iterator[str]:
-        """The rule that rounds a follow-up upward is no small thing in small cells."""
-        units = np.cumprod(sizes) * [stage_size.units for stage_size in self.stage_sizes]
-        for k, stage_size in enumerate(self.stage_sizes):
-            outer = [
-                j
-                for j, other in enumerate(self.stage_sizes)
-                if other.place.number in stage_size.place.within
-            ]
-            each = units[k] / (units[outer[-1]] if outer else 1)
-            if stage_size.place.phases and each < 5 and sizes[k] < 1:
-                note = (
-                    f"{stage_size.place.title} would take only {number(each, digits=2)} units "
-                    "a cell, and must round up, so the real cost is well above that shown. "
-                    "Check it with simulate(), or take more units in fewer cells."
-                )
-                warn(note)
-                yield note
-
-    def _remarks(self, sizes: Sequence[float], at_upper_bound: Flags) -> Iterator[str]:
-        terms = self.variance.terms()
-        for k, (stage_size, size) in enumerate(zip(self.stage_sizes, sizes, strict=True)):
+    def _on_bounds(self, grid: Ints) -> Iterator[str]:
+        at_upper_bound = (grid == self.high) & [size.least < size.most for size in self.stage_sizes]
+        for k, (stage_size, size) in enumerate(zip(self.stage_sizes, grid, strict=True)):
             title = stage_size.place.title
-            if k in self.negative:
-                yield f"{title}: negative estimates of its variance are treated as zero."
-            if k and terms.get(tuple(range(k)), 0.0) <= 0 and k - 1 not in self.negative:
-                yield (
-                    f"{title}: the units above it differ no more than chance would make them, "
-                    "so it pays to take more in each."
-                )
             if at_upper_bound[k]:
                 yield f"{title}: the size is at its upper bound."
             if size > stage_size.first_cap and stage_size.kind == "count":

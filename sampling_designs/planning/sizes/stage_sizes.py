@@ -77,6 +77,12 @@ class StageSize(NamedTuple):
     def meaning(self) -> str:
         return "fraction followed up" if self.place.stage.follows else _MEANINGS[self.kind]
 
+    def held_at(self, share: float | None) -> StageSize:
+        """A subsample whose only size is this fraction."""
+        if share is None:
+            return self
+        return self._replace(kind="fraction", increment=share, least=share, most=share)
+
 
 def cell_sizes(facts: CellFacts, hits: Floats) -> CellSizes:
     """`hits` is how often each cell is reached when every earlier size is one."""
@@ -94,6 +100,8 @@ def cell_sizes(facts: CellFacts, hits: Floats) -> CellSizes:
 def _kind_and_scale(facts: CellFacts, hits: Floats) -> tuple[Kind, Floats]:
     if facts.allocation is not None:
         claims = np.maximum(facts.allocation, 1e-9 * (facts.allocation.max() or 1))
+        if facts.place.phases:  # double sampling: a fraction in all, which the rule shares out
+            return "fraction", claims * (hits @ facts.N) / (hits @ claims)
         return "total", claims / claims.sum()
     if isinstance(facts.place.stage.n, SelfWeighting):
         return "rate", divide(facts.N, hits, 1.0)
@@ -137,7 +145,7 @@ def _as_fraction(size: StageSize, cells: CellSizes, weight: Floats) -> StageSize
     mean_n = size.units / weight.sum() if size.units else 1.0
     increment = min(10.0 ** np.floor(np.log10(0.01 / mean_n)), 0.001)
     if size.place.phases:
-        return size._replace(increment=increment, least=increment)
+        return size._replace(increment=increment, least=increment, most=min(size.most, 1.0))
     no_cap = np.full(len(cells.cap), np.inf)
     charged = _clipped_sum(weight * cells.scale / size.units, cells.floor, no_cap)
     return size._replace(increment=increment, least=1 / mean_n, charged_size=charged)
@@ -159,7 +167,10 @@ def resized_stages(stage_sizes: Sequence[StageSize], sizes: Sequence[float]) -> 
     stages = {}
     for k, (stage_size, size) in enumerate(zip(stage_sizes, sizes, strict=True)):
         stage = stage_size.place.stage
-        if stage_size.kind == "fraction":
+        if stage_size.kind == "fraction" and isinstance(stage.n, SharedTotal):
+            units = round(math.prod(sizes[: k + 1]) * stage_size.units)
+            resized = stage.resized(attrs.evolve(stage.n, total=max(units, 1)))
+        elif stage_size.kind == "fraction":
             resized = stage.resized(fraction=size)
         elif stage_size.kind == "rate":
             resized = stage.resized(SelfWeighting(math.prod(sizes[: k + 1])))

@@ -1,0 +1,54 @@
+"""Several designs, simulated on one frame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
+
+from .arguments.types import Label, Seed, TableLike, Variable, Variance
+from .arguments.values import expect, generator
+from .design import Design, written_out
+from .estimation.analysis import AnyStatistic
+from .planning.simulation import Comparison
+from .tables.readers import read_table
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
+    """Recipes that print alike, though they differ, go by their stages instead."""
+    named = {repr(design): design for design in designs}
+    clashes = {repr(design) for design in designs if named[repr(design)] != design}
+    return {repr(written_out(d) if repr(d) in clashes else d): d for d in designs}
+
+
+class _Study(TypedDict, total=False):
+    statistic: Literal["total", "mean"] | AnyStatistic
+    variance: Variance
+    level: float
+    quantile: Literal["t", "normal"]
+    executor: Executor | None
+
+
+def compare(
+    designs: Mapping[Label, Design] | Sequence[Design],
+    frame: TableLike,
+    y: Variable,
+    replicates: int = 1000,
+    rng: Seed = None,
+    **options: Unpack[_Study],
+) -> Comparison:
+    """Simulate several designs on one frame. `options` are those of `Design.simulate`.
+
+    >>> list(sd.compare([sd.SRSWOR(20), sd.SRSWR(20)], frame, "area", replicates=100, rng=1))
+    ['SRSWOR(20)', 'SRSWR(20)']
+    """
+    named = _by_name(designs) if isinstance(designs, list | tuple) else designs
+    ok = isinstance(named, Mapping) and named and all(isinstance(d, Design) for d in named.values())
+    expect(ok, "compare", "designs", designs, "a list of designs, or a mapping from name to design")
+    assert isinstance(named, Mapping)
+    table, stream = read_table(frame), generator(rng)
+    return Comparison(
+        {name: d.simulate(table, y, replicates, stream, **options) for name, d in named.items()}
+    )

@@ -1,0 +1,282 @@
+"""The cheapest first-stage allocation that meets several CV targets in several domains.
+
+A stratum adds A / n + B to a target's variance. A and B come from its exact variance at two sizes,
+and `bethel.py` finds the sizes. Where that law is only close, it is fitted again at the answer.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from ..arguments.types import ByCell, Label, TableLike
+from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
+from ..arguments.variables import column_named, sorted_groups, study_variable
+from ..arrays import Codes, Floats, Ints, divide, shared, sums, tally
+from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ..display.shown import Shown
+from ..errors import DesignError, blame, few
+from ..protocol.cells import Cells
+from ..protocol.sizes import by_cell
+from ..selection.checking import whole_frame
+from ..selection.layout import Layout
+from ..selection.stage_frame import StageFrame
+from ..tables.table import Table
+from ..variance.claims import MEAN_IS_A_RATIO, Claim
+from .bethel import Problem, cheapest
+from .closed_form import added_variances
+from .expected_hits import stage_hits
+from .sizes.costs import Cost
+from .sizes.exact_optimizer import Rebuild
+
+if TYPE_CHECKING:
+    from ..design import Design
+
+_REFITS = 8
+
+
+@attrs.frozen(repr=False, eq=False)
+class Allocated(Shown):
+    """The cheapest allocation.
+
+    Attributes:
+        design: the design with these sizes.
+        sizes: by stratum; one number if there are no strata.
+        cost: what they cost.
+        cv: what they give, by column, or by column and domain.
+        notes: what that rests on.
+    """
+
+    design: Design
+    sizes: Any
+    cost: float
+    cv: dict[Label, float]
+    notes: tuple[str, ...]
+    _wanted: Floats
+
+    def _report(self) -> Report:
+        sizes = self.sizes if isinstance(self.sizes, dict) else {"all": self.sizes}
+        pairs = zip(self.cv.items(), self._wanted, strict=True)
+        targets = [[label(key), percent(goal), percent(cv)] for (key, cv), goal in pairs]
+        tables = [
+            Grid(
+                header,
+                [gap(len(rows), len(header)) if k is None else rows[k] for k in visible(len(rows))],
+            )
+            for header, rows in (
+                (["stratum", "n"], [[label(key), f"{n:,}"] for key, n in sizes.items()]),
+                (["target", "wanted CV", "CV"], targets),
+            )
+        ]
+        facts = [("units", f"{sum(sizes.values()):,}"), ("cost", number(self.cost, digits=6))]
+        return Report("Allocation", [*tables, Facts(facts)], self.notes)
+
+
+class _Targets(NamedTuple):
+    """Those for one column, in each domain."""
+
+    keys: list[Label]
+    z: Floats  # whose total has the estimate's variance
+    domains: Codes
+    totals: Floats
+    cv: Floats
+
+
+class _Strata:
+    """The design on its frame, at any first-stage sizes."""
+
+    def __init__(self, layout: Layout, frame: TableLike) -> None:
+        first = layout[0]
+        if first.scope or first.stage.takes_all:
+            raise DesignError("the first stage must sample the whole frame. Give it strata=.")
+        sized = first._replace(stage=first.stage.resized(fraction=1.0))
+        self.frames = whole_frame((sized, *layout[1:]), frame)
+        self.stage, own = first.stage, self.frames[0].cells
+        self.cells: Cells = own if own.divided is None else own.divided.whole
+        self.table, self.of_rows = self.frames[0].record.table, self.cells.grouping.cell_of_rows()
+        self.labels: list[Label] = []
+        if first.key_columns:
+            keys, labels = self.cells.grouping.keys()
+            self.labels = [labels[k] for k in keys.codes]
+        self.certain = np.zeros(len(self.cells))
+        if own.divided is not None:
+            self.certain = sums(
+                own.divided.parent, own.counts * own.divided.certain, len(self.cells)
+            )
+        for later in self.frames[1:]:
+            cell = later.cells.grouping.cell_of_rows()
+            if shared(cell, later.own(self.of_rows), len(later.cells)) is None:
+                raise DesignError(
+                    f"{later.place.title} draws across the strata, so their variances are not "
+                    "separate. Give it the same strata=."
+                )
+
+    def sizes(self, n: Floats) -> Any:
+        whole = [int(x) for x in n]
+        return dict(zip(self.labels, whole, strict=True)) if self.labels else whole[0]
+
+    def at(self, n: Floats) -> list[StageFrame]:
+        return [self.frames[0].with_stage(self.stage.resized(self.sizes(n))), *self.frames[1:]]
+
+    def squared_cvs(self, targets: Sequence[_Targets], n: Floats) -> Floats:
+        """Each stratum's part of each, with one row a target."""
+        frames, size = self.at(n), len(self.cells)
+
+        def by_stratum(z: Floats) -> Floats:
+            return sums(self.of_rows, sum(added_variances(frames, z), np.zeros(len(z))), size)
+
+        found = []
+        for _, z, (domain, count), totals, _ in targets:
+            if (around := shared(self.of_rows, domain, size)) is not None:  # one pass serves all
+                variances = by_stratum(z) * (around == np.arange(count)[:, None])
+            else:
+                variances = np.array([by_stratum(z * (domain == d)) for d in range(count)])
+            found.append(variances / totals[:, None] ** 2)
+        return np.vstack(found)
+
+
+def allocate(
+    layout: Layout,
+    rebuild: Rebuild,
+    frame: TableLike,
+    goals: tuple[Any, Any, Any, str],
+    cost: ByCell | Cost,
+    bounds: tuple[ByCell, ByCell],
+) -> Allocated:
+    """`goals` has the call's cv, by, overall and statistic."""
+    with blame("allocate"):
+        strata = _Strata(layout, frame)
+        targets = list(_targets(strata.table, *goals))
+        low, high = _bounds(strata, *bounds)
+        unit_cost = _unit_costs(strata, cost, low)
+        n, reached, law_holds = _solved(strata, targets, unit_cost, low, high)
+    keys = [key for each in targets for key in each.keys]
+    notes = ["Each CV is the design's own, as moments() gives it."]
+    if not law_holds:
+        notes.append("Its variance is not exactly A / n + B, so a cheaper allocation may exist.")
+    notes += Claim(linearized=(MEAN_IS_A_RATIO,) * (goals[-1] == "mean")).caveats
+    return Allocated(
+        design=rebuild({0: strata.stage.resized(strata.sizes(n))}),
+        sizes=strata.sizes(n),
+        cost=float(unit_cost @ n) + (cost.fixed if isinstance(cost, Cost) else 0),
+        cv=dict(zip(keys, reached.tolist(), strict=True)),
+        notes=tuple(notes),
+        wanted=np.concatenate([each.cv for each in targets]),
+    )
+
+
+def _solved(
+    strata: _Strata, targets: list[_Targets], cost: Floats, low: Floats, high: Floats
+) -> tuple[Ints, Floats, bool]:
+    """The sizes, their CVs, and whether the law held at them."""
+    wanted = np.concatenate([each.cv for each in targets]) ** 2
+    floor = strata.squared_cvs(targets, high)
+    _require_reachable(targets, floor.sum(axis=1), wanted)
+    room = np.maximum(wanted - floor.sum(axis=1), 0)[:, None]
+    best, at, true = (high, floor), low, strata.squared_cvs(targets, low)
+    A, tightening = np.zeros(floor.shape), np.ones((len(wanted), 1))
+    for refit in range(8 * _REFITS):
+        A = np.where(at < high, divide((true - floor).clip(0), 1 / at - 1 / high), A)
+        allowed = room * tightening + (A / high).sum(axis=1, keepdims=True)
+        n = cheapest(Problem(divide(A, allowed), cost, low, high))
+        repeated, at, true = np.array_equal(n, at), n, strata.squared_cvs(targets, n)
+        squared = true.sum(axis=1)
+        meets = (squared <= wanted * (1 + 1e-10)).all()
+        best = (n, true) if meets and cost @ n <= cost @ best[0] else best
+        law_holds = np.allclose(squared, (floor + A * (1 / n - 1 / high)).sum(axis=1), 1e-9, 0)
+        if (meets and (law_holds or repeated)) or (refit >= _REFITS and best[0] is not high):
+            break
+        if refit >= 2:  # the fits go round in circles
+            tightening[squared > wanted] *= 0.98 ** (refit - 1)
+    return best[0], np.sqrt(best[1].sum(axis=1)), law_holds and not refit
+
+
+def _require_reachable(targets: list[_Targets], best: Floats, wanted: Floats) -> None:
+    keys = [key for each in targets for key in each.keys]
+    if len(missed := np.flatnonzero(best > wanted * (1 + 1e-12))):
+        each = (f"{number(1.0005 * best[k] ** 0.5)} for {label(keys[k])}" for k in missed)
+        raise DesignError(
+            "some targets are out of reach. With every stratum at its largest, the best that can "
+            f"be had is a CV of {few(each, len(missed))}. Loosen those targets, or raise maximum= "
+            "or the later stages' sizes."
+        )
+
+
+def _targets(table: Table, cv: Any, by: Any, overall: Any, statistic: str) -> Iterator[_Targets]:
+    expect(statistic in ("total", "mean"), "allocate", "statistic", statistic, "'total' or 'mean'")
+    expect(are_names(names(by)), "allocate", "by", by, "a column name or a list of them")
+    expect(overall is None or by, "allocate", "overall", overall, "left out unless by= is given")
+    for role, given, columns in (("cv", cv, names(by)), ("overall", overall, ())):
+        if given is None and role == "overall":
+            continue
+        wanted = "a mapping from column to target, like {'y': 0.05}"
+        expect(isinstance(given, Mapping) and given, "allocate", role, given, wanted)
+        domains, paths = Codes(np.zeros(len(table), np.intp), 1), list[tuple[Any, ...]]([()])
+        if columns:
+            for name in columns:
+                table.groups(name)  # refuses missing labels
+            table.warn_of_lookalikes(columns)
+            _, domains, paths, *_ = sorted_groups(table, columns)
+        for name, goal in given.items():
+            z = study_variable(table, column_named(name))[1]
+            totals = sums(domains.codes, z, domains.size)
+            keys = [(name, *path) if path else name for path in paths]
+            if not totals.all():
+                zero = few(label(keys[k]) for k in np.flatnonzero(totals == 0))
+                raise DesignError(f"the total of {zero} is zero, so it has no CV. Leave it out.")
+            z = z - (totals / tally(*domains))[domains.codes] if statistic == "mean" else z
+            yield _Targets(keys, z, domains, totals, _by_domain(name, as_mapping(goal), paths))
+
+
+def _by_domain(name: Label, goal: Any, paths: list[tuple[Any, ...]]) -> Floats:
+    labels = [path[0] if len(path) == 1 else path for path in paths]
+    each: list[Any]
+    each = [goal.get(key) for key in labels] if isinstance(goal, Mapping) else [goal] * len(labels)
+    wanted = f"between 0 and 1, like 0.05, or such a number for each of {few(map(repr, labels))}"
+    ok = all(is_number(x) and 0 < x < 1 for x in each)
+    expect(ok, "allocate", f"the target for {name!r}", goal, wanted)
+    return np.array(each, float)
+
+
+def _of_strata(strata: _Strata, name: str, given: Any, otherwise: float) -> Floats:
+    given = as_mapping(given)
+    each = given.values() if isinstance(given, Keyed) else [given]
+    ok = given is None or isinstance(given, str) or all(is_number(x) and x > 0 for x in each)
+    expect(ok, "allocate", name, given, "a positive number, a column or a mapping by stratum")
+    return by_cell(otherwise if given is None else given, strata.cells, name)
+
+
+def _bounds(strata: _Strata, minimum: ByCell, maximum: ByCell) -> tuple[Floats, Floats]:
+    cells = strata.cells
+    units = np.full(len(cells), 1e6) if strata.stage.replace else cells.population
+    low = np.ceil(np.maximum(_of_strata(strata, "minimum", minimum, 1), 1) + strata.certain)
+    low = np.minimum(low, units)
+    high = np.minimum(np.floor(_of_strata(strata, "maximum", maximum, np.inf)), units)
+    remedy = f"Raise it to {low[low > high].max(initial=0):,.0f}, or lower minimum=."
+    cells.require_cells(low <= high, "maximum= is below the least size", remedy)
+    return low, high
+
+
+def _unit_costs(strata: _Strata, cost: ByCell | Cost, low: Floats) -> Floats:
+    """What one more first-stage unit is expected to cost, in each stratum."""
+    cells, frames = strata.cells, strata.at(low)
+    if isinstance(cost, Cost):
+        sampling = [frame for frame in frames if not frame.stage.takes_all]
+        ok = len(cost.per_unit) == len(sampling) and not cost.travel
+        expect(ok, "allocate", "cost", cost, f"{len(sampling)} per_unit costs, and no travel")
+        prices, factors, total = iter(cost.per_unit), list[Floats](), np.zeros(len(cells))
+        for frame in frames:
+            factor, hits = stage_hits(frame, factors, len(strata.table))
+            factors.append(factor)
+            price = 0 if frame.stage.takes_all else next(prices)
+            total += price * sums(frame.of_units(strata.of_rows), hits, len(cells))
+        return np.asarray(total / low)
+    if not isinstance(cost, str):
+        return _of_strata(strata, "cost", cost, 1)
+    shares, each = strata.stage.shares(cells), cells.values(cost)
+    mean = cells.total(each) / cells.counts if shares is None else cells.total(each * shares)
+    cells.require_cells(mean > 0, f"cost={cost!r} is zero or negative", "Mend it.")
+    return mean

@@ -1,0 +1,49 @@
+"""What a plan is for: a total, or a mean or ratio through its linearized values.
+
+R = Y / X varies, to first order, as the total of z = (y - R x) / X. For a mean, x is 1.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arguments.types import Variable
+from ..arguments.values import expect
+from ..arguments.variables import study_variable
+from ..arrays import Floats
+from ..errors import DesignError
+from ..tables.table import Table
+from ..variance.claims import MEAN_IS_A_RATIO
+
+Planned: TypeAlias = Literal["total", "mean", "ratio"]
+
+
+class Estimand(NamedTuple):
+    title: str  # such as "total of y"
+    value: float
+    z: Floats  # whose total has its variance
+    linearized: tuple[str, ...] = ()
+
+
+def estimand(
+    table: Table, y: Variable, statistic: Planned, x: Variable | None, weights: Floats | None = None
+) -> Estimand:
+    """In a frame, or as a pilot's `weights` estimate it."""
+    known = isinstance(statistic, str) and statistic in ("total", "mean", "ratio")
+    expect(known, "plan", "statistic", statistic, "'total', 'mean' or 'ratio'")
+    paired = (statistic == "ratio") == (x is not None)
+    expect(paired, "plan", "x", x, "the denominator with statistic='ratio', and otherwise left out")
+    name, values = study_variable(table, y)
+    total = float(values.sum() if weights is None else weights @ values)
+    if statistic == "total":
+        return Estimand(f"total of {name}", total, values)
+    other, below = ("", np.ones(len(table))) if x is None else study_variable(table, x)
+    denominator = float(below.sum() if weights is None else weights @ below)
+    if not denominator:
+        raise DesignError(f"the total of {other!r} is zero, so there is no ratio. Check x.")
+    ratio = total / denominator
+    title = f"mean of {name}" if x is None else f"ratio of {name} to {other}"
+    why = MEAN_IS_A_RATIO if x is None else "this is a ratio of two estimated totals"
+    return Estimand(title, ratio, (values - ratio * below) / denominator, (why,))
