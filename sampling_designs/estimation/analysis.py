@@ -23,7 +23,9 @@ from .tabulation import Measure, Tabulation
 AnyStatistic: TypeAlias = "Callable[..., float] | Statistic"
 
 
-class Analysing(Querying):
+class Analysing:
+    _query: Querying
+
     @statistic
     def regress(
         self,

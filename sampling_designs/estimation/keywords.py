@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TypedDict
+from typing import TypeAlias, TypedDict
 
 from ..arguments.calls import Arguments, Result, public
 from ..arguments.types import Missing, Variable, Variance, Where
@@ -33,12 +32,7 @@ def statistic(method: Callable[Arguments, Result]) -> Callable[Arguments, Result
     return public(method)
 
 
-class Querying(ABC):
-    @abstractmethod
-    def _query(
-        self,
-        by: Variable | None,
-        where: Where | None,
-        missing: Missing | None,
-        variance: Variance | None,
-    ) -> Query: ...
+#: Reads a call's by, where, missing and variance.
+Querying: TypeAlias = (
+    "Callable[[Variable | None, Where | None, Missing | None, Variance | None], Query]"
+)

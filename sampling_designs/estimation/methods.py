@@ -28,8 +28,10 @@ class _Quantiles(Options, total=False):
     rule: _Rule
 
 
-class Estimating(Querying):
+class Estimating:
     """Each takes a column, a list of columns or one value a row."""
+
+    _query: Querying
 
     @overload
     def total(  # type: ignore[overload-overlap]

@@ -139,4 +139,8 @@ class Plan(Shown, ABC):
         last, fixed = optimizer.best(budget, budgeted=True).cost, optimizer.cost.fixed
         first = max(optimizer.cost_at(optimizer.low), fixed + (last - fixed) / 12)
         optima = (optimizer.best(limit, budgeted=True) for limit in np.linspace(first, last, 16))
-        return list(accumulate(optima, lambda a, b: a if a.variance < b.variance else b))
+        return list(accumulate(optima, _better))
+
+
+def _better(earlier: Optimum, later: Optimum) -> Optimum:
+    return earlier if earlier.variance < later.variance else later
