@@ -92,6 +92,10 @@ class _Strata:
         first = layout[0]
         if first.scope or first.stage.takes_all:
             raise DesignError("the first stage must sample the whole frame. Give it strata=.")
+        if unsized := [place.number + 1 for place in layout if place.is_loss]:
+            raise DesignError(
+                f"stage {unsized[0]} has no size, and later stages keep theirs. Give it n."
+            )
         sized = first._replace(stage=first.stage.resized(fraction=1.0))
         self.frames = whole_frame((sized, *layout[1:]), frame)
         self.stage, own = first.stage, self.frames[0].cells
@@ -191,6 +195,9 @@ def _solved(
             break
         if refit >= 2:  # the fits go round in circles
             tightening[squared > wanted] *= 0.98 ** (refit - 1)
+    probe = np.minimum(low + 1, high)
+    modelled = floor + A * (1 / probe - 1 / high)
+    law_holds = law_holds and np.allclose(strata.squared_cvs(targets, probe), modelled, 1e-9, 1e-15)
     return best[0], np.sqrt(best[1].sum(axis=1)), law_holds and not refit
 
 
@@ -235,7 +242,8 @@ def _by_domain(name: Label, goal: Any, paths: list[tuple[Any, ...]]) -> Floats:
     labels = [path[0] if len(path) == 1 else path for path in paths]
     each: list[Any]
     each = [goal.get(key) for key in labels] if isinstance(goal, Mapping) else [goal] * len(labels)
-    wanted = f"between 0 and 1, like 0.05, or such a number for each of {few(map(repr, labels))}"
+    wanted = "between 0 and 1, like 0.05"
+    wanted += f", or such a number for each of {few(map(repr, labels))}" if paths[0] else ""
     ok = all(is_number(x) and 0 < x < 1 for x in each)
     expect(ok, "allocate", f"the target for {name!r}", goal, wanted)
     return np.array(each, float)

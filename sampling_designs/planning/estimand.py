@@ -32,9 +32,11 @@ def estimand(
 ) -> Estimand:
     """In a frame, or as a pilot's `weights` estimate it."""
     known = isinstance(statistic, str) and statistic in ("total", "mean", "ratio")
-    expect(known, "plan", "statistic", statistic, "'total', 'mean' or 'ratio'")
+    expect(known, "planning", "statistic", statistic, "'total', 'mean' or 'ratio'")
     paired = (statistic == "ratio") == (x is not None)
-    expect(paired, "plan", "x", x, "the denominator with statistic='ratio', and otherwise left out")
+    expect(
+        paired, "planning", "x", x, "the denominator with statistic='ratio', and otherwise left out"
+    )
     name, values = study_variable(table, y)
     total = float(values.sum() if weights is None else weights @ values)
     if statistic == "total":

@@ -104,4 +104,5 @@ def _with_certainty_units(cells: Cells, hits: Floats, n: Floats, present: Floats
 
 def unit_count(stage_frame: StageFrame, hits: Floats) -> float:
     """How many of the stage's units that many hits of each row come to."""
+    hits = hits * stage_frame.record.table.multiplicity()
     return float((stage_frame.unit_totals(hits) / stage_frame.cells.values(Count())).sum())

@@ -103,8 +103,8 @@ def moments(
     replicates: int | None,
     rng: Seed,
 ) -> Moments:
-    ok = replicates is None or (is_count(replicates) and replicates > 1)
-    expect(ok, "moments", "replicates", replicates, "a whole number from 2 up")
+    ok = replicates is None or (is_count(replicates) and replicates >= 10)
+    expect(ok, "moments", "replicates", replicates, "a whole number from 10 up")
     table = read_table(frame)
     stage_frames = whole_frame(layout, table)
     of, known = estimand(stage_frames[0].record.table, y, statistic, x), list[float]()

@@ -302,3 +302,27 @@ def test_targets_that_cannot_be_met(villages):
         design.allocate(villages, {"area": 0.1}, minimum=5, maximum={"hills": 3, "plain": 99})
     with refused("draws across the strata"):
         (design >> S(9)).allocate(villages, {"area": 0.1})
+
+
+def test_a_plan_reads_back_a_share_and_refuses_bounds_that_conflict():
+    plan, cost = headline().plan(FRAME, "y"), sd.Cost((9, 1, 3, 1))
+    for share in (0.5, 1):
+        best = plan.optimize(cost, budget=80, share=share)
+        assert plan.variance(*best.sizes) == close(best.design.moments(FRAME, "y").variance)
+    with refused("Lower it to 3"):
+        plan.optimize(cost, budget=80, minimum=(None, 4, None, None), maximum=(3, None, None, None))
+
+
+def test_a_plan_keeps_to_an_allocations_bounds(villages):
+    plan = S(sd.Allocation(100, minimum=5, maximum=10), strata="block").plan(villages, "area")
+    assert plan.optimize(sd.Cost(1), cv=0.5).sizes == (70,)
+    assert plan.optimize(sd.Cost(1), budget=300).sizes == (140,)
+
+
+def test_a_systematic_branch_is_searched_in_full():
+    def design(n=None, m=None):
+        return sd.Stratified("big", {True: S(n, certainty="responded"), False: sd.Systematic(m)})
+
+    best = design().plan(FRAME, "y").optimize(sd.Cost((1, 1)), budget=40, maximum=(5, None))
+    variances = [design(5, m).moments(FRAME, "y").variance for m in range(1, 36)]
+    assert best.sizes == (5, 1 + np.argmin(variances)) != (5, 35)

@@ -366,7 +366,7 @@ def optimum_meets_its_target(case):
     plan, cv = case.design.plan(case.frame, "y"), case.rng("cv").uniform(0.1, 0.5)
     count = sum(not isinstance(stage, sd.Census) for stage in case.design.stages)
     best = plan.optimize(sd.Cost((9, 4, 2, *[1] * count)[:count]), cv=cv)
-    moments = best.design.moments(case.frame, "y", replicates=2)
+    moments = best.design.moments(case.frame, "y", replicates=10)
     reached = np.sqrt(max(moments.variance, 0)) / case.truth if moments.exact else 0
     require(reached <= cv * (1 + 1e-9), "the target is missed", reached, cv, repr(best.design))
     return True

@@ -81,7 +81,8 @@ def from_assumed(layout: Layout, assumed: Assumed, of_the_mean: bool) -> NestedP
             if known is None:
                 raise DesignError(
                     "plan: a level that is taken whole, or by a fraction, needs its number of "
-                    "units. Give population= one count a level, such as (400, 30)."
+                    "units. Give population= one count a level, such as (400, 30); or leave icc= "
+                    "out, if the design has no clusters."
                 )
             units *= known
         sizes += [_size(p, known, units) for p in places if not p.stage.takes_all]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Codes, Flags, Floats, Ints, divide, spread, tally
 from ...errors import DesignError
-from ...protocol.rules import SharedTotal
+from ...protocol.rules import Allocation, SharedTotal
 from ...protocol.second_moment import SecondMoment
 from ...selection.arranging import arrange
 from ...selection.layout import Layout, Place
@@ -58,6 +58,8 @@ def _why_not(layout: Layout, place: Place) -> str | None:
         return "it is not a draw of fixed size inside each unit"
     if stage.always_taken() is not None:
         return "it has certainty units"
+    if isinstance(stage.n, Allocation) and (stage.n.minimum != 2 or stage.n.maximum is not None):
+        return "its allocation has bounds"
     by_fraction = stage.follows or stage.fraction or stage.takes_all or double
     if place.phases and not (simple and by_fraction):
         return "it is a subsample other than a fraction of an SRSWOR"

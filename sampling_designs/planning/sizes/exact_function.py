@@ -14,7 +14,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Floats, sums
-from ...errors import DesignError
+from ...errors import DesignError, blame
 from ...protocol.rules import Rule, SelfWeighting, SharedTotal
 from ...selection.certainty import require_room
 from ...selection.layout import overlap
@@ -52,8 +52,8 @@ def size_of(frame: StageFrame) -> StageSize | None:
     largest, units = float(whole.counts.max()), float(whole.counts.sum())
     room = 100.0 if stage.replace else 1.0
     if isinstance(stage.n, SharedTotal):
-        least = float(stage.n.bounds(whole, whole.population)[0].sum())
-        return StageSize(place, "total", 1.0, least, room * units, math.inf, 1.0)
+        least, most = (float(x.sum()) for x in stage.n.bounds(whole, room * whole.population))
+        return StageSize(place, "total", 1.0, least, most, math.inf, 1.0)
     if isinstance(stage.n, SelfWeighting):
         step = 10.0 ** math.floor(math.log10(1 / units))
         return StageSize(place, "rate", step, step, 1.0, math.inf, 1.0)
@@ -132,6 +132,11 @@ class ExactFunction:
             earlier.by_stage = known  # type: ignore[assignment]
             self._contributions[stage] = key, contribution(frame, earlier)
         return self._contributions[stage][1]
+
+    def require_closed_form(self, sizes: Sizes) -> None:
+        for frame in self.frames:
+            with blame(frame.place.title):
+                self.contribution(frame.place.number, sizes)
 
     def part(self, stage: int, sizes: Sizes) -> Part:
         key = self._key(stage, sizes)

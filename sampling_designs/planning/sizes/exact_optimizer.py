@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...errors import DesignError
 from .costs import Cost
 from .exact_function import ExactFunction, resized
 from .optimizer import Bound, Optimizer
@@ -69,7 +70,22 @@ class ExactOptimizer(Optimizer):
         super().__init__(function.sizes, total, cost, bounds)
         self.function, self._rebuild, self._proved = function, rebuild, True
         self._tried = 0
+        self._leave_room_for_subsamples()
         self._last_pass = function.passes + _ROWS // (len(function.z) + _OVERHEAD)
+
+    def _leave_room_for_subsamples(self) -> None:
+        """A phase is at least as large as the least of a subsample from the same cells."""
+        counts = [
+            (k, size.place) for k, size in enumerate(self.stage_sizes) if size.kind == "count"
+        ]
+        for (k, later), (j, earlier) in itertools.combinations(reversed(counts), 2):
+            if earlier.number in later.phases and earlier.cell_columns == later.cell_columns:
+                self.low[j] = max(self.low[j], self.low[k])
+                if self.low[j] > self.high[j]:
+                    raise DesignError(
+                        f"optimize: minimum= asks {later.title} for more units than the phase "
+                        f"before can have. Lower it to {self.high[j]:,}, or raise maximum=."
+                    )
 
     def design_at(self, grid: Ints) -> Design:
         pairs = zip(self.stage_sizes, self.sizes_at(grid), strict=True)
@@ -194,11 +210,14 @@ class ExactOptimizer(Optimizer):
     def _try_all(self, grid: Ints, k: int, variance: float) -> None:
         """Every size from k on. The variance and the cost so far can only grow."""
         most_variance, most_cost = self._allowed()
-        if k == len(grid) - 1:
+        if k == len(grid):
+            self._offer(grid)
+            return
+        size, *later = self.stage_sizes[k:]
+        if not later and not size.place.stage.approximation:
             self._try_the_last(grid, k)
             return
-        size = self.stage_sizes[k]
-        stages = range(size.place.number, self.stage_sizes[k + 1].place.number)
+        stages = range(size.place.number, later[0].place.number if later else size.place.number + 1)
         for n in range(self.low[k], self.high[k] + 1):
             grid[k] = n
             self._count()
@@ -213,7 +232,7 @@ class ExactOptimizer(Optimizer):
                 break
 
     def _try_the_last(self, grid: Ints, k: int) -> None:
-        """More of the last stage never adds variance, so only the most affordable can be better."""
+        """More of an exact last stage adds no variance, so only the most affordable counts."""
         most_variance, most_cost = self._allowed()
 
         def affordable(n: int) -> bool:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arguments.values import expect
 from ...display.report import Grid, Report, number
-from ...errors import DesignError, blame
+from ...errors import DesignError
 from ...selection.stage_frame import StageFrame
 from ...variance.claims import Claim
 from ..estimand import Estimand
@@ -28,33 +29,39 @@ class ExactPlan(Plan):
         if not self._stage_sizes:
             raise DesignError("plan: the design has no size to choose. Add a stage that samples.")
         self._function = ExactFunction(frames, of.z.copy(), self._stage_sizes)
-        self._require_closed_form([size.least for size in self._stage_sizes])
+        self._function.require_closed_form([size.least for size in self._stage_sizes])
         remark = "The variance has no simple formula, so it is worked out as moments() does."
         self.notes = (remark, *claim.caveats)
 
-    def _require_closed_form(self, sizes: Sequence[float]) -> None:
-        for frame in self._function.frames:
-            with blame(frame.place.title):
-                self._function.contribution(frame.place.number, sizes)
+    def _holding(self, shares: Shares) -> ExactFunction:
+        if not any(shares):
+            return self._function
+        held = [size.held_at(x) for size, x in zip(self._stage_sizes, shares, strict=True)]
+        return ExactFunction(self._function.frames, self._function.z, held)
 
     def _at(self, sizes: Sequence[float]) -> float:
-        """Between whole numbers of units, it is interpolated."""
-        whole = np.array([size.kind in ("count", "total") for size in self._stage_sizes])
+        """Between whole numbers of units it is interpolated. A subsample's can be a share."""
+        shares = [
+            x
+            if size.place.phases and size.kind == "count" and isinstance(x, float) and x <= 1
+            else None
+            for size, x in zip(self._stage_sizes, sizes, strict=True)
+        ]
+        function = self._holding(shares)
+        whole = np.array([size.kind in ("count", "total") for size in function.sizes])
+        wanted = "at least 1, where they count units"
+        expect(np.array(sizes)[whole].min(initial=1) >= 1, "variance", "the sizes", sizes, wanted)
 
         def at(grid: np.ndarray) -> float:
             own = np.where(whole, grid, sizes).tolist()
-            if math.isinf(variance := self._function.variance(own)):
-                self._require_closed_form(own)
+            if math.isinf(variance := function.variance(own)):
+                function.require_closed_form(own)
             return variance
 
         return interpolated(at, np.where(whole, sizes, 1.0), -1)
 
     def _optimizer(self, cost: Cost, bounds: tuple[Bound, Bound], shares: Shares) -> Optimizer:
-        function = self._function
-        if any(shares):
-            held = [size.held_at(x) for size, x in zip(self._stage_sizes, shares, strict=True)]
-            function = ExactFunction(function.frames, function.z, held)
-        return ExactOptimizer(function, self._rebuild, self.total, cost, bounds)
+        return ExactOptimizer(self._holding(shares), self._rebuild, self.total, cost, bounds)
 
     def _report(self) -> Report:
         rows = [

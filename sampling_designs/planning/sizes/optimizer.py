@@ -103,7 +103,9 @@ class Optimizer(ABC):
     def sizes_at(self, grid: Ints) -> tuple[float, ...]:
         pairs = zip(grid.tolist(), self.stage_sizes, strict=True)
         return tuple(
-            k if stage_size.increment == 1 else float(f"{k * stage_size.increment:.12g}")
+            k
+            if stage_size.kind in ("count", "total")
+            else float(f"{k * stage_size.increment:.12g}")
             for k, stage_size in pairs
         )
 
@@ -144,6 +146,11 @@ class Optimizer(ABC):
         notes = [*self.remarks(sizes), *self._on_bounds(grid), *caveats]
         if true is not None:
             notes.append("The variance shown is this design's own, from moments().")
+            if true < 0.8 * self.variance_at(grid):
+                notes.append(
+                    f"That is only {percent(true / self.variance_at(grid))} of the plan's, so "
+                    "other sizes may be better. Compare some with moments()."
+                )
         return Optimum(
             sizes=sizes,
             design=self.design_at(grid),

@@ -89,6 +89,7 @@ class Plan(Shown, ABC):
         goals = [goal for goal in (budget, cv, variance) if goal is not None]
         ok = len(goals) == 1 and is_number(goals[0]) and goals[0] > 0
         expect(ok, "optimize", "the goal", goals, "one positive number: budget=, cv= or variance=")
+        expect(cv is None or self.total, "optimize", "cv", cv, "left out for a value of zero")
         limit = float(goals[0]) if cv is None else min(abs(cv * self.total), 1e150) ** 2
         optimizer = self._optimizer(cost, (minimum, maximum), self._shares(share))
         return optimizer.best(limit, budget is not None, self.notes, self._true_variance)

@@ -31,17 +31,23 @@ def planned(
 ) -> Plan:
     nested = why_not_nested(layout) is None
     if isinstance(frame, Assumed):
-        expect(y is None and x is None, "plan", "y", y, "left out with sd.Assumed")
+        expect(y is None and x is None, "plan", "y and x", (y, x), "left out with sd.Assumed")
         wanted = "'total' or 'mean' with sd.Assumed"
         expect(statistic in ("total", "mean"), "plan", "statistic", statistic, wanted)
         return from_assumed(layout, frame, statistic == "mean")
     if y is None:
         raise DesignError("plan needs y, the column to plan for: design.plan(frame, 'y').")
     table = read_table(frame) if nested else read_table(frame).detached()  # which the plan keeps
-    stage_frames = whole_frame(tuple(map(with_a_size, layout)), table)
+    sized = tuple(map(with_a_size, layout))
+    stage_frames = [
+        own.with_stage(place.stage.resized(int(own.cells.counts.sum())))
+        if _unsized(place) and own.cells.divided is not None
+        else own
+        for place, own in zip(layout, whole_frame(sized, table), strict=True)
+    ]
     table = stage_frames[0].record.table
     of = estimand(table, y, statistic, x)
-    claim = design_claim(layout)._replace(linearized=of.linearized)
+    claim = design_claim(sized)._replace(linearized=of.linearized)
     if not nested:
         return ExactPlan(stage_frames, rebuild, of, claim)
     variance = variance_function([frame_facts(stage_frame, of.z) for stage_frame in stage_frames])
@@ -51,14 +57,19 @@ def planned(
     )
 
 
+def _unsized(place: Place) -> bool:
+    stage = place.stage
+    chances_are_given = not stage.fixed_size and getattr(stage, "size", None) is None
+    return not (stage.n is not None or stage.fraction or stage.takes_all or chances_are_given)
+
+
 def with_a_size(place: Place) -> Place:
     """The sizes are what a plan is for, so a design need not have them yet."""
     stage = place.stage
-    if stage.n is not None or stage.fraction or stage.takes_all:
+    if not _unsized(place):
         return place
-    if not stage.fixed_size and getattr(stage, "size", None) is None:  # its chances are given
-        return place
-    return place._replace(stage=stage.resized(fraction=1.0) if stage.follows else stage.resized(1))
+    whole = stage.follows or stage.always_taken() is not None
+    return place._replace(stage=stage.resized(fraction=1.0) if whole else stage.resized(1))
 
 
 def from_pilot(record: Record, y: Variable, statistic: Planned, x: Variable | None) -> Plan:

@@ -168,7 +168,7 @@ def resized_stages(stage_sizes: Sequence[StageSize], sizes: Sequence[float]) -> 
     for k, (stage_size, size) in enumerate(zip(stage_sizes, sizes, strict=True)):
         stage = stage_size.place.stage
         if stage_size.kind == "fraction" and isinstance(stage.n, SharedTotal):
-            units = round(math.prod(sizes[: k + 1]) * stage_size.units)
+            units = math.floor(math.prod(sizes[: k + 1]) * stage_size.units + 1e-9)
             resized = stage.resized(attrs.evolve(stage.n, total=max(units, 1)))
         elif stage_size.kind == "fraction":
             resized = stage.resized(fraction=size)
