@@ -41,7 +41,7 @@ from .planning.sizes.plan import Plan
 from .planning.sizes.sources import from_pilot
 from .selection.exporting import beside, design_columns
 from .selection.observing import observe_stages
-from .selection.reading import read_frame, read_tables
+from .selection.reading import read_any, read_frame, read_tables
 from .selection.record import Record
 from .storage.designs import decode_design, encode_design
 from .storage.files import read, write
@@ -51,7 +51,6 @@ from .storage.weighting import decode_version_1, decode_weighting, encode_weight
 from .summaries import sample_report, weights_by_step
 from .tables.column import Column
 from .tables.head import Head
-from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Exportable
 from .weighting.methods import Weighting
@@ -269,7 +268,7 @@ def draw(
     if not tables:
         raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
     event = Event("draw", written_out(design), stages=stages, empty=empty)
-    record, event = drawn(event, None, [read_table(tables[0]), *read_tables(tables[1:])], rng)
+    record, event = drawn(event, None, [read_any(tables[0]), *read_tables(tables[1:])], rng)
     return Sample(design, Weighted(record), event.design, history=(event,))
 
 

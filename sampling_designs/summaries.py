@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,13 +10,19 @@ from .arguments.types import TableLike
 from .arguments.values import Keyed, arguments
 from .arrays import Flags, Floats, divide, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
-from .errors import few, plural
+from .errors import blame, few, plural
 from .planning.expected_hits import expected_hits, unit_count
-from .selection.checking import lacking, whole_frame
+from .registers.checking import check_in_the_engine, usable_stages
+from .registers.counting import counted, sized_cells
+from .registers.drawing import next_stop
+from .registers.needs import needs
+from .selection.checking import check_frame, lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
 from .selection.layout import Layout, Place, Scope, covers, finest
-from .selection.record import Selection
+from .selection.listings import Listings
+from .selection.record import Record, Selection
 from .selection.stage_frame import StageFrame
+from .tables.lazy import Register, as_table, is_lazy
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
 from .weighting.step import Weighted, WeightingStep
@@ -170,16 +176,47 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
     claim = design_claim(layout).also(
         *(f"{p.title}: {p.stage.approximation}" for p in layout if p.stage.approximation)
     )
+    if is_lazy(frame):
+        return _report_on_register(layout, Register(frame), title, claim)
     if frame is not None:
         return _report_on_frame(layout, whole_frame(layout, frame, partial=True), title, claim)
     tree = _tree(layout, "population", lambda p: _description(layout, p, p.stage.approximation))
     return Report(title, [tree], claim.caveats)
 
 
+def _report_on_register(layout: Layout, register: Register, title: str, claim: Claim) -> Report:
+    """As far as the frame has the columns, and its units are few enough to list."""
+    register, places = usable_stages(register, layout)
+    stop = next_stop(register, places, 0, register.length, len(places))
+    check_in_the_engine(register, layout, places[stop:])
+    unlisted = {place.number: "too many units to list here" for place in places[stop:]}
+    if stop:
+        record = Record(layout, as_table(needs(register, places[:stop]).summary(register)))
+        frames = check_frame(record, Listings([]), stop, drawing=False).stages
+        return _report_on_frame(layout, frames, title, claim, unlisted, register.names)
+    counts = counted(register, places[:1])
+    with blame(layout[0].title):
+        cells = sized_cells(Record(layout, as_table(counts.cells)), layout[0], counts)[0]
+    units = f"{plural(int(cells.counts.sum()), 'unit')} in {plural(len(cells), 'cell')}"
+    unlisted[0] = f"{units}; expect {cells.n.sum():,}"
+
+    def lines(place: Place) -> list[str]:
+        found = unlisted.get(place.number) or _waiting(place, register.names)
+        return [*_description(layout, place, place.stage.approximation), found]
+
+    tree = _tree(layout, f"frame of {plural(register.length, 'row')}", lines)
+    return Report(title, [tree], claim.caveats)
+
+
 def _report_on_frame(
-    layout: Layout, stage_frames: list[StageFrame], title: str, claim: Claim
+    layout: Layout,
+    stage_frames: list[StageFrame],
+    title: str,
+    claim: Claim,
+    unlisted: Mapping[int, str] = {},
+    columns: Sequence[str] = (),
 ) -> Report:
-    """`stage_frames` stops at the first stage whose columns the frame lacks."""
+    """`stage_frames` stops at the first stage whose columns the frame lacks, or is `unlisted`."""
     record = stage_frames[0].record
     foreseen = foresee(stage_frames)
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
@@ -191,15 +228,16 @@ def _report_on_frame(
         own = _description(layout, place, place.stage.approximation, at_risk.get(k) is not None)
         if k < len(stage_frames):
             return [*own, *_expected(layout, stage_frames[k], hits[k], hits[k + 1])]
-        return [*own, _waiting(place, record.table)]
+        return [*own, unlisted.get(k) or _waiting(place, columns or record.table.names)]
 
-    tree = _tree(layout, f"frame of {plural(len(record), 'row')}", lines)
-    facts = _expected_sample(float(hits[-1].sum()), len(stage_frames), len(layout))
+    rows = record.table.multiplicity()
+    tree = _tree(layout, f"frame of {plural(int(rows.sum()), 'row')}", lines)
+    facts = _expected_sample(float(hits[-1] @ rows), len(stage_frames), len(layout))
     return Report(title, [tree, facts], [*claim.caveats, *record.notes])
 
 
-def _waiting(place: Place, table: Table) -> str:
-    name = lacking(place, table)
+def _waiting(place: Place, columns: Sequence[str]) -> str:
+    name = lacking(place, columns)
     return f"waits for a table with {name!r}" if name else "waits for the stage before"
 
 

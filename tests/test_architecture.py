@@ -14,8 +14,9 @@ from sampling_designs import authoring, stages
 PACKAGE = ROOT / "sampling_designs"
 LAYERS = """
     version errors limits threads arrays display tables arguments models protocol selection
-    variance weighting estimation planning summaries design stage replicated authoring stages
-    plugins audit storage fieldwork sample comparing testing published examples __init__ __main__
+    registers variance weighting estimation planning summaries design stage replicated authoring
+    stages plugins audit storage fieldwork sample comparing testing published examples
+    __init__ __main__
 """.split()  # noqa: SIM905
 FILES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))

@@ -13,12 +13,15 @@ from ..arguments.types import Empty, Seed
 from ..arguments.values import generator, listed, plain
 from ..arrays import Ints
 from ..design import Design, layout_of
+from ..errors import DesignError
+from ..registers.drawing import draw_lazily, listing_of
 from ..selection.drawing import draw_stages
 from ..selection.layout import Layout
 from ..selection.losses import declare_lost
 from ..selection.reading import read_frame
 from ..selection.record import Record
 from ..selection.splitting import take_groups
+from ..tables.lazy import Register
 from ..tables.table import Table
 from ..version import __version__
 from .fingerprints import Fingerprint, fingerprint
@@ -63,16 +66,28 @@ def restarted(seed: Any) -> np.random.Generator:
 
 
 def performed(
-    event: Event, record: Record | None, tables: Sequence[Table], rng: np.random.Generator | None
+    event: Event,
+    record: Record | None,
+    tables: Sequence[Table | Register],
+    rng: np.random.Generator | None,
 ) -> Record:
     """The record after the event, when it first happens and when it is replayed."""
     layout = layout_of(event.design)
+    if record is None and any(isinstance(table, Register) for table in tables):
+        if len(tables) > 1:
+            raise DesignError(
+                "a lazy frame must be the only table. Join them in its engine, or draw the first "
+                "stages with stages=, and resume() with the lazy listing."
+            )
+        assert isinstance(tables[0], Register) and rng is not None
+        return draw_lazily(tables[0], layout, rng, event.stages)
     if record is None:
         record, tables = read_frame(layout, tables[0]), tables[1:]
     elif event.call not in ("resume", "adjust"):
         record = record.replace(layout=layout)
     if event.rows is None:
-        return draw_stages(record, tables, rng, event.stages, event.empty)
+        listings = [listing_of(x, record) if isinstance(x, Register) else x for x in tables]
+        return draw_stages(record, listings, rng, event.stages, event.empty)
     if event.call == "adjust":
         return record.at(event.rows)
     if rng is None:
@@ -81,7 +96,7 @@ def performed(
 
 
 def drawn(
-    event: Event, record: Record | None, tables: Sequence[Table], rng: Seed
+    event: Event, record: Record | None, tables: Sequence[Table | Register], rng: Seed
 ) -> tuple[Record, Event]:
     """Make a random selection, and complete its event."""
     stream, seed = seeded(rng)

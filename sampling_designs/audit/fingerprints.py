@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Floats, compact, firsts, spread
 from ..errors import DesignError
 from ..tables.column import Column
+from ..tables.lazy import Register
 from ..tables.table import Table
 
 _ALL_COLUMNS = 200_000  # values; a larger table would take longer to hash than to draw from
@@ -26,8 +27,13 @@ class Fingerprint(NamedTuple):
         return _digest(repr((self.rows, sorted(self.columns.items()))).encode())
 
 
-def fingerprint(table: Table, named: Iterable[str]) -> Fingerprint:
-    """Of every column of a small table, and of a large one's that the design has `named`."""
+def fingerprint(table: Table | Register, named: Iterable[str]) -> Fingerprint:
+    """Of every column of a small table, and of a large one's that the design has `named`.
+
+    Of a lazy table, only the number of rows and the names of the columns.
+    """
+    if isinstance(table, Register):
+        return Fingerprint(table.length, dict.fromkeys(table.names, ""))
     small = len(table) * len(table.names) <= _ALL_COLUMNS
     digests = of_columns(table, table.names if small else named).columns
     own = (name for name in table.names if name not in table.from_index)

@@ -16,9 +16,10 @@ from ..selection.observing import observe_stages
 from ..selection.reading import read_frame
 from ..selection.record import Record
 from ..tables.joins import disagreements
+from ..tables.lazy import Register
 from ..tables.table import Table
 from .events import Event, performed, restarted, versions
-from .fingerprints import Fingerprint, of_columns
+from .fingerprints import Fingerprint, fingerprint, of_columns
 
 
 class Receipt(Shown, tuple[dict[str, Any], ...]):
@@ -63,7 +64,7 @@ def _entry(event: Event) -> dict[str, Any]:
     }
 
 
-def verify(history: Sequence[Event], sample: Record, tables: Sequence[Table]) -> None:
+def verify(history: Sequence[Event], sample: Record, tables: Sequence[Table | Register]) -> None:
     """Make every selection again, and refuse unless it gives the sample's units and weights."""
     if not (history and history[0].first == 0 and receipt(history)):
         raise DesignError(
@@ -99,8 +100,13 @@ def _differing(replayed: Record, sample: Record, names: Iterable[str]) -> list[s
     return [repr(name) for name in shared if disagreements(ours[name], theirs[name]).any()]
 
 
-def _require_same(table: Table, then: Fingerprint, number: int) -> None:
-    now = of_columns(table, (name for name, was in then.columns.items() if was))
+def _require_same(table: Table | Register, then: Fingerprint, number: int) -> None:
+    hashed = [name for name, was in then.columns.items() if was]
+    if isinstance(table, Register) and hashed:
+        raise DesignError(
+            f"table {number} was drawn from in memory. Collect it, in the same order."
+        )
+    now = fingerprint(table, ()) if isinstance(table, Register) else of_columns(table, hashed)
     changed = [
         repr(name)
         for name, was in then.columns.items()
@@ -114,7 +120,7 @@ def _require_same(table: Table, then: Fingerprint, number: int) -> None:
         )
 
 
-def _replayed(event: Event, record: Record | None, tables: Sequence[Table]) -> Record:
+def _replayed(event: Event, record: Record | None, tables: Sequence[Table | Register]) -> Record:
     if event.call == "observe":
         return observe_stages(read_frame(layout_of(event.design), tables[0]))
     if record is not None and event.known is not None:
@@ -128,17 +134,19 @@ def _replayed(event: Event, record: Record | None, tables: Sequence[Table]) -> R
 def _same_sample(replayed: Record, sample: Record) -> bool:
     if len(replayed) != len(sample) or len(replayed.selections) != len(sample.selections):
         return False
+    # Named units identify themselves; a lazy frame's have no row numbers to compare.
+    by_row = sample.position is not None and any(place.unit is None for place, _ in sample.done)
     pairs = zip(replayed.selections, sample.selections, strict=True)
     return (
         all(np.array_equal(a.units().codes, b.units().codes) for a, b in pairs)
         and np.allclose(replayed.weights, sample.weights, 1e-9, 0)
         and not _differing(replayed, sample, {n for p, _ in sample.done for n in p.mentions()})
-        and (sample.position is None or np.array_equal(replayed.position, sample.position))  # type: ignore[arg-type]
+        and not (by_row and np.any(replayed.position != sample.position))
     )
 
 
 def _not_reproduced(event: Event, sample: Record) -> DesignError:
     now = dict(versions(sample.layout))
     older = [f"{name} {was}" for name, was in event.versions if now.get(name) != was]
-    remedy = f"Try again with {', '.join(older)}." if older else "Check each stage's own code."
-    return DesignError(f"the tables match, but the seeds give another sample. {remedy}")
+    remedy = f"Try again with {', '.join(older)}." if older else "Pass the original tables."
+    return DesignError(f"the fingerprints match, but the seeds give another sample. {remedy}")

@@ -61,7 +61,7 @@ class Sequential(BySize):
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         expected = self.unit_hits(cells)[picks.units]
         cell = cells.cell_of(picks.units)
-        return self._weighing(cell, cells.n, expected, np.arange(len(cell)))
+        return self.weighing(cell, cells.n, expected, np.arange(len(cell)))
 
     def hits(self) -> str | None:
         return self.draw_column
@@ -71,7 +71,7 @@ class Sequential(BySize):
 
     def read(self, cells: Cells) -> Weighing:
         expected, order = self._given_hits(cells), sorted_units(cells, self.order)
-        weighing = self._weighing(cells.cell, cells.n, expected, order)
+        weighing = self.weighing(cells.cell, cells.n, expected, order)
         by_inclusion = self.probability is None and self.inclusion is not None
         if not (self.replace and by_inclusion and (expected == 1).any()):
             return weighing
@@ -90,7 +90,8 @@ class Sequential(BySize):
         p = cells.probabilities(self.needs(keyword, "to read a sample drawn by size"))
         return _without_rounding(cells.n[cells.cell] * p)
 
-    def _weighing(self, cell: Ints, n: Ints, expected: Floats, order: Ints) -> Weighing:
+    def weighing(self, cell: Ints, n: Ints, expected: Floats, order: Ints) -> Weighing:
+        """For hits in these cells, with these expectations, that were drawn in this order."""
         fraction = expected % 1
         settled = np.where(expected < 1, expected, 1 - fraction * (1 - fraction) / expected)
         form, approximation = _successive_differences(cell, n, settled, order)

@@ -255,7 +255,8 @@ class Cells:
         """Each unit's weight from the stages before this one."""
 
         def mean(cells: Cells) -> Floats:
-            totals = cells.grouping.unit_totals(cells.grouping.rows.weights())
+            rows = cells.grouping.rows
+            totals = cells.grouping.unit_totals(rows.weights() * rows.table.multiplicity())
             return np.divide(totals, cells.values(Count()))
 
         return self._per_unit("weights", mean)
@@ -271,9 +272,9 @@ class Cells:
 
     def _values(self, size: Size, remedy: str | None = None) -> Array:
         if isinstance(size, Count):
-            return self.grouping.unit_totals(np.ones(len(self.grouping.rows.table)))
-        name = size.column if isinstance(size, Sum) else size
-        values = self.grouping.rows.table[name].unconverted(name)
+            return self.grouping.unit_totals(self.grouping.rows.table.multiplicity())
+        name, table = size.column if isinstance(size, Sum) else size, self.grouping.rows.table
+        values = table.addends(name) if isinstance(size, Sum) else table[name].unconverted(name)
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             problem = f"column {name!r} is missing or infinite"
             self.require(

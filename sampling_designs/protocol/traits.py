@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, Flags, Floats
 from ..errors import DesignError
 from .cells import Cells
-from .results import Picks
+from .results import Picks, Weighing
 from .rules import Rule, SampleSize, ruled_sizes
 from .sizes import by_cell, stated_sizes
 
@@ -98,6 +98,16 @@ class Traits:
     def without_given_numbers(self) -> Self:
         """The stage as it is when it draws its own random numbers."""
         return self if self.permanent_numbers() is None else self._with(prn=None)
+
+    def counts_suffice(self) -> bool:
+        """Whether `draw_from_counts` serves, so that a lazy frame's units need not be listed."""
+        return False
+
+    def draw_from_counts(self, cells: Cells, rng: np.random.Generator) -> tuple[Picks, Weighing]:
+        """`select` and `weigh`, from each cell's `counts`, `starts` and `n` alone."""
+        stage = cast("Any", self)
+        picks = stage.select(cells, rng)
+        return picks, stage.weigh(cells, picks)
 
     # Enumerating.
 

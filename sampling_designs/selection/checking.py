@@ -5,12 +5,14 @@ An error that depended on the seed would invite a redraw, which biases the sampl
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 from .. import limits
 from ..arguments.types import TableLike
+from ..arrays import Array
 from ..errors import DesignError, blame
+from ..protocol.cells import Cells
 from ..protocol.rules import Rule
 from ..tables.table import Table, unknown
 from .certainty import require_room
@@ -38,9 +40,9 @@ def check_frame(record: Record, listings: Listings, stop: int, drawing: bool) ->
             record, checked.joins[place.number] = listings.before(record, place, stop)
             ahead = place.number > first and place.layer > 0
             if ahead and drawing:
-                _require_columns(place, record.table, place.number - first)
+                require_columns(place, record.table, place.number - first)
             frame = StageFrame(record, place, complete=not first, ahead=ahead)
-            _check_stage(frame)
+            check_stage_frame(frame)
             checked.stages.append(frame)
             _refuse_an_accidental_census(checked.stages)
         if place.number + 1 < stop or listings.remain:
@@ -59,14 +61,14 @@ def whole_frame(layout: Layout, frame: TableLike, partial: bool = False) -> list
     return check_frame(record, Listings([]), next(waiting, len(layout)), drawing=False).stages
 
 
-def lacking(place: Place, table: Table) -> str | None:
+def lacking(place: Place, table: Container[str]) -> str | None:
     """A column that the step needs to draw, and that the table does not have."""
     stage, size = place.stage, getattr(place.stage, "size", None)
     needed = (place.unit, *stage.strata, *stage.splits(), stage.n, getattr(size, "column", size))
     return next((name for name in needed if isinstance(name, str) and name not in table), None)
 
 
-def _require_columns(place: Place, table: Table, drawable: int) -> None:
+def require_columns(place: Place, table: Table, drawable: int) -> None:
     if name := lacking(place, table):
         raise DesignError(
             f"{unknown(name, table.names)} If it will be known only later, "
@@ -74,7 +76,7 @@ def _require_columns(place: Place, table: Table, drawable: int) -> None:
         )
 
 
-def _check_stage(frame: StageFrame) -> None:
+def check_stage_frame(frame: StageFrame) -> None:
     if len(frame.cells):
         require_room(frame.cells)
         frame.stage.check(frame.cells)
@@ -90,7 +92,11 @@ def _refuse_an_accidental_census(checked: Sequence[StageFrame]) -> None:
     if last.place.layer or len(opening) < sum(p.layer == 0 for p in last.record.layout):
         return
     if all((frame.requested > frame.cells.nominal).all() for frame in opening):
-        raise DesignError(
-            f"n is {last.requested.max():,.0f}, but no cell has that many units (the most is "
-            f"{last.cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
-        )
+        raise too_many(last.requested, last.cells)
+
+
+def too_many(requested: Array, cells: Cells) -> DesignError:
+    return DesignError(
+        f"n is {requested.max():,.0f}, but no cell has that many units (the most is "
+        f"{cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."
+    )

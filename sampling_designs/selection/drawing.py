@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..arguments.types import Empty, Seed
 from ..arguments.values import expect, generator
-from ..arrays import Codes, Ints, members, owners, tally
+from ..arrays import Codes, Flags, Ints, members, owners, tally
 from ..errors import DesignError, blame, plural
 from ..protocol.cells import Cells, copies
 from ..protocol.results import Picks
@@ -17,7 +17,7 @@ from ..tables.table import Table
 from .checking import check_frame
 from .foresight import foresee, with_foresight
 from .joining import narrowed
-from .layout import Place
+from .layout import Layout, Place
 from .listings import Listings
 from .reading import read_listings
 from .record import Record, Selection, empty_selection, make_selection
@@ -30,10 +30,8 @@ def draw_stages(
     record: Record, tables: Sequence[Table], rng: Seed, stages: int | None, empty: Empty
 ) -> Record:
     """The record's next `stages`. If some are drawn already, the first table lists their units."""
-    first, left = len(record.selections), len(record.layout) - len(record.selections)
-    ok = stages is None or (isinstance(stages, int | np.integer) and 1 <= stages <= left)
-    expect(ok, "draw", "stages", stages, f"a whole number from 1 to {left}, the steps left")
-    stop, stream = first + (left if stages is None else stages), generator(rng)
+    first, stream = len(record.selections), generator(rng)
+    stop = last_stage(record.layout, first, stages)
 
     record, listings = read_listings(record, tables)
     checked = check_frame(record, Listings(listings, empty, first), stop, drawing=True)
@@ -49,11 +47,23 @@ def draw_stages(
     return record.replace(table=record.table.detached())
 
 
+def last_stage(layout: Layout, drawn: int, stages: int | None) -> int:
+    """How many stages will have been drawn, after `stages` more."""
+    left = len(layout) - drawn
+    ok = stages is None or (isinstance(stages, int | np.integer) and 1 <= stages <= left)
+    expect(ok, "draw", "stages", stages, f"a whole number from 1 to {left}, the steps left")
+    return drawn + (left if stages is None else int(stages))
+
+
 def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
     place, cells = frame.place, frame.cells
     with blame(place.title):
         record = advance(frame.record, place, cells, select(place, cells, rng))
-    if short := int((frame.requested > cells.nominal).sum()):
+    return noting_short_cells(record, place, frame.requested > cells.nominal)
+
+
+def noting_short_cells(record: Record, place: Place, cells: Flags) -> Record:
+    if short := int(cells.sum()):
         note = f"{place.title}: {plural(short, 'cell')} had fewer than n units, taken whole."
         return record.noting(note)
     return record

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments.types import TableLike
 from ..errors import DesignError
+from ..tables.lazy import Register, is_lazy
 from ..tables.readers import read_table
 from ..tables.table import Table
 from .layout import Layout
@@ -27,10 +28,14 @@ def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
     return table, notes
 
 
-def read_tables(given: Sequence[TableLike]) -> list[Table]:
+def read_tables(given: Sequence[TableLike]) -> list[Table | Register]:
     if any(isinstance(table, int | np.integer | np.random.Generator) for table in given):
         raise DesignError("a seed was passed where a table goes. Name it: rng=1.")
-    return [read_table(table) for table in given]
+    return [read_any(table) for table in given]
+
+
+def read_any(table: TableLike) -> Table | Register:
+    return Register(table) if is_lazy(table) else read_table(table)
 
 
 def read_listings(record: Record, given: Sequence[Table]) -> tuple[Record, list[Table]]:

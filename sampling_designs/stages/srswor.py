@@ -19,3 +19,6 @@ class SRSWOR(Simple):
     >>> len(sd.SRSWOR(10, strata="zone").draw(frame, rng=1))
     20
     """
+
+    def counts_suffice(self) -> bool:
+        return type(self) is SRSWOR  # a subclass may look at its units

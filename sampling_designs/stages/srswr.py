@@ -26,6 +26,9 @@ class SRSWR(WithReplacement):
     10
     """
 
+    def counts_suffice(self) -> bool:
+        return type(self) is SRSWR  # a subclass may look at its units
+
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         cell = owners(cells.n)
         return Picks(cells.starts[cell] + rng.integers(cells.counts[cell]))

@@ -23,6 +23,7 @@ from ..authoring import (
     Picks,
     Sequential,
     StageMoments,
+    Weighing,
     expect,
     owners,
     plain,
@@ -32,6 +33,8 @@ from ..authoring import (
     sums,
     tally,
 )
+
+_STRETCH = 1_000_000  # units
 
 
 class _Line:
@@ -106,6 +109,21 @@ class Systematic(Sequential):
         units = self._picks(self._line(cells), rng.random(len(cells)))
         return Picks(units[np.argsort(cells.cell_of(units), kind="stable")])
 
+    def counts_suffice(self) -> bool:
+        return type(self) is Systematic and not (self.size or self.order or self.repeat)
+
+    def draw_from_counts(self, cells: Cells, rng: np.random.Generator) -> tuple[Picks, Weighing]:
+        start, end, found = rng.random(len(cells)), 0.0, []
+        expected = np.ones(len(cells))
+        for c, (N, n) in enumerate(zip(cells.counts.tolist(), cells.n.tolist(), strict=True)):
+            at = np.arange(n)
+            if n < N:
+                expected[c], at, end = _along_equal_units(N, start[c] + at, end, len(cells) == 1)
+            found.append(cells.starts[c] + at)
+        cell = owners(cells.n)
+        weighing = self.weighing(cell, cells.n, expected[cell], np.arange(len(cell)))
+        return Picks(np.concatenate(found)), weighing
+
     def count_outcomes(self, cells: Cells) -> Floats:
         line = self._line(cells)
         breaks = np.unique(line.cell + 1j * (line.ends.round(9) % 1).round(9))
@@ -122,6 +140,30 @@ class Systematic(Sequential):
         weight = 1 / self.unit_hits(cells)
         cell, at, jump = self._line(cells).jumps(z * weight)
         return StageMoments(_variance_of_steps(cell, at, jump, len(cells)), weight, weight)
+
+
+def _along_equal_units(
+    N: int, points: Floats, before: float, alone: bool
+) -> tuple[float, Ints, float]:
+    """A unit's expected hits, the units under the points, and where the line then ends.
+
+    It adds up as `_Line` does, to the last digit, but a stretch at a time.
+    """
+
+    def ends(step: float, end: float) -> Iterator[Floats]:
+        for done in range(0, N, _STRETCH):
+            steps = np.full(min(_STRETCH, N - done), step)
+            steps[0] += end
+            stretch = np.cumsum(steps)
+            end = stretch[-1]
+            yield stretch
+
+    n = len(points)
+    whole = np.broadcast_to(1 / N, N).sum() if alone else max(x[-1] for x in ends(1 / N, 0.0))
+    expected, at = float(1 / N * (n / whole)), np.zeros(n, np.intp)
+    for stretch in ends(expected, before):
+        at += np.searchsorted(stretch - before, points, "right")
+    return expected, np.minimum(at, N - n + np.arange(n)), float(stretch[-1])
 
 
 def _variance_of_steps(cell: Ints, at: Floats, jump: Floats, cells: int) -> Floats:

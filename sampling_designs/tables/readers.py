@@ -112,7 +112,10 @@ def _from_dataframe(data: Any) -> Table:
     # Ask the class: pandas answers for any attribute that is the name of a column.
     kind, nw = type(data), narwhals()
     if hasattr(kind, "collect") or hasattr(kind, "compute"):
-        raise DesignError("the table is lazy. Call .collect() or .compute() on it first.")
+        raise DesignError(
+            "the table is lazy, which only draw, resume and summary take. Call .collect() or "
+            ".compute() on it first."
+        )
     _distinct(data.column_names if hasattr(kind, "column_names") else getattr(data, "columns", ()))
     frame = nw.from_native(data, eager_only=True, pass_through=True)
     if not isinstance(frame, nw.DataFrame):

@@ -8,11 +8,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints
+from ..arrays import Array, Codes, Flags, Floats, Ints
 from ..errors import SHOWN, DesignError, few, plural, warn
 from ..threads import each_of
 from .column import Column
 from .labels import alike, appearance, spelt, unmarked
+
+#: A summary's rows each stand for several of a frame's: this many, with these totals.
+ROWS, SUM_OF = "__rows__", "__sum_of__"
 
 
 class Source(Protocol):
@@ -115,6 +118,17 @@ class Table:
     def numbers(self, name: str) -> Floats:
         return self[name].numbers(name)
 
+    def multiplicity(self) -> Floats:
+        """How many of a frame's rows each row stands for."""
+        return self.numbers(ROWS) if ROWS in self else np.ones(len(self))
+
+    def addends(self, name: str) -> Array:
+        """Values whose sum is that of the frame's column."""
+        if SUM_OF + name in self:
+            return self.numbers(SUM_OF + name)
+        values = self[name].unconverted(name)
+        return values * self.numbers(ROWS) if ROWS in self else values
+
     def flags(self, name: str, remedy: str | None = None) -> Flags:
         values = self[name].flags(name)
         self._complete(name, remedy or f"Fill them in, or pick rows by label: {{{name!r}: label}}.")
@@ -132,7 +146,7 @@ class Table:
         missing = self[name].missing
         if missing is not None:
             where = self.describe(np.flatnonzero(missing), ())
-            rows = plural(int(missing.sum()), "row")
+            rows = plural(int(self.multiplicity() @ missing), "row")
             raise DesignError(f"column {name!r} is missing in {rows} ({where}). {remedy}")
 
     def warn_of_lookalikes(self, names: Iterable[str]) -> None:
@@ -150,6 +164,8 @@ class Table:
         """The first few of `rows`, by their labels in `names`, or else by their position."""
         shown = rows[:SHOWN]
         names = [name for name in names if name in self]
+        if not names and ROWS in self:  # its rows have no places, but have few columns
+            names = _visible(self.names)
         if not names:
             return few([f"row {row}" for row in self.origin(shown)], len(rows))
         labels = [[f"{name}={x!r}" for x in self[name].labels(shown)] for name in names]
@@ -170,7 +186,13 @@ class Table:
         return self.take(np.flatnonzero(~empty)), (note,)
 
 
+def _visible(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name != ROWS and not name.startswith(SUM_OF)]
+
+
 def unknown(name: object, names: Sequence[str]) -> str:
+    names = _visible(names)
+
     def fold(text: str) -> str:
         return appearance(unmarked(text)).replace(" ", "")
 

@@ -556,8 +556,10 @@ def test_a_file_is_read_first(library, tmp_path):
 
 def test_a_lazy_table_is_collected():
     lazy = pytest.importorskip("polars").LazyFrame(T)
-    with refused(r"Call .collect\(\)"):
+    with refused("needs unit=.* or collect the table first"):
         census(lazy)
+    with refused(r"Call .collect\(\)"):
+        sd.Census().observe(lazy)
     assert figure(census(lazy.collect())) == 12
 
 

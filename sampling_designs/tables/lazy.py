@@ -1,0 +1,278 @@
+"""A table that stays in its own engine: polars, DuckDB, Dask or Spark, through narwhals."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property, reduce
+from itertools import takewhile
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Codes, Ints, combine, tally
+from ..display.progress import progress
+from ..errors import DesignError
+from .column import Column
+from .readers import read_table
+from .series import narwhals
+from .table import ROWS, SUM_OF, Table
+
+#: A narwhals expression, and an eager narwhals frame.
+Condition: TypeAlias = Any
+Collected: TypeAlias = Any
+
+_GLANCE = 200_000  # rows, from which the number of units is guessed
+_BUCKETS = 4_096
+_TEMPORARY = "__temporary__"
+
+
+def is_lazy(data: object) -> bool:
+    engine = type(data).__module__.lstrip("_").partition(".")[0]
+    if engine not in ("polars", "duckdb", "dask", "dask_expr", "pyspark"):
+        return False
+    return isinstance(narwhals().from_native(data, pass_through=True), narwhals().LazyFrame)
+
+
+class Register:
+    """Each method that returns rows or counts is one query."""
+
+    def __init__(self, frame: Any) -> None:
+        if getattr(getattr(frame, "index", None), "name", None) not in (None, *_names(frame)):
+            frame = frame.reset_index()  # Dask's named index is a column, as pandas' is
+        self._frame = narwhals().from_native(frame)
+        with _engine_errors():
+            self._types = dict(self._frame.collect_schema())
+        self.names: list[str] = list(self._types)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._types
+
+    def where(self, condition: Condition | None) -> Register:
+        if condition is None:
+            return self
+        other = object.__new__(Register)
+        other._frame, other._types, other.names = (
+            self._frame.filter(condition),
+            self._types,
+            self.names,
+        )
+        return other
+
+    def _collected(self, query: Any, title: str | None = "Reading the frame") -> Collected:
+        polars = query.implementation.is_polars()
+        version = query.implementation.to_native_namespace().__version__ if polars else "0.0"
+        streams = tuple(map(int, version.split(".")[:2])) >= (1, 31)
+        with _engine_errors(), progress(title):
+            found = query.collect(engine="streaming") if streams else query.collect()
+        return narwhals().maybe_reset_index(found)
+
+    # Conditions.
+
+    def is_numeric(self, name: str) -> bool:
+        return bool(self._types[name].is_numeric() or self._types[name] == narwhals().Boolean)
+
+    def is_text(self, name: str) -> bool:
+        nw = narwhals()
+        return self._types[name] in (nw.String, nw.Categorical, nw.Enum)
+
+    def number(self, name: str) -> Condition:
+        return narwhals().col(name).cast(narwhals().Float64)
+
+    def text(self, name: str) -> Condition:
+        return narwhals().col(name).cast(narwhals().String)
+
+    def missing(self, name: str) -> Condition:
+        null = narwhals().col(name).is_null()
+        if self.is_text(name):
+            return null | (self.text(name).str.strip_chars() == "")
+        return null | narwhals().col(name).is_nan() if self._types[name].is_float() else null
+
+    def among(self, name: str, labels: Sequence[Any]) -> Condition:
+        column = self.text(name) if self.is_text(name) else narwhals().col(name)
+        return column.is_in(list(labels)) if labels else column.is_null() & ~column.is_null()
+
+    def like(self, table: Table, names: Sequence[str]) -> Register:
+        """The rows whose labels in these columns are those of some row of `table`; maybe more."""
+        known = [name for name in names if table[name].missing is None]
+        labels = {name: table[name].items() for name in known}
+        narrowed = self.where(all_of([self.among(n, dict.fromkeys(labels[n])) for n in known]))  # type: ignore[arg-type]
+        path = [name for name in known if self.is_text(name) or self._types[name].is_integer()]
+        keys = {
+            "\x1f".join(map(str, each)) for each in zip(*(labels[n] for n in path), strict=True)
+        }
+        if len(path) < 2 or len(keys) == np.prod([float(len({*labels[n]})) for n in path]):
+            return narrowed
+        # Labels can restart in each parent. A column of its own makes the engine test this last.
+        nw = narwhals()
+        key = nw.concat_str([self.text(name) for name in path], separator="\x1f").alias(_TEMPORARY)
+        keyed = narrowed._frame.with_columns(key).filter(nw.col(_TEMPORARY).is_in(list(keys)))
+        narrowed._frame = keyed.drop(_TEMPORARY)
+        return narrowed
+
+    # Queries.
+
+    @cached_property
+    def length(self) -> int:
+        return int(self._collected(self._frame.select(narwhals().len())).item())
+
+    def first(self, names: Sequence[str]) -> Table:
+        """One row, or none."""
+        return as_table(self._collected(self._frame.select(*names).head(1)))
+
+    def rows(self, order: Sequence[str]) -> Collected:
+        return in_order(self._collected(self._frame, "Fetching the sample"), order)
+
+    def guess_at_units(self, names: Sequence[str], rows: int) -> float:
+        """How many different labels that many rows have, judged by the first rows alone."""
+        table = as_table(self._collected(self._frame.select(*names).head(_GLANCE)))
+        codes, size = combine([table[name].groups for name in names], len(table))
+        if np.count_nonzero(np.diff(codes)) < 1.05 * size:  # each unit's rows are together
+            return size * rows / len(table)
+        once, twice = np.bincount(tally(codes, size), minlength=3)[1:3]
+        unseen = once**2 / (2 * twice + 1) if len(table) == _GLANCE else 0  # Chao's estimate
+        return min(float((size + unseen) * max(rows / max(self.length, 1), 0)), rows)
+
+    def summary(
+        self, keys: Sequence[str], summed: Sequence[str], order: Sequence[str]
+    ) -> Collected:
+        """One row for each combination of `keys`, with its number of rows and its totals."""
+        nw = narwhals()
+        values = {SUM_OF + name: self.number(name) for name in summed}
+        gaps = {
+            f"{_TEMPORARY}{k}": nw.col(x).is_null().cast(nw.Int32) for k, x in enumerate(summed)
+        }
+        frame = self._frame.select(*keys, **values, **gaps)
+        totals = (nw.col(name).sum() for name in (*values, *gaps))
+        query = frame.group_by(*keys).agg(nw.len().alias(ROWS), *totals)
+        if summed:
+            whole = zip(values, gaps, strict=True)
+            query = query.with_columns(
+                nw.when(nw.col(g) == 0).then(nw.col(x)).alias(x) for x, g in whole
+            )
+        query = query.drop(*gaps) if gaps else query
+        return in_order(self._collected(query), order)
+
+    def first_group(self, keys: Sequence[str], name: str, fault: str) -> Table:
+        """A group in which the column "varies", or whose total is "not positive"; or no row."""
+        nw = narwhals()
+        if fault == "varies":
+            frame = (
+                self._frame.select(*keys, name).unique().group_by(*keys).agg(nw.len().alias(ROWS))
+            )
+            found = frame.filter(nw.col(ROWS) > 1)
+        else:
+            frame = self._frame.select(*keys, self.number(name).alias(ROWS))
+            found = frame.group_by(*keys).agg(nw.col(ROWS).sum()).filter(nw.col(ROWS) <= 0)
+        return as_table(self._collected(found.select(*keys).head(1), None))
+
+    def unit_counts(self, cells: Sequence[str], unit: str) -> Collected:
+        """How many different units each cell has, in the engine's order of the cells."""
+        nw, units = narwhals(), self._frame.select(*cells, unit).unique()
+        if not cells:
+            return self._collected(units.select(nw.len().alias(ROWS)), None)
+        return self._collected(units.group_by(*cells).agg(nw.len().alias(ROWS)).sort(*cells), None)
+
+    def units_at(self, cells: Sequence[str], unit: str, places: Ints) -> Collected:
+        """The units at these places, which increase, in the engine's order of cells and units."""
+        path = [*cells, unit]
+        units = self._frame.select(*path).unique()
+        if hasattr(native := units.to_native(), "map_partitions"):  # Dask cannot number sorted rows
+            whole = native.repartition(npartitions=1)
+            found = whole.map_partitions(_sorted_at, path, places, meta=dict(whole.dtypes))
+            return self._collected(narwhals().from_native(found), None)
+        numbered = units.with_row_index(_TEMPORARY, order_by=path)
+        found = numbered.filter(narwhals().col(_TEMPORARY).is_in(places.tolist()))
+        return self._collected(found, None).sort(_TEMPORARY).select(*path)
+
+    def slices(self, name: str) -> list[Register]:
+        """Parts of a size that the engine can sort in little memory, in the order of a column."""
+        column, starts = narwhals().col(name), self._starts(name)[1:]
+        below, above = [None, *(column >= x for x in starts)], [*(column < x for x in starts), None]
+        return [self.where(a).where(b) for a, b in zip(below, above, strict=True)]
+
+    def _starts(self, name: str) -> list[Any]:
+        nw, column = narwhals(), narwhals().col(name)
+        ends = self._frame.select(low=column.min(), high=column.max(), rows=nw.len())
+        is_text = self._types[name] == nw.String
+        if not (is_text or self._types[name].is_numeric()):
+            return [None]
+        low, high, rows = self._collected(ends).row(0)
+        if rows <= limits.SLICE or (low == high if is_text else float(low) == float(high)):
+            return [low]
+        if is_text:
+            alike = len(list(takewhile(bool, map(operator.eq, low, high))))
+            bucket = column.str.slice(0, alike + 2)
+        else:
+            share = (self.number(name) - float(low)) / (float(high) - float(low))
+            bucket = (share * _BUCKETS).round().cast(nw.Int32)
+        grouped = self._frame.select(column, bucket.alias(_TEMPORARY)).group_by(_TEMPORARY)
+        found = self._collected(grouped.agg(column.min(), nw.len().alias(ROWS))).sort(name)
+        lows, starts, filled = found[name].to_list(), [], np.inf
+        for k, count in enumerate(found[ROWS].to_list()):
+            if count > limits.SLICE and len(lows) > 1:
+                upto = column < lows[k + 1] if k + 1 < len(lows) else None
+                starts += self.where(column >= lows[k]).where(upto)._starts(name)
+                filled = np.inf
+            elif filled + count > limits.SLICE:
+                starts, filled = [*starts, lows[k]], count
+            else:
+                filled += count
+        return starts
+
+
+def _sorted_at(part: Any, path: list[str], places: Ints) -> Any:
+    return part.sort_values(path).iloc[places]
+
+
+def _names(frame: Any) -> list[Any]:
+    return list(frame.columns) if hasattr(frame, "index") else []
+
+
+@contextmanager
+def _engine_errors() -> Iterator[None]:
+    try:
+        yield
+    except narwhals().exceptions.NarwhalsError as error:
+        raise DesignError(f"the table's engine failed: {error}. Check its query.") from error
+
+
+def all_of(conditions: Sequence[Condition]) -> Condition | None:
+    return reduce(operator.and_, conditions) if conditions else None
+
+
+def any_of(conditions: Sequence[Condition]) -> Condition | None:
+    return reduce(operator.or_, conditions) if conditions else None
+
+
+def in_order(found: Collected, order: Sequence[str]) -> Collected:
+    """Sorted, with ties as the engine gave them."""
+    ordered = found.with_row_index(_TEMPORARY).sort(*order, _TEMPORARY).drop(_TEMPORARY)
+    return narwhals().maybe_reset_index(ordered)
+
+
+def stacked(parts: Sequence[Collected]) -> Collected:
+    return narwhals().maybe_reset_index(narwhals().concat(parts))
+
+
+def as_table(found: Collected) -> Table:
+    """A total stands under its column's own name too, unless that is one of the keys."""
+    table = read_table(found.to_native())
+    if ROWS not in table:
+        return table
+    columns: dict[str, Column] = table.columns()
+    totals = {
+        name.removeprefix(SUM_OF): x for name, x in columns.items() if name.startswith(SUM_OF)
+    }
+    return Table(columns | {name: x for name, x in totals.items() if name not in table}, len(table))
+
+
+def paired(earlier: Collected, later: Collected, names: Sequence[str]) -> tuple[Ints, Codes]:
+    """One numbering of the labels in these columns, for the rows of two results."""
+    if not names:
+        return np.zeros(len(earlier), np.intp), Codes(np.zeros(len(later), np.intp), 1)
+    both = read_table(stacked([earlier.select(*names), later.select(*names)]).to_native())
+    codes, size = combine([both[name].groups for name in names], len(both))
+    return codes[: len(earlier)], Codes(codes[len(earlier) :], size)
