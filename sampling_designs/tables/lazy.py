@@ -26,6 +26,7 @@ Collected: TypeAlias = Any
 
 _GLANCE = 200_000  # rows, from which the number of units is guessed
 _BUCKETS = 4_096
+_PRIME = 67_108_859  # below 2**26, so that no hash overflows
 _TEMPORARY = "__temporary__"
 
 
@@ -100,17 +101,27 @@ class Register:
         labels = {name: table[name].items() for name in known}
         narrowed = self.where(all_of([self.among(n, dict.fromkeys(labels[n])) for n in known]))  # type: ignore[arg-type]
         path = [name for name in known if self.is_text(name) or self._types[name].is_integer()]
-        keys = {
-            "\x1f".join(map(str, each)) for each in zip(*(labels[n] for n in path), strict=True)
-        }
-        if len(path) < 2 or len(keys) == np.prod([float(len({*labels[n]})) for n in path]):
+        paths = set(zip(*(labels[name] for name in path), strict=True))
+        distinct = [float(len({*labels[name]})) for name in path]
+        if len(path) < 2 or len(paths) in (np.prod(distinct), distinct[-1]):
             return narrowed
-        # Labels can restart in each parent. A column of its own makes the engine test this last.
-        nw = narwhals()
-        key = nw.concat_str([self.text(name) for name in path], separator="\x1f").alias(_TEMPORARY)
-        keyed = narrowed._frame.with_columns(key).filter(nw.col(_TEMPORARY).is_in(list(keys)))
-        narrowed._frame = keyed.drop(_TEMPORARY)
+        # Labels restart in each parent. A column of its own makes the engine test this last.
+        key, wanted = self._key(path, paths)
+        keyed = narrowed._frame.with_columns(key.alias(_TEMPORARY))
+        narrowed._frame = keyed.filter(narwhals().col(_TEMPORARY).is_in(wanted)).drop(_TEMPORARY)
         return narrowed
+
+    def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
+        """One value for these columns together, and its values for some paths of labels."""
+        nw = narwhals()
+        if not all(self._types[name] in (nw.Int8, nw.Int16, nw.Int32, nw.Int64) for name in names):
+            joined = nw.concat_str([self.text(name) for name in names], separator="\x1f")
+            return joined, ["\x1f".join(map(str, path)) for path in paths]
+        # A hash, several times quicker than text. A collision only lets in more rows.
+        factors = [pow(48_271, k, _PRIME) for k in range(len(names))]
+        parts = (nw.col(name).cast(nw.Int64).abs() % _PRIME for name in names)
+        hashes = (np.abs(np.array([*paths], np.int64)) % _PRIME) @ factors
+        return reduce(operator.add, map(operator.mul, parts, factors)), hashes.tolist()
 
     # Queries.
 

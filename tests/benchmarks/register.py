@@ -38,6 +38,7 @@ def opened(engine, path):
     if engine == "duckdb":
         import duckdb
 
+        duckdb.sql("set enable_progress_bar = false")
         return duckdb.read_parquet(path)
     if engine == "polars":
         import polars
