@@ -6,6 +6,7 @@ import datetime as dt
 import inspect
 import math
 import re
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -30,6 +31,7 @@ from ..tables.writers import optional
 _DTYPE = re.compile(
     r"bool|u?int(8|16|32|64)|float(16|32|64)|(datetime|timedelta)64\[[a-zA-Z]{1,2}\]"
 )
+_LISTED = 10_000  # values; a longer array is packed, as numbers are slow to write and read as text
 _KEYWORDS = {
     kind.__name__: kind
     for kind in (
@@ -179,20 +181,41 @@ def encode_array(values: Array) -> dict[str, Any]:
         raise DesignError(
             f"values of type {values.dtype} cannot be saved. Convert them to float64."
         )
-    listed = (values.astype(np.int64) if values.dtype.kind in "mM" else values).tolist()
+    numbers = values.astype(np.int64) if values.dtype.kind in "mM" else values
+    if len(values) > _LISTED:
+        return {"type": values.dtype.name} | _packed(numbers)
+    listed = numbers.tolist()
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         listed = [x if math.isfinite(x) else repr(x) for x in listed]
     return {"type": values.dtype.name, "values": listed}
+
+
+def _packed(numbers: Array) -> dict[str, str]:
+    """Little-endian bytes, in the narrowest type that holds whole numbers."""
+    stored = numbers.dtype
+    if stored.kind in "iu":
+        low, high = int(numbers.min()), int(numbers.max())
+        stored = np.min_scalar_type(high if low >= 0 else min(low, -high - 1))
+    content = numbers.astype(stored.newbyteorder("<"), copy=False).tobytes()
+    return {"stored": stored.name, "base64": b64encode(content).decode("ascii")}
+
+
+def _unpacked(data: Any, dtype: np.dtype[Any]) -> Array:
+    if not _DTYPE.fullmatch(data["stored"]):
+        raise TypeError(f"an array is stored as {data['stored']!r}")
+    stored = np.dtype(data["stored"]).newbyteorder("<")
+    return np.frombuffer(b64decode(data["base64"]), stored).astype(dtype)
 
 
 def decode_array(data: Any, kinds: str = "biufmM", length: int | None = None) -> Array:
     if not _DTYPE.fullmatch(data["type"]) or np.dtype(data["type"]).kind not in kinds:
         raise TypeError(f"an array has the type {data['type']!r}")
     dtype = np.dtype(data["type"])
-    values = np.array(data["values"], np.int64 if dtype.kind in "mM" else dtype).astype(dtype)
-    if values.ndim != 1 or length not in (None, len(values)):
+    plain = np.dtype(np.int64) if dtype.kind in "mM" else dtype
+    numbers = _unpacked(data, plain) if "base64" in data else np.array(data["values"], plain)
+    if numbers.ndim != 1 or length not in (None, len(numbers)):
         raise ValueError("an array has the wrong length")
-    return values
+    return numbers.astype(dtype, copy=False)
 
 
 def decode_codes(data: Any, length: int | None, low: int, size: int) -> Array:

@@ -34,6 +34,7 @@ COLUMNS = {
     "exact": [Decimal("1.10"), uuid.UUID(int=5), None, None, None, None],
     "nanoseconds": np.array([1, 2, 3, 4, 5, "NaT"], "datetime64[ns]"),
     "narrow": np.float32([0.1] * 6),
+    "edge of a byte": [-1, 128, 0, 0, 0, 0],
     "unsigned": np.uint64([2**64 - 1] * 6),
 }
 
@@ -43,7 +44,9 @@ def reloaded(sample, tmp_path):
     return sd.load(str(tmp_path / "sample.json"))
 
 
-def test_values_keep_their_type(tmp_path):
+@pytest.mark.parametrize("listed", [10, 0], ids=["as lists", "packed"])
+def test_values_keep_their_type(tmp_path, monkeypatch, listed):
+    monkeypatch.setattr("sampling_designs.storage.values._LISTED", listed)
     sample = sd.Census().draw(COLUMNS)
     again = reloaded(sample, tmp_path)
     for name, values in COLUMNS.items():
