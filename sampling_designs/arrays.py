@@ -36,9 +36,28 @@ def sums(codes: Ints, values: Array, size: int) -> Floats:
     return np.bincount(codes, values, size).astype(float, copy=False)
 
 
+def quick_sums(codes: Ints, values: Floats, size: int) -> Floats:
+    """`sums`, but for rounding. A draw must not use it, lest a seed give another sample."""
+    counts = run_lengths(codes, size)
+    if counts is None or not counts.all():
+        return sums(codes, values, size)
+    return np.add.reduceat(values, starts_of(counts), dtype=float)
+
+
 def tally(codes: Ints, size: int) -> Ints:
     """The number of items in each group."""
-    return np.bincount(codes, minlength=size)
+    counts = run_lengths(codes, size)
+    return np.bincount(codes, minlength=size) if counts is None else counts
+
+
+def run_lengths(codes: Ints, size: int) -> Ints | None:
+    """The tally, if the items are sorted into long runs, on which `bincount` is slow."""
+    if len(codes) < max(16 * size, 4_096) or codes.dtype.kind != "i":
+        return None
+    for part in (codes[:: len(codes) // 16], codes):
+        if part[0] < 0 or part[-1] >= size or (part[1:] < part[:-1]).any():
+            return None
+    return np.diff(np.searchsorted(codes, np.arange(size + 1, dtype=np.intp)))
 
 
 def starts_of(counts: Ints) -> Ints:
@@ -61,6 +80,8 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def running(values: Floats, counts: Ints) -> Floats:
     """Cumulative sums that restart with each segment."""
     total: Floats = np.cumsum(values, dtype=float)
+    if len(counts) == 1:
+        return total
     before = np.concatenate([[0.0], total])[starts_of(counts)]
     total -= np.repeat(before, counts)
     return total
@@ -82,12 +103,13 @@ def spread(codes: Ints, values: Array, size: int) -> Array:
 
 def shared(codes: Ints, values: Array, size: int) -> Array | None:
     """The value that all of a group's items share, or None if some group has two."""
-    out, seen = np.zeros(size, values.dtype), np.zeros(size, bool)
-    complete = False
+    complete = len(codes) < 4 * size  # then most items are the first of their group
+    out = spread(codes, values, size) if complete else np.zeros(size, values.dtype)
+    seen = np.zeros(size, bool)
     for block in blocks(len(codes)):
         at, ours = codes[block], values[block]
         if not complete:
-            new = ~seen.take(at)
+            new = ~seen.take(at) if block.start else slice(None)
             out[at[new]], seen[at[new]] = ours[new], True
             complete = size < 20 * len(at) and bool(seen.all())
         if not np.array_equal(out.take(at), ours):
@@ -110,6 +132,22 @@ def stable_order(codes: Ints, size: int) -> Ints:
     return packed
 
 
+def sorted_with_order(values: Floats) -> tuple[Ints, Floats]:
+    """The order that sorts finite numbers, and the sorted numbers."""
+    # As above, the position rides along: in the last bits, whose few ties are then put right.
+    last_bits = (1 << len(values).bit_length()) - 1
+    order = np.subtract(values, values.min(initial=np.inf), dtype=float).view(np.int64)
+    order &= ~last_bits
+    order |= np.arange(len(values))
+    order.sort()
+    order &= last_bits
+    ordered = values.take(order)
+    if (ordered[1:] < ordered[:-1]).any():
+        mended = np.argsort(ordered, kind="stable")
+        order, ordered = order.take(mended), ordered.take(mended)
+    return order, ordered
+
+
 def members(codes: Ints, size: int, wanted: Ints) -> tuple[Ints, Ints]:
     """The items of each wanted group, end to end, and how many each has."""
     needed = np.zeros(size, bool)
@@ -120,15 +158,28 @@ def members(codes: Ints, size: int, wanted: Ints) -> tuple[Ints, Ints]:
     return items[ranges(starts_of(counts)[wanted], counts[wanted])], counts[wanted]
 
 
+def _is_dense(codes: Ints, size: int) -> bool:
+    """Whether a table of all the groups is quicker than a sort."""
+    return size <= 8 * len(codes) + 1024
+
+
+def distinct(codes: Ints, size: int) -> Ints:
+    """The groups that occur, in increasing order."""
+    if not _is_dense(codes, size):
+        ordered = np.sort(codes)
+        return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
+    seen = np.zeros(size, bool)
+    start, end = 0, 4 * size
+    while start < len(codes) and not seen.all():  # usually all show up early
+        seen[codes[start:end]] = True
+        start, end = end, 2 * end
+    return np.flatnonzero(seen)
+
+
 def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
     """Renumber without gaps. Also returns each group's old number, in increasing order."""
-    if size <= 8 * len(codes) + 1024:
-        seen = np.zeros(size, bool)
-        start, end = 0, 4 * size
-        while start < len(codes) and not seen.all():  # usually all show up early
-            seen[codes[start:end]] = True
-            start, end = end, 2 * end
-        used = np.flatnonzero(seen)
+    if _is_dense(codes, size):
+        used = distinct(codes, size)
         if len(used) == size:
             return codes, used
         number = np.empty(size, np.int32 if size > len(codes) else np.intp)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from ..arguments.types import Seed, TableLike, Variable, Variance
 from ..arguments.values import generator
 from ..arguments.variables import study_variable
-from ..arrays import Floats, divide, sums, tally
+from ..arrays import Floats, divide, quick_sums, tally
 from ..errors import blame
 from ..protocol.cells import Cells
 from ..protocol.rules import Rule
@@ -24,7 +25,6 @@ from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
 from ..tables.table import Table
 from ..variance.claims import MEAN_IS_A_RATIO, Claim, whole_claim
-from ..variance.degrees_of_freedom import degrees_of_freedom
 from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
 
@@ -67,10 +67,14 @@ class Job:
         """What the statistic itself adds to the design's caveats."""
         return Claim(linearized=(MEAN_IS_A_RATIO,) if self.statistic == "mean" else ())
 
+    @cached_property
+    def _opening(self) -> tuple[Record, Cells]:
+        start = Record(self.layout, self.table)
+        return start, StageFrame(start, self.layout[0]).cells
+
     def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
         """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""
-        start = Record(self.layout, self.table)
-        first_cells = StageFrame(start, self.layout[0]).cells
+        start, first_cells = self._opening
         results = []
         caveats: set[str] = set()
         for count, seed in batches:
@@ -103,7 +107,8 @@ class Job:
     def _results(self, batch: Record) -> list[Floats]:
         assert batch.replicate is not None
         y = self.y[batch.table.origin(np.arange(len(batch)))]
-        df = degrees_of_freedom(batch, batch.replicate, WeightedSample(batch).observed)
+        weighted = WeightedSample(batch)
+        df = weighted.df(batch.replicate, weighted.observed)
         values, variances = estimates(batch, y, self.statistic, self.variance)
         return [values, variances, df, tally(*batch.replicate)]
 
@@ -146,9 +151,9 @@ def estimates(
     """
     assert record.replicate is not None
     codes, size = record.replicate
-    value = sums(codes, record.weights * y, size)
+    value = quick_sums(codes, record.weights * y, size)
     if statistic == "mean":
-        count = sums(codes, record.weights, size)
+        count = quick_sums(codes, record.weights, size)
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
     weighted = WeightedSample(record)

@@ -227,5 +227,6 @@ def by_domain(
     """The matrix with zeros between domains, so that one pass serves them all."""
     fork = lattice.fork()
     partition, ids = fork.add(domains)
-    within = product(fork, matrix, [Blocks(partition, np.ones(partition.size))])
-    return Quadratic(fork.rows, within), partition, ids
+    if not all(isinstance(term, Blocks) and partition.contains(term.on) for term in matrix):
+        matrix = product(fork, matrix, [Blocks(partition, np.ones(partition.size))])
+    return Quadratic(fork.rows, matrix), partition, ids

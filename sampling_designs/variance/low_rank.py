@@ -18,6 +18,8 @@ from .sparse import Sparse, add_product, between_groups, group_totals
 from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_strips
 from .terms import Blocks, Term, grain_of
 
+_MANY_ROWS = 100_000
+
 
 class LowRank(NamedTuple):
     """The columns own + fitted @ slopes."""
@@ -136,3 +138,14 @@ def covariance(form: Form, columns: LowRank) -> Floats:
         else:
             add_product(out, a, b.tocsr())
     return out
+
+
+def domain_variances(form: Form, weights: Floats, z: Floats, domains: Codes) -> Floats | None:
+    """By cross-tabulating units and domains; None where that is slower, or loses digits."""
+    rows = form.lattice.rows
+    small = (t.on is rows or is_small(t.on.size * domains.size, rows.size) for t in form.matrix)
+    if rows.size < _MANY_ROWS or not all(small):
+        return None
+    own, nothing = Strips([Strip(weights * z, domains)], domains.size), Strips([], 0)
+    net, gross = variances(form, LowRank(own, nothing, np.zeros((0, domains.size))))
+    return net if (abs(net) >= 1e-4 * gross).all() else None

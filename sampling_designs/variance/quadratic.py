@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, blocks, cancel, divide, sums
+from ..arrays import Floats, Ints, blocks, cancel, divide, quick_sums, sums
 from .partitions import Partition
 from .terms import Blocks, Matrix, Pairs, Scale, merged
 
@@ -55,7 +55,7 @@ def _complete_square(source: _Node, node: _Node) -> None:
         if node.factor is not None:
             pull[node.factor == 0] = 0.0
         part = pull if node.factor is None else pull * node.factor
-        total = sums(node.group, part, node.on.size)
+        total = quick_sums(node.group, part, node.on.size)
         usable = np.isfinite(total)
         if source.value.min() < 0:  # signs that nearly cancel would make things worse
             usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
@@ -110,7 +110,7 @@ class Quadratic:
         for node in self._nodes[1:]:
             assert node.source is not None and node.group is not None
             part = totals[node.source] if node.factor is None else totals[node.source] * node.factor
-            totals[node] = sums(node.group, part, node.on.size)
+            totals[node] = quick_sums(node.group, part, node.on.size)
         return totals
 
     def _squares(self, u: Floats) -> Iterator[_Squares]:
@@ -138,7 +138,7 @@ class Quadratic:
                 out += np.einsum("i,i,i", value, deviation, other)
             else:
                 group = by.over(on) if about is None else by.over(on)[about]
-                out += sums(group, value * deviation * other, by.size)
+                out += quick_sums(group, value * deviation * other, by.size)
         return out
 
     @property

@@ -6,11 +6,12 @@ If they were subsampled or lost, it is their tier's sum of squares, so that the 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints, divide, spread, tally
+from ..arrays import Flags, Floats, Ints, distinct, divide, tally
 from ..errors import DesignError
 from ..protocol.second_moment import SecondMoment, in_columns, rank_ones, scaled, tidied
 from ..selection.layout import Place
@@ -83,13 +84,21 @@ def _in_first_tier(place: Place, selection: Selection, opens: Flags, continues: 
 
 def ultimate(record: Record) -> list[tuple[Place, Selection]]:
     """The stages as if those units were drawn with replacement, and nothing else were random."""
-    done = []
-    claimed = np.zeros(len(record), bool)  # the rows whose ultimate cluster is already found
+    done, nowhere = list(with_clusters(record)), np.zeros(len(record), bool)
+    return done + [
+        (p, _with_replacement(record, p, s, nowhere)) for p, s in record.done[len(done) :]
+    ]
+
+
+def with_clusters(record: Record) -> Iterator[tuple[Place, Selection]]:
+    """The first of those stages, up to where every row has its cluster."""
+    claimed = np.zeros(len(record), bool)
     for place, selection in record.done:
+        if claimed.all():
+            return
         rows = selection.lift(selection.random(), False) & ~claimed
         claimed |= rows
-        done.append((place, _with_replacement(record, place, selection, rows)))
-    return done
+        yield place, _with_replacement(record, place, selection, rows)
 
 
 def _with_replacement(record: Record, place: Place, selection: Selection, rows: Flags) -> Selection:
@@ -97,11 +106,16 @@ def _with_replacement(record: Record, place: Place, selection: Selection, rows: 
 
     v = n / (n - 1) * sum((u - mean(u))**2) for a fixed size, and sum(u**2) for a random one.
     """
-    units = selection.units()
-    is_cluster = spread(units.codes[rows], rows[rows], units.size)[: len(selection.cell)]
+    unit, units = selection.unit, len(selection.cell)
+    if unit is None:
+        is_cluster = rows
+    else:
+        is_cluster = np.zeros(units, bool)
+        is_cluster[distinct(unit if rows.all() else unit[rows], units)] = True
     n = _cluster_counts(record, place, selection, is_cluster)
     form, lonely = _as_independent_draws(place, is_cluster, selection.cell, n)
-    return selection._replace(unit=np.where(rows, units.codes, -1), n=n, form=form, lonely=lonely)
+    unit = unit if rows.all() else np.where(rows, selection.units().codes, -1)
+    return selection._replace(unit=unit, n=n, form=form, lonely=lonely)
 
 
 def _as_independent_draws(
@@ -111,15 +125,17 @@ def _as_independent_draws(
     if not place.stage.fixed_size:
         return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
     stand_in = float(place.stage.lonely != "certainty")
-    diagonal = is_cluster * divide(n, n - 1, stand_in)[cell]
+    diagonal = divide(n, n - 1, stand_in).take(cell) * is_cluster
     form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
-    return form, is_cluster & (n == 1)[cell]
+    return form, is_cluster & (n == 1).take(cell)
 
 
 def _cluster_counts(record: Record, place: Place, selection: Selection, is_cluster: Flags) -> Ints:
     """Each cell's n. An emptied unit counts as a zero, unless a subsample passed its weight on."""
-    n = tally(selection.cell[is_cluster], len(selection.n))
-    if any(place.number in later.phases for later, _ in record.done):
+    n = tally(selection.cell if is_cluster.all() else selection.cell[is_cluster], len(selection.n))
+    if any(place.number in later.phases for later, _ in record.done) or np.array_equal(
+        n, selection.n
+    ):
         return n
     emptied = selection.n - present(selection)
     return np.where(n > 0, n + emptied, 0)

@@ -71,6 +71,7 @@ def _strata(record: Record, method: str) -> _Strata:
     stratum, cluster = np.full((2, len(record)), -1)
     sizes, unsampled = [np.zeros(0, np.intp)], [np.zeros(0)]
     for (place, own), drawn in zip(ultimate(record), record.selections, strict=True):
+        own = own._replace(unit=np.arange(len(record)) if own.unit is None else own.unit)
         assert own.unit is not None
         rows = np.flatnonzero(own.unit >= 0)
         if not len(rows):

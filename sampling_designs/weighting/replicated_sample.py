@@ -86,7 +86,7 @@ class PublicFile(ReplicatedSample):
         super().__init__(sample.record)
         self.sample, self.reweighted = sample, sample.step is not None
         self._table = (sample.steps[0].given if sample.steps else sample).record.table
-        self.names, self.scale, self._df, self._most_df = stage.shipped(self._table)
+        self.names, self.scale, self._stated_df, self._most_df = stage.shipped(self._table)
 
     @property
     def weights(self) -> Floats:
@@ -136,8 +136,8 @@ class PublicFile(ReplicatedSample):
     def df(self, domains: Codes | None, member: Flags | None) -> Floats:
         """As given; or else the rank of the domain's replicate weights, less one."""
         codes, size = domains or Codes(np.zeros(len(self.weights), np.intp), 1)
-        if self._df is not None:
-            return np.full(size, float(self._df))
+        if self._stated_df is not None:
+            return np.full(size, float(self._stated_df))
         counted = codes if member is None else np.where(member, codes, size)
         rows, counts = members(counted, size + 1, np.arange(size))
         for step in reversed(self.sample.steps):  # further weighting adds no information

@@ -12,7 +12,7 @@ from ..arrays import Codes, Flags, Floats, divide
 from ..protocol.shipped import ShipsReplicates
 from ..variance import low_rank
 from ..variance.claims import Claim, sample_claim
-from ..variance.degrees_of_freedom import cluster_df, degrees_of_freedom
+from ..variance.degrees_of_freedom import DegreesOfFreedom
 from ..variance.estimator import Repair, Repairable
 from ..variance.lonely import Done, complaint
 from ..variance.scores import Score
@@ -87,11 +87,15 @@ class Reweighted(WeightedSample):
     def _unknown(self, method: Variance, member: Flags | None, first: int = 0) -> dict[int, Flags]:
         return {k: v for _, _, form in self._forms(method, first) for k, v in form.unknown.items()}
 
+    @cached_property
+    def _df(self) -> DegreesOfFreedom:
+        return DegreesOfFreedom(self.stack.final)
+
     def df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return degrees_of_freedom(self.stack.final, domains, self._responding(member))
+        return self._df(domains, self._responding(member))
 
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return cluster_df(self.stack.final, domains, self._responding(member))
+        return self._df.of_clusters(domains, self._responding(member))
 
     def _responding(self, member: Flags | None) -> Flags | None:
         """Naming the rows leaves out the clusters in which nobody responded."""

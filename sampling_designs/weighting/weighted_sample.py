@@ -13,9 +13,10 @@ from ..arrays import Codes, Flags, Floats
 from ..selection.record import Record
 from ..tables.table import Table
 from ..variance.claims import Claim, Risk, risks, sample_claim
-from ..variance.degrees_of_freedom import cluster_df, degrees_of_freedom
+from ..variance.degrees_of_freedom import DegreesOfFreedom
 from ..variance.estimator import Estimator, Repair, Repairable
 from ..variance.lonely import Done, complaint
+from ..variance.low_rank import domain_variances
 from ..variance.nonnegative import NonNegative
 from ..variance.scores import Score, by_domain_total
 from ..variance.ultimate_cluster import ultimate_estimator
@@ -84,11 +85,15 @@ class WeightedSample:
     def repairs(self, method: Variance) -> list[Repair]:
         return self.estimator(method).repairs
 
+    @cached_property
+    def _df(self) -> DegreesOfFreedom:
+        return DegreesOfFreedom(self.record)
+
     def df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return degrees_of_freedom(self.record, domains, member)
+        return self._df(domains, member)
 
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return cluster_df(self.record, domains, member)
+        return self._df.of_clusters(domains, member)
 
     def estimator(self, method: Variance, first: int = 0, stop: int | None = None) -> Repairable:
         """The estimator of the variance from stage `first` on.
@@ -120,7 +125,10 @@ class WeightedSample:
         return variance
 
     def _variance(self, score: Score, method: Variance, first: int) -> Floats:
-        variance = self.estimator(method, first).variance(self.weights, score)
+        form, variance = self.estimator(method, first), None
+        if score.domains is not None and not form.repairs:
+            variance = domain_variances(form, self.weights, score.z, score.domains)
+        variance = form.variance(self.weights, score) if variance is None else variance
         for rows in self._unknown(method, score.member, first).values():
             variance[by_domain_total(rows, score.domains) > 0] = np.nan
         return variance

@@ -9,8 +9,19 @@ from support import close, quietly
 import sampling_designs as sd
 
 
+@pytest.mark.parametrize("offset", [0, 1e8])
+def test_a_large_samples_domains_keep_their_digits(offset):
+    rng, n, N = np.random.default_rng(0), 40_000, 100_000
+    y, h = rng.normal(size=3 * n), rng.permutation(3 * n) % 3
+    sample = sd.SRSWOR(strata="h", population=N).observe({"h": h, "y": y + offset})
+    expected = [N * (N - n) / n * y[h == k].var(ddof=1) for k in range(3)]
+    assert [e.variance for e in sample.total("y", by="h").values()] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("seed", range(150))
-def test_random_chains_match_the_dense_oracle(seed):
+def test_random_chains_match_the_dense_oracle(seed, monkeypatch):
+    if seed % 2:  # as for a large sample
+        monkeypatch.setattr("sampling_designs.variance.low_rank._MANY_ROWS", 0)
     rng = np.random.default_rng(seed)
     sample = []
     while not 0 < len(sample) < 700:
@@ -25,6 +36,8 @@ def test_random_chains_match_the_dense_oracle(seed):
     assert total.components == tolerance(parts, abs=noise)
     u = np.array([sample.weights * sample["y"] * (sample["domain"] == d) for d in domains])
     assert domains.covariance == tolerance(u @ form @ u.T, abs=noise)
+    variances = [estimate.variance for estimate in domains.values()]
+    assert variances == tolerance(np.diag(u @ form @ u.T), abs=noise)
     label = next(iter(domains))
     value, variance, parts, _ = dense(sample, sample["y"] * (sample["domain"] == label))
     assert domains[label].value == close(value)
