@@ -43,17 +43,22 @@ class Simple(Stage):
         # we draw those to leave out, so each round finishes at least half of what remains.
         invert = 2 * cells.n > cells.counts
         needed = np.where(invert, cells.counts - cells.n, cells.n)
-        taken = np.zeros(cells.counts.sum(), bool)
+        taken, rounds = np.zeros(cells.counts.sum(), bool), [np.zeros(0, np.intp)]
         while needed.any():
             cell = owners(needed)
-            units = np.sort(cells.starts[cell] + rng.integers(cells.counts[cell]))
-            new = ~taken[units]
+            starts, N = np.repeat(cells.starts, needed), np.repeat(cells.counts, needed)
+            units = starts + rng.integers(N)
+            units = np.sort(units.astype(np.int32 if len(taken) < 2**31 else np.intp)).astype(
+                np.intp
+            )
+            new = ~taken.take(units)
             new[1:] &= units[1:] != units[:-1]
             taken[units] = True
-            needed = needed - tally(cell[new], len(cells))
+            rounds.append(units[new])
+            needed = tally(cell[~new], len(cells))
         if invert.any():
-            taken ^= np.repeat(invert, cells.counts)
-        return Picks(np.flatnonzero(taken))
+            return Picks(np.flatnonzero(taken ^ np.repeat(invert, cells.counts)))
+        return Picks(np.sort(np.concatenate(rounds), kind="stable"))
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         return _weighing(cells.cell_of(picks.units), cells.n, cells.population)

@@ -14,7 +14,7 @@ import numpy as np
 from ..arguments.types import Values, Variable
 from ..arguments.values import expect, is_number, plain
 from ..arguments.variables import several
-from ..arrays import Floats, divide, running, stable_order, starts_of
+from ..arrays import Floats, divide, running, sorted_with_order, stable_order, starts_of
 from .estimate import Estimate
 from .estimates import Estimates, result
 from .intervals import Figures, t_quantile
@@ -35,11 +35,13 @@ class Distribution:
     """The weighted distribution function in every domain."""
 
     def __init__(self, rows: WeightedRows, y: Floats) -> None:
-        domain = np.broadcast_to(rows.each(np.arange(rows.domains)), len(y))
-        order = np.argsort(y)
+        self._order, self._y = sorted_with_order(y)
+        self._domain = np.zeros(len(y), np.intp)
         if rows.domains > 1:
-            order = order.take(stable_order(domain.take(order), rows.domains))
-        self._order, self._y, self._domain = order, y.take(order), domain.take(order)
+            domain = rows.each(np.arange(rows.domains)).take(self._order)
+            by_domain = stable_order(domain, rows.domains)
+            self._order, self._y = self._order.take(by_domain), self._y.take(by_domain)
+            self._domain = domain.take(by_domain)
         self._weigh(rows)
 
     def under(self, rows: WeightedRows) -> Distribution:

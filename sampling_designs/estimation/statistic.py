@@ -73,8 +73,8 @@ class WeightedRows:
     @cached_property
     def observations(self) -> Floats:
         """The number of rows in each domain."""
-        if self._member is None and self._groups is not None:
-            return 1.0 * tally(*self._groups)
+        if self._member is None:
+            return 1.0 * (tally(*self._groups) if self._groups else np.array([len(self._weights)]))
         return by_domain_total(self.counted, self._groups)
 
     @cached_property

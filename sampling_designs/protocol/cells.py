@@ -14,6 +14,7 @@ from ..arrays import (
     Flags,
     Floats,
     Ints,
+    owners,
     ranges,
     shared,
     spread,
@@ -108,6 +109,9 @@ class Cells:
 
     def cell_of(self, units: Ints) -> Ints:
         """The cell of some units; cheaper than `cell[units]` when they are few."""
+        units = np.asarray(units)
+        if units.ndim == 1 and len(units) > 8 * len(self) and (units[1:] >= units[:-1]).all():
+            return owners(np.diff(np.searchsorted(units, self.starts), append=len(units)))
         return np.searchsorted(self.starts, units, "right") - 1
 
     def total(self, values: Array) -> Floats:

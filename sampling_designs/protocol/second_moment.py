@@ -82,7 +82,9 @@ def own_entries(form: SecondMoment, cell: Ints) -> Floats:
     """The diagonal of 1 - M."""
     entries = form.diagonal
     for constant, scale in rank_ones(form):
-        entries = entries + constant[cell] * (1.0 if scale is None else scale**2)
+        entries = entries + (
+            constant.take(cell) if scale is None else constant.take(cell) * scale**2
+        )
     return entries
 
 

@@ -29,14 +29,14 @@ COLUMNS = {"AdaptiveCluster": {"c": [2, 1, 0, 0, 3, 0], "x": range(6)}}
 
 SLIPS = [
     # select
-    (SIMPLE, "rng.integers(cells.counts[cell])", "rng.integers(cells.counts[cell] - 1)"),
+    (SIMPLE, "rng.integers(N)", "rng.integers(N - 1)"),
     (
         SIMPLE,
-        "rng.integers(cells.counts[cell])",
-        "rng.integers(cells.counts[cell], size=len(cell)) * 7 // 8",
+        "rng.integers(N)",
+        "rng.integers(N) * 7 // 8",
     ),
-    (SRSWR, "rng.integers(cells.counts[cell])", "rng.integers(cells.counts.min(), size=len(cell))"),
-    (SRSWR, "rng.integers(cells.counts[cell])", "(rng.random() * cells.counts[cell]).astype(int)"),
+    (SRSWR, "rng.integers(N)", "rng.integers(cells.counts.min(), size=len(cell))"),
+    (SRSWR, "rng.integers(N)", "(rng.random() * cells.counts[cell]).astype(int)"),
     (SRSWR, "rng.integers(", "__import__('numpy').random.default_rng().integers("),
     (PPSWR, "pick_one(p, cells.counts", "pick_one(p**0.9, cells.counts"),
     (PPSWR, "pick_one(p, cells.counts", "pick_one(np.minimum(p, 0.5), cells.counts"),
