@@ -14,9 +14,9 @@ def svy_sample(table):
 
 
 def svy_figures(result):
-    """Each estimate and its standard error, in the order of the domains."""
+    """Each estimate with its standard error and interval, in the order of the domains."""
     rows = sorted(result.estimates, key=lambda row: str(row.by_level))
-    return [(row.est, row.se) for row in rows]
+    return [(row.est, row.se, row.lci, row.uci) for row in rows]
 
 
 def r_survey(code, *arguments):

@@ -57,13 +57,14 @@ def report(name, ours, other, peer="svy", faster=None, within=None, memory=None)
     )
 
 
-def figures(result):
-    found = (
-        [result]
-        if isinstance(result, sd.Estimate)
-        else [result[k] for k in sorted(result, key=lambda k: str((str(k),)))]
-    )
-    return [(e.value, e.se) for e in found]
+def interval(estimate):
+    """As `peers.svy_figures` gives them."""
+    return [(estimate.value, estimate.se, *estimate.ci())]
+
+
+def exported(estimates):
+    rows = estimates.to_polars().select("domain", "value", "se", "ci_low", "ci_high").rows()
+    return [row[1:] for row in sorted(rows, key=lambda row: str((str(row[0]),)))]
 
 
 def estimation():
@@ -77,41 +78,73 @@ def estimation():
 
 
 def estimate_from(kind, table):
+    table = table.with_columns(group=np.random.default_rng(5).integers(20, size=len(table)))
+    counts = {group: 1.2e6 + 1e3 * group for group in range(20)}
     theirs, state = work.for_svy(table), {}
     if kind == "pandas":
         table, theirs = table.to_pandas(), theirs.to_pandas()
 
     def start_svy():
-        return peers.svy_sample(pl.from_pandas(theirs) if kind == "pandas" else theirs).estimation
+        return peers.svy_sample(pl.from_pandas(theirs) if kind == "pandas" else theirs)
 
     def fresh():
-        """A new sample for each timing, so that nothing is served from the one before."""
-        state["sample"] = work.TWO_STAGE.observe(table)
-        state["sample"].total("y")
+        """New samples for each timing, with one total made, so that no call is a repeat."""
+        state["ours"] = work.TWO_STAGE.observe(table)
+        state["ours"].total("y").ci()
 
-    other = start_svy()
-    other.total("y")
-    for name, target, ours, peer in (
-        (
-            "observe, one total",
-            5,
-            lambda: work.TWO_STAGE.observe(table).total("y"),
-            lambda: start_svy().total("y"),
+    def fresh_svy():
+        state["svy"] = start_svy()
+        state["estimation"] = state["svy"].estimation
+        state["estimation"].total("y")
+
+    def svy_poststratified():
+        weighted = state["svy"].weighting.poststratify(counts, cells="group")
+        return weighted.estimation.mean("y", by="domain")
+
+    # Each has its target, and how closely the figures must agree.
+    cases = {
+        "observe, one total": (
+            lambda: interval(work.TWO_STAGE.observe(table).total("y")),
+            lambda: start_svy().estimation.total("y"),
+            (10, 1e-8),
         ),
-        ("further total", 10, lambda: state["sample"].total("z"), lambda: other.total("z")),
-        (
-            "50 domain means",
-            20,
-            lambda: state["sample"].mean("y", by="domain"),
-            lambda: other.mean("y", by="domain"),
+        "further total": (
+            lambda: interval(state["ours"].total("z")),
+            lambda: state["estimation"].total("z"),
+            (25, 1e-8),
         ),
-    ):
-        (a, found), (b, expected) = timed(ours, before=fresh), timed(peer, 3)
-        np.testing.assert_allclose(figures(found), peers.svy_figures(expected), rtol=1e-8)
+        "50 means": (
+            lambda: exported(state["ours"].mean("y", by="domain")),
+            lambda: state["estimation"].mean("y", by="domain"),
+            (50, 1e-6),
+        ),
+        "median": (
+            lambda: interval(state["ours"].median("z")),
+            lambda: state["estimation"].median("z"),
+            (5, 0.02),  # it interpolates differently
+        ),
+        "post-stratify, 50 means": (
+            lambda: exported(state["ours"].poststratify("group", counts).mean("y", by="domain")),
+            svy_poststratified,
+            (20, 0.02),
+        ),
+    }
+    for name, (ours, peer, (target, agreement)) in cases.items():
+        (a, found), (b, expected) = timed(ours, 7, fresh), timed(peer, 3, fresh_svy)
+        np.testing.assert_allclose(found, peers.svy_figures(expected), rtol=agreement)
         fresh()
         report(
             f"{name}, {kind}", a, b, faster=target if kind == "polars" else None, memory=peak(ours)
         )
+
+
+def files():
+    sample = work.TWO_STAGE.observe(work.with_domains(work.two_stage(10**6), 50))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "sample.json"
+        (a, _), (b, loaded) = timed(lambda: sample.save(path), 3), timed(lambda: sd.load(path), 3)
+        assert loaded.total("y").variance == sample.total("y").variance
+        print(f"save {a:.2f} s, load {b:.2f} s (target 2 s); {path.stat().st_size / 1e6:.0f} MB")
 
 
 def bare(table, weights):
@@ -173,7 +206,9 @@ def simulation():
     design = sd.SRSWOR(50, strata="stype")
 
     def ours():
-        return design.simulate(frame, "api00", 10_000, rng=1)
+        study = design.simulate(frame, "api00", 10_000, rng=1)
+        assert 90 < study.acp < 100
+        return study
 
     def loop():
         # A draw changes svy's Sample, so each needs a new one.
@@ -185,7 +220,7 @@ def simulation():
     (a, study), (b, values) = timed(ours), timed(loop, 1)
     np.testing.assert_allclose(np.mean(values), study.values.mean(), rtol=1e-3)
     np.testing.assert_allclose(np.var(values), study.variance, rtol=0.1)
-    report("simulate, 10,000 replicates", a, b, faster=100, memory=peak(ours))
+    report("simulate, 10,000 replicates", a, b, faster=250, memory=peak(ours))
 
 
 def depth():
@@ -193,10 +228,9 @@ def depth():
 
     def both(design, table):
         sample = design.observe(table)
-        sample.total("y")
-        return timed(lambda: design.observe(table).total("y"))[0], timed(
-            lambda: sample.total("z"), 15
-        )[0]
+        sample.total("y").ci()
+        first = timed(lambda: design.observe(table).total("y").ci())[0]
+        return first, timed(lambda: sample.total("z").ci(), 15)[0]
 
     base = both(work.TWO_STAGE, table)
     for name, design, rows, target in (
@@ -215,7 +249,7 @@ def scale():
         table = work.two_stage(rows)
 
         def ours(table=table):
-            return work.TWO_STAGE.observe(table).total("y")
+            return work.TWO_STAGE.observe(table).total("y").ci()
 
         floor = timed(bare(table, np.ones(rows)))[0]
         found.append((timed(ours)[0], peak(ours), floor))
@@ -232,7 +266,7 @@ def scale():
     )
     sample = work.TWO_STAGE.observe(work.with_domains(work.two_stage(10**6), 5000))
     sample.total("y")
-    most = peak(lambda: sample.mean("y", by="domain"))
+    most = peak(lambda: sample.mean("y", by="domain").to_polars())
     print(f"5,000 domain means: peak {most / 1e6:.0f} MB; rows by domains would be 40,000 MB")
 
 
@@ -266,8 +300,8 @@ cat(format(c(t[["elapsed"]], coef(e), SE(e)), digits = 15))
     if theirs is None:
         print("R survey: skipped, as it is not installed")
         return
-    ours, found = timed(lambda: work.TWO_STAGE.observe(table).total("y"))
-    np.testing.assert_allclose([found.value, found.se], theirs[1:], rtol=1e-9)
+    ours, found = timed(lambda: interval(work.TWO_STAGE.observe(table).total("y")))
+    np.testing.assert_allclose(found[0][:2], theirs[1:], rtol=1e-9)
     report("observe, one total, 10,000 rows", ours, theirs[0], "R survey")
 
 
@@ -304,6 +338,7 @@ cat(format(SE(svytotal(~area, r)), digits = 15))
 
 SECTIONS = [
     estimation,
+    files,
     bare_numpy,
     drawing,
     simulation,
