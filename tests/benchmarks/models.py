@@ -67,7 +67,7 @@ def replicate_file():
         )
 
     (mine, found), (other, result) = timed(ours, 3), timed(theirs, 2)
-    se = sorted(se for _, se in peers.svy_figures(result))
+    se = sorted(se for _, se, *_ in peers.svy_figures(result))
     assert np.allclose(sorted(found["se"]), se, rtol=1e-6)
     tracemalloc.start()
     ours()
