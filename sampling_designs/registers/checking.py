@@ -63,11 +63,14 @@ def _without_empty_rows(register: Register, place: Place) -> Register:
 
 
 def check_in_the_engine(register: Register, layout: Layout, places: Sequence[Place]) -> None:
+    faults = [fault for place in places for fault in _faulty_values(register, place)]
+    # One pass clears the values of most frames.
+    clear = not (faults and len(register.where(any_of(faults)).first([str(layout[0].unit)])))
     for place in places:
         with blame(place.title):
             check_sense(layout, place)
             inside = _branch(register, layout, place)
-            for cell in _suspects(inside, layout, place):
+            for cell in _suspects(inside, layout, place, clear):
                 _check_cell(inside.like(cell, cell.names), layout, place)
             _check_mappings(inside, place)
 
@@ -87,13 +90,13 @@ def _branch(register: Register, layout: Layout, place: Place) -> Register:
     return register.where(all_of(conditions))
 
 
-def _suspects(register: Register, layout: Layout, place: Place) -> Iterator[Table]:
+def _suspects(register: Register, layout: Layout, place: Place, clear: bool) -> Iterator[Table]:
     """The labels of a cell for each kind of fault. A value that looks wrong may be right."""
     own, cell = needs(register, [place]), [n for n in place.cell_columns if n in register]
     path = [name for name in place.unit_columns if name in register]
     around = [n for n in cell if n not in (*place.stage.strata, *place.stage.splits())] or path
     faults = list(_faulty_values(register, place))
-    if len(register.where(any_of(faults)).first(path)):
+    if not clear and len(register.where(any_of(faults)).first(path)):
         yield from filter(len, (register.where(fault).first(around) for fault in faults))
 
     in_a_unit = [*own.described, *(name for name in cell if name not in path)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, reduce
 from itertools import takewhile
@@ -52,14 +52,11 @@ class Register:
         return name in self._types
 
     def where(self, condition: Condition | None) -> Register:
-        if condition is None:
-            return self
+        return self if condition is None else self._over(self._frame.filter(condition))
+
+    def _over(self, frame: Any) -> Register:
         other = object.__new__(Register)
-        other._frame, other._types, other.names = (
-            self._frame.filter(condition),
-            self._types,
-            self.names,
-        )
+        other._frame, other._types, other.names = frame, self._types, self.names
         return other
 
     def _collected(self, query: Any, title: str | None = "Reading the frame") -> Collected:
@@ -99,17 +96,18 @@ class Register:
         """The rows whose labels in these columns are those of some row of `table`; maybe more."""
         known = [name for name in names if table[name].missing is None]
         labels = {name: table[name].items() for name in known}
-        narrowed = self.where(all_of([self.among(n, dict.fromkeys(labels[n])) for n in known]))  # type: ignore[arg-type]
+        frame = self._frame
+        for name in known:
+            frame = _having(frame, name, [*dict.fromkeys(labels[name])], self.among)
         path = [name for name in known if self.is_text(name) or self._types[name].is_integer()]
         paths = set(zip(*(labels[name] for name in path), strict=True))
         distinct = [float(len({*labels[name]})) for name in path]
         if len(path) < 2 or len(paths) in (np.prod(distinct), distinct[-1]):
-            return narrowed
+            return self._over(frame)
         # Labels restart in each parent. A column of its own makes the engine test this last.
         key, wanted = self._key(path, paths)
-        keyed = narrowed._frame.with_columns(key.alias(_TEMPORARY))
-        narrowed._frame = keyed.filter(narwhals().col(_TEMPORARY).is_in(wanted)).drop(_TEMPORARY)
-        return narrowed
+        frame = frame.with_columns(key.alias(_TEMPORARY))
+        return self._over(_having(frame, _TEMPORARY, wanted).drop(_TEMPORARY))
 
     def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
         """One value for these columns together, and its values for some paths of labels."""
@@ -136,9 +134,18 @@ class Register:
     def rows(self, order: Sequence[str]) -> Collected:
         return in_order(self._collected(self._frame, "Fetching the sample"), order)
 
+    def _glance(self, names: Sequence[str]) -> Collected:
+        frame = self._frame.select(*names)
+        if frame.implementation.is_dask():  # which would take that many from every partition
+            for count in (1, 8):
+                part = narwhals().from_native(frame.to_native().partitions[:count])
+                if len(found := self._collected(part.head(_GLANCE))) == _GLANCE:
+                    return found
+        return self._collected(frame.head(_GLANCE))
+
     def guess_at_units(self, names: Sequence[str], rows: int) -> float:
         """How many different labels that many rows have, judged by the first rows alone."""
-        table = as_table(self._collected(self._frame.select(*names).head(_GLANCE)))
+        table = as_table(self._glance(names))
         codes, size = combine([table[name].groups for name in names], len(table))
         if np.count_nonzero(np.diff(codes)) < 1.05 * size:  # each unit's rows are together
             return size * rows / len(table)
@@ -195,7 +202,7 @@ class Register:
             found = whole.map_partitions(_sorted_at, path, places, meta=dict(whole.dtypes))
             return self._collected(narwhals().from_native(found), None)
         numbered = units.with_row_index(_TEMPORARY, order_by=path)
-        found = numbered.filter(narwhals().col(_TEMPORARY).is_in(places.tolist()))
+        found = _having(numbered, _TEMPORARY, places.tolist())
         return self._collected(found, None).sort(_TEMPORARY).select(*path)
 
     def slices(self, name: str) -> list[Register]:
@@ -232,6 +239,17 @@ class Register:
             else:
                 filled += count
         return starts
+
+
+def _having(
+    frame: Any, name: str, labels: list[Any], among: Callable[..., Condition] | None = None
+) -> Any:
+    """The rows with one of these labels."""
+    if frame.implementation.is_spark_like() and set(map(type, labels)) == {int}:
+        # Spark would send each label to Java in a call of its own.
+        column, listed = name.replace("`", "``"), ",".join(map(str, labels))
+        return narwhals().from_native(frame.to_native().where(f"`{column}` in ({listed})"))
+    return frame.filter(among(name, labels) if among else narwhals().col(name).is_in(labels))
 
 
 def _sorted_at(part: Any, path: list[str], places: Ints) -> Any:

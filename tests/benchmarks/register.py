@@ -59,6 +59,8 @@ def opened(engine, path):
 def measure(engine, path, name):
     """In a process of its own, so that the peak is this draw's."""
     frame = opened(engine, path)
+    if engine == "spark":  # Java's start is no part of a draw
+        frame.groupBy("region").count().collect()
     start = time.perf_counter()
     sample = DESIGNS[name].draw(frame, rng=1)
     seconds = time.perf_counter() - start

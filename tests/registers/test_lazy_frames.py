@@ -1,5 +1,6 @@
 """A lazy frame gives the sample, and the errors, of the same frame sorted in memory."""
 
+import os
 import re
 
 import numpy as np
@@ -37,7 +38,7 @@ def register():
 FRAME = register()
 
 
-@pytest.fixture(params=["polars", "duckdb", "dask"])
+@pytest.fixture(params=os.environ.get("SAMPLING_DESIGNS_ENGINES", "polars duckdb dask").split())
 def lazy(request, tmp_path):
     def opened(frame):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.parquet"
@@ -46,6 +47,12 @@ def lazy(request, tmp_path):
             return pl.scan_parquet(path)
         if request.param == "duckdb":
             return pytest.importorskip("duckdb").connect().read_parquet(str(path))
+        if request.param == "spark":
+            builder = pytest.importorskip("pyspark.sql").SparkSession.builder.master("local[2]")
+            builder = builder.config("spark.sql.shuffle.partitions", 2).config(
+                "spark.ui.enabled", False
+            )
+            return builder.getOrCreate().read.parquet(str(path))
         return pytest.importorskip("dask.dataframe").read_parquet(path, split_row_groups=2)
 
     return opened
