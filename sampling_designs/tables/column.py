@@ -74,7 +74,7 @@ class Column:
                 return cls(true_zeros(values), null)
         if types != {str}:
             items = [None if is_null(item) else item for item in items]
-        if dt.datetime in types:
+        if any(issubclass(kind, dt.datetime) for kind in types):
             items = list(map(instant, items))
         try:
             number = {item: code for code, item in enumerate(dict.fromkeys(items))}

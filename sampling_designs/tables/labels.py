@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -109,6 +110,11 @@ class _RepeatedHour(dt.datetime):
 
 def instant(value: Any) -> Any:
     """`value`, made distinct from its namesake if it is a time in the hour that clocks repeat."""
+    zone = getattr(value.tzinfo, "zone", None) if isinstance(value, dt.datetime) else None
+    if zone and not getattr(value, "nanosecond", 0):  # pytz, from older pandas, ignores `fold`
+        plain = dt.datetime.combine(value.date(), value.time(), dt.timezone(value.utcoffset()))
+        own = instant(plain.astimezone(ZoneInfo(zone)))
+        return own if isinstance(own, _RepeatedHour) else value
     if type(value) is not dt.datetime or value.tzinfo is None:
         return value
     if value.utcoffset() == value.replace(fold=1 - value.fold).utcoffset():

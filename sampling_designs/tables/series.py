@@ -101,7 +101,7 @@ class LazySeries:
         native, library, nw = self.series.to_native(), self.series.implementation, narwhals()
         if library.is_pandas_like():
             codes, labels = native.factorize()
-            if labels.dtype == object and any(getattr(x, "tzinfo", None) for x in labels[:1]):
+            if native.dtype == object and any(getattr(x, "tzinfo", None) for x in labels[:1]):
                 raise NotImplementedError  # as Python objects, a repeated hour's times are equal
             return np.where(codes < 0, len(labels), codes), labels.tolist()
         if library.is_pyarrow():

@@ -43,8 +43,8 @@ class Weighting(ABC):
         eligible: true, false, or blank for unknown. Ineligible units leave with their weight.
         unit: the level that responds, such as a household; by default each row.
 
-        >>> len(sample.adjust("responded", by="zone")) == sample["responded"].sum()
-        np.True_
+        >>> len(sample.adjust("responded", by="zone")) == int(sample["responded"].sum())
+        True
         """
         for name, given in (("by", by), ("model", model), ("unit", unit)):
             expect(
