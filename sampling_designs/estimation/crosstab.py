@@ -56,7 +56,7 @@ class CrossTable(Estimates):
         scaled = divide(1.0, p)[:, None] * C
         delta = np.linalg.pinv(C.T @ scaled, hermitian=True) @ scaled.T @ V @ scaled
         trace, squares = np.trace(delta), np.trace(delta @ delta)
-        if not trace > 0:
+        if not trace > 1e-20:  # rounding alone, as after post-stratifying on these cells
             return Test(_TITLE, np.nan, (np.nan, np.nan))
         return Test(_TITLE, pearson / trace, (trace**2 / squares, df * trace**2 / squares))
 

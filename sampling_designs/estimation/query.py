@@ -134,6 +134,10 @@ class Query:
         )
 
     @property
+    def of_a_part(self) -> bool:
+        return self.domains is not None or self._asked is not None
+
+    @property
     def groups(self) -> Codes | None:
         return None if self.domains is None else self.domains.groups
 

@@ -17,7 +17,7 @@ from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
 from ..variance.scores import Score
-from ..weighting.replicated_sample import ReplicatedSample
+from ..weighting.replicated_sample import PublicFile, ReplicatedSample
 from .intervals import Figures, Interval, check_level
 from .query import Query
 from .statistic import Linearized, Statistic, WeightedRows
@@ -25,6 +25,11 @@ from .statistic import Linearized, Statistic, WeightedRows
 RELATIVE = (
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
     "design effect is against sampling with replacement."
+)
+FEW_CLUSTERS = (
+    "Replicate weights may not show that a domain lies in few first-stage units, as a region does. "
+    "Its df are then too many, and its interval too narrow: give ci(df=) those units less their "
+    "strata."
 )
 NOTHING_TO_AVERAGE = (
     "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
@@ -174,6 +179,7 @@ class Tabulation:
         self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
         self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
         self.notes += [RELATIVE] if self.relative else []
+        self.notes += [FEW_CLUSTERS] * (isinstance(query.sample, PublicFile) and query.of_a_part)
         if len(record.selections) < len(record.layout):
             self.notes.append(
                 f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."

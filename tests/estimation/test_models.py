@@ -270,3 +270,20 @@ def test_an_export_can_be_reweighted_and_read_again(api):
     assert design.observe(file).total("api00", where=two).df == 1
     with refused("is for all 15 replicates"):
         sd.Replicated(weight="weight", replicates=["rep_1", "rep_2"]).observe(file)
+
+
+def test_a_public_files_domain_says_that_its_df_may_be_too_many():
+    sample = (sd.SRSWOR(4, unit="village", strata="block") >> sd.SRSWOR(8)).draw(
+        sd.example_frame("household"), rng=1
+    )
+    file = sample.replicate_weights("fay", 40, rng=1).to_dict()
+    public = sd.Replicated(weight="weight", replicates="rep_").observe(file)
+    assert "interval too narrow" in " ".join(public.mean("income", where={"block": 1}).notes)
+    assert "interval too narrow" not in " ".join(public.mean("income").notes)
+
+
+def test_cells_fixed_by_poststratifying_have_no_test():
+    sample = sd.SRSWOR(300).draw(sd.example_frame("household"), rng=1)
+    counts = {("hills", True): 900, ("hills", False): 700, ("plain", True): 300}
+    fixed = sample.poststratify(["zone", "responded"], counts | {("plain", False): 3000})
+    assert np.isnan(fixed.crosstab("zone", "responded").test.p_value)
