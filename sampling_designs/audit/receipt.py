@@ -21,6 +21,8 @@ from ..tables.table import Table
 from .events import Event, performed, restarted, versions
 from .fingerprints import Fingerprint, fingerprint, of_columns
 
+_SAME_TABLES = "Pass the original tables, and a lazy one as it was, without collecting it."
+
 
 class Receipt(Shown, tuple[dict[str, Any], ...]):
     """For each draw, a dict of plain values: call, stages, seed, versions and tables."""
@@ -148,5 +150,5 @@ def _same_sample(replayed: Record, sample: Record) -> bool:
 def _not_reproduced(event: Event, sample: Record) -> DesignError:
     now = dict(versions(sample.layout))
     older = [f"{name} {was}" for name, was in event.versions if now.get(name) != was]
-    remedy = f"Try again with {', '.join(older)}." if older else "Pass the original tables."
+    remedy = f"Try again with {', '.join(older)}." if older else _SAME_TABLES
     return DesignError(f"the fingerprints match, but the seeds give another sample. {remedy}")

@@ -30,10 +30,13 @@ def read_table(data: Any) -> Table:
         return data
     if isinstance(data, str | bytes | os.PathLike):
         name = repr(os.fsdecode(data))
-        raise DesignError(
-            f"{name} is a file name, not a table. Read it first: pandas.read_csv({name}), "
-            f"polars.read_csv({name}) or list(csv.DictReader(open({name})))."
+        ways = (
+            f"polars.read_parquet({name}) or, to draw from it in place, polars.scan_parquet({name})"
+            if "parquet" in name.lower()
+            else f"pandas.read_csv({name}), polars.read_csv({name}) or "
+            f"list(csv.DictReader(open({name})))"
         )
+        raise DesignError(f"{name} is a file name, not a table. Read it first: {ways}.")
     if isinstance(data, Mapping):
         columns = {name: read_column(values, name) for name, values in data.items()}
         length = len(_assemble(list(columns.items())))

@@ -72,7 +72,7 @@ class Replicates(Shown, Exportable):
     def _formula(self) -> str:
         if isinstance(self.scale, np.ndarray):
             return "sum(scale x (replicate - full sample)^2); .scale is not in the export"
-        return f"{self.scale!r} x sum((replicate - full sample)^2)"
+        return f"{float(self.scale)!r} x sum((replicate - full sample)^2)"
 
     def _report(self) -> Report:
         facts = [
