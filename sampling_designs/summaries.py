@@ -12,7 +12,7 @@ from .arrays import Flags, Floats, divide, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
 from .planning.expected_hits import expected_hits, unit_count
-from .registers.checking import check_in_the_engine, usable_stages
+from .registers.checking import check_in_the_engine, explained, usable_stages
 from .registers.counting import counted, sized_cells
 from .registers.drawing import next_stop
 from .registers.needs import needs
@@ -177,7 +177,8 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
         *(f"{p.title}: {p.stage.approximation}" for p in layout if p.stage.approximation)
     )
     if is_lazy(frame):
-        return _report_on_register(layout, Register(frame), title, claim)
+        with explained(register := Register(frame)):
+            return _report_on_register(layout, register, title, claim)
     if frame is not None:
         return _report_on_frame(layout, whole_frame(layout, frame, partial=True), title, claim)
     tree = _tree(layout, "population", lambda p: _description(layout, p, p.stage.approximation))
@@ -202,7 +203,8 @@ def _report_on_register(layout: Layout, register: Register, title: str, claim: C
 
     def lines(place: Place) -> list[str]:
         found = unlisted.get(place.number) or _waiting(place, register.names)
-        return [*_description(layout, place, place.stage.approximation), found]
+        lonely = not place.number and bool(((cells.n == 1) & (cells.counts > 1)).any())
+        return [*_description(layout, place, place.stage.approximation, lonely), found]
 
     tree = _tree(layout, f"frame of {plural(register.length, 'row')}", lines)
     return Report(title, [tree], claim.caveats)

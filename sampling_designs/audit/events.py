@@ -16,6 +16,7 @@ from ..design import Design, layout_of
 from ..errors import DesignError
 from ..registers.drawing import draw_lazily, listing_of
 from ..selection.drawing import draw_stages
+from ..selection.joining import OUTSIDE
 from ..selection.layout import Layout
 from ..selection.losses import declare_lost
 from ..selection.reading import read_frame
@@ -87,7 +88,11 @@ def performed(
         record = record.replace(layout=layout)
     if event.rows is None:
         listings = [listing_of(x, record) if isinstance(x, Register) else x for x in tables]
-        return draw_stages(record, listings, rng, event.stages, event.empty)
+        after = draw_stages(record, listings, rng, event.stages, event.empty)
+        if any(isinstance(x, Register) for x in tables):  # its engine left out most such rows
+            kept = (note for note in after.notes if note in record.notes or OUTSIDE not in note)
+            after = after.replace(notes=tuple(kept))
+        return after
     if event.call == "adjust":
         return record.at(event.rows)
     if rng is None:

@@ -7,6 +7,7 @@ usual checks, so the error is the usual one, whatever the seed.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -23,11 +24,30 @@ from ..selection.layout import Layout, Place, check_sense
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
 from ..tables.column import Column
+from ..tables.engines import failures
 from ..tables.lazy import Condition, Register, all_of, any_of, as_table
-from ..tables.table import Table, unknown
+from ..tables.table import Table, UnknownColumnError, unknown
 from .needs import needs, require_units
 
-_TRUE = ("true", "yes", "y", "1", "1.0")
+_TRUE, _FALSE = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+_POSITIVE = r"^\+?(?:0*[1-9][0-9]*\.?[0-9]*|0*\.0*[1-9][0-9]*)(?:e[+-]?[0-9]{1,2})?$"
+_ZERO = r"^0\.?0*$"
+
+
+@contextmanager
+def explained(register: Register) -> Iterator[None]:
+    """A stage sees only the summary, so a column that it lacks may yet be in the frame."""
+    try:
+        with failures():
+            yield
+    except UnknownColumnError as error:
+        stage = str(error).partition("the table has no column")[0]
+        if error.name not in register:
+            raise DesignError(stage + unknown(error.name, register.names)) from None
+        raise DesignError(
+            f"{stage}a lazy table gives a stage only the columns that its keywords name, and none "
+            f"names {error.name!r}. Give the stage a keyword for it, or collect the table."
+        ) from None
 
 
 def _require_all_columns(register: Register, places: Sequence[Place]) -> None:
@@ -119,12 +139,19 @@ def _suspects(register: Register, layout: Layout, place: Place, clear: bool) -> 
 def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
     own = needs(register, [place])
     yield from map(register.missing, (*own.order, *own.described, *own.summed))
-    for name in (name for name in (*own.described, *own.summed) if register.is_numeric(name)):
-        value = register.number(name)
-        yield value.abs() > 1e200
-        yield from [value <= 0] if name in own.described else []
-        yield from [value != value.round()] if name == place.stage.n else []
-        yield from [value >= 1] if name == place.stage.permanent_numbers() else []
+    stage = place.stage
+    for name in (*own.described, *own.summed):
+        if register.is_text(name):
+            text = register.text(name).str.strip_chars().str.to_lowercase()
+            yield from (~text.str.contains(_POSITIVE), ~text.is_in([*_TRUE, *_FALSE]))
+            yield ~text.str.contains(_POSITIVE) & ~text.str.contains(_ZERO)
+        elif register.is_numeric(name):
+            value = register.number(name)
+            yield value.abs() > 1e200
+            yield from (value < 0, value == 0) if name in own.described else ()
+            if name in own.described and name != getattr(stage, "size", None):
+                # It may be a count, a flag, a probability or a random number.
+                yield from (value != value.round(), value > 1, value == 1)
 
 
 def _check_cell(register: Register, layout: Layout, place: Place) -> None:

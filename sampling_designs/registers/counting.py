@@ -76,7 +76,7 @@ def draw_counted(
     if reached is None:
         record = Record(layout, as_table(counts.cells), position=np.arange(len(counts.cells)))
     else:
-        record = reached.then(counts.cells, counts.labels).record
+        record = reached.then(counts.cells, counts.labels, counts_rows=False).record
     with blame(place.title):
         sized, requested, rows = sized_cells(record, place, counts)
         cells = Cells(Grouping(sized.grouping.rows, sized.counts))

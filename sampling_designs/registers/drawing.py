@@ -16,10 +16,11 @@ from ..arrays import combine, firsts, tally
 from ..selection.drawing import draw_stages, last_stage
 from ..selection.layout import Layout, Place
 from ..selection.record import Record
+from ..tables.engines import failures
 from ..tables.joins import shared_keys
 from ..tables.lazy import Register, all_of, as_table
 from ..tables.table import ROWS, Table
-from .checking import check_in_the_engine, prepared
+from .checking import check_in_the_engine, explained, prepared
 from .counting import draw_counted
 from .needs import (
     can_be_counted,
@@ -31,8 +32,17 @@ from .needs import (
 )
 from .reached import Reached
 
+_UNSEEN = "the frame has too many units to check that no other draw leaves one alone in its cell"
+
 
 def draw_lazily(
+    register: Register, layout: Layout, rng: np.random.Generator, stages: int | None
+) -> Record:
+    with explained(register):
+        return _in_rounds(register, layout, rng, stages)
+
+
+def _in_rounds(
     register: Register, layout: Layout, rng: np.random.Generator, stages: int | None
 ) -> Record:
     places = layout[: last_stage(layout, 0, stages)]
@@ -51,9 +61,10 @@ def draw_lazily(
         reached = _round(register, layout, reached, stop, rng)
 
     remedy = "Draw a later stage too, or smaller units."
-    rows = _rows_inside(reached, 0)
+    inside, is_narrowed = reached.inside(register), all(map(register.compares, reached.labels))
+    rows = _rows_inside(reached, 0) if is_narrowed else inside.length
     limits.within_memory(8.0 * rows * len(register.names), "the selected rows", remedy)
-    record = reached.then(reached.inside(register).rows(needs(register, layout).order), []).record
+    record = reached.then(inside.rows(needs(register, layout).order), []).record
     record.table.warn_of_lookalikes(needs(register, places[seen:]).order)
     return _unforeseen(record, places[seen:]).replace(table=record.table.detached())
 
@@ -113,15 +124,16 @@ def _unforeseen(record: Record, places: Sequence[Place]) -> Record:
     selections = list(record.selections)
     for place in places:
         own = selections[place.number]
-        at_risk = None if takes_two_or_more(place) else Table({}, 1)
         in_a_hit = any(record.layout[k].stage.replace for k in place.within)
-        reason = own.approximation or place.stage.approximation or ""
+        reasons = [own.approximation or place.stage.approximation]
+        reasons += [] if in_a_hit or takes_two_or_more(place) else [_UNSEEN]
         selections[place.number] = own._replace(
-            at_risk=None if in_a_hit else at_risk, approximation=reason
+            at_risk=None, approximation="; ".join(filter(None, reasons))
         )
     return record.replace(selections=tuple(selections))
 
 
+@failures()
 def listing_of(register: Register, record: Record) -> Table:
     """A lazy listing's rows in the units that are selected so far, in order."""
     layout, done = record.layout, len(record.selections)

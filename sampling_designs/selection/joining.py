@@ -35,6 +35,8 @@ from .exporting import new_columns
 from .layout import Place
 from .record import Record
 
+OUTSIDE = "of the listing, outside the selected units."
+
 
 class _Keys(NamedTuple):
     """The key of each row of two tables, numbered alike in `range(size)`."""
@@ -209,7 +211,7 @@ def _strangers(
         )
     if not len(rows):
         return ()
-    note = f"Ignored {plural(len(rows), 'row')} of the listing, outside the selected units."
+    note = f"Ignored {plural(len(rows), 'row')} {OUTSIDE}"
     if partial:
         warn(f"{note} It omits part of their path, so make sure that labels do not repeat.")
     return (note,)

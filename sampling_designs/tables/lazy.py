@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cached_property, reduce
+from collections.abc import Sequence
+from functools import cached_property, partial, reduce
 from itertools import takewhile
 from typing import Any, TypeAlias
 
@@ -14,8 +13,9 @@ import numpy as np
 from .. import limits
 from ..arrays import Codes, Ints, combine, tally
 from ..display.progress import progress
-from ..errors import DesignError
+from . import engines
 from .column import Column
+from .engines import TEMPORARY
 from .readers import read_table
 from .series import narwhals
 from .table import ROWS, SUM_OF, Table
@@ -27,7 +27,7 @@ Collected: TypeAlias = Any
 _GLANCE = 200_000  # rows, from which the number of units is guessed
 _BUCKETS = 4_096
 _PRIME = 67_108_859  # below 2**26, so that no hash overflows
-_TEMPORARY = "__temporary__"
+_BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
 def is_lazy(data: object) -> bool:
@@ -44,7 +44,7 @@ class Register:
         if getattr(getattr(frame, "index", None), "name", None) not in (None, *_names(frame)):
             frame = frame.reset_index()  # Dask's named index is a column, as pandas' is
         self._frame = narwhals().from_native(frame)
-        with _engine_errors():
+        with engines.failures():
             self._types = dict(self._frame.collect_schema())
         self.names: list[str] = list(self._types)
 
@@ -60,12 +60,8 @@ class Register:
         return other
 
     def _collected(self, query: Any, title: str | None = "Reading the frame") -> Collected:
-        polars = query.implementation.is_polars()
-        version = query.implementation.to_native_namespace().__version__ if polars else "0.0"
-        streams = tuple(map(int, version.split(".")[:2])) >= (1, 31)
-        with _engine_errors(), progress(title):
-            found = query.collect(engine="streaming") if streams else query.collect()
-        return narwhals().maybe_reset_index(found)
+        with progress(title):
+            return narwhals().maybe_reset_index(engines.collected(query))
 
     # Conditions.
 
@@ -74,7 +70,8 @@ class Register:
 
     def is_text(self, name: str) -> bool:
         nw = narwhals()
-        return self._types[name] in (nw.String, nw.Categorical, nw.Enum)
+        declared = self._types[name] in (nw.String, nw.Categorical, nw.Enum)
+        return declared != engines.is_mistyped(self._frame, name)
 
     def number(self, name: str) -> Condition:
         return narwhals().col(name).cast(narwhals().Float64)
@@ -83,14 +80,29 @@ class Register:
         return narwhals().col(name).cast(narwhals().String)
 
     def missing(self, name: str) -> Condition:
-        null = narwhals().col(name).is_null()
+        column = narwhals().col(name)
         if self.is_text(name):
-            return null | (self.text(name).str.strip_chars() == "")
-        return null | narwhals().col(name).is_nan() if self._types[name].is_float() else null
+            return column.is_null() | (self.text(name).str.strip_chars(_BLANKS) == "")
+        if self._types[name].is_float():  # a file's statistics can hide the column's own NaN
+            return column.is_null() | column.abs().sqrt().is_nan()
+        return column.is_null()
 
     def among(self, name: str, labels: Sequence[Any]) -> Condition:
+        """True for every row with one of these labels; for all, if the engine cannot compare."""
         column = self.text(name) if self.is_text(name) else narwhals().col(name)
-        return column.is_in(list(labels)) if labels else column.is_null() & ~column.is_null()
+        if not labels:
+            return column.is_null() & ~column.is_null()
+        if not self.compares(name):
+            return column.is_null() | ~column.is_null()
+        return column.is_in(list(map(str, labels) if self.is_text(name) else labels))
+
+    def compares(self, name: str) -> bool:
+        """Whether the column's labels go to Python and back unchanged."""
+        nw, dtype = narwhals(), self._types[name]
+        if dtype == nw.Datetime:
+            return bool(dtype.time_unit != "ns" and dtype.time_zone is None)
+        others = nw.Date, nw.Categorical, nw.Enum
+        return self.is_text(name) or self.is_numeric(name) or dtype in others
 
     def like(self, table: Table, names: Sequence[str]) -> Register:
         """The rows whose labels in these columns are those of some row of `table`; maybe more."""
@@ -98,16 +110,19 @@ class Register:
         labels = {name: table[name].items() for name in known}
         frame = self._frame
         for name in known:
-            frame = _having(frame, name, [*dict.fromkeys(labels[name])], self.among)
-        path = [name for name in known if self.is_text(name) or self._types[name].is_integer()]
+            wanted = [*dict.fromkeys(labels[name])]
+            frame = engines.having(frame, name, wanted, partial(self.among, name, wanted))
+        texts = (name for name in known if {*map(type, labels[name])} == {str})
+        path = [*filter(self.is_text, texts), *(n for n in known if self._types[n].is_integer())]
+        path.sort(key=known.index)
         paths = set(zip(*(labels[name] for name in path), strict=True))
         distinct = [float(len({*labels[name]})) for name in path]
         if len(path) < 2 or len(paths) in (np.prod(distinct), distinct[-1]):
             return self._over(frame)
         # Labels restart in each parent. A column of its own makes the engine test this last.
         key, wanted = self._key(path, paths)
-        frame = frame.with_columns(key.alias(_TEMPORARY))
-        return self._over(_having(frame, _TEMPORARY, wanted).drop(_TEMPORARY))
+        frame = frame.with_columns(key.alias(TEMPORARY))
+        return self._over(engines.having(frame, TEMPORARY, wanted).drop(TEMPORARY))
 
     def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
         """One value for these columns together, and its values for some paths of labels."""
@@ -117,8 +132,8 @@ class Register:
             return joined, ["\x1f".join(map(str, path)) for path in paths]
         # A hash, several times quicker than text. A collision only lets in more rows.
         factors = [pow(48_271, k, _PRIME) for k in range(len(names))]
-        parts = (nw.col(name).cast(nw.Int64).abs() % _PRIME for name in names)
-        hashes = (np.abs(np.array([*paths], np.int64)) % _PRIME) @ factors
+        parts = ((nw.col(name).cast(nw.Int64) % _PRIME + _PRIME) % _PRIME for name in names)
+        hashes = (np.array([*paths], np.int64) % _PRIME) @ factors
         return reduce(operator.add, map(operator.mul, parts, factors)), hashes.tolist()
 
     # Queries.
@@ -135,13 +150,10 @@ class Register:
         return in_order(self._collected(self._frame, "Fetching the sample"), order)
 
     def _glance(self, names: Sequence[str]) -> Collected:
-        frame = self._frame.select(*names)
-        if frame.implementation.is_dask():  # which would take that many from every partition
-            for count in (1, 8):
-                part = narwhals().from_native(frame.to_native().partitions[:count])
-                if len(found := self._collected(part.head(_GLANCE))) == _GLANCE:
-                    return found
-        return self._collected(frame.head(_GLANCE))
+        for frame in engines.leading_parts(self._frame.select(*names)):
+            if len(found := self._collected(frame.head(_GLANCE))) == _GLANCE:
+                break
+        return found
 
     def guess_at_units(self, names: Sequence[str], rows: int) -> float:
         """How many different labels that many rows have, judged by the first rows alone."""
@@ -159,9 +171,7 @@ class Register:
         """One row for each combination of `keys`, with its number of rows and its totals."""
         nw = narwhals()
         values = {SUM_OF + name: self.number(name) for name in summed}
-        gaps = {
-            f"{_TEMPORARY}{k}": nw.col(x).is_null().cast(nw.Int32) for k, x in enumerate(summed)
-        }
+        gaps = {f"{TEMPORARY}{k}": nw.col(x).is_null().cast(nw.Int32) for k, x in enumerate(summed)}
         frame = self._frame.select(*keys, **values, **gaps)
         totals = (nw.col(name).sum() for name in (*values, *gaps))
         query = frame.group_by(*keys).agg(nw.len().alias(ROWS), *totals)
@@ -197,13 +207,8 @@ class Register:
         """The units at these places, which increase, in the engine's order of cells and units."""
         path = [*cells, unit]
         units = self._frame.select(*path).unique()
-        if hasattr(native := units.to_native(), "map_partitions"):  # Dask cannot number sorted rows
-            whole = native.repartition(npartitions=1)
-            found = whole.map_partitions(_sorted_at, path, places, meta=dict(whole.dtypes))
-            return self._collected(narwhals().from_native(found), None)
-        numbered = units.with_row_index(_TEMPORARY, order_by=path)
-        found = _having(numbered, _TEMPORARY, places.tolist())
-        return self._collected(found, None).sort(_TEMPORARY).select(*path)
+        found = self._collected(engines.sorted_at(units, path, places), None)
+        return found.sort(TEMPORARY).select(*path)
 
     def slices(self, name: str) -> list[Register]:
         """Parts of a size that the engine can sort in little memory, in the order of a column."""
@@ -213,11 +218,11 @@ class Register:
 
     def _starts(self, name: str) -> list[Any]:
         nw, column = narwhals(), narwhals().col(name)
-        ends = self._frame.select(low=column.min(), high=column.max(), rows=nw.len())
-        is_text = self._types[name] == nw.String
+        is_text = self._types[name] == nw.String and self.is_text(name)
         if not (is_text or self._types[name].is_numeric()):
             return [None]
-        low, high, rows = self._collected(ends).row(0)
+        ends = self._frame.select(low=column.min(), high=column.max(), rows=nw.len())
+        low, high, rows = self._collected(ends).rows()[0]
         if rows <= limits.SLICE or (low == high if is_text else float(low) == float(high)):
             return [low]
         if is_text:
@@ -226,7 +231,7 @@ class Register:
         else:
             share = (self.number(name) - float(low)) / (float(high) - float(low))
             bucket = (share * _BUCKETS).round().cast(nw.Int32)
-        grouped = self._frame.select(column, bucket.alias(_TEMPORARY)).group_by(_TEMPORARY)
+        grouped = self._frame.select(column, bucket.alias(TEMPORARY)).group_by(TEMPORARY)
         found = self._collected(grouped.agg(column.min(), nw.len().alias(ROWS))).sort(name)
         lows, starts, filled = found[name].to_list(), [], np.inf
         for k, count in enumerate(found[ROWS].to_list()):
@@ -241,31 +246,8 @@ class Register:
         return starts
 
 
-def _having(
-    frame: Any, name: str, labels: list[Any], among: Callable[..., Condition] | None = None
-) -> Any:
-    """The rows with one of these labels."""
-    if frame.implementation.is_spark_like() and set(map(type, labels)) == {int}:
-        # Spark would send each label to Java in a call of its own.
-        column, listed = name.replace("`", "``"), ",".join(map(str, labels))
-        return narwhals().from_native(frame.to_native().where(f"`{column}` in ({listed})"))
-    return frame.filter(among(name, labels) if among else narwhals().col(name).is_in(labels))
-
-
-def _sorted_at(part: Any, path: list[str], places: Ints) -> Any:
-    return part.sort_values(path).iloc[places]
-
-
 def _names(frame: Any) -> list[Any]:
     return list(frame.columns) if hasattr(frame, "index") else []
-
-
-@contextmanager
-def _engine_errors() -> Iterator[None]:
-    try:
-        yield
-    except narwhals().exceptions.NarwhalsError as error:
-        raise DesignError(f"the table's engine failed: {error}. Check its query.") from error
 
 
 def all_of(conditions: Sequence[Condition]) -> Condition | None:
@@ -278,8 +260,8 @@ def any_of(conditions: Sequence[Condition]) -> Condition | None:
 
 def in_order(found: Collected, order: Sequence[str]) -> Collected:
     """Sorted, with ties as the engine gave them."""
-    ordered = found.with_row_index(_TEMPORARY).sort(*order, _TEMPORARY).drop(_TEMPORARY)
-    return narwhals().maybe_reset_index(ordered)
+    keys = engines.sortable(found.select(*order)).with_row_index(TEMPORARY)
+    return narwhals().maybe_reset_index(found[keys.sort(*order, TEMPORARY)[TEMPORARY].to_numpy()])
 
 
 def stacked(parts: Sequence[Collected]) -> Collected:

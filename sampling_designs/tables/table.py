@@ -18,6 +18,12 @@ from .labels import alike, appearance, spelt, unmarked
 ROWS, SUM_OF = "__rows__", "__sum_of__"
 
 
+class UnknownColumnError(DesignError):
+    def __init__(self, message: str, name: object = None) -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class Source(Protocol):
     """A dataframe's column that has not been converted yet."""
 
@@ -70,7 +76,7 @@ class Table:
 
     def __getitem__(self, name: str) -> Column:
         if not isinstance(name, str) or name not in self:
-            raise DesignError(unknown(name, self.names))
+            raise UnknownColumnError(unknown(name, self.names), name)
         if unmarked(name) != name and name not in self.names:
             name = unmarked(name)
         if self._base is not None and self._rows is not None and name not in self._columns:

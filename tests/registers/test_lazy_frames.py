@@ -46,7 +46,7 @@ def lazy(request, tmp_path):
         if request.param == "polars":
             return pl.scan_parquet(path)
         if request.param == "duckdb":
-            return pytest.importorskip("duckdb").connect().read_parquet(str(path))
+            return pytest.importorskip("duckdb").read_parquet(str(path))
         if request.param == "spark":
             builder = pytest.importorskip("pyspark.sql").SparkSession.builder.master("local[2]")
             builder = builder.config("spark.sql.shuffle.partitions", 2).config(
@@ -127,6 +127,14 @@ BAD = [
     (FIRST >> sd.Stratified("sex", {"f": S(2, unit="id")}), FRAME),
     (sd.PPSWR(2, unit="area", size="land"), spoilt("land", 9.0)),
     (FIRST, FRAME.head(0)),
+    (FIRST >> S(2, unit="code"), spoilt("code", "\u3000")),
+    (FIRST >> sd.PPSWR(2, unit="id", size="y"), spoilt("y", np.nan)),
+    (FIRST >> sd.PPSWR(2, unit="id", size="y"), spoilt("y", "n/a")),
+    (FIRST >> sd.PPSWR(2, unit="id", size="y"), spoilt("y", "0")),
+    (
+        FIRST >> sd.Poisson(unit="id", inclusion="p"),
+        spoilt("y", 150).with_columns(p=pl.col("y") / 100),
+    ),
 ]
 
 
@@ -185,3 +193,64 @@ def test_wholly_empty_rows_are_ignored(lazy):
     assert sorted(FIRST.draw(lazy(padded), rng=1)["id"]) == sorted(
         FIRST.draw(lazy(FRAME), rng=1)["id"]
     )
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pl.Series(17 * 10**17 + np.arange(60) * 500).cast(pl.Datetime("ns")),
+        pl.Series(np.arange(60, dtype=np.uint64) * np.uint64(2**58) + np.uint64(1)),
+        pl.Series([b"%03d" % k for k in range(60)]),
+        pl.Series([k - 2**63 for k in range(60)]),
+        pl.Series(np.arange(60)).cast(pl.Date),
+    ],
+    ids=lambda labels: str(labels.dtype)[:8],
+)
+def test_labels_of_any_type_bring_their_rows(labels, lazy):
+    frame = pl.DataFrame({"area": labels.gather(np.arange(240) // 4), "k": np.arange(240) % 4})
+    frame, design = frame.with_row_index("y"), S(10, unit="area") >> S(2, unit="k")
+    assert design.draw(lazy(frame), rng=1)["y"].tolist() == design.draw(frame, rng=1)["y"].tolist()
+
+
+def test_dasks_partitions_by_a_number(tmp_path):
+    frame = FRAME.with_columns(zone=pl.col("area") % 2)
+    frame.to_pandas().to_parquet(tmp_path, partition_cols=["zone"])
+    design, folder = S(5, unit="id", strata="zone"), pytest.importorskip("dask.dataframe")
+    found = design.draw(folder.read_parquet(tmp_path), rng=1)
+    assert found["id"].tolist() == design.draw(in_memory(design, frame), rng=1)["id"].tolist()
+
+
+def test_duckdbs_own_types(size):
+    duckdb, design = pytest.importorskip("duckdb"), S(2, unit="id", strata="zone")
+    table = duckdb.sql(
+        "select (['north', 'east'][i % 2 + 1])::enum('north', 'east') as zone, "
+        "md5(i::text)::uuid as id, i from range(90) as t(i)"
+    )
+    found, expected = design.draw(table, rng=1), design.draw(table.order("zone, id").df(), rng=1)
+    assert found["i"].tolist() == expected["i"].tolist()
+    assert list(found.total("i", by="zone")) == ["north", "east"]
+
+
+def test_an_engines_failure_has_a_remedy():
+    table = pytest.importorskip("duckdb").sql("select i, error('no') as u from range(9) t(i)")
+    with refused("engine failed.*Check its query"):
+        sd.Census(unit="i").draw(table)
+
+
+@pytest.mark.parametrize("design", [FIRST, S(9, unit="id")], ids=["clusters", "persons"])
+def test_rows_that_do_not_come_back_are_an_error(design, lazy, size, monkeypatch):
+    from sampling_designs.tables.lazy import Register
+
+    fetched = Register.rows
+    monkeypatch.setattr(Register, "rows", lambda self, order: fetched(self, order)[1:])
+    with refused("did not give back the rows"):
+        design.draw(lazy(FRAME), rng=1)
+
+
+def test_a_plugin_is_told_which_columns_it_sees(lazy):
+    class ByLand(S):
+        def check(self, cells):
+            cells.values("land")
+
+    with refused("only the columns that its keywords name, and none names 'land'"):
+        ByLand(2, unit="area").draw(lazy(FRAME), rng=1)
