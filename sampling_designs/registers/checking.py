@@ -23,13 +23,14 @@ from ..selection.checking import check_stage_frame, lacking, require_columns
 from ..selection.layout import Layout, Place, check_sense
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
-from ..tables.column import Column
+from ..tables.column import FLAG_WORDS, Column
 from ..tables.engines import failures
 from ..tables.lazy import Condition, Register, all_of, any_of, as_table
 from ..tables.table import Table, UnknownColumnError, unknown
 from .needs import needs, require_units
 
-_TRUE, _FALSE = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
+_FLAGS = FLAG_WORDS | {"1": 1.0, "1.0": 1.0, "0": 0.0, "0.0": 0.0}
+_TRUE = [word for word, value in _FLAGS.items() if value]
 _POSITIVE = r"^\+?(?:0*[1-9][0-9]*\.?[0-9]*|0*\.0*[1-9][0-9]*)(?:e[+-]?[0-9]{1,2})?$"
 _ZERO = r"^0\.?0*$"
 
@@ -95,6 +96,10 @@ def check_in_the_engine(register: Register, layout: Layout, places: Sequence[Pla
             _check_mappings(inside, place)
 
 
+def _folded(register: Register, name: str) -> Condition:
+    return register.text(name).str.strip_chars().str.to_lowercase()
+
+
 def _branch(register: Register, layout: Layout, place: Place) -> Register:
     if not place.scope:
         return register
@@ -104,7 +109,7 @@ def _branch(register: Register, layout: Layout, place: Place) -> Register:
     conditions = [
         register.among(branch.column, [branch.label])
         if branch.labels
-        else register.text(branch.column).str.strip_chars().str.to_lowercase().is_in(_TRUE)
+        else _folded(register, branch.column).is_in(_TRUE)
         for branch in place.scope
     ]
     return register.where(all_of(conditions))
@@ -142,9 +147,11 @@ def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
     stage = place.stage
     for name in (*own.described, *own.summed):
         if register.is_text(name):
-            text = register.text(name).str.strip_chars().str.to_lowercase()
-            yield from (~text.str.contains(_POSITIVE), ~text.is_in([*_TRUE, *_FALSE]))
-            yield ~text.str.contains(_POSITIVE) & ~text.str.contains(_ZERO)
+            text = _folded(register, name)
+            # It may be a size, a flag, or a number for which zero is no fault.
+            not_positive = ~text.str.contains(_POSITIVE)
+            yield from (not_positive, ~text.is_in(list(_FLAGS)))
+            yield not_positive & ~text.str.contains(_ZERO)
         elif register.is_numeric(name):
             value = register.number(name)
             yield value.abs() > 1e200

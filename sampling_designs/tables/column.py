@@ -19,7 +19,7 @@ from .labels import NUMERAL, Categories, appearance, instant, is_blank, is_null
 # pandas reads a zero in a SAS transport file as the format's smallest positive number.
 _SAS_ZERO = 2.0**-260
 NUMBER_REMEDY = "Write numbers with a decimal point and no separators, and leave gaps blank."
-_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+FLAG_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
 
 
 def true_zeros(values: Array) -> Array:
@@ -284,4 +284,4 @@ def _number(item: Any) -> float | None:
 def _flag(item: Any) -> float | None:
     item = item.decode("latin-1") if isinstance(item, bytes) else item
     word = item.strip().lower() if isinstance(item, str) else ""
-    return _WORDS.get(word, _number(item))
+    return FLAG_WORDS.get(word, _number(item))
