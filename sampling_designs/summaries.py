@@ -22,7 +22,8 @@ from .selection.layout import Layout, Place, Scope, covers, finest
 from .selection.listings import Listings
 from .selection.record import Record, Selection
 from .selection.stage_frame import StageFrame
-from .tables.lazy import Register, as_table, is_lazy
+from .tables.engines import is_lazy
+from .tables.lazy import Register, as_table
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
 from .weighting.step import Weighted, WeightingStep

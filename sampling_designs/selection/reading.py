@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arguments.types import TableLike
 from ..errors import DesignError
-from ..tables.lazy import Register, is_lazy
+from ..tables.engines import is_lazy
+from ..tables.lazy import Register
 from ..tables.readers import read_table
 from ..tables.table import Table
 from .layout import Layout

@@ -13,7 +13,25 @@ from ..errors import DesignError, shown
 from .series import narwhals
 
 TEMPORARY = "__temporary__"
-_ENGINES = ("narwhals", "polars", "duckdb", "dask", "dask_expr", "pyspark", "py4j", "pyarrow")
+_ENGINES = ("polars", "duckdb", "dask", "dask_expr", "pyspark")
+
+
+def _package_of(value: object) -> str:
+    return type(value).__module__.lstrip("_").partition(".")[0]
+
+
+def is_lazy(data: object) -> bool:
+    if _package_of(data) not in _ENGINES:
+        return False
+    return isinstance(narwhals().from_native(data, pass_through=True), narwhals().LazyFrame)
+
+
+def opened(native: Any) -> Any:
+    """As a narwhals frame. Dask's named index is a column, as pandas' is."""
+    frame = narwhals().from_native(native)
+    if frame.implementation.is_dask() and native.index.name not in (None, *native.columns):
+        return narwhals().from_native(native.reset_index())
+    return frame
 
 
 @contextmanager
@@ -21,7 +39,7 @@ def failures() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if type(error).__module__.lstrip("_").partition(".")[0] not in _ENGINES:
+        if _package_of(error) not in (*_ENGINES, "narwhals", "py4j", "pyarrow"):
             raise
         raise DesignError(
             f"the table's engine failed: {shown(str(error))}. Check its query, and give the "

@@ -30,20 +30,11 @@ _PRIME = 67_108_859  # below 2**26, so that no hash overflows
 _BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
-def is_lazy(data: object) -> bool:
-    engine = type(data).__module__.lstrip("_").partition(".")[0]
-    if engine not in ("polars", "duckdb", "dask", "dask_expr", "pyspark"):
-        return False
-    return isinstance(narwhals().from_native(data, pass_through=True), narwhals().LazyFrame)
-
-
 class Register:
     """Each method that returns rows or counts is one query."""
 
     def __init__(self, frame: Any) -> None:
-        if getattr(getattr(frame, "index", None), "name", None) not in (None, *_names(frame)):
-            frame = frame.reset_index()  # Dask's named index is a column, as pandas' is
-        self._frame = narwhals().from_native(frame)
+        self._frame = engines.opened(frame)
         with engines.failures():
             self._types = dict(self._frame.collect_schema())
         self.names: list[str] = list(self._types)
@@ -163,7 +154,7 @@ class Register:
             return size * rows / len(table)
         once, twice = np.bincount(tally(codes, size), minlength=3)[1:3]
         unseen = once**2 / (2 * twice + 1) if len(table) == _GLANCE else 0  # Chao's estimate
-        return min(float((size + unseen) * max(rows / max(self.length, 1), 0)), rows)
+        return min(float((size + unseen) * (rows / max(self.length, 1))), rows)
 
     def summary(
         self, keys: Sequence[str], summed: Sequence[str], order: Sequence[str]
@@ -244,10 +235,6 @@ class Register:
             else:
                 filled += count
         return starts
-
-
-def _names(frame: Any) -> list[Any]:
-    return list(frame.columns) if hasattr(frame, "index") else []
 
 
 def all_of(conditions: Sequence[Condition]) -> Condition | None:

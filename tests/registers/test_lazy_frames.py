@@ -256,3 +256,12 @@ def test_a_plugin_is_told_which_columns_it_sees(lazy):
 
     with refused("only the columns that its keywords name, and none names 'land'"):
         ByLand(2, unit="area").draw(lazy(FRAME), rng=1)
+
+
+def test_dasks_named_index_is_a_column():
+    indexed = pytest.importorskip("dask.dataframe").from_pandas(
+        FRAME.to_pandas().set_index("id"), 2
+    )
+    design = S(5, unit="id")
+    found, expected = design.draw(indexed, rng=1), design.draw(in_memory(design), rng=1)
+    assert found["id"].tolist() == expected["id"].tolist()
