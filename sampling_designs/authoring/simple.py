@@ -44,13 +44,11 @@ class Simple(Stage):
         invert = 2 * cells.n > cells.counts
         needed = np.where(invert, cells.counts - cells.n, cells.n)
         taken, rounds = np.zeros(cells.counts.sum(), bool), [np.zeros(0, np.intp)]
+        narrow = np.int32 if len(taken) < 2**31 else np.intp  # for a quicker sort
         while needed.any():
             cell = owners(needed)
             starts, N = np.repeat(cells.starts, needed), np.repeat(cells.counts, needed)
-            units = starts + rng.integers(N)
-            units = np.sort(units.astype(np.int32 if len(taken) < 2**31 else np.intp)).astype(
-                np.intp
-            )
+            units = np.sort((starts + rng.integers(N)).astype(narrow)).astype(np.intp)
             new = ~taken.take(units)
             new[1:] &= units[1:] != units[:-1]
             taken[units] = True

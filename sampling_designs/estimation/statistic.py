@@ -73,9 +73,11 @@ class WeightedRows:
     @cached_property
     def observations(self) -> Floats:
         """The number of rows in each domain."""
-        if self._member is None:
-            return 1.0 * (tally(*self._groups) if self._groups else np.array([len(self._weights)]))
-        return by_domain_total(self.counted, self._groups)
+        if self._member is not None:
+            return by_domain_total(self._member, self._groups)
+        if self._groups is None:
+            return np.array([float(len(self._weights))])
+        return 1.0 * tally(*self._groups)
 
     @cached_property
     def df(self) -> Floats:

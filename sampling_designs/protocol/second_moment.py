@@ -82,9 +82,8 @@ def own_entries(form: SecondMoment, cell: Ints) -> Floats:
     """The diagonal of 1 - M."""
     entries = form.diagonal
     for constant, scale in rank_ones(form):
-        entries = entries + (
-            constant.take(cell) if scale is None else constant.take(cell) * scale**2
-        )
+        own = constant.take(cell)
+        entries = entries + (own if scale is None else own * scale**2)
     return entries
 
 
