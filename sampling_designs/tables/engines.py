@@ -30,7 +30,8 @@ def opened(native: Any) -> Any:
     """As a narwhals frame. Dask's named index is a column, as pandas' is."""
     frame = narwhals().from_native(native)
     if frame.implementation.is_dask() and native.index.name not in (None, *native.columns):
-        return narwhals().from_native(native.reset_index())
+        # By partition, since Dask's optimizer fails on a filter after its own reset_index.
+        return narwhals().from_native(native.map_partitions(_index_as_column).clear_divisions())
     return frame
 
 
@@ -121,6 +122,10 @@ def sorted_at(frame: Any, order: list[str], places: Ints) -> Any:
     else:
         numbered = frame.with_row_index(TEMPORARY, order_by=order)
     return having(numbered, TEMPORARY, places.tolist())
+
+
+def _index_as_column(part: Any) -> Any:
+    return part.reset_index()
 
 
 def _sorted_at(part: Any, order: list[str], places: Ints) -> Any:

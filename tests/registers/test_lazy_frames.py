@@ -258,7 +258,7 @@ def test_a_plugin_is_told_which_columns_it_sees(lazy):
         ByLand(2, unit="area").draw(lazy(FRAME), rng=1)
 
 
-def test_dasks_named_index_is_a_column():
+def test_dasks_named_index_is_a_column(size):
     indexed = pytest.importorskip("dask.dataframe").from_pandas(
         FRAME.to_pandas().set_index("id"), 2
     )
