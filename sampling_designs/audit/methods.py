@@ -11,6 +11,7 @@ from ..arguments.types import Variance
 from ..arguments.values import Count, Sum
 from ..display.report import label, number
 from ..errors import plural, printable
+from ..protocol.declarations import declared
 from ..selection.layout import Place, finest
 from ..selection.record import Selection
 from ..variance.claims import merged_notes
@@ -19,24 +20,6 @@ from ..weighting.replicated_sample import PublicFile
 from ..weighting.step import Weighted, WeightingStep
 from ..weighting.weighted_sample import WeightedSample
 
-#: Each built-in scheme in words, by its file.
-_SCHEMES = {
-    "brewer": "Brewer's method without replacement (Brewer 1975)",
-    "chromy": "sequential selection with minimum replacement (Chromy 1979)",
-    "conditional_poisson": "conditional Poisson sampling (Hájek 1964)",
-    "cube": "balanced sampling with the cube method (Deville and Tillé 2004)",
-    "hansen_hurwitz": "keeping the respondents and following up a simple random sample of the "
-    "others (Hansen and Hurwitz 1946)",
-    "pareto": "Pareto sampling (Rosén 1997)",
-    "poisson": "Poisson sampling",
-    "ppswr": "unequal-probability sampling with replacement (Hansen and Hurwitz 1943)",
-    "rhc": "the random-group method (Rao, Hartley and Cochran 1962)",
-    "sampford": "Sampford's method without replacement (Sampford 1967)",
-    "srswor": "simple random sampling without replacement",
-    "srswr": "simple random sampling with replacement",
-    "systematic": "systematic sampling",
-    "ultimate_cluster": "a scheme known only through its strata, clusters and weights",
-}
 _VARIANCES = {
     "unbiased": "Variances are estimated stage by stage, from each stage's unbiased second moment "
     "(after Chaudhuri and Saha).",
@@ -120,10 +103,8 @@ def _cells(place: Place, selection: Selection, sample: WeightedSample) -> str:
 
 
 def _scheme(place: Place) -> str:
-    kind = type(place.stage)
-    package, _, file = kind.__module__.rpartition(".")
-    ours = package == "sampling_designs.stages"
-    name = _SCHEMES[file] if ours else f"the scheme {kind.__name__}"
+    described = declared(place.stage, "described_as", despite=["check"])
+    name: str = described or f"the scheme {type(place.stage).__name__}"
     size = getattr(place.stage, "size", None)
     if not isinstance(size, str | Sum | Count):
         return name

@@ -31,6 +31,7 @@ from ..arrays import (
 )
 from ..errors import DesignError, warn
 from ..protocol.cells import Cell, Cells
+from ..protocol.declarations import behaves_as
 from ..protocol.orders import Order, order_field, sorted_units
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.rules import Rule, SampleSize
@@ -74,6 +75,7 @@ __all__ = [
     "Weighing",
     "WithReplacement",
     "balancing_basis",
+    "behaves_as",
     "column_field",
     "column_name",
     "columns_field",

@@ -12,11 +12,11 @@ from ..arguments.values import Size, column_field, expect, size_field
 from ..arrays import Array, Flags, Floats, Ints, pairs_within, stable_order, tally
 from ..errors import DesignError
 from ..protocol.cells import Cells
+from ..protocol.declarations import declared
 from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
 
-_OURS = "sampling_designs.stages."  # a plugin's second moment is examined, whatever it subclasses
 HAJEK = "Hajek's formula stands in for the joint probabilities"
 
 
@@ -100,8 +100,9 @@ class BySize(Stage):
         return True
 
     def is_sum_of_squares(self) -> bool | None:
-        ours = type(self).__module__.startswith(_OURS) and getattr(self, "joint", None) is None
-        return ours or None
+        # A matrix that the user gives can be of any design.
+        own = declared(self, "sum_of_squares", despite=["check"])
+        return (own and getattr(self, "joint", None) is None) or None
 
     def least_weights(self, cells: Cells) -> Floats:
         return super().least_weights(cells) if self.replace else 1 / cells.inclusion(self.size)

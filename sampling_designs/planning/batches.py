@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-import attrs
 import numpy as np
 
 from ..arguments.types import Seed, TableLike, Variable, Variance
@@ -15,6 +14,7 @@ from ..arguments.variables import study_variable
 from ..arrays import Floats, divide, quick_sums, tally
 from ..errors import blame
 from ..protocol.cells import Cells
+from ..protocol.declarations import declared
 from ..protocol.rules import Rule
 from ..selection.checking import whole_frame
 from ..selection.drawing import advance, branched, select
@@ -127,11 +127,9 @@ def seeded_batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
 
 def _columns_used(layout: Layout, table: Table) -> list[str]:
     """Those that the design names; or all, since a plugin may read one that it does not name."""
-    parts = [part for place in layout for part in (place.stage, place.stage.n)]
-    modules = {
-        type(part).__module__ for part in parts if attrs.has(type(part)) or isinstance(part, Rule)
-    }
-    if any(not module.startswith("sampling_designs.") for module in modules):
+    stages = [place.stage for place in layout]
+    rules = [stage.n for stage in stages if isinstance(stage.n, Rule)]
+    if not all(declared(part, "reads_only_named") for part in (*stages, *rules)):
         return table.names
     return list({name: None for place in layout for name in place.mentions() if name in table})
 

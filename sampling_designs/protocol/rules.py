@@ -45,6 +45,8 @@ class Rule(ABC):
 
     #: A cell's size depends on that cell alone, not on which others were drawn.
     cell_by_cell: ClassVar[bool] = False
+    #: It reads no column that its arguments do not name. An override in a subclass ends this.
+    reads_only_named: ClassVar[bool] = False
 
     @abstractmethod
     def sizes(self, cells: Cells, most: Floats) -> Floats:
@@ -163,6 +165,7 @@ class Proportional(SharedTotal):
     """
 
     __repr__ = expression
+    reads_only_named: ClassVar[bool] = True
 
     def claims(self, cells: Cells) -> Floats:
         return cells.counts.astype(float)
@@ -180,6 +183,7 @@ class Neyman(SharedTotal):
 
     column: str = attrs.field(validator=column_name)
     __repr__ = expression
+    reads_only_named: ClassVar[bool] = True
 
     def claims(self, cells: Cells) -> Floats:
         x = cells.values(Sum(self.column))
@@ -222,6 +226,7 @@ class Allocation(SharedTotal):
         default=None, kw_only=True, converter=as_mapping
     )
     __repr__ = expression
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -282,6 +287,7 @@ class SelfWeighting(Rule):
     rate: float = attrs.field(converter=plain)
     cell_by_cell: ClassVar[bool] = True
     __repr__ = expression
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         expect(is_number(self.rate) and self.rate > 0, self, "rate", self.rate, "a positive number")

@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, Flags, Floats
 from ..errors import DesignError
 from .cells import Cells
+from .declarations import declared
 from .results import Picks, Weighing
 from .rules import Rule, SampleSize, ruled_sizes
 from .sizes import by_cell, stated_sizes
@@ -42,6 +43,15 @@ class Traits:
     follows: ClassVar[bool] = False
     #: No sample's probability depends on the order in which earlier stages leave the units.
     any_row_order: ClassVar[bool] = False
+
+    # These three lapse in a subclass that overrides a method or a trait: see `declarations.py`.
+
+    #: The scheme in words, for `methods()`, which says that units were "selected by" it.
+    described_as: ClassVar[str | None] = None
+    #: Its variance estimator is a sum of squared differences in every sample.
+    sum_of_squares: ClassVar[bool] = False
+    #: It reads no column that its keywords do not name.
+    reads_only_named: ClassVar[bool] = False
 
     if TYPE_CHECKING:  # `Stage` holds these keywords
 
@@ -188,7 +198,7 @@ class Traits:
 
         None if that is not known. The sample in hand is then examined, and the others are assumed.
         """
-        return self.simple or None
+        return self.simple or declared(self, "sum_of_squares", despite=["check"]) or None
 
     def effective_size(self, N: Floats, n: Floats) -> Floats | None:
         """For plans: the n at which the textbook law gives this scheme's variance; None if none.

@@ -110,6 +110,9 @@ class Brewer(Unequal):
     """
 
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "Brewer's method without replacement (Brewer 1975)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     @property
     def approximation(self) -> str | None:  # type: ignore[override]

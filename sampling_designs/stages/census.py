@@ -23,6 +23,7 @@ class Census(Simple):
     population: None = unused()
     selected: None = unused()
     takes_all: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def sizes(self, cells: Cells) -> Array:
         return cells.counts

@@ -90,6 +90,9 @@ class Chromy(Sequential):
     """
 
     replace: ClassVar[bool] = True
+    described_as: ClassVar[str] = "sequential selection with minimum replacement (Chromy 1979)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         order = sorted_units(cells, self.order)

@@ -49,6 +49,9 @@ class ConditionalPoisson(Unequal):
     """
 
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "conditional Poisson sampling (Hájek 1964)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def _log_odds(self, cells: Cells) -> Floats:
         key = "conditional Poisson", self.size

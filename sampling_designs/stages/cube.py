@@ -74,6 +74,9 @@ class Cube(BySize):
     )
     approximation: ClassVar[str] = _RESIDUALS
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "balanced sampling with the cube method (Deville and Tillé 2004)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         cells.inclusion(self.size)

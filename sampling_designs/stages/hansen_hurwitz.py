@@ -44,6 +44,11 @@ class HansenHurwitz(Simple):
     responded: str = attrs.field(default=None, validator=column_name)
     k: float | None = attrs.field(default=None, converter=plain)
     follows: ClassVar[bool] = True
+    described_as: ClassVar[str] = (
+        "keeping the respondents and following up a simple random sample of the others (Hansen "
+        "and Hurwitz 1946)"
+    )
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

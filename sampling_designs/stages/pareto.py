@@ -42,6 +42,9 @@ class Pareto(Unequal):
     )
     exact_weights: ClassVar[bool] = False
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "Pareto sampling (Rosén 1997)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         cells.inclusion(self.needs("size", "to draw"))

@@ -41,6 +41,9 @@ class Poisson(BySize):
     prn: str | None = column_field()
     fixed_size: ClassVar[bool] = False
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "Poisson sampling"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         self.unit_hits(cells)

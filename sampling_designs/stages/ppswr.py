@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import attrs
 import numpy as np
@@ -51,6 +51,10 @@ class PPSWR(WithReplacement):
         default=None, kw_only=True, converter=plain
     )
     probability: str | None = column_field()
+    described_as: ClassVar[str] = (
+        "unequal-probability sampling with replacement (Hansen and Hurwitz 1943)"
+    )
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

@@ -64,6 +64,9 @@ class RHC(Stage):
     probability: str | None = column_field()
     group_probability: str | None = column_field()
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "the random-group method (Rao, Hartley and Cochran 1962)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -90,9 +93,6 @@ class RHC(Stage):
     def effective_size(self, N: Floats, n: Floats) -> Floats:
         small, larger = np.divmod(N, n)
         return np.asarray(N**2 / (larger * (small + 1) ** 2 + (n - larger) * small**2))
-
-    def is_sum_of_squares(self) -> bool:
-        return True
 
     def unit_hits(self, cells: Cells) -> Floats | None:
         """Known only with one group, with one unit in each, or with equal sizes."""

@@ -46,6 +46,9 @@ class Sampford(Unequal):
     """
 
     any_row_order: ClassVar[bool] = True
+    described_as: ClassVar[str] = "Sampford's method without replacement (Sampford 1967)"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def check(self, cells: Cells) -> None:
         pi = cells.inclusion(self.needs("size", "to draw"))

@@ -7,9 +7,11 @@ w = N / n,    v = (1 - n / N) * n / (n - 1) * sum((u - mean(u))**2),    V = N**2
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 
-from ..authoring import Simple
+from ..authoring import Simple, behaves_as
 
 
 @attrs.frozen
@@ -20,5 +22,8 @@ class SRSWOR(Simple):
     20
     """
 
+    described_as: ClassVar[str] = "simple random sampling without replacement"
+    reads_only_named: ClassVar[bool] = True
+
     def counts_suffice(self) -> bool:
-        return type(self) is SRSWOR  # a subclass may look at its units
+        return behaves_as(self, SRSWOR)  # an override may look at its units

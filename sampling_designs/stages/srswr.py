@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 import numpy as np
 
@@ -10,6 +12,7 @@ from ..authoring import (
     Picks,
     Weighing,
     WithReplacement,
+    behaves_as,
     hits_weighing,
     known_population,
     owners,
@@ -26,8 +29,11 @@ class SRSWR(WithReplacement):
     10
     """
 
+    described_as: ClassVar[str] = "simple random sampling with replacement"
+    reads_only_named: ClassVar[bool] = True
+
     def counts_suffice(self) -> bool:
-        return type(self) is SRSWR  # a subclass may look at its units
+        return behaves_as(self, SRSWR)  # an override may look at its units
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         cell = owners(cells.n)

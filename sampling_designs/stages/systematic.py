@@ -11,6 +11,7 @@ Here c = 1 - pi, or where units repeat, f (1 - f) / e, with f the fractional par
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -24,6 +25,7 @@ from ..authoring import (
     Sequential,
     StageMoments,
     Weighing,
+    behaves_as,
     expect,
     owners,
     plain,
@@ -90,6 +92,9 @@ class Systematic(Sequential):
     """
 
     repeat: bool = attrs.field(default=False, kw_only=True, converter=plain)
+    described_as: ClassVar[str] = "systematic sampling"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         expect(isinstance(self.repeat, bool), self, "repeat", self.repeat, "True or False")
@@ -110,7 +115,7 @@ class Systematic(Sequential):
         return Picks(units[np.argsort(cells.cell_of(units), kind="stable")])
 
     def counts_suffice(self) -> bool:
-        return type(self) is Systematic and not (self.size or self.order or self.repeat)
+        return behaves_as(self, Systematic) and not (self.size or self.order or self.repeat)
 
     def draw_from_counts(self, cells: Cells, rng: np.random.Generator) -> tuple[Picks, Weighing]:
         start, end, found = rng.random(len(cells)), 0.0, []

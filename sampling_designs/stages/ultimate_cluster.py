@@ -44,15 +44,15 @@ class UltimateCluster(Stage):
     approximation: ClassVar[str] = "the units are treated as drawn with replacement"
     replace: ClassVar[bool] = True
     draws: ClassVar[bool] = False
+    described_as: ClassVar[str] = "a scheme known only through its strata, clusters and weights"
+    sum_of_squares: ClassVar[bool] = True
+    reads_only_named: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         weight = self.weight
         ok = weight is None or isinstance(weight, str) or (is_number(weight) and weight > 0)
         expect(ok, self, "weight", weight, "a column name or a positive number")
-
-    def is_sum_of_squares(self) -> bool:
-        return True
 
     def sizes(self, cells: Cells) -> Array:
         _cannot_draw()

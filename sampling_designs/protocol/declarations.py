@@ -1,0 +1,37 @@
+"""What a class declares of itself, and whether that still holds of a subclass.
+
+A subclass that only adds keywords or helpers is the same scheme. One that overrides a method or a
+trait may be another, so it must make its own declarations.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from inspect import getattr_static
+from typing import Any
+
+import attrs
+
+_DECLARATIONS = {"described_as", "sum_of_squares", "reads_only_named"}
+
+
+def behaves_as(instance: object, kind: type, despite: Collection[str] = ()) -> bool:
+    """Whether it is a `kind` that overrides none of that class's members, but those in `despite`.
+
+    >>> behaves_as(type("Mine", (sd.Sampford,), {})(2), sd.Sampford)
+    True
+    """
+    own = type(instance)
+    keywords = attrs.fields_dict(own) if attrs.has(own) else {}
+    harmless = {*despite, *keywords, *_DECLARATIONS, "_abc_impl"}
+    added = {name for base in own.__mro__ if base not in kind.__mro__ for name in vars(base)}
+    inherited = [name for name in added - harmless if name[:2] != "__" and hasattr(kind, name)]
+    return isinstance(instance, kind) and all(
+        getattr_static(own, name) is getattr_static(kind, name) for name in inherited
+    )
+
+
+def declared(instance: object, name: str, despite: Collection[str] = ()) -> Any:
+    """The class attribute `name`; None if the class that set it has since been overridden."""
+    kind = next((base for base in type(instance).__mro__ if name in vars(base)), None)
+    return getattr(instance, name) if kind and behaves_as(instance, kind, despite) else None
