@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from importlib.metadata import entry_points
-from typing import Any, TypeVar, cast
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import pluggy
 
 from . import stages
 from .authoring.hooks import GROUP, hookimpl
+from .discovery import Source, being_imported, installed, loading, looking
 from .display.report import Grid, Report
 from .display.shown import Shown
 from .errors import DesignError, warn
@@ -24,6 +24,7 @@ StageClass = TypeVar("StageClass", bound=type)
 #: Stages that came after the first release. A plugin may have had the name first, and keeps it.
 _NEWER = frozenset({"Brewer", "Chromy", "ConditionalPoisson", "Cube"})
 _OURS = "sd."  # before such a name in a file, it means our own stage
+_DIRECT = "registered directly"
 
 
 class _Hooks:
@@ -58,14 +59,57 @@ def _offered(plugin: object) -> list[object]:
     return [kind for found in results for kind in ([found] if isinstance(found, type) else found)]
 
 
-def _sources() -> Iterator[tuple[str, Callable[[], object]]]:
-    yield "built-in", _BuiltIn
-    found = [
-        (point.name, point.dist.name if point.dist else point.value, point)
-        for point in entry_points(group=GROUP)
-    ]
-    for name, distribution, point in sorted(found, key=lambda item: item[:2]):
-        yield f"{name} ({distribution})", point.load
+def _sources() -> tuple[list[Source], list[str]]:
+    plugins, unreadable = installed(GROUP)
+    return [Source("built-in", "", _BuiltIn), *plugins], unreadable
+
+
+class _Offer(NamedTuple):
+    """What one source gave."""
+
+    origin: str
+    classes: Sequence[object] = ()
+    failure: str | None = None
+
+
+class _Catalogue:
+    """The classes on offer by name, each with its origin. The first to claim a name has it."""
+
+    def __init__(self, offers: Iterable[_Offer], problems: Iterable[str]) -> None:
+        self.stages: dict[str, tuple[Any, str]] = {}
+        self.rules: dict[str, tuple[Any, str]] = {}
+        self.problems = list(problems)
+        for origin, classes, failure in offers:
+            if failure:
+                self.problems.append(f"Plugin {origin} was skipped: {failure}")
+            for kind in classes:
+                try:
+                    self.add(kind, origin)
+                except DesignError as error:
+                    self.problems.append(f"Plugin {origin} had a stage skipped: {error}")
+
+    def add(self, stage: Any, origin: str) -> None:
+        if not (isinstance(stage, type) and issubclass(stage, Stage | Rule)):
+            raise DesignError(f"{stage!r} is not a stage class. Subclass sd.Stage or sd.CellStage.")
+        if inspect.isabstract(stage):
+            lacking = ", ".join(sorted(stage.__abstractmethods__))
+            raise DesignError(f"{stage.__name__} is abstract. Define {lacking}.")
+        entries = self.rules if issubclass(stage, Rule) else self.stages
+        other, owner = entries.get(stage.__name__, (stage, origin))
+        if owner == "built-in" and stage.__name__ in _NEWER and other is not stage:
+            other, owner = stage, origin
+        redefined = owner == origin == _DIRECT and other.__module__ == stage.__module__
+        if other is not stage and not redefined:
+            raise DesignError(f"the name {stage.__name__!r} is taken by {owner}. Rename the class.")
+        entries[stage.__name__] = stage, owner
+
+
+def _offer_of(source: Source) -> _Offer:
+    try:
+        with loading(source) as plugin:
+            return _Offer(source.origin, _offered(plugin))
+    except (Exception, SystemExit) as error:
+        return _Offer(source.origin, failure=f"{type(error).__name__}: {error}")
 
 
 class Registry(Shown, Mapping[str, type[Stage]]):
@@ -76,78 +120,70 @@ class Registry(Shown, Mapping[str, type[Stage]]):
     """
 
     def __init__(self) -> None:
-        self._entries: dict[str, tuple[type[Stage], str]] | None = None
-        self._rules: dict[str, tuple[Any, str]] = {}
-        self._problems: list[str] = []
-        self._lock = threading.RLock()
+        # Nothing here is ever half made, so an interrupt, a thread or a fork may come at any time.
+        self._installed: tuple[list[Source], list[str]] | None = None
+        self._final: dict[str, _Offer] = {}  # by origin
+        self._direct: list[type] = []
+        self._complete: tuple[_Catalogue, int] | None = None  # and how many direct ones it has
+        self._warned: set[str] = set()
 
-    def _loaded(self) -> dict[str, tuple[type[Stage], str]]:
-        with self._lock:
-            if self._entries is None:
-                self._entries = {}  # first, as a plugin may use the registry while it imports
-                for origin, load in _sources():
-                    self._load(origin, load)
-                for problem in self._problems:
-                    warn(problem)
-            return self._entries
+    def _loaded(self) -> _Catalogue:
+        if self._complete and self._complete[1] == len(self._direct):
+            return self._complete[0]
+        with looking() as under_way:
+            self._installed = sources, unreadable = self._installed or _sources()
+            offers = [self._offer(source) for source in sources if source.origin not in under_way]
+            direct = tuple(self._direct)
+            catalogue = _Catalogue([*offers, _Offer(_DIRECT, direct)], unreadable)
+            if under_way:  # a plugin is asking; the call that loads it will warn
+                return catalogue
+        if all(source.origin in self._final for source in sources):
+            self._complete = catalogue, len(direct)
+        for problem in catalogue.problems:
+            if problem not in self._warned:
+                self._warned.add(problem)
+                warn(problem)
+        return catalogue
 
-    def _load(self, origin: str, load: Callable[[], object]) -> None:
-        try:
-            offered = _offered(load())
-        except (Exception, SystemExit) as error:
-            self._problems.append(f"Plugin {origin} was skipped: {type(error).__name__}: {error}")
-            return
-        for stage in offered:
-            try:
-                self._add(stage, origin)
-            except DesignError as error:
-                self._problems.append(f"Plugin {origin} had a stage skipped: {error}")
-
-    def _add(self, stage: Any, origin: str) -> None:
-        if not (isinstance(stage, type) and issubclass(stage, Stage | Rule)):
-            raise DesignError(f"{stage!r} is not a stage class. Subclass sd.Stage or sd.CellStage.")
-        if inspect.isabstract(stage):
-            lacking = ", ".join(sorted(stage.__abstractmethods__))
-            raise DesignError(f"{stage.__name__} is abstract. Define {lacking}.")
-        entries: dict[str, tuple[Any, str]] = self._loaded()
-        entries = self._rules if issubclass(stage, Rule) else entries
-        other, owner = entries.get(stage.__name__, (stage, origin))
-        if owner == "built-in" and stage.__name__ in _NEWER and other is not stage:
-            other, owner = stage, origin
-        redefined = (
-            owner == origin == "registered directly" and other.__module__ == stage.__module__
-        )
-        if other is not stage and not redefined:
-            raise DesignError(f"the name {stage.__name__!r} is taken by {owner}. Rename the class.")
-        entries[stage.__name__] = stage, owner
+    def _offer(self, source: Source) -> _Offer:
+        """Asked again next time, if a module that is only half imported may have spoilt it."""
+        if source.origin in self._final:
+            return self._final[source.origin]
+        offer, unfinished = _offer_of(source), being_imported()
+        if source.package in unfinished:
+            return offer._replace(failure=None)
+        if offer.failure and unfinished:
+            return offer
+        return self._final.setdefault(source.origin, offer)
 
     def register(self, stage: StageClass) -> StageClass:
         """Add a stage or a rule directly. Works as a decorator, and again after an edit."""
-        self._add(stage, "registered directly")
+        copy.deepcopy(self._loaded()).add(stage, _DIRECT)  # to refuse it now
+        self._direct.append(stage)
         return stage
 
     @property
     def rules(self) -> Mapping[str, type[Rule]]:
         """Plugins' rules for sample sizes, by name."""
-        self._loaded()
-        return {name: rule for name, (rule, _) in self._rules.items()}
+        return {name: rule for name, (rule, _) in self._loaded().rules.items()}
 
     def __getitem__(self, name: str) -> type[Stage]:
-        return self._loaded()[name][0]
+        return cast("type[Stage]", self._loaded().stages[name][0])
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._loaded())
+        return iter(self._loaded().stages)
 
     def __len__(self) -> int:
-        return len(self._loaded())
+        return len(self._loaded().stages)
 
     def _report(self) -> Report:
+        found = self._loaded()
         rows = [
             [name, origin, "approximate" if stage.approximation else "exact"]
-            for name, (stage, origin) in self._loaded().items()
+            for name, (stage, origin) in found.stages.items()
         ]
-        rows += [[name, origin, "(a rule for n)"] for name, (_, origin) in self._rules.items()]
-        return Report("Stages", [Grid(["stage", "origin", "variance"], rows, 3)], self._problems)
+        rows += [[name, origin, "(a rule for n)"] for name, (_, origin) in found.rules.items()]
+        return Report("Stages", [Grid(["stage", "origin", "variance"], rows, 3)], found.problems)
 
 
 registry = Registry()

@@ -15,7 +15,7 @@ PACKAGE = ROOT / "sampling_designs"
 LAYERS = """
     version errors limits threads arrays display tables arguments models protocol selection
     registers variance weighting estimation planning summaries design stage replicated authoring
-    stages plugins audit storage fieldwork sample comparing testing published examples
+    stages discovery plugins audit storage fieldwork sample comparing testing published examples
     __init__ __main__
 """.split()  # noqa: SIM905
 FILES = {
