@@ -1,4 +1,4 @@
-"""The file itself: its version, its checksum, and writing it atomically."""
+"""The file itself: its version, its checksum, and telling it from other files."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ import json
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..errors import DesignError
+from .drafts import swap_in
 from .values import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 2
@@ -29,38 +30,13 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     try:
         earlier = os.stat(path) if os.path.exists(path) else None
         if earlier is None or stat.S_ISREG(earlier.st_mode):
-            _swap_in(Path(path).resolve(), text, earlier)
+            swap_in(Path(path).resolve(), text, earlier)
         else:
             Path(path).write_text(text, encoding="ascii")
     except OSError as error:
         if error.errno is None:
             raise
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
-
-
-def _swap_in(target: Path, text: str, earlier: os.stat_result | None) -> None:
-    """Write beside the target, then swap: a failure leaves the earlier file as it was."""
-    draft = target.with_name(f".{target.name[:50]}.{os.urandom(6).hex()}.tmp")
-    try:
-        with open(draft, "x", encoding="ascii") as file:
-            if earlier is not None:
-                _copy_access(earlier, draft)
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
-def _copy_access(earlier: os.stat_result, draft: Path) -> None:
-    """The earlier file's group, owner and mode, as far as this user may set them."""
-    if hasattr(os, "chown"):
-        for owner, group in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
-            with suppress(OSError):
-                os.chown(draft, owner, group)
-    os.chmod(draft, stat.S_IMODE(earlier.st_mode))
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import stat
 
 import pandas as pd
 import pytest
+from support import python
 
 import sampling_designs as sd
 
@@ -54,3 +55,47 @@ def test_intervals_and_periods_load(tmp_path):
     for name in table:
         assert loaded[name].tolist() == table[name].tolist()
     assert loaded["age"].dtype == table["age"].dtype
+
+
+KILLED = """
+import os, sampling_designs as sd
+{system}
+os.{step} = lambda *arguments: os._exit(0)
+sd.Census().draw({{"y": [3, 4, 5]}}).save("sample.json")
+"""
+
+
+@posix
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+@pytest.mark.parametrize(
+    "system", ["", "os.O_TMPFILE = os.O_DIRECTORY"], ids=["own", "no nameless"]
+)
+def test_a_killed_save_leaves_nothing_for_ever(tmp_path, step, system):
+    SAMPLE.save(path := tmp_path / "sample.json")
+    python(KILLED.format(step=step, system=system), cwd=tmp_path)
+    assert len(sd.load(path)) == 2
+    if system or step == "replace":
+        assert len(os.listdir(tmp_path)) == 2
+    (tmp_path / ".sample.json.mine.tmp").write_text("not ours")
+    SAMPLE.save(path)
+    assert sorted(os.listdir(tmp_path)) == [".sample.json.mine.tmp", "sample.json"]
+
+
+def test_a_draft_has_no_name_until_it_is_complete(tmp_path):
+    try:
+        os.close(os.open(tmp_path, os.O_TMPFILE | os.O_WRONLY))
+    except (AttributeError, OSError):
+        pytest.skip("needs files without names")
+    python(KILLED.format(step="fsync", system=""), cwd=tmp_path)
+    assert os.listdir(tmp_path) == []
+
+
+def test_a_save_spares_the_draft_of_one_in_progress(tmp_path, monkeypatch):
+    def after_another_save(draft, target):
+        monkeypatch.undo()
+        sd.Census().draw({"y": [1]}).save(target)
+        os.replace(draft, target)
+
+    monkeypatch.setattr(os, "replace", after_another_save)
+    SAMPLE.save(tmp_path / "sample.json")
+    assert len(sd.load(tmp_path / "sample.json")) == 2
