@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,9 @@ from .drafts import swap_in
 from .values import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 2
+_HEAD = 4096  # bytes, from which any other kind of file is refused without reading it
+# A tool that tidies JSON may put another of our keys first.
+_REORDERED = re.compile(r'\{\s*"(calibration|columns|design|rows|sha256|steps|version|weighting)"')
 
 
 def _checksum(content: dict[str, Any]) -> str:
@@ -39,15 +43,29 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
         raise type(error)(error.errno, error.strerror, os.fspath(path)) from None
 
 
+def _is_ours(opening: str) -> bool:
+    """Whether a file starts as ours do, or was cut short before that could show."""
+    return f'"{FORMAT}"' in opening or f'{{"format":"{FORMAT}"'.startswith(opening)
+
+
 @contextmanager
 def read(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     """The file's content. Whatever goes wrong in decoding it becomes a `DesignError`."""
-    raw, name = Path(path).read_bytes(), repr(os.fspath(path))
-    problem = None
+    name, problem = repr(os.fspath(path)), None
+    foreign = (
+        f"{name} is not a saved sample. Give a file that sample.save() wrote; "
+        "for a table of sampled rows, use design.observe(table)."
+    )
+    with open(path, "rb") as file:
+        head = file.read(_HEAD)
+        opening = head.decode(json.detect_encoding(head), "replace").strip(" \t\r\n\0")
+        if not (_is_ours(opening) or _REORDERED.match(opening)):
+            raise DesignError(foreign)
+        raw = head + file.read()
     try:
         document = json.loads(raw)
         if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
-            problem = f"{name} is not a saved sample. Give a file that sample.save() wrote."
+            problem = foreign
         elif (version := document.pop("version")) > VERSION:
             problem = (
                 f"{name} has format version {version}, newer than this release reads "
@@ -69,6 +87,8 @@ def read(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         ArithmeticError,
         RecursionError,
     ) as error:
+        if not (_is_ours(opening) or FORMAT.encode() in raw):
+            raise DesignError(foreign) from None
         detail = f"{type(error).__name__}: {error}"
         raise DesignError(f"{name} is damaged ({detail}). Restore it from a copy.") from error
     if problem:

@@ -1,12 +1,13 @@
-"""What `save` does to the path that it is given."""
+"""What `save` and `load` do with the path that they are given."""
 
 import json
 import os
 import stat
+import tracemalloc
 
 import pandas as pd
 import pytest
-from support import python
+from support import python, refused
 
 import sampling_designs as sd
 
@@ -99,3 +100,25 @@ def test_a_save_spares_the_draft_of_one_in_progress(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "replace", after_another_save)
     SAMPLE.save(tmp_path / "sample.json")
     assert len(sd.load(tmp_path / "sample.json")) == 2
+
+
+@pytest.mark.parametrize("start", [b"id,y\n1,2\n", b"PAR1\x15\xff", b'{"id": 1}\n', b'[{"id": 1},'])
+def test_another_kind_of_file_is_refused_unread(tmp_path, start):
+    with open(tmp_path / "table", "wb") as file:
+        file.write(start)
+        file.truncate(200_000_000)
+    load = sd.load
+    tracemalloc.start()
+    try:
+        with refused("is not a saved sample.*observe"):
+            load(tmp_path / "table")
+        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_a_file_that_a_tool_has_tidied_still_loads(tmp_path, encoding):
+    sd.Census().draw({"y": range(900)}).save(path := tmp_path / "sample.json")
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True, indent=2), encoding)
+    assert sd.load(path).total("y").value == 899 * 450

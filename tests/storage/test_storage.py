@@ -113,7 +113,11 @@ def test_version_1_files_open():
     [
         (lambda text: text[:500], "damaged"),
         (lambda text: "", "damaged"),
-        (lambda text: "[" * 100_000, "damaged"),
+        (lambda text: text[:12], "damaged"),
+        (lambda text: "\0" * len(text), "damaged"),
+        (lambda text: text[:50] + '"x":' + "[" * 100_000, "damaged"),
+        (lambda text: "[" * 100_000, "not a saved sample"),
+        (lambda text: '{"rows": 1}\n{"rows": 2}', "not a saved sample"),
         (lambda text: "[1]", "not a saved sample"),
         (lambda text: text.replace("87.7", "78.7"), "damaged.*checksum"),
         (lambda text: text.replace('"version":1', '"version":3'), "version 3, newer.*Upgrade"),
