@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -18,7 +19,12 @@ def each_of(work: Callable[[Item], Result], items: Sequence[Item], rows: int) ->
     threads = min(os.cpu_count() or 1, _MOST, len(items))
     if threads < 2 or rows * len(items) < _WORTH_IT:
         return list(map(work, items))
-    from concurrent.futures import ThreadPoolExecutor
+    with ExitStack() as stack:
+        try:
+            from concurrent.futures import ThreadPoolExecutor
 
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+            # This only starts the work: an error in `work` itself comes with its result.
+            results = stack.enter_context(ThreadPoolExecutor(threads)).map(work, items)
+        except RuntimeError:  # the main thread has ended, or the system has no thread to spare
+            results = map(work, items)
+        return list(results)
