@@ -10,7 +10,7 @@ from ..arrays import Ints, firsts, spread, tally
 from ..errors import DesignError, plural, warn
 from ..tables.column import Column
 from ..tables.joins import disagreements, filled, shared_keys
-from ..tables.sheets import restored
+from ..tables.sheets import restored, with_our_headers
 from ..tables.table import Table
 from .exporting import new_columns
 from .record import Record
@@ -18,7 +18,7 @@ from .record import Record
 
 def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
     """Join one row of measurements to each key. Values already there are never replaced."""
-    table, notes = table.without_empty_rows(keys)
+    table, notes = with_our_headers(record.table, table).without_empty_rows(keys)
     for name in keys:
         table.groups(name)  # a missing key would match any other missing key
     table, respelt = restored(record.table, table, keys)

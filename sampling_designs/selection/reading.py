@@ -11,6 +11,7 @@ from ..errors import DesignError
 from ..tables.engines import is_lazy
 from ..tables.lazy import Register
 from ..tables.readers import read_table
+from ..tables.sheets import with_our_headers
 from ..tables.table import Table
 from .layout import Layout
 from .record import Record
@@ -41,5 +42,5 @@ def read_any(table: TableLike) -> Table | Register:
 
 def read_listings(record: Record, given: Sequence[Table]) -> tuple[Record, list[Table]]:
     """The later tables, and the record with any notes on them."""
-    read = [cleaned(record.layout, table) for table in given]
+    read = [cleaned(record.layout, with_our_headers(record.table, table)) for table in given]
     return record.noting(*(note for _, notes in read for note in notes)), [t for t, _ in read]

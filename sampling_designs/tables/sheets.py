@@ -103,6 +103,13 @@ def _unguarded(ours: Column, theirs: Column) -> dict[Any, Any]:
     return {x: x[1:] for x in guarded if x not in known and x[1:] in known}
 
 
+def with_our_headers(ours: Table, sheet: Table) -> Table:
+    """The sheet, without the apostrophes that kept our columns' names from becoming formulas."""
+    guarded = {x for x in sheet.names if x.startswith(_GUARDED) and x not in ours}
+    new = {x: x[1:] for x in guarded if x[1:] in ours and x[1:] not in sheet}
+    return sheet.replacing({new.get(x, x): sheet[x] for x in sheet.names}) if new else sheet
+
+
 def restored(ours: Table, sheet: Table, keys: Sequence[str]) -> tuple[Table, tuple[str, ...]]:
     """The sheet with our own spelling of its keys and guarded labels, and notes of what changed."""
     changed, notes = {}, []

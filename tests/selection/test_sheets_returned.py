@@ -80,3 +80,12 @@ def test_text_guarded_against_formulas_matches(as_table):
     sample = sd.Census(unit="id").draw({"id": ["=A1", "@b", "c"], "tel": ["+1", "-", "'+2"]})
     sheet = as_table({"id": ["c", "'@b", "'=A1"], "tel": ["'+2", "'-", "'+1"], "y": [3, 2, 1]})
     assert sample.attach(sheet, on="id")["y"].tolist() == [1, 2, 3]
+
+
+def test_a_guarded_header_comes_back_as_our_own():
+    design = sd.Census(unit="+id") >> sd.SRSWOR(2, unit="room")
+    paused = design.draw({"+id": [1, 2], "=1+1": [5, 6]}, stages=1)
+    back = paused.attach({"'+id": [2, 1], "'=1+1": [6, 5], "'=new": [8, 7]}, on="+id")
+    assert back["'=new"].tolist() == [7, 8] and "'=1+1" not in back.columns
+    listing = {"'+id": [1, 1, 2, 2], "room": [1, 2, 1, 2]}
+    assert paused.resume(listing, rng=1)["=1+1"].tolist() == [5, 5, 6, 6]
