@@ -20,7 +20,7 @@ from .arguments.values import (
 )
 from .arrays import Array, Floats
 from .errors import DesignError, few, plural, warn
-from .protocol.cells import Cells
+from .protocol.cells import BLANK_WEIGHT, Cells
 from .protocol.results import Picks, Weighing
 from .protocol.second_moment import SecondMoment
 from .protocol.shipped import DF, SCALE, Shipped, ShipsReplicates
@@ -190,7 +190,7 @@ def _check_weights(table: Table, names: list[str], weights: Floats) -> None:
     if not np.isfinite(totals).all():
         name = names[int(np.argmin(np.isfinite(totals)))]
         where = table.describe(np.flatnonzero(~np.isfinite(table.numbers(name))), ())
-        raise DesignError(f"column {name!r} is missing or infinite ({where}). Fill in a number.")
+        raise DesignError(f"column {name!r} is missing or infinite ({where}). {BLANK_WEIGHT}")
     if not 0.5 < (ratio := totals.mean() / (weights.sum() or np.nan)) < 2:
         raise DesignError(
             f"the replicate weights add up to {ratio:.3g} times the final weight. If they are "

@@ -41,7 +41,7 @@ from .errors import DesignError
 from .protocol.cells import Cell, Cells
 from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Rule, SampleSize
-from .protocol.sizes import as_counts
+from .protocol.sizes import FOR_A_SHARE, as_counts
 from .protocol.traits import Traits
 
 
@@ -163,10 +163,15 @@ class Stage(Traits, Design, OurKeywords):
         number = "a positive whole number" if self.fixed_size else "a positive number"
         fits = is_count if self.fixed_size else lambda x: is_number(x) and x > 0
         ok = n is None or isinstance(n, str | Rule) or _all(fits, n)
-        expect(ok, self, "n", n, f"{number}, a column, a mapping of such numbers, or a rule")
+        is_share = not ok and _all(lambda x: is_number(x) and 0 < x <= 1, n)
+        wanted = f"{number}, a column, a mapping of such numbers, or a rule"
+        expect(ok, self, "n", n, wanted, FOR_A_SHARE if is_share else "")
         if fraction is not None:
             ok = _all(lambda f: is_number(f) and f > 0 and (f <= 1 or self.replace), fraction)
-            expect(ok, self, "fraction", fraction, "in (0, 1], or a mapping of such numbers")
+            remedy = "For a number of units, write n=." if _all(is_count, fraction) else ""
+            expect(
+                ok, self, "fraction", fraction, "in (0, 1], or a mapping of such numbers", remedy
+            )
             expect(n is None, self, "n", n, "left out when fraction is given")
 
 

@@ -109,11 +109,13 @@ def is_count(value: Any) -> bool:
     return is_number(value) and 1 <= value < 2**53 and value == int(value)
 
 
-def expect(ok: object, owner: object, name: str, value: object, wanted: str) -> None:
+def expect(
+    ok: object, owner: object, name: str, value: object, wanted: str, remedy: str = ""
+) -> None:
     """Refuse an argument of a function, named by `owner`, or of the object `owner`."""
     if not ok:
         where = owner if isinstance(owner, str) else type(owner).__name__
-        raise DesignError(f"{where}: {name} must be {wanted}, not {shown(value)}.")
+        raise DesignError(f"{where}: {name} must be {wanted}, not {shown(value)}. {remedy}".strip())
 
 
 def column_name(owner: object, field: attrs.Attribute[Any], value: object) -> None:

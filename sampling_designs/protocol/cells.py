@@ -24,6 +24,8 @@ from ..arrays import (
 from ..errors import DesignError
 from .grouping import Grouping
 
+BLANK_WEIGHT = "Fill in a number: its weight, or zero for a row that should not count."
+
 
 class Divided(NamedTuple):
     """How cells came from splitting each into its certainty units and the rest."""
@@ -238,7 +240,7 @@ class Cells:
             return np.full(len(self.grouping.rows.table), float(column))
         weights = self.grouping.rows.table.numbers(column)
         bad = self.grouping.unit_totals(~(abs(weights) < 1e50))
-        self.require(bad == 0, f"column {column!r} is missing or infinite", "Fill in a number.")
+        self.require(bad == 0, f"column {column!r} is missing or infinite", BLANK_WEIGHT)
         return weights
 
     def derived(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:

@@ -26,7 +26,7 @@ from ..arguments.values import (
 from ..arrays import Codes, Floats, Ints, divide, members, ranges, starts_of, sums, tally
 from ..errors import DesignError
 from .cells import Cells, copies
-from .sizes import by_cell
+from .sizes import FOR_A_SHARE, by_cell
 
 
 class Rule(ABC):
@@ -90,7 +90,8 @@ class SharedTotal(Rule):
     total: int = attrs.field(converter=plain)
 
     def __attrs_post_init__(self) -> None:
-        expect(is_count(self.total), self, "total", self.total, "a positive whole number")
+        remedy = FOR_A_SHARE if is_number(self.total) and 0 < self.total < 1 else ""
+        expect(is_count(self.total), self, "total", self.total, "a positive whole number", remedy)
 
     @abstractmethod
     def claims(self, cells: Cells) -> Floats:

@@ -12,6 +12,8 @@ from ..arrays import Array, Floats
 from ..errors import DesignError, few
 from .cells import Cells
 
+FOR_A_SHARE = "For a share of each cell, give the stage fraction= in place of n."
+
 
 def by_cell(given: float | str | Keyed, cells: Cells, keyword: str) -> Floats:
     """Each cell's value of a keyword that is a number, a column or a mapping."""
@@ -49,7 +51,9 @@ def stated_sizes(n: object, cells: Cells, whole: bool) -> Array | None:
         sizes = rounded(sizes) if whole else sizes
         ok = (sizes > 0) & (sizes < 2**53) & ((sizes % 1 == 0) | (not whole))
         problem = f"column {n!r} must give n as a positive {'whole ' if whole else ''}number"
-        cells.require_cells(ok, problem, "Every cell needs a chance to be in the sample.")
+        are_shares = ((sizes > 0) & (sizes <= 1)).all()
+        remedy = FOR_A_SHARE if are_shares else "Every cell needs a chance to be in the sample."
+        cells.require_cells(ok, problem, remedy)
     return sizes
 
 

@@ -288,3 +288,40 @@ def test_a_fraction_meets_its_target():
     frame = {"y": [1, 3, 7, 2, 9, 20]}
     best = S(fraction=0.5).plan(frame, "y").optimize(sd.Cost(1), cv=0.25)
     assert best.design.moments(frame, "y").cv <= 0.25
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: sd.SRSWOR(0.1),
+        lambda: sd.Sampford({"a": 0.1, "b": 1}, size="x", strata="h"),
+        lambda: sd.SRSWOR(sd.Proportional(0.1)),
+        lambda: sd.SRSWOR("share").draw({"share": [0.5] * 4}),
+    ],
+)
+def test_a_share_given_as_n_is_told_of_fraction(call):
+    with refused("give the stage fraction= in place of n"):
+        call()
+
+
+def test_other_wrong_sizes_get_their_own_remedy():
+    with refused(r"not 2\.5\.$"):
+        sd.SRSWOR(2.5)
+    with refused("write n="):
+        sd.SRSWOR(fraction=10)
+
+
+@pytest.mark.parametrize(
+    ("design", "column"),
+    [
+        (sd.UltimateCluster(weight="w"), "w"),
+        (sd.Replicated(weight="w", replicates="r", scale=1), "w"),
+        (sd.Replicated(weight="w", replicates="r", scale=1), "r2"),
+    ],
+)
+def test_a_blank_weight_is_told_of_zero(design, column):
+    file = {"w": [2, 3, 4], "r1": [1, 4, 4], "r2": [3, 2, 4], "y": [1, 10, 100]}
+    with refused(f"{column!r} is missing.*or zero for a row that should not count"):
+        design.observe(file | {column: [2, 3, None]})
+    total = design.observe(file | {column: [2, 3, 0]}).total("y")
+    assert total.value == (32 if column == "w" else 432)
