@@ -8,7 +8,7 @@ import numpy as np
 
 from .arguments.types import TableLike
 from .arguments.values import Keyed, arguments
-from .arrays import Flags, Floats, divide, tally
+from .arrays import Flags, Floats, divide, sums, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
 from .planning.expected_hits import expected_hits, unit_count
@@ -130,9 +130,11 @@ def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Fl
     if cells.provisional:
         share = percent(count / unit_count(stage_frame, before))
         return [f"{line}, {share} of those that reach it"]
-    fractions = 100 * stage_frame.stage.expected_size(cells) / cells.counts
+    sizes, counts = stage_frame.stage.expected_size(cells), cells.counts
     if cells.divided is not None:
-        fractions = 100 * cells.divided.whole.n / cells.divided.whole.counts
+        whole = cells.divided.whole
+        sizes, counts = sums(cells.divided.parent, sizes, len(whole)), whole.counts
+    fractions = 100 * sizes / counts
     extremes = span(float(f"{fractions.min():.3g}"), float(f"{fractions.max():.3g}"))
     unusual = [
         _naming_cells(stage_frame, flags, what)

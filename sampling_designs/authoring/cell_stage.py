@@ -20,13 +20,13 @@ from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment, tidied
 from ..protocol.sizes import stated_sizes
+from ..protocol.traits import trial_draws
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
 from .cell_by_cell import assembled, each_cell, from_matrix, shaped
 from .sampled_cell import SampledCell, from_the_sample_alone
 from .simple import known_population
 
 _LISTED = 20_000  # outcomes of a cell from which exact figures are still worked out
-_TRIAL_DRAWS = 200  # of a cell, for an expected size that cannot be had exactly
 
 
 @attrs.frozen
@@ -113,7 +113,12 @@ class CellStage(Unequal):
         return not self.replace and (own or not self._defines("weights"))
 
     def _whole(self, cell: Cell) -> bool:
-        return self.whole_when_short() and bool(cell.n >= cell.N)
+        if self.whole_when_short():
+            return bool(cell.n >= cell.N)
+        # With no n to fill it, the cell that `certainty=` sets apart is not whole by itself.
+        if self.always_taken() is None or isinstance(cell, SampledCell):
+            return False
+        return cell.alone.divided is not None and bool(cell.alone.divided.certain[0])
 
     def _as_given(self, units: Ints) -> Ints:
         return units if type(self).ordered is True else np.sort(units)
@@ -292,7 +297,7 @@ class CellStage(Unequal):
         sizes, rng = [], np.random.default_rng(0)
         for cell, count in zip(each_cell(cells), self.count_outcomes(cells), strict=True):
             hits = self._hits(cell, count)
-            trials = range(max(_TRIAL_DRAWS // len(cells), 5))
+            trials = range(trial_draws(cells))
             sizes.append(
                 np.mean([np.size(self.choose(cell, rng)) for _ in trials])
                 if hits is None

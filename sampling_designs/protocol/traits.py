@@ -11,13 +11,18 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 import attrs
 import numpy as np
 
-from ..arrays import Array, Flags, Floats
+from ..arrays import Array, Flags, Floats, tally
 from ..errors import DesignError
 from .cells import Cells
 from .declarations import declared
 from .results import Picks, Weighing
 from .rules import Rule, SampleSize, ruled_sizes
 from .sizes import by_cell, stated_sizes
+
+
+def trial_draws(cells: Cells) -> int:
+    """How many to make, for an expected size that cannot be had exactly."""
+    return max(200 // max(len(cells), 1), 5)
 
 
 class Traits:
@@ -167,9 +172,15 @@ class Traits:
         return (cells.n / cells.counts)[cells.cell] if self.simple else None
 
     def expected_size(self, cells: Cells) -> Floats:
-        """How many units each cell is expected to give."""
+        """How many units each cell is expected to give: by its hits, its n, or trial draws."""
         hits = None if self.fixed_size else self.unit_hits(cells)
-        return 1.0 * cells.n if hits is None else cells.total(hits)
+        if hits is not None:
+            return cells.total(hits)
+        if cells.sized:
+            return 1.0 * cells.n
+        stage, rng = cast("Any", self), np.random.default_rng(0)
+        draws = [stage.select(cells, rng).units for _ in range(trial_draws(cells))]
+        return tally(cells.cell_of(np.concatenate(draws)), len(cells)) / len(draws)
 
     def certain(self, cells: Cells) -> Flags:
         """The units that are so large that the stage will take them for sure."""

@@ -135,6 +135,11 @@ def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tu
     n = tally(cell, len(cells))
     if stage.fixed_size and not np.array_equal(n, cells.n):
         raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
+    if cells.divided is not None and (n < cells.counts)[cells.divided.certain].any():
+        raise DesignError(
+            "it left out a unit that certainty= names. Leave certainty= out, and give those units "
+            "a Census with sd.Stratified."
+        )
     weighing = stage.weigh(cells, picks)
     rows, unit = cells.grouping.rows_of(units, cell)
     return rows, make_selection(place, cells, cell, n, weighing)._replace(unit=unit), weighing.notes

@@ -23,6 +23,7 @@ from ..protocol.results import Picks
 from ..selection.checking import whole_frame
 from ..selection.drawing import advance, branched
 from ..selection.record import Record
+from ..stage import Stage
 from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
 from .findings import (
@@ -241,7 +242,9 @@ def inclusion(trial: Trial) -> None:
             require_equal(
                 declared[units], p @ found.hits, "it expects {} hits of a unit, and enumeration {}"
             )
-    if declared is None and type(stage).expected_size is CellStage.expected_size:
+    own = type(stage).expected_size
+    by_trial = own is CellStage.expected_size or (own is Stage.expected_size and not cells.sized)
+    if declared is None and by_trial:
         return  # it is n, or the mean of some trial draws
     for cell, p, found in trial.each():
         size = p @ found.hits.sum(axis=1)
