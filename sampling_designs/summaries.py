@@ -226,11 +226,14 @@ def _report_on_frame(
     foreseen = foresee(stage_frames)
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
     claim = claim.also(*(Risk(layout[k], t).reason for k, t in at_risk.items() if t is not None))
+    found = {k: seen.approximation for k, seen in foreseen.items() if seen.approximation}
+    claim = claim.also(*(f"{layout[k].title}: {why}" for k, why in found.items()))
     hits = [np.ones(len(record)), *expected_hits(stage_frames, len(record))]
 
     def lines(place: Place) -> list[str]:
         k = place.number
-        own = _description(layout, place, place.stage.approximation, at_risk.get(k) is not None)
+        why = place.stage.approximation or found.get(k)
+        own = _description(layout, place, why, at_risk.get(k) is not None)
         if k < len(stage_frames):
             return [*own, *_expected(layout, stage_frames[k], hits[k], hits[k + 1])]
         return [*own, unlisted.get(k) or _waiting(place, columns or record.table.names)]

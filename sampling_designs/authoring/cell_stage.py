@@ -23,6 +23,7 @@ from ..protocol.sizes import stated_sizes
 from ..protocol.traits import trial_draws
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
 from .cell_by_cell import assembled, each_cell, from_matrix, shaped
+from .pairs import has_impossible_pair
 from .sampled_cell import SampledCell, from_the_sample_alone
 from .simple import known_population
 
@@ -315,6 +316,20 @@ class CellStage(Unequal):
             ),
             1,
         )
+
+    def keeps_a_pair_apart(self, cells: Cells) -> bool | None:
+        if not self._defines("joint_probabilities"):
+            return False
+        several = cells.counts > 1
+        if self.lonely_at_one() and cells.sized:
+            known = self.fixed_size and not cells.provisional
+            several &= cells.n - (cells.total(self.certain(cells)) if known else 0) > 1
+        chosen = (Cell(cells, int(k)) for k in np.flatnonzero(several))
+        found = has_impossible_pair(
+            self.joint_probabilities, [cell for cell in chosen if not self._whole(cell)]
+        )
+        # Earlier stages will leave it other cells than these.
+        return None if cells.provisional and not found else found
 
     def certain_by_size(self, cells: Cells) -> bool:
         if not super().certain_by_size(cells) or self._defines("weights"):

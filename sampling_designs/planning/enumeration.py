@@ -171,6 +171,7 @@ def _alone(selection: Selection, index: int) -> Selection:
         None if selection.lonely is None else selection.lonely[units],
         {name: values[units] for name, values in selection.columns.items()},
         selection.approximation,
+        assumption=selection.assumption,
         at_risk=selection.at_risk,
         df=None if selection.df is None else selection.df[cells],
     )

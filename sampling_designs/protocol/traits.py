@@ -190,6 +190,13 @@ class Traits:
         """Whether a cell with n = 1 has no variance estimate."""
         return self.fixed_size
 
+    def keeps_a_pair_apart(self, cells: Cells) -> bool | None:
+        """Whether two units of some cell are never selected together, lonely cells aside.
+
+        No variance estimator is then unbiased. None if it cannot tell: that is then assumed not.
+        """
+        return False
+
     def certain_by_size(self, cells: Cells) -> bool:
         """Whether a unit becomes certain once its share of the cell's size reaches 1 / n."""
         return False

@@ -21,17 +21,18 @@ class Foresight(NamedTuple):
 
     at_risk: Table | None  # the labels of the cells that can be left with a lonely unit
     approximation: str  # the stage's own, if any sample can need it
+    assumption: str  # what the frame was too large to show
 
 
 def foresee(frames: Sequence[StageFrame]) -> dict[int, Foresight]:
-    """For each of these stages that acts on what an earlier one of them selects."""
+    """For each of these stages whose own record may not tell all."""
     outlooks: dict[int, Outlook] = {}
     for frame in frames:
         outlooks[frame.place.number] = Outlook(frame, dict(outlooks))
     return {
-        number: Foresight(outlook.at_risk(), outlook.approximation())
+        number: Foresight(outlook.at_risk(), outlook.approximation(), outlook.assumption())
         for number, outlook in outlooks.items()
-        if outlook.earlier and len(outlook.cells)
+        if len(outlook.cells) and (outlook.earlier or outlook.pair_apart is not False)
     }
 
 
@@ -42,7 +43,11 @@ def lonely_at_the_start(frame: StageFrame) -> Table | None:
 
 def with_foresight(record: Record, foreseen: dict[int, Foresight]) -> Record:
     selections = list(record.selections)
-    for number, (at_risk, approximation) in foreseen.items():
-        reason = selections[number].approximation or approximation
-        selections[number] = selections[number]._replace(at_risk=at_risk, approximation=reason)
+    for number, (at_risk, approximation, assumption) in foreseen.items():
+        own = selections[number]
+        selections[number] = own._replace(
+            at_risk=at_risk,
+            approximation=own.approximation or approximation,
+            assumption=own.assumption or assumption,
+        )
     return record.replace(selections=tuple(selections))

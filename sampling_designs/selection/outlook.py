@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments.values import Count, Keyed, Sum
 from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, spread, sums, tally
+from ..errors import blame
 from ..protocol.cells import Cells
 from ..protocol.rules import Rule, SharedTotal
 from ..tables.table import Table
@@ -47,7 +48,20 @@ class Outlook:
         return self.stage.takes_all or whole
 
     def approximation(self) -> str:
+        if self.pair_apart:
+            return "some pairs of units are never selected together, so no estimator is unbiased"
         return "" if self.keeps_all else self.stage.approximation or ""
+
+    def assumption(self) -> str:
+        words = f"any two units of a cell can be selected together at stage {self.place.number + 1}"
+        return words if self.pair_apart is None else ""
+
+    @cached_property
+    def pair_apart(self) -> bool | None:
+        if self.stage.approximation or self.keeps_all:
+            return False
+        with blame(self.place.title):
+            return self.stage.keeps_a_pair_apart(self.cells)
 
     def at_risk(self) -> Table | None:
         stage = self.stage

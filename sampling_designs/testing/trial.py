@@ -34,6 +34,7 @@ from .findings import (
     WEIGHTS_HINT,
     WRONG_MOMENTS,
     NotProvedError,
+    StageCheckError,
     breaks_protocol,
     require,
     require_equal,
@@ -197,18 +198,30 @@ def total(trial: Trial) -> None:
         require_equal(mean, 1.0, BIASED_TOTAL, WEIGHTS_HINT)
 
 
+def _pair_apart(p: Floats, found: Results) -> list[int]:
+    """The first two units that no possible sample has together; empty if there are none."""
+    taken = found.hits[p > 0] > 0
+    pairs = np.argwhere(np.triu(~(taken.T @ taken), 1))
+    return [int(unit) for unit in pairs[:1].ravel()]
+
+
 def second_moment(trial: Trial) -> None:
     overstated = []
     for cell, p, found in trial.each():
         true, mean = trial.true_variances(cell), p @ found.variances
         if np.isnan(found.variances).any():
-            taken = found.hits > 0
-            apart = not (taken.T @ taken).all() or found.hits.sum(axis=1).max() == 1
+            apart = _pair_apart(p, found) or found.hits.sum(axis=1).max() == 1
             require(
                 apart or trial.approximate,
                 "it calls a unit lonely in a cell whose variance can be estimated.",
             )
         elif not trial.approximate:
+            if pair := _pair_apart(p, found):
+                raise StageCheckError(
+                    f"at {trial.shape_of(cell)}, units {pair[0]} and {pair[1]} are never selected "
+                    "together, so no variance estimator is unbiased. Give every pair a chance, or "
+                    "declare an approximation."
+                )
             require_equal(mean, true, BIASED_VARIANCE, VARIANCE_HINT)
         elif true.max() < EXACT:  # there is no ratio to judge by
             what = "the approximate variance averages {}, where the true one is {}"

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import sampling_designs as sd
+from sampling_designs.authoring import behaves_as
 
 
 class Midzuno(sd.CellStage):
@@ -32,6 +33,10 @@ class Midzuno(sd.CellStage):
         N, n, p = cell.N, cell.n, self._p(cell)[units]
         either = p[:, None] + p  # the chance that one of the two is drawn first
         return (n - 1) / (N - 1) * (either + (1 - either) * (n - 2) / max(N - 2, 1))
+
+    def keeps_a_pair_apart(self, cells: sd.Cells) -> bool | None:
+        """It gives every sample a chance; a subclass might not."""
+        return False if behaves_as(self, Midzuno) else super().keeps_a_pair_apart(cells)
 
 
 @sd.hookimpl
