@@ -3,7 +3,6 @@
 import dataclasses
 from itertools import combinations, permutations
 from math import comb, perm
-from types import SimpleNamespace
 
 import attrs
 import numpy as np
@@ -292,8 +291,8 @@ def test_a_rule_saves_and_loads(rule, through, reset_registry, monkeypatch, tmp_
             def sampling_rules(self):
                 return [rule]
 
-        point = SimpleNamespace(name="rules", dist=None, value="rules", load=Plugin)
-        monkeypatch.setattr(plugins, "entry_points", lambda group: [point])
+        source = plugins.Source("rules", "rules", Plugin)
+        monkeypatch.setattr(plugins, "installed", lambda group: ([source], []))
     else:
         sd.registry.register(rule)
     assert sd.registry.rules == {rule.__name__: rule}
