@@ -170,7 +170,7 @@ WEIGHTED = {
     ),
     "calibrated, first phase": _to_first_phase,
     "three steps": lambda: (
-        drawn(sd.PPSWR(36, **BY_SIZE))
+        drawn(sd.RHC(36, **BY_SIZE))
         .adjust("responded", by="zone")
         .trim(high=12)
         .poststratify("zone", counts("zone"))
