@@ -117,6 +117,12 @@ def shared(codes: Ints, values: Array, size: int) -> Array | None:
     return out
 
 
+def varies(groups: Codes, values: Array) -> Flags:
+    """The groups whose items do not all have the same value."""
+    codes, size = groups
+    return tally(codes[spread(codes, values, size).take(codes) != values], size) > 0
+
+
 def stable_order(codes: Ints, size: int) -> Ints:
     """Sort items by group, keeping their order within it."""
     if size <= 256:  # one pass of a radix sort

@@ -49,16 +49,20 @@ def arrange(
     complete: bool = False,
     hits: str | None = None,
     skip: Flags | None = None,
+    copies: Codes | None = None,
 ) -> Cells:
     """The stage's cells. `ordered` sorts the units for drawing; `hits` names a column of draws.
 
-    The stage passes over the rows in `skip`, as it does those outside its branch.
+    The stage passes over the rows in `skip`, as it does those outside its branch. Where its units
+    are rows, those with the same code in `copies` are one unit.
     """
     check_sense(record.layout, place)
     inside = branch_rows(record, place, complete, skip)
     part = record if inside is None else record.at(inside)
     cell = _cell_of_rows(part, place)
-    cells = _grouped(part, place, inside, cell, ordered, hits)
+    if copies is not None and inside is not None:
+        copies = Codes(copies.codes[inside], copies.size)
+    cells = _grouped(part, place, inside, cell, ordered, hits, copies)
     cells.complete = complete
     if place.stage.always_taken() is None or not len(cells):
         return cells
@@ -72,9 +76,17 @@ def arrange(
 
 
 def _grouped(
-    part: Record, place: Place, inside: Ints | None, cell: Codes, ordered: bool, hits: str | None
+    part: Record,
+    place: Place,
+    inside: Ints | None,
+    cell: Codes,
+    ordered: bool,
+    hits: str | None,
+    copies: Codes | None = None,
 ) -> Cells:
     unit, cell_of_units = _unit_of_rows(part, place, cell, hits)
+    if copies is not None:
+        unit = combine([cell, copies], len(part))
     columns = place.unit_columns if place.unit is not None else ()
     rows = Rows(
         part.table,
@@ -124,10 +136,9 @@ def _unit_of_rows(
     elif place.unit is None or (place.scope and not length and place.unit not in table):
         keys = [Codes(np.arange(length), length)] if hits else []
     else:
-        enclosing = _units_of(record, place, place.above) if place.stage.pooled else []
-        path = [cell, *enclosing, *_units_of(record, place, place.phases)]
+        path = _path_to_units(record, place, cell)
         label = table.groups(place.unit)
-        if len(path) == 1 and not hits and label.size < length:
+        if len(path) == 1 and path[0] is cell and not hits and label.size < length:
             cell_of_units = shared(label.codes, cell.codes, label.size)
         # Labels that never repeat across cells name their units on their own.
         keys = [*path, label] if cell_of_units is None else [label]
@@ -136,6 +147,19 @@ def _unit_of_rows(
     unit = combine([*keys, *([table.groups(hits)] if hits else [])], length)
     all_used = cell_of_units is not None and len(cell_of_units) == unit.size
     return unit, cell_of_units if all_used else None
+
+
+def _path_to_units(record: Record, place: Place, cell: Codes) -> list[Codes]:
+    """What tells apart units with the same label.
+
+    A subsample's strata describe its units, and are no part of their names. That holds too for the
+    rows that the earlier phase passed over, so a cell cannot cut one of those units in two.
+    """
+    if not place.phases:
+        return [cell, *(_units_of(record, place, place.above) if place.stage.pooled else [])]
+    table = record.table
+    named = [table[name].groups for name in place.unit_columns if name in table]
+    return [*_samples(record), *_units_of(record, place, (*place.above, *place.phases)), *named]
 
 
 def _by_appearance(codes: Ints, size: int) -> Ints:
