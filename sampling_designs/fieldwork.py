@@ -183,8 +183,7 @@ class Fieldwork(ABC):
         whole = self._extended(SRSWOR(unit=unit, strata=strata, pooled=pooled, lonely=lonely))
         event = Event("lost", written_out(whole), rows=np.flatnonzero(rows))
         after = performed(event, record, (), None)
-        if isinstance(strata, tuple) and not (strata or pooled) and len(after) < len(record):
-            warn_if_spread(record, unit)
+        warn_if_spread(record, after.layout[len(record.selections)], rows & (record.weights != 0))
         return self._with(after, witnessed(event, record, after), whole)
 
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Self:

@@ -40,6 +40,7 @@ class Event(NamedTuple):
     known: Table | None = None  # the sample's own columns that the stages ahead name
     tables: tuple[Fingerprint, ...] = ()
     versions: tuple[tuple[str, str], ...] = ()
+    by_hit: bool = False  # whether a loss counted each hit of a unit on its own
 
 
 def seeded(rng: Seed) -> tuple[np.random.Generator, Any]:
@@ -96,7 +97,7 @@ def performed(
     if event.call == "adjust":
         return record.at(event.rows)
     if rng is None:
-        return declare_lost(record, np.isin(np.arange(len(record)), event.rows))
+        return declare_lost(record, np.isin(np.arange(len(record)), event.rows), event.by_hit)
     return take_groups(record, event.groups, event.rows, rng)
 
 

@@ -175,9 +175,24 @@ def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
 
     def implies(later: Place, place: Place) -> bool:
         builds_on = place.number in later.above or place.number in later.phases
-        return builds_on and covers(later.scope, (*scope, *place.scope))
+        # A loss takes a unit's hits together, so it does not tell them apart.
+        return builds_on and not later.is_loss and covers(later.scope, (*scope, *place.scope))
 
     return [p.number for p in places if not any(implies(later, p) for later in places)]
+
+
+def labelling_columns(layout: Layout, place: Place) -> list[str]:
+    """The columns in which all the rows of one of the stage's cells have the same label.
+
+    That leaves out those of an enclosing stage that passes over some of these rows.
+    """
+    partial = [layout[k] for k in place.within if not covers(layout[k].scope, place.scope)]
+    branches = [branch for p in (*partial, place) for branch in p.scope]
+    sure = {*place.stage.strata, *place.stage.splits(), *(branch.column for branch in branches)}
+    sure.update(*(layout[k].unit_columns for k in place.within if layout[k] not in partial))
+    if partial and all(branch.labels for p in partial for branch in p.scope):
+        sure |= set.intersection(*(set(p.unit_columns) for p in partial))
+    return [name for name in place.cell_columns if name in sure]
 
 
 def check_sense(layout: Layout, place: Place) -> None:

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, combine
+from ..arrays import Flags, combine, tally
 from ..errors import blame, plural, warn
 from ..protocol.results import Picks
 from .arranging import arrange
 from .drawing import advance
+from .layout import Place
 from .record import Record
+from .repeats import field_rows, with_hits_joined
+from .self_representing import certain_rows
 
 
 def finest_unit(record: Record) -> str | None:
@@ -45,7 +48,34 @@ def advice(record: Record, where: str, unit: str | None = None) -> str:
     return f"lost({', '.join(keywords)})"
 
 
-def warn_if_spread(record: Record, unit: str | None) -> None:
+def warn_if_spread(record: Record, place: Place, lost: Flags) -> None:
+    """Warn if the loss at `place`, of these rows, lets unlike units stand in for each other."""
+    stage, unit = place.stage, place.unit
+    if stage.pooled or not lost.any():
+        return
+    if not stage.strata:
+        _warn_of_crossed_strata(record, unit)
+    if stage.strata or not crossed_strata(record, unit):
+        _warn_of_certainty_units(record, place, lost)
+
+
+def _warn_of_certainty_units(record: Record, place: Place, lost: Flags) -> None:
+    certain = certain_rows(record, place.phases)
+    if not certain.any():
+        return
+    keys = [record.selections[k].units() for k in place.above]
+    keys += [record.table[name].groups for name in place.stage.strata]
+    cell, size = combine(keys, len(record))
+    has_each = [tally(cell[rows], size) > 0 for rows in (certain, ~certain, lost)]
+    if np.all(has_each, axis=0).any():
+        warn(
+            "lost: the losses are spread across certainty units and sampled ones, so each kind "
+            "stands in for the other. To keep them apart, name a column that flags the certainty "
+            "units in strata=; if spreading them is meant, pass pooled=True."
+        )
+
+
+def _warn_of_crossed_strata(record: Record, unit: str | None) -> None:
     if strata := crossed_strata(record, unit):
         warn(
             f"lost: the losses are spread across {', '.join(map(repr, strata))}, so units stand in "
@@ -54,14 +84,19 @@ def warn_if_spread(record: Record, unit: str | None) -> None:
         )
 
 
-def declare_lost(record: Record, rows: Flags) -> Record:
-    """Take the record's next step as having kept every unit but those of these rows."""
+def declare_lost(record: Record, rows: Flags, by_hit: bool = False) -> Record:
+    """Take the record's next step as having kept every unit but those of these rows.
+
+    A unit is lost with all its hits. `by_hit` counts each hit as a unit, as some saved samples did.
+    """
     place = record.layout[len(record.selections)]
     # A row of weight zero is no observation: it cannot be lost, or stand in for one that was.
     outside = None if record.weights.all() else record.weights == 0
     rows = rows if outside is None else rows[~outside]
     with blame(place.title):
-        cells = arrange(record, place, ordered=True, skip=outside)
+        seen = record if by_hit else with_hits_joined(record, place)
+        copies = None if by_hit or place.unit is not None else field_rows(record)
+        cells = arrange(seen, place, ordered=True, skip=outside, copies=copies)
         lost = cells.grouping.unit_totals(1.0 * rows) > 0
         whole = ~lost | (cells.grouping.unit_totals(1.0 * ~rows) == 0)
         cells.require(

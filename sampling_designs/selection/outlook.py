@@ -12,7 +12,7 @@ from ..errors import blame
 from ..protocol.cells import Cells
 from ..protocol.rules import Rule, SharedTotal
 from ..tables.table import Table
-from .layout import empties, overlap
+from .layout import empties, labelling_columns, overlap
 from .stage_frame import StageFrame
 
 _NEGLIGIBLE = 1e-9
@@ -75,7 +75,9 @@ class Outlook:
         if not lonely.any():
             return None
         table = self.cells.grouping.rows.table.take(self.cells.grouping.row_of_cells()[lonely])
-        return table.only(name for name in self.place.cell_columns if name in table)
+        return table.only(
+            n for n in labelling_columns(self.record.layout, self.place) if n in table
+        )
 
     def _can_be_lonely(self) -> Flags:
         cells = self.cells

@@ -22,6 +22,7 @@ def encode_history(history: Sequence[Event]) -> list[dict[str, Any]]:
             "rows": None if event.rows is None else encode_array(event.rows),
             "known": None if event.known is None else encode_table(event.known),
             "tables": [table._asdict() for table in event.tables],
+            "by_hit": event.by_hit,
         }
         for event in history
     ]
@@ -34,6 +35,7 @@ def decode_history(data: Any) -> tuple[Event, ...]:
             rows=event["rows"] and decode_array(event["rows"], "i"),
             known=event["known"] and decode_table(event["known"]),
             tables=tuple(Fingerprint(**table) for table in event["tables"]),
+            by_hit=bool(event.get("by_hit", True)),  # a file that does not say counted hits
             **{name: decode(event[name]) for name in _PLAIN},
         )
         for event in data

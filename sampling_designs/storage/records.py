@@ -11,6 +11,7 @@ from ..errors import blame
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Layout
 from ..selection.record import Record, Selection
+from ..selection.repeats import can_repeat
 from ..tables.indexes import index_from, index_levels
 from ..tables.table import Table
 from .values import (
@@ -140,6 +141,7 @@ def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
     return encode_table(table) | {
         "units": [_unless_none(encode_array, s.unit) for s in record.selections],
         "row_weights": [_unless_none(encode_array, s.row_weight) for s in record.selections],
+        "position": _unless_none(encode_array, record.position if can_repeat(record) else None),
     }
 
 
@@ -154,4 +156,5 @@ def decode_earlier(data: Any, final: Record) -> Record:
             final.selections, data["units"], data["row_weights"], strict=False
         )
     )
-    return Record(final.layout, decode_table(data), selections)
+    position = _unless_none(decode_array, data.get("position"), "i", rows)
+    return Record(final.layout, decode_table(data), selections, position=position)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..protocol.shipped import DF, SCALE, ShipsReplicates
 from ..selection.record import Record
+from ..selection.repeats import can_repeat
 from ..weighting.calibration import Calibration, Targets
 from ..weighting.nonresponse import Nonresponse, Outcome, nonresponse
 from ..weighting.step import Weighted, WeightingStep
@@ -36,6 +37,8 @@ def _origin(sample: Weighted) -> dict[str, Any]:
 def _encode_step(step: WeightingStep, final: Weighted) -> dict[str, Any]:
     def encoded(sample: Weighted) -> dict[str, Any]:
         named = [name for place in final.record.layout for name in place.cell_columns]
+        if can_repeat(sample.record):
+            named += [name for place, _ in sample.record.done for name in place.unit_columns]
         stage = final.record.layout[0].stage
         if isinstance(stage, ShipsReplicates) and not sample.steps:
             named += [*stage.shipped(sample.record.table).names, SCALE, DF]
@@ -48,6 +51,7 @@ def _encode_step(step: WeightingStep, final: Weighted) -> dict[str, Any]:
         "settings": {
             name: {"array": encode_array(x)} if isinstance(x, np.ndarray) else encode(x)
             for name, x in step.settings._asdict().items()
+            if name != "certain" or x is not None
         },
         "given": encoded(step.given),
         "source": encoded(step.source) if step.source and step.source is not step.given else None,

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, combine, divide, firsts, shared, spread
+from ..arrays import Codes, Flags, Floats, combine, divide, firsts, shared, spread, varies
 from ..errors import DesignError, warn
 from ..selection.record import Record
+from ..selection.repeats import can_repeat, field_rows, field_units
 from ..tables.table import Table
 
 
@@ -50,8 +51,8 @@ def units_of(record: Record, names: tuple[str, ...]) -> Codes:
     labels = combine([table.groups(name) for name in names], len(record))
     around = [
         units
-        for units in (selection.units() for selection in record.selections)
-        if shared(units.codes, labels.codes, units.size) is None
+        for selection in record.selections
+        if varies(units := selection.units(), labels.codes)[: len(selection.cell)].any()
     ]
     units = combine([*around, labels], len(record))
     strata = dict.fromkeys(name for place, _ in record.done for name in place.stage.strata)
@@ -62,6 +63,24 @@ def units_of(record: Record, names: tuple[str, ...]) -> Codes:
                 f"taken as one. If their labels restart in each, give unit={[name, *names]!r}."
             )
     return units
+
+
+def responding_units(record: Record, names: tuple[str, ...], units: Codes | None) -> Codes | None:
+    """The `units` of `units_of`, or else the rows, with all the hits of each as one.
+
+    None if that leaves each row on its own.
+    """
+    if units is None:
+        return field_rows(record)
+    if not can_repeat(record):
+        return units
+    if stages := stages_on(record, names):
+        around = (*record.layout[stages[-1]].above, *stages)
+    else:
+        held = (shared(units.codes, s.units().codes, units.size) for s in record.selections)
+        around = tuple(k for k, found in enumerate(held) if found is not None)
+    keys = [field_units(record, k) for k in around]
+    return combine([*keys, *(record.table[name].groups for name in names)], len(record))
 
 
 def stages_on(record: Record, names: tuple[str, ...]) -> list[int]:

@@ -18,15 +18,24 @@ import numpy as np
 
 from ..arguments.types import Where
 from ..arguments.variables import one_a_row, row_filter
-from ..arrays import Codes, Flags, Floats, compact, divide, firsts, spread, sums, tally
+from ..arrays import Codes, Flags, Floats, combine, compact, divide, firsts, spread, sums, tally
 from ..display.report import percent
-from ..errors import DesignError, plural
+from ..errors import DesignError, plural, warn
 from ..models.fitting import Fit, Model, inverted
 from ..models.terms import model_terms
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Record, Selection
+from ..selection.self_representing import certain_rows
 from ..variance.sparse import spread_out
-from .groups import by_class, classes_of, naming, require_constant, stages_on, units_of
+from .groups import (
+    by_class,
+    classes_of,
+    naming,
+    require_constant,
+    responding_units,
+    stages_on,
+    units_of,
+)
 from .step import Regression, Response, Weighted, WeightingStep
 
 
@@ -39,6 +48,7 @@ class Outcome(NamedTuple):
     model: tuple[str, ...]
     unit: tuple[str, ...]
     eligibility: bool  # whether to "respond" is only to be of known eligibility
+    certain: Flags | None = None  # the certainty units, if they are classes of their own
 
 
 def adjusted(
@@ -51,6 +61,7 @@ def adjusted(
 ) -> Weighted:
     """Two adjustments: for units whose eligibility is unknown, if any, then for nonresponse."""
     record = given.record
+    by_default = by is None and not model
     if by is None:
         opening = (place for place, _ in record.done if not place.layer)
         by = tuple(dict.fromkeys(name for place in opening for name in place.cell_columns))
@@ -65,12 +76,45 @@ def adjusted(
         )
     asked = counted & (status == 1)
     answered = asked & (answer == 1)
+    certain = _own_classes(record, by, unit, asked, answered) if by_default else None
     if (counted & np.isnan(status)).any():
         known = counted & ~np.isnan(status)
-        given = Classes(given, Outcome(known, counted, by, (), unit, True)).after
+        given = Classes(given, Outcome(known, counted, by, (), unit, True, certain)).after
         asked, answered = asked[known], answered[known]
-    outcome = Outcome(answered, asked, () if model else by, model, unit, False)
-    return nonresponse(given, outcome).after
+        certain = None if certain is None else certain[known]
+    step = nonresponse(
+        given, Outcome(answered, asked, () if model else by, model, unit, False, certain)
+    )
+    if not by_default:
+        step.warn_if_certain_units_change()
+    return step.after
+
+
+def _own_classes(
+    record: Record, by: tuple[str, ...], unit: tuple[str, ...], asked: Flags, answered: Flags
+) -> Flags | None:
+    """The certainty units that the default classes set apart from the others of their stratum.
+
+    That needs a respondent on each side. A stratum that lacks one stays whole, with a warning.
+    """
+    certain = certain_rows(record, stages_on(record, unit))
+    if not certain.any():
+        return None
+    strata = codes, size = classes_of(record.table, by, asked)
+
+    def has(rows: Flags) -> Flags:
+        return tally(codes[rows], size) > 0
+
+    mixed = has(certain & asked) & has(~certain & asked)
+    divisible = mixed & has(certain & answered) & has(~certain & answered)
+    if (mixed & ~divisible & has(answered)).any():
+        where = naming(record.table, by, strata, mixed & ~divisible)
+        warn(
+            f"adjust: in {where}, either no certainty unit responded or no other unit did. So the "
+            "two kinds stand in for each other, which is biased if they differ. Fill in their "
+            "values from another source, or name classes of similar units in by=."
+        )
+    return certain & divisible.take(codes) if divisible.any() else None
 
 
 def _answers(record: Record, given: Where, role: str) -> Floats:
@@ -81,7 +125,7 @@ def _answers(record: Record, given: Where, role: str) -> Floats:
     return column.flags(name)
 
 
-def nonresponse(given: Weighted, settings: Outcome, weights: Floats | None = None) -> WeightingStep:
+def nonresponse(given: Weighted, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
     return (Propensity if settings.model else Classes)(given, settings, weights)
 
 
@@ -120,23 +164,47 @@ class Nonresponse(WeightingStep):
         inside = tuple(selection for place, selection in record.done if own & set(place.above))
         return divide(1.0, record.replace(selections=inside).weights * tally(codes, size)[codes])
 
+    @cached_property
+    def _responders(self) -> Codes | None:
+        """Who responds for each row, once for all its hits. None if each row does for itself."""
+        return responding_units(self.given.record, self.settings.unit, self._units)
+
     def _count(self, flags: Flags) -> int:
         """How many units these rows are."""
-        if self._units is None:
+        if self._responders is None:
             return int(np.count_nonzero(flags))
-        return int(np.count_nonzero(tally(self._units.codes[flags], self._units.size)))
+        return int(np.count_nonzero(tally(self._responders.codes[flags], self._responders.size)))
+
+    def warn_if_certain_units_change(self) -> None:
+        """Their number is known. If the step moves it by more than chance would, that is bias."""
+        record = self.given.record
+        certain = certain_rows(record, stages_on(record, self.settings.unit)) & self.settings.asked
+        own = (self.weights * self._share[self._rows])[certain[self._rows]]
+        was, now = (self.given.weights * self._share)[certain].sum(), own.sum()
+        a = self.factors[certain[self._rows]]
+        chance = np.sqrt(max(was * (a.max(initial=1) - 1), 1))
+        if abs(now - was) > max(3 * chance, 0.02 * was):
+            warn(
+                f"adjust: the certainty units counted as {was:,.0f}, and now count as {now:,.0f}, "
+                "since they respond at another rate than the units that they are grouped with. "
+                "That is biased if they differ. Add a column that flags them to by= or model=."
+            )
 
     @cached_property
     def responses(self) -> tuple[Response, ...]:
         unit, a = None, self.factors
-        if self._units is not None:
-            unit, used = compact(self._units.codes[self._rows], self._units.size)
+        if self._responders is not None:
+            unit, used = compact(self._responders.codes[self._rows], self._responders.size)
             a = spread(unit, a, len(used))
         cell, ones = np.arange(len(a)), np.ones(len(a), np.intp)
         form = SecondMoment(1 - 1 / np.maximum(a, 1))
         selection = Selection(unit, cell, ones, np.full(len(a), np.nan), np.maximum(a, 1), form)
         noun = ", ".join(self.settings.unit) or None
-        response = Response(len(self.given.record.selections), noun, selection)
+        by_hit = None
+        if self._responders is not self._units:
+            hits = self._units or Codes(np.arange(len(self._table)), len(self._table))
+            by_hit = selection._replace(unit=hits.codes[self._rows], cell=np.arange(hits.size))
+        response = Response(len(self.given.record.selections), noun, selection, by_hit)
         return (*self.before.responses, response)
 
     @property
@@ -173,7 +241,10 @@ class Nonresponse(WeightingStep):
 class Classes(Nonresponse):
     def _prepare(self) -> None:
         by, asked = self.settings.by, self.settings.asked
-        self._classes = codes, size = classes_of(self._table, by, asked)
+        self._classes = classes_of(self._table, by, asked)
+        if (certain := self.settings.certain) is not None:
+            self._classes = combine([self._classes, Codes(1 * certain, 2)], len(certain))
+        codes, size = self._classes
         self._constant(codes * asked, "the class")
         self._own = Codes(codes[self._rows], size)
         empty = (tally(codes[asked], size) > 0) & (tally(*self._own) == 0)
@@ -211,7 +282,10 @@ class Classes(Nonresponse):
 
     @property
     def _within(self) -> str:
-        return f"within {', '.join(self.settings.by)}" if self.settings.by else "in one class"
+        within = f"within {', '.join(self.settings.by)}" if self.settings.by else ""
+        if self.settings.certain is None:
+            return within or "in one class"
+        return f"{within}{', ' * bool(within)}among the certainty units and among the others"
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -220,13 +294,15 @@ class Classes(Nonresponse):
     @cached_property
     def approximations(self) -> tuple[str, ...]:
         rows = np.arange(len(self._rows))
-        if self._units is not None:
-            rows = firsts(*_without_gaps(self._units.codes[self._rows], self._units.size))
+        if (units := self._responders) is not None:
+            rows = firsts(*_without_gaps(units.codes[self._rows], units.size))
         codes, size = self._own
         alone = (tally(codes[rows], size) == 1) & (spread(codes, self.factors, size) > 1 + 1e-12)
         if not alone.any():
             return ()
         which = naming(self._table, self.settings.by, self._classes, alone)
+        if self.settings.certain is not None:
+            which = f"a class in {which}"
         return (f"one respondent stands for all of {which}, which hides that class's variance",)
 
     def describe(self) -> str:

@@ -40,9 +40,11 @@ class Response(NamedTuple):
     after: int  # how many stages were drawn before it
     unit: str | None
     selection: Selection
+    by_hit: Selection | None = None  # its units with each hit apart, if some unit was hit twice
 
     def at(self, rows: Ints) -> Response:
-        return self._replace(selection=self.selection.at(rows))
+        by_hit = self.by_hit and self.by_hit.at(rows)
+        return self._replace(selection=self.selection.at(rows), by_hit=by_hit)
 
 
 class Weighted:

@@ -15,7 +15,8 @@ import numpy as np
 from ..arguments.values import are_names, expect, is_number
 from ..arrays import Flags, Floats, divide, sums, tally
 from ..display.report import number
-from ..errors import DesignError, plural
+from ..errors import DesignError, plural, warn
+from ..selection.self_representing import certain_rows
 from ..variance.sparse import spread_out
 from .groups import by_class, classes_of, naming
 from .step import Regression, Weighted, WeightingStep
@@ -56,6 +57,18 @@ class Trimming(WeightingStep):
         trimmed = scaled.clip(self._low, self._high) * self._counted
         self._capped = trimmed != scaled
         self.weights = trimmed if weights is None else weights
+        if weights is None:
+            self._warn_if_certain_units_change()
+
+    def _warn_if_certain_units_change(self) -> None:
+        certain = certain_rows(self.given.record)
+        was, now = self.given.weights[certain].sum(), self.weights[certain].sum()
+        if abs(now - was) > 0.01 * abs(was):
+            warn(
+                f"trim: the certainty units counted as {number(was)}, and now count as "
+                f"{number(now)}. They stand for themselves alone, so that biases a total. Name a "
+                "column that flags them in by=, and give no low= above their weight."
+            )
 
     def _total(self, values: Floats) -> Floats:
         return sums(self._classes.codes, values, self._classes.size)

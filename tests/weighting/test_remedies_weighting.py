@@ -3,6 +3,8 @@
 import numpy as np
 from remedies import Case, F, S, draw, following, mend
 
+import sampling_designs as sd
+
 R = [1, 0, 1, 1, 0, 1, 1, 1, 0, 0, 0, 0]  # nobody in cluster 4
 
 
@@ -19,7 +21,8 @@ def everyone(**columns):
 
 
 def unequal():
-    return draw(S({"a": 2, "b": 6}, strata="h"))  # weights of 3 and 1
+    table = draw(S({"a": 2, "b": 6}, strata="h")).to_dict()  # weights of 3 and 1
+    return sd.UltimateCluster(strata="h", weight="weight").observe(table)
 
 
 def phases(seed):

@@ -1,0 +1,91 @@
+"""Units that were hit more than once.
+
+To the design, each hit is a unit of its own. In the field there is one unit: it responds, or is
+lost, with all its hits together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Codes, Ints, combine, firsts, spread, tally
+from .layout import Place
+from .record import Record
+
+
+def can_repeat(record: Record) -> bool:
+    """Whether any stage so far could have hit a unit twice."""
+    return any(_repeats(place) for place, _ in record.done)
+
+
+def _repeats(place: Place) -> bool:
+    return place.stage.replace and place.stage.draws
+
+
+def field_units(record: Record, number: int) -> Codes:
+    """Each row's unit at stage `number`, with the hits of one unit given one code."""
+    place, hits = record.done[number][0], record.selections[number].units()
+    if not any(_repeats(record.layout[k]) for k in (*place.above, *place.phases, number)):
+        return hits
+    table = record.table
+    if place.unit in table:
+        keys = [table[name].groups for name in place.unit_columns if name in table]
+    elif place.unit is None and record.position is not None:
+        keys = [Codes(record.position, int(record.position.max(initial=0)) + 1)]
+    else:
+        return hits
+    outside = Codes(1 * (hits.codes == len(record.selections[number].cell)), 2)
+    keys = [Codes(codes * (1 - outside.codes), size) for codes, size in keys]
+    return combine([outside, *keys], len(record))
+
+
+def field_rows(record: Record) -> Codes | None:
+    """A code for each row that its copies share; None if no row is in the sample twice."""
+    if not can_repeat(record):
+        return None
+    numbers = range(len(record.selections))
+    hits = combine([selection.units() for selection in record.selections], len(record))
+    keys = [field_units(record, k) for k in numbers]
+    if hits.size < len(record):  # the last units are clusters, whose rows only the frame names
+        if record.position is None:
+            return None
+        alone = (tally(*hits) == 1).take(hits.codes)
+        keys.append(Codes((record.position + 1) * ~alone, int(record.position.max()) + 2))
+    rows = combine(keys, len(record))
+    return rows if rows.size < len(record) else None
+
+
+def with_hits_joined(record: Record, place: Place) -> Record:
+    """The record as `place`, its next stage, should see it if it acts on units and not on hits.
+
+    The hits of each of its units become one. So do those of an enclosing cluster, but only if they
+    have a unit in common: otherwise they stay the separate samples that they are.
+    """
+    if not can_repeat(record):
+        return record
+    unit = _own_units(record, place)
+    if unit is None:
+        return record
+    selections = list(record.selections)
+    for k in (*place.above, *place.phases):
+        selection, same = record.selections[k], field_units(record, k)
+        hits = selection.units()
+        first_hit = hits.codes.take(firsts(*same)[same.codes])
+        if k in place.above:
+            shares_a_unit = spread(unit.codes, hits.codes, unit.size)[unit.codes] != hits.codes
+            joined = (tally(same.codes[shares_a_unit], same.size) > 0).take(same.codes)
+            first_hit = hits.codes + joined * (first_hit - hits.codes)
+        selections[k] = selection._replace(unit=_or_outside(first_hit, len(selection.cell)))
+    return record.replace(selections=tuple(selections))
+
+
+def _own_units(record: Record, place: Place) -> Codes | None:
+    """The next stage's units, each with all its hits; None if they are rows and none repeats."""
+    if place.unit is None or place.unit not in record.table:
+        return field_rows(record)
+    around = [field_units(record, k) for k in (*place.above, *place.phases)]
+    return combine([*around, record.table[place.unit].groups], len(record))
+
+
+def _or_outside(codes: Ints, units: int) -> Ints:
+    return np.where(codes == units, -1, codes)
