@@ -21,6 +21,7 @@ from ..arrays import Codes, Flags, Floats, frozen
 from ..errors import DesignError, plural, warn
 from ..selection.losses import advice
 from ..tables.table import Table
+from ..variance.claims import variance_used
 from ..variance.scores import by_domain_total
 from ..weighting.replicated_design import replicated
 from ..weighting.replicated_sample import PublicFile
@@ -56,6 +57,7 @@ class Query:
             variance,
             " or ".join(map(repr, VARIANCES)),
         )
+        variance = variance_used(sample.record, variance)
         self.sample, self.table, self.method = sample, sample.record.table, variance
         self._drop, self._conditions = missing == "drop", where
         self.notes: list[str] = []

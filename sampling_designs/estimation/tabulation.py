@@ -213,7 +213,11 @@ class Tabulation:
 
     @cached_property
     def df(self) -> Floats:
-        return np.subtract([m.rows.df for m in self.measures], self._df_spent).clip(0)
+        sample, each = self.live().sample, [measure.rows.df for measure in self.measures]
+        if sample.df_depend_on_scores:
+            scores = map(self.score, range(len(each)))
+            each = [sample.df(score.domains, score.member, score.z) for score in scores]
+        return np.subtract(each, self._df_spent).clip(0)
 
     def df_spent(self, measures: list[int]) -> int:
         return int(self._df_spent[measures].max())

@@ -24,7 +24,7 @@ from ..selection.permanent_numbers import afresh
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
 from ..tables.table import Table
-from ..variance.claims import MEAN_IS_A_RATIO, Claim, whole_claim
+from ..variance.claims import MEAN_IS_A_RATIO, Claim, variance_used, whole_claim
 from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
 
@@ -108,13 +108,14 @@ class Job:
         assert batch.replicate is not None
         y = self.y[batch.table.origin(np.arange(len(batch)))]
         weighted = WeightedSample(batch)
-        df = weighted.df(batch.replicate, weighted.observed)
-        values, variances = estimates(batch, y, self.statistic, self.variance)
+        values, variances, z = _linearized(weighted, y, self.statistic, self.variance)
+        df = weighted.df(batch.replicate, weighted.observed, z)
         return [values, variances, df, tally(*batch.replicate)]
 
     def caveats(self, batch: Record) -> tuple[str, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
-        return whole_claim(with_foresight(batch, self.foreseen), self.variance).approximate
+        used = variance_used(batch, self.variance)
+        return whole_claim(with_foresight(batch, self.foreseen), used).approximate
 
 
 def seeded_batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
@@ -143,10 +144,15 @@ def _batch_size(stage_frames: Sequence[StageFrame], rows: int) -> int:
 def estimates(
     record: Record, y: Floats, statistic: str = "total", variance: Variance = "unbiased"
 ) -> tuple[Floats, Floats]:
-    """Each replicate's estimate, and its variance estimate.
+    """Each replicate's estimate, and its variance estimate."""
+    return _linearized(WeightedSample(record), y, statistic, variance)[:2]
 
-    A mean is sum(w y) / sum(w), with the variance of the total of (y - mean) / sum(w).
-    """
+
+def _linearized(
+    weighted: WeightedSample, y: Floats, statistic: str, variance: Variance
+) -> tuple[Floats, Floats, Floats]:
+    """The same, and the score. That of a mean, sum(w y) / sum(w), is (y - mean) / sum(w)."""
+    record = weighted.record
     assert record.replicate is not None
     codes, size = record.replicate
     value = quick_sums(codes, record.weights * y, size)
@@ -154,6 +160,6 @@ def estimates(
         count = quick_sums(codes, record.weights, size)
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
-    weighted = WeightedSample(record)
-    variances = weighted.variance(Score(y, record.replicate, weighted.observed), variance)
-    return value, np.where(np.isnan(value), np.nan, variances)
+    score = Score(y, record.replicate, weighted.observed)
+    variances = weighted.variance(score, variance_used(record, variance))
+    return value, np.where(np.isnan(value), np.nan, variances), y

@@ -14,14 +14,16 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Flags, tally
-from ..selection.layout import Layout, Place
+from ..selection.layout import Layout, Place, labelling_columns
 from ..selection.permanent_numbers import shared_by_design
 from ..selection.record import Record, Selection, unshielded
 from ..tables.table import Table
+from .refitting import is_of_residuals
 from .tiers import standing
 
 ULTIMATE_CLUSTER = "it treats the first-stage units as drawn with replacement"
 MEAN_IS_A_RATIO = "a mean divides by an estimated count"
+_THINNED = "it was subsampled, so the non-negative form is used"
 _LONELY_RULES = {
     "collapse": "are compared with each other",
     "center": "are compared with the mean of all the stage's units",
@@ -84,6 +86,24 @@ class Risk(NamedTuple):
         )
 
 
+def variance_used(record: Record, asked: Variance) -> Variance:
+    """The estimator asked for, unless it is the unbiased one and has nothing to offer."""
+    return "nonnegative" if asked == "unbiased" and any(_thinned(record)) else asked
+
+
+def _thinned(record: Record) -> Iterator[Place]:
+    """The subsampled stages whose variance comes from neighbours or from residuals.
+
+    Such an estimator is small only because its terms nearly cancel. After a subsample the
+    recursion's no longer do, and are often negative; and there is no unbiasedness to protect.
+    """
+    for place, selection in record.done:
+        of_neighbours = selection.form.pairs is not None
+        if place.stage.approximation and (of_neighbours or is_of_residuals(selection)):
+            later = (own for p, own in record.done if place.number in p.phases)
+            yield from [place] * any(own.random().any() for own in later)
+
+
 def design_claim(layout: Layout) -> Claim:
     """What the design alone assumes, and how it alone falls short."""
     assumptions = [assumption for place in layout for assumption in _assumed_by(place)]
@@ -111,7 +131,7 @@ def sample_claim(
         reasons, trusted = standing((stacked or record).done, record.replicate is not None)
         claim = claim._replace(
             assumptions=(*claim.assumptions, *trusted), never_negative=True
-        ).also(*reasons)
+        ).also(*reasons, *(f"{place.title}: {_THINNED}" for place in _thinned(record)))
     return claim.also(*(f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation))
 
 
@@ -164,7 +184,7 @@ def _cell_labels(record: Record, place: Place, selection: Selection, rows: Flags
     found = np.flatnonzero(rows)
     _, first = np.unique(selection.units().codes[found], return_index=True)
     table = record.table.take(found[first])
-    return table.only(name for name in place.cell_columns if name in table)
+    return table.only(name for name in labelling_columns(record.layout, place) if name in table)
 
 
 def merged_notes(notes: Iterable[str]) -> list[str]:

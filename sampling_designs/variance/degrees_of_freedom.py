@@ -1,7 +1,15 @@
-"""The degrees of freedom of a variance estimate."""
+"""The degrees of freedom of a variance estimate.
+
+They are the ultimate clusters less their cells, among those that reach the domain. Two things lower
+them, each by Satterthwaite's rule: sum(t)**2 / sum(t**2 / df), for parts t of the variance.
+
+    Clusters of several kinds, as counties that were drawn beside the rows of a certainty county.
+    Later phases, as a follow-up of a few nonrespondents.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,72 +26,161 @@ from ..arrays import (
     spread,
     sums,
     tally,
+    varies,
 )
 from ..selection.layout import Place
-from ..selection.record import Record, Selection, let_through
+from ..selection.record import Record, Selection, let_through, present
+from ..selection.repeats import can_repeat
+from .cluster_kinds import clusters_by_kind, rows_of, unsampled_share
 from .scores import by_domain_total
-from .ultimate_cluster import with_clusters
+from .ultimate_cluster import across_clusters
 
 
 class DegreesOfFreedom:
-    """Of a record's estimates, in any domains. Those of the whole sample are worked out once."""
+    """Of a record's estimates, in any domains. Those of the whole sample are worked out once.
 
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self._clusters = list(with_clusters(record))
+    Attributes:
+        kinds: the stages that give ultimate clusters, grouped by the kind of cluster.
+    """
 
-    def __call__(self, domains: Codes | None, member: Flags | None) -> Floats:
-        """The ultimate clusters' df in each domain, or fewer if later phases carry the variance."""
-        if domains is None and member is None:
+    def __init__(self, record: Record, reweighted: bool = False) -> None:
+        """In a `reweighted` sample, a domain's residuals can reach the clusters outside it."""
+        self._record, self._reweighted = record, reweighted
+        self.kinds = clusters_by_kind(record)
+
+    def __call__(
+        self,
+        domains: Codes | None,
+        member: Flags | None,
+        parts: Callable[[], Floats] | None = None,
+    ) -> Floats:
+        """The df in each domain.
+
+        `parts` gives a statistic's variance from each kind of cluster, with one row a kind. It is
+        called only if that matters. Without it, the squared weights stand in.
+        """
+        if domains is None and member is None and len(self.kinds) < 2:
             return self._overall.copy()
-        return _with_later_phases(self._record, self.of_clusters(domains, member), domains, member)
+        each = self._of_kinds(domains, member)
+        df = self._added(each, domains, member)
+        if len(each) > 1 or (self._reweighted and len(each) and np.isinf(df).any()):
+            df = self._weighed(df, each, domains, member, parts)
+        return _with_later_phases(self._record, self._later, df, domains, member)
+
+    @cached_property
+    def depend_on_scores(self) -> bool:
+        """Whether there are clusters of several kinds, or residuals and rows in no cluster."""
+        if len(self.kinds) != 1:
+            return bool(self.kinds)
+        return self._reweighted and not rows_of(*self.kinds.values()).all()
 
     @cached_property
     def _overall(self) -> Floats:
-        return _with_later_phases(self._record, self._of_all_clusters, None, None)
+        return _with_later_phases(
+            self._record, self._later, self.of_clusters(None, None), None, None
+        )
 
     @cached_property
-    def _of_all_clusters(self) -> Floats:
-        return self._counted(None, None)
+    def _later(self) -> list[int]:
+        """The later phases, with any nonresponse that takes several hits at once."""
+        record, clusters = self._record, [own for kind in self.kinds.values() for own in kind]
+        later = [p.number for p, s in record.done if (p.phases or p.is_loss) and s.random().any()]
+        return later + (across_clusters(record, clusters) if can_repeat(record) else [])
 
     def of_clusters(self, domains: Codes | None, member: Flags | None) -> Floats:
         """df = ultimate clusters - their cells, counting those that reach each domain.
 
         A domain that has rows but no such cluster was enumerated in full, and gets infinity.
         """
-        whole = domains is None and member is None
-        return self._of_all_clusters.copy() if whole else self._counted(domains, member)
+        return self._added(self._of_kinds(domains, member), domains, member)
 
-    def _counted(self, domains: Codes | None, member: Flags | None) -> Floats:
-        whole = domains is None and member is None
-        df = np.zeros(1 if domains is None else domains.size)
-        sampled = np.zeros(len(df), bool)
-        for place, selection in self._clusters:
-            domain, unit = _clusters_by_domain(selection, domains, member)
-            if not len(unit):
-                continue
-            df += selection.n.sum() if whole else tally(*domain)
-            df -= _cell_counts(place, selection, domain, unit)
-            if selection.df is not None:
-                df -= _given_up(selection, domain, unit, whole)
-            sampled[domain.codes] = True
+    def _added(self, each: Floats, domains: Codes | None, member: Flags | None) -> Floats:
+        df, sampled = np.nansum(each, axis=0), ~np.isnan(each).all(axis=0)
         if sampled.all():
-            return df
+            return np.asarray(df)
         rows = np.ones(len(self._record), bool) if member is None else member
         return np.where((by_domain_total(rows, domains) > 0) & ~sampled, np.inf, df)
 
+    def _of_kinds(self, domains: Codes | None, member: Flags | None) -> Floats:
+        """One row a kind of cluster, and one column a domain; NaN where they do not meet."""
+        whole = domains is None and member is None
+        return self._of_whole_kinds if whole else self._counted(domains, member)
+
+    @cached_property
+    def _of_whole_kinds(self) -> Floats:
+        return self._counted(None, None)
+
+    def _counted(self, domains: Codes | None, member: Flags | None) -> Floats:
+        df = np.zeros((len(self.kinds), 1 if domains is None else domains.size))
+        reached = np.zeros(df.shape, bool)
+        for k, kind in enumerate(self.kinds.values()):
+            for place, selection in kind:
+                domain, unit = _clusters_by_domain(selection, domains, member)
+                emptied = _emptied(selection, domains, member)
+                df[k] += tally(*domain) - _cell_counts(place, selection, domain, unit)
+                df[k] += 0 if emptied is None else sums(*emptied, domain.size)
+                if selection.df is not None and len(unit):
+                    df[k] -= _given_up(selection, domain, unit, emptied)
+                reached[k, domain.codes] = True
+        return np.where(reached, df, np.nan)
+
+    def _weighed(
+        self,
+        df: Floats,
+        each: Floats,
+        domains: Codes | None,
+        member: Flags | None,
+        parts: Callable[[], Floats] | None,
+    ) -> Floats:
+        """Satterthwaite's rule over the kinds of cluster. `df` is their plain sum."""
+        t = self._squared_weights(domains, member)
+        if parts is None:  # where only residuals are left, they fall as the whole sample's do
+            t = np.where(np.isinf(df) & self._reweighted, self._squared_weights(None, None), t)
+        else:
+            own = parts()
+            t = np.where(own.sum(axis=0) > 0, own, t)
+        counts = ~np.isnan(each) | (t > 0)
+        each = np.where(np.isnan(each), self._of_whole_kinds, each) * counts
+        combined = divide(t.sum(axis=0) ** 2, (t**2 / np.maximum(each, 1)).sum(axis=0), np.inf)
+        lowered = np.minimum(each.sum(axis=0), combined.round(9))
+        return np.where(counts.any(axis=0) & (df > 0), lowered, df)
+
+    def _squared_weights(self, domains: Codes | None, member: Flags | None) -> Floats:
+        """Each kind's variance, for a variable that is independent from row to row."""
+        squares = self._record.weights**2 * unsampled_share(self._record)
+        squares = squares if member is None else squares * member
+        return np.array(
+            [by_domain_total(squares * rows_of(kind), domains) for kind in self.kinds.values()]
+        )
+
+
+def _emptied(
+    selection: Selection, domains: Codes | None, member: Flags | None
+) -> tuple[Ints, Floats] | None:
+    """For each cell: a domain, and how many clusters with no rows count in it.
+
+    They count as zeros in a domain that has all the cell's rows, as the whole sample does.
+    """
+    emptied = selection.n - present(selection)
+    if not emptied.any():
+        return None
+    cell = selection.lift(selection.cell, -1)
+    rows = np.flatnonzero(cell >= 0)
+    cells = Codes(cell[rows], len(emptied))
+    domain = 0 * rows if domains is None else domains.codes[rows]
+    domain = domain if member is None else np.where(member[rows], domain, -1)
+    own = spread(cells.codes, domain, cells.size)
+    return own.clip(0), 1.0 * emptied * ((own >= 0) & ~varies(cells, domain))
+
 
 def _with_later_phases(
-    record: Record, df: Floats, domains: Codes | None, member: Flags | None
+    record: Record, later: list[int], df: Floats, domains: Codes | None, member: Flags | None
 ) -> Floats:
-    """Satterthwaite's rule, sum(t)**2 / sum(t**2 / df), but never above the clusters' own df.
+    """Satterthwaite's rule over the `later` stages, but never above the clusters' own df.
 
     t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's df
     are its units less its cells; all the other stages together have the clusters' df.
     """
-    later = [
-        k for k, (p, s) in enumerate(record.done) if (p.phases or p.is_loss) and s.random().any()
-    ]
     if not later:
         return df
     squares = record.weights**2 if member is None else record.weights**2 * member
@@ -131,12 +228,14 @@ def _clusters_by_domain(
     return Codes(pairs - reached * domains.size, domains.size), reached
 
 
-def _given_up(selection: Selection, domain: Codes, unit: Ints, whole: bool) -> Floats:
+def _given_up(
+    selection: Selection, domain: Codes, unit: Ints, emptied: tuple[Ints, Floats] | None
+) -> Floats:
     """By how much the stage's own degrees of freedom fall short of its clusters less one a cell."""
     assert selection.df is not None
     pairs = combine([domain, Codes(selection.cell[unit], len(selection.n))], len(unit))
     cell = spread(pairs.codes, selection.cell[unit], pairs.size)
-    clusters = selection.n[cell] if whole else tally(*pairs)
+    clusters = tally(*pairs) + (0 if emptied is None else emptied[1][cell])
     short = np.fmax(clusters - 1 - selection.df[cell], 0)
     return sums(spread(pairs.codes, domain.codes, pairs.size), short, domain.size)
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..arguments.types import LONELY
 from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
 from ..protocol.second_moment import SecondMoment
-from ..selection.layout import Place
+from ..selection.layout import Place, labelling_columns
 from ..selection.record import Record, Selection
 from .partitions import Lattice
 from .recursion import Level
@@ -171,8 +171,8 @@ def complaint(record: Record, number: int, rows: Flags) -> str:
     place = record.layout[number]
     selection = record.selections[number]
     where = ""
-    if place.cell_columns:
-        where = f" ({record.table.describe(_one_a_cell(selection, rows), place.cell_columns)})"
+    if columns := labelling_columns(record.layout, place):
+        where = f" ({record.table.describe(_one_a_cell(selection, rows), columns)})"
     certain = ""
     if selection.lonely is not None and selection.n[lonely_cells(selection)].max(initial=0) > 1:
         certain = ", beside its certainty units"

@@ -11,18 +11,19 @@ Between tiers, use Raj's rule: v = (the outer tier's estimator) + sum(w_i v_i). 
 that divides an inner term by the outer weights. Inside a hit, it drops the term.
 
 Where a condition fails, the term is the stage's own estimator on the final weighted values, with
-emptied units as zeros. By Jensen's inequality, that never understates on average.
+emptied units as zeros. By Jensen's inequality, that never understates on average. A variance
+from residuals would lose its balance that way, so `refitting.py` fits it again instead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Codes, Flags, Floats, Ints, divide, spread, sums
+from ..arrays import Array, Codes, Flags, Floats, Ints, divide, spread, sums, varies
 from ..protocol.second_moment import SecondMoment, joined, own_entries, scaled
 from ..selection.layout import Place
 from ..selection.record import Selection
@@ -31,6 +32,7 @@ from .lonely import Done, lonely_cells, multiples
 from .pair_form import PairForm, links_of, pair_form
 from .partitions import Lattice, Partition
 from .recursion import Level
+from .refitting import is_of_residuals, refitted
 from .scores import Score
 from .terms import Blocks, Matrix, Pairs, Term, merged, negated, product
 from .tiers import Role, could_leave_out, has_empty_units, role_of
@@ -63,7 +65,7 @@ class NonNegative(Repairable):
     """The form of some consecutive stages.
 
     `samples` tells apart those of a batch. Without `carry`, every term is the conservative one.
-    `stop` leaves out the terms of the stages from that number on.
+    Only the stages whose numbers are in `terms_of` give a term; by default all do.
     """
 
     def __init__(
@@ -73,7 +75,7 @@ class NonNegative(Repairable):
         samples: Codes | None = None,
         discount: Discount = raj,
         carry: bool = True,
-        stop: int | None = None,
+        terms_of: Container[int] | None = None,
     ) -> None:
         lattice = Lattice(rows)
         random = [(place, selection) for place, selection in done if selection.random().any()]
@@ -81,8 +83,8 @@ class NonNegative(Repairable):
         each_sample = None if samples is None else lattice.add(samples)[0]
         self._terms = []
         for place, selection in random:
-            if stop is not None and place.number >= stop:
-                break
+            if terms_of is not None and place.number not in terms_of:
+                continue
             role = role_of(done, place)
             role = role._replace(carried=role.carried and carry)
             self._terms.append(
@@ -152,7 +154,11 @@ class _Term:
         self._cell = _at(selection, selection.cell, row, -1)
         self._share = np.ones(self._groups.size)
         for outer, theirs in role.outer:
-            self._share *= _at(theirs, discount(outer, theirs), row, 1.0)
+            share = _at(theirs, discount(outer, theirs), row, 1.0)
+            if place.is_loss or place.is_response:  # these act on all of a unit's hits at once
+                cells = Codes(self._groups.over(lattice.rows), self._groups.size)
+                share = np.where(varies(cells, theirs.units().codes), 1.0, share)
+            self._share *= share
 
     def discount(self) -> Floats:
         """By row: the share of this stage's variance that the enclosing tiers leave to it."""
@@ -176,9 +182,24 @@ class _Term:
         if self._later and self._role.carried and self._links is not None:
             return self._carried(share)
         form = self.selection.form
-        if not self.place.stage.is_sum_of_squares():
+        if self._can_be_refitted():
+            form = refitted(self.selection, self._later_weights())
+        elif not self.place.stage.is_sum_of_squares():
             form = form._replace(diagonal=form.diagonal + self._pairs.raised)
         return [Squares(self._scaled(form, share))]
+
+    def _can_be_refitted(self) -> bool:
+        own_cells = self._groups is self._level.cells  # enumerated samples share theirs
+        whole = bool(self._later) and self._role.whole and own_cells
+        return whole and is_of_residuals(self.selection)
+
+    def _later_weights(self) -> Floats:
+        """Each unit's weight from the later subsamples, added over its hits; 0 if it left."""
+        later = (self._levels[place.number].units for place, _ in self._later)
+        row = reduce(self._lattice.meet, later, self._level.units).a_row
+        weight = reduce(np.multiply, [_at(s, s.weight, row, 1.0) for _, s in self._later])
+        unit, size = self.selection.units()
+        return sums(unit[row], weight, size)[: len(self.selection.cell)]
 
     def _scaled(self, form: SecondMoment, share: Floats) -> Matrix:
         if self._groups is self._level.cells:
@@ -210,18 +231,22 @@ class _Term:
             if self._samples is None
             else lattice.meet(self._level.units, self._samples)
         )
+        joins_hits = False
         for (place, later), links in zip(self._later, self._links[1:], strict=True):
             level = self._levels[place.number]
+            if place.is_loss and not self._level.units.contains(level.units):
+                links, joins_hits = later.form, True  # two hits of a unit are kept or lost as one
             M = [
                 Blocks(self._groups, np.ones(self._groups.size)),
                 *negated(_lifted(level, later, links)),
             ]
             between, nodes = product(lattice, M, between), lattice.meet(nodes, level.units)
-
         row = None if nodes is lattice.rows else nodes.a_row
         weight = reduce(np.multiply, [_at(s, s.weight, row, 1.0) for _, s in self._later])
         v = _at(selection, self._pairs.v, row, 1.0) * weight
         parts = [_as_squares(term, nodes, v) for term in between]
+        if joins_hits:  # its terms are a sum of squares only when taken together
+            parts = [Squares(merged(term for part in parts for term in part.matrix))]
         emptied = self._role.emptied or self._has_empty_units()
         if not (emptied or self._pairs.d.any()):
             return parts

@@ -23,6 +23,7 @@ class Role(NamedTuple):
 
     later: list[tuple[Place, Selection]]  # the subsamples of its tier that follow it
     outer: list[tuple[Place, Selection]]  # the stages of enclosing tiers whose weights discount it
+    whole: bool  # those subsamples keep or drop its units whole
     carried: bool  # its pairs can be followed through `later`
     emptied: bool  # some of its units may have no rows left, other than by a subsample
     shortfalls: list[str]  # why its term may overstate
@@ -31,17 +32,19 @@ class Role(NamedTuple):
 def role_of(done: Done, place: Place) -> Role:
     random = [(p, s) for p, s in done if not p.stage.takes_all]
     later = [(p, s) for p, s in random if place.number in p.phases]
-    enclosing = [(p, s) for p, s in random if _encloses(p, place)]
+    enclosing = [(p, s) for p, s in random if encloses(p, place)]
     outer = [(p, s) for p, s in enclosing if _discounts(p, place, enclosing)]
     shortfalls = []
     if place.stage.takes_all:
-        return Role([], [], True, False, [])
+        return Role([], [], True, True, False, [])
     if len(outer) < len(enclosing) and not _inside_hits(outer, place):
         shortfalls.append("what it does inside a unit depends on the other units selected")
     elif any(p.stage.replace and _is_subsample(p, random) for p, _ in enclosing):
         shortfalls.append("it is inside units that were subsampled with replacement")
 
-    carried = not any(_cuts(p, place) for p, _ in later)
+    if place.is_loss and any(p.stage.replace and p.stage.draws for p, _ in enclosing):
+        shortfalls.append("a unit that two hits share is lost from both")
+    carried = whole = not any(_cuts(p, place) for p, _ in later)
     others = [p for p, _ in random if p.number > place.number and place.number not in p.phases]
     emptied = bool(later) and any(empties(p, place) for p in others)
     carried &= not (emptied and any(p.stage.replace for p, _ in later))
@@ -50,10 +53,10 @@ def role_of(done: Done, place: Place) -> Role:
     if any(p.stage.is_sum_of_squares() is False for p in (place, *(p for p, _ in later))):
         carried = False
         shortfalls.append(_NOT_SQUARES)
-    return Role(later, outer, carried, emptied, shortfalls)
+    return Role(later, outer, whole, carried, emptied, shortfalls)
 
 
-def _encloses(other: Place, place: Place) -> bool:
+def encloses(other: Place, place: Place) -> bool:
     """Whether `other` selects units that hold this stage's, before it or after it."""
     if other.number < place.number:
         return other.number in place.above
@@ -107,8 +110,8 @@ def _cuts(later: Place, place: Place) -> bool:
 
 
 def could_leave_out(selection: Selection, place: Place) -> bool:
-    """A stage of random size counts even in a sample where only its certain units came."""
-    return bool(selection.random().any() or (not place.stage.fixed_size and len(selection.cell)))
+    """A stage of random size counts even in a sample where only certain units came, or none."""
+    return bool(selection.random().any() or not place.stage.fixed_size)
 
 
 def has_empty_units(selection: Selection) -> bool:

@@ -7,6 +7,10 @@ BRR: keep one of each stratum's two clusters at twice its weight, as a Hadamard 
 
 For a total, both give the with-replacement variance. f is the sampling fraction, and counts only in
 a one-stage simple random sample, where nothing else stands in for the later stages.
+
+In merged strata c = 1 - f differs between clusters. With C = sum(c), dropping cluster i then
+multiplies cluster j by 1 + c_j / (C - c_i), and has the scale c_i n / (n - 1) (1 - c_i / C)**2.
+That gives the collapsed-stratum estimator exactly, and is the above where the c are equal.
 """
 
 from __future__ import annotations
@@ -20,19 +24,32 @@ import numpy as np
 from .. import limits
 from ..arguments.types import Variance
 from ..arguments.values import expect
-from ..arrays import Floats, Ints, frozen, owners, ranges, spread, stable_order, starts_of, tally
+from ..arrays import (
+    Codes,
+    Floats,
+    Ints,
+    frozen,
+    owners,
+    ranges,
+    spread,
+    stable_order,
+    starts_of,
+    sums,
+    tally,
+)
 from ..errors import DesignError, blame
 from ..protocol.second_moment import own_entries
 from ..selection.layout import Place
 from ..selection.record import Record, Selection
-from ..variance.ultimate_cluster import ultimate
+from ..variance.ultimate_cluster import across_clusters, ultimate
 
 
 class _Strata(NamedTuple):
     stratum: Ints  # of each row; -1 if it is in no cluster
     cluster: Ints  # of each row, numbered from 0 within its stratum
     n: Ints  # of each stratum, counting clusters with no rows
-    unsampled: Floats  # 1 - f
+    unsampled: Floats  # 1 - f, of each stratum's n clusters in turn
+    stages: set[int]  # the stages whose units are clusters
 
 
 def classical(
@@ -41,23 +58,31 @@ def classical(
     """The factors on the weights, one row a replicate, and the scale."""
     strata = _strata(record, method)
     random = [(place, selection) for place, selection in record.done if selection.random().any()]
-    one_stage = (
-        all(_is_simple(place, record) for place, _ in random) and variance != "ultimate_cluster"
-    )
+    chances = np.sum([own.lift(own.random(), False) for _, own in random], axis=0)
+    simple = all(_is_simple(place, record) for place, _ in random) and chances.max() <= 1
+    one_stage = simple and variance != "ultimate_cluster"
     corrected = method == "jackknife" and one_stage
     factors, scale = _jackknife(strata, corrected) if method == "jackknife" else _brr(strata, asked)
     wanted = f"{len(factors):,} for this method, or left out"
     expect(asked in (None, len(factors)), "replicate_weights", "replicates", asked, wanted)
-    if any(place.phases for place, _ in random[1:]):
+    numbers = {place.number for place, _ in random}
+    if across_clusters(record, ultimate(record)) or any(
+        numbers.intersection(place.phases) or (place.phases and place.number not in strata.stages)
+        for place, _ in random
+    ):
         notes.append(
             "They take the weights of a subsample, follow-up or loss as fixed, so a variance can "
             "be far too high or too low. Use method='fay' with variance='nonnegative'."
         )
     elif not (
-        corrected or variance == "ultimate_cluster" or (one_stage and (strata.unsampled == 1).all())
+        corrected or variance == "ultimate_cluster" or (one_stage and _with_replacement(strata))
     ):
         notes.append("They give the with-replacement variance, which is not the sample's own.")
     return factors, scale
+
+
+def _with_replacement(strata: _Strata) -> bool:
+    return bool(np.allclose(strata.unsampled[np.repeat(strata.n > 1, strata.n)], 1, 0, 1e-11))
 
 
 def _is_simple(place: Place, record: Record) -> bool:
@@ -69,7 +94,7 @@ def _is_simple(place: Place, record: Record) -> bool:
 
 def _strata(record: Record, method: str) -> _Strata:
     stratum, cluster = np.full((2, len(record)), -1)
-    sizes, unsampled = [np.zeros(0, np.intp)], [np.zeros(0)]
+    sizes, unsampled, stages = [np.zeros(0, np.intp)], [np.zeros(0)], set()
     for (place, own), drawn in zip(ultimate(record), record.selections, strict=True):
         own = own._replace(unit=np.arange(len(record)) if own.unit is None else own.unit)
         assert own.unit is not None
@@ -89,10 +114,22 @@ def _strata(record: Record, method: str) -> _Strata:
         )
         stratum[rows], cluster[rows] = sum(map(len, sizes)) + cell[unit], number[unit]
         sizes.append(own.n[cells])
-        unsampled.append(spread(cell, own_entries(drawn.form, drawn.cell)[units], len(cells)))
+        unsampled.append(_unsampled(drawn, units, Codes(cell, len(cells)), number, sizes[-1]))
+        stages.add(place.number)
     if (stratum < 0).all():
         raise DesignError("replicate_weights: nothing was left to chance, so there is no variance.")
-    return _Strata(stratum, cluster, np.concatenate(sizes), np.concatenate(unsampled).round(12))
+    return _Strata(stratum, cluster, np.concatenate(sizes), np.concatenate(unsampled), stages)
+
+
+def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints) -> Floats:
+    """1 - f for each cell's n clusters, of which `units` have rows and this `number` in it."""
+    if drawn.form.constant is None:
+        own = own_entries(drawn.form, drawn.cell)[units]
+    else:  # the diagonal of a simple random sample's form is (1 - f) n / (n - 1)
+        own = drawn.form.diagonal[units] * ((n - 1) / n)[cell.codes]
+    each = np.repeat(sums(cell.codes, own, cell.size) / tally(*cell), n)
+    each[starts_of(n)[cell.codes] + number] = own
+    return each.round(12)
 
 
 def _refuse_unsuited(record: Record, place: Place, own: Selection, method: str) -> None:
@@ -123,12 +160,15 @@ def _refuse_unsuited(record: Record, place: Place, own: Selection, method: str) 
 def _jackknife(strata: _Strata, corrected: bool) -> tuple[Floats, float | Floats]:
     n = np.where(strata.n > 1, strata.n, 0)
     require_memory(int(n.sum()), len(strata.stratum))
-    stratum = owners(n)
-    grown = (n[stratum] / (n[stratum] - 1))[:, None]
-    factors = np.where(strata.stratum == stratum[:, None], grown, 1.0)
-    rows = np.flatnonzero(np.append(n, 0)[strata.stratum])
-    factors[starts_of(n)[strata.stratum[rows]] + strata.cluster[rows], rows] = 0.0
-    scale = (strata.unsampled[stratum] if corrected else 1.0) / grown[:, 0]
+    stratum, rows = owners(n), np.flatnonzero(np.append(n, 0)[strata.stratum])
+    dropped_in = starts_of(n)[strata.stratum[rows]] + strata.cluster[rows]  # which replicate
+    c = strata.unsampled[np.repeat(n > 0, strata.n)] if corrected else np.ones(len(stratum))
+    others = sums(stratum, c, len(n))[stratum] - c
+    factors = (strata.stratum == stratum[:, None]) / others[:, None]
+    factors *= spread(rows, c[dropped_in], len(strata.stratum))
+    factors += 1
+    factors[dropped_in, rows] = 0.0
+    scale = c * (n[stratum] / (n[stratum] - 1)) * (others / (others + c)) ** 2
     return factors, float(scale[0]) if np.ptp(scale) < 1e-14 else frozen(scale)
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, Ints, combine, members, owners, spread, tally
-from ..selection.layout import Place
+from ..selection.layout import Place, empties
 from ..selection.record import Record, Selection
 from ..variance.sparse import Sparse, spread_out
 from .stack import Stack
@@ -67,7 +67,9 @@ class Phases:
         unit = _unit(selection)
         later = np.flatnonzero(unit >= 0)
         traced = np.flatnonzero(tally(unit[later], len(selection.cell)))
-        self.untraced |= len(traced) < len(selection.cell)
+        if len(traced) < len(selection.cell):  # no loss if a later phase passed their weight on
+            later_stages = [p for p in record.layout[k + 1 :] if empties(p, place)]
+            self.untraced |= not later_stages or any(k not in p.phases for p in later_stages)
         key_of_units = spread(unit[later], key.codes[later], len(selection.cell))[traced]
         found, counts = members(key.codes[offered], key.size, key_of_units)
         their_units = traced[owners(counts)]

@@ -58,5 +58,5 @@ class ReplicatedDesign(ReplicatedSample):
             why += f", which leave it a random error of up to {(2 / self._most_df) ** 0.5:.0%}"
         return claim._replace(linearized=()).also(why), risks
 
-    def df(self, domains: Codes | None, member: Flags | None) -> Floats:
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
         return np.minimum(self._sample.df(domains, member), self._most_df)

@@ -75,6 +75,10 @@ class ReplicatedSample(WeightedSample, ABC):
     def complaints(self, method: Variance, member: Flags | None) -> list[str]:
         return []
 
+    @property
+    def df_depend_on_scores(self) -> bool:
+        return False
+
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
         return self.df(domains, member)
 
@@ -133,7 +137,7 @@ class PublicFile(ReplicatedSample):
     def claim(self, method: Variance) -> tuple[Claim, list[Risk]]:
         return self._claim(method), []
 
-    def df(self, domains: Codes | None, member: Flags | None) -> Floats:
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
         """As given; or else the rank of the domain's replicate weights, less one."""
         codes, size = domains or Codes(np.zeros(len(self.weights), np.intp), 1)
         if self._stated_df is not None:

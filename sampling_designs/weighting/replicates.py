@@ -20,7 +20,7 @@ from ..selection.record import Record
 from ..tables.column import Column
 from ..tables.table import free_name
 from ..tables.writers import Exportable
-from ..variance.claims import Claim
+from ..variance.claims import Claim, variance_used
 from ..variance.square_root import Root, side_by_side, square_root
 from .classical import classical, require_memory
 from .phases import Part
@@ -101,6 +101,7 @@ def replicate_weights(
         return _as_shipped(sample, rows, method, count)
     record = sample.stack.record if isinstance(sample, Reweighted) else sample.record
     notes: list[str] = []
+    variance = variance_used(sample.record, variance)
     if method in ("jackknife", "brr"):
         factors, scale = classical(record, method, count, variance, notes)
         variance = "ultimate_cluster" if notes else variance
@@ -157,12 +158,14 @@ def _root(
     if complaints := sample.complaints(variance, None):
         raise DesignError(complaints[0])
     stacked, parts = sample, [Part(0, None, None)]
+    stages: list[range | None] = [None]
     if isinstance(sample, Reweighted):
         stacked, parts = sample.stacked, sample.phases.parts
+        stages = [None if variance == "unbiased" else sample.stages_of(part) for part in parts]
     if variance == "unbiased" and len(parts) > 1:
         notes.append("They give the non-negative variance, as the weighting spans a subsample.")
         return _root(sample, "nonnegative", notes, narrowest)
-    estimators = [stacked.estimator(variance, part.first, part.stop) for part in parts]
+    estimators = [stacked.estimator(variance, 0, own) for own in stages]
     try:
         roots = [square_root(estimator, notes, narrowest) for estimator in estimators]
     except DesignError:  # it has too many linked units for eigenvectors

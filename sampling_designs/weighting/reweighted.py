@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arguments.types import Variance
-from ..arrays import Codes, Flags, Floats, divide
+from ..arrays import Flags, Floats, divide
 from ..protocol.shipped import ShipsReplicates
 from ..variance import low_rank
 from ..variance.claims import Claim, sample_claim
+from ..variance.cluster_kinds import clusters_by_kind, rough_forms
 from ..variance.degrees_of_freedom import DegreesOfFreedom
-from ..variance.estimator import Repair, Repairable
+from ..variance.estimator import Form, Repair, Repairable
 from ..variance.lonely import Done, complaint
 from ..variance.scores import Score
 from .backward import Backward, Link
@@ -89,19 +90,19 @@ class Reweighted(WeightedSample):
 
     @cached_property
     def _df(self) -> DegreesOfFreedom:
-        return DegreesOfFreedom(self.stack.final)
+        return DegreesOfFreedom(self.stack.final, reweighted=True)
 
-    def df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return self._df(domains, self._responding(member))
+    @cached_property
+    def _rough_forms(self) -> list[tuple[Form, ...]]:
+        record = self.stack.record
+        kinds = clusters_by_kind(record)
+        return [rough_forms(record, kinds[k]) if k in kinds else () for k in self._df.kinds]
 
-    def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return self._df.of_clusters(domains, self._responding(member))
-
-    def _responding(self, member: Flags | None) -> Flags | None:
-        """Naming the rows leaves out the clusters in which nobody responded."""
-        if member is None and self.sample.responses:
-            return np.ones(len(self.record), bool)
-        return member
+    def _rough(self, form: Form, score: Score) -> Floats:
+        backward = self._backward(self.phases.parts[-1])
+        if score.domains is None:
+            return form(backward(score.z))
+        return low_rank.variances(form, backward.in_domains([score.z], score.domains))[0]
 
     # Variances.
 
@@ -125,11 +126,17 @@ class Reweighted(WeightedSample):
         """Forms with their signs, which add up to each part's components from stage `first` on."""
         for part in self.phases.parts:
             start = max(first, part.first)
-            if part.stop is None or (method != "unbiased" and start < part.stop):
-                yield part, 1.0, self.stacked.estimator(method, start, part.stop)
-            elif start < part.stop:
-                yield part, 1.0, self.stacked.estimator(method, start)
+            if part.stop is not None and start >= part.stop:
+                continue
+            if method != "unbiased":  # the stages before a part still discount its terms
+                yield part, 1.0, self.stacked.estimator(method, first, self.stages_of(part))
+                continue
+            yield part, 1.0, self.stacked.estimator(method, start)
+            if part.stop is not None:
                 yield part, -1.0, self.stacked.estimator(method, part.stop)
+
+    def stages_of(self, part: Part) -> range:
+        return range(part.first, len(self.done) if part.stop is None else part.stop)
 
     def _score(self, part: Part, z: Floats) -> Floats:
         u = self._backward(part)(z)

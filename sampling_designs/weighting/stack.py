@@ -18,7 +18,7 @@ import numpy as np
 from ..arrays import Floats, Ints, shared, starts_of
 from ..protocol.traits import Traits
 from ..selection.layout import Layout, Place
-from ..selection.record import Record, Selection
+from ..selection.record import Record, Selection, present
 from ..tables.column import Column
 from ..tables.table import Table
 from .step import Response, Weighted, WeightingStep
@@ -128,13 +128,22 @@ class Stack:
 
     @cached_property
     def final(self) -> Record:
-        """The final rows alone, with the respondents to each adjustment as one cell."""
-        selections = [
-            selection._replace(cell=0 * selection.cell, n=np.array([len(selection.cell)]))
-            if isinstance(what, Response)
-            else selection
-            for what, selection in _in_turn(self.sample)
-        ]
+        """The final rows alone, with the respondents to each adjustment as one cell.
+
+        Each cell's n leaves out its units in which nobody responded.
+        """
+        selections = []
+        for what, selection in _in_turn(self.sample):
+            if isinstance(what, Response):
+                selection = selection._replace(cell=0 * selection.cell, n=np.zeros(1, np.intp))
+                selections.append(selection._replace(n=present(selection)))
+                continue
+            n, k = selection.n, what.number
+            for step in self.sample.steps:
+                if step.kept is not None and k < len(step.given.record.selections):
+                    had, has = (s.record.selections[k] for s in (step.given, step.before))
+                    n = n - present(had) + present(has)
+            selections.append(selection._replace(n=n))
         return Record(self.record.layout, self.sample.record.table, tuple(selections))
 
     @cached_property
@@ -142,6 +151,8 @@ class Stack:
         """Whether some response is neither inside a random stage's units nor around its cells."""
         done = self.record.done
         return any(
+            response.by_hit and _joins_hits(response) for response in self.sample.responses
+        ) or any(
             response.number not in place.above
             and {place.number, *place.phases}.isdisjoint(response.above)
             for response, _ in done
@@ -150,6 +161,11 @@ class Stack:
             if place is not response and selection.random().any()
             if not (place.is_response and place.number > response.number)
         )
+
+
+def _joins_hits(response: Response) -> bool:
+    assert response.by_hit is not None
+    return not _holds(response.by_hit, response.selection)
 
 
 class _EndToEnd:
@@ -180,7 +196,7 @@ def _layout(sample: Weighted) -> Layout:
     for k, (what, selection) in enumerate(in_turn):
         responses = [place.number for place in places if place.is_response]
         if isinstance(what, Response):
-            above = tuple(j for j in range(k) if _holds(in_turn[j][1], selection))
+            above = tuple(j for j in range(k) if _holds(in_turn[j][1], what.by_hit or selection))
             layer = max(place.layer for place in places) + 1
             stage = cast("Stage", _Responding())
             places.append(Place(k, stage, (), what.unit, above, (), layer, (), (), (), True))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ..arrays import Codes, Flags, Floats
 from ..selection.record import Record
 from ..tables.table import Table
 from ..variance.claims import Claim, Risk, risks, sample_claim
+from ..variance.cluster_kinds import rough_forms
 from ..variance.degrees_of_freedom import DegreesOfFreedom
-from ..variance.estimator import Estimator, Repair, Repairable
+from ..variance.estimator import Estimator, Form, Repair, Repairable
 from ..variance.lonely import Done, complaint
 from ..variance.low_rank import domain_variances
 from ..variance.nonnegative import NonNegative
@@ -33,7 +34,7 @@ class WeightedSample:
 
     def __init__(self, record: Record) -> None:
         self.record = record
-        self._estimators: dict[tuple[Variance, int, int | None], Repairable] = {}
+        self._estimators: dict[tuple[Variance, int, range | None], Repairable] = {}
         self._claims: dict[Variance, tuple[Claim, list[Risk]]] = {}
         self.latest_domains: Domains | None = None  # the next table often wants them again
 
@@ -89,27 +90,54 @@ class WeightedSample:
     def _df(self) -> DegreesOfFreedom:
         return DegreesOfFreedom(self.record)
 
-    def df(self, domains: Codes | None, member: Flags | None) -> Floats:
-        return self._df(domains, member)
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
+        """The degrees of freedom in each domain: of the score `z`, or else of a typical one."""
+        if z is None:
+            return self._df(domains, member)
+        return self._df(domains, member, partial(self._parts, Score(z, domains, member)))
+
+    @property
+    def df_depend_on_scores(self) -> bool:
+        return self._df.depend_on_scores
+
+    @cached_property
+    def _rough_forms(self) -> list[tuple[Form, ...]]:
+        return [rough_forms(self.record, kind) for kind in self._df.kinds.values()]
+
+    def _parts(self, score: Score) -> Floats:
+        """Roughly, the score's variance from each kind of ultimate cluster."""
+        parts = np.zeros((len(self._rough_forms), score.size))
+        for part, forms in zip(parts, self._rough_forms, strict=True):
+            for form in forms:
+                np.maximum(part, self._rough(form, score), out=part)
+        rounding = 1e-13 * by_domain_total((self.weights * score.z) ** 2, score.domains)
+        return np.where(parts > rounding, parts, 0.0)
+
+    def _rough(self, form: Form, score: Score) -> Floats:
+        return form(self.weights * score.z, score.domains)
 
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
         return self._df.of_clusters(domains, member)
 
-    def estimator(self, method: Variance, first: int = 0, stop: int | None = None) -> Repairable:
+    def estimator(
+        self, method: Variance, first: int = 0, terms_of: range | None = None
+    ) -> Repairable:
         """The estimator of the variance from stage `first` on.
 
-        A sum of squares has a term a stage, and `stop` leaves out those from that stage on.
+        A sum of squares has a term a stage, and can be confined to the stages in `terms_of`.
         """
-        if (method, first, stop) not in self._estimators:
-            self._estimators[method, first, stop] = self._built(method, first, stop)
-        return self._estimators[method, first, stop]
+        if (method, first, terms_of) not in self._estimators:
+            self._estimators[method, first, terms_of] = self._built(method, first, terms_of)
+        return self._estimators[method, first, terms_of]
 
-    def _built(self, method: Variance, first: int, stop: int | None) -> Repairable:
+    def _built(self, method: Variance, first: int, terms_of: range | None) -> Repairable:
         record = self.record
         if method == "ultimate_cluster":
-            return ultimate_estimator(record, first, stop)
+            return ultimate_estimator(record, first, terms_of)
         if method == "nonnegative":
-            return NonNegative(record.done[first:], len(record), record.replicate, stop=stop)
+            return NonNegative(
+                record.done[first:], len(record), record.replicate, terms_of=terms_of
+            )
         return Estimator(record.done[first:], len(record))
 
     def variance(self, score: Score, method: Variance, first: int = 0) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import assert_unbiased, close, nested_frame, over_all_samples, refused
+from support import assert_unbiased, close, nested_frame, over_all_samples, quietly, refused
 
 import sampling_designs as sd
 
@@ -109,3 +109,40 @@ def test_every_group_needs_a_unit_of_every_cell(sample):
     assert len(sample.split(7, rng=1, unit="block")[1]) == 6
     with refused("different numbers from 0 to 1"):
         sample.split(2, rng=1).combined(1, 2)
+
+
+def test_a_cell_that_only_emptied_still_counts_in_the_non_negative_form():
+    frame = {"y": [10] * 4, "f": [1, 1, 0, 0]}
+    design = sd.SRSWOR(2) >> sd.Only("f", sd.Poisson(fraction=0.5))
+    with quietly():
+        totals = [(p, s.total("y", variance="nonnegative")) for p, s in design.enumerate(frame)]
+    assert sum(p * (total.value - 40) ** 2 for p, total in totals) == close(400)
+    assert sum(p * total.variance for p, total in totals) == close(400)
+
+
+@pytest.mark.parametrize(
+    "cutting",
+    [sd.HansenHurwitz("f", k=2, pooled=True), sd.SRSWOR(2, unit="c", strata="f")],
+    ids=repr,
+)
+def test_a_subsample_cannot_cut_a_cluster_that_only_passed_over(cutting):
+    c = np.repeat(np.arange(6), 2)
+    frame = {"c": c, "fl": c < 3, "f": (c < 3) | (np.arange(12) % 2 == 0)}
+    with refused("cut through a unit"):
+        (sd.Only("fl", sd.SRSWOR(2, unit="c")) >> cutting).draw(frame, rng=1)
+
+
+def test_a_lonely_cell_of_the_rows_passed_over_has_no_label_from_the_branch():
+    frame = {"a": [0, 1, 2, 3], "f": [1, 1, 0, 0], "h": [0, 0, 0, 1], "y": [1.0, 2, 3, 4]}
+    design = sd.Only("f", sd.SRSWOR(2, unit="a", strata="h")) >> sd.SRSWOR(1)
+    with quietly():
+        kinds = {design.draw(frame, rng=seed).total("y", where={"h": 0}).kind for seed in range(8)}
+    assert kinds == {"approximate"}
+
+
+def test_a_finer_stage_on_some_rows_does_not_split_the_unit_that_responds():
+    row = np.arange(72)
+    frame = {"b": row // 3, "id": row, "f": row % 5 > 0, "yes": row >= 0}
+    sample = sd.Only("f", sd.SRSWOR(30, unit="id")).draw(frame, rng=1)
+    units = len(set(sample["b"]))
+    assert f"{units} of {units} units" in sample.adjust("yes", unit="b", by=()).notes[-1]

@@ -47,7 +47,7 @@ def test_strata_that_a_subsample_leaves_with_one_unit():
 def test_a_certainty_unit_and_a_loss():
     frame = {"x": [100, 1, 2, 3, 2, 1, 2], "y": [90.0, 2, 3, 5, 1, 1, 4]}
     sample = sd.Sampford(4, size="x").draw(frame, rng=1)
-    left = sample.lost(np.arange(4) == 3)
+    left = sample.lost(np.arange(4) == 3, pooled=True)
     assert left.total("y", variance="ultimate_cluster").variance > 0
 
 
@@ -75,3 +75,30 @@ def test_df_of_ones_own():
     assert total.ci()[1] == close(total.value + stats.t.ppf(0.975, 9) * total.se)
     with refused("df"):
         total.ci(df=0)
+
+
+ROW = np.arange(72)
+NESTED = {"a": ROW // 12, "b": ROW // 3, "y": 1.0 + ROW * ROW % 17, "no": ROW < 0}
+
+
+@pytest.mark.parametrize("variance", ["unbiased", "nonnegative", "ultimate_cluster"])
+def test_an_idle_step_before_a_subsample_changes_nothing(variance):
+    first = sd.SRSWOR(4, unit="a").draw(NESTED, rng=1)
+    plain, stepped = (
+        sample.subsample(sd.SRSWOR(3, unit="a"), rng=1)
+        .extend(sd.SRSWOR(3, unit="b"), rng=1)
+        .subsample(sd.SRSWOR(2, unit="b"), rng=1)
+        .total("y", variance=variance)
+        for sample in (first, first.trim(high=99))
+    )
+    assert (stepped.variance, stepped.df) == pytest.approx((plain.variance, plain.df))
+    assert not any("no rows" in note for note in stepped.notes)
+
+
+def test_an_idle_phase_keeps_the_emptied_clusters():
+    sample = (sd.SRSWOR(5, unit="a") >> sd.SRSWOR(3, unit="b", pooled=True)).draw(NESTED, rng=1)
+    totals = np.bincount(sample["a"], sample.weights * sample["y"])
+    totals = np.append(totals[totals > 0], [0] * 5)[:5]
+    for same in (sample.subsample(sd.Census(unit="a")), sample.lost("no", unit="a")):
+        total = same.total("y", variance="ultimate_cluster")
+        assert (total.variance, total.df) == pytest.approx((5 * totals.var(ddof=1), 4))

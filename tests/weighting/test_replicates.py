@@ -123,3 +123,11 @@ def test_the_export_can_leave_out_the_design(villages):
         sample.to_dict()
     )
     assert "stage1_n" not in read.replicate_weights(identifiers=False).to_dict()
+
+
+def test_a_jackknife_of_merged_strata_gives_the_samples_own_variance():
+    table = {"h": [1, 1, 1, 2, 2], "N": [100] * 3 + [3] * 2, "y": [2, 4, 30, 1, 9]}
+    sample = sd.SRSWOR(strata="h", population="N").observe(table).merge_strata([1, 2])
+    replicates = sample.replicate_weights("jackknife")
+    spread = sample["y"] @ replicates.weights - sample.total("y").value
+    assert replicates.exact and round(replicates.scale @ spread**2) == 761_925
