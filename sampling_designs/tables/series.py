@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Ints, compact
 from .column import Column, objects, true_zeros
 from .labels import Categories, instant, is_null
+from .outsized import has_outsized_times, is_out_of_range, outsized_column
 from .table import Source
 
 
@@ -54,7 +55,14 @@ class LazySeries:
         if not self._typed:
             if series.implementation.is_polars() and self._in_nanoseconds():
                 return Column(np.array(series.to_numpy()))  # Python's times would drop nanoseconds
-            return self._factorized().declaring(self._categories())
+            if series.implementation.is_polars() and has_outsized_times(series):
+                return outsized_column(series)  # polars would print a panic before it failed
+            try:
+                return self._factorized().declaring(self._categories())
+            except BaseException as error:
+                if series.implementation.is_pandas_like() or not is_out_of_range(error):
+                    raise
+                return outsized_column(series)
         native = series.to_native()
         if isinstance(getattr(native, "dtype", None), np.dtype):
             values = native.to_numpy()
