@@ -12,18 +12,21 @@ from .arrays import Flags, Floats, divide, sums, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
 from .planning.expected_hits import expected_hits, unit_count
+from .registers.agreement import require_every_row
 from .registers.checking import check_in_the_engine, explained, usable_stages
-from .registers.counting import counted, sized_cells
-from .registers.drawing import next_stop
+from .registers.counting import counted, first_cells, sized_cells
+from .registers.lookalikes import warn_of_lookalikes
 from .registers.needs import needs
+from .registers.rounds import next_stop
 from .selection.checking import check_frame, lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
 from .selection.layout import Layout, Place, Scope, covers, finest
 from .selection.listings import Listings
 from .selection.record import Record, Selection
 from .selection.stage_frame import StageFrame
+from .tables.collected import as_table
 from .tables.engines import is_lazy
-from .tables.lazy import Register, as_table
+from .tables.lazy import Register
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
 from .weighting.step import Weighted, WeightingStep
@@ -191,16 +194,22 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
 def _report_on_register(layout: Layout, register: Register, title: str, claim: Claim) -> Report:
     """As far as the frame has the columns, and its units are few enough to list."""
     register, places = usable_stages(register, layout)
-    stop = next_stop(register, places, 0, register.length, len(places))
+    stop = next_stop(register, layout, places, 0, register.length, len(places))
     check_in_the_engine(register, layout, places[stop:])
     unlisted = {place.number: "too many units to list here" for place in places[stop:]}
+    listed = needs(register, places[: max(stop, 1)])
+    others = [name for name in needs(register, layout).order if name not in listed.order]
+    warn_of_lookalikes(register, layout, others)
     if stop:
-        record = Record(layout, as_table(needs(register, places[:stop]).summary(register)))
+        require_every_row(register, found := listed.summary(register))
+        record = Record(layout, as_table(found))
+        record.table.warn_of_lookalikes(listed.order)
         frames = check_frame(record, Listings([]), stop, drawing=False).stages
         return _report_on_frame(layout, frames, title, claim, unlisted, register.names)
     counts = counted(register, places[:1])
+    record = first_cells(register, layout, counts)
     with blame(layout[0].title):
-        cells = sized_cells(Record(layout, as_table(counts.cells)), layout[0], counts)[0]
+        cells = sized_cells(record, layout[0], counts)[0]
     units = f"{plural(int(cells.counts.sum()), 'unit')} in {plural(len(cells), 'cell')}"
     unlisted[0] = f"{units}; expect {cells.n.sum():,}"
 

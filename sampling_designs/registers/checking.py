@@ -23,9 +23,10 @@ from ..selection.checking import check_stage_frame, lacking, require_columns
 from ..selection.layout import Layout, Place, check_sense
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
+from ..tables.collected import as_table
 from ..tables.column import FLAG_WORDS, Column
 from ..tables.engines import failures
-from ..tables.lazy import Condition, Register, all_of, any_of, as_table
+from ..tables.lazy import Condition, Register, all_of, any_of
 from ..tables.table import Table, UnknownColumnError, unknown
 from .needs import needs, require_units
 
@@ -96,10 +97,6 @@ def check_in_the_engine(register: Register, layout: Layout, places: Sequence[Pla
             _check_mappings(inside, place)
 
 
-def _folded(register: Register, name: str) -> Condition:
-    return register.text(name).str.strip_chars().str.to_lowercase()
-
-
 def _branch(register: Register, layout: Layout, place: Place) -> Register:
     if not place.scope:
         return register
@@ -109,7 +106,7 @@ def _branch(register: Register, layout: Layout, place: Place) -> Register:
     conditions = [
         register.among(branch.column, [branch.label])
         if branch.labels
-        else _folded(register, branch.column).is_in(_TRUE)
+        else register.folded(branch.column).is_in(_TRUE)
         for branch in place.scope
     ]
     return register.where(all_of(conditions))
@@ -147,7 +144,7 @@ def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
     stage = place.stage
     for name in (*own.described, *own.summed):
         if register.is_text(name):
-            text = _folded(register, name)
+            text = register.folded(name)
             # It may be a size, a flag, or a number for which zero is no fault.
             not_positive = ~text.str.contains(_POSITIVE)
             yield from (not_positive, ~text.is_in(list(_FLAGS)))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Ints, firsts, starts_of, sums, tally
 from ..display.progress import progress
-from ..errors import DesignError, blame
+from ..errors import blame
 from ..protocol.cells import Cells
 from ..protocol.grouping import Grouping
 from ..selection.arranging import arrange
@@ -22,8 +22,17 @@ from ..selection.drawing import noting_short_cells
 from ..selection.layout import Layout, Place
 from ..selection.record import Record, make_selection
 from ..selection.stage_frame import set_sizes
-from ..tables.lazy import Collected, Register, as_table, in_order, paired, stacked
-from ..tables.table import ROWS
+from ..tables.collected import (
+    Collected,
+    as_table,
+    distinct,
+    multiplicity,
+    paired,
+    stacked,
+    standing_for,
+)
+from ..tables.lazy import UNITS, Register
+from .agreement import changed, require_every_row
 from .needs import needs
 from .reached import Reached
 
@@ -33,7 +42,7 @@ class Counts(NamedTuple):
 
     slices: list[Register]
     labels: list[str]  # of a cell
-    cells: Collected  # one row each, in order
+    cells: Collected  # one row each, in order, with its number of rows
     cell: Ints  # for each entry: its cell, its slice and its number of units
     part: Ints
     units: Ints
@@ -48,11 +57,20 @@ def counted(register: Register, places: Sequence[Place]) -> Counts:
             found.append(own.unit_counts(labels, unit))
             advance(1)
     entries = stacked(found)
-    distinct = in_order(entries.unique(labels), labels) if labels else entries.head(1)
-    ours, theirs = paired(distinct, entries, labels)
+    cells = distinct(entries, labels)
+    ours, theirs = paired(cells, entries, labels)
     cell = firsts(ours, theirs.size)[theirs.codes]
+    cells = standing_for(cells, sums(cell, multiplicity(entries), len(cells)))
     part = np.repeat(np.arange(len(slices)), list(map(len, found)))
-    return Counts(slices, labels, distinct, cell, part, entries[ROWS].to_numpy().astype(np.intp))
+    return Counts(slices, labels, cells, cell, part, entries[UNITS].to_numpy().astype(np.intp))
+
+
+def first_cells(register: Register, layout: Layout, counts: Counts) -> Record:
+    """A record with one row for each cell of the first stage."""
+    require_every_row(register, counts.cells)
+    record = Record(layout, as_table(counts.cells), position=np.arange(len(counts.cells)))
+    record.table.warn_of_lookalikes(counts.labels)
+    return record
 
 
 def sized_cells(record: Record, place: Place, counts: Counts) -> tuple[Cells, Array, Ints]:
@@ -74,9 +92,12 @@ def draw_counted(
     place = layout[0 if reached is None else len(reached.record.selections)]
     counts = counted(register, layout[: place.number + 1])
     if reached is None:
-        record = Record(layout, as_table(counts.cells), position=np.arange(len(counts.cells)))
+        record = first_cells(register, layout, counts)
     else:
-        record = reached.then(counts.cells, counts.labels, counts_rows=False).record
+        earlier = needs(register, layout[: place.number])
+        if earlier.described or earlier.summed:  # counts would not show a change in these
+            reached.matched(earlier.summary(register))
+        record = reached.then(counts.cells, counts.labels).record
     with blame(place.title):
         sized, requested, rows = sized_cells(record, place, counts)
         cells = Cells(Grouping(sized.grouping.rows, sized.counts))
@@ -109,9 +130,20 @@ def _units(counts: Counts, unit: str, cell: Ints, rank: Ints) -> tuple[Collected
     found, order = [], np.lexsort((place, part))
     with progress("Finding the units", len(used := np.unique(part))) as advance:
         for k in used:
-            found.append(counts.slices[k].units_at(counts.labels, unit, np.sort(place[part == k])))
+            found.append(_units_at(counts, k, unit, np.sort(place[part == k])))
             advance(1)
-    units = stacked(found)
-    if len(units) != len(wanted):
-        raise DesignError("the table changed while it was read. Draw from a fixed copy.")
-    return stacked([units[np.argsort(order).tolist()]]), row
+    units = stacked([stacked(found)[np.argsort(order).tolist()]])
+    ours, theirs = paired(counts.cells, units, counts.labels)
+    if not np.array_equal(ours[counts.cell[entry]], theirs.codes):
+        raise changed("the units that were drawn are not in the cells where they were counted")
+    return units, row
+
+
+def _units_at(counts: Counts, part: int, unit: str, places: Ints) -> Collected:
+    """Its last place and the next are asked for too, to see that the slice ends where it did."""
+    count = counts.units[counts.part == part].sum()
+    asked = np.union1d(places, [count - 1, count])
+    found = counts.slices[part].units_at(counts.labels, unit, asked)
+    if len(found) != len(asked) - 1:
+        raise changed("it no longer has the number of units that was counted")
+    return found.head(len(places))

@@ -16,21 +16,18 @@ from ..arrays import combine, firsts, tally
 from ..selection.drawing import draw_stages, last_stage
 from ..selection.layout import Layout, Place
 from ..selection.record import Record
+from ..tables.collected import as_table
 from ..tables.engines import failures
 from ..tables.joins import shared_keys
-from ..tables.lazy import Register, all_of, as_table
-from ..tables.table import ROWS, Table
+from ..tables.lazy import Register, all_of
+from ..tables.table import Table
+from .agreement import require_every_row
 from .checking import check_in_the_engine, explained, prepared
 from .counting import draw_counted
-from .needs import (
-    can_be_counted,
-    needs,
-    reads_only_labels,
-    require_units,
-    stops,
-    takes_two_or_more,
-)
+from .lookalikes import has_few_labels, labels_of, warn_of_lookalikes
+from .needs import needs, reads_only_labels, require_units, takes_two_or_more
 from .reached import Reached
+from .rounds import next_stop
 
 _UNSEEN = "the frame has too many units to check that no other draw leaves one alone in its cell"
 
@@ -51,49 +48,24 @@ def _in_rounds(
     # The first round is of the whole frame, so it checks and foresees as a draw in memory does.
     simple = (p for p in places if takes_two_or_more(p) and reads_only_labels(register, p))
     wanted = 1 + max({p.number for p in places} - {p.number for p in simple}, default=0)
-    stop = next_stop(register, places, 0, register.length, wanted)
+    stop = next_stop(register, layout, places, 0, register.length, wanted)
     check_in_the_engine(register, layout, places[stop:])
     reached = _round(register, layout, None, stop, rng)
-    seen, rows = max(stop, 1), float(register.length)
+    seen = max(stop, 1)
+    compared = needs(register, places[:stop]).order if stop else reached.labels[:-1]
     while (done := len(reached.record.selections)) < len(places):
-        rows = _rows_inside(reached, rows)
-        stop = next_stop(register, places, done, int(rows), len(places))
+        inside, rows = reached.inside(register), _rows_inside(reached)
+        stop = next_stop(inside, layout, places, done, rows, len(places))
         reached = _round(register, layout, reached, stop, rng)
 
     remedy = "Draw a later stage too, or smaller units."
     inside, is_narrowed = reached.inside(register), all(map(register.compares, reached.labels))
-    rows = _rows_inside(reached, 0) if is_narrowed else inside.length
+    rows = _rows_inside(reached) if is_narrowed else inside.length
     limits.within_memory(8.0 * rows * len(register.names), "the selected rows", remedy)
     record = reached.then(inside.rows(needs(register, layout).order), []).record
-    record.table.warn_of_lookalikes(needs(register, places[seen:]).order)
+    others = [name for name in needs(register, layout).order if name not in compared]
+    warn_of_lookalikes(register, layout, others, record.table)
     return _unforeseen(record, places[seen:]).replace(table=record.table.detached())
-
-
-def next_stop(
-    register: Register, places: Sequence[Place], done: int, rows: int, wanted: int
-) -> int:
-    """How far the next summary goes: towards `wanted`, while it stays small.
-
-    It is `done` itself if the next stage is to be drawn from counts.
-    """
-
-    def units(stop: int) -> float:
-        if rows <= limits.LISTED:
-            return rows
-        return register.guess_at_units(needs(register, places[:stop]).labels, rows)
-
-    stop, *further = stops(places, done)
-    if (count := units(stop)) > limits.LISTED:
-        if stop == done + 1 and can_be_counted(register, places[:stop]):
-            return done
-        remedy = "Sample larger units first, or use an SRSWOR whose n names no column."
-        limits.within(count, limits.SUMMARY, f"units to list for {places[done].title}", remedy)
-        return stop
-    for candidate in further:
-        if stop >= wanted or units(candidate) > limits.LISTED:
-            break
-        stop = candidate
-    return stop
 
 
 def _round(
@@ -103,9 +75,10 @@ def _round(
     inside = register if reached is None else reached.inside(register)
     if stop == done:
         return draw_counted(inside, layout, reached, rng)
-    own = needs(register, layout[:stop], done)
+    own = needs(register, layout[:stop])
     found = own.summary(inside)
     if reached is None:
+        require_every_row(register, found)
         record = Record(layout, as_table(found))
         record.table.warn_of_lookalikes(own.order)
     else:
@@ -114,9 +87,9 @@ def _round(
     return Reached(record, found, own.labels, whole=inside is register)
 
 
-def _rows_inside(reached: Reached, otherwise: float) -> float:
-    table = reached.record.table
-    return float(table.multiplicity().sum()) if ROWS in table else min(otherwise, len(table))
+def _rows_inside(reached: Reached) -> int:
+    """A unit that was hit twice counts twice."""
+    return int(reached.record.table.multiplicity().sum())
 
 
 def _unforeseen(record: Record, places: Sequence[Place]) -> Record:
@@ -147,14 +120,23 @@ def listing_of(register: Register, record: Record) -> Table:
     inside = register.where(all_of(conditions))
     remedy = "Give the listing the columns that name the selected units."
     limits.within_memory(8.0 * inside.length * len(register.names), "the listing", remedy)
-    return as_table(inside.rows(needs(register, layout).order))
+    names = needs(register, layout).order
+    require_every_row(inside, found := inside.rows(names))
+    listing = as_table(found)
+    # The listing itself warns of those that it holds.
+    unwarned = [name for name in names if name not in known and not listing[name].lookalikes]
+    warn_of_lookalikes(register, layout, unwarned)
+    return listing
 
 
 def _spelt_as_there(register: Register, table: Table, name: str) -> list[Label]:
+    """The listing's labels for the selected units. A near miss is refused, as it is in memory."""
     ours = table[name].labels(firsts(*combine([table[name].groups], len(table))))
     kinds = set(map(type, ours))
-    if kinds == {str} if register.is_text(name) else kinds == {int} and register.is_numeric(name):
+    if kinds == {int} and register.is_numeric(name):
         return ours
-    theirs = as_table(register.where(~register.missing(name)).summary([name], (), [name]))
+    if kinds == {str} and register.is_text(name) and not has_few_labels(register, name):
+        register = register.spelt_like(name, ours)
+    theirs = labels_of(register.where(~register.missing(name)), name)
     selected, listed, size = shared_keys(table, theirs, [name])
     return theirs[name].labels(np.flatnonzero(tally(selected, size)[listed]))

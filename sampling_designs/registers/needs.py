@@ -12,7 +12,8 @@ from ..errors import DesignError, blame
 from ..protocol.rules import Allocation, Neyman, SharedTotal
 from ..protocol.traits import Traits
 from ..selection.layout import Place
-from ..tables.lazy import Collected, Register
+from ..tables.collected import Collected
+from ..tables.lazy import Register
 
 
 class Needs(NamedTuple):
@@ -21,17 +22,20 @@ class Needs(NamedTuple):
     described: list[str]  # the columns that have one value in a unit
     summed: list[str]
 
+    @property
+    def keys(self) -> list[str]:
+        """The columns that tell a summary's rows apart."""
+        return list(dict.fromkeys([*self.labels, *self.described]))
+
     def summary(self, register: Register) -> Collected:
-        keys = list(dict.fromkeys([*self.labels, *self.described]))
-        return register.summary(keys, self.summed, self.order)
+        return register.summary(self.keys, self.summed, self.order)
 
 
-def needs(register: Register, places: Sequence[Place], drawn: int = 0) -> Needs:
-    """Of the stages `drawn` already, it needs only the labels."""
+def needs(register: Register, places: Sequence[Place]) -> Needs:
     order = [name for place in places for name in (*place.stage.strata, place.unit)]
     labels = [*order, *(branch.column for place in places for branch in place.scope)]
     described, summed = [], []
-    for place in places[drawn:]:
+    for place in places:
         own, mentions = list(_summed(place)), place.mentions()
         for name in (name for name in own if name in register and register.is_numeric(name)):
             summed.append(name)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Ints, combine, firsts, members, owners, sums
-from ..errors import DesignError
+from ..arrays import Codes, Ints, combine, firsts, members, owners, tally
 from ..selection.record import Record
-from ..tables.lazy import Collected, Register, as_table, paired
-from ..tables.table import ROWS
+from ..tables.collected import Collected, as_table, paired
+from ..tables.lazy import Register
+from .agreement import require_same_units
 
 
 class Reached(NamedTuple):
@@ -27,12 +27,11 @@ class Reached(NamedTuple):
             return register
         return register.like(self.record.table.take(kept), self.labels)
 
-    def then(self, finer: Collected, labels: list[str], counts_rows: bool = True) -> Reached:
+    def then(self, finer: Collected, labels: list[str]) -> Reached:
         """With each row replaced by those of a finer summary, or of the frame, that it holds."""
         record, position = self.record, self.record.position
         assert position is not None
-        ours, theirs = paired(self.found, finer, self.labels)
-        self._require_all(finer, ours, theirs, counts_rows)
+        ours, theirs = self.matched(finer)
         units = combine([selection.units() for selection in record.selections], len(record))
         distinct = combine([units, Codes(ours[position], theirs.size)], len(record))
         rows = np.sort(firsts(*distinct))
@@ -46,23 +45,9 @@ class Reached(NamedTuple):
             record.at(outer[order]).replace(table=table, position=inner[order]), finer, labels
         )
 
-    def _require_all(self, finer: Collected, ours: Ints, theirs: Codes, counts_rows: bool) -> None:
-        """Each selected unit must come back, with as many rows as were counted."""
-        wanted = ours[self.record.position]
-        rows = sums(theirs.codes, _rows(finer), theirs.size)[wanted]
-        expected = sums(ours, _rows(self.found), theirs.size)[wanted]
-        if (
-            lost := rows != expected if counts_rows and ROWS in self.found.columns else rows == 0
-        ).any():
-            where = self.record.table.describe(np.flatnonzero(lost), self.labels)
-            raise DesignError(
-                f"the engine did not give back the rows of some selected units ({where}). Make "
-                "their labels plain text or whole numbers, with no collation, in a table that "
-                "does not change."
-            )
-
-
-def _rows(found: Collected) -> Floats:
-    return (
-        np.asarray(found[ROWS].to_numpy(), float) if ROWS in found.columns else np.ones(len(found))
-    )
+    def matched(self, finer: Collected) -> tuple[Ints, Codes]:
+        """The unit of each row here and in a later result, which must agree on those selected."""
+        ours, theirs = paired(self.found, finer, self.labels)
+        selected = tally(ours[self.record.position], theirs.size) > 0
+        require_same_units(self.found, finer, self.labels, (ours, theirs, selected))
+        return ours, theirs

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import operator
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Ints
-from ..errors import DesignError, shown
+from ..errors import DesignError, few
+from .aliases import aliases
 from .series import narwhals
 
 TEMPORARY = "__temporary__"
 _ENGINES = ("polars", "duckdb", "dask", "dask_expr", "pyspark")
+_JAVA_TRACE = re.compile(r"\n\s*(JVM stacktrace:|at [\w.$/]+\().*", re.DOTALL)
 
 
 def _package_of(value: object) -> str:
@@ -26,12 +32,51 @@ def is_lazy(data: object) -> bool:
     return isinstance(narwhals().from_native(data, pass_through=True), narwhals().LazyFrame)
 
 
-def opened(native: Any) -> Any:
-    """As a narwhals frame. Dask's named index is a column, as pandas' is."""
-    frame = narwhals().from_native(native)
-    if frame.implementation.is_dask() and native.index.name not in (None, *native.columns):
+def opened(native: Any) -> tuple[Any, list[str]]:
+    """As a narwhals frame, and its columns' own names.
+
+    In the frame they have aliases, and text has no collation: it is compared as Python compares it.
+    Dask's named index is a column, as pandas' is.
+    """
+    nw = narwhals()
+    engine = nw.from_native(native).implementation
+    if engine.is_dask() and native.index.name not in (None, *native.columns):
         # By partition, since Dask's optimizer fails on a filter after its own reset_index.
-        return narwhals().from_native(native.map_partitions(_index_as_column).clear_divisions())
+        native = native.map_partitions(_index_as_column).clear_divisions()
+    given = native.collect_schema().names() if engine.is_polars() else list(native.columns)
+    names = list(map(str, given))
+    plain = aliases(names)
+    _require_distinct(plain, names, engine.is_duckdb() or engine.is_spark_like())
+    renamed = {old: new for old, new in zip(given, plain, strict=True) if old != new}
+    if engine.is_duckdb():
+        native = _plain_duckdb(native, plain)
+    elif engine.is_spark_like():
+        native = _plain_spark(native.toDF(*plain) if renamed else native)
+    elif renamed:
+        native = native.rename(columns=renamed) if engine.is_dask() else native.rename(renamed)
+    return nw.from_native(native), names
+
+
+def _require_distinct(plain: list[str], names: list[str], ignores_case: bool) -> None:
+    keys = [name.lower() if ignores_case else name for name in plain]
+    counts = Counter(keys)
+    if twice := {repr(name) for name, key in zip(names, keys, strict=True) if counts[key] > 1}:
+        raise DesignError(
+            f"the table's engine cannot tell some columns apart: {few(sorted(twice))}. Rename them."
+        )
+
+
+def _plain_duckdb(relation: Any, names: list[str]) -> Any:
+    """An explicit collation overrides the column's, and the connection's default."""
+    collations = (' collate "binary"' if str(kind) == "VARCHAR" else "" for kind in relation.types)
+    columns = enumerate(zip(collations, names, strict=True), 1)
+    return relation.project(", ".join(f'#{k}{how} as "{name}"' for k, (how, name) in columns))
+
+
+def _plain_spark(frame: Any) -> Any:
+    for name, kind in frame.dtypes:
+        if kind.startswith("string collate"):
+            frame = frame.withColumn(name, frame[name].cast("string collate UTF8_BINARY"))
     return frame
 
 
@@ -42,9 +87,10 @@ def failures() -> Iterator[None]:
     except Exception as error:
         if _package_of(error) not in (*_ENGINES, "narwhals", "py4j", "pyarrow"):
             raise
+        message = " ".join(_JAVA_TRACE.sub("", str(error)).split()).rstrip(".")
         raise DesignError(
-            f"the table's engine failed: {shown(str(error))}. Check its query, and give the "
-            "design's columns plain names, with labels that are text or whole numbers."
+            f"the table's engine failed: {message}. Check its query, and give the design's "
+            "columns labels that are text or whole numbers."
         ) from error
 
 
@@ -76,6 +122,13 @@ def collected(query: Any) -> Any:
     return nw.from_native(table)
 
 
+def ascending(frame: Any, order: list[str]) -> Any:
+    """Sorted upwards, whatever the connection's default."""
+    if not frame.implementation.is_duckdb():
+        return frame.sort(*order)
+    return narwhals().from_native(frame.to_native().order(_quoted(order, then=" asc nulls last")))
+
+
 def sortable(found: Any) -> Any:
     """With ranks for declared categories, which Arrow would sort as text."""
     if not found.implementation.is_pyarrow():
@@ -98,16 +151,33 @@ def having(
         return nw.from_native(native[native[name].isin(exact)])
     if frame.implementation.is_spark_like() and set(map(type, labels)) == {int}:
         # Spark would send each label to Java in a call of its own.
-        column, listed = name.replace("`", "``"), ",".join(map(str, labels))
-        return nw.from_native(native.where(f"`{column}` in ({listed})"))
+        return nw.from_native(native.where(f"`{name}` in ({','.join(map(str, labels))})"))
     return frame.filter(condition() if condition else nw.col(name).is_in(labels))
 
 
-def leading_parts(frame: Any) -> Iterator[Any]:
-    """Ever more of the frame, since Dask takes a `head` from every partition."""
-    if frame.implementation.is_dask():
-        yield from (narwhals().from_native(frame.to_native().partitions[:k]) for k in (1, 8))
-    yield frame
+def thinned_count(frame: Any, step: int) -> int:
+    """How many different rows there are among one in `step` of them, picked by their hashes."""
+    nw, native, engine = narwhals(), frame.to_native(), frame.implementation
+    names = frame.collect_schema().names()
+    if engine.is_dask():
+        parts = native.map_partitions(_thinned_hashes, step, meta=(TEMPORARY, np.uint64))
+        return int(parts.compute().nunique())
+    if engine.is_polars():
+        polars = engine.to_native_namespace()
+        own = (polars.col(name).hash(seed) for seed, name in enumerate(names, 1))
+        hashed = native.select(reduce(operator.xor, own).hash().alias(TEMPORARY))
+        kept = hashed.filter(polars.col(TEMPORARY) <= (2**64 - 1) // step)
+    elif engine.is_duckdb():
+        hashed = native.project(f"hash(hash({_quoted(names)})) as {TEMPORARY}")
+        kept = hashed.filter(f"{TEMPORARY} <= {(2**64 - 1) // step}::ubigint")
+    else:
+        hashed = native.selectExpr(f"xxhash64({_quoted(names, '`')}) as {TEMPORARY}")
+        kept = hashed.where(f"{TEMPORARY} % {step} = 0")
+    return int(collected(nw.from_native(kept).unique().select(nw.len())).item())
+
+
+def _quoted(names: list[str], mark: str = '"', then: str = "") -> str:
+    return ", ".join(f"{mark}{name}{mark}{then}" for name in names)
 
 
 def sorted_at(frame: Any, order: list[str], places: Ints) -> Any:
@@ -119,6 +189,9 @@ def sorted_at(frame: Any, order: list[str], places: Ints) -> Any:
         return nw.from_native(whole.map_partitions(_sorted_at, order, places, meta=meta))
     if frame.implementation.is_polars():  # early narwhals numbers its rows wrongly
         numbered = nw.from_native(native.sort(order).with_row_index(TEMPORARY))
+    elif frame.implementation.is_duckdb():  # a connection may sort downwards by default
+        place = f"row_number() over (order by {_quoted(order, then=' asc nulls last')}) - 1"
+        numbered = nw.from_native(native.project(f"*, {place} as {TEMPORARY}"))
     else:
         numbered = frame.with_row_index(TEMPORARY, order_by=order)
     return having(numbered, TEMPORARY, places.tolist())
@@ -128,5 +201,12 @@ def _index_as_column(part: Any) -> Any:
     return part.reset_index()
 
 
+def _thinned_hashes(part: Any, step: int) -> Any:
+    pandas = narwhals().Implementation.PANDAS.to_native_namespace()
+    hashes = pandas.util.hash_pandas_object(part, index=False)
+    return hashes[hashes <= np.uint64((2**64 - 1) // step)].drop_duplicates().rename(TEMPORARY)
+
+
 def _sorted_at(part: Any, order: list[str], places: Ints) -> Any:
+    places = places[places < len(part)]
     return part.sort_values(order).iloc[places].assign(**{TEMPORARY: places})

@@ -11,33 +11,36 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .. import limits
-from ..arrays import Codes, Ints, combine, tally
+from ..arrays import Ints
 from ..display.progress import progress
 from . import engines
-from .column import Column
+from .aliases import alias, aliases
+from .collected import Collected, as_table, in_order
 from .engines import TEMPORARY
-from .readers import read_table
 from .series import narwhals
 from .table import ROWS, SUM_OF, Table
 
-#: A narwhals expression, and an eager narwhals frame.
+#: A narwhals expression.
 Condition: TypeAlias = Any
-Collected: TypeAlias = Any
 
-_GLANCE = 200_000  # rows, from which the number of units is guessed
+UNITS = "__units__"
+_TALLIED = 1_000  # units that an estimate sees of as many as are listed, for an error of 3%
 _BUCKETS = 4_096
 _PRIME = 67_108_859  # below 2**26, so that no hash overflows
 _BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001))))
+
+
+def _column(name: str) -> Condition:
+    return narwhals().col(alias(name))
 
 
 class Register:
     """Each method that returns rows or counts is one query."""
 
     def __init__(self, frame: Any) -> None:
-        self._frame = engines.opened(frame)
         with engines.failures():
-            self._types = dict(self._frame.collect_schema())
-        self.names: list[str] = list(self._types)
+            self._frame, self.names = engines.opened(frame)
+            self._types = dict(zip(self.names, self._frame.collect_schema().values(), strict=True))
 
     def __contains__(self, name: object) -> bool:
         return name in self._types
@@ -62,16 +65,20 @@ class Register:
     def is_text(self, name: str) -> bool:
         nw = narwhals()
         declared = self._types[name] in (nw.String, nw.Categorical, nw.Enum)
-        return declared != engines.is_mistyped(self._frame, name)
+        return declared != engines.is_mistyped(self._frame, alias(name))
 
     def number(self, name: str) -> Condition:
-        return narwhals().col(name).cast(narwhals().Float64)
+        return _column(name).cast(narwhals().Float64)
 
     def text(self, name: str) -> Condition:
-        return narwhals().col(name).cast(narwhals().String)
+        return _column(name).cast(narwhals().String)
+
+    def folded(self, name: str) -> Condition:
+        """As text in lower case, with no spaces around it."""
+        return self.text(name).str.strip_chars(_BLANKS).str.to_lowercase()
 
     def missing(self, name: str) -> Condition:
-        column = narwhals().col(name)
+        column = _column(name)
         if self.is_text(name):
             return column.is_null() | (self.text(name).str.strip_chars(_BLANKS) == "")
         if self._types[name].is_float():  # a file's statistics can hide the column's own NaN
@@ -80,7 +87,7 @@ class Register:
 
     def among(self, name: str, labels: Sequence[Any]) -> Condition:
         """True for every row with one of these labels; for all, if the engine cannot compare."""
-        column = self.text(name) if self.is_text(name) else narwhals().col(name)
+        column = self.text(name) if self.is_text(name) else _column(name)
         if not labels:
             return column.is_null() & ~column.is_null()
         if not self.compares(name):
@@ -102,7 +109,7 @@ class Register:
         frame = self._frame
         for name in known:
             wanted = [*dict.fromkeys(labels[name])]
-            frame = engines.having(frame, name, wanted, partial(self.among, name, wanted))
+            frame = engines.having(frame, alias(name), wanted, partial(self.among, name, wanted))
         texts = (name for name in known if {*map(type, labels[name])} == {str})
         path = [*filter(self.is_text, texts), *(n for n in known if self._types[n].is_integer())]
         path.sort(key=known.index)
@@ -115,6 +122,13 @@ class Register:
         frame = frame.with_columns(key.alias(TEMPORARY))
         return self._over(engines.having(frame, TEMPORARY, wanted).drop(TEMPORARY))
 
+    def spelt_like(self, name: str, labels: Sequence[Any]) -> Register:
+        """The rows with one of these labels, but for its case and the spaces around it."""
+        given = [str(label) for label in labels if label is not None]
+        same = self.among(name, given)  # an engine may fold a few letters otherwise than Python
+        folded = [label.strip().lower() for label in given]
+        return self.where(same | self.folded(name).is_in(folded) if given else same)
+
     def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
         """One value for these columns together, and its values for some paths of labels."""
         nw = narwhals()
@@ -123,11 +137,14 @@ class Register:
             return joined, ["\x1f".join(map(str, path)) for path in paths]
         # A hash, several times quicker than text. A collision only lets in more rows.
         factors = [pow(48_271, k, _PRIME) for k in range(len(names))]
-        parts = ((nw.col(name).cast(nw.Int64) % _PRIME + _PRIME) % _PRIME for name in names)
+        parts = ((_column(name).cast(nw.Int64) % _PRIME + _PRIME) % _PRIME for name in names)
         hashes = (np.array([*paths], np.int64) % _PRIME) @ factors
         return reduce(operator.add, map(operator.mul, parts, factors)), hashes.tolist()
 
     # Queries.
+
+    def _only(self, names: Sequence[str], **others: Condition) -> Any:
+        return self._frame.select(*aliases(names), **others)
 
     @cached_property
     def length(self) -> int:
@@ -135,37 +152,33 @@ class Register:
 
     def first(self, names: Sequence[str]) -> Table:
         """One row, or none."""
-        return as_table(self._collected(self._frame.select(*names).head(1)))
+        return as_table(self._collected(self._only(names).head(1)))
 
     def rows(self, order: Sequence[str]) -> Collected:
         return in_order(self._collected(self._frame, "Fetching the sample"), order)
 
-    def _glance(self, names: Sequence[str]) -> Collected:
-        for frame in engines.leading_parts(self._frame.select(*names)):
-            if len(found := self._collected(frame.head(_GLANCE))) == _GLANCE:
-                break
-        return found
+    def estimate_of_units(self, names: Sequence[str]) -> int:
+        """About how many different labels there are, in one pass and little memory."""
+        step = max(limits.LISTED // _TALLIED, 1)
+        with progress("Counting units"):
+            return step * engines.thinned_count(self._only(names), step)
 
-    def guess_at_units(self, names: Sequence[str], rows: int) -> float:
-        """How many different labels that many rows have, judged by the first rows alone."""
-        table = as_table(self._glance(names))
-        codes, size = combine([table[name].groups for name in names], len(table))
-        if np.count_nonzero(np.diff(codes)) < 1.05 * size:  # each unit's rows are together
-            return size * rows / len(table)
-        once, twice = np.bincount(tally(codes, size), minlength=3)[1:3]
-        unseen = once**2 / (2 * twice + 1) if len(table) == _GLANCE else 0  # Chao's estimate
-        return min(float((size + unseen) * (rows / max(self.length, 1))), rows)
+    def number_of_units(self, names: Sequence[str]) -> int:
+        """How many different labels there are. The engine holds them all at once."""
+        return int(self._collected(self._only(names).unique().select(narwhals().len())).item())
 
     def summary(
         self, keys: Sequence[str], summed: Sequence[str], order: Sequence[str]
     ) -> Collected:
         """One row for each combination of `keys`, with its number of rows and its totals."""
         nw = narwhals()
-        values = {SUM_OF + name: self.number(name) for name in summed}
-        gaps = {f"{TEMPORARY}{k}": nw.col(x).is_null().cast(nw.Int32) for k, x in enumerate(summed)}
-        frame = self._frame.select(*keys, **values, **gaps)
+        values = {SUM_OF + alias(name): self.number(name) for name in summed}
+        gaps = {
+            f"{TEMPORARY}{k}": _column(x).is_null().cast(nw.Int32) for k, x in enumerate(summed)
+        }
+        frame = self._only(keys, **values, **gaps)
         totals = (nw.col(name).sum() for name in (*values, *gaps))
-        query = frame.group_by(*keys).agg(nw.len().alias(ROWS), *totals)
+        query = frame.group_by(*aliases(keys)).agg(nw.len().alias(ROWS), *totals)
         if summed:
             whole = zip(values, gaps, strict=True)
             query = query.with_columns(
@@ -176,39 +189,43 @@ class Register:
 
     def first_group(self, keys: Sequence[str], name: str, fault: str) -> Table:
         """A group in which the column "varies", or whose total is "not positive"; or no row."""
-        nw = narwhals()
+        nw, by = narwhals(), aliases(keys)
         if fault == "varies":
-            frame = (
-                self._frame.select(*keys, name).unique().group_by(*keys).agg(nw.len().alias(ROWS))
-            )
+            frame = self._only([*keys, name]).unique().group_by(*by).agg(nw.len().alias(ROWS))
             found = frame.filter(nw.col(ROWS) > 1)
         else:
-            frame = self._frame.select(*keys, self.number(name).alias(ROWS))
-            found = frame.group_by(*keys).agg(nw.col(ROWS).sum()).filter(nw.col(ROWS) <= 0)
-        return as_table(self._collected(found.select(*keys).head(1), None))
+            frame = self._only(keys, **{ROWS: self.number(name)})
+            found = frame.group_by(*by).agg(nw.col(ROWS).sum()).filter(nw.col(ROWS) <= 0)
+        return as_table(self._collected(found.select(*by).head(1), None))
+
+    def _units(self, path: Sequence[str]) -> Any:
+        return self._only(path).group_by(*aliases(path)).agg(narwhals().len().alias(ROWS))
 
     def unit_counts(self, cells: Sequence[str], unit: str) -> Collected:
-        """How many different units each cell has, in the engine's order of the cells."""
-        nw, units = narwhals(), self._frame.select(*cells, unit).unique()
-        if not cells:
-            return self._collected(units.select(nw.len().alias(ROWS)), None)
-        return self._collected(units.group_by(*cells).agg(nw.len().alias(ROWS)).sort(*cells), None)
+        """How many `UNITS` and `ROWS` each cell has, in the engine's order of the cells."""
+        nw, units, by = narwhals(), self._units([*cells, unit]), aliases(cells)
+        counts = nw.len().alias(UNITS), nw.col(ROWS).sum()
+        query = units.group_by(*by).agg(*counts) if cells else units.select(*counts)
+        query = query.with_columns(nw.col(ROWS).fill_null(0).cast(nw.Int64))
+        return self._collected(engines.ascending(query, by) if cells else query, None)
 
     def units_at(self, cells: Sequence[str], unit: str, places: Ints) -> Collected:
-        """The units at these places, which increase, in the engine's order of cells and units."""
+        """The units, with their `ROWS`, at these places in the engine's order of cells and units.
+
+        The places increase. One that is past the last unit gives no row.
+        """
         path = [*cells, unit]
-        units = self._frame.select(*path).unique()
-        found = self._collected(engines.sorted_at(units, path, places), None)
-        return found.sort(TEMPORARY).select(*path)
+        found = self._collected(engines.sorted_at(self._units(path), aliases(path), places), None)
+        return found.sort(TEMPORARY).select(*aliases(path), ROWS)
 
     def slices(self, name: str) -> list[Register]:
         """Parts of a size that the engine can sort in little memory, in the order of a column."""
-        column, starts = narwhals().col(name), self._starts(name)[1:]
+        column, starts = _column(name), self._starts(name)[1:]
         below, above = [None, *(column >= x for x in starts)], [*(column < x for x in starts), None]
         return [self.where(a).where(b) for a, b in zip(below, above, strict=True)]
 
     def _starts(self, name: str) -> list[Any]:
-        nw, column = narwhals(), narwhals().col(name)
+        nw, column = narwhals(), _column(name)
         is_text = self._types[name] == nw.String and self.is_text(name)
         if not (is_text or self._types[name].is_numeric()):
             return [None]
@@ -223,8 +240,9 @@ class Register:
             share = (self.number(name) - float(low)) / (float(high) - float(low))
             bucket = (share * _BUCKETS).round().cast(nw.Int32)
         grouped = self._frame.select(column, bucket.alias(TEMPORARY)).group_by(TEMPORARY)
-        found = self._collected(grouped.agg(column.min(), nw.len().alias(ROWS))).sort(name)
-        lows, starts, filled = found[name].to_list(), [], np.inf
+        found = self._collected(grouped.agg(column.min(), nw.len().alias(ROWS)))
+        found = found.sort(alias(name))
+        lows, starts, filled = found[alias(name)].to_list(), [], np.inf
         for k, count in enumerate(found[ROWS].to_list()):
             if count > limits.SLICE and len(lows) > 1:
                 upto = column < lows[k + 1] if k + 1 < len(lows) else None
@@ -243,34 +261,3 @@ def all_of(conditions: Sequence[Condition]) -> Condition | None:
 
 def any_of(conditions: Sequence[Condition]) -> Condition | None:
     return reduce(operator.or_, conditions) if conditions else None
-
-
-def in_order(found: Collected, order: Sequence[str]) -> Collected:
-    """Sorted, with ties as the engine gave them."""
-    keys = engines.sortable(found.select(*order)).with_row_index(TEMPORARY)
-    return narwhals().maybe_reset_index(found[keys.sort(*order, TEMPORARY)[TEMPORARY].to_numpy()])
-
-
-def stacked(parts: Sequence[Collected]) -> Collected:
-    return narwhals().maybe_reset_index(narwhals().concat(parts))
-
-
-def as_table(found: Collected) -> Table:
-    """A total stands under its column's own name too, unless that is one of the keys."""
-    table = read_table(found.to_native())
-    if ROWS not in table:
-        return table
-    columns: dict[str, Column] = table.columns()
-    totals = {
-        name.removeprefix(SUM_OF): x for name, x in columns.items() if name.startswith(SUM_OF)
-    }
-    return Table(columns | {name: x for name, x in totals.items() if name not in table}, len(table))
-
-
-def paired(earlier: Collected, later: Collected, names: Sequence[str]) -> tuple[Ints, Codes]:
-    """One numbering of the labels in these columns, for the rows of two results."""
-    if not names:
-        return np.zeros(len(earlier), np.intp), Codes(np.zeros(len(later), np.intp), 1)
-    both = read_table(stacked([earlier.select(*names), later.select(*names)]).to_native())
-    codes, size = combine([both[name].groups for name in names], len(both))
-    return codes[: len(earlier)], Codes(codes[len(earlier) :], size)

@@ -1,6 +1,5 @@
 """A lazy frame gives the sample, and the errors, of the same frame sorted in memory."""
 
-import os
 import re
 
 import numpy as np
@@ -36,34 +35,6 @@ def register():
 
 
 FRAME = register()
-
-
-@pytest.fixture(params=os.environ.get("SAMPLING_DESIGNS_ENGINES", "polars duckdb dask").split())
-def lazy(request, tmp_path):
-    def opened(frame):
-        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.parquet"
-        frame.write_parquet(path, row_group_size=200)
-        if request.param == "polars":
-            return pl.scan_parquet(path)
-        if request.param == "duckdb":
-            return pytest.importorskip("duckdb").read_parquet(str(path))
-        if request.param == "spark":
-            builder = pytest.importorskip("pyspark.sql").SparkSession.builder.master("local[2]")
-            builder = builder.config("spark.sql.shuffle.partitions", 2).config(
-                "spark.ui.enabled", False
-            )
-            return builder.getOrCreate().read.parquet(str(path))
-        return pytest.importorskip("dask.dataframe").read_parquet(path, split_row_groups=2)
-
-    return opened
-
-
-@pytest.fixture(params=["few units", "many units"])
-def size(request, monkeypatch):
-    if request.param == "many units":
-        monkeypatch.setattr(limits, "LISTED", 25)
-        monkeypatch.setattr(limits, "SLICE", 400)
-    return request.param
 
 
 def in_memory(design, frame=FRAME):
@@ -160,9 +131,9 @@ def test_only_counts_and_the_sample_are_collected(lazy, monkeypatch):
         return found
 
     monkeypatch.setattr(module.Register, "_collected", spy)
-    monkeypatch.setattr(module, "_GLANCE", 30)
     monkeypatch.setattr(limits, "LISTED", 100)
-    assert len(S(10, unit="id", strata="zone").draw(lazy(FRAME), rng=1)) == max(sizes) == 30
+    assert len(S(10, unit="id", strata="zone").draw(lazy(FRAME), rng=1)) == 30
+    assert max(sizes) <= 31  # the last unit comes too, to check the count
     assert len(DESIGNS[0].draw(lazy(FRAME), rng=1)) == 54 and max(sizes) < len(FRAME) / 2
 
 
