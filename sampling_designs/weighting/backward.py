@@ -24,6 +24,8 @@ class Link:
         factors: g, for the step's rows and those that came from them; 1 for the others.
         gather: the instruments, so that B = solve(gather' u) for a weighted score u.
         own, source: the design weights times x, on the step's rows and on its source's.
+        bypass: for the step's `lifted` rows, the earlier steps' factors, which are taken as fixed
+            there; 0 for the others. None if it has no such rows.
         rejoins: how many steps came before the source, and so are still to act on its score.
     """
 
@@ -31,11 +33,16 @@ class Link:
         regression, design = step.backward(), step.before.record.weights
         self.step, self.solve, self.projects = step, regression.solve, regression.projects
         own, source = stack.rows_of(step.after), step.source
-        ancestors, factors = stack.ancestors(step), step.factors
-        self.gather = Strips.of(regression.v).scaled(divide(step.before.weights, design))
-        if ancestors is not None:
-            self.gather, factors = self.gather.at(ancestors), np.append(factors, 1.0)[ancestors]
-        self.factors: Floats = np.pad(factors, (0, len(stack) - len(factors)), constant_values=1.0)
+        ancestors, earlier = stack.ancestors(step), divide(step.before.weights, design)
+
+        def on_the_stack(values: Floats, elsewhere: float) -> Floats:
+            values = values if ancestors is None else np.append(values, elsewhere)[ancestors]
+            return np.pad(values, (0, len(stack) - len(values)), constant_values=elsewhere)
+
+        self.gather = Strips.of(regression.v).scaled(earlier)
+        self.gather = self.gather if ancestors is None else self.gather.at(ancestors)
+        self.factors = on_the_stack(step.factors, 1.0)
+        self.bypass = None if step.lifted is None else on_the_stack(earlier * step.lifted, 0.0)
         self.own = Strips.of(regression.x, own.start).scaled(stack.design)
         self.source, self.rejoins = Strips([], self.own.width), -1
         if source is not None:
@@ -55,6 +62,7 @@ class Backward:
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
         waiting: list[tuple[Link, Floats]] = []
+        bypassed: list[Floats] = []
         for k, link in reversed(list(enumerate(self._links))):
             slopes = np.zeros(link.own.width)
             for _ in range(1 + link.projects):  # a second pass removes what rounding left
@@ -63,11 +71,14 @@ class Backward:
                 slopes += more
             if (factors := self._factors[k]) is not None:
                 u *= factors
+            if link.bypass is not None:
+                bypassed.append(u * link.bypass)
+                u *= link.bypass == 0
             waiting.append((link, slopes))
             for later, its_slopes in waiting:
                 if later.rejoins == k:
                     later.source.add_to(u, its_slopes)
-        return u
+        return sum(bypassed, u)
 
     # The same for many domains. A domain's own rows are few, but its residuals fill every row, so
     # they are kept as (the score in its own rows) + fitted @ slopes.
@@ -81,15 +92,23 @@ class Backward:
         """
         scale, scales, totals = self._stack.design[: self._stack.counts[0]], [], []
         columns: dict[int, Strips] = {}
+        bypassed: list[tuple[Floats, dict[int, Strips]]] = []
         for k, link in reversed(list(enumerate(self._links))):
             scales.append(scale)
             totals.append({j: link.gather.cross(later) for j, later in columns.items()})
             columns[k] = link.own.scaled(-1.0)
             if (factors := self._factors[k]) is not None:
                 scale = scale * factors[: len(scale)]
-                columns = {j: own.scaled(factors) for j, own in columns.items()}
+                columns = _scaled(columns, factors)
+            if (bypass := link.bypass) is not None:
+                own_rows, others = slice(len(scale)), 1.0 * (bypass == 0)
+                bypassed.append((scale * bypass[own_rows], _scaled(columns, bypass)))
+                scale, columns = scale * others[own_rows], _scaled(columns, others)
             for j in (j for j in columns if self._links[j].rejoins == k):
                 columns[j] = columns[j].plus(self._links[j].source)
+        for their_scale, theirs in bypassed:
+            scale = scale + their_scale
+            columns |= {j: columns[j].plus(own) for j, own in theirs.items()}
         return [*scales, scale], totals, beside(columns.values())
 
     def in_domains(self, variables: list[Floats], domains: Codes) -> LowRank:
@@ -112,3 +131,7 @@ class Backward:
             return LowRank(own(scales[-1]), fitted, np.vstack(each))
         stacked = sparse.vstack([sparse.csr_array(part) for part in each], format="csr")
         return LowRank(own(scales[-1]), fitted, sparse.csr_array(stacked))
+
+
+def _scaled(columns: dict[int, Strips], factors: Floats) -> dict[int, Strips]:
+    return {k: own.scaled(factors) for k, own in columns.items()}

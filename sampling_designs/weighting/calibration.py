@@ -10,12 +10,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
-from ..arrays import Codes, Floats, divide, sums
+from ..arrays import Codes, Flags, Floats, divide, sums
 from ..display.report import label, number
 from ..errors import DesignError, few, warn
 from ..variance.sparse import Sparse, spread_out
@@ -239,6 +240,13 @@ class Calibration(WeightingStep):
         v = self._instruments(self.given.weights)
         equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
         return Regression(self._x, v, equations.solve_columns, self._source_x)
+
+    @cached_property
+    def lifted(self) -> Flags | None:
+        if self._limits is None:
+            return None
+        lows = self._limits[0]  # the logit comes close to a bound, and never reaches it
+        return self._lifted_among((lows > 1) & (self.factors < 2 * lows))
 
     @property
     def title(self) -> str:

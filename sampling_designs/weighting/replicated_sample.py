@@ -120,12 +120,33 @@ class PublicFile(ReplicatedSample):
 
     def _repeated(self, name: str, weights: Array) -> Floats:
         so_far = [weights.astype(float)]
+        presence = self._presence(so_far[0])
         with blame(f"Replicate {name!r}"):
             for step in self.sample.steps:
                 source = None if step.source is None else so_far[len(step.source.steps)]
                 own = so_far[-1] if step.kept is None else so_far[-1][step.kept]
-                so_far.append(step.forward(own, source))
+                presence = presence if step.kept is None else presence[step.kept]
+                so_far.append(step.repeated(own, source, presence))
         return so_far[-1]
+
+    def _presence(self, replicate: Floats) -> Floats:
+        """How many times each row counts in a replicate: its weight there, over the file's own.
+
+        A weight that was calibrated to near zero says nothing of that, so it counts once if at all.
+        """
+        if all(step.lifted is None for step in self.sample.steps):
+            return replicate  # no step asks
+        ratio = divide(replicate, self.sample.steps[0].given.weights)
+        return np.where(self._steady, ratio, replicate != 0)
+
+    @cached_property
+    def _steady(self) -> Flags:
+        """The rows whose own weight has a CV of at most 3. By the design alone it is about 1."""
+        full = self.sample.steps[0].given.weights
+        squares = (
+            scale * (w - full) ** 2 for scale, w in zip(self.scale, self._given, strict=True)
+        )
+        return np.asarray(sum(squares) <= 9 * full**2)
 
     def _claim(self, method: Variance) -> Claim:
         steps = self.sample.steps

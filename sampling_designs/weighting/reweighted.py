@@ -183,7 +183,8 @@ class Reweighted(WeightedSample):
 
         for step in self.sample.steps:
             source = None if step.source is None else weights(step.source, step.source)
-            new = step.forward(weights(step.before, step.after), source)
+            presence = factors[self.stack.rows_of(step.after)]
+            new = step.repeated(weights(step.before, step.after), source, presence)
             so_far.append(divide(new, design[self.stack.rows_of(step.after)]))
         return weights(self.sample, self.sample)
 

@@ -19,9 +19,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, divide
+from ..arrays import Flags, Floats, Ints, divide
 from ..selection.record import Record, Selection, Stepped
 from ..variance.sparse import Sparse
+
+_STEEPEST = 3.0  # the largest factor that a row at a floor can keep in every replicate
 
 
 class Regression(NamedTuple):
@@ -126,6 +128,20 @@ class WeightingStep(ABC):
         return {}
 
     @property
+    def lifted(self) -> Flags | None:
+        """The rows that it raised to a floor from near zero or below, if there are any.
+
+        Their factors are too large to hold fixed, as they would magnify every change in the weights
+        that came in. So such a row keeps its weight, and varies only by being in the sample or not.
+        """
+        return None
+
+    def _lifted_among(self, held: Flags) -> Flags | None:
+        """Of the rows that are `held` at a bound, those with such a factor."""
+        far = held & ((self.factors < 0) | (self.factors > _STEEPEST))
+        return far if far.any() else None
+
+    @property
     def leaves_out(self) -> bool:
         """Whether some rows left the population, with their weight."""
         return False
@@ -144,6 +160,12 @@ class WeightingStep(ABC):
         return self.before.responses
 
     # What follows.
+
+    def repeated(self, weights: Floats, source: Floats | None, presence: Floats) -> Floats:
+        """`forward` on a replicate, in which each row counts `presence` times."""
+        if self.lifted is not None:
+            weights = np.where(self.lifted, self.before.weights * presence, weights)
+        return self.forward(weights, source)
 
     @cached_property
     def before(self) -> Weighted:

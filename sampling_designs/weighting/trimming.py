@@ -8,6 +8,7 @@ g (z - m) + m, with m the weighted mean of z in the class's rows that are not ca
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -115,21 +116,26 @@ class Trimming(WeightingStep):
             )
         return scale
 
-    def _free(self, weights: Floats) -> Flags:
+    def _free(self, weights: Floats, source: Floats) -> Flags:
         """The rows that make up their class's sum: all of them, if the uncapped ones cannot."""
-        left = self._total(weights - weights * self.factors * self._capped)
+        left = self._total(source - weights * self.factors * self._capped)
         able = (self._total(weights * ~self._capped) > 0) & (left > 0)
         return np.asarray(~(self._capped & able.take(self._classes.codes)))
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
         """Capped rows keep their factors. A fixed cap would hide their share of the variance."""
-        free, trimmed = self._free(weights), weights * self.factors
-        rescaled = 1 + divide(self._total(weights - trimmed), self._total(trimmed * free))
+        assert source is not None
+        free, trimmed = self._free(weights, source), weights * self.factors
+        rescaled = 1 + divide(self._total(source - trimmed), self._total(trimmed * free))
         return np.where(free, trimmed * rescaled.take(self._classes.codes), trimmed)
+
+    @cached_property
+    def lifted(self) -> Flags | None:
+        return self._lifted_among(self._capped)
 
     def backward(self) -> Regression:
         x = spread_out(np.ones(len(self.weights)), self._classes)
-        v = self._free(self.given.weights) * self.factors
+        v = self._free(self.given.weights, self.given.weights) * self.factors
         solve = by_class(self._total(self.given.weights * v))
         return Regression(x, spread_out(v, self._classes), solve, x)
 
