@@ -13,9 +13,10 @@ import numpy as np
 from ..protocol.shipped import DF, SCALE, ShipsReplicates
 from ..selection.record import Record
 from ..selection.repeats import can_repeat
-from ..weighting.calibration import Calibration, Targets
+from ..weighting.calibration import Calibration
 from ..weighting.nonresponse import Nonresponse, Outcome, nonresponse
 from ..weighting.step import Weighted, WeightingStep
+from ..weighting.targets import Targets
 from ..weighting.trimming import Caps, Trimming
 from .records import decode_earlier, encode_earlier
 from .values import decode, decode_array, decode_codes, encode, encode_array

@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
 from ..arrays import Codes, Flags, Floats, divide, sums
 from ..display.report import label, number
 from ..errors import DesignError, few, warn
@@ -25,74 +24,7 @@ from .groups import units_of
 from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
 from .step import Regression, Weighted, WeightingStep
-
-_METHODS = ("linear", "raking", "logit")
-
-
-class Targets(NamedTuple):
-    """What to calibrate to, and how."""
-
-    totals: Keyed  # column, or tuple of columns -> its total, or a count for each label
-    population: float | None
-    method: str
-    bounds: tuple[float, float] | None
-    unit: tuple[str, ...] = ()
-    weight_bounds: tuple[float | None, float | None] | None = None
-
-    def mapped(self) -> Targets:
-        """With a mapping wherever a Series or a table stood for one."""
-        totals = as_mapping(self.totals)
-        if isinstance(totals, Mapping):
-            totals = Keyed({key: as_mapping(total) for key, total in totals.items()})
-        return self._replace(totals=totals)
-
-    def check(self) -> None:
-        totals, population, method, bounds, unit, limits = self
-        ok = isinstance(totals, Mapping) and (totals or population)
-        expect(ok, "calibrate", "totals", totals, "a mapping from column to total, or to counts")
-        ok = population is None or (is_number(population) and population > 0)
-        expect(ok, "calibrate", "population", population, "a positive count")
-        expect(method in _METHODS, "calibrate", "method", method, ", ".join(map(repr, _METHODS)))
-        if bounds is not None or method == "logit":
-            wanted = "a pair of weight ratios around 1, like (0.5, 2)"
-            wanted += ", for the logit method" if bounds is None else ""
-            expect(self._bounds_fit(), "calibrate", "bounds", bounds, wanted)
-        expect(are_names(unit), "calibrate", "unit", unit, "a column name or a list of them")
-        wanted = "the least and the greatest weight, like (1, 500); either may be None"
-        expect(limits is None or _is_range(limits), "calibrate", "weight_bounds", limits, wanted)
-
-    def _bounds_fit(self) -> bool:
-        """Whether they are two numbers around 1, which for the logit must be finite."""
-        bounds = self.bounds
-        if not (isinstance(bounds, tuple) and len(bounds) == 2):
-            return False
-        if not (all(isinstance(x, int | float) for x in bounds) and bounds[0] < 1 < bounds[1]):
-            return False
-        return self.method != "logit" or all(map(is_number, bounds))
-
-    def link(self, x: Floats) -> tuple[Floats, Floats]:
-        """The ratio of new to old weight, g(x), and its derivative.
-
-        linear: 1 + x, and raking: exp(x), both cut off at the bounds (L, U);
-        logit: L + (U - L) expit(A x + log((1 - L) / (U - 1))), A = (U - L) / ((1 - L) (U - 1)).
-        """
-        low, high = self.bounds or (-np.inf, np.inf)
-        if self.method == "logit":
-            from scipy.special import expit
-
-            steep = (high - low) / ((1 - low) * (high - 1))
-            share = expit(steep * x + np.log((1 - low) / (high - 1)))
-            return low + (high - low) * share, (high - low) * steep * share * (1 - share)
-        ratio = 1 + x if self.method == "linear" else np.exp(np.minimum(x, 200))
-        slope = 1.0 if self.method == "linear" else ratio
-        return ratio.clip(low, high), slope * ((ratio > low) & (ratio < high))
-
-
-def _is_range(given: object) -> bool:
-    if not (isinstance(given, tuple) and len(given) == 2):
-        return False
-    ends = [end for end in given if end is not None]
-    return all(is_number(end) or end in (-np.inf, np.inf) for end in ends) and ends == sorted(ends)
+from .targets import Limits, Targets
 
 
 class _Iterate(NamedTuple):
@@ -143,7 +75,9 @@ class Calibration(WeightingStep):
             self._refuse_collinear()
             _warn_if_copied_down(given, settings)
         self.weights = (
-            self._solved(given.weights, None, self._limits) if weights is None else weights
+            self._solved(given.weights, None, settings, self._limits)
+            if weights is None
+            else weights
         )
 
     def _instruments(self, weights: Floats) -> Sparse:
@@ -154,7 +88,7 @@ class Calibration(WeightingStep):
         share = divide(weights, sums(codes, weights, size)[codes])
         return (spread_out(share, self._units).T @ self._x).tocsr()[codes]
 
-    def _ratio_limits(self) -> tuple[Floats, Floats] | None:
+    def _ratio_limits(self) -> Limits | None:
         """The least and the greatest g that keep each row, and its unit, within `weight_bounds`."""
         if self.settings.weight_bounds is None:
             return None
@@ -186,14 +120,21 @@ class Calibration(WeightingStep):
             )
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
-        """A replicate that cannot keep within `weight_bounds` meets the totals without them."""
+        """A replicate that cannot keep within the bounds meets the totals without them.
+
+        `weight_bounds` go first, then `bounds`. The last resort is the linear method.
+        """
+        own = self.settings
         if self._limits is not None:
             with suppress(DesignError):
-                return self._solved(weights, source, self._limits)
-        return self._solved(weights, source, None)
+                return self._solved(weights, source, own, self._limits)
+        if own.bounds is not None or own.method == "raking":
+            with suppress(DesignError):
+                return self._solved(weights, source, own, None)
+        return self._solved(weights, source, own._replace(method="linear", bounds=None), None)
 
     def _solved(
-        self, weights: Floats, source: Floats | None, limits: tuple[Floats, Floats] | None
+        self, weights: Floats, source: Floats | None, settings: Targets, limits: Limits | None
     ) -> Floats:
         """Solve sum(w g(v'lambda) v) = the totals for lambda, by Newton's method."""
         totals = (
@@ -203,7 +144,7 @@ class Calibration(WeightingStep):
         scale = abs(v).T @ abs(weights) + abs(totals)
 
         def iterate(multipliers: Floats) -> _Iterate:
-            ratio, slope = self._link(v @ multipliers, limits)
+            ratio, slope = settings.link(v @ multipliers, limits)
             new = weights * ratio
             return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
 
@@ -218,13 +159,6 @@ class Calibration(WeightingStep):
             current = closer
         self._require_converged(current.miss, scale)
         return current.weights
-
-    def _link(self, x: Floats, limits: tuple[Floats, Floats] | None) -> tuple[Floats, Floats]:
-        ratio, slope = self.settings.link(x)
-        if limits is None:
-            return ratio, slope
-        held = ratio.clip(*limits)
-        return held, slope * (held == ratio)
 
     def _require_converged(self, miss: Floats, scale: Floats) -> None:
         if (abs(miss) <= 1e-9 * scale).all():
@@ -247,6 +181,13 @@ class Calibration(WeightingStep):
             return None
         lows = self._limits[0]  # the logit comes close to a bound, and never reaches it
         return self._lifted_among((lows > 1) & (self.factors < 2 * lows))
+
+    @property
+    def on_replicates(self) -> str:
+        own = self.settings
+        if own.method == "linear" and own.bounds is None and own.weight_bounds is None:
+            return ""
+        return "A replicate that cannot keep within a calibration's bounds is calibrated without."
 
     @property
     def title(self) -> str:

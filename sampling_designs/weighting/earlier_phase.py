@@ -17,8 +17,8 @@ from ..tables.joins import disagreements
 from .step import Weighted
 
 _REMEDY = (
-    "Pass the sample that this one came from by subsample(), lost() or adjust(). For "
-    "independent estimates, give their values as known totals."
+    "Pass the sample that this one came from by subsample(), lost() or adjust(). Estimates "
+    "from another sample must not be passed as known totals, which would leave out their variance."
 )
 
 

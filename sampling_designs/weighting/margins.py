@@ -100,7 +100,13 @@ def _check_counts(key: Key, counts: Mapping[Label, float], labels: list[Label]) 
     """The cells with a positive count must be just those that the sample has."""
     ok = all(is_number(count) and count >= 0 for count in counts.values())
     expect(ok, "calibrate", f"the counts of {key!r}", counts, "numbers from 0 up")
-    if absent := [repr(x) for x in labels if not counts.get(x)]:
+    if zeros := [repr(x) for x in labels if counts.get(x) == 0]:
+        raise DesignError(
+            f"calibrate: {key!r} has a count of 0 for these labels, but the sample has rows with "
+            f"them: {few(zeros)}. Correct the count, or merge the label with another. If those "
+            "rows are out of scope, leave them out first, with adjust(eligible=)."
+        )
+    if absent := [repr(x) for x in labels if x not in counts]:
         raise DesignError(
             f"calibrate: {key!r} has no positive count for these labels in the sample: "
             f"{few(absent)}. Add them; its keys are {few(map(repr, counts))}."

@@ -10,10 +10,11 @@ from ..arguments.calls import public
 from ..arguments.types import ByCell, Columns, Label, Where
 from ..arguments.values import are_names, expect, names, plain
 from ..errors import blame
-from .calibration import Calibration, Targets
+from .calibration import Calibration
 from .earlier_phase import as_earlier_phase, estimated_totals
 from .nonresponse import adjusted
 from .step import Weighted
+from .targets import Targets
 from .trimming import Caps, Trimming
 
 

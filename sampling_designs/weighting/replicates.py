@@ -271,4 +271,5 @@ def _weights(sample: WeightedSample, factors: Floats, notes: list[str]) -> Float
         "Every weighting step is repeated on each replicate, so variances differ a little from "
         "the linearized ones."
     )
+    notes += dict.fromkeys(step.on_replicates for step in sample.sample.steps if step.on_replicates)
     return np.ascontiguousarray(factors[:, :rows])

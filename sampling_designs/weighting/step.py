@@ -147,6 +147,11 @@ class WeightingStep(ABC):
         return False
 
     @property
+    def on_replicates(self) -> str:
+        """A sentence on how a replicate's weights can differ from what the step asks for."""
+        return ""
+
+    @property
     def assumptions(self) -> tuple[str, ...]:
         return ()
 

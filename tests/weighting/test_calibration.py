@@ -76,3 +76,41 @@ def test_calibration_errors(villages, totals, options, message):
 
 def test_the_count_alone(sample):
     assert sample.calibrate({}, population=510).weights.sum() == close(510)
+
+
+SIZES = {"x": np.arange(1.0, 41), "g": np.arange(40) % 3}
+
+
+@pytest.mark.parametrize("limits", [(2, 7), (2, None), (None, 7), (4.5, 9)])
+def test_the_logit_method_takes_bounds_on_the_weights(limits):
+    sample = sd.SRSWOR(10).draw(SIZES, rng=1)
+    count = 50 if limits[0] == 4.5 else 40
+    final = sample.calibrate(
+        {"x": 20.5 * count}, population=count, method="logit", weight_bounds=limits
+    )
+    assert (final.count().value, final.total("x").value) == pytest.approx((count, 20.5 * count))
+    assert (limits[0] or 0) < final.weights.min() < final.weights.max() < (limits[1] or np.inf)
+    if limits == (2, 7):  # the weights are all 4, so these are bounds on the factors too
+        same = sample.calibrate({"x": 820}, population=40, method="logit", bounds=(0.5, 1.75))
+        assert final.weights == pytest.approx(same.weights)
+
+
+def test_slips_name_their_own_remedy():
+    sample = sd.SRSWOR(10).draw(SIZES, rng=1)
+    with pytest.raises(sd.DesignError, match="weight_bounds="):
+        sample.calibrate({"x": 820}, bounds=(3, 38))
+    with pytest.raises(sd.DesignError, match="count of 0.*Correct the count"):
+        sample.poststratify("g", {0: 0, 1: 20, 2: 20})
+    with pytest.raises(sd.DesignError, match="must not be passed as known totals"):
+        sample.calibrate(["x"], to=sd.SRSWOR(20).draw(SIZES, rng=2))
+
+
+def test_a_replicate_that_cannot_keep_within_the_bounds_still_meets_the_totals():
+    sample = sd.SRSWOR(10).draw(SIZES, rng=1)
+    total = 1.09 * sample.total("x").value
+    final = sample.calibrate({"x": total}, bounds=(0.9, 1.1))
+    replicates = final.replicate_weights()
+    assert final["x"] @ replicates.weights == pytest.approx([total] * len(replicates.names))
+    assert any("bounds" in note for note in replicates.notes)
+    function = final.estimate(lambda w, g: w @ g, "g")
+    assert function.se == pytest.approx(final.total("g").se, rel=0.3)
