@@ -71,8 +71,8 @@ class Calibration(WeightingStep):
         if self._units is not None:
             self._margin = np.zeros(len(totals), bool)  # a unit can span its cells
         self._limits = self._ratio_limits()
+        self._leave_out_implied_totals()
         if weights is None:
-            self._refuse_collinear()
             _warn_if_copied_down(given, settings)
         self.weights = (
             self._solved(given.weights, None, settings, self._limits)
@@ -109,15 +109,29 @@ class Calibration(WeightingStep):
             )
         return lows, highs
 
-    def _refuse_collinear(self) -> None:
+    def _leave_out_implied_totals(self) -> None:
+        """Margins that share a variable repeat some totals. If those agree, they add nothing."""
         w = self.given.weights
-        collinear = NormalEquations(
-            Strips.of(self._instruments(w)), abs(w), self._margin
-        ).collinear()
-        if involved := [self._titles[k] for k in np.flatnonzero(collinear)]:
+        equations = NormalEquations(Strips.of(self._instruments(w)), abs(w), self._margin)
+        directions, implied = equations.dependencies()
+        if not len(implied):
+            return
+        conflict = directions @ (self._totals @ directions)
+        if abs(conflict).max() > 1e-9 * abs(self._totals).max():
+            involved = np.flatnonzero(abs(conflict) > 1e-4 * abs(conflict).max())
             raise DesignError(
-                f"calibrate: these are collinear in the sample: {few(involved)}. Drop one of them."
+                "calibrate: these are collinear in the sample: "
+                f"{few(self._titles[k] for k in involved)}. Their totals contradict each other. "
+                "Drop one of them, or make the totals agree."
             )
+        kept = np.delete(np.arange(len(self._totals)), implied)
+        self._x, self._totals, self._margin = (
+            self._x[:, kept],
+            self._totals[kept],
+            self._margin[kept],
+        )
+        self._titles = [self._titles[k] for k in kept]
+        self._source_x = None if self._source_x is None else self._source_x[:, kept]
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
         """A replicate that cannot keep within the bounds meets the totals without them.

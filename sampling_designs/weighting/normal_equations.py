@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Flags, Floats, Ints
 from ..variance.sparse import Sparse, scaled_rows
 from ..variance.strips import Strips, as_array
 
@@ -46,16 +46,22 @@ class NormalEquations:
             return scaled_rows(right, 1 / self.diagonal)
         return sparse.csr_array(self.solve(right.toarray()))
 
-    def collinear(self) -> Flags:
-        """The columns of a combination that is zero in every row, if there is one."""
+    def dependencies(self) -> tuple[Floats, Ints]:
+        """The combinations of columns that are zero in every row, one a column of the result.
+
+        Also as many columns to leave out, so that the rest are independent.
+        """
         from scipy import linalg
 
-        direction = np.zeros(len(self._cells) + len(self._others))
+        size = len(self._cells) + len(self._others)
         if not len(self._others):
-            return direction > 0
-        values, vectors = linalg.eigh(self._rest, subset_by_index=(0, 0))
-        direction[self._others] = vectors[:, 0]
-        direction[self._cells] = -self._slopes @ vectors[:, 0]
-        length = float(np.linalg.norm(direction))
-        involved: Flags = (abs(direction) > 1e-4 * length) & (values[0] < 1e-12 * length**2)
-        return involved
+            return np.zeros((size, 0)), np.zeros(0, np.intp)
+        values, vectors = linalg.eigh(self._rest, subset_by_value=(-np.inf, 1e-8))
+        directions = np.zeros((size, len(values)))
+        directions[self._others], directions[self._cells] = vectors, -self._slopes @ vectors
+        lengths = np.linalg.norm(directions, axis=0)
+        null = values < 1e-12 * lengths**2
+        if not null.any():
+            return directions[:, null], np.zeros(0, np.intp)
+        pivots = linalg.qr(vectors[:, null].T, mode="r", pivoting=True)[1]
+        return (directions / lengths)[:, null], self._others[pivots[: null.sum()]]

@@ -1,5 +1,7 @@
 """Calibration, against R survey 4.1-1 and formulas."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from support import close, from_r, refused
@@ -61,7 +63,7 @@ def test_calibrated_totals_have_no_variance_and_domains_add_up(villages):
             {},
             "inconsistent.*500.*510",
         ),
-        ({"area": 5e4, "twice": 1e5}, {}, "collinear in the sample: area; twice"),
+        ({"area": 5e4, "twice": 1.1e5}, {}, "collinear in the sample: area; twice"),
         ({"area": 5e5}, {"bounds": (0.5, 2)}, "did not converge; area is still"),
         ({"area": -1.0}, {"method": "raking"}, "did not converge"),
         ({"area": 5e4}, {"method": "logit"}, "bounds must be"),
@@ -114,3 +116,33 @@ def test_a_replicate_that_cannot_keep_within_the_bounds_still_meets_the_totals()
     assert any("bounds" in note for note in replicates.notes)
     function = final.estimate(lambda w, g: w @ g, "g")
     assert function.se == pytest.approx(final.total("g").se, rel=0.3)
+
+
+def test_margins_that_share_a_variable_give_iterative_proportional_fitting(tmp_path):
+    rng = np.random.default_rng(1)
+    frame = {name: rng.integers(3, size=900) for name in ("country", "size", "sector")}
+    crossed = [("country", "size"), ("country", "sector")]
+    margins = {
+        pair: Counter(zip(*(frame[n].tolist() for n in pair), strict=True)) for pair in crossed
+    }
+    sample = sd.SRSWOR(200).draw(frame, rng=1)
+    weights = sample.weights.copy()
+    for pair in crossed * 100:
+        for (a, b), count in margins[pair].items():
+            cell = (sample[pair[0]] == a) & (sample[pair[1]] == b)
+            weights[cell] *= count / weights[cell].sum()
+    raked = sample.rake(margins)
+    assert raked.weights == pytest.approx(weights, rel=1e-9)
+
+    y = sample["size"] * sample["sector"] + np.arange(200) % 7
+    x = np.array(
+        [(sample[p[0]] == a) & (sample[p[1]] == b) for p in crossed for a, b in margins[p]]
+    ).T
+    residual = weights * (y - x @ np.linalg.lstsq(1.0 * x, y, rcond=None)[0])
+    raked.save(tmp_path / "raked.json")
+    for same in (raked, sd.load(tmp_path / "raked.json")):
+        assert same.total(y).variance == pytest.approx(200 * (1 - 2 / 9) * residual.var(ddof=1))
+
+    margins[crossed[1]].update({(0, 0): 5, (1, 0): -5})
+    with pytest.raises(sd.DesignError, match="contradict"):
+        sample.rake(margins)

@@ -38,4 +38,4 @@ def test_domains_at_once_agree_with_one_at_a_time(design, villages):
 def test_a_column_that_the_cells_determine_is_collinear():
     sample = sd.SRSWOR(population=60).observe({"cell": list("aabbcc"), "x": [1, 1, 2, 2, 0, 0]})
     with refused("collinear in the sample: cell=a; cell=b; x"):
-        sample.calibrate({"cell": {"a": 20, "b": 20, "c": 20}, "x": 60})
+        sample.calibrate({"cell": {"a": 20, "b": 20, "c": 20}, "x": 61})
