@@ -98,7 +98,7 @@ def _thinned(record: Record) -> Iterator[Place]:
     recursion's no longer do, and are often negative; and there is no unbiasedness to protect.
     """
     for place, selection in record.done:
-        of_neighbours = selection.form.pairs is not None
+        of_neighbours = selection.form.pairs is not None and selection.random().any()
         if place.stage.approximation and (of_neighbours or is_of_residuals(selection)):
             later = (own for p, own in record.done if place.number in p.phases)
             yield from [place] * any(own.random().any() for own in later)

@@ -43,24 +43,32 @@ def unsampled_share(record: Record) -> Floats:
     return np.asarray(1 - np.prod([let_through(own).clip(0, 1) for own in record.selections], 0))
 
 
-def rough_forms(record: Record, clusters: Done) -> tuple[Form, Form]:
-    """Two estimates of the variance from these clusters: between them, and between their rows.
-
-    The greater is used. With few clusters the first is often small by chance, just when the df must
-    not rise; the second is steady, and is what the first would be if the rows were unrelated.
-    """
-    share, between, by_row = unsampled_share(record), [], []
+def between_clusters(record: Record, clusters: Done) -> Form:
+    """The with-replacement variance of these clusters, times their share left unsampled."""
+    done = []
     for place, own in clusters:
         drawn, cells = record.selections[place.number], len(own.n)
+        unsampled, random = own_entries(drawn.form, drawn.cell).clip(0, 1), drawn.random()
+        share = divide(sums(drawn.cell, unsampled, cells), tally(drawn.cell[random], cells))
+        done.append((place, own._replace(form=scaled(own.form, own.cell, share), lonely=None)))
+    return Estimator(done, len(record))
+
+
+def between_rows(record: Record, clusters: Done) -> Form:
+    """What that variance would be if the clusters' rows were unrelated.
+
+    It serves as a floor. With few clusters their own variance is often small by chance, just when
+    the df must not rise, and this one is steady.
+    """
+    unsampled, done = unsampled_share(record), []
+    for place, own in clusters:
         rows = np.flatnonzero(rows_of([(place, own)]))
         cell = own.lift(own.cell, 0)[rows]
-        count = tally(cell, cells)
-        of_stage = drawn.lift(own_entries(drawn.form, drawn.cell), 0.0).clip(0, 1)
-        first, overall = (divide(sums(cell, x[rows], cells), count) for x in (of_stage, share))
-        between.append((place, own._replace(form=scaled(own.form, own.cell, first), lonely=None)))
-        centred = divide(-overall, count) * (count > 1) * place.stage.fixed_size
+        count = tally(cell, len(own.n))
+        share = divide(sums(cell, unsampled[rows], len(own.n)), count)
+        centred = (count > 1) & (place.stage.fixed_size or place.is_response)
+        form = SecondMoment(share[cell], divide(-share, count) * centred)
         unit = np.full(len(record), -1)
         unit[rows] = np.arange(len(rows))
-        form = SecondMoment(overall[cell], centred)
-        by_row.append((place, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
-    return Estimator(between, len(record)), Estimator(by_row, len(record))
+        done.append((place, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
+    return Estimator(done, len(record))

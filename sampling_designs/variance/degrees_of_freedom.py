@@ -31,7 +31,8 @@ from ..arrays import (
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, let_through, present
 from ..selection.repeats import can_repeat
-from .cluster_kinds import clusters_by_kind, rows_of, unsampled_share
+from .cluster_kinds import between_rows, clusters_by_kind, rows_of, unsampled_share
+from .estimator import Form
 from .scores import by_domain_total
 from .ultimate_cluster import across_clusters
 
@@ -73,6 +74,11 @@ class DegreesOfFreedom:
         if len(self.kinds) != 1:
             return bool(self.kinds)
         return self._reweighted and not rows_of(*self.kinds.values()).all()
+
+    @cached_property
+    def floors(self) -> list[Form]:
+        """For each kind of cluster, a form that its part of a variance is held above."""
+        return [between_rows(self._record, kind) for kind in self.kinds.values()]
 
     @cached_property
     def _overall(self) -> Floats:

@@ -29,13 +29,21 @@ class Role(NamedTuple):
     shortfalls: list[str]  # why its term may overstate
 
 
+def keeps_all(place: Place, selection: Selection) -> bool:
+    """Whether a stage is sure to keep every unit, or stands for dropouts and there were none."""
+    stage = place.stage
+    if place.is_loss or place.is_response:
+        return not selection.random().any()
+    return stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
+
+
 def role_of(done: Done, place: Place) -> Role:
-    random = [(p, s) for p, s in done if not p.stage.takes_all]
+    random = [(p, s) for p, s in done if not keeps_all(p, s)]
     later = [(p, s) for p, s in random if place.number in p.phases]
     enclosing = [(p, s) for p, s in random if encloses(p, place)]
     outer = [(p, s) for p, s in enclosing if _discounts(p, place, enclosing)]
     shortfalls = []
-    if place.stage.takes_all:
+    if all(p.number != place.number for p, _ in random):
         return Role([], [], True, True, False, [])
     if len(outer) < len(enclosing) and not _inside_hits(outer, place):
         shortfalls.append("what it does inside a unit depends on the other units selected")
@@ -111,7 +119,8 @@ def _cuts(later: Place, place: Place) -> bool:
 
 def could_leave_out(selection: Selection, place: Place) -> bool:
     """A stage of random size counts even in a sample where only certain units came, or none."""
-    return bool(selection.random().any() or not place.stage.fixed_size)
+    random_size = not (place.stage.fixed_size or keeps_all(place, selection))
+    return bool(random_size or selection.random().any())
 
 
 def has_empty_units(selection: Selection) -> bool:

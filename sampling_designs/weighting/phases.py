@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, combine, members, owners, spread, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, members, owners, tally
 from ..selection.layout import Place, empties
 from ..selection.record import Record, Selection
 from ..variance.sparse import Sparse, spread_out
+from ..variance.tiers import keeps_all
 from .stack import Stack
 
 
@@ -68,12 +69,15 @@ class Phases:
         later = np.flatnonzero(unit >= 0)
         traced = np.flatnonzero(tally(unit[later], len(selection.cell)))
         if len(traced) < len(selection.cell):  # no loss if a later phase passed their weight on
-            later_stages = [p for p in record.layout[k + 1 :] if empties(p, place)]
+            later_stages = [
+                p for p, s in record.done[k + 1 :] if empties(p, place) and not keeps_all(p, s)
+            ]
             self.untraced |= not later_stages or any(k not in p.phases for p in later_stages)
-        key_of_units = spread(unit[later], key.codes[later], len(selection.cell))[traced]
-        found, counts = members(key.codes[offered], key.size, key_of_units)
-        their_units = traced[owners(counts)]
-
+        # A loss takes all the hits of a unit, so a unit can have several keys.
+        keys = [Codes(unit[later], len(selection.cell)), Codes(key.codes[later], key.size)]
+        pairs = later[firsts(*combine(keys, len(later)))]
+        found, counts = members(key.codes[offered], key.size, key.codes[pairs])
+        their_units = unit[pairs][owners(counts)]
         staying = np.flatnonzero(~offered)
         rows = np.append(staying, np.flatnonzero(offered)[found])
         selections = list(record.at(rows).selections)

@@ -12,7 +12,7 @@ from ..arrays import Flags, Floats, divide
 from ..protocol.shipped import ShipsReplicates
 from ..variance import low_rank
 from ..variance.claims import Claim, sample_claim
-from ..variance.cluster_kinds import clusters_by_kind, rough_forms
+from ..variance.cluster_kinds import between_clusters, clusters_by_kind
 from ..variance.degrees_of_freedom import DegreesOfFreedom
 from ..variance.estimator import Form, Repair, Repairable
 from ..variance.lonely import Done, complaint
@@ -93,16 +93,17 @@ class Reweighted(WeightedSample):
         return DegreesOfFreedom(self.stack.final, reweighted=True)
 
     @cached_property
-    def _rough_forms(self) -> list[tuple[Form, ...]]:
-        record = self.stack.record
+    def _cluster_forms(self) -> list[Form]:
+        record = self.phases.record
         kinds = clusters_by_kind(record)
-        return [rough_forms(record, kinds[k]) if k in kinds else () for k in self._df.kinds]
+        return [between_clusters(record, kinds.get(kind, [])) for kind in self._df.kinds]
 
-    def _rough(self, form: Form, score: Score) -> Floats:
-        backward = self._backward(self.phases.parts[-1])
+    def _between_clusters(self, score: Score) -> list[Floats]:
+        part = self.phases.parts[0]
         if score.domains is None:
-            return form(backward(score.z))
-        return low_rank.variances(form, backward.in_domains([score.z], score.domains))[0]
+            return [form(self._score(part, score.z)) for form in self._cluster_forms]
+        columns = self._backward(part).in_domains([score.z], score.domains).through(part.scores)
+        return [low_rank.variances(form, columns)[0] for form in self._cluster_forms]
 
     # Variances.
 

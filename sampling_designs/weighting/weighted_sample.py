@@ -13,7 +13,7 @@ from ..arrays import Codes, Flags, Floats
 from ..selection.record import Record
 from ..tables.table import Table
 from ..variance.claims import Claim, Risk, risks, sample_claim
-from ..variance.cluster_kinds import rough_forms
+from ..variance.cluster_kinds import between_clusters
 from ..variance.degrees_of_freedom import DegreesOfFreedom
 from ..variance.estimator import Estimator, Form, Repair, Repairable
 from ..variance.lonely import Done, complaint
@@ -100,21 +100,19 @@ class WeightedSample:
     def df_depend_on_scores(self) -> bool:
         return self._df.depend_on_scores
 
-    @cached_property
-    def _rough_forms(self) -> list[tuple[Form, ...]]:
-        return [rough_forms(self.record, kind) for kind in self._df.kinds.values()]
-
     def _parts(self, score: Score) -> Floats:
         """Roughly, the score's variance from each kind of ultimate cluster."""
-        parts = np.zeros((len(self._rough_forms), score.size))
-        for part, forms in zip(parts, self._rough_forms, strict=True):
-            for form in forms:
-                np.maximum(part, self._rough(form, score), out=part)
-        rounding = 1e-13 * by_domain_total((self.weights * score.z) ** 2, score.domains)
-        return np.where(parts > rounding, parts, 0.0)
+        u = self.weights * score.z
+        floors = [form(u, score.domains) for form in self._df.floors]
+        parts = np.maximum(self._between_clusters(score), floors)
+        return np.where(parts > 1e-13 * by_domain_total(u**2, score.domains), parts, 0.0)
 
-    def _rough(self, form: Form, score: Score) -> Floats:
-        return form(self.weights * score.z, score.domains)
+    def _between_clusters(self, score: Score) -> list[Floats]:
+        return [form(self.weights * score.z, score.domains) for form in self._cluster_forms]
+
+    @cached_property
+    def _cluster_forms(self) -> list[Form]:
+        return [between_clusters(self.record, kind) for kind in self._df.kinds.values()]
 
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
         return self._df.of_clusters(domains, member)

@@ -102,3 +102,18 @@ def test_an_idle_phase_keeps_the_emptied_clusters():
     for same in (sample.subsample(sd.Census(unit="a")), sample.lost("no", unit="a")):
         total = same.total("y", variance="ultimate_cluster")
         assert (total.variance, total.df) == pytest.approx((5 * totals.var(ddof=1), 4))
+
+
+@pytest.mark.parametrize(
+    "idle",
+    [
+        lambda s: s.subsample(sd.SRSWOR(fraction=1.0, unit="b", pooled=True), rng=1),
+        lambda s: s.lost("no", unit="b", pooled=True),
+    ],
+)
+def test_a_stage_that_is_sure_to_take_all_is_a_census(idle):
+    cut = (sd.SRSWOR(5, unit="a") >> sd.RHC(3, unit="a", size=sd.Sum("y"))).draw(NESTED, rng=1)
+    hits = sd.SRSWR(12, unit="b").draw(NESTED, rng=1).calibrate({}, population=80)
+    for sample, variance in ((cut, "nonnegative"), (hits, "unbiased")):
+        plain, same = (s.total("y", variance=variance) for s in (sample, idle(sample)))
+        assert (same.variance, same.kind) == (pytest.approx(plain.variance), plain.kind)
