@@ -41,7 +41,7 @@ class Contrast(Tabulation):
         value = np.array([coefficients[used] @ table.value[used]])
         rows = WeightedRows(query.sample, query.method, None, score.member)
         whole = Query(query.sample, variance=query.method)
-        whole.notes = query.notes
+        whole.notes, whole.columns_used = query.notes, set()  # the table has had its warnings
         nonlinear, spent = table.measures[0].nonlinear, table.df_spent(measures)
         super().__init__(whole, title, [_Combined(value, score, rows, nonlinear, spent)])
         reached = used.any(axis=0)

@@ -82,6 +82,7 @@ def _contrasts(levels: int) -> Floats:
 
 
 def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
+    query.uses(a, b)
     named = [one_a_row(query.table, a, "a"), one_a_row(query.table, b, "b")]
     rows = query.rows((name, column.missing) for name, column in named)
     (down, first), (across, second) = (coded(column, name) for name, column in named)

@@ -11,6 +11,7 @@ from ..errors import plural
 from ..tables.column import Column
 from .contrast import Contrast
 from .figures import Tabled, figures
+from .no_variation import NO_VARIATION
 from .tabulation import UNDEFINED, Tabulation
 
 NO_DF = (
@@ -108,6 +109,7 @@ class Estimate(Shown, Tabled):
 
     def _own_notes(self) -> list[str]:
         applies = {self._numbers.negative: self.variance < 0, UNDEFINED: math.isnan(self.value)}
+        applies[NO_VARIATION] = bool(self._numbers.unvaried[self._at])
         warnings = [w for w in self._numbers.warnings if applies.get(w, math.isnan(self.variance))]
         claim = self._numbers.claim(self._at[1])
         # A NaN is explained by its warning, and is not an estimate to make claims for.

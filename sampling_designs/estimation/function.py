@@ -66,6 +66,7 @@ def title_of(function: object) -> str:
 
 def read_columns(query: Query, given: Sequence[Variable]) -> tuple[WeightedRows, list[Array]]:
     """Numbers as floats, and labels as they are."""
+    query.uses(*given)
     named = [one_a_row(query.table, x, "y") for x in given]
     rows = query.rows((name, column.missing) for name, column in named)
     return rows, [_as_array(name, column) for name, column in named]

@@ -229,6 +229,7 @@ class Estimating:
     ) -> Estimate | Estimates:
         """The number of rows in the population: the sum of the weights."""
         query = self._query(by, where, missing, variance)
+        query.counts_rows = True
         return _of_each(query, Total(), "Count", np.ones(len(query.table)))
 
 

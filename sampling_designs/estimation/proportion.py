@@ -70,6 +70,7 @@ def proportions(query: Query, y: Variable) -> Estimates:
     keyed, header = several(query.table, y)
     measures, declared = [], set()
     for key, given in keyed:
+        query.uses(given)
         name, column = one_a_row(query.table, given, "y")
         rows = query.rows([(name, column.missing)])
         codes, code_of = coded(column, name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -68,6 +68,21 @@ class Query:
         sample.latest_domains = self.domains or sample.latest_domains
         self.size = 1 if self.domains is None else self.domains.groups.size
         self._complete_rows = WeightedRows(sample, variance, self.groups, self.where)
+        #: Whether the statistic is a count; and the columns it reads, or None if one has no name.
+        self.counts_rows = False
+        self.columns_used: set[str] | None = set()
+        self.uses(*(where if isinstance(where, Mapping) else [] if where is None else [where]))
+        self.uses(
+            *([] if self.domains is None else self.domains.columns if self.domains.named else [by])
+        )
+
+    def uses(self, *variables: object) -> None:
+        """Take note of some variables that the statistic or its domains depend on."""
+        names = [column_named(given) for given in variables]
+        if self.columns_used is not None and all(isinstance(name, str) for name in names):
+            self.columns_used = self.columns_used.union(names)
+        else:
+            self.columns_used = None
 
     def by_replicates(self) -> Query:
         """The same, for a statistic that has no score."""
@@ -77,12 +92,13 @@ class Query:
         return other
 
     def read(
-        self, *variables: Variable, also: Iterable[str] = ()
+        self, *variables: Variable, also: Sequence[str] = ()
     ) -> tuple[WeightedRows, list[Floats]]:
         """The rows that count, and some variables as numbers, with zeros in the other rows.
 
         A row needs a value in the columns `also` too.
         """
+        self.uses(*(() if self.counts_rows else variables), *also)
         named = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
         numbers = [quantities(column, name) for name, column in named]
         needed = [*named, *((name, self.table[name]) for name in also)]
@@ -158,9 +174,11 @@ class Query:
         return np.asarray(asked | (by_domain_total(self.where, self.groups) > 0))
 
     def may_hold(self, cells: Table) -> Flags:
+        """The domains whose variance can depend on these cells. Residuals reach every row."""
+        return np.ones(self.size, bool) if self.sample.reweighted else self.labels_allow(cells)
+
+    def labels_allow(self, cells: Table) -> Flags:
         """The domains that the design's own columns do not keep out of all these cells."""
-        if self.sample.reweighted:  # residuals reach every row
-            return np.ones(self.size, bool)
         rows = np.flatnonzero(_allowed(cells, self._conditions))
         columns = self.domains.columns if self.domains and self.domains.named else ()
         known = [k for k, name in enumerate(columns) if name in cells]

@@ -12,13 +12,14 @@ import numpy as np
 from .. import limits
 from ..arguments.types import Label, Variance
 from ..arguments.values import expect
-from ..arrays import Array, Floats, Ints, divide
+from ..arrays import Array, Flags, Floats, Ints, divide
 from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
 from ..variance.scores import Score
 from ..weighting.replicated_sample import PublicFile, ReplicatedSample
 from .intervals import Figures, Interval, check_level
+from .no_variation import NO_VARIATION, is_known
 from .query import Query
 from .statistic import Linearized, Statistic, WeightedRows
 
@@ -157,10 +158,22 @@ class Tabulation:
                 f"{few(errors, int(negative.sum()))}."
             )
             self.warnings.append(self.negative)
+        self.unvaried = self._without_variation()
+        self.warnings += [NO_VARIATION] if self.unvaried.any() else []
         self.warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
         self.warnings = list(dict.fromkeys(self.warnings))
         for warning in self.warnings:
             warn(warning)
+
+    def _without_variation(self) -> Flags:
+        """The estimates whose interval has no width, though their value is not known."""
+        flat = (self.se <= 1e-12 * abs(self.value)) & self.listed
+        for k in np.flatnonzero(flat.any(axis=1)):
+            flat[k] &= ~is_known(self.live(), self.score(k), self.value[k])
+        if not flat.any():
+            return flat
+        low, high = self.interval(0.95)
+        return np.asarray(flat & (high - low <= 1e-10 * abs(self.value)))
 
     def _nonnegative_se(self, measures: Ints) -> Floats:
         se = np.full(self.value.shape, np.nan)

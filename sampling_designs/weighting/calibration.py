@@ -209,8 +209,12 @@ class Calibration(WeightingStep):
 
     @property
     def columns(self) -> tuple[str, ...]:
+        return (*self.fixes, *self.settings.unit)
+
+    @property
+    def fixes(self) -> tuple[str, ...]:
         keys = (key if isinstance(key, tuple) else (key,) for key in self.settings.totals)
-        return (*(str(name) for key in keys for name in key), *self.settings.unit)
+        return tuple(str(name) for key in keys for name in key)
 
     def describe(self) -> str:
         totals, population, method, bounds, unit, limits = self.settings

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats
+from ..selection.record import Record
 from ..variance.claims import Claim, Risk
 from .replicated_sample import ReplicatedSample
 from .replicates import replicate_weights
@@ -28,7 +29,7 @@ class ReplicatedDesign(ReplicatedSample):
 
     def __init__(self, sample: WeightedSample, method: Variance) -> None:
         super().__init__(sample.record)
-        self._sample, self.reweighted = sample, sample.reweighted
+        self._sample, self.steps, self.reweighted = sample, sample.steps, sample.reweighted
         self._method: Variance = "nonnegative" if method == "unbiased" else method
         self._complaints = sample.complaints(self._method, None)
         self._replicates = np.full((1, len(sample.record)), np.nan)
@@ -43,6 +44,10 @@ class ReplicatedDesign(ReplicatedSample):
     @property
     def weights(self) -> Floats:
         return self._sample.weights
+
+    @property
+    def design_record(self) -> Record:
+        return self._sample.design_record
 
     @property
     def replicates(self) -> Sequence[Array]:

@@ -88,7 +88,7 @@ class PublicFile(ReplicatedSample):
 
     def __init__(self, sample: Weighted, stage: ShipsReplicates) -> None:
         super().__init__(sample.record)
-        self.sample, self.reweighted = sample, sample.step is not None
+        self.sample, self.steps, self.reweighted = sample, sample.steps, sample.step is not None
         self._table = (sample.steps[0].given if sample.steps else sample).record.table
         self.names, self.scale, self._stated_df, self._most_df = stage.shipped(self._table)
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..arguments.types import Variance
 from ..arrays import Flags, Floats, divide
 from ..protocol.shipped import ShipsReplicates
+from ..selection.record import Record
 from ..variance import low_rank
 from ..variance.claims import Claim, sample_claim
 from ..variance.cluster_kinds import between_clusters, clusters_by_kind
@@ -40,7 +41,7 @@ class Reweighted(WeightedSample):
 
     def __init__(self, sample: Weighted) -> None:
         super().__init__(sample.record)
-        self.sample = sample
+        self.sample, self.steps = sample, sample.steps
         self._backwards: dict[int, Backward] = {}
 
     @property
@@ -63,6 +64,10 @@ class Reweighted(WeightedSample):
     @property
     def done(self) -> Done:
         return self.stack.record.done
+
+    @property
+    def design_record(self) -> Record:
+        return self.stack.final
 
     # What may be said.
 

@@ -123,6 +123,11 @@ class WeightingStep(ABC):
         return ()
 
     @property
+    def fixes(self) -> tuple[str, ...]:
+        """The columns whose totals it makes known."""
+        return ()
+
+    @property
     def facts(self) -> dict[str, str]:
         """For the summary's table of steps."""
         return {}

@@ -21,6 +21,7 @@ from ..variance.low_rank import domain_variances
 from ..variance.nonnegative import NonNegative
 from ..variance.scores import Score, by_domain_total
 from ..variance.ultimate_cluster import ultimate_estimator
+from .step import WeightingStep
 
 
 class WeightedSample:
@@ -31,6 +32,7 @@ class WeightedSample:
 
     #: Whether the weights have been through a step, after which a score reaches every row.
     reweighted = False
+    steps: Sequence[WeightingStep] = ()
 
     def __init__(self, record: Record) -> None:
         self.record = record
@@ -62,6 +64,16 @@ class WeightedSample:
     def done(self) -> Done:
         """What the variance has components for."""
         return self.record.done
+
+    @property
+    def design_record(self) -> Record:
+        """The final rows, with a selection for everything that was left to chance."""
+        return self.record
+
+    @property
+    def calibrated_to(self) -> set[str]:
+        """The columns whose totals a weighting step has fixed."""
+        return {name for step in self.steps for name in step.fixes}
 
     @property
     def components_of(self) -> list[str]:
