@@ -14,20 +14,17 @@ import numpy as np
 from ..arguments.types import Values, Variable
 from ..arguments.values import expect, is_number, plain
 from ..arguments.variables import several
-from ..arrays import Floats, divide, running, sorted_with_order, stable_order, starts_of
+from ..arrays import Flags, Floats, divide, running, sorted_with_order, stable_order, starts_of
 from .estimate import Estimate
 from .estimates import Estimates, result
-from .intervals import Figures, t_quantile
+from .intervals import Figures, StudentT, t_quantile
 from .query import Query
 from .ratio import Mean
 from .statistic import Linearized, Statistic, WeightedRows
 from .tabulation import Measure, Tabulation, titled
 
 _TIE = 1e-11
-_RECOMPUTED = (
-    "A quantile is recomputed on each replicate. That is unreliable with a jackknife, or with "
-    "many tied values."
-)
+_RECOMPUTED = "A quantile is recomputed on each replicate, unless it is a much repeated value."
 _RULES = ("lower", "midpoint")
 
 
@@ -85,6 +82,7 @@ class Woodruff(NamedTuple):
     curve: Distribution
     share: Floats  # at or below the estimate
     se: Floats  # of that share
+    recomputed: Flags  # the domains that take Student's interval, from replicates' own quantiles
 
     def shares(self, df: Floats, level: float) -> tuple[Floats, Floats]:
         half = t_quantile(level, df) * self.se
@@ -92,7 +90,9 @@ class Woodruff(NamedTuple):
 
     def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
         low, high = self.shares(figures.df, level)
-        return self.curve.inverse(low), self.curve.inverse(high)
+        ends = self.curve.inverse(low), self.curve.inverse(high)
+        low, high = np.where(self.recomputed, StudentT().limits(figures, level), ends)
+        return low, high
 
 
 class Quantile(Statistic):
@@ -102,24 +102,52 @@ class Quantile(Statistic):
         self.q, self.curve, self.midpoint = q, curve, midpoint
 
     def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        """Each replicate's own quantile; or else its share below ours, times Woodruff's slope."""
+        value, _, interval, slope = self._woodruff(rows, columns[0])
+        below = (columns[0] <= rows.each(value)).astype(float)
+        implied = value - slope * (Mean().on_replicates(rows, below) - interval.share)
+        if not interval.recomputed.any():
+            return np.asarray(implied)
         q = np.full(rows.domains, self.q)
-        return np.array([self.curve.under(r).inverse(q, self.midpoint) for r in rows.replicates()])
+        own = [self.curve.under(each).inverse(q, self.midpoint) for each in rows.replicates()]
+        return np.where(interval.recomputed, own, implied)
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
-        value = self.curve.inverse(np.full(rows.domains, self.q), self.midpoint)
-        below = Mean().linearize(rows, (columns[0] <= rows.each(value)).astype(float))
-        interval = Woodruff(self.curve, below.value, rows.standard_error(below.score))
-        df = rows.cluster_df  # a later phase's few df would spread the slope over most of the curve
+        value, share_score, interval, slope = self._woodruff(rows, columns[0])
+        df, inverted = rows.cluster_df, ~interval.recomputed
         low, high = interval.shares(df, 0.95)
-        # The score is scaled so that its variance is the one that the 95% interval implies.
-        width = self.curve.inverse(high) - self.curve.inverse(low)
-        slope = np.nan_to_num(divide(width, high - low), nan=1.0)
-        score = -rows.each(slope) * below.score
-        if rows.replicated:
-            return Linearized(value, score, notes=(_RECOMPUTED,))
-        cut_short = (low < 0).any() or (high > 1 - 1e-12).any()
+        cut_short = ((low < 0) | (high > 1 - 1e-12))[inverted].any()
         notes = ("An interval stops at the sample's extreme, so it is too short.",) * int(cut_short)
-        return Linearized(value, score, interval, notes, df == 0)
+        notes += (_RECOMPUTED,) * int(interval.recomputed.any())
+        score = -rows.each(slope) * share_score
+        return Linearized(value, score, interval, notes, (df == 0) & inverted)
+
+    def _woodruff(self, rows: WeightedRows, y: Floats) -> tuple[Floats, Floats, Woodruff, Floats]:
+        """The quantile, the score of the share at or below it, its interval, and the slope.
+
+        The slope scales that score, so that its variance is the one that the 95% interval implies.
+        """
+        value = self.curve.inverse(np.full(rows.domains, self.q), self.midpoint)
+        below = Mean().linearize(rows, (y <= rows.each(value)).astype(float))
+        se = rows.standard_error(below.score)
+        interval = Woodruff(self.curve, below.value, se, _can_be_recomputed(rows, y, value, se))
+        # A later phase's few df would spread the slope over most of the curve.
+        low, high = interval.shares(rows.cluster_df, 0.95)
+        width = self.curve.inverse(high) - self.curve.inverse(low)
+        return value, below.score, interval, np.nan_to_num(divide(width, high - low), nan=1.0)
+
+
+def _can_be_recomputed(rows: WeightedRows, y: Floats, value: Floats, se: Floats) -> Flags:
+    """The domains in which replicate weights move far enough to give another quantile.
+
+    A jackknife's never do. Nor do any, where the rows tied with the estimate hold a share that is
+    large beside the `se` of a share.
+    """
+    if not rows.replicated or rows.like_a_jackknife:
+        return np.zeros(rows.domains, bool)
+    tied = y == rows.each(value)
+    several = rows.total(divide(1.0 * tied, rows.weights)) > 1.5
+    return np.asarray(~(several & (divide(rows.total(1.0 * tied), rows.count) > se)))
 
 
 def quantiles(query: Query, y: Variable, q: float | Values, rule: str) -> Estimate | Estimates:

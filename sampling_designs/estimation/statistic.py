@@ -93,6 +93,11 @@ class WeightedRows:
         """Whether the variance comes from replicate weights."""
         return isinstance(self._sample, ReplicatedSample)
 
+    @property
+    def like_a_jackknife(self) -> bool:
+        """Whether each replicate moves a statistic by much less than its standard error."""
+        return isinstance(self._sample, ReplicatedSample) and self._sample.like_a_jackknife
+
     def replicates(self) -> Iterator[WeightedRows]:
         """The same rows, under each replicate's weights."""
         assert isinstance(self._sample, ReplicatedSample)

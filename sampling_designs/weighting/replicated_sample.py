@@ -38,6 +38,14 @@ class ReplicatedSample(WeightedSample, ABC):
     def components_of(self) -> list[str]:
         return ["replicates"]
 
+    @property
+    def like_a_jackknife(self) -> bool:
+        """Whether a replicate moves a statistic by under a third of its standard error.
+
+        That fraction is 1 / sqrt(sum(scale)): 1 for the bootstrap and BRR, and 1 / 2 for SDR.
+        """
+        return bool(self.scale.sum() > 9)
+
     def totals(self, values: Floats, domains: Codes | None) -> Floats:
         """The weighted total of `values`, with one row a replicate and one column a domain."""
         if domains is None:
@@ -95,6 +103,11 @@ class PublicFile(ReplicatedSample):
     @property
     def weights(self) -> Floats:
         return self.sample.weights
+
+    @property
+    def like_a_jackknife(self) -> bool:
+        method = getattr(self.record.layout[0].stage, "method", None)
+        return method == "jackknife" or super().like_a_jackknife
 
     @cached_property
     def observed(self) -> Flags | None:

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import close, from_r, real, refused
 
 import sampling_designs as sd
@@ -287,3 +288,15 @@ def test_cells_fixed_by_poststratifying_have_no_test():
     counts = {("hills", True): 900, ("hills", False): 700, ("plain", True): 300}
     fixed = sample.poststratify(["zone", "responded"], counts | {("plain", False): 3000})
     assert np.isnan(fixed.crosstab("zone", "responded").test.p_value)
+
+
+@pytest.mark.parametrize(("method", "spread"), [("jackknife", 15), ("bootstrap", 2)])
+def test_a_median_that_replicates_barely_move_has_woodruffs_interval(method, spread):
+    y = np.random.default_rng(3).normal(50, spread, 180).round()
+    sample = sd.SRSWR(population=1800).observe({"y": y})
+    file = sample.replicate_weights(method, rng=1).to_dict()
+    median = sd.Replicated(weight="weight", replicates="rep_").observe(file).median("y")
+    share = np.mean(y <= median.value)
+    half = stats.t.ppf(0.975, 179) * np.sqrt(share * (1 - share) / 179)
+    assert median.ci() == tuple(np.quantile(y, [share - half, share + half], method="inverted_cdf"))
+    assert median.se == pytest.approx(sample.median("y").se)
