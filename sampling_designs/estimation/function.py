@@ -17,6 +17,11 @@ from ..tables.column import Column
 from .query import Query
 from .statistic import Linearized, Statistic, WeightedRows
 
+_JUMPS = (
+    "Replicates serve a function with jumps poorly, such as a quantile or a rate below one, and "
+    "its standard error can then be far off. Use quantile(), or an sd.Statistic with a score."
+)
+
 
 class Function(Statistic):
     """It is called for each domain and replicate, with that domain's rows alone."""
@@ -26,7 +31,7 @@ class Function(Statistic):
 
     def linearize(self, rows: WeightedRows, *columns: Array) -> Linearized:
         no_score = np.full(len(rows.weights), np.nan)
-        return Linearized(self._values(rows, [rows], columns)[0], no_score)
+        return Linearized(self._values(rows, [rows], columns)[0], no_score, notes=(_JUMPS,))
 
     def on_replicates(self, rows: WeightedRows, *columns: Array) -> Floats:
         return self._values(rows, rows.replicates(), columns)

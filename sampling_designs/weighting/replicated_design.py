@@ -10,8 +10,9 @@ from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats
 from ..selection.record import Record
 from ..variance.claims import Claim, Risk
+from ..variance.scores import Score
 from .replicated_sample import ReplicatedSample
-from .replicates import replicate_weights
+from .replicates import for_a_function
 from .weighted_sample import WeightedSample
 
 _WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer replicates
@@ -31,12 +32,11 @@ class ReplicatedDesign(ReplicatedSample):
         super().__init__(sample.record)
         self._sample, self.steps, self.reweighted = sample, sample.steps, sample.reweighted
         self._method: Variance = "nonnegative" if method == "unbiased" else method
-        self._complaints = sample.complaints(self._method, None)
         self._replicates = np.full((1, len(sample.record)), np.nan)
         self.scale, self._most_df = np.ones(1), np.inf
-        if len(sample.record) and not self._complaints:
+        if len(sample.record):
             most = int(np.clip(_WEIGHTS // len(sample.record), _FEWEST, _MOST))
-            made = replicate_weights(sample, {}, "fay", None, 0, self._method, most)
+            made = for_a_function(sample, self._method, most)
             self._replicates = made.weights.T
             self.scale = np.full(len(made.names), made.scale)
             self._most_df = most - 1 if len(made.names) == most else np.inf
@@ -54,7 +54,15 @@ class ReplicatedDesign(ReplicatedSample):
         return list(self._replicates)
 
     def complaints(self, method: Variance, member: Flags | None) -> list[str]:
-        return self._complaints
+        return self._sample.complaints(self._method, member)
+
+    def variance(self, score: Score, method: Variance, first: int = 0) -> Floats:
+        """NaN in just the domains where a lonely unit leaves a total's variance unknown."""
+        variance = super().variance(score, method)
+        if self.complaints(method, score.member):
+            ones = score._replace(z=np.ones(len(score.z)), deviations=None)
+            variance[np.isnan(self._sample.variance(ones, self._method))] = np.nan
+        return variance
 
     def claim(self, method: Variance) -> tuple[Claim, list[Risk]]:
         claim, risks = self._sample.claim(self._method)

@@ -91,17 +91,34 @@ def replicate_weights(
     count: int | None,
     rng: Seed,
     variance: Variance,
-    most: int | None = None,
 ) -> Replicates:
-    """`most` caps the number of replicates, where that is left to the method."""
     _check_arguments(method, count, variance)
     if not len(sample.record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
     if isinstance(sample, PublicFile):
         return _as_shipped(sample, rows, method, count)
+    variance = variance_used(sample.record, variance)
+    if method in ("fay", "bootstrap") and (complaints := sample.complaints(variance, None)):
+        raise DesignError(complaints[0])
+    return _made(sample, rows, method, count, rng, variance)
+
+
+def for_a_function(sample: WeightedSample, variance: Variance, most: int) -> Replicates:
+    """At most that many of Fay's, from a fixed seed. They serve the domains with no lonely unit."""
+    return _made(sample, {}, "fay", None, 0, variance, most)
+
+
+def _made(
+    sample: WeightedSample,
+    rows: Mapping[str, Column],
+    method: ReplicateMethod,
+    count: int | None,
+    rng: Seed,
+    variance: Variance,
+    most: int | None = None,
+) -> Replicates:
     record = sample.stack.record if isinstance(sample, Reweighted) else sample.record
     notes: list[str] = []
-    variance = variance_used(sample.record, variance)
     if method in ("jackknife", "brr"):
         factors, scale = classical(record, method, count, variance, notes)
         variance = "ultimate_cluster" if notes else variance
@@ -155,8 +172,6 @@ def _root(
     sample: WeightedSample, variance: Variance, notes: list[str], narrowest: bool
 ) -> tuple[Root, Variance]:
     """The square root of a variance form, and which. `narrowest` pays for the fewest columns."""
-    if complaints := sample.complaints(variance, None):
-        raise DesignError(complaints[0])
     stacked, parts = sample, [Part(0, None, None)]
     stages: list[range | None] = [None]
     if isinstance(sample, Reweighted):

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
-from support import close, from_r, real, refused
+from support import LONELY, OTHERS, close, from_r, real, refused
 
 import sampling_designs as sd
 
@@ -300,3 +300,13 @@ def test_a_median_that_replicates_barely_move_has_woodruffs_interval(method, spr
     half = stats.t.ppf(0.975, 179) * np.sqrt(share * (1 - share) / 179)
     assert median.ci() == tuple(np.quantile(y, [share - half, share + half], method="inverted_cdf"))
     assert median.se == pytest.approx(sample.median("y").se)
+
+
+def test_a_function_is_estimated_where_no_lonely_unit_reaches():
+    sample = sd.SRSWOR(strata="h", population="N").observe(LONELY)
+    function = sample.estimate(lambda w, y: w @ y, "y", where={"h": [1, 2]})
+    assert function.variance == pytest.approx(OTHERS)
+    assert any("jumps" in note for note in function.notes)
+    with pytest.warns(sd.DesignWarning, match="one unit out of several"):
+        table = sample.estimate(lambda w, y: w @ y, "y", by="h")
+    assert [np.isnan(each.variance) for each in table.values()] == [False, False, True, True]
