@@ -25,6 +25,7 @@ from .tabulation import Measure, Tabulation, titled
 
 _TIE = 1e-11
 _RECOMPUTED = "A quantile is recomputed on each replicate, unless it is a much repeated value."
+_CUT_SHORT = "An interval stops at the sample's extreme, so it is too short."
 _RULES = ("lower", "midpoint")
 
 
@@ -116,11 +117,14 @@ class Quantile(Statistic):
         value, share_score, interval, slope = self._woodruff(rows, columns[0])
         df, inverted = rows.cluster_df, ~interval.recomputed
         low, high = interval.shares(df, 0.95)
-        cut_short = ((low < 0) | (high > 1 - 1e-12))[inverted].any()
-        notes = ("An interval stops at the sample's extreme, so it is too short.",) * int(cut_short)
+        cut_short = ((low < 0) | (high > 1 - 1e-12)) & inverted
+        least, most = (self.curve.inverse(np.full(rows.domains, end)) for end in (0.0, 1.0))
+        notes = (_CUT_SHORT,) * int(cut_short.any())
         notes += (_RECOMPUTED,) * int(interval.recomputed.any())
         score = -rows.each(slope) * share_score
-        return Linearized(value, score, interval, notes, (df == 0) & inverted)
+        return Linearized(
+            value, score, interval, notes, (df == 0) & inverted, 0, cut_short & (least < most)
+        )
 
     def _woodruff(self, rows: WeightedRows, y: Floats) -> tuple[Floats, Floats, Woodruff, Floats]:
         """The quantile, the score of the share at or below it, its interval, and the slope.

@@ -141,6 +141,7 @@ class Linearized(NamedTuple):
     notes: tuple[str, ...] = ()
     no_variance: Flags | None = None  # the domains where the score means nothing
     df_spent: int = 0  # on other coefficients of a model
+    own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width
 
 
 class Statistic(ABC):

@@ -114,6 +114,7 @@ class Tabulation:
         self.measures = list(measures)
         self.value, self.variance = np.zeros((2, len(measures), query.size))
         self._df_spent = np.zeros((len(measures), 1))
+        self._caveats = np.zeros(self.value.shape, bool)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._intervals: list[Interval] = []
@@ -143,6 +144,7 @@ class Tabulation:
         )
         self.variance[k, undefined] = np.nan
         self.notes += found.notes
+        self._caveats[k] = False if found.own_caveat is None else found.own_caveat
         self._intervals.append(found.interval)
         if len(self.measures) == 1 or len(self.measures) * len(score.z) <= _KEPT_SCORES:
             self._scores.append(score)
@@ -167,8 +169,8 @@ class Tabulation:
 
     def _without_variation(self) -> Flags:
         """The estimates whose interval has no width, though their value is not known."""
-        flat = (self.se <= 1e-12 * abs(self.value)) & self.listed
-        for k in np.flatnonzero(flat.any(axis=1)):
+        flat = (self.se <= 1e-12 * abs(self.value)) & self.listed & ~self._caveats
+        for k in np.flatnonzero(flat.any(axis=1)).tolist():
             flat[k] &= ~is_known(self.live(), self.score(k), self.value[k])
         if not flat.any():
             return flat
