@@ -163,7 +163,8 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
             f"{k}={v!r}" for k, v in self._defaults._asdict().items() if v != getattr(Defaults(), k)
         ]
         using = [f"Estimates use {', '.join(chosen)}."] if chosen else []
-        return (*self._record.notes, *using, *(step.describe() for step in self._state.steps))
+        steps = (step.describe() for step in self._state.steps)
+        return (*self._record.notes, *using, *steps, *self._weighted.cautions)
 
     def summary(self) -> Summary:
         """Each step's units, the range of the weights, and the notes."""

@@ -193,6 +193,7 @@ class Tabulation:
         self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
         self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
         self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
+        self.notes += query.sample.cautions
         self.notes += [RELATIVE] if self.relative else []
         self.notes += [FEW_CLUSTERS] * (isinstance(query.sample, PublicFile) and query.of_a_part)
         if len(record.selections) < len(record.layout):

@@ -21,7 +21,7 @@ from ..authoring import (
     warn,
 )
 
-_NO_WEIGHT = "it has no weight=, so every row counts as 1 and a total is the sample's own."
+_NO_WEIGHT = "it has no weight=, so every row starts with a weight of 1."
 
 
 def _cannot_draw() -> NoReturn:

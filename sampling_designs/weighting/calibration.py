@@ -15,16 +15,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, divide, sums
+from ..arguments.variables import quantities
+from ..arrays import Codes, Flags, Floats, combine, divide, sums, tally, varies
 from ..display.report import label, number
 from ..errors import DesignError, few, warn
 from ..variance.sparse import Sparse, spread_out
 from ..variance.strips import Strips
-from .groups import units_of
+from .groups import naming, responding_units, units_of
 from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
 from .step import Regression, Weighted, WeightingStep
 from .targets import Limits, Targets
+
+_ELIGIBLE = "the calibration totals are those of the eligible units, not of the whole frame"
 
 
 class _Iterate(NamedTuple):
@@ -216,6 +219,38 @@ class Calibration(WeightingStep):
         keys = (key if isinstance(key, tuple) else (key,) for key in self.settings.totals)
         return tuple(str(name) for key in keys for name in key)
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        left_out = self.source is None and any(step.leaves_out for step in self.given.steps)
+        return (_ELIGIBLE,) * left_out
+
+    @cached_property
+    def approximations(self) -> tuple[str, ...]:
+        """A total that rests on one unit fits it exactly, and so leaves it no residual."""
+        record, weights = self.given.record, self.given.weights
+        units = responding_units(record, self.settings.unit, self._units)
+        rows = np.flatnonzero(weights)
+        stands_for_others = abs(self.weights[rows] - 1) > 1e-9
+        table, found = record.table.take(rows), []
+        for key, total in self.settings.totals.items():
+            names = tuple(map(str, key if isinstance(key, tuple) else (key,)))
+            if isinstance(total, Mapping):
+                cells = combine([table[name].groups for name in names], len(rows))
+            else:
+                cells = Codes(1 * (quantities(table[names[0]], names[0]) != 0), 2)
+            if units is None:
+                alone = tally(*cells) == 1
+            else:
+                alone = ~varies(cells, units.codes[rows])
+            alone &= tally(cells.codes[stands_for_others], cells.size) > 0
+            alone[0] &= isinstance(total, Mapping)
+            if alone.any():
+                found.append(naming(table, names, cells, alone))
+        return tuple(
+            f"one respondent stands for all of {which}, which hides that cell's variance"
+            for which in found
+        )
+
     def describe(self) -> str:
         totals, population, method, bounds, unit, limits = self.settings
         to = [*(["the population count"] if population else []), *map(label, totals)]
@@ -223,6 +258,7 @@ class Calibration(WeightingStep):
         how += [f"weights within {limits}"] if limits else []
         how += [f"one factor a {', '.join(unit)}"] if unit else []
         whose = "" if self.source is None else ", as an earlier phase estimates them"
+        whose += ", which must count the eligible units alone" if self.assumptions else ""
         return f"Calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}."
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..arguments.types import Variance
 from ..arguments.variables import Domains
 from ..arrays import Codes, Flags, Floats
+from ..errors import plural
 from ..selection.record import Record
 from ..tables.table import Table
 from ..variance.claims import Claim, Risk, risks, sample_claim
@@ -56,9 +57,32 @@ class WeightedSample:
         weights = self.weights[self.weights > 0] if given or self.reweighted else np.zeros(0)
         if not len(weights):
             return False
-        if self.reweighted:
-            return bool(weights.mean() <= 1 + 1e-9 and weights.min() < 1 - 1e-9)
+        if self.reweighted:  # a census is near 1 too, but no step shrinks its sum by much
+            shrunk = given or self._shrunk_by_a_step()
+            return bool(shrunk and weights.mean() <= 1 + 1e-9 and weights.min() < 1 - 1e-9)
         return bool(weights.mean() <= 1 + 1e-9 or (weights.min() < 1 and weights.mean() < 2))
+
+    def _is_calibrated(self) -> bool:
+        return any(step.source is None for step in self.steps)
+
+    def _shrunk_by_a_step(self) -> bool:
+        return any(step.weights.sum() < 0.75 * step.before.weights.sum() for step in self.steps)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What is amiss with the final weights."""
+        found = []
+        if self.reweighted and (negative := int(np.count_nonzero(self.weights < 0))):
+            found.append(
+                f"{plural(negative, 'weight')} of {len(self.weights):,} "
+                f"{'is' if negative == 1 else 'are'} negative, so a count or a share can be too. "
+                "To avoid that, calibrate with method='raking', bounds= or weight_bounds=."
+            )
+        first = self.record.selections[0].row_weight if self.record.selections else None
+        unweighted = first is not None and len(first) and first[0] == 1 and (first == 1).all()
+        if unweighted and len(self.record.selections) == 1 and not self._is_calibrated():
+            found.append("Every row started with a weight of 1, so a total is the sample's own.")
+        return found
 
     @property
     def done(self) -> Done:

@@ -146,3 +146,41 @@ def test_margins_that_share_a_variable_give_iterative_proportional_fitting(tmp_p
     margins[crossed[1]].update({(0, 0): 5, (1, 0): -5})
     with pytest.raises(sd.DesignError, match="contradict"):
         sample.rake(margins)
+
+
+def notes(sample, y="y"):
+    return " ".join(sample.total(y).notes)
+
+
+def test_a_cell_of_one_row_has_the_note_of_a_class_of_one():
+    table = {"g": list("aaaaab"), "y": [1, 5, 3, 8, 2, 90], "b": [0, 0, 0, 0, 0, 1]}
+    sample = sd.SRSWOR(population=600).observe(table)
+    for final in (sample.poststratify("g", {"a": 300, "b": 300}), sample.calibrate({"b": 300})):
+        assert "one respondent stands for all of" in notes(final)
+        assert final.total("y").kind == "approximate"
+    assert sample.poststratify("g", {"a": 599, "b": 1}).total("y").kind == "linearized"
+
+
+def test_negative_weights_are_counted_until_they_are_mended():
+    sample = sd.SRSWOR(population=50).observe({"x": [1, 2, 3, 4, 9], "y": [3, 1, 4, 1, 5]})
+    linear = sample.calibrate({"x": 80}, population=50)
+    assert (linear.weights < 0).sum() == 1
+    assert "1 weight of 5 is negative" in notes(linear) and "bounds=" in linear.notes[-1]
+    assert "negative" not in notes(linear.trim(low=1))
+
+
+def test_totals_after_ineligible_units_left_must_be_the_eligible_units():
+    sample = sd.SRSWOR(20).draw(SIZES | {"all": [True] * 40}, rng=1)
+    final = sample.adjust("all", eligible=sample["g"] > 0).calibrate({}, population=40)
+    assert "eligible units" in final.notes[-1] and "eligible units" in notes(final, "x")
+    assert "eligible" not in notes(sample.adjust("all").calibrate({}, population=40), "x")
+
+
+def test_calibrated_weights_are_not_called_scaled_or_the_samples_own():
+    unweighted = sd.UltimateCluster().observe(SIZES)
+    assert "sample's own" in notes(unweighted, "x")
+    raked = unweighted.rake({"g": {0: 100, 1: 200, 2: 300}})
+    assert "sample's own" not in notes(raked, "x") + " ".join(raked.notes)
+    census = sd.Census().draw(SIZES)
+    assert "scaled" not in notes(census.poststratify("g", {0: 12, 1: 13, 2: 15}), "x")
+    assert "scaled" in notes(census.poststratify("g", {0: 0.3, 1: 0.3, 2: 0.4}), "x")
