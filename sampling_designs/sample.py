@@ -54,8 +54,7 @@ from .tables.head import Head
 from .tables.table import unknown
 from .tables.writers import Exportable
 from .weighting.methods import Weighting
-from .weighting.replicated_sample import PublicFile
-from .weighting.replicates import Replicates, replicate_weights, without_identifiers
+from .weighting.replicates import Replicates, exported_rows, replicate_weights
 from .weighting.reweighted import weighted_sample
 from .weighting.step import Weighted
 
@@ -238,9 +237,7 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         "brr" are the classical ones. `identifiers=False` exports none of the design's columns.
         """
         variance = self._defaults.variance if variance is None else variance
-        # A public file's old weight must not stand beside the new replicates.
-        whole = identifiers and not isinstance(self._weighted, PublicFile)
-        rows = self._columns() if whole else without_identifiers(self._record, self.weights)
+        rows = exported_rows(self._weighted, identifiers)
         return replicate_weights(self._weighted, rows, method, replicates, rng, variance)
 
     # The next survey, and the file.

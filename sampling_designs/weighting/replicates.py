@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import get_args
 
@@ -13,11 +14,11 @@ from ..arguments.values import expect, generator, is_count
 from ..arrays import Floats, Ints, frozen
 from ..display.report import Facts, Report, number, percent
 from ..display.shown import Shown
-from ..errors import DesignError, blame
+from ..errors import DesignError, blame, warn
 from ..protocol.shipped import DF, SCALE
-from ..selection.exporting import is_design_column
-from ..selection.record import Record
+from ..selection.exporting import beside, design_columns, is_design_column
 from ..tables.column import Column
+from ..tables.joins import disagreements
 from ..tables.table import free_name
 from ..tables.writers import Exportable
 from ..variance.claims import Claim, variance_used
@@ -27,6 +28,8 @@ from .phases import Part
 from .replicated_sample import PublicFile
 from .reweighted import Reweighted
 from .weighted_sample import WeightedSample
+
+_READ_BACK = re.compile(rf"weight|rep_[0-9]+|{SCALE}|{DF}")
 
 
 class Replicates(Shown, Exportable):
@@ -57,17 +60,13 @@ class Replicates(Shown, Exportable):
     ) -> None:
         self._rows, self.weights, self.scale, self.df = rows, frozen(weights), scale, df
         self.exact, self.notes = not notes, (*notes, *claim.caveats)
-        prefix = "rep_"
-        while any(name.startswith(prefix) for name in rows):
-            prefix = f"sd_{prefix}"
-        self.names = [f"{prefix}{k + 1}" for k in range(weights.shape[1])]
+        self.names = [f"rep_{k + 1}" for k in range(weights.shape[1])]
 
     def _columns(self) -> dict[str, Column]:
-        columns = {**self._rows, **dict(zip(self.names, map(Column, self.weights.T), strict=True))}
+        replicates = dict(zip(self.names, map(Column, self.weights.T), strict=True))
         constants = {} if isinstance(self.scale, np.ndarray) else {SCALE: self.scale}
-        for name, value in (constants | {DF: self.df}).items():
-            columns[free_name(name, columns)] = Column(np.full(len(self.weights), value))
-        return columns
+        filled = {n: np.full(len(self.weights), x) for n, x in (constants | {DF: self.df}).items()}
+        return {**self._rows, **replicates, **{name: Column(x) for name, x in filled.items()}}
 
     def _formula(self) -> str:
         if isinstance(self.scale, np.ndarray):
@@ -143,22 +142,42 @@ def _as_shipped(
         raise DesignError(
             "replicate_weights: this file has its own. Leave method and replicates out."
         )
-    rows = {name: x for name, x in rows.items() if name not in (*sample.names, SCALE, DF)}
     scale = float(sample.scale[0]) if np.ptp(sample.scale) == 0 else frozen(sample.scale)
     df, weights = float(sample.df(None, sample.observed)[0]), np.array(sample.replicates, float).T
     df = int(df) if df.is_integer() else df
     return Replicates(rows, weights, scale, df, [], sample.whole_claim("unbiased"))
 
 
-def without_identifiers(record: Record, weights: Floats) -> dict[str, Column]:
-    """The final weight, and the rows' columns but for those that the design names."""
-    named = {name for place in record.layout for name in place.mentions()}
-    kept = {
-        name: record.table[name]
-        for name in record.table.names
-        if name not in named and not is_design_column(name)
-    }
-    return kept | {free_name("weight", kept): Column(weights)}
+def exported_rows(sample: WeightedSample, identifiers: bool) -> dict[str, Column]:
+    """The columns that go out beside the replicates, with the final weight as `weight`.
+
+    A file must read back by our names. So a column of the table's that has one of them, and so would
+    pass for ours, gains the prefix `old_`.
+    """
+    record, weight = sample.record, Column(sample.weights)
+    columns = record.table.columns()
+    if isinstance(sample, PublicFile):  # its old weights must not stand beside the new ones
+        columns = {n: c for n, c in columns.items() if n not in (*sample.names, SCALE, DF)}
+    if "weight" in columns and _holds(columns["weight"], weight):
+        del columns["weight"]
+    if identifiers and not isinstance(sample, PublicFile):
+        ours = beside(
+            record.table.only(n for n in columns if n != "weight"), design_columns(record)
+        )
+    else:
+        named = {name for place in record.layout for name in place.mentions()}
+        columns = {n: c for n, c in columns.items() if n not in named and not is_design_column(n)}
+        ours = {"weight": weight}
+    new = {n: free_name(f"old_{n}", columns) for n in columns if _READ_BACK.fullmatch(n)}
+    if "weight" in new:
+        warn(
+            f"Your column 'weight' is exported as {new['weight']!r}; 'weight' is the final weight."
+        )
+    return {new.get(name, name): column for name, column in columns.items()} | ours
+
+
+def _holds(column: Column, weight: Column) -> bool:
+    return column.missing is None and not disagreements(weight, column).any()
 
 
 def _check_arguments(method: str, count: int | None, variance: Variance) -> None:

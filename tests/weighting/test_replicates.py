@@ -131,3 +131,19 @@ def test_a_jackknife_of_merged_strata_gives_the_samples_own_variance():
     replicates = sample.replicate_weights("jackknife")
     spread = sample["y"] @ replicates.weights - sample.total("y").value
     assert replicates.exact and round(replicates.scale @ spread**2) == 761_925
+
+
+@pytest.mark.parametrize("identifiers", [True, False])
+def test_an_export_reads_back_whatever_stale_columns_the_table_has(sample, identifiers):
+    stale = sample.replicate_weights("fay", 5, rng=1).to_dict() | {"kept": [1] * len(sample)}
+    stale["own"] = stale["weight"]
+    again = sd.UltimateCluster(unit="block", weight="own").observe(stale)
+    again = again.calibrate({}, population=900)
+    with pytest.warns(sd.DesignWarning, match="'old_weight'"):
+        replicates = again.replicate_weights("jackknife", identifiers=identifiers)
+    file = replicates.to_dict()
+    read = sd.Replicated(weight="weight", replicates="rep_").observe(file).total("area")
+    spread = again["area"] @ replicates.weights - again.total("area").value
+    assert (read.value, read.df) == pytest.approx((again.total("area").value, 7))
+    assert read.variance == pytest.approx(7 / 8 * (spread**2).sum())
+    assert (file["old_weight"], file["old_rep_5"]) == (stale["weight"], stale["rep_5"])
