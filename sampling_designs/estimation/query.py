@@ -131,14 +131,20 @@ class Query:
         return WeightedRows(self.sample, self.method, self.groups, member)
 
     def warn_if_copied_down(self, y: Variable) -> None:
+        record = self.sample.record
         for _, name in several(self.table, y)[0]:
-            if isinstance(name, str) and name in self.sample.record.copied_down:
-                self.notes.append(
-                    f"{name!r} came from an earlier table, so its total counts each unit's value "
-                    "once for every row of the listing. For the units' own total, estimate it "
-                    "from the sample before that listing: draw with stages=."
-                )
-                warn(self.notes[-1])
+            if not (isinstance(name, str) and name in record.copied_down | record.attached_down):
+                continue
+            source, remedy = "an earlier table", "before that listing: draw with stages="
+            if name not in record.copied_down:
+                source = "an attached table of larger units"
+                remedy = "of those units alone, or divide it by each unit's number of rows"
+            self.notes.append(
+                f"{name!r} came from {source}, so its total counts each unit's value once for "
+                "every row of the listing. For the units' own total, estimate it from the sample "
+                f"{remedy}."
+            )
+            warn(self.notes[-1])
 
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
         record = self.sample.record

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Ints, firsts, spread, tally
+from ..arrays import Codes, Ints, firsts, spread, tally, varies
 from ..errors import DesignError, plural, warn
 from ..tables.column import Column
 from ..tables.joins import disagreements, filled, shared_keys
@@ -14,6 +14,7 @@ from ..tables.sheets import restored, with_our_headers
 from ..tables.table import Table
 from .exporting import new_columns
 from .record import Record
+from .repeats import field_rows
 
 
 def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
@@ -32,7 +33,20 @@ def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
         record.table, unmatched, keys, "of the sample found no match, and got no values"
     )
     notes += _warned(table, unused, keys, "of the table matched no sampled row")
-    return record.replace(table=record.table.replacing(columns)).noting(*notes)
+    added = {name for name in new if name not in record.table}
+    repeated = record.attached_down | (added if _of_larger_units(record, match) else set())
+    after = record.replace(table=record.table.replacing(columns), attached_down=repeated)
+    return after.noting(*notes)
+
+
+def _of_larger_units(record: Record, match: Ints) -> bool:
+    """Whether a row of the table went to several of the sample's, other than hits of one row."""
+    rows = np.flatnonzero(match >= 0)
+    matched = Codes(match[rows], int(match.max(initial=0)) + 1)
+    if tally(*matched).max() < 2:
+        return False
+    copies = field_rows(record)
+    return copies is None or bool(varies(matched, copies.codes[rows]).any())
 
 
 def _match(sample: Table, table: Table, keys: Sequence[str]) -> tuple[Ints, Ints]:

@@ -77,8 +77,8 @@ class Record:
 
     `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
     and None while the rows are still in that order. `copied_down` names the columns that a listing
-    repeated on each of a unit's rows. `origin` is each row's place in the sample that the last
-    weighting step left, if there was one.
+    repeated on each of a unit's rows, and `attached_down` those that `attach` did. `origin` is each
+    row's place in the sample that the last weighting step left, if there was one.
     """
 
     def __init__(
@@ -92,10 +92,12 @@ class Record:
         copied_down: frozenset[str] = frozenset(),
         origin: Ints | None = None,
         stepped: Stepped | None = None,
+        attached_down: frozenset[str] = frozenset(),
     ) -> None:
         self.layout, self.table, self.selections = layout, table, selections
         self.notes, self.replicate, self.position = notes, replicate, position
         self.copied_down, self.origin, self.stepped = copied_down, origin, stepped
+        self.attached_down = attached_down
 
     def __len__(self) -> int:
         return len(self.table)

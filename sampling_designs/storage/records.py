@@ -114,6 +114,7 @@ def encode_record(record: Record) -> dict[str, Any]:
         "steps": [_encode_selection(selection) for selection in record.selections],
         "notes": list(record.notes),
         "copied_down": sorted(record.copied_down),
+        "attached_down": sorted(record.attached_down),
         "position": _unless_none(encode_array, record.position),
     }
 
@@ -132,6 +133,7 @@ def decode_record(data: Any, layout: Layout) -> Record:
         tuple(map(str, data["notes"])),
         position=position,
         copied_down=frozenset(map(str, data.get("copied_down", ()))),
+        attached_down=frozenset(map(str, data.get("attached_down", ()))),
     )
 
 

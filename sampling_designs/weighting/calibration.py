@@ -238,10 +238,7 @@ class Calibration(WeightingStep):
                 cells = combine([table[name].groups for name in names], len(rows))
             else:
                 cells = Codes(1 * (quantities(table[names[0]], names[0]) != 0), 2)
-            if units is None:
-                alone = tally(*cells) == 1
-            else:
-                alone = ~varies(cells, units.codes[rows])
+            alone = tally(*cells) == 1 if units is None else ~varies(cells, units.codes[rows])
             alone &= tally(cells.codes[stands_for_others], cells.size) > 0
             alone[0] &= isinstance(total, Mapping)
             if alone.any():
@@ -263,11 +260,13 @@ class Calibration(WeightingStep):
 
 
 def _warn_if_copied_down(sample: Weighted, targets: Targets) -> None:
+    record = sample.record
     for key, total in targets.totals.items():
-        if key in sample.record.copied_down and not isinstance(total, Mapping):
+        if key in record.copied_down | record.attached_down and not isinstance(total, Mapping):
             warn(
-                f"calibrate: {key!r} came from an earlier table, so it counts once for every row "
-                "of the listing. If its total is of those earlier units, calibrate before that."
+                f"calibrate: {key!r} came from an earlier table, or one of larger units, so it "
+                "counts once for every row of the listing. If its total is of those units, "
+                "calibrate before that, or divide it by each unit's number of rows."
             )
 
 

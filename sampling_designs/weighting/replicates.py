@@ -151,7 +151,7 @@ def _as_shipped(
 def exported_rows(sample: WeightedSample, identifiers: bool) -> dict[str, Column]:
     """The columns that go out beside the replicates, with the final weight as `weight`.
 
-    A file must read back by our names. So a column of the table's that has one of them, and so would
+    A file must read back by our names. So a column of the table's that has one of them, and would
     pass for ours, gains the prefix `old_`.
     """
     record, weight = sample.record, Column(sample.weights)

@@ -307,3 +307,17 @@ def test_the_total_of_an_earlier_tables_column_warns(tmp_path):
     with pytest.warns(sd.DesignWarning, match="'area' came from an earlier table.*stages="):
         assert sd.load(tmp_path / "sample.json").total("area").value == 70
     assert design.draw(tables[0], stages=1).total("area").value == 30
+
+
+def test_a_clusters_value_that_attach_repeats_warns_in_a_total(villages, tmp_path):
+    blocks = {"block": np.arange(1, 15), "budget": np.arange(14.0) ** 2}
+    first = sd.SRSWOR(300).draw(villages, rng=1)
+    sample = first.subsample(sd.SRSWOR(200), rng=1).attach(blocks, on="block")
+    sample.save(tmp_path / "sample.json")
+    for same in (sample, sd.load(tmp_path / "sample.json")):
+        with pytest.warns(sd.DesignWarning, match="once for every row"):
+            same.total("budget")
+    assert sample.calibrate(["area"], to=first).mean("budget").se > 0  # no listing came between
+
+    hits = sd.SRSWR(200, unit="block").draw({"block": blocks["block"]}, rng=1)
+    assert hits.attach(blocks, on="block").total("budget").se > 0  # a repeated hit is no such row
