@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array, Floats, divide
-from ..errors import few
+from ..errors import DesignError, few
 from ..tables.column import Column
 from ..tables.joins import disagreements
 from ..tables.sheets import same_dates
@@ -64,9 +64,21 @@ def _earlier_weights(record: Record) -> list[Floats]:
 
 def _is_among(column: Column, weights: Sequence[Floats], rounded: bool) -> bool:
     """Whether it holds one of these sets of weights, perhaps `rounded` as a sheet showed them."""
-    digits = range(1, 7) if rounded else ()
-    forms = (form for w in weights for form in (w, *(w.round(places) for places in digits)))
-    return any(not disagreements(Column(form), column).any() for form in forms)
+    if any(not disagreements(Column(own), column).any() for own in weights):
+        return True
+    return rounded and any(_is_rounded(column, own) for own in weights)
+
+
+def _is_rounded(column: Column, exact: Floats) -> bool:
+    """Whether it is these numbers cut to some decimal places, or to three or more digits."""
+    try:
+        shown = column.numbers("")
+    except DesignError:
+        return False
+    known = np.isfinite(shown) & np.isfinite(exact)
+    shown, off = shown[known], abs(shown - exact)[known]
+    places = next((k for k in range(10) if np.allclose(shown, shown.round(k), 1e-7, 0)), 10)
+    return bool((off < np.maximum(10.0**-places, 5e-3 * abs(shown))).all())
 
 
 def new_columns(
@@ -125,12 +137,16 @@ class _Sheet:
         return name in self.table.from_index and self._differs(name)
 
     def is_earlier_weight(self, name: str) -> bool:
-        """Whether it is this sample's weight, as exported after one of its stages."""
+        """Whether it is a design column that a sheet rounded, or the weight at an earlier time."""
+        ours = self.design.get(name)
+        fractional = ours is not None and ours.values.dtype.kind == "f"
+        if fractional and _is_rounded(self.table[name], self.design[name].numbers(name)):
+            return True
         if not _WEIGHT.fullmatch(name) or (name in self.record.table and not self._differs(name)):
             return False
         if not (self.was_exported or name in self.design):
             return False
-        return _is_among(self.table[name], _earlier_weights(self.record), self.was_exported)
+        return _is_among(self.table[name], _earlier_weights(self.record), True)
 
     def is_from_another_sample(self, name: str) -> bool:
         """Whether it is a design column of, say, a subsample or a calibration of this sample."""

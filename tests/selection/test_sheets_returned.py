@@ -89,3 +89,17 @@ def test_a_guarded_header_comes_back_as_our_own():
     assert back["'=new"].tolist() == [7, 8] and "'=1+1" not in back.columns
     listing = {"'+id": [1, 1, 2, 2], "room": [1, 2, 1, 2]}
     assert paused.resume(listing, rng=1)["=1+1"].tolist() == [5, 5, 6, 6]
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [lambda w: round(w, 2), round, lambda w: f"{w:.3g}", lambda w: int(w * 10) / 10],
+)
+@pytest.mark.parametrize("name", ["weight", "stage1_weight"])
+def test_a_rounded_weight_that_comes_back_alone_does_not_replace_ours(villages, shown, name):
+    frame = villages | {"id": list(range(510))}
+    sample = sd.Sampford(20, size="population").draw(frame, rng=1)
+    sheet = {"id": sample["id"], name: [shown(w) for w in sample.weights.tolist()]}
+    assert sample.attach(sheet, on="id")[name].tolist() == sample.weights.tolist()
+    own = {"id": sample["id"], "weight": list(range(60, 80))}
+    assert sample.attach(own, on="id")["weight"].tolist() == own["weight"]
