@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ..arguments.types import TableLike
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from ..tables.engines import is_lazy
 from ..tables.lazy import Register
 from ..tables.readers import read_table
@@ -15,6 +16,8 @@ from ..tables.sheets import with_our_headers
 from ..tables.table import Table
 from .layout import Layout
 from .record import Record
+
+_FEWEST_ADDED = 4  # other rows; with fewer, one can be their sum by chance
 
 
 def read_frame(layout: Layout, data: TableLike) -> Record:
@@ -27,7 +30,26 @@ def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
     labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
     table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
     table.warn_of_lookalikes(labels)
+    _warn_of_a_totals_row(layout, table)
     return table, notes
+
+
+def _warn_of_a_totals_row(layout: Layout, table: Table) -> None:
+    """Published files often end in a row of sums, whose weight or size is that of all the rest."""
+    given = (getattr(place.stage, role, None) for place in layout for role in ("weight", "size"))
+    for name in dict.fromkeys(getattr(own, "column", own) for own in given):
+        if not (isinstance(name, str) and name in table and len(table) > _FEWEST_ADDED):
+            continue
+        with suppress(DesignError):  # the stage has its own words for what is no number
+            values = table[name].unconverted(name)
+            largest = float(values.max())
+            rest = float(values.sum(dtype=float)) - largest
+            if 0 < largest < np.inf and abs(rest - largest) <= 1e-4 * largest:
+                warn(
+                    f"Column {name!r} holds the sum of all its other values in one row "
+                    f"({table.describe(np.array([values.argmax()]), ())}). If that is a row of "
+                    "totals, remove it: it would double every total."
+                )
 
 
 def read_tables(given: Sequence[TableLike]) -> list[Table | Register]:

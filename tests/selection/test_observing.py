@@ -322,3 +322,17 @@ def test_rows_of_zero_weight_do_not_reach_a_quantile():
         assert [e.value for e in sample.quantile("y", 0.5, by="g").values()] == pytest.approx(
             [np.nan, 3], nan_ok=True
         )
+
+
+def test_a_row_of_totals_warns():
+    weights = [10.0, 20, 30, 40, 60, 80]
+    table = {"w": [*weights, 240], "r1": [*weights, 240], "r2": [*weights[::-1], 240]}
+    reading = [
+        sd.UltimateCluster(weight="w").observe,
+        sd.Replicated(weight="w", replicates="r", method="brr").observe,
+        sd.PPSWR(3, size="w").draw,
+    ]
+    for read in reading:
+        with pytest.warns(sd.DesignWarning, match="row of totals"):
+            read(table)
+        assert len(read({name: values[:-1] for name, values in table.items()})) in (3, 6)
