@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from .. import limits
 from ..arrays import Codes, Flags, Floats, compact, firsts
 from ..display.report import label
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from ..tables.column import Column
 from ..tables.labels import NUMERAL
 from ..tables.table import Table, free_name
@@ -45,6 +46,20 @@ def is_categorical(column: Column) -> bool:
     if numerals + gaps == len(texts) or numerals > max(_FEW_LEVELS, len(texts) / 2):
         return False
     return not any(map(_WITH_SEPARATORS.fullmatch, texts))
+
+
+def warn_if_mostly_numbers(column: Column, name: str) -> None:
+    """Stata's and SPSS's files make a number categorical if even one of its values has a label."""
+    labels = () if column.categories is None else column.categories.labels
+    numbers = sum(isinstance(x, Real) and not isinstance(x, bool) for x in labels)
+    numerals = sum(isinstance(x, str) and bool(NUMERAL.fullmatch(x)) for x in labels)
+    numbers += numerals if numerals > _FEW_LEVELS else 0  # a few are bands, like "2" and "3+"
+    if len(labels) / 2 < numbers < len(labels):
+        warn(
+            f"Column {name!r} is categorical, and {numbers:,} of its {len(labels):,} categories "
+            "are numbers, so each is a level of its own. If it is a number with value labels, read "
+            "it without them, as with read_stata(convert_categoricals=False)."
+        )
 
 
 def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Terms:
@@ -83,6 +98,7 @@ def _factor(table: Table, name: str, member: Flags | None) -> Factor:
     column = table[name]
     column.require_labels(name)
     table.warn_of_lookalikes([name])
+    warn_if_mostly_numbers(column, name)
     rows = np.arange(len(table)) if member is None else np.flatnonzero(member)
     if column.missing is not None and column.missing[rows].any():
         where = table.describe(rows[column.missing[rows]], ())

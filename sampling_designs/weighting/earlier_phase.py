@@ -11,7 +11,7 @@ from ..arguments.values import Keyed
 from ..arguments.variables import quantities, sorted_groups
 from ..arrays import Codes, combine, shared, spread, sums
 from ..errors import DesignError
-from ..models.terms import is_categorical
+from ..models.terms import is_categorical, warn_if_mostly_numbers
 from ..selection.record import Record
 from ..tables.joins import disagreements
 from .step import Weighted
@@ -37,6 +37,7 @@ def estimated_totals(earlier: Weighted, keys: Sequence[Label]) -> Keyed:
         names = (key,) if isinstance(key, str) else key
         for name in names:
             table.groups(name)  # refuses missing labels
+            warn_if_mostly_numbers(table[name], name)
         _, (codes, size), paths, *_ = sorted_groups(table, names)
         labels = [path[0] if len(path) == 1 else path for path in paths]
         totals[key] = dict(zip(labels, sums(codes, weights, size).tolist(), strict=True))

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -310,3 +311,22 @@ def test_a_function_is_estimated_where_no_lonely_unit_reaches():
     with pytest.warns(sd.DesignWarning, match="one unit out of several"):
         table = sample.estimate(lambda w, y: w @ y, "y", by="h")
     assert [np.isnan(each.variance) for each in table.values()] == [False, False, True, True]
+
+
+def test_a_number_with_a_value_label_warns_as_a_factor():
+    pd = pytest.importorskip("pandas")
+    age = [*range(70, 90), "90 or older"] * 4
+    table = pd.DataFrame({"y": np.arange(84) % 5, "ok": np.arange(84) < 60})
+    table["age"] = pd.Categorical(age, categories=age[:21])
+    table["code"] = pd.Categorical(np.arange(84) % 21)
+    sample = sd.SRSWOR(population=500).observe(table)
+    for fit in (
+        lambda: sample.regress("y", "age"),
+        lambda: sample.adjust(table.y > 0, model="age"),
+    ):
+        with (
+            pytest.warns(sd.DesignWarning, match="20 of its 21 categories"),
+            suppress(sd.DesignError),
+        ):
+            fit()
+    assert len(sample.regress("y", "code")) == 21  # codes that were made a factor on purpose
