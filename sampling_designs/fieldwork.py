@@ -15,7 +15,7 @@ from .arguments.values import expect, is_count, names
 from .arguments.variables import row_filter
 from .audit.events import Event, drawn, performed, seeded, witnessed
 from .design import Design, inserted, written_out
-from .errors import DesignError, blame
+from .errors import DesignError, blame, warn
 from .selection.attaching import attach
 from .selection.losses import crossed_strata, finest_unit, warn_if_spread
 from .selection.reading import read_tables
@@ -95,7 +95,9 @@ class Fieldwork(ABC):
         expect(isinstance(design, Design), "extend", "design", design, "a stage or a design")
         whole = self._extended(design)
         event = Event("extend", written_out(whole), stages=len(design.stages), empty=empty)
-        return self._drawing(event, tables, rng, whole)
+        after = self._drawing(event, tables, rng, whole)
+        _warn_if_no_top_up(after._record, len(self._record.selections))
+        return after
 
     @public
     def subsample(self, stage: Design, *, rng: Seed = None) -> Self:
@@ -195,3 +197,16 @@ class Fieldwork(ABC):
         with blame("merge_strata"):
             record = merge_strata(self._record, groups, stage)
         return self._with(record)
+
+
+def _warn_if_no_top_up(record: Record, number: int) -> None:
+    """A stage on a unit that was sampled before can only subsample it, whatever its size."""
+    place, selection = record.done[number]
+    stage, had = place.stage, selection.population
+    sized = stage.n is not None and bool(place.phases) and len(had) > 0
+    if sized and (selection.n >= had).all() and (stage.replace or not selection.random().any()):
+        warn(
+            f"extend: {place.title} samples {place.noun} again, so it draws from the "
+            f"{int(had.sum()):,} already in the sample and adds none. To keep a reserve, draw the "
+            "larger sample first, and release it in groups with split()."
+        )

@@ -321,3 +321,12 @@ def test_a_clusters_value_that_attach_repeats_warns_in_a_total(villages, tmp_pat
 
     hits = sd.SRSWR(200, unit="block").draw({"block": blocks["block"]}, rng=1)
     assert hits.attach(blocks, on="block").total("budget").se > 0  # a repeated hit is no such row
+
+
+@pytest.mark.parametrize("more", [sd.SRSWOR(100, unit="id"), sd.SRSWR(100, unit="id")], ids=repr)
+def test_extend_warns_that_it_is_no_top_up(more):
+    frame = {"id": np.arange(400)}
+    sample = sd.SRSWOR(25, unit="id").draw(frame, rng=1)
+    with pytest.warns(sd.DesignWarning, match="25 already in the sample and adds none"):
+        assert set(sample.extend(more, frame, rng=2)["id"]) <= set(sample["id"])
+    assert len(sample.extend(sd.SRSWOR(10, unit="id"), rng=2)) == 10
