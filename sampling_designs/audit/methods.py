@@ -12,9 +12,10 @@ from ..arguments.values import Count, Sum
 from ..display.report import label, number
 from ..errors import plural, printable
 from ..protocol.declarations import declared
-from ..selection.layout import Place, finest
-from ..selection.record import Selection
-from ..variance.claims import merged_notes
+from ..selection.layout import Place, empties, finest
+from ..selection.record import Record, Selection, present
+from ..selection.repeats import can_repeat, field_units, repeats
+from ..variance.claims import merged_notes, variance_used
 from ..version import __version__
 from ..weighting.replicated_sample import PublicFile
 from ..weighting.step import Weighted, WeightingStep
@@ -26,6 +27,7 @@ _VARIANCES = {
     "nonnegative": "Variances are estimated stage by stage, as a sum of squares.",
     "ultimate_cluster": "Variances are estimated between ultimate clusters.",
 }
+_STAND_INS = "Variances are estimated stage by stage (after Chaudhuri and Saha)."
 _SHIPPED = "The design is known through a final weight and replicate weights."
 _MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=www)\.|@")
 
@@ -43,6 +45,7 @@ def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
     total = number(float(sample.weights.sum()))
     sentences += [
         f"The sample has {plural(len(record), 'row')}, whose weights add up to {total}.",
+        *sample.cautions,
         *(sample.whole_claim(variance).notes if shipped else _claims(sample, variance)),
         f"Computed with sampling_designs {__version__}.",
     ]
@@ -51,7 +54,9 @@ def methods(state: Weighted, sample: WeightedSample, variance: Variance) -> str:
 
 
 def _claims(sample: WeightedSample, variance: Variance) -> Iterator[str]:
-    yield _VARIANCES[variance]
+    variance = variance_used(sample.record, variance)
+    stand_ins = any(own.approximation for own in sample.record.selections)
+    yield _STAND_INS if variance == "unbiased" and stand_ins else _VARIANCES[variance]
     if complaints := sample.complaints(variance, None):
         yield from complaints
         return
@@ -63,25 +68,53 @@ def _claims(sample: WeightedSample, variance: Variance) -> Iterator[str]:
 
 
 def _stage(place: Place, selection: Selection, sample: WeightedSample) -> str:
-    stage, n = place.stage, int(selection.n.sum())
+    stage, n, record = place.stage, int(selection.n.sum()), sample.record
     known = len(selection.n) and np.isfinite(selection.population).all()
     population = int(selection.population.sum()) if known else 0
     units = "rows" if place.unit is None else f"{place.unit} units"
     start = f"At stage {place.number + 1}{_branch(place)},"
     cells = _cells(place, selection, sample)
+    left = " that still had rows" * (bool(known) and _some_were_emptied(record, place, population))
     if place.is_loss:
         return (
-            f"{start} {population - n:,} of {population:,} {units} were lost. The loss is taken "
-            f"to be at random{cells}, and the other units carry its weight."
+            f"{start} {population - n:,} of {'the ' * bool(left)}{population:,} {units}{left} were "
+            f"lost. The loss is taken to be at random{cells}, and the other units carry its weight."
         )
+    in_hits = any(repeats(record.layout[k]) for k in (*place.above, *place.phases))
+    by_hit = ", counting each hit of an earlier stage separately" * in_hits
     if stage.takes_all:
-        return f"{start} all {n:,} {units} were taken."
+        return f"{start} all {n:,} {units}{left} were taken{by_hit}."
+    certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
+    sure = f"; {certain:,} of them were certain" if certain and not stage.follows else ""
+    scheme = f"{cells} by {_scheme(place)}{by_hit}{sure}"
+    if repeats(place):
+        among = f"the sampled {units}{left}" if place.phases else units
+        made = f"{plural(n, 'hit')} on {among} {'was' if n == 1 else 'were'} made"
+        return f"{start} {made}{scheme}{_different(record, place)}."
     among = "the sampled " if place.phases else ""
     counted = f"{n:,} of {among}{population:,}" if known and not stage.replace else f"{n:,}"
     verb = "subsampled" if place.phases else "selected"
-    certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
-    sure = f"; {certain:,} of them were certain" if certain and not stage.follows else ""
-    return f"{start} {counted} {units} were {verb}{cells} by {_scheme(place)}{sure}."
+    return f"{start} {counted} {units}{left} were {verb}{scheme}."
+
+
+def _some_were_emptied(record: Record, place: Place, population: int) -> bool:
+    """Whether it found fewer of its units than the phase before it had selected."""
+    if not place.phases or record.layout[place.phases[-1]].scope != place.scope:
+        return False
+    earlier = record.layout[place.phases[-1]]
+    if place.is_loss and can_repeat(record):  # it counts units, and the earlier phase hits
+        return any(empties(p, earlier) for p in record.layout[earlier.number + 1 : place.number])
+    return bool(population < record.selections[earlier.number].n.sum())
+
+
+def _different(record: Record, place: Place) -> str:
+    """How many units the hits fell on, where every hit still has a row to tell by."""
+    selection = record.selections[place.number]
+    if record.position is None or (present(selection) < selection.n).any():
+        return ""
+    rows = selection.lift(np.ones(len(selection.cell), bool), False)
+    count = len(np.unique(field_units(record, place.number).codes[rows]))
+    return f"; they fell on {plural(count, 'different unit')}"
 
 
 def _branch(place: Place) -> str:
@@ -106,9 +139,14 @@ def _scheme(place: Place) -> str:
     described = declared(place.stage, "described_as", despite=["check"])
     name: str = described or f"the scheme {type(place.stage).__name__}"
     size = getattr(place.stage, "size", None)
+    inclusion = getattr(place.stage, "inclusion", None)
+    if isinstance(inclusion, str) and place.stage.goes_without_n():
+        return f"{name}, with the probabilities in {inclusion}"
     if not isinstance(size, str | Sum | Count):
         return name
     measure = "the number of rows" if isinstance(size, Count) else getattr(size, "column", size)
+    if described is None:  # a scheme can use sizes in other ways
+        return f"{name}, with {measure} as the size"
     return f"{name}, with probability proportional to {measure}"
 
 

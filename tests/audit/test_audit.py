@@ -110,3 +110,22 @@ def test_a_large_table_is_also_checked_by_the_rows_drawn():
         sample.verify({"x": frame["id"]})
     with refused("differ from the sample's in 'id'"):
         sample.verify(frame | {"id": frame["id"][::-1]})
+
+
+def test_methods_says_only_what_is_true_of_the_sample(villages):
+    def words(design, frame=villages):
+        return design.draw(frame, rng=1).methods()
+
+    assert "unbiased second moment" in words(sd.SRSWOR(9))
+    assert "unbiased" not in words(sd.Systematic(9)).replace("for an unbiased estimator", "")
+    hits = sd.SRSWR(30, unit="block").draw(villages, rng=1)
+    assert "30 hits on block units" in hits.methods()
+    assert f"on {len(set(hits['block']))} different units" in hits.methods()
+    given = villages | {"p": np.full(510, 0.1)}
+    assert "probabilities in p" in words(sd.Poisson(size="area", inclusion="p"), given)
+    assert "proportional to area" in words(sd.Poisson(9, size="area", inclusion="p"), given)
+
+    thin = (sd.SRSWOR(5, unit="block") >> sd.SRSWOR(4, pooled=True)).draw(villages, rng=1)
+    blocks = sorted(set(thin["block"].tolist()))
+    lost = thin.lost({"block": blocks[0]}, unit="block").methods()
+    assert f"1 of the {len(blocks)} block units that still had rows were lost" in lost
