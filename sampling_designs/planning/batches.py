@@ -24,7 +24,7 @@ from ..selection.permanent_numbers import afresh
 from ..selection.record import Record
 from ..selection.stage_frame import StageFrame
 from ..tables.table import Table
-from ..variance.claims import MEAN_IS_A_RATIO, Claim, variance_used, whole_claim
+from ..variance.claims import MEAN_IS_A_RATIO, Claim, thinned_samples, variance_used, whole_claim
 from ..variance.scores import Score
 from ..weighting.weighted_sample import WeightedSample
 
@@ -161,5 +161,7 @@ def _linearized(
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
     score = Score(y, record.replicate, weighted.observed)
-    variances = weighted.variance(score, variance_used(record, variance))
+    variances = weighted.variance(score, used := variance_used(record, variance))
+    if used != variance and not (thinned := thinned_samples(record)).all():
+        variances = np.where(thinned, variances, weighted.variance(score, variance))
     return value, np.where(np.isnan(value), np.nan, variances), y

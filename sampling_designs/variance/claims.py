@@ -91,6 +91,21 @@ def variance_used(record: Record, asked: Variance) -> Variance:
     return "nonnegative" if asked == "unbiased" and any(_thinned(record)) else asked
 
 
+def thinned_samples(batch: Record) -> Flags:
+    """The samples of a batch whose default is the non-negative form."""
+    assert batch.replicate is not None
+    found = np.zeros(batch.replicate.size, bool)
+
+    def left_to_chance(own: Selection) -> Flags:
+        samples = np.zeros(0, np.intp) if own.replicate is None else own.replicate[own.cell]
+        return tally(samples[own.random()], len(found)) > 0
+
+    for place in _thinned(batch):
+        later = [left_to_chance(own) for p, own in batch.done if place.number in p.phases]
+        found |= left_to_chance(batch.selections[place.number]) & np.any(later, axis=0)
+    return found
+
+
 def _thinned(record: Record) -> Iterator[Place]:
     """The subsampled stages whose variance comes from neighbours or from residuals.
 
@@ -98,10 +113,11 @@ def _thinned(record: Record) -> Iterator[Place]:
     recursion's no longer do, and are often negative; and there is no unbiasedness to protect.
     """
     for place, selection in record.done:
-        of_neighbours = selection.form.pairs is not None and selection.random().any()
-        if place.stage.approximation and (of_neighbours or is_of_residuals(selection)):
+        stands_in = selection.approximation and place.stage.approximation
+        if stands_in and (selection.form.pairs is not None or is_of_residuals(selection)):
             later = (own for p, own in record.done if place.number in p.phases)
-            yield from [place] * any(own.random().any() for own in later)
+            if selection.random().any() and any(own.random().any() for own in later):
+                yield place
 
 
 def design_claim(layout: Layout) -> Claim:
