@@ -11,7 +11,7 @@ from .arranging import arrange
 from .drawing import advance
 from .layout import Place
 from .record import Record
-from .repeats import field_rows, with_hits_joined
+from .repeats import field_rows, warn_of_unnamed_copies, with_hits_joined
 from .self_representing import certain_rows
 
 
@@ -51,6 +51,8 @@ def advice(record: Record, where: str, unit: str | None = None) -> str:
 def warn_if_spread(record: Record, place: Place, lost: Flags) -> None:
     """Warn if the loss at `place`, of these rows, lets unlike units stand in for each other."""
     stage, unit = place.stage, place.unit
+    if unit is None and lost.any():
+        warn_of_unnamed_copies(record, "lost")
     if stage.pooled or not lost.any():
         return
     if not stage.strata:

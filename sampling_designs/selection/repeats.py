@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Ints, combine, firsts, spread, tally
+from ..arrays import Codes, Ints, combine, firsts, spread, tally, varies
+from ..errors import warn
 from .layout import Place
 from .record import Record
 
@@ -54,6 +55,25 @@ def field_rows(record: Record) -> Codes | None:
         keys.append(Codes((record.position + 1) * ~alone, int(record.position.max()) + 2))
     rows = combine(keys, len(record))
     return rows if rows.size < len(record) else None
+
+
+def warn_of_unnamed_copies(record: Record, call: str) -> None:
+    """For a step on single rows. A sample drawn elsewhere does not say which rows are copies."""
+    if not can_repeat(record) or field_rows(record) is not None:
+        return
+    for place, selection in record.done:
+        hits, same = selection.units(), field_units(record, place.number)
+        again = varies(same, hits.codes)[same.codes] & (tally(*hits)[hits.codes] > 1)
+        sampled_inside = any(place.number in later.above for later, _ in record.done)
+        if any(p.unit and place.number in p.above for p, _ in record.done):
+            continue  # a finer stage names its units, and has its own turn
+        if again.any() and (record.position is None or not sampled_inside):
+            warn(
+                f"{call}: some {place.noun} was hit twice, and the copies of a row cannot be told "
+                "from different rows. Each counts on its own, so the variance is too low. Name a "
+                "column that identifies a row in unit=."
+            )
+            return
 
 
 def with_hits_joined(record: Record, place: Place) -> Record:

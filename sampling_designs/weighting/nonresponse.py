@@ -25,6 +25,7 @@ from ..models.fitting import Fit, Model, inverted
 from ..models.terms import model_terms
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Record, Selection
+from ..selection.repeats import warn_of_unnamed_copies
 from ..selection.self_representing import certain_rows
 from ..variance.sparse import spread_out
 from .groups import (
@@ -61,6 +62,8 @@ def adjusted(
 ) -> Weighted:
     """Two adjustments: for units whose eligibility is unknown, if any, then for nonresponse."""
     record = given.record
+    if not unit:
+        warn_of_unnamed_copies(record, "adjust")
     by_default = by is None and not model
     if by is None:
         opening = (place for place, _ in record.done if not place.layer)

@@ -80,3 +80,13 @@ def test_a_random_loss_of_units_leaves_the_variance_unbiased(variance):
     p, values, variances = np.array(outcomes).T
     assert p @ values == close(43)
     assert p @ variances == close(p @ (values - 43) ** 2)
+
+
+def test_a_sample_drawn_elsewhere_needs_a_column_to_tell_its_copies():
+    drawn = sd.SRSWR(12, unit="c").draw(CLUSTERS | {"id": UNIT}, rng=1)
+    read = sd.SRSWR(unit="c", population=10, draw="stage1_draw").observe(drawn.to_dict())
+    for step in (lambda: read.adjust("ok"), lambda: read.lost("gone")):
+        with pytest.warns(sd.DesignWarning, match="identifies a row in unit="):
+            step()
+    assert figures(read.adjust("ok", unit="id")) == close(figures(drawn.adjust("ok")))
+    assert figures(read.lost("gone", unit="id")) == close(figures(drawn.lost("gone")))
