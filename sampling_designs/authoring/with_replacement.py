@@ -30,6 +30,7 @@ class WithReplacement(Stage):
     )
     replace: ClassVar[bool] = True
     any_row_order: ClassVar[bool] = True
+    declared_law = "textbook"
 
     def hits(self) -> str | None:
         return self.draw_column

@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-_DECLARATIONS = {"described_as", "sum_of_squares", "reads_only_named"}
+_DECLARATIONS = {"described_as", "sum_of_squares", "reads_only_named", "declared_law"}
 
 
 def behaves_as(instance: object, kind: type, despite: Collection[str] = ()) -> bool:
@@ -35,3 +35,9 @@ def declared(instance: object, name: str, despite: Collection[str] = ()) -> Any:
     """The class attribute `name`; None if the class that set it has since been overridden."""
     kind = next((base for base in type(instance).__mro__ if name in vars(base)), None)
     return getattr(instance, name) if kind and behaves_as(instance, kind, despite) else None
+
+
+def declared_beside(instance: object, name: str, method: str) -> Any:
+    """The class attribute `name`, which describes `method`; None if that was since overridden."""
+    bases = (vars(base) for base in type(instance).__mro__)
+    return next(members for members in bases if name in members or method in members).get(name)

@@ -6,7 +6,7 @@ A stage overrides one only where the default is not true of it.
 from __future__ import annotations
 
 import inspect
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import attrs
 import numpy as np
@@ -14,10 +14,12 @@ import numpy as np
 from ..arrays import Array, Flags, Floats, tally
 from ..errors import DesignError
 from .cells import Cells
-from .declarations import declared
+from .declarations import declared, declared_beside
 from .results import Picks, Weighing
 from .rules import Rule, SampleSize, ruled_sizes
 from .sizes import by_cell, stated_sizes
+
+VarianceLaw = Literal["textbook", "effective size", "unknown"]
 
 
 def trial_draws(cells: Cells) -> int:
@@ -57,6 +59,9 @@ class Traits:
     sum_of_squares: ClassVar[bool] = False
     #: It reads no column that its keywords do not name.
     reads_only_named: ClassVar[bool] = False
+
+    #: What `variance_law()` answers. Set it in the class that defines `effective_size`.
+    declared_law: ClassVar[VarianceLaw | None] = None
 
     if TYPE_CHECKING:  # `Stage` holds these keywords
 
@@ -225,6 +230,28 @@ class Traits:
         H = sum(z**2 / p) - Z**2.
         """
         return n if self.simple else None
+
+    def variance_law(self) -> VarianceLaw:
+        """How the scheme's true variance depends on n, for plans.
+
+        Returns
+        -------
+        {"textbook", "effective size", "unknown"}
+            The textbook law of `effective_size` holds at n itself; or it holds at the other size
+            that `effective_size` gives; or it is only an approximation.
+
+        Examples
+        --------
+        >>> [stage(2).variance_law() for stage in (sd.SRSWOR, sd.RHC, sd.Sampford)]
+        ['textbook', 'effective size', 'unknown']
+        """
+        if law := declared_beside(self, "declared_law", "effective_size"):
+            return cast("VarianceLaw", law)
+        if type(self).effective_size is Traits.effective_size:
+            return "textbook" if self.simple else "unknown"
+        # It overrides `effective_size` and declares nothing, so only its answer can tell.
+        of_two = self.effective_size(np.array([3.0]), np.array([2.0]))
+        return "unknown" if of_two is None else "textbook" if of_two[0] == 2 else "effective size"
 
     def fractions(self, cells: Cells) -> Flags | None:
         """If the sizes are a fraction of each cell: the cells it applies to. Others are whole."""

@@ -67,6 +67,7 @@ class RHC(Stage):
     described_as: ClassVar[str] = "the random-group method (Rao, Hartley and Cochran 1962)"
     sum_of_squares: ClassVar[bool] = True
     reads_only_named: ClassVar[bool] = True
+    declared_law = "effective size"
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()

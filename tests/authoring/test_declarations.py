@@ -94,3 +94,21 @@ def test_an_override_may_read_any_column_in_a_simulation(villages):
     for stage in Reading(strata="zone"), sd.SRSWOR(Share(20), strata="zone"):
         assert stage.simulate(villages, "area", 3, rng=1).truth == villages["area"].sum()
     assert not Reading().counts_suffice()
+
+
+@pytest.mark.parametrize(
+    ("effective_size", "law"),
+    [
+        (lambda self, N, n: n, "textbook"),
+        (lambda self, N, n: n - 0.5, "effective size"),
+        (lambda self, N, n: None, "unknown"),
+    ],
+)
+@pytest.mark.parametrize("base", [sd.SRSWOR, sd.SRSWR, sd.RHC, sd.Sampford])
+def test_overriding_effective_size_alone_decides_the_law(base, effective_size, law):
+    assert type("Mine", (base,), {"effective_size": effective_size})(2).variance_law() == law
+
+
+def test_a_declared_law_is_taken_without_a_call():
+    members = {"effective_size": lambda *_: 1 / 0, "declared_law": "textbook"}
+    assert type("Mine", (sd.RHC,), members)(2).variance_law() == "textbook"
