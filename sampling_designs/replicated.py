@@ -122,6 +122,9 @@ class Replicated(Stage, ShipsReplicates):
         most_df = _one_value(table, DF) if self.df is None and DF in table else np.inf
         return Shipped(names, self._scale(table, names), self.df, most_df)
 
+    def is_jackknife(self) -> bool:
+        return self.method == "jackknife"
+
     def _names(self, table: Table) -> list[str]:
         if not isinstance(self.replicates, str):
             return [name for name in self.replicates or () if table[name] is not None]

@@ -151,10 +151,11 @@ class Stage(Traits, Design, OurKeywords):
             del self.__dict__["certainty"]  # so that a plugin's own member of that name shows
         if given is None:
             return
-        by_size = is_number(given) and getattr(self, "size", None) is not None
+        by_size = is_number(given) and self.size_measure() is not None
         wanted = "a flag column or, with size=, the size from which a unit is always taken"
         expect(by_size or isinstance(given, str), self, "certainty", given, wanted)
-        own_size = self.takes_all or self.follows or getattr(self.n, "cell_by_cell", False)
+        by_rule = isinstance(self.n, Rule) and self.n.cell_by_cell
+        own_size = self.takes_all or self.follows or by_rule
         wanted = "left out, unless the stage draws n different units"
         expect(not (self.replace or own_size), self, "certainty", given, wanted)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import platform
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -132,6 +131,6 @@ def versions(layout: Layout) -> tuple[tuple[str, str], ...]:
         "numpy": np.__version__,
         "python": platform.python_version(),
     }
-    for package in {type(place.stage).__module__.partition(".")[0] for place in layout}:
-        found.setdefault(package, str(getattr(sys.modules.get(package), "__version__", "unknown")))
+    for place in layout:
+        found.setdefault(*place.stage.supplied_by())
     return tuple(found.items())

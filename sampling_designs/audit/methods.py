@@ -138,13 +138,13 @@ def _cells(place: Place, selection: Selection, sample: WeightedSample) -> str:
 def _scheme(place: Place) -> str:
     described = declared(place.stage, "described_as", despite=["check"])
     name: str = described or f"the scheme {type(place.stage).__name__}"
-    size = getattr(place.stage, "size", None)
-    inclusion = getattr(place.stage, "inclusion", None)
-    if isinstance(inclusion, str) and place.stage.goes_without_n():
+    size = place.stage.size_measure()
+    inclusion = place.stage.given_inclusion()
+    if inclusion is not None and place.stage.goes_without_n():
         return f"{name}, with the probabilities in {inclusion}"
     if not isinstance(size, str | Sum | Count):
         return name
-    measure = "the number of rows" if isinstance(size, Count) else getattr(size, "column", size)
+    measure = "the number of rows" if isinstance(size, Count) else place.stage.size_measure_column()
     if described is None:  # a scheme can use sizes in other ways
         return f"{name}, with {measure} as the size"
     return f"{name}, with probability proportional to {measure}"

@@ -24,3 +24,6 @@ class ShipsReplicates(ABC):
 
     @abstractmethod
     def shipped(self, table: Table) -> Shipped: ...
+
+    @abstractmethod
+    def is_jackknife(self) -> bool: ...

@@ -6,11 +6,13 @@ A stage overrides one only where the default is not true of it.
 from __future__ import annotations
 
 import inspect
+import sys
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import attrs
 import numpy as np
 
+from ..arguments.values import Size, Sum
 from ..arrays import Array, Flags, Floats, tally
 from ..errors import DesignError
 from .cells import Cells
@@ -71,6 +73,48 @@ class Traits:
         def fraction(self) -> Any: ...
         @property
         def selected(self) -> str | None: ...
+        @property
+        def population(self) -> Any: ...
+
+    # Saying what the stage is.
+
+    def size_measure(self) -> Size | None:
+        """What gives the units their sizes: by default, the keyword `size`."""
+        return getattr(self, "size", None)
+
+    def size_measure_column(self) -> str | None:
+        """The column that `size_measure` reads, if it reads one."""
+        size = self.size_measure()
+        return size.column if isinstance(size, Sum) else size if isinstance(size, str) else None
+
+    def given_inclusion(self) -> str | None:
+        """The column of inclusion probabilities: by default, the keyword `inclusion`."""
+        column = getattr(self, "inclusion", None)
+        return column if isinstance(column, str) else None
+
+    def given_weight(self) -> str | None:
+        """The column of ready-made weights: by default, the keyword `weight`."""
+        column = getattr(self, "weight", None)
+        return column if isinstance(column, str) else None
+
+    def stands_for_loss(self) -> bool:
+        """Whether, after another stage, it stands for units that dropped out at random."""
+        sized = any(x is not None for x in (self.n, self.fraction, self.population, self.selected))
+        return self.simple and not (sized or self.takes_all or self.follows)
+
+    def takes_draw_keyword(self) -> bool:
+        """Whether a user can name a column that numbers the hits, with `draw=`."""
+        keywords = attrs.fields(cast("Any", type(self)))
+        return self.replace and any(field.alias == "draw" for field in keywords)
+
+    def can_make_certain(self) -> bool:
+        """Whether `certain` can ever flag a unit."""
+        return not self.replace and type(self).certain is not Traits.certain
+
+    def supplied_by(self) -> tuple[str, str]:
+        """The name and version of the package that the stage comes from, for a receipt."""
+        package = type(self).__module__.partition(".")[0]
+        return package, str(getattr(sys.modules.get(package), "__version__", "unknown"))
 
     # Drawing.
 

@@ -153,7 +153,7 @@ def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
             value = register.number(name)
             yield value.abs() > 1e200
             yield from (value < 0, value == 0) if name in own.described else ()
-            if name in own.described and name != getattr(stage, "size", None):
+            if name in own.described and name != stage.size_measure():
                 # It may be a count, a flag, a probability or a random number.
                 yield from (value != value.round(), value > 1, value == 1)
 

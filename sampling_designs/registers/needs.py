@@ -10,7 +10,6 @@ import attrs
 from ..arguments.values import Keyed, Sum, arguments
 from ..errors import DesignError, blame
 from ..protocol.rules import Allocation, Neyman, SharedTotal
-from ..protocol.traits import Traits
 from ..selection.layout import Place
 from ..tables.collected import Collected
 from ..tables.lazy import Register
@@ -78,7 +77,7 @@ def takes_two_or_more(place: Place) -> bool:
     """Whether no cell can have a lonely unit, whatever the frame holds."""
     stage = place.stage
     stated = stage.n.values() if isinstance(stage.n, Keyed) else [stage.n]
-    never_certain = stage.replace or type(stage).certain is Traits.certain
+    never_certain = not stage.can_make_certain()
     several = all(isinstance(n, int) and n >= 2 for n in stated) and stage.always_taken() is None
     return stage.takes_all or not stage.lonely_at_one() or (several and never_certain)
 

@@ -63,8 +63,8 @@ def whole_frame(layout: Layout, frame: TableLike, partial: bool = False) -> list
 
 def lacking(place: Place, table: Container[str]) -> str | None:
     """A column that the step needs to draw, and that the table does not have."""
-    stage, size = place.stage, getattr(place.stage, "size", None)
-    needed = (place.unit, *stage.strata, *stage.splits(), stage.n, getattr(size, "column", size))
+    stage = place.stage
+    needed = (place.unit, *stage.strata, *stage.splits(), stage.n, stage.size_measure_column())
     return next((name for name in needed if isinstance(name, str) and name not in table), None)
 
 

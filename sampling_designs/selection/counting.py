@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 
 from ..arguments.values import Keyed
@@ -209,7 +208,7 @@ def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
 
 def numbers_hits(stage: Stage) -> bool:
     """Whether the stage takes `draw=`."""
-    return stage.replace and any(field.alias == "draw" for field in attrs.fields(type(stage)))
+    return stage.takes_draw_keyword()
 
 
 def require_all(place: Place, cells: Cells, ok: Flags) -> None:

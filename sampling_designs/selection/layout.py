@@ -75,14 +75,8 @@ class Place(NamedTuple):
 
     @property
     def is_loss(self) -> bool:
-        """Whether it stands for units that dropped out: an SRSWOR that nobody sized or drew."""
-        stage = self.stage
-        unsized = all(
-            x is None for x in (stage.n, stage.fraction, stage.population, stage.selected)
-        )
-        return (
-            bool(self.layer) and unsized and stage.simple and not (stage.takes_all or stage.follows)
-        )
+        """Whether it stands for units that dropped out of an earlier stage's sample."""
+        return bool(self.layer) and self.stage.stands_for_loss()
 
     def mentions(self) -> list[str]:
         """Every text among the stage's keywords, which includes each column that it names."""

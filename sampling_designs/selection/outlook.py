@@ -109,7 +109,7 @@ class Outlook:
         rank = np.arange(len(p)) - cells.starts[cells.cell]
         rest = cells.total(ascending * (rank <= (pool - n)[cells.cell]))
         large = ascending[np.clip(last - n + 2, cells.starts, last)]
-        size = getattr(self.stage, "size", None)
+        size = self.stage.size_measure()
         if self._finer and isinstance(size, Sum | Count):  # it can shrink to that of one row
             least = (
                 cells.grouping.rows.table.numbers(size.column).min()

@@ -36,8 +36,8 @@ def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
 
 def _warn_of_a_totals_row(layout: Layout, table: Table) -> None:
     """Published files often end in a row of sums, whose weight or size is that of all the rest."""
-    given = (getattr(place.stage, role, None) for place in layout for role in ("weight", "size"))
-    for name in dict.fromkeys(getattr(own, "column", own) for own in given):
+    given = ((p.stage.given_weight(), p.stage.size_measure_column()) for p in layout)
+    for name in dict.fromkeys(name for pair in given for name in pair):
         if not (isinstance(name, str) and name in table and len(table) > _FEWEST_ADDED):
             continue
         with suppress(DesignError):  # the stage has its own words for what is no number

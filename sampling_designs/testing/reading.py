@@ -111,7 +111,7 @@ def _difference(read: Sample, drawn: Sample, y: Floats, rows: Ints) -> str | Non
 
 def _carried(trial: Trial) -> dict[str, Floats]:
     """What a sample drawn elsewhere might carry for each unit, from the enumeration."""
-    cells, size = trial.cells, getattr(trial.stage, "size", None)
+    cells, size = trial.cells, trial.stage.size_measure()
     by_unit = {
         "_inclusion": np.concatenate([p @ (found.hits > 0) for _, p, found in trial.each()]).clip(
             0, 1

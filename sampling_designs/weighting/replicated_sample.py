@@ -99,6 +99,7 @@ class PublicFile(ReplicatedSample):
         self.sample, self.steps, self.reweighted = sample, sample.steps, sample.step is not None
         self._table = (sample.steps[0].given if sample.steps else sample).record.table
         self.names, self.scale, self._stated_df, self._most_df = stage.shipped(self._table)
+        self._is_jackknife = stage.is_jackknife()
 
     @property
     def weights(self) -> Floats:
@@ -106,8 +107,7 @@ class PublicFile(ReplicatedSample):
 
     @property
     def like_a_jackknife(self) -> bool:
-        method = getattr(self.record.layout[0].stage, "method", None)
-        return method == "jackknife" or super().like_a_jackknife
+        return self._is_jackknife or super().like_a_jackknife
 
     @cached_property
     def observed(self) -> Flags | None:

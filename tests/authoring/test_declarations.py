@@ -112,3 +112,26 @@ def test_overriding_effective_size_alone_decides_the_law(base, effective_size, l
 def test_a_declared_law_is_taken_without_a_call():
     members = {"effective_size": lambda *_: 1 / 0, "declared_law": "textbook"}
     assert type("Mine", (sd.RHC,), members)(2).variance_law() == "textbook"
+
+
+def test_only_a_simple_stage_with_no_size_stands_for_a_loss():
+    assert sd.SRSWOR().stands_for_loss() and sd.SRSWOR(strata="zone").stands_for_loss()
+    sized = [{"n": 2}, {"fraction": 0.5}, {"population": 9}, {"selected": "kept"}]
+    others = [sd.Census(), sd.Sampford(), sd.HansenHurwitz("responded", k=2)]
+    assert not any(x.stands_for_loss() for x in [*others, *(sd.SRSWOR(**k) for k in sized)])
+
+
+def test_a_stage_can_name_its_size_measure_otherwise(villages):
+    @attrs.frozen
+    class Mine(sd.SRSWOR):
+        measure: str = attrs.field(kw_only=True)
+
+        def size_measure(self):
+            return self.measure
+
+        def supplied_by(self):
+            return "our_office", "3.1"
+
+    sample = Mine(9, measure="households").draw(villages, rng=1)
+    assert "with households as the size" in sample.methods()
+    assert "our_office" in str(sample.receipt)
