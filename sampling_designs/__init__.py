@@ -20,7 +20,7 @@ from .version import __version__ as __version__
 _DEFERRED = {
     "Assumed": "planning.sizes.assumed",
     "compare": "comparing",
-    "sample_size": "planning.first_guess",
+    "sample_size": "planning.sizes.first_guess",
     "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
     "Estimates": "estimation.estimates",
@@ -29,7 +29,7 @@ _DEFERRED = {
     "Statistic": "estimation.statistic",
     "WeightedRows": "estimation.statistic",
     "example_frame": "examples",
-    "intraclass_correlation": "planning.intraclass",
+    "intraclass_correlation": "planning.moments.intraclass",
     "load": "sample",
     "registry": "plugins",
 } | dict.fromkeys(_stages.__all__, "stages")
@@ -40,10 +40,10 @@ if _typing.TYPE_CHECKING:
     from .estimation.estimates import Estimates
     from .estimation.statistic import Statistic, WeightedRows
     from .examples import example_frame
-    from .planning.first_guess import sample_size
-    from .planning.intraclass import intraclass_correlation
+    from .planning.moments.intraclass import intraclass_correlation
     from .planning.sizes.assumed import Assumed
     from .planning.sizes.costs import Cost
+    from .planning.sizes.first_guess import sample_size
     from .plugins import registry
     from .replicated import Replicated
     from .sample import Sample, load

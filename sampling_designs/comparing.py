@@ -9,7 +9,7 @@ from .arguments.types import Label, Seed, TableLike, Variable, Variance
 from .arguments.values import expect, generator
 from .design import Design, written_out
 from .estimation.analysis import AnyStatistic
-from .planning.simulation import Comparison
+from .planning.studies.simulation import Comparison
 from .tables.readers import read_table
 
 if TYPE_CHECKING:

@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .estimation.analysis import AnyStatistic
-    from .planning.allocation import Allocated
-    from .planning.estimand import Planned
-    from .planning.moments import Moments
-    from .planning.simulation import Simulation
+    from .planning.moments.design_moments import Moments
+    from .planning.planned_statistic import Planned
     from .planning.sizes.costs import Cost
     from .planning.sizes.plan import Plan
+    from .planning.sizes.several_targets import Allocated
+    from .planning.studies.simulation import Simulation
     from .sample import Sample
     from .stage import Stage
 
@@ -121,14 +121,14 @@ class Design(Shown, ABC):
 
         Stages that have no closed form are simulated, with `replicates` and `rng`.
         """
-        from .planning.moments import moments
+        from .planning.moments.design_moments import moments
 
         return moments(layout_of(self), frame, y, statistic, x, replicates, rng)
 
     @public
     def expected_hits(self, frame: TableLike) -> Floats:
         """For each row of the frame; without replacement, its inclusion probability."""
-        from .planning.inclusion import exact_hits
+        from .planning.moments.exact_hits import exact_hits
 
         return exact_hits(layout_of(self), frame)
 
@@ -142,7 +142,7 @@ class Design(Shown, ABC):
         x: Variable | None = None,
     ) -> Plan:
         """The variance as a function of the stage sizes: from a frame, or from `sd.Assumed`."""
-        from .planning.sizes.sources import planned
+        from .planning.sizes.making_plans import planned
 
         return planned(layout_of(self), partial(with_stages, self), frame, y, statistic, x)
 
@@ -167,7 +167,7 @@ class Design(Shown, ABC):
         >>> sd.SRSWOR(strata="zone").allocate(frame, {"area": 0.1}, by="zone").sizes
         {'hills': 32, 'plain': 36}
         """
-        from .planning.allocation import allocate
+        from .planning.sizes.several_targets import allocate
 
         targets, bounds = (cv, by, overall, statistic), (minimum, maximum)
         return allocate(layout_of(self), partial(with_stages, self), frame, targets, cost, bounds)
@@ -192,7 +192,7 @@ class Design(Shown, ABC):
         `quantile="normal"` replaces the t intervals. An `executor` shares out the work, and
         changes no result.
         """
-        from .planning.simulation import simulate
+        from .planning.studies.simulation import simulate
 
         return simulate(
             layout_of(self),

@@ -35,10 +35,10 @@ from .estimation.defaults import Defaults
 from .estimation.methods import Estimating
 from .estimation.query import Query
 from .fieldwork import Fieldwork
-from .planning.enumeration import Enumeration
-from .planning.estimand import Planned
+from .planning.planned_statistic import Planned
+from .planning.sizes.making_plans import from_pilot
 from .planning.sizes.plan import Plan
-from .planning.sizes.sources import from_pilot
+from .planning.studies.enumeration import Enumeration
 from .selection.exporting import beside, design_columns
 from .selection.observing import observe_stages
 from .selection.reading import read_any, read_frame, read_tables

@@ -9,7 +9,7 @@ totals of a cell's units, and Z their sum, it does three things:
     exact_moments   gives the variance of sum(u), from the whole frame.
 
 From `weigh` alone, `variance/recursion.py` assembles the variance estimator of any chain. From
-`exact_moments`, `planning/moments.py` assembles its true variance. Neither knows any scheme.
+`exact_moments`, `planning/moments/` assembles its true variance. Neither knows any scheme.
 """
 
 from __future__ import annotations

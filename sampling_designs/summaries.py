@@ -11,7 +11,7 @@ from .arguments.values import Keyed, arguments
 from .arrays import Flags, Floats, divide, sums, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
-from .planning.expected_hits import expected_hits, unit_count
+from .planning.moments.expected_hits import expected_hits, unit_count
 from .registers.agreement import require_every_row
 from .registers.checking import check_in_the_engine, explained, usable_stages
 from .registers.counting import counted, first_cells, sized_cells

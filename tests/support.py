@@ -13,8 +13,8 @@ import pytest
 
 import sampling_designs as sd
 from sampling_designs.design import layout_of
-from sampling_designs.planning.batches import estimates
-from sampling_designs.planning.enumeration import Enumeration
+from sampling_designs.planning.studies.batches import estimates
+from sampling_designs.planning.studies.enumeration import Enumeration
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("SAMPLING_DESIGNS_DATA", ROOT.parent / "shared" / "data"))

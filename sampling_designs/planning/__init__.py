@@ -1,12 +1,9 @@
-"""A design on a whole frame.
+"""What a design will give, worked out before any sample is drawn.
 
-moments.py              the exact variance of a total, as a sum over the stages
-nested_variance.py      what a nested stage adds to it
-subsample_variance.py   what a subsample or a follow-up adds
-contributions.py        what each stage hands on to the later ones
-expected_hits.py        the expected size of the sample
-enumeration.py          every possible sample, from the cells' outcomes in outcomes.py
-simulation.py           Monte Carlo studies, drawn in batches.py
-intraclass.py           the intraclass correlation
-sizes/                  the variance as a function of the sizes, and the optimum
+Each folder imports only from those above it.
+
+planned_statistic.py   a total, mean or ratio, as the total of one variable
+studies/               the design's samples: all of them, or many drawn at random
+moments/               the expectation and variance of its estimate
+sizes/                 that variance as a function of the sample sizes, and the best sizes
 """

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays import Array, sums
 from ..design import Design, layout_of
-from ..planning.batches import estimates
-from ..planning.closed_form import exact_variance
-from ..planning.contributions import NoClosedFormError
-from ..planning.enumeration import Enumeration
+from ..planning.moments.closed_form import exact_variance
+from ..planning.moments.contributions import NoClosedFormError
+from ..planning.studies.batches import estimates
+from ..planning.studies.enumeration import Enumeration
 from ..stage import Stage
 from ..stages.poisson import Poisson
 from ..stages.srswor import SRSWOR

@@ -17,7 +17,7 @@ from ..arrays import Codes, Floats, spread, sums
 from ..authoring.cell_stage import CellStage
 from ..design import layout_of
 from ..errors import DesignError, few
-from ..planning.outcomes import Outcomes, list_outcomes
+from ..planning.studies.outcomes import Outcomes, list_outcomes
 from ..protocol.cells import Cells
 from ..protocol.results import Picks
 from ..selection.checking import whole_frame

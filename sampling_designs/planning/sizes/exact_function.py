@@ -19,9 +19,9 @@ from ...protocol.rules import Rule, SelfWeighting, SharedTotal
 from ...selection.certainty import require_room
 from ...selection.layout import overlap
 from ...selection.stage_frame import StageFrame
-from ..closed_form import contribution
-from ..contributions import Contribution, Contributions
-from ..expected_hits import reach, stage_hits
+from ..moments.closed_form import contribution
+from ..moments.contributions import Contribution, Contributions
+from ..moments.expected_hits import reach, stage_hits
 from .stage_sizes import StageSize
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from ...display.report import Grid, Report, number
 from ...errors import DesignError
 from ...selection.stage_frame import StageFrame
 from ...variance.claims import Claim
-from ..estimand import Estimand
+from ..planned_statistic import Estimand
 from .costs import Cost
 from .exact_function import ExactFunction, size_of
 from .exact_optimizer import ExactOptimizer, Rebuild, interpolated

@@ -14,7 +14,7 @@ from ...errors import DesignError
 from ...selection.layout import Layout, lay_out
 from ...tables.table import Table
 from ...variance.claims import Claim
-from ..closed_form import exact_variance
+from ..moments.closed_form import exact_variance
 from .costs import Cost
 from .nested_optimizer import NestedOptimizer
 from .optimizer import Bound, Optimizer

@@ -22,12 +22,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
-from ..protocol.cells import copies
-from ..protocol.rules import Rule
-from ..selection.layout import empties
-from ..selection.phases import latest
-from ..selection.stage_frame import StageFrame, set_sizes
+from ...arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
+from ...protocol.cells import copies
+from ...protocol.rules import Rule
+from ...selection.layout import empties
+from ...selection.phases import latest
+from ...selection.stage_frame import StageFrame, set_sizes
 from .contributions import Contribution, Contributions, no_closed_form
 
 

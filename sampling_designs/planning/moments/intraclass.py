@@ -5,12 +5,12 @@ rho = sum over clusters of (sum(d)**2 - sum(d**2)) / sum over clusters of (M - 1
 
 from __future__ import annotations
 
-from ..arguments.types import Columns, TableLike, Variable
-from ..arguments.values import expect, names
-from ..arguments.variables import study_variable
-from ..arrays import combine, sums, tally
-from ..errors import DesignError
-from ..tables.readers import read_table
+from ...arguments.types import Columns, TableLike, Variable
+from ...arguments.values import expect, names
+from ...arguments.variables import study_variable
+from ...arrays import combine, sums, tally
+from ...errors import DesignError
+from ...tables.readers import read_table
 
 
 def intraclass_correlation(frame: TableLike, y: Variable, unit: Columns) -> float:

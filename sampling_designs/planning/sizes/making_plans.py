@@ -11,7 +11,7 @@ from ...selection.record import Record
 from ...tables.readers import read_table
 from ...variance.claims import design_claim, sample_claim
 from ...variance.merged_strata import MERGED
-from ..estimand import Planned, estimand
+from ..planned_statistic import Planned, estimand
 from .assumed import Assumed, from_assumed
 from .cell_facts import frame_facts, pilot_facts, why_not_nested
 from .exact_optimizer import Rebuild

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, members, owners, ranges, starts_of
+from ...arrays import Floats, Ints, members, owners, ranges, starts_of
 
 _NODES = 200  # of one integer program
 _STRATA = 200  # in one, past which rounding up has to do

@@ -7,23 +7,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arguments.types import TableLike, Variable, Variance
-from ..arguments.variables import one_a_row, several
-from ..arrays import Floats
-from ..errors import DesignError, DesignWarning
-from ..estimation.analysis import AnyStatistic, as_statistic, of_all
-from ..estimation.estimate import Estimate
-from ..estimation.function import Function, read_columns, title_of
-from ..estimation.query import Query
-from ..estimation.statistic import Linearized
-from ..selection.layout import Layout
-from ..selection.reading import read_frame
-from ..selection.record import Record
-from ..selection.stage_frame import StageFrame
-from ..tables.readers import read_table
-from ..tables.table import Table
-from ..variance.claims import Claim
-from ..weighting.weighted_sample import WeightedSample
+from ...arguments.types import TableLike, Variable, Variance
+from ...arguments.variables import one_a_row, several
+from ...arrays import Floats
+from ...errors import DesignError, DesignWarning
+from ...estimation.analysis import AnyStatistic, as_statistic, of_all
+from ...estimation.estimate import Estimate
+from ...estimation.function import Function, read_columns, title_of
+from ...estimation.query import Query
+from ...estimation.statistic import Linearized
+from ...selection.layout import Layout
+from ...selection.reading import read_frame
+from ...selection.record import Record
+from ...selection.stage_frame import StageFrame
+from ...tables.readers import read_table
+from ...tables.table import Table
+from ...variance.claims import Claim
+from ...weighting.weighted_sample import WeightedSample
 from .batches import Batch, Job
 
 _DRAWS = 20  # in a batch, which is a step of the progress bar

@@ -12,28 +12,28 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from ..arguments.types import ByCell, Label, TableLike
-from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
-from ..arguments.variables import column_named, sorted_groups, study_variable
-from ..arrays import Codes, Floats, Ints, divide, shared, sums, tally
-from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
-from ..display.shown import Shown
-from ..errors import DesignError, blame, few
-from ..protocol.cells import Cells
-from ..protocol.sizes import by_cell
-from ..selection.checking import whole_frame
-from ..selection.layout import Layout
-from ..selection.stage_frame import StageFrame
-from ..tables.table import Table
-from ..variance.claims import MEAN_IS_A_RATIO, Claim
+from ...arguments.types import ByCell, Label, TableLike
+from ...arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
+from ...arguments.variables import column_named, sorted_groups, study_variable
+from ...arrays import Codes, Floats, Ints, divide, shared, sums, tally
+from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.shown import Shown
+from ...errors import DesignError, blame, few
+from ...protocol.cells import Cells
+from ...protocol.sizes import by_cell
+from ...selection.checking import whole_frame
+from ...selection.layout import Layout
+from ...selection.stage_frame import StageFrame
+from ...tables.table import Table
+from ...variance.claims import MEAN_IS_A_RATIO, Claim
+from ..moments.closed_form import added_variances
+from ..moments.expected_hits import stage_hits
 from .bethel import Problem, cheapest
-from .closed_form import added_variances
-from .expected_hits import stage_hits
-from .sizes.costs import Cost
-from .sizes.exact_optimizer import Rebuild
+from .costs import Cost
+from .exact_optimizer import Rebuild
 
 if TYPE_CHECKING:
-    from ..design import Design
+    from ...design import Design
 
 _REFITS = 8
 

@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arguments.values import Count
-from ..arrays import Floats, divide, sums
-from ..protocol.cells import Cells
-from ..protocol.rules import Rule, SharedTotal
-from ..selection.stage_frame import StageFrame
+from ...arguments.values import Count
+from ...arrays import Floats, divide, sums
+from ...protocol.cells import Cells
+from ...protocol.rules import Rule, SharedTotal
+from ...selection.stage_frame import StageFrame
 
 _CAPPING_ROUNDS = 50
 

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arguments.types import Seed, TableLike, Variable
-from ..arguments.values import expect, is_count
-from ..arrays import Floats
-from ..display.plots import by_stage
-from ..display.report import Facts, Report, number, percent, shares
-from ..display.shown import Shown
-from ..errors import plural
-from ..selection.checking import whole_frame
-from ..selection.layout import Layout
-from ..tables.readers import read_table
-from ..variance.claims import design_claim
-from .batches import Job
+from ...arguments.types import Seed, TableLike, Variable
+from ...arguments.values import expect, is_count
+from ...arrays import Floats
+from ...display.plots import by_stage
+from ...display.report import Facts, Report, number, percent, shares
+from ...display.shown import Shown
+from ...errors import plural
+from ...selection.checking import whole_frame
+from ...selection.layout import Layout
+from ...tables.readers import read_table
+from ...variance.claims import design_claim
+from ..planned_statistic import Estimand, Planned, estimand
+from ..studies.batches import Job
 from .closed_form import added_variances
 from .contributions import NoClosedFormError
-from .estimand import Estimand, Planned, estimand
 from .expected_hits import expected_hits
 from .simulated_moments import simulated
 

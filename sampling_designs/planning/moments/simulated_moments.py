@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arguments.types import Seed
-from ..arrays import Floats, sums
-from ..display.progress import progress
-from ..errors import blame
-from ..selection.record import Record
-from ..selection.stage_frame import StageFrame
-from .batches import Batch, Job, seeded_batches
+from ...arguments.types import Seed
+from ...arrays import Floats, sums
+from ...display.progress import progress
+from ...errors import blame
+from ...selection.record import Record
+from ...selection.stage_frame import StageFrame
+from ..studies.batches import Batch, Job, seeded_batches
 from .closed_form import added_variances
 from .contributions import NoClosedFormError
 

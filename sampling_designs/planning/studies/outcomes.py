@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arrays import Floats, Ints, ranges, starts_of
-from ..protocol.cells import Cell, Cells
-from ..protocol.results import Picks
-from ..protocol.rules import Rule
-from ..selection.layout import Layout, Place, overlap
+from ... import limits
+from ...arrays import Floats, Ints, ranges, starts_of
+from ...protocol.cells import Cell, Cells
+from ...protocol.results import Picks
+from ...protocol.rules import Rule
+from ...selection.layout import Layout, Place, overlap
 
 REMEDY = "Use a smaller frame, or design.simulate()."
 

@@ -14,11 +14,11 @@ from collections.abc import Callable, Mapping
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from ..arguments.types import ByCell, Label
-from ..arguments.values import as_mapping, expect, is_number
-from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
-from ..display.shown import Shown
-from ..errors import DesignError, blame, few
+from ...arguments.types import ByCell, Label
+from ...arguments.values import as_mapping, expect, is_number
+from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.shown import Shown
+from ...errors import DesignError, blame, few
 
 _SHARE = (lambda x: 0 < x < 1, "between 0 and 1, like 0.25")
 _POSITIVE = (lambda x: x > 0, "a positive number")

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import limits
-from ..arguments.types import TableLike
-from ..arrays import (
+from ... import limits
+from ...arguments.types import TableLike
+from ...arrays import (
     Codes,
     Floats,
     Ints,
@@ -22,16 +22,16 @@ from ..arrays import (
     sums,
     tally,
 )
-from ..errors import blame
-from ..protocol.cells import Cells
-from ..protocol.results import Picks
-from ..protocol.second_moment import restricted
-from ..selection.checking import whole_frame
-from ..selection.drawing import advance, branched, select
-from ..selection.foresight import foresee, with_foresight
-from ..selection.layout import Layout, Place
-from ..selection.record import Record, Selection
-from ..selection.stage_frame import StageFrame
+from ...errors import blame
+from ...protocol.cells import Cells
+from ...protocol.results import Picks
+from ...protocol.second_moment import restricted
+from ...selection.checking import whole_frame
+from ...selection.drawing import advance, branched, select
+from ...selection.foresight import foresee, with_foresight
+from ...selection.layout import Layout, Place
+from ...selection.record import Record, Selection
+from ...selection.stage_frame import StageFrame
 from .outcomes import REMEDY, Outcomes, list_outcomes
 
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import DesignError
-from ..selection.layout import Layout, Place, overlap
-from ..selection.stage_frame import StageFrame
+from ...arrays import Floats, Ints
+from ...errors import DesignError
+from ...selection.layout import Layout, Place, overlap
+from ...selection.stage_frame import StageFrame
 
 
 class Contribution(NamedTuple):

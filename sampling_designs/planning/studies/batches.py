@@ -8,25 +8,25 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arguments.types import Seed, TableLike, Variable, Variance
-from ..arguments.values import generator
-from ..arguments.variables import study_variable
-from ..arrays import Floats, divide, quick_sums, tally
-from ..errors import blame
-from ..protocol.cells import Cells
-from ..protocol.declarations import declared
-from ..protocol.rules import Rule
-from ..selection.checking import whole_frame
-from ..selection.drawing import advance, branched, select
-from ..selection.foresight import foresee, with_foresight
-from ..selection.layout import Layout
-from ..selection.permanent_numbers import afresh
-from ..selection.record import Record
-from ..selection.stage_frame import StageFrame
-from ..tables.table import Table
-from ..variance.claims import MEAN_IS_A_RATIO, Claim, thinned_samples, variance_used, whole_claim
-from ..variance.scores import Score
-from ..weighting.weighted_sample import WeightedSample
+from ...arguments.types import Seed, TableLike, Variable, Variance
+from ...arguments.values import generator
+from ...arguments.variables import study_variable
+from ...arrays import Floats, divide, quick_sums, tally
+from ...errors import blame
+from ...protocol.cells import Cells
+from ...protocol.declarations import declared
+from ...protocol.rules import Rule
+from ...selection.checking import whole_frame
+from ...selection.drawing import advance, branched, select
+from ...selection.foresight import foresee, with_foresight
+from ...selection.layout import Layout
+from ...selection.permanent_numbers import afresh
+from ...selection.record import Record
+from ...selection.stage_frame import StageFrame
+from ...tables.table import Table
+from ...variance.claims import MEAN_IS_A_RATIO, Claim, thinned_samples, variance_used, whole_claim
+from ...variance.scores import Score
+from ...weighting.weighted_sample import WeightedSample
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 _MOST_DRAWS = 5_000  # in a batch

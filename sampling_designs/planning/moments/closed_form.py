@@ -11,12 +11,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arguments.types import TableLike
-from ..arrays import Floats
-from ..errors import blame
-from ..selection.checking import whole_frame
-from ..selection.layout import Layout
-from ..selection.stage_frame import StageFrame
+from ...arguments.types import TableLike
+from ...arrays import Floats
+from ...errors import blame
+from ...selection.checking import whole_frame
+from ...selection.layout import Layout
+from ...selection.stage_frame import StageFrame
 from .contributions import Contribution, Contributions, no_closed_form
 from .nested_variance import depends_on_row_order, nested_contribution
 from .subsample_variance import subsample_contribution

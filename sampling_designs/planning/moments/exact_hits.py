@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arguments.types import TableLike
-from ..arrays import Floats, divide, spread
-from ..errors import DesignError, blame
-from ..selection.checking import whole_frame
-from ..selection.layout import Layout
-from ..selection.stage_frame import StageFrame
-from ..tables.readers import read_table
+from ...arguments.types import TableLike
+from ...arrays import Floats, divide, spread
+from ...errors import DesignError, blame
+from ...selection.checking import whole_frame
+from ...selection.layout import Layout
+from ...selection.stage_frame import StageFrame
+from ...tables.readers import read_table
 from .contributions import Contribution, Contributions, NoClosedFormError, no_closed_form
 from .nested_variance import sized_cells
 from .subsample_variance import subsample_hits

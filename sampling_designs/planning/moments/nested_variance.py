@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
-from ..protocol.cells import Cells
-from ..protocol.rules import Rule
-from ..selection.stage_frame import StageFrame
+from ...arrays import Floats
+from ...protocol.cells import Cells
+from ...protocol.rules import Rule
+from ...selection.stage_frame import StageFrame
 from .contributions import Contribution, Contributions, no_closed_form
 
 

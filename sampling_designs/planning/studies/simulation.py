@@ -16,19 +16,19 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..arguments.types import VARIANCES, Label, Seed, TableLike, Variable, Variance
-from ..arguments.values import expect, is_count
-from ..arrays import Floats, divide, frozen
-from ..display.plots import distribution
-from ..display.progress import progress
-from ..display.report import Facts, Grid, Report, gap, label, number, percent, visible
-from ..display.shown import Shown
-from ..errors import DesignError
-from ..estimation.analysis import AnyStatistic
-from ..estimation.intervals import check_level, t_quantile
-from ..estimation.statistic import Statistic
-from ..selection.layout import Layout
+from ... import limits
+from ...arguments.types import VARIANCES, Label, Seed, TableLike, Variable, Variance
+from ...arguments.values import expect, is_count
+from ...arrays import Floats, divide, frozen
+from ...display.plots import distribution
+from ...display.progress import progress
+from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.shown import Shown
+from ...errors import DesignError
+from ...estimation.analysis import AnyStatistic
+from ...estimation.intervals import check_level, t_quantile
+from ...estimation.statistic import Statistic
+from ...selection.layout import Layout
 from .any_statistic import AnyJob
 from .batches import Job, seeded_batches
 
