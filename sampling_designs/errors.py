@@ -1,4 +1,4 @@
-"""The one error and the one warning, and the helpers that word them."""
+"""Our errors and our warning, and the helpers that word them."""
 
 from __future__ import annotations
 
@@ -21,6 +21,10 @@ class DesignError(ValueError):
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(printable(x) if isinstance(x, str) else x for x in args))
+
+
+class ProtocolError(DesignError):
+    """A stage gave the library something that the protocol forbids. Its author must mend it."""
 
 
 class DesignWarning(UserWarning):

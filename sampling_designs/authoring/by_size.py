@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..arguments.values import Size, column_field, expect, size_field
 from ..arrays import Array, Flags, Floats, Ints, pairs_within, stable_order, tally
-from ..errors import DesignError
+from ..errors import DesignError, ProtocolError
 from ..protocol.cells import Cells
 from ..protocol.declarations import declared
 from ..protocol.results import Weighing
@@ -45,7 +45,7 @@ def lonely_units(cell: Ints, n: Ints, pi: Floats) -> Flags:
 def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Floats) -> Weighing:
     """v = the sum over pairs of (pi_i pi_j / pi_ij - 1) (u_i - u_j)**2."""
     if (joint <= 0).any():
-        raise DesignError("two selected units have a joint probability of 0. Mend the stage.")
+        raise ProtocolError("two selected units have a joint probability of 0. Mend the stage.")
     form = SecondMoment.differences(len(pi), i, j, pi[i] * pi[j] / joint - 1)
     form.diagonal[lonely_units(cell, n, pi)] = np.nan
     return Weighing(1 / pi, form, {"inclusion": pi}, "")

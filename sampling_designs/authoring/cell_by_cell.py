@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, spread
-from ..errors import DesignError
+from ..errors import ProtocolError
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment, joined
@@ -23,7 +23,7 @@ def shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
     """An author's array, or one number that stands for all its entries."""
     values = np.asarray(given, float)
     if values.shape not in ((), shape):
-        raise DesignError(
+        raise ProtocolError(
             f"{what} came with shape {values.shape}, and should have {shape}. Mend the stage."
         )
     return np.broadcast_to(values, shape)

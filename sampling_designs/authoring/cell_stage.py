@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arrays import Flags, Floats, Ints, divide, members
-from ..errors import DesignError
+from ..errors import ProtocolError
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment, tidied
@@ -73,7 +73,7 @@ class CellStage(Unequal):
 
     def probability(self, cell: Cell, units: Ints) -> float:
         """The probability that `choose` gives these units: in any order, unless `ordered`."""
-        raise DesignError(
+        raise ProtocolError(
             "it cannot be enumerated. Define probability(cell, units), or outcomes(cell)."
         )
 
@@ -102,7 +102,9 @@ class CellStage(Unequal):
 
     def check(self, cells: Cells) -> None:
         if self.replace and not (self._defines("weights") and self._defines("second_moment")):
-            raise DesignError("with replace = True, it must define weights() and second_moment().")
+            raise ProtocolError(
+                "with replace = True, it must define weights() and second_moment()."
+            )
         super().check(cells)
 
     def _pi(self, cell: Cell) -> Floats:
@@ -130,7 +132,7 @@ class CellStage(Unequal):
             units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
             numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
             if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
-                raise DesignError(
+                raise ProtocolError(
                     f"choose() must give different numbers from 0 to {cell.N - 1}, not {units}."
                 )
             picked.append(start + self._as_given(units.astype(np.intp)))

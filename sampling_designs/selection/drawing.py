@@ -10,7 +10,7 @@ from .. import limits
 from ..arguments.types import Empty, Seed
 from ..arguments.values import expect, generator
 from ..arrays import Codes, Flags, Ints, members, owners, tally
-from ..errors import DesignError, blame, plural
+from ..errors import ProtocolError, blame, plural
 from ..protocol.cells import Cells, copies
 from ..protocol.results import Picks
 from ..tables.table import Table
@@ -130,13 +130,13 @@ def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tu
     """The rows of the picked units, their step, and the stage's notes."""
     stage, units = place.stage, np.asarray(picks.units)
     if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
-        raise DesignError("it picked something that is not a unit's number. Mend the stage.")
+        raise ProtocolError("it picked something that is not a unit's number. Mend the stage.")
     cell = cells.cell_of(units)
     n = tally(cell, len(cells))
     if stage.fixed_size and not np.array_equal(n, cells.n):
-        raise DesignError("it did not pick n units. Mend it, or set fixed_size = False.")
+        raise ProtocolError("it did not pick n units. Mend it, or set fixed_size = False.")
     if cells.divided is not None and (n < cells.counts)[cells.divided.certain].any():
-        raise DesignError(
+        raise ProtocolError(
             "it left out a unit that certainty= names. Leave certainty= out, and give those units "
             "a Census with sd.Stratified."
         )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, divide, tally
-from ..errors import DesignError
+from ..errors import ProtocolError
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment, own_entries, tidied
@@ -167,15 +167,17 @@ def make_selection(
     stage, weight = place.stage, np.asarray(weighing.weight, float)
     form = _checked(weighing.moment, cell, len(cells))
     if any(np.shape(x) != cell.shape for x in (weight, *weighing.columns.values())):
-        raise DesignError("its weights and columns need one value a selected unit. Mend the stage.")
+        raise ProtocolError(
+            "its weights and columns need one value a selected unit. Mend the stage."
+        )
     if not (weight.min(initial=1) >= 0 and np.isfinite(weight.max(initial=1))):
-        raise DesignError("a weight is negative or not finite. Check the probabilities.")
+        raise ProtocolError("a weight is negative or not finite. Check the probabilities.")
     lonely = np.isnan(form.diagonal) if np.isnan(form.diagonal.sum()) else None
     if lonely is not None:
         form = _standing_in(stage, form, weight, lonely, Codes(cell, len(cells)))
     parts = (*form[:3], form.pairs and form.pairs[2])
     if not all(np.isfinite(part.sum()) for part in parts if part is not None):
-        raise DesignError("its second moment is not finite. Check the probabilities.")
+        raise ProtocolError("its second moment is not finite. Check the probabilities.")
     reason = stage.approximation if weighing.approximation is None else weighing.approximation
     df = None if weighing.df is None else np.broadcast_to(weighing.df, len(cells)).astype(float)
     return Selection(
@@ -218,7 +220,7 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
         (form.scale, (len(cell), *rank)),
     )
     if any(part is not None and part.shape != shape for part, shape in shapes):
-        raise DesignError(
+        raise ProtocolError(
             "its second moment needs one diagonal entry a selected unit, "
             "and one constant a cell. Mend the stage."
         )
@@ -226,7 +228,7 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
         return form
     i, j, value = form.pairs
     if (i == j).any() or (cell[i] != cell[j]).any():
-        raise DesignError("a pair must join two different units of one cell. Mend the stage.")
+        raise ProtocolError("a pair must join two different units of one cell. Mend the stage.")
     keys, place = np.unique(np.minimum(i, j) * len(cell) + np.maximum(i, j), return_inverse=True)
     value = np.bincount(place, value, len(keys)).astype(float)
     return form._replace(pairs=(*np.divmod(keys, max(len(cell), 1)), value))

@@ -2,23 +2,12 @@
 
 from __future__ import annotations
 
-import re
-import traceback
-
 import numpy as np
 
 from ..arrays import Array, Floats
-from ..errors import DesignError
+from ..errors import DesignError, ProtocolError
 
 EXACT = 1e-9
-
-# These modules raise only about what a stage returned. Elsewhere, the remedy tells.
-_INSPECTORS = {
-    "sampling_designs.authoring.cell_stage",
-    "sampling_designs.selection.drawing",
-    "sampling_designs.selection.record",
-}
-_MEND = re.compile(r"Mend (the stage|its outcomes)")
 
 
 class StageCheckError(DesignError, AssertionError):
@@ -35,10 +24,8 @@ class NotProvedError(Exception):
 
 def breaks_protocol(error: Exception) -> bool:
     """Whether the library rejected what a stage gave it, which is no refusal of a frame."""
-    if not isinstance(error, DesignError):
-        return False
-    *_, (origin, _) = traceback.walk_tb(error.__traceback__)
-    return origin.f_globals.get("__name__") in _INSPECTORS or bool(_MEND.search(str(error)))
+    lists_nothing = isinstance(error, DesignError) and "Mend its outcomes" in str(error)
+    return isinstance(error, ProtocolError) or lists_nothing
 
 
 def require(ok: object, problem: str) -> None:
