@@ -14,15 +14,25 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 from pathlib import Path
 
+import sampling_designs as sd
+
 TESTS = Path(__file__).resolve().parent.parent
 if __name__ == "__main__":
-    sys.path += [str(TESTS), *map(str, (TESTS.parent / "plugins").iterdir())]
+    # An older checkout has its own plugins, since ours may need a newer library.
+    PLUGINS = Path(sd.__file__).parent.parent / "plugins"
+    PLUGINS = PLUGINS if PLUGINS.is_dir() else TESTS.parent / "plugins"
+    sys.path += [str(TESTS), *map(str, PLUGINS.iterdir())]
 
-import scenario_nonnegative  # noqa: E402, F401 - it adds its agreements
-from scenario_agreements import AGREEMENTS, Case, Disagreement, refusal_ignores_the_seed  # noqa: E402
-from scenario_generator import STAGES, scenario  # noqa: E402
-
-import sampling_designs as sd  # noqa: E402
+# Importing a file of agreements adds them to the lists.
+import scenario_derivatives  # noqa: E402, F401
+import scenario_methods  # noqa: E402, F401
+import scenario_nonnegative  # noqa: E402, F401
+import scenario_rewrites  # noqa: E402, F401
+import scenario_routes  # noqa: E402, F401
+from scenario_agreements import refusal_ignores_the_seed  # noqa: E402
+from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case, Disagreement  # noqa: E402
+from scenario_designs import STAGES  # noqa: E402
+from scenario_generator import scenario  # noqa: E402
 
 
 class OutOfTime(BaseException):
@@ -47,19 +57,46 @@ def time_limit(seconds):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
+def the_steps_are_done_or_refused(case):
+    return case.survey is not None
+
+
+CHECKS = [*AGREEMENTS, the_steps_are_done_or_refused, *SURVEY_AGREEMENTS]
+
+
 class Results:
-    def __init__(self):
+    def __init__(self, in_full=False):
+        self.in_full = in_full  # or each agreement is checked in its share of the scenarios
         self.counts, self.exercised, self.failures = Counter(), Counter(), defaultdict(list)
-        self.unfinished = []
+        self.steps, self.unfinished = Counter(), []
 
     def check_all(self, case):
+        self.counts.update(scenarios=1, tiny=int(case.tiny))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", sd.DesignWarning)
+            warnings.simplefilter("error", RuntimeWarning)
+            if case.tiny:
+                self.check_the_draw(case)
+            self.check_the_survey(case)
+
+    def check_the_survey(self, case):
+        self.check(case, the_steps_are_done_or_refused)
+        survey = vars(case).get("survey")  # absent after a crash
+        self.counts.update(refused=int(survey is None))
+        if survey is not None:
+            self.steps.update(call.name for call in survey.calls)
+            for agreement, share in SURVEY_AGREEMENTS.items():
+                if self.in_full or case.chooser(f"try {agreement.__name__}").chance(share):
+                    self.check(case, agreement)
+
+    def check_the_draw(self, case):
         self.check(case, refusal_ignores_the_seed)
         drawn = vars(case).get("draws", [None])[0] is not None  # absent after a crash
         for agreement in AGREEMENTS if drawn else ():
             if agreement is not refusal_ignores_the_seed:
                 self.check(case, agreement)
         enumerated = vars(case).get("every") is not None
-        self.counts.update(scenarios=1, refused=int(not drawn), enumerated=int(enumerated))
+        self.counts.update(enumerated=int(enumerated))
 
     def check(self, case, agreement):
         name = agreement.__name__
@@ -75,7 +112,9 @@ class Results:
             kind = f"{name}: {type(error).__name__} in {Path(where.filename).name}:{where.name}"
             details = str(error)
         self.exercised[name] += 1
-        self.failures[kind].append((case.seed, repr(case.design), details))
+        survey = vars(case).get("survey") if agreement in SURVEY_AGREEMENTS else None
+        what = f"{survey} {case.question}" if survey else repr(case.design)
+        self.failures[kind].append((case.seed, what, details))
 
     def failure_report(self, name=None):
         lines = []
@@ -85,30 +124,28 @@ class Results:
             lines.append(f"{len(found):6} {kind}; seeds {[seed for seed, *_ in found[:8]]}")
             shortest = sorted(found, key=lambda failure: len(failure[1]))[:2]
             lines += [
-                f"         {seed}: {design}  [{text[:200]}]" for seed, design, text in shortest
+                f"         {seed}: {design}  [{text[:400]}]" for seed, design, text in shortest
             ]
         return "\n".join(lines)
 
     def __str__(self):
         counts = [f"{count:6} {name}" for name, count in self.counts.items()]
         counts.append(f"{len(self.unfinished):6} out of time; seeds {self.unfinished[:20]}")
-        used = [f"{self.exercised[a.__name__]:6} {a.__name__}" for a in AGREEMENTS]
+        counts += ["calls", *(f"{count:6} {name}" for name, count in self.steps.most_common())]
+        used = [f"{self.exercised[a.__name__]:6} {a.__name__}" for a in CHECKS]
         return "\n".join(
             [*counts, "exercised", *used, "failures", self.failure_report() or "     0"]
         )
 
 
-def run(seeds, seconds=0):
+def run(seeds, seconds=0, tiny=None):
     results = Results()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.DesignWarning)
-        warnings.simplefilter("error", RuntimeWarning)
-        for seed in seeds:
-            try:
-                with time_limit(seconds):
-                    results.check_all(Case(scenario(seed)))
-            except OutOfTime:
-                results.unfinished.append(seed)
+    for seed in seeds:
+        try:
+            with time_limit(seconds):
+                results.check_all(Case(scenario(seed, tiny)))
+        except OutOfTime:
+            results.unfinished.append(seed)
     return results
 
 
@@ -119,11 +156,14 @@ def main():
     parser.add_argument(
         "--seconds", type=float, default=10, help="for each scenario; 0 for no limit"
     )
+    parser.add_argument(
+        "--tiny", action=argparse.BooleanOptionalAction, help="only frames to enumerate, or none"
+    )
     arguments = parser.parse_args()
     for kind in STAGES:
         sd.registry.register(kind)  # so that a plugin's samples can be saved
     seeds, began = range(arguments.start, arguments.stop), time.process_time()
-    results = run(seeds, arguments.seconds)
+    results = run(seeds, arguments.seconds, arguments.tiny)
     print(results)
     print(f"{1000 * (time.process_time() - began) / max(len(seeds), 1):.0f} ms a scenario")
     return bool(results.failures)

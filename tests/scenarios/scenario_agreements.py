@@ -1,172 +1,19 @@
-"""What the parts of the library must agree on, for any scenario.
-
-An agreement returns whether it had anything to compare, and raises `Disagreement` if it fails.
-"""
+"""What drawing, enumeration, plans, simulation, exports and files must agree on."""
 
 import tempfile
-from functools import cached_property
 from itertools import count
 from pathlib import Path
 
-import attrs
 import numpy as np
-from scenario_generator import STAGES, STRATA, chain, pick, with_fresh_numbers
-from scipy.special import rel_entr
+from scenario_case import Disagreement, agreement, claims_unbiased, require, unless_refused
+from scenario_designs import STAGES, branched, rebuilt
+from scenario_frames import STRATA
 from support import over_all_samples
 
 import sampling_designs as sd
 
-REPLICATES = 200
-MOST_SAMPLES = 4000  # to enumerate
 MOST_ONE_BY_ONE = 80  # enumerated samples to estimate from singly
 SURPRISE = 22  # a frequency fails if its chance is below exp(-22)
-AGREEMENTS = []
-
-
-class Disagreement(Exception):
-    """Its arguments are the kind of failure, and the numbers."""
-
-
-def agreement(function):
-    AGREEMENTS.append(function)
-    return function
-
-
-def require(ok, kind, *details):
-    if not ok:
-        raise Disagreement(kind, ", ".join(map(str, details)))
-
-
-def unless_refused(function, *arguments, **keywords):
-    try:
-        return function(*arguments, **keywords)
-    except sd.DesignError:
-        return None
-
-
-def rebuilt(design, change):
-    """The design with `change(stage)` for each stage, in the order of their numbers."""
-    if isinstance(design, sd.Stage):
-        return change(design)
-    if isinstance(design, sd.Stratified):
-        return sd.Stratified(
-            design.column, {k: rebuilt(d, change) for k, d in design.designs.items()}
-        )
-    return chain([rebuilt(part, change) for part in design.parts])
-
-
-def claims_unbiased(estimate):
-    return estimate.kind == "unbiased" and np.isfinite(estimate.variance)
-
-
-class Case:
-    """A scenario, with the results that several agreements share. A refused one is None."""
-
-    def __init__(self, scenario):
-        self.seed, self.frame, self.design, self.units = scenario
-        self.truth = self.frame["y"].sum()
-        self.has_prn = any(getattr(stage, "prn", None) for stage in self.design.stages)
-
-    def rng(self, purpose):
-        return np.random.default_rng([self.seed, *purpose.encode()])
-
-    def same(self, a, b, power=1):
-        """Equal but for rounding, as totals (power 1) or variances (power 2)."""
-        return np.isclose(a, b, 1e-9, 1e-11 * self.truth**power, equal_nan=True)
-
-    def draw(self, seed):
-        frame = (
-            with_fresh_numbers(self.frame, self.rng(f"prn {seed}")) if self.has_prn else self.frame
-        )
-        return self.design.draw(frame, rng=seed)
-
-    @cached_property
-    def draws(self):
-        return [unless_refused(self.draw, 3 * self.seed + k) for k in range(3)]
-
-    @property
-    def sample(self):
-        return self.draws[0]
-
-    @cached_property
-    def totals(self):
-        return [sample.total("y") for sample in self.draws if sample is not None]
-
-    @cached_property
-    def export(self):
-        return self.sample.to_dict()
-
-    @cached_property
-    def study(self):
-        return unless_refused(self.design.simulate, self.frame, "y", REPLICATES, self.seed)
-
-    @cached_property
-    def small(self):
-        """Whether simulated totals repeat often enough for the samples to be few."""
-        stages = self.design.stages
-        slow = any(isinstance(stage, sd.CellStage) for stage in stages)
-        if slow and len(stages) > 3 and any(stage.replace for stage in stages):
-            return False  # many samples share a total, and each is weighed cell by cell
-        study = self.study
-        if self.has_prn:
-            plain = rebuilt(
-                self.design, lambda s: attrs.evolve(s, prn=None) if hasattr(s, "prn") else s
-            )
-            study = unless_refused(plain.simulate, self.frame, "y", REPLICATES, self.seed)
-        if study is None:
-            return True
-        _, repeats = np.unique(study.values.round(7), return_counts=True)
-        return (repeats == 1).sum() < 0.75 * REPLICATES
-
-    @cached_property
-    def every(self):
-        """Each sample's probability, total and variance estimate."""
-        every = unless_refused(over_all_samples, self.design, self.frame) if self.small else None
-        return every if every is not None and len(every[0]) <= MOST_SAMPLES else None
-
-    @cached_property
-    def samples(self):
-        return self.design.enumerate(self.frame)
-
-    @cached_property
-    def witnesses(self):
-        """A drawn sample, and enumerated ones that lack a variance for the whole total."""
-        lonely = self.rng("witnesses").permutation(np.flatnonzero(np.isnan(self.every[2])))
-        return [self.sample, *(self.samples[int(k)][1] for k in lonely[:3])]
-
-    @cached_property
-    def variance(self):
-        p, values, _ = self.every
-        return p @ (values - p @ values) ** 2
-
-    def require_enumerated(self, what, values, variances=None):
-        _, totals, estimates = self.every
-        matches = abs(np.array(values)[:, None] - totals) < 1e-8 * self.truth
-        require(matches.any(1).all(), f"a total from {what} is not enumerated")
-        if variances is None:
-            return
-        if any(stage.lonely in ("collapse", "center") for stage in self.design.stages):
-            # These rules pool a sample's cells, which the batch of all samples does not keep apart.
-            few = np.flatnonzero(matches.sum(1) <= 8)[:4]
-            matches, variances = matches[few], np.array(variances)[few]
-            estimates = estimates.copy()
-            for k in np.flatnonzero(matches.any(0)):
-                estimates[k] = self.samples[int(k)][1].total("y").variance
-        rows, columns = np.nonzero(matches)
-        found = rows[self.same(np.array(variances)[rows], estimates[columns], 2)]
-        lacking = np.delete(variances, found)
-        require(not len(lacking), f"a variance from {what} is not enumerated", lacking[:3])
-
-    def surprise(self, values):
-        """The worst Chernoff exponent, of the share of draws at a total or up to a total."""
-        p, totals, _ = self.every
-        order = np.argsort(totals)
-        starts = np.flatnonzero(np.diff(totals[order], prepend=-np.inf) > 1e-7 * self.truth)
-        mass = np.add.reduceat(p[order], starts)
-        at = np.searchsorted(totals[order][starts], np.add(values, 5e-8 * self.truth)) - 1
-        seen = np.bincount(at, minlength=len(mass)) / len(values)
-        seen, mass = (np.append(x, x.cumsum()).clip(1e-12, 1 - 1e-12) for x in (seen, mass))
-        return (len(values) * (rel_entr(seen, mass) + rel_entr(1 - seen, 1 - mass))).max()
 
 
 @agreement
@@ -237,12 +84,12 @@ def unbiased_in_a_domain(case):
 
 @agreement
 def unbiased_in_a_design_domain(case):
-    rng, text = case.rng("design domain"), repr(case.design)
+    choose, text = case.chooser("design domain"), repr(case.design)
     columns = [name for name in (*STRATA, "a", "b") if repr(name) in text]
     if not columns:
         return False
-    column, by = pick(rng, columns), rng.random() < 0.5
-    label = int(rng.choice(case.frame[column]))
+    column, by = choose.pick(columns), choose.chance(0.5)
+    label = int(choose.pick(case.frame[column]))
     where = {column: label}
 
     def estimate(sample):
@@ -452,13 +299,19 @@ def replicate_weights_give_the_variance(case):
 
 @agreement
 def losses_are_a_subsample(case):
-    rng, sample = case.rng("losses"), case.sample
-    if not sample.weights.all():
+    choose, sample = case.chooser("losses"), case.sample
+    if not (case.units and sample.weights.all()):
         return False  # a row of weight zero can be subsampled, but cannot be lost
-    cells = {"unit": pick(rng, case.units), "pooled": bool(rng.random() < 0.6)}
-    if cells["unit"] is None and len(case.design.stages) > 1 and "Stratified" in repr(case.design):
+    cells = {"unit": choose.pick(case.units), "pooled": choose.chance(0.6)}
+    if cells["unit"] is None and len(case.design.stages) > 1 and branched(case.design):
         return False  # lost would take its own default, which may be another branch's unit
-    cut = sample.subsample(sd.SRSWOR(pick(rng, [1, 2, 2, 2]), **cells), rng=rng)
+    draws = [case.export[name] for name in case.export if name.endswith("_draw")]
+    if any(
+        len(set(zip(sample[unit], *draws, strict=True))) > len(set(sample[unit]))
+        for unit in {stage.unit or "id" for stage in case.design.stages if stage.replace}
+    ):
+        return False  # a subsample is of hits, but it is the unit that is lost, with all its hits
+    cut = sample.subsample(sd.SRSWOR(choose.pick([1, 2, 2, 2]), **cells), rng=choose.seed())
     if len(cut) == len(sample):
         return False
     key = ["id", *(name for name in case.export if name.endswith("_draw"))]
@@ -485,9 +338,9 @@ def losses_are_a_subsample(case):
 def zero_weights_change_nothing(case):
     if not len(case.sample):
         return False
-    rng = case.rng("zero weights")
+    choose, rng = case.chooser("zero weights"), case.rng("padding")
     design = sd.UltimateCluster(
-        unit=pick(rng, "ab"), strata=pick(rng, [(), "h"], [3, 1]), weight="weight"
+        unit=choose.pick("ab"), strata=choose.pick([(), "h"], [3, 1]), weight="weight"
     )
     table = {name: case.export[name] for name in ("a", "b", "h", "y", "weight")}
     copies, gaps = rng.integers(len(case.sample), size=3), rng.random() < 0.5

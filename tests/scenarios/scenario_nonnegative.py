@@ -1,6 +1,6 @@
 """What variance="nonnegative" must do in any scenario."""
 
-from scenario_agreements import agreement, claims_unbiased, require
+from scenario_case import agreement, claims_unbiased, require
 from support import over_all_samples
 
 
