@@ -16,23 +16,22 @@ from pathlib import Path
 
 import sampling_designs as sd
 
-TESTS = Path(__file__).resolve().parent.parent
 if __name__ == "__main__":
-    # An older checkout has its own plugins, since ours may need a newer library.
-    PLUGINS = Path(sd.__file__).parent.parent / "plugins"
-    PLUGINS = PLUGINS if PLUGINS.is_dir() else TESTS.parent / "plugins"
-    sys.path += [str(TESTS), *map(str, PLUGINS.iterdir())]
+    # The plugins and the tests' support must suit the library, so another checkout brings its own.
+    ROOT = Path(sd.__file__).parents[1]
+    ROOT = ROOT if (ROOT / "plugins").is_dir() else Path(__file__).resolve().parents[2]
+    sys.path += [str(ROOT / "tests"), *map(str, (ROOT / "plugins").iterdir())]
 
 # Importing a file of agreements adds them to the lists.
-import scenario_derivatives  # noqa: E402, F401
-import scenario_methods  # noqa: E402, F401
-import scenario_nonnegative  # noqa: E402, F401
-import scenario_rewrites  # noqa: E402, F401
-import scenario_routes  # noqa: E402, F401
-from scenario_agreements import refusal_ignores_the_seed  # noqa: E402
-from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case, Disagreement  # noqa: E402
-from scenario_designs import STAGES  # noqa: E402
-from scenario_generator import scenario  # noqa: E402
+import scenario_derivatives  # noqa: F401
+import scenario_methods  # noqa: F401
+import scenario_nonnegative  # noqa: F401
+import scenario_rewrites  # noqa: F401
+import scenario_routes  # noqa: F401
+from scenario_agreements import refusal_ignores_the_seed
+from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case, Disagreement
+from scenario_designs import STAGES
+from scenario_generator import scenario
 
 
 class OutOfTime(BaseException):
