@@ -1,4 +1,4 @@
-"""A synthetic frame to try things on."""
+"""A synthetic frame, and two small cells, to try things on."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from .arguments.values import expect
 from .arrays import Array, owners, ranges, sums
+from .authoring import Cells, Picks, Simple
 
 # Chaudhuri and Saha's Table 1. Only these counts are real.
 _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
@@ -69,3 +70,37 @@ def example_frame(level: Literal["village", "household"] = "village") -> dict[st
         | own
         | {"responded": responds(income)}
     )
+
+
+def example_cells() -> Cells:
+    """What a stage sees when it is to draw two shops in each of two towns.
+
+    The docstrings of the stage protocol call this `cells`, and its first cell `cell`.
+
+    Returns
+    -------
+    Cells
+        Of seven shops, with the columns town, floor, open, rent and pi.
+
+    Examples
+    --------
+    >>> cells = example_cells()
+    >>> cells.counts, cells.values("floor")
+    (array([4, 3]), array([1., 2., 3., 4., 1., 1., 2.]))
+    """
+    shops = {
+        "town": ["a", "a", "a", "a", "b", "b", "b"],
+        "floor": [1, 2, 3, 4, 1, 1, 2],
+        "open": [True, True, False, False, True, False, True],
+        "rent": [9, 9, 9, 9, 5, 5, 5],
+        "pi": [0.2, 0.4, 0.6, 0.8, 0.5, 0.5, 1.0],
+    }
+    seen = []
+
+    class Watching(Simple):
+        def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+            seen.append(cells)
+            return super().select(cells, rng)
+
+    Watching(2, strata="town").draw(shops, rng=0)
+    return seen[0]

@@ -10,12 +10,22 @@ totals of a cell's units, and Z their sum, it does three things:
 
 From `weigh` alone, `variance/recursion.py` assembles the variance estimator of any chain. From
 `exact_moments`, `planning/moments/` assembles its true variance. Neither knows any scheme.
+
+All else is optional, and is filed in `protocol/traits/` by the ability that it adds:
+
+    to say what kind of scheme it is        scheme.py            replace, fixed_size, shares
+    to refuse a frame, or set its own n     for_drawing.py       check, sizes
+    to draw from a lazy frame's counts      for_lazy_frames.py   counts_suffice
+    to be enumerated, and proved            for_enumerating.py   outcomes
+    to read a sample drawn elsewhere        for_reading.py       read
+    to qualify its variance estimator       for_variance.py      approximation, certain
+    to be planned                           for_planning.py      unit_hits, effective_size
 """
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partialmethod
 from typing import Any
 
@@ -37,8 +47,8 @@ from .arguments.values import (
 )
 from .arrays import Floats
 from .design import Design
-from .errors import DesignError
-from .protocol.cells import Cell, Cells
+from .protocol.cells import Cells
+from .protocol.keyword_docs import INHERITED, WithInheritedKeywords
 from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Rule, SampleSize
 from .protocol.sizes import FOR_A_SHARE, as_counts
@@ -62,14 +72,51 @@ class Stage(Traits, Design, OurKeywords):
     """One step of a design, and itself a one-step design.
 
     Subclass it for a scheme that handles all cells at once; `CellStage` is the easier way, a cell
-    at a time. Only `select` and `weigh` are required. `Traits` holds the optional flags and hooks.
+    at a time. Only `select` and `weigh` are required. `exact_moments` adds the true variance,
+    `outcomes` enumeration, and `read` samples that were drawn elsewhere.
 
-    Every stage takes `n` or `fraction`, and `unit`, `strata`, `pooled` and `lonely`. Without
-    replacement it takes `certainty`. To read a sample drawn elsewhere, it may take `population`
-    and `selected`.
+    A cell is where the stage draws independently: the enclosing unit, crossed with `strata`.
 
+    Parameters
+    ----------
+    n : int, str, mapping or Rule, optional
+        The sample size in each cell: a number, a column, a mapping by stratum or enclosing unit, or
+        a rule such as `Proportional`.
+    fraction : float or mapping, optional
+        The share of each cell to select, in place of `n`.
+    unit : str, optional
+        The column that names the units. By default each row is one. Naming an earlier stage's unit
+        again takes a subsample of it.
+    strata : str or list of str, optional
+        Columns within whose labels the stage draws separately.
+    pooled : bool, default False
+        Draw from all the selected enclosing units together, and not within each.
+    lonely : {"collapse", "center", "average", "certainty"}, optional
+        The rule for the variance of a cell in which only one unit is left to chance.
+    population : int, str or mapping, optional
+        To read a sample: the number of units that each cell had.
+    selected : str, optional
+        To read a table that also holds the units left out: the flag of those selected.
+    certainty : str or float, optional
+        Units that are always taken, without replacement: a flag column or, with `size`, the size
+        from which a unit is.
+
+    Examples
+    --------
     >>> isinstance(sd.SRSWOR(5, unit="block", strata="zone"), sd.Stage)
     True
+
+    A scheme in which each unit enters on the toss of a coin:
+
+    >>> class Coin(sd.Stage):
+    ...     fixed_size = False
+    ...     def select(self, cells, rng):
+    ...         return sd.Picks(np.flatnonzero(rng.random(len(cells.cell)) < 0.5))
+    ...     def weigh(self, cells, picks):
+    ...         pi = np.full(len(picks.units), 0.5)
+    ...         return sd.Weighing(1 / pi, sd.SecondMoment(1 - pi))
+    >>> Coin().draw(frame, rng=1).total("area").kind
+    'unbiased'
     """
 
     n: int | float | str | Keyed | Rule | None = attrs.field(default=None, converter=_sample_size)
@@ -90,34 +137,81 @@ class Stage(Traits, Design, OurKeywords):
 
     @abstractmethod
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        """Draw in every cell at once, using no randomness but `rng`."""
+        """Draw a sample in every cell at once.
+
+        Parameters
+        ----------
+        cells : Cells
+            The units, sorted by cell, and each cell's sample size `n`.
+        rng : numpy.random.Generator
+            The only source of randomness, so that a seed gives one sample.
+
+        Returns
+        -------
+        Picks
+            The selected units, by their numbers among all those of `cells`.
+
+        Examples
+        --------
+        >>> picks = sd.SRSWOR(2).select(cells, np.random.default_rng(1))
+        >>> cells.cell_of(picks.units)
+        array([0, 0, 1, 1])
+        """
 
     @abstractmethod
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
-        """The weights of the picked units, and their unbiased second moment."""
+        """Give the selected units their weights, and their unbiased second moment.
+
+        With z the units' totals and u = weight * z, sum(u) must be unbiased for the cell's total Z,
+        and u'Mu for Z**2. Then u'(1 - M)u is unbiased for the variance, and that is the form which
+        `SecondMoment` holds.
+
+        Parameters
+        ----------
+        cells : Cells
+            Those that `select` saw.
+        picks : Picks
+            What it gave.
+
+        Returns
+        -------
+        Weighing
+            With an entry for each pick.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(2).weigh(cells, sd.Picks(np.array([0, 3, 4, 5]))).weight
+        array([2. , 2. , 1.5, 1.5])
+        """
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
-        """The conditional variance of each cell's estimated total; None if it has no closed form.
+        """The true variance of each cell's estimated total, given the earlier stages.
 
         Its conditional expectation is the cell's total of `z`, which the weights ensure.
+
+        Parameters
+        ----------
+        cells : Cells
+            Every unit that the stage could select.
+        z : ndarray
+            Each unit's total of the study variable.
+
+        Returns
+        -------
+        StageMoments or None
+            None, the default, if there is no closed form. `Design.moments` then simulates.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(2).exact_moments(cells, cells.values("floor")).variance
+        array([6.66666667, 0.5       ])
         """
         return None
-
-    # Optional: each of these adds one ability.
-
-    def outcomes(self, cell: Cell) -> Iterable[tuple[float, Picks]]:
-        """For `enumerate` and `check_stage`: each result of `select` in a cell, with its chance."""
-        raise DesignError("this stage does not list its outcomes. Give it an outcomes() method.")
-
-    def read(self, cells: Cells) -> Weighing:
-        """For `observe`: what `weigh` gives, from the columns of a sample drawn elsewhere."""
-        raise DesignError("this stage cannot read a sample drawn elsewhere. Draw with it instead.")
 
     # Being a design, and checking the keywords.
 
     def compose(self) -> Design:
-        """A stage is made of nothing smaller."""
-        return self
+        return self  # a stage is made of nothing smaller
 
     def _flattened(self) -> tuple[Design, ...]:
         return (self,)
@@ -129,6 +223,8 @@ class Stage(Traits, Design, OurKeywords):
         # Before attrs 24 it must also differ from the base's, hence a new object each time.
         if "__repr__" not in vars(cls):
             cls.__repr__ = partialmethod(expression)  # type: ignore[method-assign,assignment]
+        if isinstance(doc := vars(cls).get("__doc__"), str) and INHERITED in doc:
+            cls.__doc__ = WithInheritedKeywords(doc)  # type: ignore[assignment]
 
     def __attrs_post_init__(self) -> None:
         self._check_size()
@@ -143,6 +239,7 @@ class Stage(Traits, Design, OurKeywords):
         expect(ok, self, "lonely", self.lonely, f"one of {', '.join(map(repr, LONELY))}")
 
     def _check_certainty(self) -> None:
+        """Refuse a `certainty` that the stage cannot honour."""
         given = self.always_taken()
         if (
             getattr(self, "__dict__", {}).get("certainty", 0) is None
@@ -160,6 +257,7 @@ class Stage(Traits, Design, OurKeywords):
         expect(not (self.replace or own_size), self, "certainty", given, wanted)
 
     def _check_size(self) -> None:
+        """Refuse an `n` or a `fraction` that is no sample size, or both together."""
         n, fraction = self.n, self.fraction
         number = "a positive whole number" if self.fixed_size else "a positive number"
         fits = is_count if self.fixed_size else lambda x: is_number(x) and x > 0

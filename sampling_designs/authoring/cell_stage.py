@@ -20,7 +20,7 @@ from ..protocol.cells import Cell, Cells
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment, tidied
 from ..protocol.sizes import stated_sizes
-from ..protocol.traits import trial_draws
+from ..protocol.traits.for_planning import trial_draws
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
 from .cell_by_cell import assembled, each_cell, from_matrix, shaped
 from .pairs import has_impossible_pair

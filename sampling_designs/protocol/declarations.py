@@ -22,6 +22,8 @@ def behaves_as(instance: object, kind: type, despite: Collection[str] = ()) -> b
     True
     """
     own = type(instance)
+    if own is kind:
+        return True
     keywords = attrs.fields_dict(own) if attrs.has(own) else {}
     harmless = {*despite, *keywords, *_DECLARATIONS, "_abc_impl"}
     added = {name for base in own.__mro__ if base not in kind.__mro__ for name in vars(base)}
