@@ -1,13 +1,32 @@
-"""The variance as a function of the sample sizes, and the best sizes for a cost.
+"""How many units to select: the variance as a function of the sizes, and the best sizes.
 
-plan.py, sources.py     `Plan`; one from a frame, a pilot or `assumed.py`'s figures
-nested_*.py             for a variance that is a polynomial in the sizes
-exact_*.py              for any other closed form
-cell_facts.py           what a plan needs to know of each stage's cells
-stage_sizes.py          what each stage's size means, and its range
-variance_function.py    V = constant + A/n + B/(n m) + ...
-costs.py                `Cost`, and the cost of given sizes
-optimizer.py            bounds, goal and notes; its result is in optimum.py
-integer_search.py       the best whole sizes, by branch and bound
-continuous.py           the best real sizes, by the sqrt(A / c) rule
+A plan is a variance surface over some sizes. Given a cost and a goal, one optimizer finds the best.
+
+What users hold
+    plan.py, optimum.py      `Plan`, and the result of its `optimize`
+    making_plans.py          a plan from a frame or a pilot
+    assumed.py               a plan from summary figures
+    first_guess.py           `sample_size`, which needs no design
+
+Sizes and cost
+    stage_sizes.py           what a stage's size means, its range, and the stage at another size
+    costs.py                 `Cost`, and the cost of given numbers of units
+
+The variance
+    surface.py               what the optimizer asks of a variance surface
+    polynomial_surface.py    that of a nested design: constant + A/n + B/(n m) + ...
+    polynomial.py            its coefficients, from cell_facts.py and cell_sizes.py
+    closed_form_surface.py   that of any other design, worked out as `moments` does
+
+The optimum
+    size_problem.py          the goal, and a surface with its cost and bounds
+    optimizer.py             refuse the impossible, search, check, and explain
+    branch_and_bound.py      the best whole sizes, where more units never add variance
+    stagewise_search.py      the best whole sizes, where they may
+    bisection.py             the least size at which a condition holds
+    continuous.py            the best real sizes
+
+One size for each stratum
+    several_targets.py       `design.allocate`: many CV targets at once
+    bethel.py                the convex program behind it
 """

@@ -22,10 +22,10 @@ from ...display.report import number
 from ...errors import DesignError
 from ...protocol.rules import Proportional, SharedTotal
 from ...selection.layout import Layout, Place
-from ...variance.claims import Claim
-from .nested_plan import NestedPlan
-from .stage_sizes import StageSize
-from .variance_function import Component, VarianceFunction
+from .plan import Plan
+from .polynomial import Component, VariancePolynomial
+from .polynomial_surface import PolynomialSurface
+from .stage_sizes import Kind, Rebuild, StageSize, nothing_to_plan
 
 
 def _each(value: Any) -> tuple[Any, ...]:
@@ -63,7 +63,7 @@ class Assumed:
         expect(ok, self, "population", self.population, "a count, or one for each level")
 
 
-def from_assumed(layout: Layout, assumed: Assumed, of_the_mean: bool) -> NestedPlan:
+def from_assumed(layout: Layout, rebuild: Rebuild, assumed: Assumed, of_the_mean: bool) -> Plan:
     assert assumed.mean is not None and assumed.sd is not None
     levels = _levels(layout)
     counts, shares = _each(assumed.population), _shares(assumed, levels)
@@ -91,13 +91,18 @@ def from_assumed(layout: Layout, assumed: Assumed, of_the_mean: bool) -> NestedP
         if finite:
             terms[()] = terms.get((), 0) - np.array([variance / math.prod(counts[: level + 1])])
         caps = np.array([[size.most for size in sizes]])
-        components += [Component(caps, 0 * np.ones(caps.shape), terms)] if sizes else []
+        if sizes:
+            components.append(Component(caps=caps, floors=np.zeros(caps.shape), terms=terms))
     if not sizes:
-        raise DesignError("plan: the design has no size to choose. Add a stage that samples.")
-    title = f"Variance of the {'total' if counts and not of_the_mean else 'mean'}, from assumptions"
-    notes = list(_notes(layout, assumed, finite))
-    function = VarianceFunction(sizes, components)
-    return NestedPlan(layout, title, function, scale * assumed.mean, Claim(), assumed=notes)
+        raise nothing_to_plan()
+    statistic = "total" if counts and not of_the_mean else "mean"
+    return Plan(
+        title=f"Variance of the {statistic}, from assumptions",
+        surface=PolynomialSurface(VariancePolynomial(stage_sizes=sizes, components=components)),
+        total=scale * assumed.mean,
+        notes=list(_notes(layout, assumed, finite)),
+        rebuild=rebuild,
+    )
 
 
 def _levels(layout: Layout) -> list[list[Place]]:
@@ -135,17 +140,25 @@ def _is_a_fraction(place: Place) -> bool:
 
 def _size(place: Place, known: float | None, units: float) -> StageSize:
     stage = place.stage
+    most = math.inf if known is None or stage.replace else float(known)
+    kind: Kind
     if _is_a_fraction(place):
         step = 0.001 if place.phases else min(0.001, 10.0 ** -math.ceil(math.log10(known or 1)))
-        fraction = place._replace(stage=stage.resized(fraction=1.0))
-        return StageSize(fraction, "fraction", step, step, 1.0, 1.0, units)
-    most = math.inf if known is None or stage.replace else float(known)
-    if stage.strata:
+        kind, stage, most = "fraction", stage.resized(fraction=1.0), 1.0
+    elif stage.strata:
         rule = stage.n if isinstance(stage.n, SharedTotal) else Proportional(1)
-        return StageSize(
-            place._replace(stage=stage.resized(rule)), "total", 1, 1, most, most, units
-        )
-    return StageSize(place._replace(stage=stage.resized(1)), "count", 1, 1, most, most, units)
+        kind, stage, step = "total", stage.resized(rule), 1
+    else:
+        kind, stage, step = "count", stage.resized(1), 1
+    return StageSize(
+        place=place._replace(stage=stage),
+        kind=kind,
+        increment=step,
+        least=step,
+        most=most,
+        first_cap=most,
+        units=units,
+    )
 
 
 def _notes(layout: Layout, assumed: Assumed, finite: bool) -> Iterator[str]:

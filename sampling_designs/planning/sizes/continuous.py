@@ -6,59 +6,124 @@ best u is in proportion to sqrt(A / c):
     for a budget C    u = sqrt(A / c) (C - fixed) / sum(sqrt(A c))
     for a target V    u = sqrt(A / c) sum(sqrt(A c)) / (V - constant)
 
-With a cost of travel, or at a bound, the optimum is found numerically.
+With a cost of travel, at a bound, or for a variance of another form, it is found numerically.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from ...arrays import Floats
-from .costs import Cost
-from .integer_search import Measure
-from .variance_function import VarianceFunction
+from ...arrays import Floats, Ints
+from .size_problem import Goal, SizeProblem
+
+
+class Accuracy(NamedTuple):
+    """How closely SciPy's SLSQP is asked to solve a problem, and what is accepted from it."""
+
+    gap: Callable[[float], float]  # how far a ratio is above 1, on the scale that the solver sees
+    derivatives: str | None  # SciPy's `jac`
+    options: dict[str, float]
+    over_limit: float  # by what share the answer may break the limit
+    over_start: float  # by what gap it may be worse than the start
+
+
+#: For a formula, which can be solved to the last digits.
+SMOOTH = Accuracy(
+    gap=lambda ratio: ratio - 1,
+    derivatives="3-point",
+    options={"ftol": 1e-15, "maxiter": 500},
+    over_limit=1e-7,
+    over_start=1e-9,
+)
+#: For an interpolation, which has a kink at each grid point and is dear to evaluate.
+KINKED = Accuracy(
+    gap=lambda ratio: np.log(ratio + 1e-9),
+    derivatives=None,
+    options={"ftol": 1e-8, "maxiter": 60, "eps": 1e-6},
+    over_limit=1e-3,
+    over_start=math.inf,
+)
+
+
+class Relaxation(NamedTuple):
+    """A problem's variance and cost at any real point, in the units of its grid."""
+
+    variance: Callable[[Floats], float]
+    cost: Callable[[Floats], float]
+    accuracy: Accuracy
+
+
+def continuous_optimum(problem: SizeProblem, goal: Goal, best_grid: Ints) -> Floats:
+    """The best real sizes: by formula if that holds, or else numerically from the best whole."""
+    increments = problem.surface.increments
+    low, high = problem.low * increments, problem.high * increments
+    sizes = problem.surface.textbook_optimum(problem.cost, goal)
+    if sizes is not None and ((sizes >= low) & (sizes <= high)).all():
+        return sizes
+    return np.asarray(numerical_optimum(problem, goal, best_grid) * increments)
 
 
 def square_root_rule(
-    variance: VarianceFunction, cost: Cost, limit: float, budgeted: bool
+    constant: float, A: Floats, fixed: float, c: Floats, goal: Goal
 ) -> Floats | None:
-    """The sizes by the formulas above, or None if V or C is not of that form."""
-    terms = variance.textbook_terms()
-    constant = terms[()]
-    A = np.array(list(terms.values())[1:])
-    c = np.array(cost.per_unit) * [size.units for size in variance.stage_sizes]
-    has_the_form = not cost.travel and min(*A, *c) > 0 and set(variance.terms()) <= set(terms)
-    if not (has_the_form and limit > (0 if budgeted else constant)):
+    """The best u by the formulas at the top, or None if they have no positive solution."""
+    if not (min(*A, *c) > 0 and goal.limit > (0 if goal.budgeted else constant)):
         return None
     root = np.sqrt(A * c).sum()
-    scale = (limit - cost.fixed) / root if budgeted else root / (limit - constant)
-    u = scale * np.sqrt(A / c)
-    sizes: Floats = u / np.append(1, u[:-1])
-    # The formula is right where no cell is at a bound, and then the two variances agree.
-    actual = variance.at(sizes[None], smooth=True)[0]
-    return sizes if np.isclose(actual, constant + (A / u).sum(), rtol=1e-9, atol=0) else None
+    scale = (goal.limit - fixed) / root if goal.budgeted else root / (goal.limit - constant)
+    return np.asarray(scale * np.sqrt(A / c))
 
 
-def numerical_optimum(
-    objective: Measure, constraint: Measure, limit: float, start: Floats, low: Floats, high: Floats
-) -> Floats:
-    """The least `objective` with `constraint` within `limit`, sought in logs from `start`."""
+def numerical_optimum(problem: SizeProblem, goal: Goal, start: Ints) -> Floats:
+    """The best real point near `start`, in the units of the grid; `start` if the solver fails.
+
+    The solver moves the logarithms of the sizes, which puts counts and fractions on one scale.
+    """
     from scipy.optimize import minimize
 
-    scale = abs(objective(start[None])[0])
-    if not scale or not limit:
-        return start
-    found = minimize(  # type: ignore[call-overload]
-        lambda x: objective(np.exp(x)[None])[0] / scale,
-        np.log(start),
-        method="SLSQP",
-        jac="3-point",
-        bounds=list(zip(np.log(low), np.log(high), strict=True)),
-        constraints={"type": "ineq", "fun": lambda x: 1 - constraint(np.exp(x)[None])[0] / limit},
-        options={"ftol": 1e-15, "maxiter": 500},
-    )
-    sizes: Floats = np.exp(found.x)
+    relaxed, low, high = problem.surface.relaxed(problem), problem.low, problem.high
+    accuracy = relaxed.accuracy
+    objective, constraint = goal.roles(relaxed.variance, relaxed.cost)
+    at_start = abs(objective(np.exp(np.log(start))))
+    if not (0 < at_start < math.inf and 0 < goal.limit < math.inf):
+        return 1.0 * start
+    with np.errstate(all="ignore"):
+        found = minimize(  # type: ignore[call-overload]
+            lambda x: accuracy.gap(objective(np.exp(x)) / at_start),
+            np.log(start),
+            method="SLSQP",
+            jac=accuracy.derivatives,
+            bounds=list(zip(np.log(low), np.log(high), strict=True)),
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: -accuracy.gap(constraint(np.exp(x)) / goal.limit),
+            },
+            options=accuracy.options,
+        )
+    point: Floats = np.exp(found.x)
     for bound in (low, high):
-        sizes = np.where(abs(sizes / bound - 1) < 1e-9, bound, sizes)
-    better = found.fun <= 1 + 1e-9 and constraint(sizes[None])[0] <= limit * (1 + 1e-7)
-    return sizes if better else start
+        point = np.where(abs(point / bound - 1) < 1e-9, bound, point)
+    failed = not np.isfinite(point).all() or found.fun > accuracy.over_start
+    usable = not failed and constraint(point) <= goal.limit * (1 + accuracy.over_limit)
+    return point if usable else 1.0 * start
+
+
+def interpolated(function: Callable[[Ints], float], point: Floats, power: int) -> float:
+    """A function of whole numbers, at a real point: linear in `point**power` between them.
+
+    A variance is nearly linear in 1 / n (power -1), and a cost in n (power 1). Of the corners of
+    the box around the point, only those along one path are evaluated: k + 1 of the 2**k.
+    """
+    corner = np.maximum(np.floor(point + 1e-9), 1)
+    along = ((point**power - corner**power) / ((corner + 1) ** power - corner**power)).clip(0, 1)
+    grid = corner.astype(np.int64)
+    value = last = function(grid)
+    for k in np.argsort(-along)[: np.count_nonzero(along > 1e-9)]:
+        grid[k] += 1
+        reached = function(grid)
+        value, last = value + along[k] * (reached - last), reached
+    return float(value)

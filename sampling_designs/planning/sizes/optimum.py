@@ -1,4 +1,4 @@
-"""The result of `Plan.optimize`. The sizes come from `continuous.py` and `integer_search.py`."""
+"""The result of `Plan.optimize`."""
 
 from __future__ import annotations
 

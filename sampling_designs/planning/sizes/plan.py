@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import TYPE_CHECKING
@@ -11,22 +10,20 @@ import numpy as np
 
 from ...arguments.values import expect, is_number, plain
 from ...display.plots import frontier
-from ...display.report import number
+from ...display.report import Report, number
 from ...display.shown import Shown
 from .costs import Cost
-from .optimizer import Bound, Optimizer
+from .optimizer import Optimizer
 from .optimum import Optimum
-from .stage_sizes import StageSize
+from .size_problem import Bound, Goal, SizeProblem
+from .stage_sizes import Rebuild
+from .surface import Shares, Surface
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ...design import Design
 
-Shares = Sequence[float | None]
-
-
-class Plan(Shown, ABC):
+class Plan(Shown):
     """The variance, for a nested design as `constant + A/n + B/(n m) + C/(n m l) + ...`.
 
     Attributes:
@@ -42,22 +39,18 @@ class Plan(Shown, ABC):
     True
     """
 
-    coefficients: tuple[float, ...] = ()
-    constant: float = np.nan
-    total: float
-    notes: tuple[str, ...]
-    _title: str
-    _stage_sizes: Sequence[StageSize]
+    def __init__(
+        self, *, title: str, surface: Surface, total: float, notes: Sequence[str], rebuild: Rebuild
+    ) -> None:
+        self._title, self._surface, self._rebuild = title, surface, rebuild
+        self._stage_sizes = surface.stage_sizes
+        self.coefficients: tuple[float, ...] = surface.coefficients
+        self.constant: float = surface.constant
+        self.total: float = total
+        self.notes: tuple[str, ...] = tuple(notes)
 
-    @abstractmethod
-    def _at(self, sizes: Sequence[float]) -> float: ...
-
-    @abstractmethod
-    def _optimizer(self, cost: Cost, bounds: tuple[Bound, Bound], shares: Shares) -> Optimizer: ...
-
-    def _true_variance(self, design: Design) -> float | None:
-        """If the plan's own is approximate, and that can be had."""
-        return None
+    def _report(self) -> Report:
+        return self._surface.report(self._title, self.notes)
 
     def variance(self, *sizes: float) -> float:
         """The variance at these sizes. A cell with too few units is taken whole."""
@@ -66,7 +59,7 @@ class Plan(Shown, ABC):
         least = self._stage_sizes[0].least if self._stage_sizes[0].kind == "total" else 0
         wanted = f"at least {least:g}, for two units a cell"
         expect(sizes[0] >= least, "variance", "the total", sizes[0], wanted)
-        return self._at(sizes)
+        return self._surface.variance(sizes)
 
     def optimize(
         self,
@@ -91,18 +84,29 @@ class Plan(Shown, ABC):
         expect(ok, "optimize", "the goal", goals, "one positive number: budget=, cv= or variance=")
         expect(cv is None or self.total, "optimize", "cv", cv, "left out for a value of zero")
         limit = float(goals[0]) if cv is None else min(abs(cv * self.total), 1e150) ** 2
-        optimizer = self._optimizer(cost, (minimum, maximum), self._shares(share))
-        return optimizer.best(limit, budget is not None, self.notes, self._true_variance)
+        goal = Goal(limit=limit, budgeted=budget is not None)
+        return self._optimizer(cost, share, minimum, maximum).best(goal, self.notes)
+
+    def _optimizer(
+        self, cost: Cost, share: float | Shares | None, minimum: Bound = None, maximum: Bound = None
+    ) -> Optimizer:
+        surface = self._surface.for_optimizing(self._shares(share))
+        return Optimizer(SizeProblem(surface, cost, minimum, maximum), self.total, self._rebuild)
 
     def _shares(self, share: float | Shares | None) -> Shares:
-        later, each = [bool(size.place.phases) for size in self._stage_sizes], plain(share)
+        """The user's `share` as one entry a size. A single number goes to every subsample."""
+        subsamples, each = [bool(size.place.phases) for size in self._stage_sizes], plain(share)
         if not isinstance(each, tuple):
-            each = [each if is_later or not any(later) else None for is_later in later]
-        ok = len(each) == len(later) and all(
-            x is None or (is_later and is_number(x) and 0 < x <= 1)
-            for x, is_later in zip(each, later, strict=True)
+            each = [
+                each if is_subsample or not any(subsamples) else None for is_subsample in subsamples
+            ]
+        ok = len(each) == len(subsamples) and all(
+            x is None or (is_subsample and is_number(x) and 0 < x <= 1)
+            for x, is_subsample in zip(each, subsamples, strict=True)
         )
-        wanted = f"a fraction for a subsample, or {len(later)} entries with None for other stages"
+        wanted = (
+            f"a fraction for a subsample, or {len(subsamples)} entries with None for other stages"
+        )
         expect(ok, "optimize", "share", share, wanted)
         return list(each)
 
@@ -120,7 +124,7 @@ class Plan(Shown, ABC):
         With no `cost`, a unit costs 1 at every stage.
         """
         own = Cost((1,) * len(self._stage_sizes)) if cost is None else cost
-        optima = self._optima(self._optimizer(own, (None, None), self._shares(share)), budget)
+        optima = _frontier(self._optimizer(own, share), budget)
         points = np.array([(b.cost, 100 * b.cv if cv else b.variance) for b in optima]).T
         sizes = [" x ".join(map(number, best.sizes)) for best in optima]
         across = "cost" if cost else "units selected, over all stages"
@@ -131,16 +135,21 @@ class Plan(Shown, ABC):
         axes: Axes = frontier(ax, names, points[0], points[1], sizes)
         return axes
 
-    def _optima(self, optimizer: Optimizer, budget: float | None) -> list[Optimum]:
-        """The optima for evenly spaced budgets, up to `budget` or that of a modest design."""
-        if budget is None:
-            multiples = [40] + [8] * (len(self._stage_sizes) - 1)
-            budget = optimizer.cost_at(np.minimum(optimizer.high, optimizer.low * multiples))
-        expect(is_number(budget) and budget > 0, "plot", "budget", budget, "a positive number")
-        last, fixed = optimizer.best(budget, budgeted=True).cost, optimizer.cost.fixed
-        first = max(optimizer.cost_at(optimizer.low), fixed + (last - fixed) / 12)
-        optima = (optimizer.best(limit, budgeted=True) for limit in np.linspace(first, last, 16))
-        return list(accumulate(optima, _better))
+
+def _frontier(optimizer: Optimizer, budget: float | None) -> list[Optimum]:
+    """The optima for evenly spaced budgets, up to `budget` or that of a modest design."""
+    problem = optimizer.problem
+
+    def best(limit: float) -> Optimum:
+        return optimizer.best(Goal(limit=limit, budgeted=True), check=False)
+
+    if budget is None:
+        multiples = [40] + [8] * (len(problem.low) - 1)
+        budget = problem.cost_at(np.minimum(problem.high, problem.low * multiples))
+    expect(is_number(budget) and budget > 0, "plot", "budget", budget, "a positive number")
+    last, fixed = best(budget).cost, problem.cost.fixed
+    first = max(problem.cost_at(problem.low), fixed + (last - fixed) / 12)
+    return list(accumulate(map(best, np.linspace(first, last, 16)), _better))
 
 
 def _better(earlier: Optimum, later: Optimum) -> Optimum:

@@ -29,8 +29,8 @@ from ...variance.claims import MEAN_IS_A_RATIO, Claim
 from ..moments.closed_form import added_variances
 from ..moments.expected_hits import stage_hits
 from .bethel import Problem, cheapest
-from .costs import Cost
-from .exact_optimizer import Rebuild
+from .costs import Cost, total_cost
+from .stage_sizes import Rebuild
 
 if TYPE_CHECKING:
     from ...design import Design
@@ -275,13 +275,14 @@ def _unit_costs(strata: _Strata, cost: ByCell | Cost, low: Floats) -> Floats:
         sampling = [frame for frame in frames if not frame.stage.takes_all]
         ok = len(cost.per_unit) == len(sampling) and not cost.travel
         expect(ok, "allocate", "cost", cost, f"{len(sampling)} per_unit costs, and no travel")
-        prices, factors, total = iter(cost.per_unit), list[Floats](), np.zeros(len(cells))
+        factors: list[Floats] = []
+        units: list[Floats] = []  # for each stage with a size, those selected in each stratum
         for frame in frames:
             factor, hits = stage_hits(frame, factors, len(strata.table))
             factors.append(factor)
-            price = 0 if frame.stage.takes_all else next(prices)
-            total += price * sums(frame.of_units(strata.of_rows), hits, len(cells))
-        return np.asarray(total / low)
+            if not frame.stage.takes_all:
+                units.append(sums(frame.of_units(strata.of_rows), hits, len(cells)))
+        return np.asarray(total_cost(attrs.evolve(cost, fixed=0), units, units[0]) / low)
     if not isinstance(cost, str):
         return _of_strata(strata, "cost", cost, 1)
     shares, each = strata.stage.shares(cells), cells.values(cost)

@@ -18,12 +18,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints, cancel, divide, spread, sums
-from ...errors import DesignError
 from .cell_facts import CellFacts
-from .stage_sizes import CellSizes, StageSize, cell_sizes, stage_size
+from .cell_sizes import CellSizes, cell_sizes, stage_size
+from .stage_sizes import StageSize, nothing_to_plan
 
 #: Coefficients, by the sizes that divide them: {(): c, (0,): A, (0, 1): B} is c + A/n + B/(n m).
-Polynomial = dict[tuple[int, ...], Floats]
+Terms = dict[tuple[int, ...], Floats]
 
 _CHUNK = 500_000  # array elements evaluated at once
 
@@ -33,10 +33,10 @@ class Component(NamedTuple):
 
     caps: Floats  # a row for each group, and a column for each size down to this stage's
     floors: Floats  # likewise
-    terms: Polynomial  # with a coefficient for each group
+    terms: Terms  # with a coefficient for each group
 
 
-class VarianceFunction(NamedTuple):
+class VariancePolynomial(NamedTuple):
     """The variance of the total: a size and a component for each stage that samples."""
 
     stage_sizes: Sequence[StageSize]
@@ -93,7 +93,7 @@ class VarianceFunction(NamedTuple):
         wanted = [tuple(range(k)) for k in range(len(self.stage_sizes) + 1)]
         return {divisors: terms.get(divisors, 0.0) for divisors in wanted}
 
-    def without_negatives(self) -> tuple[VarianceFunction, list[int]]:
+    def without_negatives(self) -> tuple[VariancePolynomial, list[int]]:
         """The function with a pilot's negative estimates set to zero, and which sizes had any."""
         components = []
         changed = []
@@ -104,19 +104,22 @@ class VarianceFunction(NamedTuple):
             components.append(component._replace(terms=terms))
             if not usable.all():
                 changed.append(k)
-        return VarianceFunction(self.stage_sizes, components), changed
+        return self._replace(components=components), changed
 
 
-def variance_function(stages: Sequence[CellFacts]) -> VarianceFunction:
-    """V = the sum over stages and their cells of (the product of r above the cell) * a H."""
+def variance_polynomial(stages: Sequence[CellFacts]) -> VariancePolynomial:
+    """The polynomial for a chain of nested stages, given what is known of their cells.
+
+    V is the sum, over the stages and their cells, of (the product of r above the cell) * a H.
+    """
     sampling = [facts for facts in stages if not facts.place.stage.takes_all]
     if not sampling:
-        raise DesignError("plan: the design has no size to choose. Add a stage that samples.")
+        raise nothing_to_plan()
     stage_sizes = []
     components = []
     # These three go by row, and cover the stages so far.
     hits = np.ones(len(sampling[0].cell))  # expected, when every size is one
-    r_above: Polynomial = {(): np.ones(len(hits))}
+    r_above: Terms = {(): np.ones(len(hits))}
     bounds = _Bounds(caps=[], floors=[])
     for k, facts in enumerate(sampling):
         row = spread(facts.cell, np.arange(len(hits)), len(facts.N))  # one from each cell
@@ -127,7 +130,7 @@ def variance_function(stages: Sequence[CellFacts]) -> VarianceFunction:
         components.append(_component(_cell_variances(r_above, row, facts, cells, k), bounds, row))
         r_above = _times_r(r_above, facts, cells, k)
         hits = hits * cells.scale[facts.cell] * facts.p
-    return VarianceFunction(stage_sizes, components)
+    return VariancePolynomial(stage_sizes=stage_sizes, components=components)
 
 
 class _Bounds(NamedTuple):
@@ -138,7 +141,7 @@ class _Bounds(NamedTuple):
 
 
 def _slope_and_offset(N: Floats, cells: CellSizes) -> tuple[Floats, Floats]:
-    """Of a = slope / size + offset, in each cell.
+    """Each cell's a, as the two numbers in a = slope / size + offset.
 
     With n = scale * size and c = N / (N - 1), a = c / n - c / N. With replacement, a = 1 / n.
     """
@@ -146,10 +149,11 @@ def _slope_and_offset(N: Floats, cells: CellSizes) -> tuple[Floats, Floats]:
     return c / cells.scale, np.where(cells.finite, -c / N, 0.0)
 
 
-def _cell_variances(
-    r_above: Polynomial, row: Ints, facts: CellFacts, cells: CellSizes, k: int
-) -> Polynomial:
-    """r_above * a H for each cell of the stage that has size number k."""
+def _cell_variances(r_above: Terms, row: Ints, facts: CellFacts, cells: CellSizes, k: int) -> Terms:
+    """What each cell adds to the variance, r_above * a H, at the stage that has size number k.
+
+    `r_above` goes by row, and `row` has one row from each cell.
+    """
     slope, offset = _slope_and_offset(facts.N, cells)
     terms = {}
     for divisors, coefficient in r_above.items():
@@ -158,17 +162,20 @@ def _cell_variances(
     return terms
 
 
-def _component(by_cell: Polynomial, bounds: _Bounds, row: Ints) -> Component:
+def _component(by_cell: Terms, bounds: _Bounds, row: Ints) -> Component:
     """Add up the cells that have the same caps and floors at every stage so far."""
     of_cells = np.stack([values[row] for values in (*bounds.caps, *bounds.floors)], 1)
     groups, group = np.unique(of_cells, axis=0, return_inverse=True)
     terms = {key: sums(group.ravel(), value, len(groups)) for key, value in by_cell.items()}
     depth = len(bounds.caps)
-    return Component(groups[:, :depth], groups[:, depth:], _without_zeros(terms))
+    return Component(caps=groups[:, :depth], floors=groups[:, depth:], terms=_without_zeros(terms))
 
 
-def _times_r(r_above: Polynomial, facts: CellFacts, cells: CellSizes, k: int) -> Polynomial:
-    """r_above * r for each row: r = 1 + a (1 / p - 1), or a / p with replacement."""
+def _times_r(r_above: Terms, facts: CellFacts, cells: CellSizes, k: int) -> Terms:
+    """The product of r down to this stage, for each row.
+
+    The stage's own r is 1 + a (1 / p - 1), or a / p with replacement.
+    """
     slope, offset = _slope_and_offset(facts.N, cells)
     finite = cells.finite[facts.cell]
     per_a = 1 / facts.p - finite
@@ -178,5 +185,5 @@ def _times_r(r_above: Polynomial, facts: CellFacts, cells: CellSizes, k: int) ->
     return _without_zeros(divided | undivided)
 
 
-def _without_zeros(polynomial: Polynomial) -> Polynomial:
-    return {divisors: value for divisors, value in polynomial.items() if value.any()}
+def _without_zeros(terms: Terms) -> Terms:
+    return {divisors: value for divisors, value in terms.items() if value.any()}
