@@ -23,7 +23,7 @@ _DEFERRED = {
     "sample_size": "planning.sizes.first_guess",
     "Cost": "planning.sizes.costs",
     "Estimate": "estimation.estimate",
-    "Estimates": "estimation.estimates",
+    "Estimates": "estimation.estimate_table",
     "Replicated": "replicated",
     "Sample": "sample",
     "Statistic": "estimation.statistic",
@@ -37,7 +37,7 @@ _DEFERRED = {
 if _typing.TYPE_CHECKING:
     from .comparing import compare
     from .estimation.estimate import Estimate
-    from .estimation.estimates import Estimates
+    from .estimation.estimate_table import Estimates
     from .estimation.statistic import Statistic, WeightedRows
     from .examples import example_frame
     from .planning.moments.intraclass import intraclass_correlation

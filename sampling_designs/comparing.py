@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from .arguments.types import Label, Seed, TableLike, Variable, Variance
 from .arguments.values import expect, generator
 from .design import Design, written_out
-from .estimation.analysis import AnyStatistic
 from .planning.studies.simulation import Comparison
+from .statistics.analysis import AnyStatistic
 from .tables.readers import read_table
 
 if TYPE_CHECKING:

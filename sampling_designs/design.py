@@ -29,7 +29,6 @@ from .selection.layout import Branch, Layout, Scope, lay_out
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .estimation.analysis import AnyStatistic
     from .planning.moments.design_moments import Moments
     from .planning.planned_statistic import Planned
     from .planning.sizes.costs import Cost
@@ -38,6 +37,7 @@ if TYPE_CHECKING:
     from .planning.studies.simulation import Simulation
     from .sample import Sample
     from .stage import Stage
+    from .statistics.analysis import AnyStatistic
 
 
 class Design(Shown, ABC):

@@ -17,8 +17,8 @@ from .audit.events import Event, drawn, performed, seeded, witnessed
 from .design import Design, inserted, written_out
 from .errors import DesignError, blame, warn
 from .selection.attaching import attach
+from .selection.intake import read_tables
 from .selection.losses import crossed_strata, finest_unit, warn_if_spread
-from .selection.reading import read_tables
 from .selection.record import Record
 from .stages.srswor import SRSWOR
 from .tables.readers import read_table

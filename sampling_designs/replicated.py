@@ -120,7 +120,9 @@ class Replicated(Stage, ShipsReplicates):
     def shipped(self, table: Table) -> Shipped:
         names = self._names(table)
         most_df = _one_value(table, DF) if self.df is None and DF in table else np.inf
-        return Shipped(names, self._scale(table, names), self.df, most_df)
+        return Shipped(
+            names, self._scale(table, names), self.df, most_df, self.method == "jackknife"
+        )
 
     def is_jackknife(self) -> bool:
         return self.method == "jackknife"

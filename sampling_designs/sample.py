@@ -23,26 +23,30 @@ from .arguments.types import (
 from .arguments.values import expect, is_count
 from .arrays import Array, Floats, frozen
 from .audit.events import Event, drawn
-from .audit.methods import methods
+from .audit.paragraph import methods
 from .audit.receipt import Receipt, receipt, verify
 from .design import Design, layout_of, written_out
 from .display import plots
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError, blame, warn
-from .estimation.analysis import Analysing
+from .estimation.choosing import chosen_variance
 from .estimation.defaults import Defaults
-from .estimation.methods import Estimating
 from .estimation.query import Query
 from .fieldwork import Fieldwork
+from .lineage.cautions import cautions
+from .lineage.step import Weighted
 from .planning.planned_statistic import Planned
 from .planning.sizes.making_plans import from_pilot
 from .planning.sizes.plan import Plan
 from .planning.studies.enumeration import Enumeration
+from .replication.exported import Replicates, replicate_weights
 from .selection.exporting import beside, design_columns
+from .selection.intake import read_any, read_frame, read_tables
 from .selection.observing import observe_stages
-from .selection.reading import read_any, read_frame, read_tables
 from .selection.record import Record
+from .statistics.analysis import Analysing
+from .statistics.descriptive import Estimating
 from .storage.designs import decode_design, encode_design
 from .storage.files import read, write
 from .storage.history import decode_history, encode_history
@@ -53,10 +57,9 @@ from .tables.column import Column
 from .tables.head import Head
 from .tables.table import unknown
 from .tables.writers import Exportable
+from .variance.estimator import VarianceEstimator
+from .variance.kinds import kind_named
 from .weighting.methods import Weighting
-from .weighting.replicates import Replicates, exported_rows, replicate_weights
-from .weighting.reweighted import weighted_sample
-from .weighting.step import Weighted
 
 
 class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
@@ -80,11 +83,10 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         # A recipe can be changed later, so its stages are kept as they were.
         self._design, self._drawn_by = design, drawn_by or written_out(design)
         self._state, self._record = state, state.record
+        self._variances: dict[Variance, VarianceEstimator] = {}
         self._defaults, self._history = defaults or Defaults(), history
         ruled = self._defaults.applied(state.record)
-        self._weighted = weighted_sample(
-            state if ruled is state.record else Weighted(ruled, state.step)
-        )
+        self._weighted = state if ruled is state.record else Weighted(ruled, state.step)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return Sample, (self._design, self._state, self._drawn_by, self._defaults, self._history)
@@ -102,6 +104,11 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         history = (*self._history, *(Event("adjust", self._drawn_by, done, rows=k) for k in kept))
         return Sample(self._design, state, self._drawn_by, self._defaults, history)
 
+    def _variance(self, name: Variance) -> VarianceEstimator:
+        """The estimator of that name. The sample holds on to it, and so to the forms it builds."""
+        self._variances[name] = chosen = chosen_variance(self._weighted, name)
+        return chosen
+
     def _query(
         self,
         by: Variable | None,
@@ -111,7 +118,7 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
     ) -> Query:
         missing = self._defaults.missing if missing is None else missing
         variance = self._defaults.variance if variance is None else variance
-        return Query(self._weighted, by, where, missing, variance)
+        return Query(self._variance(variance), by, where, missing)
 
     # What it holds.
 
@@ -163,14 +170,14 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         ]
         using = [f"Estimates use {', '.join(chosen)}."] if chosen else []
         steps = (step.describe() for step in self._state.steps)
-        return (*self._record.notes, *using, *steps, *self._weighted.cautions)
+        return (*self._record.notes, *using, *steps, *cautions(self._weighted))
 
     def summary(self) -> Summary:
         """Each step's units, the range of the weights, and the notes."""
         return Summary(self._report())
 
     def _report(self) -> Report:
-        return sample_report(self._weighted, self._state.steps, self.notes)
+        return sample_report(self._variance("unbiased"), self.notes)
 
     def _design_columns(self) -> dict[str, Column]:
         return beside(self._record.table, design_columns(self._record))
@@ -219,7 +226,7 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
 
     def methods(self) -> str:
         """A Markdown paragraph on the design, the weighting and the variance, with sources."""
-        return methods(self._state, self._weighted, self._defaults.variance)
+        return methods(self._variance(self._defaults.variance))
 
     @public
     def replicate_weights(
@@ -237,8 +244,8 @@ class Sample(Shown, Fieldwork, Weighting, Estimating, Analysing, Exportable):
         "brr" are the classical ones. `identifiers=False` exports none of the design's columns.
         """
         variance = self._defaults.variance if variance is None else variance
-        rows = exported_rows(self._weighted, identifiers)
-        return replicate_weights(self._weighted, rows, method, replicates, rng, variance)
+        kind = kind_named(variance, "replicate_weights")
+        return replicate_weights(self._weighted, kind, method, replicates, rng, identifiers)
 
     # The next survey, and the file.
 

@@ -11,16 +11,17 @@ from .arguments.values import Keyed, arguments
 from .arrays import Flags, Floats, divide, sums, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
+from .lineage.step import Weighted, WeightingStep
 from .planning.moments.expected_hits import expected_hits, unit_count
-from .registers.agreement import require_every_row
-from .registers.checking import check_in_the_engine, explained, usable_stages
-from .registers.counting import counted, first_cells, sized_cells
-from .registers.lookalikes import warn_of_lookalikes
-from .registers.needs import needs
-from .registers.rounds import next_stop
 from .selection.checking import check_frame, lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
 from .selection.layout import Layout, Place, Scope, covers, finest
+from .selection.lazy.agreement import require_every_row
+from .selection.lazy.engine_checks import check_in_the_engine, explained, usable_stages
+from .selection.lazy.from_counts import counted, first_cells, sized_cells
+from .selection.lazy.lookalikes import warn_of_lookalikes
+from .selection.lazy.needs import needs
+from .selection.lazy.rounds import next_stop
 from .selection.listings import Listings
 from .selection.record import Record, Selection
 from .selection.stage_frame import StageFrame
@@ -29,8 +30,7 @@ from .tables.engines import is_lazy
 from .tables.lazy import Register
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
-from .weighting.step import Weighted, WeightingStep
-from .weighting.weighted_sample import WeightedSample
+from .variance.estimator import VarianceEstimator
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
@@ -306,14 +306,14 @@ def weights_by_step(sample: Weighted) -> tuple[list[str], list[Floats]]:
     return titles, [weights[weights != 0] for weights in found.values()]
 
 
-def sample_report(
-    sample: WeightedSample, steps: Sequence[WeightingStep], notes: Sequence[str]
-) -> Report:
+def sample_report(variance: VarianceEstimator, notes: Sequence[str]) -> Report:
     """The sample's tree, with what each stage selected, and what each weighting step did."""
+    sample = variance.lineage
+    steps = sample.steps
     record, weights, layout = sample.record, sample.weights, sample.record.layout
     done = len(record.selections)
     lonely = {risk.place.number for risk in risks(record)}
-    notes = [*sample.whole_claim("unbiased")._replace(linearized=()).caveats, *merged_notes(notes)]
+    notes = [*variance.whole_claim._replace(linearized=()).caveats, *merged_notes(notes)]
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:

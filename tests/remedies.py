@@ -1,6 +1,7 @@
 """The table form that the tests of remedies share."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -38,7 +39,9 @@ class Case:
 
 def figure(result):
     """A sample stands for its total of y, and an estimate for its value."""
-    result = result.total("y") if isinstance(result, sd.Sample) else result
+    with warnings.catch_warnings():  # these tables are tiny, so some have a constant y
+        warnings.filterwarnings("ignore", "The sample shows no variation")
+        result = result.total("y") if isinstance(result, sd.Sample) else result
     if isinstance(result, sd.Estimate):
         assert math.isfinite(result.se)
         return result.value

@@ -13,18 +13,18 @@ from ..arguments.values import generator, listed, plain
 from ..arrays import Ints
 from ..design import Design, layout_of
 from ..errors import DesignError
-from ..registers.drawing import draw_lazily, listing_of
 from ..selection.drawing import draw_stages
+from ..selection.fingerprints import Fingerprint, fingerprint
+from ..selection.intake import read_frame
 from ..selection.joining import OUTSIDE
 from ..selection.layout import Layout
+from ..selection.lazy.lazy_draw import draw_lazily, listing_of
 from ..selection.losses import declare_lost
-from ..selection.reading import read_frame
 from ..selection.record import Record
 from ..selection.splitting import take_groups
 from ..tables.lazy import Register
 from ..tables.table import Table
 from ..version import __version__
-from .fingerprints import Fingerprint, fingerprint
 
 
 class Event(NamedTuple):

@@ -12,14 +12,14 @@ from ..design import layout_of
 from ..display.report import Facts, Report
 from ..display.shown import Shown
 from ..errors import DesignError, few, plural
+from ..selection.fingerprints import Fingerprint, fingerprint, of_columns
+from ..selection.intake import read_frame
 from ..selection.observing import observe_stages
-from ..selection.reading import read_frame
 from ..selection.record import Record
 from ..tables.joins import disagreements
 from ..tables.lazy import Register
 from ..tables.table import Table
 from .events import Event, performed, restarted, versions
-from .fingerprints import Fingerprint, fingerprint, of_columns
 
 _SAME_TABLES = "Pass the original tables, and a lazy one as it was, without collecting it."
 

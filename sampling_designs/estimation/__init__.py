@@ -1,1 +1,1 @@
-"""Statistics, one a file, and the estimates and tables that they give."""
+"""From the keywords of a call and a statistic to the estimates and tables that users get."""

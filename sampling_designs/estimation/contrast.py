@@ -39,8 +39,8 @@ class Contrast(Tabulation):
         measures = np.flatnonzero(used.any(axis=1)).tolist() or [0]
         score = combination([(table.score(k), coefficients[k]) for k in measures])
         value = np.array([coefficients[used] @ table.value[used]])
-        rows = WeightedRows(query.sample, query.method, None, score.member)
-        whole = Query(query.sample, variance=query.method)
+        rows = WeightedRows(query.variance, None, score.member)
+        whole = Query(query.variance)
         whole.notes, whole.columns_used = query.notes, set()  # the table has had its warnings
         nonlinear, spent = table.measures[0].nonlinear, table.df_spent(measures)
         super().__init__(whole, title, [_Combined(value, score, rows, nonlinear, spent)])

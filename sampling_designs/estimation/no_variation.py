@@ -11,9 +11,9 @@ from collections.abc import Collection
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, spread, tally
+from ..lineage.way_back import WayBack
 from ..selection.record import Record
 from ..variance.scores import Score, by_domain_total
-from ..weighting.replicated_sample import PublicFile
 from .query import Query
 
 NO_VARIATION = (
@@ -26,18 +26,20 @@ _COINCIDENCE = 2  # different scores, up to which they can cancel exactly by cha
 
 def is_known(query: Query, score: Score, value: Floats) -> Flags:
     """The domains in which the design or a calibration explains a variance of zero."""
-    sample, record = query.sample, query.sample.design_record
+    sample, record = query.lineage, query.lineage.shared(WayBack).stack.final
     named = {name for place in record.layout for name in place.mentions()}
-    fixed = named | sample.calibrated_to
+    fixed = named | {name for step in sample.steps for name in step.fixes}
     if query.columns_used is not None and query.columns_used <= fixed:
         return np.ones(score.size, bool)
     open_rows = _open_to_chance(record)
     taken_whole = ~_may_have_others(query, record, open_rows, named)
     rows = open_rows if score.member is None else open_rows & score.member
-    if query.counts_rows:
+    counted = score.z if score.member is None else score.z[score.member]
+    if query.reads_numbers and (counted == 1).all():
+        # A total of ones is a count, which is known if the design has a fixed size.
         return np.asarray(taken_whole | (by_domain_total(rows, score.domains) > 0))
     # Scores that differ and still cancel exactly do so by design. A file hides its calibration.
-    by_chance = 1 if isinstance(sample, PublicFile) else _COINCIDENCE
+    by_chance = 1 if sample.ships_replicates else _COINCIDENCE
     size = by_domain_total(abs(sample.weights * score.z) * rows, score.domains)
     cancelled = (_different_scores(score, rows) > by_chance) & (size > 1e-9 * abs(value))
     return np.asarray(taken_whole | cancelled)

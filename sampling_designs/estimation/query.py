@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from ..arguments.types import VARIANCES, Missing, Variable, Variance, Where
+from ..arguments.types import Missing, Variable, Where
 from ..arguments.values import expect
 from ..arguments.variables import (
     column_named,
@@ -19,13 +20,12 @@ from ..arguments.variables import (
 )
 from ..arrays import Codes, Flags, Floats, frozen
 from ..errors import DesignError, plural, warn
+from ..replication.own_replicates import FromDesign
 from ..selection.losses import advice
 from ..tables.table import Table
-from ..variance.claims import variance_used
+from ..variance.by_form import ByForm
+from ..variance.estimator import VarianceEstimator
 from ..variance.scores import by_domain_total
-from ..weighting.replicated_design import replicated
-from ..weighting.replicated_sample import PublicFile
-from ..weighting.weighted_sample import WeightedSample
 from .statistic import WeightedRows
 
 
@@ -43,33 +43,25 @@ class Query:
 
     def __init__(
         self,
-        sample: WeightedSample,
+        variance: VarianceEstimator,
         by: Variable | None = None,
         where: Where | None = None,
         missing: Missing = "error",
-        variance: Variance = "unbiased",
     ) -> None:
         expect(missing in ("error", "drop"), "estimate", "missing", missing, "'error' or 'drop'")
-        expect(
-            variance in VARIANCES,
-            "estimate",
-            "variance",
-            variance,
-            " or ".join(map(repr, VARIANCES)),
-        )
-        variance = variance_used(sample.record, variance)
-        self.sample, self.table, self.method = sample, sample.record.table, variance
+        self.variance, self.lineage = variance, variance.lineage
+        self.table = self.lineage.record.table
         self._drop, self._conditions = missing == "drop", where
         self.notes: list[str] = []
         self.where = self._asked = None if where is None else row_filter(self.table, where, "where")
-        if sample.observed is not None:
-            self.where = sample.observed if self.where is None else self.where & sample.observed
-        self.domains = domains_of(self.table, by, sample.latest_domains)
-        sample.latest_domains = self.domains or sample.latest_domains
+        if (observed := variance.observed) is not None:
+            self.where = observed if self.where is None else self.where & observed
+        self.domains = domains_of(self.table, by, self.lineage.latest_domains)
+        self.lineage.latest_domains = self.domains or self.lineage.latest_domains
         self.size = 1 if self.domains is None else self.domains.groups.size
-        self._complete_rows = WeightedRows(sample, variance, self.groups, self.where)
-        #: Whether the statistic is a count; and the columns it reads, or None if one has no name.
-        self.counts_rows = False
+        self._complete_rows = WeightedRows(variance, self.groups, self.where)
+        self.reads_numbers = False  # and not flags
+        #: The columns that the statistic and its domains depend on; None if one has no name.
         self.columns_used: set[str] | None = set()
         self.uses(*(where if isinstance(where, Mapping) else [] if where is None else [where]))
         self.uses(
@@ -86,9 +78,11 @@ class Query:
 
     def by_replicates(self) -> Query:
         """The same, for a statistic that has no score."""
+        if self.variance.replicates is not None:
+            return self
         other = copy.copy(self)
-        other.sample = replicated(self.sample, self.method)
-        other._complete_rows = WeightedRows(other.sample, self.method, self.groups, self.where)
+        other.variance = FromDesign(cast("ByForm", self.variance))
+        other._complete_rows = WeightedRows(other.variance, self.groups, self.where)
         return other
 
     def read(
@@ -98,8 +92,9 @@ class Query:
 
         A row needs a value in the columns `also` too.
         """
-        self.uses(*(() if self.counts_rows else variables), *also)
+        self.uses(*variables, *also)
         named = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
+        self.reads_numbers = all(column.values.dtype.kind != "b" for _, column in named)
         numbers = [quantities(column, name) for name, column in named]
         needed = [*named, *((name, self.table[name]) for name in also)]
         rows = self.rows((name, column.missing) for name, column in needed)
@@ -128,10 +123,10 @@ class Query:
             member = ~missing if member is None else member & ~missing
         if member is self.where:
             return self._complete_rows
-        return WeightedRows(self.sample, self.method, self.groups, member)
+        return WeightedRows(self.variance, self.groups, member)
 
     def warn_if_copied_down(self, y: Variable) -> None:
-        record = self.sample.record
+        record = self.lineage.record
         for _, name in several(self.table, y)[0]:
             if not (isinstance(name, str) and name in record.copied_down | record.attached_down):
                 continue
@@ -147,10 +142,10 @@ class Query:
             warn(self.notes[-1])
 
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
-        record = self.sample.record
+        record = self.lineage.record
         columns = record.layout[len(record.selections) - 1].unit_columns
         loss = f" If they were lost at random, use {advice(record, f'{{{name!r}: None}}')}."
-        loss = "" if isinstance(self.sample, PublicFile) else loss
+        loss = "" if self.lineage.ships_replicates else loss
         return (
             f"({self.table.describe(np.flatnonzero(missing), columns)}). Fill them in, pass "
             "missing='drop' to leave them out, or pass on their weight with adjust(responded), "
@@ -181,7 +176,7 @@ class Query:
 
     def may_hold(self, cells: Table) -> Flags:
         """The domains whose variance can depend on these cells. Residuals reach every row."""
-        return np.ones(self.size, bool) if self.sample.reweighted else self.labels_allow(cells)
+        return np.ones(self.size, bool) if self.lineage.reweighted else self.labels_allow(cells)
 
     def labels_allow(self, cells: Table) -> Flags:
         """The domains that the design's own columns do not keep out of all these cells."""

@@ -15,9 +15,10 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen, tally
+from ..replication.replicate_weights import ReplicateWeights
+from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score, by_domain_total, on_rows
-from ..weighting.replicated_sample import ReplicatedSample
-from ..weighting.weighted_sample import WeightedSample
+from .choosing import chosen_variance
 from .intervals import Interval, StudentT
 
 
@@ -34,14 +35,13 @@ class WeightedRows:
 
     def __init__(
         self,
-        sample: WeightedSample,
-        method: Variance,
+        variance: VarianceEstimator,
         groups: Codes | None,
         member: Flags | None,
         weights: Floats | None = None,
     ) -> None:
-        self._weights = sample.weights if weights is None else weights
-        self._sample, self._method, self._groups, self._member = sample, method, groups, member
+        self._weights = variance.lineage.weights if weights is None else weights
+        self._variance, self._groups, self._member = variance, groups, member
         self.domains = 1 if groups is None else groups.size
 
     @property
@@ -81,37 +81,38 @@ class WeightedRows:
 
     @cached_property
     def df(self) -> Floats:
-        return self._sample.df(self._groups, self._member)
+        return self._variance.df(self._groups, self._member)
 
     @property
     def cluster_df(self) -> Floats:
         """Ultimate clusters less their strata, whatever the later phases."""
-        return self._sample.cluster_df(self._groups, self._member)
+        return self._variance.cluster_df(self._groups, self._member)
 
     @property
     def replicated(self) -> bool:
         """Whether the variance comes from replicate weights."""
-        return isinstance(self._sample, ReplicatedSample)
+        return self._variance.replicates is not None
 
     @property
     def like_a_jackknife(self) -> bool:
         """Whether each replicate moves a statistic by much less than its standard error."""
-        return isinstance(self._sample, ReplicatedSample) and self._sample.like_a_jackknife
+        return self.replicated and self._replicates.like_a_jackknife
+
+    @property
+    def _replicates(self) -> ReplicateWeights:
+        assert self._variance.replicates is not None
+        return self._variance.replicates
 
     def replicates(self) -> Iterator[WeightedRows]:
         """The same rows, under each replicate's weights."""
-        assert isinstance(self._sample, ReplicatedSample)
-        for weights in self._sample.replicates:
-            rows = WeightedRows(
-                self._sample, self._method, self._groups, self._member, 1.0 * weights
-            )
+        for weights in self._replicates.each:
+            rows = WeightedRows(self._variance, self._groups, self._member, 1.0 * weights)
             rows.observations = self.observations
             yield rows
 
     def replicate_totals(self, values: Floats) -> Floats:
         """`total` under each replicate's weights, with one row a replicate."""
-        assert isinstance(self._sample, ReplicatedSample)
-        return self._sample.totals(self.score(values).z, self._groups)
+        return self._replicates.totals(self.score(values).z, self._groups)
 
     @cached_property
     def replicate_counts(self) -> Floats:
@@ -119,7 +120,9 @@ class WeightedRows:
 
     def under(self, method: Variance) -> WeightedRows:
         """The same rows, for another variance estimator."""
-        return WeightedRows(self._sample, method, self._groups, self._member)
+        return WeightedRows(
+            chosen_variance(self._variance.lineage, method), self._groups, self._member
+        )
 
     def score(self, z: Floats) -> Score:
         """`z` as a score in these domains, with zeros for the rows left out."""
@@ -128,7 +131,7 @@ class WeightedRows:
 
     def standard_error(self, z: Floats) -> Floats:
         """Of the total of `z` in each domain."""
-        variance = self._sample.variance(self.score(z), self._method)
+        variance = self._variance.variances(self.score(z))
         return np.sqrt(np.where(variance < 0, np.nan, variance))
 
 

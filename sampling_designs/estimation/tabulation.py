@@ -17,7 +17,7 @@ from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..variance.claims import Claim, merged_notes
 from ..variance.scores import Score
-from ..weighting.replicated_sample import PublicFile, ReplicatedSample
+from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
 from .no_variation import NO_VARIATION, is_known
 from .query import Query
@@ -26,11 +26,6 @@ from .statistic import Linearized, Statistic, WeightedRows
 RELATIVE = (
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
     "design effect is against sampling with replacement."
-)
-FEW_CLUSTERS = (
-    "Replicate weights may not show that a domain lies in few first-stage units, as a region does. "
-    "Its df are then too many, and its interval too narrow: give ci(df=) those units less their "
-    "strata."
 )
 NOTHING_TO_AVERAGE = (
     "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
@@ -128,8 +123,8 @@ class Tabulation:
     def _fill(self, k: int, found: Linearized, score: Score) -> None:
         query = self.live()
         self.value[k] = found.value
-        self.variance[k] = query.sample.variance(score, query.method)
-        unknown = query.sample.complaints(query.method, score.member)
+        self.variance[k] = query.variance.variances(score)
+        unknown = query.variance.complaints(score.member)
         self.warnings += unknown
         self._df_spent[k] = found.df_spent
         if score.deviations is not None:
@@ -179,28 +174,30 @@ class Tabulation:
 
     def _nonnegative_se(self, measures: Ints) -> Floats:
         se = np.full(self.value.shape, np.nan)
+        other = chosen_variance(self.live().lineage, "nonnegative")
         for k in measures:
-            measure = self.measures[k].under("nonnegative")
-            se[k] = np.sqrt(abs(self.live().sample.variance(measure.evaluate()[1], "nonnegative")))
+            se[k] = np.sqrt(
+                abs(other.variances(self.measures[k].under("nonnegative").evaluate()[1]))
+            )
         return se
 
     def _state_claim(self) -> None:
         query = self.live()
-        record, self.relative = query.sample.record, query.sample.relative
-        claim, risks = query.sample.claim(query.method)
+        record, self.relative = query.lineage.record, query.variance.weights_look_scaled
+        claim, risks = query.variance.claim, query.variance.risks
         nonlinear = tuple(filter(None, dict.fromkeys(m.nonlinear for m in self.measures)))
-        nonlinear = () if isinstance(query.sample, ReplicatedSample) else nonlinear
+        nonlinear = nonlinear if query.variance.replicates is None else ()
         self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
         self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
         self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
-        self.notes += query.sample.cautions
+        self.notes += query.variance.cautions
         self.notes += [RELATIVE] if self.relative else []
-        self.notes += [FEW_CLUSTERS] * (isinstance(query.sample, PublicFile) and query.of_a_part)
+        self.notes += query.variance.notes_on_domains if query.of_a_part else ()
         if len(record.selections) < len(record.layout):
             self.notes.append(
                 f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."
             )
-        self.stages = query.sample.components_of
+        self.stages = query.variance.sources
         self.background = merged_notes(record.notes)
 
     def claim(self, domains: int | Ints) -> Claim:
@@ -229,10 +226,10 @@ class Tabulation:
 
     @cached_property
     def df(self) -> Floats:
-        sample, each = self.live().sample, [measure.rows.df for measure in self.measures]
-        if sample.df_depend_on_scores:
+        variance, each = self.live().variance, [measure.rows.df for measure in self.measures]
+        if variance.df_depend_on_scores:
             scores = map(self.score, range(len(each)))
-            each = [sample.df(score.domains, score.member, score.z) for score in scores]
+            each = [variance.df(score.domains, score.member, score.z) for score in scores]
         return np.subtract(each, self._df_spent).clip(0)
 
     def df_spent(self, measures: list[int]) -> int:
@@ -249,9 +246,7 @@ class Tabulation:
     @cached_property
     def components(self) -> Floats:
         query = self.live()
-        parts = [
-            query.sample.components(self.score(k), query.method) for k in range(len(self.keys))
-        ]
+        parts = [query.variance.components(self.score(k)) for k in range(len(self.keys))]
         return np.where(np.isnan(self.value)[..., None], np.nan, parts)
 
     @cached_property
@@ -296,7 +291,7 @@ class Tabulation:
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
-        out = query.sample.covariance([self.score(k) for k in range(len(self.keys))], query.method)
+        out = query.variance.covariance([self.score(k) for k in range(len(self.keys))])
         np.fill_diagonal(out, self.variance.ravel())
         unknown = np.isnan(self.variance.ravel())
         out[unknown] = out[:, unknown] = np.nan

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, blocks, divide, sums, tally
 from ..errors import few
-from .terms import Terms
+from .model_matrix import Terms
 
 _MOST_STEPS = 40
 _SETTLED = 1e-8  # the largest change in x'b; Newton's next would be about its square

@@ -17,6 +17,7 @@ class Shipped(NamedTuple):
     scale: Floats  # one a replicate
     df: float | None  # in every domain
     most_df: float  # of the whole sample, if the file gives them
+    jackknife: bool = False  # whether they were said to be a jackknife's
 
 
 class ShipsReplicates(ABC):

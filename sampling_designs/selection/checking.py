@@ -16,11 +16,11 @@ from ..protocol.cells import Cells
 from ..protocol.rules import Rule
 from ..tables.table import Table, unknown
 from .certainty import require_room
+from .intake import read_frame
 from .joining import Join
 from .layout import Layout, Place
 from .listings import Listings
 from .permanent_numbers import require_independent
-from .reading import read_frame
 from .record import Record
 from .stage_frame import StageFrame
 

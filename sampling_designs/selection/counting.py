@@ -13,8 +13,8 @@ from ..errors import DesignError, warn
 from ..protocol.cells import Cells
 from ..protocol.sizes import by_cell, rounded, stated_sizes
 from .certainty import less_certain
+from .latest_phase import latest
 from .layout import Layout, Place, empties
-from .phases import latest
 from .record import Record, present, widened
 
 if TYPE_CHECKING:

@@ -16,10 +16,10 @@ from ..protocol.results import Picks
 from ..tables.table import Table
 from .checking import check_frame
 from .foresight import foresee, with_foresight
+from .intake import read_listings
 from .joining import narrowed
 from .layout import Layout, Place
 from .listings import Listings
-from .reading import read_listings
 from .record import Record, Selection, empty_selection, make_selection
 from .stage_frame import StageFrame
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..tables.table import Table
-from .outlook import Outlook
 from .record import Record
+from .size_bounds import Outlook
 from .stage_frame import StageFrame
 
 

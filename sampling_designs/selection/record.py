@@ -234,6 +234,14 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
     return form._replace(pairs=(*np.divmod(keys, max(len(cell), 1)), value))
 
 
+def keeps_all(place: Place, selection: Selection) -> bool:
+    """Whether a stage is sure to keep every unit, or stands for dropouts and there were none."""
+    stage = place.stage
+    if place.is_loss or place.is_response:
+        return not selection.random().any()
+    return stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
+
+
 def let_through(selection: Selection) -> Floats:
     """The diagonal of the step's M, by row: the share of later variance that it lets through."""
     kept = 1 - own_entries(selection.form, selection.cell)

@@ -10,7 +10,7 @@ from ..errors import DesignError, warn
 from ..plugins import saved_name, saved_stage
 from ..replicated import Replicated
 from ..stage import Stage
-from .values import MissingStageError, decode, encode
+from .encoding import MissingStageError, decode, encode
 
 
 def encode_design(design: Design) -> dict[str, Any]:

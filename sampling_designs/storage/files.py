@@ -14,12 +14,13 @@ from typing import Any
 
 from ..errors import DesignError
 from .drafts import swap_in
-from .values import MissingStageError
+from .encoding import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 2
 _HEAD = 4096  # bytes, from which any other kind of file is refused without reading it
 # A tool that tidies JSON may put another of our keys first.
-_REORDERED = re.compile(r'\{\s*"(calibration|columns|design|rows|sha256|steps|version|weighting)"')
+_KEYS = "attached_down|calibration|columns|design|rows|sha256|steps|version|weighting"
+_REORDERED = re.compile(rf'\{{\s*"({_KEYS})"')
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..audit.events import Event
-from ..audit.fingerprints import Fingerprint
+from ..selection.fingerprints import Fingerprint
 from .designs import decode_design, encode_design
+from .encoding import decode, decode_array, encode, encode_array
 from .records import decode_table, encode_table
-from .values import decode, decode_array, encode, encode_array
 
 _PLAIN = ("call", "first", "stages", "seed", "empty", "groups", "versions")
 

@@ -14,7 +14,7 @@ from ..selection.record import Record, Selection
 from ..selection.repeats import can_repeat
 from ..tables.indexes import index_from, index_levels
 from ..tables.table import Table
-from .values import (
+from .encoding import (
     decode_array,
     decode_codes,
     decode_column,

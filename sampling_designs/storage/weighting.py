@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from ..lineage.step import Weighted, WeightingStep
 from ..protocol.shipped import DF, SCALE, ShipsReplicates
 from ..selection.record import Record
 from ..selection.repeats import can_repeat
-from ..weighting.calibration import Calibration
-from ..weighting.nonresponse import Nonresponse, Outcome, nonresponse
-from ..weighting.step import Weighted, WeightingStep
-from ..weighting.targets import Targets
-from ..weighting.trimming import Caps, Trimming
+from ..steps.calibration import Calibration
+from ..steps.nonresponse import Nonresponse, Outcome, nonresponse
+from ..steps.targets import Targets
+from ..steps.trimming import Caps, Trimming
+from .encoding import decode, decode_array, decode_codes, encode, encode_array
 from .records import decode_earlier, encode_earlier
-from .values import decode, decode_array, decode_codes, encode, encode_array
 
 _KINDS = {"calibrate": Calibration, "adjust": Nonresponse, "trim": Trimming}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, sums
 from ..design import Design, layout_of
+from ..lineage.step import Weighted
 from ..planning.moments.closed_form import exact_variance
 from ..planning.moments.contributions import NoClosedFormError
 from ..planning.studies.batches import estimates
@@ -15,7 +16,7 @@ from ..planning.studies.enumeration import Enumeration
 from ..stage import Stage
 from ..stages.poisson import Poisson
 from ..stages.srswor import SRSWOR
-from ..variance.claims import whole_claim
+from ..variance.kinds import Unbiased
 from .findings import (
     BIASED_TOTAL,
     BIASED_VARIANCE,
@@ -43,7 +44,7 @@ class Chain:
         self.stage, self.design, self.table = stage, design, table
         everything = Enumeration(layout_of(design), table)
         self.p, self.record = everything.probabilities, everything.record
-        self.approximate = bool(whole_claim(self.record).approximate)
+        self.approximate = bool(Unbiased(Weighted(self.record)).whole_claim.approximate)
         self.rows = self.record.table.origin(np.arange(len(self.record)))
         shape = 24 if self.approximate else 3, len(table["_unit"])
         self.variables = 1 + 3 * np.random.default_rng(5).normal(size=shape)

@@ -17,6 +17,7 @@ from ..arrays import Codes, Floats, spread, sums
 from ..authoring.cell_stage import CellStage
 from ..design import layout_of
 from ..errors import DesignError, few
+from ..lineage.step import Weighted
 from ..planning.studies.outcomes import Outcomes, list_outcomes
 from ..protocol.cells import Cells
 from ..protocol.results import Picks
@@ -24,8 +25,8 @@ from ..selection.checking import whole_frame
 from ..selection.drawing import advance, branched
 from ..selection.record import Record
 from ..stage import Stage
+from ..variance.kinds import Unbiased
 from ..variance.scores import Score
-from ..weighting.weighted_sample import WeightedSample
 from .findings import (
     BIASED_TOTAL,
     BIASED_VARIANCE,
@@ -129,11 +130,12 @@ class Trial:
         def table(values: Floats) -> Floats:
             return sums(picks.units, values, shape[0] * count).reshape(shape)
 
-        weighted, copy = WeightedSample(batch), Codes(selection.lift(selection.cell, 0), len(cells))
+        weighted, copy = (
+            Unbiased(Weighted(batch)),
+            Codes(selection.lift(selection.cell, 0), len(cells)),
+        )
         of_rows = selection.lift(unit, 0)
-        variances = np.array(
-            [weighted.variance(Score(z[of_rows], copy), "unbiased") for z in y.T]
-        ).T
+        variances = np.array([weighted.variances(Score(z[of_rows], copy)) for z in y.T]).T
         inclusion = np.full(shape, np.nan)
         inclusion[sample, unit] = selection.columns.get("inclusion", np.nan)
         parts = (

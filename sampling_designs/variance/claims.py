@@ -12,18 +12,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arguments.types import Variance
 from ..arrays import Flags, tally
 from ..selection.layout import Layout, Place, labelling_columns
 from ..selection.permanent_numbers import shared_by_design
 from ..selection.record import Record, Selection, unshielded
 from ..tables.table import Table
-from .refitting import is_of_residuals
-from .tiers import standing
 
-ULTIMATE_CLUSTER = "it treats the first-stage units as drawn with replacement"
 MEAN_IS_A_RATIO = "a mean divides by an estimated count"
-_THINNED = "it was subsampled, so the non-negative form is used"
 _LONELY_RULES = {
     "collapse": "are compared with each other",
     "center": "are compared with the mean of all the stage's units",
@@ -86,40 +81,6 @@ class Risk(NamedTuple):
         )
 
 
-def variance_used(record: Record, asked: Variance) -> Variance:
-    """The estimator asked for, unless it is the unbiased one and has nothing to offer."""
-    return "nonnegative" if asked == "unbiased" and any(_thinned(record)) else asked
-
-
-def thinned_samples(batch: Record) -> Flags:
-    """The samples of a batch whose default is the non-negative form."""
-    assert batch.replicate is not None
-    found = np.zeros(batch.replicate.size, bool)
-
-    def left_to_chance(own: Selection) -> Flags:
-        samples = np.zeros(0, np.intp) if own.replicate is None else own.replicate[own.cell]
-        return tally(samples[own.random()], len(found)) > 0
-
-    for place in _thinned(batch):
-        later = [left_to_chance(own) for p, own in batch.done if place.number in p.phases]
-        found |= left_to_chance(batch.selections[place.number]) & np.any(later, axis=0)
-    return found
-
-
-def _thinned(record: Record) -> Iterator[Place]:
-    """The subsampled stages whose variance comes from neighbours or from residuals.
-
-    Such an estimator is small only because its terms nearly cancel. After a subsample the
-    recursion's no longer do, and are often negative; and there is no unbiasedness to protect.
-    """
-    for place, selection in record.done:
-        stands_in = selection.approximation and place.stage.approximation
-        if stands_in and (selection.form.pairs is not None or is_of_residuals(selection)):
-            later = (own for p, own in record.done if place.number in p.phases)
-            if selection.random().any() and any(own.random().any() for own in later):
-                yield place
-
-
 def design_claim(layout: Layout) -> Claim:
     """What the design alone assumes, and how it alone falls short."""
     assumptions = [assumption for place in layout for assumption in _assumed_by(place)]
@@ -131,29 +92,16 @@ def design_claim(layout: Layout) -> Claim:
     return Claim(tuple(dependent), (), tuple(dict.fromkeys(assumptions)))
 
 
-def sample_claim(
-    record: Record, variance: Variance = "unbiased", stacked: Record | None = None
-) -> Claim:
-    """The claim for a total, in a domain that no lonely unit can reach.
-
-    `stacked` is the record that the variance is worked out on, if that is another.
-    """
+def sample_claim(record: Record) -> Claim:
+    """The same for the stages drawn so far, with what reading or drawing them took on trust."""
     claim = design_claim(record.layout[: len(record.selections)])
     assumed = [selection.assumption for selection in record.selections if selection.assumption]
-    claim = claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
-    if variance == "ultimate_cluster":
-        return claim.also(ULTIMATE_CLUSTER)
-    if variance == "nonnegative":
-        reasons, trusted = standing((stacked or record).done, record.replicate is not None)
-        claim = claim._replace(
-            assumptions=(*claim.assumptions, *trusted), never_negative=True
-        ).also(*reasons, *(f"{place.title}: {_THINNED}" for place in _thinned(record)))
-    return claim.also(*(f"{p.title}: {s.approximation}" for p, s in record.done if s.approximation))
+    return claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
 
 
-def whole_claim(record: Record, variance: Variance = "unbiased") -> Claim:
-    """The claim for a total over the whole population."""
-    return sample_claim(record, variance).also(*(risk.reason for risk in risks(record, variance)))
+def stand_ins(record: Record) -> list[str]:
+    """For each stage with no unbiased second moment, what stands in for one."""
+    return [f"{p.title}: {own.approximation}" for p, own in record.done if own.approximation]
 
 
 def _assumed_by(place: Place) -> Iterator[str]:
@@ -166,22 +114,25 @@ def _assumed_by(place: Place) -> Iterator[str]:
         yield "the numbers given were drawn at random"
 
 
-def risks(record: Record, variance: Variance = "unbiased") -> list[Risk]:
-    """The stages that have a lonely unit, or that could have had one in another sample."""
+def risks(record: Record, first_only: bool = False) -> list[Risk]:
+    """The stages that have a lonely unit, or that could have had one in another sample.
+
+    With `first_only`, just the first stages, in this sample.
+    """
     found = []
     for place, selection in record.done:
-        cells = _cells_at_risk(record, place, selection, variance)
+        cells = _cells_at_risk(record, place, selection, first_only)
         if cells is not None:
             found.append(Risk(place, cells))
     return found
 
 
 def _cells_at_risk(
-    record: Record, place: Place, selection: Selection, variance: Variance
+    record: Record, place: Place, selection: Selection, first_only: bool
 ) -> Table | None:
-    if selection.at_risk is not None and variance != "ultimate_cluster":
+    if selection.at_risk is not None and not first_only:
         return selection.at_risk
-    if selection.lonely is None or (variance == "ultimate_cluster" and place.layer):
+    if selection.lonely is None or (first_only and place.layer):
         return None
     inside_a_hit = any(record.layout[k].stage.replace for k in place.within)
     if not inside_a_hit and (selection.lonely & _emptied(selection)).any():

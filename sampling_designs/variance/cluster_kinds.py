@@ -11,12 +11,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ..arrays import Flags, Floats, divide, sums, tally
+from ..forms.form import Form
 from ..protocol.second_moment import SecondMoment, own_entries, scaled
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, let_through
-from .estimator import Estimator, Form
 from .lonely import Done
-from .ultimate_cluster import with_clusters
+from .ultimate_form import with_clusters
+from .unbiased import RecursiveForm
 
 #: The clusters' unit, and whether it is by dropping out that they are random.
 Kind: TypeAlias = tuple[str | None, bool]
@@ -51,7 +52,7 @@ def between_clusters(record: Record, clusters: Done) -> Form:
         unsampled, random = own_entries(drawn.form, drawn.cell).clip(0, 1), drawn.random()
         share = divide(sums(drawn.cell, unsampled, cells), tally(drawn.cell[random], cells))
         done.append((place, own._replace(form=scaled(own.form, own.cell, share), lonely=None)))
-    return Estimator(done, len(record))
+    return RecursiveForm(done, len(record))
 
 
 def between_rows(record: Record, clusters: Done) -> Form:
@@ -71,4 +72,4 @@ def between_rows(record: Record, clusters: Done) -> Form:
         unit = np.full(len(record), -1)
         unit[rows] = np.arange(len(rows))
         done.append((place, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
-    return Estimator(done, len(record))
+    return RecursiveForm(done, len(record))

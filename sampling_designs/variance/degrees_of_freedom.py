@@ -9,7 +9,6 @@ them, each by Satterthwaite's rule: sum(t)**2 / sum(t**2 / df), for parts t of t
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -28,13 +27,21 @@ from ..arrays import (
     tally,
     varies,
 )
+from ..forms.form import Form
+from ..lineage.step import Weighted
+from ..lineage.way_back import WayBack
 from ..selection.layout import Place
 from ..selection.record import Record, Selection, let_through, present
 from ..selection.repeats import can_repeat
-from .cluster_kinds import between_rows, clusters_by_kind, rows_of, unsampled_share
-from .estimator import Form
+from .cluster_kinds import (
+    between_clusters,
+    between_rows,
+    clusters_by_kind,
+    rows_of,
+    unsampled_share,
+)
 from .scores import by_domain_total
-from .ultimate_cluster import across_clusters
+from .ultimate_form import across_clusters
 
 
 class DegreesOfFreedom:
@@ -44,28 +51,19 @@ class DegreesOfFreedom:
         kinds: the stages that give ultimate clusters, grouped by the kind of cluster.
     """
 
-    def __init__(self, record: Record, reweighted: bool = False) -> None:
-        """In a `reweighted` sample, a domain's residuals can reach the clusters outside it."""
-        self._record, self._reweighted = record, reweighted
-        self.kinds = clusters_by_kind(record)
+    def __init__(self, lineage: Weighted) -> None:
+        self._lineage, self._way_back = lineage, lineage.shared(WayBack)
+        self._record, self._reweighted = self._way_back.stack.final, lineage.reweighted
+        self.kinds = clusters_by_kind(self._record)
 
-    def __call__(
-        self,
-        domains: Codes | None,
-        member: Flags | None,
-        parts: Callable[[], Floats] | None = None,
-    ) -> Floats:
-        """The df in each domain.
-
-        `parts` gives a statistic's variance from each kind of cluster, with one row a kind. It is
-        called only if that matters. Without it, the squared weights stand in.
-        """
+    def __call__(self, domains: Codes | None, member: Flags | None, z: Floats | None) -> Floats:
+        """The df in each domain, of the score `z`. Without it, the squared weights stand in."""
         if domains is None and member is None and len(self.kinds) < 2:
             return self._overall.copy()
         each = self._of_kinds(domains, member)
         df = self._added(each, domains, member)
         if len(each) > 1 or (self._reweighted and len(each) and np.isinf(df).any()):
-            df = self._weighed(df, each, domains, member, parts)
+            df = self._weighed(df, each, domains, member, z)
         return _with_later_phases(self._record, self._later, df, domains, member)
 
     @cached_property
@@ -74,11 +72,6 @@ class DegreesOfFreedom:
         if len(self.kinds) != 1:
             return bool(self.kinds)
         return self._reweighted and not rows_of(*self.kinds.values()).all()
-
-    @cached_property
-    def floors(self) -> list[Form]:
-        """For each kind of cluster, a form that its part of a variance is held above."""
-        return [between_rows(self._record, kind) for kind in self.kinds.values()]
 
     @cached_property
     def _overall(self) -> Floats:
@@ -136,20 +129,39 @@ class DegreesOfFreedom:
         each: Floats,
         domains: Codes | None,
         member: Flags | None,
-        parts: Callable[[], Floats] | None,
+        z: Floats | None,
     ) -> Floats:
         """Satterthwaite's rule over the kinds of cluster. `df` is their plain sum."""
         t = self._squared_weights(domains, member)
-        if parts is None:  # where only residuals are left, they fall as the whole sample's do
+        if z is None:  # where only residuals are left, they fall as the whole sample's do
             t = np.where(np.isinf(df) & self._reweighted, self._squared_weights(None, None), t)
         else:
-            own = parts()
+            own = self._parts(z, domains)
             t = np.where(own.sum(axis=0) > 0, own, t)
         counts = ~np.isnan(each) | (t > 0)
         each = np.where(np.isnan(each), self._of_whole_kinds, each) * counts
         combined = divide(t.sum(axis=0) ** 2, (t**2 / np.maximum(each, 1)).sum(axis=0), np.inf)
         lowered = np.minimum(each.sum(axis=0), combined.round(9))
         return np.where(counts.any(axis=0) & (df > 0), lowered, df)
+
+    def _parts(self, z: Floats, domains: Codes | None) -> Floats:
+        """Roughly, the score's variance from each kind of cluster, with one row a kind."""
+        u = self._lineage.weights * z
+        vectors = self._way_back.vectors([z], domains, self._way_back.phases.parts[0])
+        parts = [
+            np.maximum(own.variances(vectors), floor(u, domains)) for own, floor in self._forms
+        ]
+        return np.where(parts > 1e-13 * by_domain_total(u**2, domains), parts, 0.0)
+
+    @cached_property
+    def _forms(self) -> list[tuple[Form, Form]]:
+        """For each kind: the form between its clusters, and the floor that it is held above."""
+        traced = self._way_back.phases.record
+        kinds = clusters_by_kind(traced) if self._reweighted else self.kinds
+        return [
+            (between_clusters(traced, kinds.get(kind, [])), between_rows(self._record, own))
+            for kind, own in self.kinds.items()
+        ]
 
     def _squared_weights(self, domains: Codes | None, member: Flags | None) -> Floats:
         """Each kind's variance, for a variable that is independent from row to row."""

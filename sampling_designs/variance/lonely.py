@@ -14,13 +14,13 @@ import numpy as np
 
 from ..arguments.types import LONELY
 from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
+from ..forms.partitions import Lattice
+from ..forms.terms import Matrix
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Place, labelling_columns
 from ..selection.record import Record, Selection
-from .partitions import Lattice
 from .recursion import Level
 from .scores import Score
-from .terms import Matrix
 
 Done: TypeAlias = Sequence[tuple[Place, Selection]]
 

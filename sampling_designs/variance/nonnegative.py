@@ -24,17 +24,19 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, divide, spread, sums, varies
+from ..forms.form import Form
+from ..forms.partitions import Lattice, Partition
+from ..forms.roots import Root, root_of_differences, side_by_side
+from ..forms.terms import Blocks, Matrix, Pairs, Term, merged, negated, product
 from ..protocol.second_moment import SecondMoment, joined, own_entries, scaled
 from ..selection.layout import Place
 from ..selection.record import Selection
-from .estimator import LonelyStage, Repairable
 from .lonely import Done, lonely_cells, multiples
 from .pair_form import PairForm, links_of, pair_form
-from .partitions import Lattice, Partition
 from .recursion import Level
 from .refitting import is_of_residuals, refitted
+from .repairs import LonelyStage, RepairedForm
 from .scores import Score
-from .terms import Blocks, Matrix, Pairs, Term, merged, negated, product
 from .tiers import Role, could_leave_out, has_empty_units, role_of
 
 #: The share of an inner term that an enclosing stage leaves to be counted, for each of its units.
@@ -61,7 +63,7 @@ class Squares(NamedTuple):
     null: Floats | None = None
 
 
-class NonNegative(Repairable):
+class NonNegativeForm(RepairedForm):
     """The form of some consecutive stages.
 
     `samples` tells apart those of a batch. Without `carry`, every term is the conservative one.
@@ -98,7 +100,19 @@ class NonNegative(Repairable):
             for own in self._terms
         )
 
-    def squares(self) -> list[Squares]:
+    def root(self, narrowest: bool = False) -> Root:
+        """Part by part, as each is plainly a sum of squares and needs no eigenvectors."""
+        if narrowest and self.matrix:
+            return super().root(narrowest)
+        roots, rows = [], self.lattice.rows
+        for matrix, null in self._squares():
+            if null is not None and isinstance(pairs := matrix[0], Pairs):
+                roots.append(root_of_differences(rows, pairs, null))
+            else:
+                roots.append(Form(self.lattice, matrix).root())
+        return side_by_side(roots) if roots else Root(0, lambda _: np.zeros(rows.size))
+
+    def _squares(self) -> list[Squares]:
         """The whole form, first stage first."""
         parts, repairs = [], {repair.place.number: repair for repair in self.repairs}
         for own in self._terms:

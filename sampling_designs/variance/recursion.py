@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Codes, Ints
+from ..forms.partitions import Lattice, Partition
+from ..forms.terms import Blocks, Matrix, Pairs, Scale, Term, merged, one_minus, product
 from ..protocol.second_moment import SecondMoment, rank_ones
-from .partitions import Lattice, Partition
-from .terms import Blocks, Matrix, Pairs, Scale, Term, merged, one_minus, product
 
 
 class Level:

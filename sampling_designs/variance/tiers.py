@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..protocol.rules import Rule
 from ..selection.layout import Place, covers, empties
-from ..selection.record import Selection, present
+from ..selection.record import Selection, keeps_all, present
 from .lonely import Done
 from .pair_form import links_are_negative, pair_form
 
@@ -27,14 +27,6 @@ class Role(NamedTuple):
     carried: bool  # its pairs can be followed through `later`
     emptied: bool  # some of its units may have no rows left, other than by a subsample
     shortfalls: list[str]  # why its term may overstate
-
-
-def keeps_all(place: Place, selection: Selection) -> bool:
-    """Whether a stage is sure to keep every unit, or stands for dropouts and there were none."""
-    stage = place.stage
-    if place.is_loss or place.is_response:
-        return not selection.random().any()
-    return stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
 
 
 def role_of(done: Done, place: Place) -> Role:

@@ -10,12 +10,12 @@ from ..arguments.calls import public
 from ..arguments.types import ByCell, Columns, Label, Where
 from ..arguments.values import are_names, expect, names, plain
 from ..errors import blame
-from .calibration import Calibration
-from .earlier_phase import as_earlier_phase, estimated_totals
-from .nonresponse import adjusted
-from .step import Weighted
-from .targets import Targets
-from .trimming import Caps, Trimming
+from ..lineage.step import Weighted
+from ..steps.calibration import Calibration
+from ..steps.earlier_phase import as_earlier_phase, estimated_totals
+from ..steps.nonresponse import adjusted
+from ..steps.targets import Targets
+from ..steps.trimming import Caps, Trimming
 
 
 class Weighting(ABC):

@@ -304,7 +304,7 @@ CALIBRATION = [
     ),
     mend(
         "Drop one of them",
-        lambda names: sample(z=T["x"]).calibrate(dict.fromkeys(names, 16)),
+        lambda names: sample(z=T["x"]).calibrate(dict(zip(names, (16, 17), strict=False))),
         "xz",
         "x",
         "z",

@@ -144,7 +144,7 @@ def test_certainty_units(kind):
     assert dict(zip(sample["id"], sample.weights, strict=True)) == close(
         {k: 1 if k < 2 else 5 for k in {0, 1, *sample["id"]}}
     )
-    assert sample.total(sample["size"] * (sample["id"] < 2)).variance == 0
+    assert sample.total("size", where={"size": [1000, 30]}).variance == 0
     with refused("no chance"):
         kind(1, size="size").draw({"size": [1e30, 1, 1]})
 

@@ -417,7 +417,7 @@ TABLES = [
     Case(
         "Remove the duplicates, or add the rest of the key to on=",
         lambda: census(T).attach({"h": T["h"], "z": [1, 1, 2, 2]}, on="h"),
-        (lambda: census(T).attach({"h": ["a", "b"], "z": [1, 2]}, on="h").total("z"), 6),
+        (lambda: census(T).attach({"h": ["a", "b"], "z": [1, 2]}, on="h").mean("z"), 1.5),
         (lambda: census(T).attach(T | {"z": [1, 1, 2, 2]}, on=["h", "c"]).total("z"), 6),
     ),
     mend(

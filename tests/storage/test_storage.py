@@ -46,7 +46,7 @@ def reloaded(sample, tmp_path):
 
 @pytest.mark.parametrize("listed", [10, 0], ids=["as lists", "packed"])
 def test_values_keep_their_type(tmp_path, monkeypatch, listed):
-    monkeypatch.setattr("sampling_designs.storage.values._LISTED", listed)
+    monkeypatch.setattr("sampling_designs.storage.encoding._LISTED", listed)
     sample = sd.Census().draw(COLUMNS)
     again = reloaded(sample, tmp_path)
     for name, values in COLUMNS.items():

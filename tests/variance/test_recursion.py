@@ -21,7 +21,7 @@ def test_a_large_samples_domains_keep_their_digits(offset):
 @pytest.mark.parametrize("seed", range(150))
 def test_random_chains_match_the_dense_oracle(seed, monkeypatch):
     if seed % 2:  # as for a large sample
-        monkeypatch.setattr("sampling_designs.variance.low_rank._MANY_ROWS", 0)
+        monkeypatch.setattr("sampling_designs.forms.low_rank._MANY_ROWS", 0)
     rng = np.random.default_rng(seed)
     sample = []
     while not 0 < len(sample) < 700:

@@ -8,15 +8,18 @@ from support import close
 import sampling_designs as sd
 from sampling_designs.arrays import Codes
 from sampling_designs.design import layout_of
+from sampling_designs.forms import strips
+from sampling_designs.forms.sparse import spread_out
+from sampling_designs.lineage.backward import Backward, Link
+from sampling_designs.lineage.step import Regression, Weighted, WeightingStep
+from sampling_designs.lineage.way_back import WayBack
+from sampling_designs.replication.making import on_stack
+from sampling_designs.replication.repeating import repeated
+from sampling_designs.selection.intake import read_frame
 from sampling_designs.selection.observing import observe_stages
-from sampling_designs.selection.reading import read_frame
-from sampling_designs.variance import strips
+from sampling_designs.steps.classes import by_class
+from sampling_designs.variance.kinds import Unbiased
 from sampling_designs.variance.scores import Score
-from sampling_designs.variance.sparse import spread_out
-from sampling_designs.weighting.backward import Backward, Link
-from sampling_designs.weighting.groups import by_class
-from sampling_designs.weighting.reweighted import Reweighted
-from sampling_designs.weighting.step import Regression, Weighted, WeightingStep
 
 
 class ToCount(WeightingStep):
@@ -40,11 +43,11 @@ class ToCount(WeightingStep):
 def test_forward_and_backward_are_all_that_a_step_needs():
     y, domain = np.array([1.0, 4, 2, 8, 5]), np.array([0, 1, 0, 1, 1])
     record = observe_stages(read_frame(layout_of(sd.SRSWOR(population=20)), {"y": y}))
-    sample = Reweighted(ToCount(Weighted(record), 40).after)
+    sample = Unbiased(ToCount(Weighted(record), 40).after)
     score = Score(y, Codes(domain, 2))
     expected = 40**2 * 0.75 / 5 * np.cov([y * (domain == 0), y * (domain == 1)])
-    assert sample.variance(score, "unbiased") == close(expected.diagonal())
-    assert sample.covariance([score], "unbiased") == close(expected)
+    assert sample.variances(score) == close(expected.diagonal())
+    assert sample.covariance([score]) == close(expected)
 
 
 # Bounds and units make the usual residuals differ from the derivative, by a term that fades with n.
@@ -56,13 +59,20 @@ def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
     rng = np.random.default_rng(3)
     sample = survey(rng)
     weighted, y = sample._weighted, sample["y"]
-    stack = weighted.stack
-    score = Backward(stack, [Link(stack, step) for step in weighted.sample.steps])(y)
-    assert weighted.repeated(np.ones(len(stack))) == close(sample.weights, 1e-9)
+    stack = WayBack(weighted).stack
+    score = Backward(stack, [Link(stack, step) for step in weighted.steps])(y)
+    assert repeated(weighted, on_stack(stack, np.ones(len(stack)))) == close(sample.weights, 1e-9)
     # A nudge to each first-stage unit, as the same unit can stand in the stack more than once.
     unit = stack.record.selections[0].units()
     nudge = 1e-4 * rng.normal(size=unit.size)[unit.codes]
-    change = y @ (weighted.repeated(1 + nudge) - weighted.repeated(1 - nudge)) / 2
+    change = (
+        y
+        @ (
+            repeated(weighted, on_stack(stack, 1 + nudge))
+            - repeated(weighted, on_stack(stack, 1 - nudge))
+        )
+        / 2
+    )
     assert score @ nudge == close(change, 1e-5)
 
 

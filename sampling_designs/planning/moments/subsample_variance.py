@@ -25,8 +25,8 @@ import numpy as np
 from ...arrays import Floats, Ints, cancel, divide, owners, ranges, shared, sums
 from ...protocol.cells import copies
 from ...protocol.rules import Rule
+from ...selection.latest_phase import latest
 from ...selection.layout import empties
-from ...selection.phases import latest
 from ...selection.stage_frame import StageFrame, set_sizes
 from .contributions import Contribution, Contributions, no_closed_form
 

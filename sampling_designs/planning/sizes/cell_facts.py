@@ -12,15 +12,16 @@ import numpy as np
 
 from ...arrays import Codes, Flags, Floats, Ints, divide, spread, tally
 from ...errors import DesignError
+from ...forms.form import Form
+from ...forms.terms import merged
 from ...protocol.rules import Allocation, SharedTotal
 from ...protocol.second_moment import SecondMoment
 from ...selection.arranging import arrange
 from ...selection.layout import Layout, Place
 from ...selection.record import Record, Selection
 from ...selection.stage_frame import StageFrame
-from ...variance.estimator import Estimator, by_domain
 from ...variance.recursion import Level, Link, share
-from ...variance.terms import merged
+from ...variance.unbiased import RecursiveForm
 
 
 class CellFacts(NamedTuple):
@@ -135,14 +136,13 @@ def _weighted_h(record: Record, place: Place, selection: Selection, p: Floats, y
     takes out the variance that the later stages put into z.
     """
     cell_count = len(selection.n)
-    later = Estimator(record.done[place.number + 1 :], len(record))
+    later = RecursiveForm(record.done[place.number + 1 :], len(record))
     level = Level(later.lattice, selection.unit, Codes(selection.cell, cell_count))
     squares = SecondMoment(1 / (selection.weight * p), -np.ones(cell_count))
     link = Link(merged([*level.lifted(selection.form), *level.lifted(squares)]), level.cells)
     matrix = share(later.lattice, link, later.matrix)
     cells = Codes(selection.lift(selection.cell, 0), cell_count)
-    quadratic, partition, ids = by_domain(later.lattice, matrix, cells)
-    return spread(ids, quadratic(record.weights * y, partition), cell_count)
+    return Form(later.lattice, matrix)(record.weights * y, cells)
 
 
 def _pilot_fractions(record: Record, place: Place, cell_of_rows: Codes) -> Flags | None:

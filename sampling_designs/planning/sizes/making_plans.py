@@ -16,7 +16,7 @@ from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
 from ...tables.readers import read_table
 from ...tables.table import Table
-from ...variance.claims import design_claim, sample_claim
+from ...variance.claims import design_claim, sample_claim, stand_ins
 from ...variance.merged_strata import MERGED
 from ..planned_statistic import Planned, estimand
 from .assumed import Assumed, from_assumed
@@ -116,7 +116,7 @@ def from_pilot(record: Record, y: Variable, statistic: Planned, x: Variable | No
         )
     of = estimand(record.table, y, statistic, x, record.weights)
     surface = PolynomialSurface(variance_polynomial(list(pilot_facts(record, of.z))))
-    claim = sample_claim(record)._replace(linearized=of.linearized)
+    claim = sample_claim(record).also(*stand_ins(record))._replace(linearized=of.linearized)
     claim = claim.also(*_approximations(surface.stage_sizes))
     return Plan(
         title=f"Variance of the {of.title}, estimated from a pilot",

@@ -11,19 +11,20 @@ from ...arguments.types import TableLike, Variable, Variance
 from ...arguments.variables import one_a_row, several
 from ...arrays import Floats
 from ...errors import DesignError, DesignWarning
-from ...estimation.analysis import AnyStatistic, as_statistic, of_all
+from ...estimation.choosing import chosen_variance
 from ...estimation.estimate import Estimate
-from ...estimation.function import Function, read_columns, title_of
 from ...estimation.query import Query
 from ...estimation.statistic import Linearized
+from ...lineage.step import Weighted
+from ...selection.intake import read_frame
 from ...selection.layout import Layout
-from ...selection.reading import read_frame
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
+from ...statistics.analysis import AnyStatistic, as_statistic, of_all
+from ...statistics.function import Function, read_columns, title_of
 from ...tables.readers import read_table
 from ...tables.table import Table
 from ...variance.claims import Claim
-from ...weighting.weighted_sample import WeightedSample
 from .batches import Batch, Job
 
 _DRAWS = 20  # in a batch, which is a step of the progress bar
@@ -47,7 +48,8 @@ class AnyJob(Job):
         for name in self.columns.names:
             if self.columns[name].missing is not None:
                 raise DesignError(f"column {name!r} has gaps. Fill them in, or remove those rows.")
-        query, names = Query(WeightedSample(Record(self.layout, self.columns))), self.columns.names
+        census = Weighted(Record(self.layout, self.columns))
+        query, names = Query(chosen_variance(census, "unbiased")), self.columns.names
         if isinstance(self.of, Function):
             return self.of.value(np.ones(len(self.columns)), *read_columns(query, names)[1])
         rows, columns = query.read(*names)
@@ -70,7 +72,7 @@ class AnyJob(Job):
         rows = drawn.table.origin(np.arange(len(drawn)))
         alone = tuple(selection._replace(replicate=None) for selection in drawn.selections)
         record = drawn.replace(table=self.columns.take(rows), selections=alone, replicate=None)
-        query = Query(WeightedSample(record), variance=self.variance)
+        query = Query(chosen_variance(Weighted(record), self.variance))
         with warnings.catch_warnings(action="ignore", category=DesignWarning):  # the study counts
             estimate = of_all(query, self.of, "", self.columns.names)
         assert isinstance(estimate, Estimate)

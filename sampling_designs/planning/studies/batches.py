@@ -13,6 +13,7 @@ from ...arguments.values import generator
 from ...arguments.variables import study_variable
 from ...arrays import Floats, divide, quick_sums, tally
 from ...errors import blame
+from ...lineage.step import Weighted
 from ...protocol.cells import Cells
 from ...protocol.declarations import declared
 from ...protocol.rules import Rule
@@ -24,9 +25,11 @@ from ...selection.permanent_numbers import afresh
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
 from ...tables.table import Table
-from ...variance.claims import MEAN_IS_A_RATIO, Claim, thinned_samples, variance_used, whole_claim
+from ...variance.by_form import ByForm
+from ...variance.claims import MEAN_IS_A_RATIO, Claim
+from ...variance.kinds import by_form, kind_named
+from ...variance.refitting import thinned_samples
 from ...variance.scores import Score
-from ...weighting.weighted_sample import WeightedSample
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 _MOST_DRAWS = 5_000  # in a batch
@@ -107,15 +110,15 @@ class Job:
     def _results(self, batch: Record) -> list[Floats]:
         assert batch.replicate is not None
         y = self.y[batch.table.origin(np.arange(len(batch)))]
-        weighted = WeightedSample(batch)
-        values, variances, z = _linearized(weighted, y, self.statistic, self.variance)
-        df = weighted.df(batch.replicate, weighted.observed, z)
+        estimator = by_form(Weighted(batch), kind_named(self.variance))
+        values, variances, z = _linearized(estimator, y, self.statistic, self.variance)
+        df = estimator.df(batch.replicate, estimator.observed, z)
         return [values, variances, df, tally(*batch.replicate)]
 
     def caveats(self, batch: Record) -> tuple[str, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
-        used = variance_used(batch, self.variance)
-        return whole_claim(with_foresight(batch, self.foreseen), used).approximate
+        foreseen = Weighted(with_foresight(batch, self.foreseen))
+        return by_form(foreseen, kind_named(self.variance)).whole_claim.approximate
 
 
 def seeded_batches(replicates: int, batch_size: int, rng: Seed) -> list[Batch]:
@@ -145,14 +148,14 @@ def estimates(
     record: Record, y: Floats, statistic: str = "total", variance: Variance = "unbiased"
 ) -> tuple[Floats, Floats]:
     """Each replicate's estimate, and its variance estimate."""
-    return _linearized(WeightedSample(record), y, statistic, variance)[:2]
+    return _linearized(by_form(Weighted(record), kind_named(variance)), y, statistic, variance)[:2]
 
 
 def _linearized(
-    weighted: WeightedSample, y: Floats, statistic: str, variance: Variance
+    estimator: ByForm, y: Floats, statistic: str, variance: Variance
 ) -> tuple[Floats, Floats, Floats]:
     """The same, and the score. That of a mean, sum(w y) / sum(w), is (y - mean) / sum(w)."""
-    record = weighted.record
+    record = estimator.record
     assert record.replicate is not None
     codes, size = record.replicate
     value = quick_sums(codes, record.weights * y, size)
@@ -160,8 +163,8 @@ def _linearized(
         count = quick_sums(codes, record.weights, size)
         value = divide(value, count, np.nan)
         y = (y - value[codes]) / count[codes]
-    score = Score(y, record.replicate, weighted.observed)
-    variances = weighted.variance(score, used := variance_used(record, variance))
-    if used != variance and not (thinned := thinned_samples(record)).all():
-        variances = np.where(thinned, variances, weighted.variance(score, variance))
+    score = Score(y, record.replicate, estimator.observed)
+    variances, asked = estimator.variances(score), estimator.lineage.shared(kind_named(variance))
+    if asked is not estimator and not (thinned := thinned_samples(record)).all():
+        variances = np.where(thinned, variances, asked.variances(score))  # as each would alone
     return value, np.where(np.isnan(value), np.nan, variances), y

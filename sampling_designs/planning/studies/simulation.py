@@ -25,10 +25,10 @@ from ...display.progress import progress
 from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
 from ...display.shown import Shown
 from ...errors import DesignError
-from ...estimation.analysis import AnyStatistic
 from ...estimation.intervals import check_level, t_quantile
 from ...estimation.statistic import Statistic
 from ...selection.layout import Layout
+from ...statistics.analysis import AnyStatistic
 from .any_statistic import AnyJob
 from .batches import Job, seeded_batches
 

@@ -1,0 +1,15 @@
+"""The one place where a user's `variance=` becomes an estimator."""
+
+from __future__ import annotations
+
+from ..arguments.types import Variance
+from ..lineage.step import Weighted
+from ..replication.public_file import FromFile
+from ..variance.estimator import VarianceEstimator
+from ..variance.kinds import by_form, kind_named
+
+
+def chosen_variance(lineage: Weighted, name: Variance) -> VarianceEstimator:
+    """The estimator of that name. A file with replicate weights has only the one."""
+    kind = kind_named(name)
+    return lineage.shared(FromFile) if lineage.ships_replicates else by_form(lineage, kind)

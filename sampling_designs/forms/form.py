@@ -1,0 +1,113 @@
+"""A quadratic form u'Qu, which picks its own quickest way to evaluate many vectors.
+
+    vectors                               route
+    one                                   completed squares, in `quadratic.py`
+    confined to groups                    the same, with Q set to zero between the groups
+    the same, on very many rows           a cross-tabulation, in `low_rank.py`
+    many that fill every row              sparse plus low rank, in `low_rank.py`
+
+The last two subtract large sums. Where that loses digits, the first two take over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Floats, Ints
+from . import low_rank
+from .partitions import Lattice, Partition
+from .quadratic import Quadratic
+from .roots import Root, root_of
+from .sparse import dense_gram, side_by_side
+from .terms import Blocks, Matrix, product
+from .vectors import Vectors
+
+_FEW = 4  # vectors, up to which one pass each is as quick, and keeps every digit
+_CENTRED = 20  # variables, up to which entries within a group are worked out again in full
+
+
+class _Split(NamedTuple):
+    """A form with zeros between some groups of rows, so that one pass serves them all."""
+
+    codes: Ints  # the group of each row
+    quadratic: Quadratic
+    partition: Partition  # the groups that have rows
+    ids: Ints  # the code of each of those
+
+
+class Form:
+    """A symmetric matrix Q on some rows, as a short sum of terms on the lattice's partitions."""
+
+    def __init__(self, lattice: Lattice, matrix: Matrix) -> None:
+        self.lattice, self.matrix = lattice, matrix
+        self._split: _Split | None = None  # the latest, which the next call often wants again
+
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """Q as a sum of squared deviations."""
+        return Quadratic(self.lattice.rows, self.matrix)
+
+    def variances(self, vectors: Vectors) -> Floats:
+        """u'Qu for each vector u."""
+        variables, groups, through = vectors
+        if through is None:
+            return np.concatenate([self._in_groups(u, groups) for u in variables])
+        found, gross = np.zeros(vectors.width), np.full(vectors.width, np.inf)
+        if groups is not None and vectors.width > _FEW:
+            columns = through.in_groups(variables, groups)
+            found, gross = low_rank.variances(self.lattice.rows, self.matrix, columns)
+        for k in np.flatnonzero(abs(found) < 1e-6 * gross):  # too few digits, or none yet
+            found[k] = self(vectors.written_out(int(k)))[0]
+        return found
+
+    def covariance(self, vectors: Vectors) -> Floats:
+        """The matrix of u'Qv, for every two vectors u and v."""
+        variables, groups, through = vectors
+        if through is None:
+            return self._gram(variables, groups)
+        if groups is None or vectors.width <= _FEW:
+            return self._gram([vectors.written_out(k) for k in range(vectors.width)], None)
+        columns = through.in_groups(variables, groups)
+        return low_rank.covariance(self.lattice.rows, self.matrix, columns)
+
+    def root(self, narrowest: bool = False) -> Root:
+        """R with R R' = Q. `narrowest` pays for eigenvectors, to get the fewest columns."""
+        return root_of(self.lattice, self.matrix, self.quadratic, narrowest)
+
+    def __call__(self, u: Floats, groups: Codes | None = None, v: Floats | None = None) -> Floats:
+        """u'Qv with both confined to each group in turn, to full precision. `v` defaults to `u`."""
+        if groups is None:
+            return self.quadratic(u, None, v)
+        split = self._split
+        if split is None or split.codes is not groups.codes:
+            split = self._split = self._split_by(groups)
+        out = np.zeros(groups.size)
+        out[split.ids] = split.quadratic(u, split.partition, v)
+        return out
+
+    def _split_by(self, groups: Codes) -> _Split:
+        """The form with zeros between these groups."""
+        fork, matrix = self.lattice.fork(), self.matrix
+        partition, ids = fork.add(groups)
+        if not all(isinstance(term, Blocks) and partition.contains(term.on) for term in matrix):
+            matrix = product(fork, matrix, [Blocks(partition, np.ones(partition.size))])
+        return _Split(groups.codes, Quadratic(fork.rows, matrix), partition, ids)
+
+    def _in_groups(self, u: Floats, groups: Codes | None) -> Floats:
+        quick = groups and low_rank.by_crosstab(self.lattice.rows, self.matrix, u, groups)
+        return self(u, groups) if quick is None else quick
+
+    def _gram(self, variables: Sequence[Floats], groups: Codes | None) -> Floats:
+        out = dense_gram(self.lattice.rows, self.matrix, side_by_side(variables, groups))
+        if len(variables) <= _CENTRED:
+            size = len(out) // len(variables)
+            at = np.arange(size)
+            for a, b in combinations_with_replacement(range(len(variables)), 2):
+                entry = self(variables[a], groups, variables[b])
+                out[a * size + at, b * size + at] = out[b * size + at, a * size + at] = entry
+        return out

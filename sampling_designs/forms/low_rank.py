@@ -1,0 +1,153 @@
+"""A form on many dense columns, which are held as sparse ones plus a few shared ones.
+
+For each term, the columns' group totals are T = S + F B. Where that is small it is formed. Where it
+is not, T'DT = S'DS + B'F'DS + S'DFB + B'(F'DF)B needs nothing larger than F'DF.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Floats, Ints, spread, tally
+from .partitions import Partition
+from .sparse import Sparse, add_product, between_groups, group_totals
+from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_strips
+from .terms import Blocks, Matrix, Term, grain_of
+
+_MANY_ROWS = 100_000
+
+
+class LowRank(NamedTuple):
+    """The columns own + fitted @ slopes, as a regression's residuals in many groups are.
+
+    `own` is sparse, with a column for each result. `fitted` has a few columns that they all share.
+    """
+
+    own: Strips
+    fitted: Strips
+    slopes: Either
+
+    def through(self, matrix: Sparse | None) -> LowRank:
+        """Times a matrix with one entry in each row."""
+        if matrix is None:
+            return self
+        own, fitted = (part.at(matrix.indices).scaled(matrix.data) for part in self[:2])
+        return LowRank(own, fitted, self.slopes)
+
+
+def _products(rows: Partition, matrix: Matrix, columns: LowRank) -> Iterator[tuple[Either, Either]]:
+    """Pairs (a, b) whose products a'b add up to U'QU. An `a` of None is the identity."""
+    formed: dict[Partition, Floats] = {}
+    for term in sorted(matrix, key=lambda term: -term.on.size):
+        finer = next((on for on in reversed(formed) if grain_of(term).contains(on)), None)
+        if finer is not None:
+            totals = group_totals(finer, term, formed[finer])
+        elif term.on is not rows and is_small(term.on.size * columns.own.width, rows.size):
+            totals = _formed(_adding(rows, term), columns)
+        else:
+            yield from _unformed(rows, term, columns)
+            continue
+        if not isinstance(term, Blocks) or term.scale is None:
+            formed[term.on] = totals
+        yield totals, between_groups(term, totals)
+
+
+def _adding(rows: Partition, term: Term) -> Strip:
+    """The matrix whose transpose adds up each of the term's groups."""
+    scale = term.scale if isinstance(term, Blocks) else None
+    values = np.broadcast_to(1.0, rows.size) if scale is None else scale.on.lift(scale.values, rows)
+    return Strip(values, Codes(term.on.over(rows), term.on.size))
+
+
+def _formed(adding: Strip, columns: LowRank) -> Floats:
+    """T, as an array."""
+    own, fitted, slopes = columns
+    if [s.columns.size for s in own.strips] == [own.width]:
+        totals = as_array(crosstab(adding, own.strips[0]))
+    else:
+        totals = as_array(Strips([adding], adding.columns.size).cross(own))
+    for strip in fitted.strips:
+        totals += as_array(crosstab(adding, strip) @ slopes[strip.span])
+    return totals
+
+
+def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[Either, Either]]:
+    from scipy import sparse
+
+    own, fitted, slopes = columns
+    if isinstance(term, Blocks) and (moved := _on_groups(rows, term, columns)):
+        S, F = moved
+        SS, FS, FF = (a.cross(b, term.value) for a, b in ((S, S), (F, S), (F, F)))
+    else:
+        adding = Strips([_adding(rows, term)], term.on.size)
+        s, f = (sparse.csr_array(adding.cross(part)) for part in (own, fitted))
+        yield s, (ds := between_groups(term, s))
+        SS, FS, FF = None, f.T @ ds, f.T @ between_groups(term, f)
+    yield from [] if SS is None else [(None, SS)]
+    yield from ((slopes, FS), (FS, slopes), (slopes, FF @ slopes)) if fitted.strips else ()
+
+
+def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips, Strips] | None:
+    """S and F as strips, if no strip has two rows in one group."""
+    if term.on is rows and term.scale is None:
+        own, fitted = (
+            Strips([s for s in part.strips if term.value[s.rows].any()], part.width)
+            for part in columns[:2]
+        )
+        return own, fitted
+    adding = _adding(rows, term)
+    group, size = adding.columns
+    stretches = {(s.start, s.rows.stop) for part in columns[:2] for s in part.strips}
+    if any(b - a > size or tally(group[a:b], size).max() > 1 for a, b in stretches):
+        return None
+
+    def moved(s: Strip, to: Ints) -> Strip:
+        codes = Codes(spread(to, s.columns.codes, size), s.columns.size)
+        values = s.values if term.scale is None else s.values * adding.values[s.rows]
+        return Strip(spread(to, values, size), codes, 0, s.first)
+
+    own, fitted = (
+        Strips(merged_strips(moved(s, group[s.rows]) for s in part.strips), part.width)
+        for part in columns[:2]
+    )
+    return own, fitted
+
+
+def variances(rows: Partition, matrix: Matrix, columns: LowRank) -> tuple[Floats, Floats]:
+    """u'Qu for each column u, and the size of the terms that add up to it."""
+    net, gross = np.zeros((2, columns.own.width))
+    for a, b in _products(rows, matrix, columns):
+        if a is None:
+            own = b.diagonal()
+        elif isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
+            own = np.einsum("ij,ij->j", a, b)
+        else:
+            own = np.ravel((b.multiply(a) if isinstance(a, np.ndarray) else a.multiply(b)).sum(0))
+        net, gross = net + own, gross + abs(own)
+    return net, gross
+
+
+def covariance(rows: Partition, matrix: Matrix, columns: LowRank) -> Floats:
+    """U'QU for the columns U."""
+    out = np.zeros((columns.own.width,) * 2)
+    for a, b in _products(rows, matrix, columns):
+        if a is None:
+            out += as_array(b)
+        elif isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+            out += a.T @ b
+        else:
+            add_product(out, a, b.tocsr())
+    return out
+
+
+def by_crosstab(rows: Partition, matrix: Matrix, u: Floats, groups: Codes) -> Floats | None:
+    """u'Qu with u confined to each group; None where that is slower this way, or loses digits."""
+    small = (t.on is rows or is_small(t.on.size * groups.size, rows.size) for t in matrix)
+    if rows.size < _MANY_ROWS or not all(small):
+        return None
+    own, nothing = Strips([Strip(u, groups)], groups.size), Strips([], 0)
+    net, gross = variances(rows, matrix, LowRank(own, nothing, np.zeros((0, groups.size))))
+    return net if (abs(net) >= 1e-4 * gross).all() else None

@@ -1,0 +1,73 @@
+"""The way from a sample's final rows back to everything that was left to chance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from ..arrays import Codes, Floats
+from ..forms.low_rank import LowRank
+from ..forms.sparse import Sparse
+from ..forms.vectors import Vectors
+from .backward import Backward, Link
+from .phases import Part, Phases
+from .stack import Stack, depth
+from .step import Weighted
+
+
+class WayBack:
+    """Turns a statistic's score into the weighted vectors that a design's variance form takes.
+
+    With design weights alone, that is the weights times the score. After weighting steps, the score
+    first goes back through each of them, and then through any subsample that came after one.
+
+    Attributes:
+        stack: the rows on which the steps leave a score.
+        phases: those rows as a variance form sees them, and its stages in parts.
+    """
+
+    def __init__(self, lineage: Weighted) -> None:
+        self._lineage = lineage
+        self.stack = Stack(lineage)
+        self.phases = Phases(self.stack)
+        self._maps: dict[int, _ScoreMap] = {}
+
+    def vectors(self, scores: Sequence[Floats], domains: Codes | None, part: Part) -> Vectors:
+        """Each score in each domain, weighted, as the stages of this part see it."""
+        if not self._lineage.reweighted:
+            return Vectors([self._lineage.weights * z for z in scores], domains)
+        if part.first not in self._maps:
+            backward = Backward(self.stack, self._links, self._unweighted_in(part))
+            self._maps[part.first] = _ScoreMap(backward, part.scores)
+        return Vectors(scores, domains, self._maps[part.first])
+
+    @cached_property
+    def _links(self) -> list[Link]:
+        return [Link(self.stack, step) for step in self._lineage.steps]
+
+    def _unweighted_in(self, part: Part) -> list[Link]:
+        """The steps that calibrate a later phase to this part's.
+
+        An earlier phase's variance is of the score itself, whatever such a step's factors are.
+        """
+        return [
+            link
+            for link in self._links
+            if link.step.source is not None and part.stop is not None
+            if part.first < depth(link.step.source) <= part.stop < depth(link.step.given)
+        ]
+
+
+class _ScoreMap(NamedTuple):
+    """Back through the steps to the stack's rows, then on through the later subsamples."""
+
+    backward: Backward
+    carried: Sparse | None
+
+    def __call__(self, values: Floats) -> Floats:
+        u = self.backward(values)
+        return u if self.carried is None else self.carried @ u
+
+    def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank:
+        return self.backward.in_domains(variables, groups).through(self.carried)

@@ -1,0 +1,1 @@
+"""Making, repeating and reading replicate weights."""

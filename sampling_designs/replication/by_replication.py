@@ -1,0 +1,52 @@
+"""A variance from replicate weights.
+
+v = sum(scale * (replicate's value - full sample's value)**2)
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Floats
+from ..forms.sparse import spread_out
+from ..variance.estimator import VarianceEstimator
+from ..variance.scores import Score
+from .replicate_weights import ReplicateWeights
+
+
+class ByReplication(VarianceEstimator):
+    """A subclass supplies `replicates`, the degrees of freedom and the claim."""
+
+    replicates: ReplicateWeights
+
+    def variances(self, score: Score) -> Floats:
+        return np.asarray((self._scaled(score) ** 2).sum(axis=0))
+
+    def covariance(self, scores: Sequence[Score]) -> Floats:
+        scaled = np.hstack([self._scaled(score) for score in scores])
+        return np.asarray(scaled.T @ scaled)
+
+    def components(self, score: Score) -> Floats:
+        return self.variances(score)[:, None]
+
+    @property
+    def sources(self) -> list[str]:
+        return ["replicates"]
+
+    @property
+    def in_words(self) -> str:
+        return "Variances come from replicate weights."
+
+    def _scaled(self, score: Score) -> Floats:
+        """sqrt(scale) times the deviations. A replicate with no value is left out."""
+        deviations = score.deviations
+        if deviations is None:
+            full = spread_out(score.z, score.domains).T @ self.lineage.weights
+            deviations = self.replicates.totals(score.z, score.domains) - full
+        undefined = ~np.isfinite(deviations)
+        scaled = np.sqrt(self.replicates.scale)[:, None] * np.where(undefined, 0.0, deviations)
+        # If the others all agree, as in a domain of one cluster, they say nothing of the variance.
+        scaled[:, undefined.any(axis=0) & ~scaled.any(axis=0)] = np.nan
+        return np.asarray(scaled)

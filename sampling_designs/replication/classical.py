@@ -1,0 +1,209 @@
+"""The jackknife and balanced repeated replication, on the ultimate clusters.
+
+Jackknife: drop one of a stratum's n clusters, and multiply the others by n / (n - 1).
+    v = sum((1 - f) (n - 1) / n (replicate - full sample)**2)
+BRR: keep one of each stratum's two clusters at twice its weight, as a Hadamard matrix says.
+    v = mean((replicate - full sample)**2)
+
+For a total, both give the with-replacement variance. f is the sampling fraction, and counts only in
+a one-stage simple random sample, where nothing else stands in for the later stages.
+
+In merged strata c = 1 - f differs between clusters. With C = sum(c), dropping cluster i then
+multiplies cluster j by 1 + c_j / (C - c_i), and has the scale c_i n / (n - 1) (1 - c_i / C)**2.
+That gives the collapsed-stratum estimator exactly, and is the above where the c are equal.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arguments.values import expect
+from ..arrays import (
+    Codes,
+    Floats,
+    Ints,
+    frozen,
+    owners,
+    ranges,
+    spread,
+    stable_order,
+    starts_of,
+    sums,
+    tally,
+)
+from ..errors import DesignError, blame
+from ..protocol.second_moment import own_entries
+from ..selection.layout import Place
+from ..selection.record import Record, Selection
+from ..variance.ultimate_form import across_clusters, ultimate
+
+
+class _Strata(NamedTuple):
+    stratum: Ints  # of each row; -1 if it is in no cluster
+    cluster: Ints  # of each row, numbered from 0 within its stratum
+    n: Ints  # of each stratum, counting clusters with no rows
+    unsampled: Floats  # 1 - f, of each stratum's n clusters in turn
+    stages: set[int]  # the stages whose units are clusters
+
+
+def classical(
+    record: Record, method: str, asked: int | None, uncorrected: bool, notes: list[str]
+) -> tuple[Floats, float | Floats]:
+    """The factors on the weights, one row a replicate, and the scale.
+
+    `uncorrected` asks for the with-replacement variance. `notes` is told why they are not exact.
+    """
+    strata = _strata(record, method)
+    random = [(place, selection) for place, selection in record.done if selection.random().any()]
+    chances = np.sum([own.lift(own.random(), False) for _, own in random], axis=0)
+    simple = all(_is_simple(place, record) for place, _ in random) and chances.max() <= 1
+    one_stage = simple and not uncorrected
+    corrected = method == "jackknife" and one_stage
+    factors, scale = _jackknife(strata, corrected) if method == "jackknife" else _brr(strata, asked)
+    wanted = f"{len(factors):,} for this method, or left out"
+    expect(asked in (None, len(factors)), "replicate_weights", "replicates", asked, wanted)
+    numbers = {place.number for place, _ in random}
+    if across_clusters(record, ultimate(record)) or any(
+        numbers.intersection(place.phases) or (place.phases and place.number not in strata.stages)
+        for place, _ in random
+    ):
+        notes.append(
+            "They take the weights of a subsample, follow-up or loss as fixed, so a variance can "
+            "be far too high or too low. Use method='fay' with variance='nonnegative'."
+        )
+    elif not (corrected or uncorrected or (one_stage and _with_replacement(strata))):
+        notes.append("They give the with-replacement variance, which is not the sample's own.")
+    return factors, scale
+
+
+def _with_replacement(strata: _Strata) -> bool:
+    return bool(np.allclose(strata.unsampled[np.repeat(strata.n > 1, strata.n)], 1, 0, 1e-11))
+
+
+def _is_simple(place: Place, record: Record) -> bool:
+    """Whether it is a simple random sample with nothing random before it."""
+    stage, earlier = place.stage, (*place.above, *place.phases)
+    alike = stage.simple or (stage.replace and (not stage.approximation or not stage.draws))
+    return alike and not any(record.selections[k].random().any() for k in earlier)
+
+
+def _strata(record: Record, method: str) -> _Strata:
+    stratum, cluster = np.full((2, len(record)), -1)
+    sizes, unsampled, stages = [np.zeros(0, np.intp)], [np.zeros(0)], set()
+    for (place, own), drawn in zip(ultimate(record), record.selections, strict=True):
+        own = own._replace(unit=np.arange(len(record)) if own.unit is None else own.unit)
+        assert own.unit is not None
+        rows = np.flatnonzero(own.unit >= 0)
+        if not len(rows):
+            continue
+        if place.is_response:
+            raise DesignError(
+                f"replicate_weights: {method!r} cannot show the nonresponse of units that were "
+                "certain to be selected. Use method='fay'."
+            )
+        _refuse_unsuited(record, place, own, method)
+        units, unit = np.unique(own.unit[rows], return_inverse=True)
+        cells, cell = np.unique(own.cell[units], return_inverse=True)
+        number = spread(
+            stable_order(cell, len(cells)), ranges(0 * cells, tally(cell, len(cells))), len(units)
+        )
+        stratum[rows], cluster[rows] = sum(map(len, sizes)) + cell[unit], number[unit]
+        sizes.append(own.n[cells])
+        unsampled.append(_unsampled(drawn, units, Codes(cell, len(cells)), number, sizes[-1]))
+        stages.add(place.number)
+    if (stratum < 0).all():
+        raise DesignError("replicate_weights: nothing was left to chance, so there is no variance.")
+    return _Strata(stratum, cluster, np.concatenate(sizes), np.concatenate(unsampled), stages)
+
+
+def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints) -> Floats:
+    """1 - f for each cell's n clusters, of which `units` have rows and this `number` in it."""
+    if drawn.form.constant is None:
+        own = own_entries(drawn.form, drawn.cell)[units]
+    else:  # the diagonal of a simple random sample's form is (1 - f) n / (n - 1)
+        own = drawn.form.diagonal[units] * ((n - 1) / n)[cell.codes]
+    each = np.repeat(sums(cell.codes, own, cell.size) / tally(*cell), n)
+    each[starts_of(n)[cell.codes] + number] = own
+    return each.round(12)
+
+
+def _refuse_unsuited(record: Record, place: Place, own: Selection, method: str) -> None:
+    with blame(f"replicate_weights: {place.title}"):
+        if not place.stage.fixed_size:
+            raise DesignError(f"{method!r} needs a fixed number of units. Use method='fay'.")
+        n = own.lift(own.n[own.cell], 2)
+        wrong = (n != 2) if method == "brr" else (n == 1)
+        wrong &= (n != 1) | (place.stage.lonely != "certainty")
+        if wrong.any():
+            rows = np.flatnonzero(wrong)
+            rows = rows[np.unique(own.lift(own.cell, 0)[rows], return_index=True)[1]]
+            where = (
+                f" ({record.table.describe(rows, place.cell_columns)})"
+                if place.cell_columns
+                else ""
+            )
+            needs = "exactly two units" if method == "brr" else "at least two units"
+            other = "jackknife" if (n[rows] > 1).all() else "fay"
+            remedy = (
+                "" if other == "jackknife" else " with a lonely= rule, or call merge_strata() first"
+            )
+            raise DesignError(
+                f"{method!r} needs {needs} in each cell{where}. Use method={other!r}{remedy}."
+            )
+
+
+def _jackknife(strata: _Strata, corrected: bool) -> tuple[Floats, float | Floats]:
+    n = np.where(strata.n > 1, strata.n, 0)
+    require_memory(int(n.sum()), len(strata.stratum))
+    stratum, rows = owners(n), np.flatnonzero(np.append(n, 0)[strata.stratum])
+    dropped_in = starts_of(n)[strata.stratum[rows]] + strata.cluster[rows]  # which replicate
+    c = strata.unsampled[np.repeat(n > 0, strata.n)] if corrected else np.ones(len(stratum))
+    others = sums(stratum, c, len(n))[stratum] - c
+    factors = (strata.stratum == stratum[:, None]) / others[:, None]
+    factors *= spread(rows, c[dropped_in], len(strata.stratum))
+    factors += 1
+    factors[dropped_in, rows] = 0.0
+    scale = c * (n[stratum] / (n[stratum] - 1)) * (others / (others + c)) ** 2
+    return factors, float(scale[0]) if np.ptp(scale) < 1e-14 else frozen(scale)
+
+
+def _brr(strata: _Strata, asked: int | None) -> tuple[Floats, float]:
+    count = next(k for k in itertools.count(max(len(strata.n) + 1, asked or 0)) if _can_build(k))
+    require_memory(count, len(strata.stratum))
+    side = np.where(np.append(strata.n, 0)[strata.stratum] == 2, 1.0 - 2 * strata.cluster, 0.0)
+    signs = _hadamard(count)[:, strata.stratum + 1]  # its first column is constant
+    return 1 + signs * side, 1 / count
+
+
+def _can_build(order: int) -> bool:
+    return order == 1 or _is_paley(order) or (order % 2 == 0 and _can_build(order // 2))
+
+
+def _is_paley(order: int) -> bool:
+    q = order - 1
+    return order % 4 == 0 and all(q % k for k in range(2, math.isqrt(q) + 1))
+
+
+def _hadamard(order: int) -> Ints:
+    """Paley's, from the squares modulo a prime; or else Sylvester's doubling of a smaller one."""
+    if order == 1:
+        return np.ones((1, 1), np.int8)
+    if not _is_paley(order):
+        half = _hadamard(order // 2)
+        return np.block([[half, half], [half, -half]])
+    k = np.arange(order - 1)
+    is_square = np.isin(k, k[1:] ** 2 % (order - 1))
+    matrix = np.ones((order, order), np.int8)
+    matrix[1:, 1:] = np.where(is_square[(k[:, None] - k) % (order - 1)], 1, -1)
+    return matrix
+
+
+def require_memory(count: int, rows: int) -> None:
+    remedy = "Ask for fewer, as in replicate_weights('fay', 200)."
+    limits.within(count * max(rows, 100), limits.REPLICATE_CELLS, "rows times replicates", remedy)
+    limits.within_memory(8.0 * count * rows, "the replicate weights", remedy)

@@ -1,0 +1,146 @@
+"""Replicate weights as users get them: an array, and a table that other software can read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import get_args
+
+import numpy as np
+
+from ..arguments.types import ReplicateMethod, Seed
+from ..arguments.values import expect, is_count
+from ..arrays import frozen
+from ..display.report import Facts, Report, number
+from ..display.shown import Shown
+from ..errors import DesignError, warn
+from ..lineage.step import Weighted
+from ..protocol.shipped import DF, SCALE
+from ..selection.exporting import beside, design_columns, is_design_column
+from ..tables.column import Column
+from ..tables.joins import disagreements
+from ..tables.table import free_name
+from ..tables.writers import Exportable
+from ..variance.by_form import ByForm
+from ..variance.kinds import by_form
+from .making import Made, make_replicates
+from .public_file import FromFile
+
+_READ_BACK = re.compile(rf"weight|rep_[0-9]+|{SCALE}|{DF}")
+
+
+class Replicates(Shown, Exportable):
+    """Replicate weights. A variance is `scale * sum((replicate - full sample)**2)`.
+
+    Attributes:
+        weights: one row a sample row, one column a replicate.
+        scale: the factor above; for a jackknife of unequal strata, one for each replicate.
+        df: the design's degrees of freedom.
+        exact: whether they give the sample's own variance for every total.
+        names: their column names in an export.
+
+    >>> replicates = sample.replicate_weights()
+    >>> total = sample.total("area")
+    >>> spread = sample["area"] @ replicates.weights - total.value
+    >>> bool(np.isclose(replicates.scale * (spread**2).sum(), total.variance))
+    True
+    """
+
+    def __init__(self, rows: Mapping[str, Column], made: Made) -> None:
+        self._rows, self.weights, self.scale = rows, frozen(made.weights.T), made.scale
+        self.df = int(made.df) if made.df.is_integer() else made.df
+        self.exact, self.notes = not made.shortfalls, (*made.shortfalls, *made.claim.caveats)
+        self.names = [f"rep_{k + 1}" for k in range(len(made.weights))]
+
+    def _columns(self) -> dict[str, Column]:
+        replicates = dict(zip(self.names, map(Column, self.weights.T), strict=True))
+        constants = {} if isinstance(self.scale, np.ndarray) else {SCALE: self.scale}
+        filled = {n: np.full(len(self.weights), x) for n, x in (constants | {DF: self.df}).items()}
+        return {**self._rows, **replicates, **{name: Column(x) for name, x in filled.items()}}
+
+    def _formula(self) -> str:
+        if isinstance(self.scale, np.ndarray):
+            return "sum(scale x (replicate - full sample)^2); .scale is not in the export"
+        return f"{float(self.scale)!r} x sum((replicate - full sample)^2)"
+
+    def _report(self) -> Report:
+        facts = [
+            ("columns", f"{self.names[0]} to {self.names[-1]}, for {len(self.weights):,} rows"),
+            ("variance", self._formula()),
+            ("df", number(self.df)),
+        ]
+        exact = ["They give the sample's own variance for every total."] if self.exact else []
+        return Report("Replicate weights", [Facts(facts)], [*exact, *self.notes])
+
+
+def replicate_weights(
+    lineage: Weighted,
+    kind: type[ByForm],
+    method: ReplicateMethod,
+    count: int | None,
+    rng: Seed,
+    identifiers: bool,
+) -> Replicates:
+    """What `Sample.replicate_weights` gives, with `kind` as the variance to reproduce."""
+    here, methods = "replicate_weights", get_args(ReplicateMethod)
+    expect(method in methods, here, "method", method, f"one of {', '.join(map(repr, methods))}")
+    expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
+    if not len(lineage.record):
+        raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
+    if lineage.ships_replicates:
+        file = lineage.shared(FromFile)
+        rows = _exported_rows(lineage, False, (*file.shipped.names, SCALE, DF))
+        return Replicates(rows, _as_shipped(file, method, count))
+    variance = by_form(lineage, kind)
+    if method in ("fay", "bootstrap") and (complaints := variance.complaints(None)):
+        raise DesignError(complaints[0])
+    made = make_replicates(variance, method, count, rng)
+    return Replicates(_exported_rows(lineage, identifiers), made)
+
+
+def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:
+    """The file's own, after any further weighting."""
+    scale = file.replicates.scale
+    if method != "fay" or count not in (None, len(scale)):
+        raise DesignError(
+            "replicate_weights: this file has its own. Leave method and replicates out."
+        )
+    return Made(
+        weights=np.array(file.replicates.each, float),
+        scale=float(scale[0]) if np.ptp(scale) == 0 else frozen(scale),
+        df=float(file.df(None, file.observed)[0]),
+        shortfalls=[],
+        claim=file.whole_claim,
+    )
+
+
+def _exported_rows(
+    sample: Weighted, identifiers: bool, replaced: tuple[str, ...] = ()
+) -> dict[str, Column]:
+    """The columns that go out beside the replicates, with the final weight as `weight`.
+
+    A file must read back by our names. So a column of the table's that has one of them, and would
+    pass for ours, gains the prefix `old_`. Those that the new weights have `replaced` stay out.
+    """
+    record, weight = sample.record, Column(sample.weights)
+    columns = {n: record.table[n] for n in record.table.names if n not in replaced}
+    if "weight" in columns and _holds(columns["weight"], weight):
+        del columns["weight"]
+    if identifiers:
+        ours = beside(
+            record.table.only(n for n in columns if n != "weight"), design_columns(record)
+        )
+    else:
+        named = {name for place in record.layout for name in place.mentions()}
+        columns = {n: c for n, c in columns.items() if n not in named and not is_design_column(n)}
+        ours = {"weight": weight}
+    new = {n: free_name(f"old_{n}", columns) for n in columns if _READ_BACK.fullmatch(n)}
+    if "weight" in new:
+        warn(
+            f"Your column 'weight' is exported as {new['weight']!r}; 'weight' is the final weight."
+        )
+    return {new.get(name, name): column for name, column in columns.items()} | ours
+
+
+def _holds(column: Column, weight: Column) -> bool:
+    return column.missing is None and not disagreements(weight, column).any()

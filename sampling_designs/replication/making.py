@@ -1,0 +1,189 @@
+"""Making replicate weights for any design, from a square root of its variance form.
+
+A replicate starts as a factor on each row's design weight. Every weighting step is then repeated.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..arguments.types import ReplicateMethod, Seed
+from ..arguments.values import expect, generator
+from ..arrays import Floats, Ints
+from ..display.report import percent
+from ..errors import DesignError, blame, warn
+from ..forms.roots import Root, side_by_side
+from ..lineage.stack import Stack
+from ..lineage.step import Weighted
+from ..variance.by_form import ByForm, Piece
+from ..variance.claims import Claim
+from ..variance.kinds import BetweenClusters, NonNegative
+from .classical import classical, require_memory
+from .repeating import Replicate, repeated
+
+
+class Made(NamedTuple):
+    """Replicate weights, with what a reader needs to use them."""
+
+    weights: Floats  # one row a replicate
+    scale: float | Floats
+    df: float
+    shortfalls: list[str]  # why they do not give the sample's own variance for every total
+    claim: Claim
+
+
+def make_replicates(
+    variance: ByForm, method: ReplicateMethod, count: int | None, rng: Seed, most: int | None = None
+) -> Made:
+    """Replicates that reproduce `variance`. `most` caps their number, if that is the method's."""
+    lineage, stack = variance.lineage, variance.way_back.stack
+    notes: list[str] = []
+    if method in ("jackknife", "brr"):
+        factors, scale = classical(stack.record, method, count, variance.with_replacement, notes)
+        variance = lineage.shared(BetweenClusters) if notes else variance
+    else:
+        narrowest = method == "fay" and len(stack) <= limits.NARROWEST
+        root, variance = _root(variance, notes, narrowest)
+        count = most if most and root.columns >= most else count
+        factors, scale = _from_root(root, method, count, len(stack), rng, notes)
+    weights = _final_weights(lineage, stack, factors, notes)
+    df = float(variance.df(None, variance.observed)[0])
+    if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
+        df = min(df, len(weights) - 1.0 * (method == "fay"))
+    return Made(weights, scale, df, notes, variance.whole_claim._replace(linearized=()))
+
+
+def _root(variance: ByForm, notes: list[str], narrowest: bool) -> tuple[Root, ByForm]:
+    """The square root of a variance's form, or else of the non-negative one; and which it was."""
+    pieces = list(variance.pieces())
+    if any(piece.sign < 0 for piece in pieces):
+        notes.append("They give the non-negative variance, as the weighting spans a subsample.")
+        return _root(variance.lineage.shared(NonNegative), notes, narrowest)
+    try:
+        root = side_by_side([_on_the_stack(piece, narrowest) for piece in pieces])
+    except DesignError:  # it has too many linked units for eigenvectors
+        if variance.is_sum_of_squares:
+            raise
+        notes.append(
+            "They give the non-negative variance, as the default's form is too large to factor."
+        )
+        return _root(variance.lineage.shared(NonNegative), notes, False)
+    for share in root.dropped:
+        notes.append(
+            "The variance form is not positive semidefinite, so no replicate weights can match it. "
+            f"Its negative eigenvalues ({percent(share)} of their "
+            "absolute sum) were set to zero, which can only raise a variance, but by far more "
+            "than that. Use variance='nonnegative'."
+        )
+        warn(notes[-1])
+    if any(repair.form.matrix for piece in pieces for repair in piece.form.repairs):
+        notes.insert(
+            0,
+            "The lonely= rule is that of the whole sample, so it also reaches domains with no "
+            "lonely unit.",
+        )
+    return root, variance
+
+
+def _on_the_stack(piece: Piece, narrowest: bool) -> Root:
+    """A piece's root, with a row for each of the stack's, and not for each that its form sees."""
+    root, scores = piece.form.root(narrowest), piece.part.scores
+    return root if scores is None else root._replace(times=lambda x: root.times(x) @ scores)
+
+
+def _from_root(
+    root: Root, method: str, asked: int | None, rows: int, rng: Seed, notes: list[str]
+) -> tuple[Floats, float]:
+    """Replicate r multiplies the weights by 1 + d R h_r, where R R' = Q is the variance form.
+
+    The mean of h_r h_r' is the identity: exactly for Fay's method with enough replicates, and
+    otherwise in expectation. So sum((replicate - full sample)**2) / (count d**2) gives u'Qu.
+    """
+    count = _replicate_count(method, asked, root, notes)
+    require_memory(count, rows)
+    factors = _shifts(
+        root, method, count, rows, generator(0 if rng is None and method == "fay" else rng)
+    )
+    damping = min(1.0, 0.9 / max(-factors.min(), 0.1))  # d, which keeps every weight positive
+    factors *= damping
+    factors += 1
+    return factors, 1 / (count * damping**2)
+
+
+def _replicate_count(method: str, asked: int | None, root: Root, notes: list[str]) -> int:
+    count = int(asked or (max(root.columns + 1, 2) if method == "fay" else 500))
+    if method == "bootstrap":
+        notes.append(
+            f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
+        )
+        return count
+    expect(count > 1, "replicate_weights", "replicates", asked, "at least 2")
+    if count <= root.columns:
+        notes.append(
+            f"With fewer than {root.columns + 1:,} replicates, a variance is right on average over "
+            f"rng, with a relative standard error of at most {percent((2 / (count - 1)) ** 0.5)}."
+        )
+    return count
+
+
+def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Generator) -> Floats:
+    """R h_r for each replicate r: h_r is a row of Hartley's matrix, or else random signs."""
+    shifts = np.empty((count, rows))
+    signs = rng.choice([-1.0, 1.0], root.columns)  # either method's seeded stream starts here
+    frequencies = _frequencies(root.columns, count, rng) if method == "fay" else None
+    for r in range(count):
+        if frequencies is not None:
+            h = signs * _hartley_row(r, count, frequencies)
+        else:
+            h = rng.choice([-1.0, 1.0], root.columns)
+        shifts[r] = root.times(h)
+    return shifts
+
+
+def _frequencies(columns: int, size: int, rng: np.random.Generator) -> Ints:
+    """1, 2, ..., size - 1; then the same again, each round from a random start.
+
+    Two columns then share one with a chance of at most 1 / (size - 1), which bounds the error.
+    """
+    rounds, place = np.divmod(np.arange(columns), size - 1)
+    starts = np.append(0, rng.integers(size - 1, size=rounds.max(initial=0)))
+    return np.asarray((place + starts[rounds]) % (size - 1) + 1)
+
+
+def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
+    """cos(a) + sin(a), with a = 2 pi r k / size, for each frequency k.
+
+    Hartley's matrix is orthogonal like Hadamard's, and exists in every size.
+    """
+    angle = (r * frequencies % size) * (2 * np.pi / size)
+    row: Floats = np.cos(angle) + np.sin(angle)
+    return row
+
+
+def _final_weights(lineage: Weighted, stack: Stack, factors: Floats, notes: list[str]) -> Floats:
+    """The replicates' final weights, made in place, since there may be no room for a copy."""
+    if not lineage.reweighted:
+        factors *= lineage.weights
+        return factors
+    rows = len(lineage.record)
+    for r, own in enumerate(factors):
+        with blame(f"Replicate {r + 1}"):
+            own[:rows] = repeated(lineage, on_stack(stack, own))
+    notes.append(
+        "Every weighting step is repeated on each replicate, so variances differ a little from "
+        "the linearized ones."
+    )
+    notes += dict.fromkeys(step.on_replicates for step in lineage.steps if step.on_replicates)
+    return np.ascontiguousarray(factors[:, :rows])
+
+
+def on_stack(stack: Stack, factors: Floats) -> Replicate:
+    """The replicate in which the design weights of the stack's rows are times `factors`."""
+    design = stack.design * factors
+    return Replicate(
+        design=lambda sample: design[stack.rows_of(sample)],
+        presence=lambda sample: factors[stack.rows_of(sample)],
+    )

@@ -1,0 +1,63 @@
+"""A design's own replicate weights, for a statistic that has no score."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats
+from ..variance.by_form import ByForm
+from ..variance.claims import Claim, Risk
+from ..variance.kinds import NonNegative
+from ..variance.scores import Score
+from .by_replication import ByReplication
+from .making import make_replicates
+from .replicate_weights import ReplicateWeights
+
+_WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer replicates
+_FEWEST, _MOST = 100, 1_000
+
+
+class FromDesign(ByReplication):
+    """Fay's replicates of a form, from a fixed seed.
+
+    The unbiased form can have no square root, so the non-negative one takes its place.
+    """
+
+    def __init__(self, form: ByForm) -> None:
+        super().__init__(form.lineage)
+        self._form = form if form.is_sum_of_squares else form.lineage.shared(NonNegative)
+        weights, scale, self._most_df = np.zeros((1, 0)), np.ones(1), np.inf
+        if rows := len(form.lineage.record):
+            most = int(np.clip(_WEIGHTS // rows, _FEWEST, _MOST))
+            made = make_replicates(self._form, "fay", None, 0, most)
+            weights, scale = made.weights, np.full(len(made.weights), made.scale)
+            self._most_df = most - 1 if len(weights) == most else np.inf
+        self.replicates = ReplicateWeights(scale)
+        self.replicates.each = list(weights)
+
+    def variances(self, score: Score) -> Floats:
+        """NaN in just the domains where a lonely unit leaves a total's variance unknown."""
+        found = super().variances(score)
+        if self.complaints(score.member):
+            ones = score._replace(z=np.ones(len(score.z)), deviations=None)
+            found[np.isnan(self._form.variances(ones))] = np.nan
+        return found
+
+    def complaints(self, member: Flags | None) -> list[str]:
+        return self._form.complaints(member)
+
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
+        return np.minimum(self._form.df(domains, member), self._most_df)
+
+    @cached_property
+    def claim(self) -> Claim:
+        why = f"it comes from {len(self.replicates.scale):,} of Fay's replicates"
+        if np.isfinite(self._most_df):
+            why += f", which leave it a random error of up to {(2 / self._most_df) ** 0.5:.0%}"
+        return self._form.claim._replace(linearized=()).also(why)
+
+    @property
+    def risks(self) -> list[Risk]:
+        return self._form.risks

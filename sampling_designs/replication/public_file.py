@@ -1,0 +1,132 @@
+"""The variance from a public file's own replicate weights, taken through any further weighting."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, cast
+
+import numpy as np
+
+from ..arrays import Array, Codes, Flags, Floats, Ints, blocks, divide, members, starts_of
+from ..errors import blame, plural
+from ..lineage.step import Weighted
+from ..protocol.shipped import ShipsReplicates
+from ..variance.claims import Claim
+from .by_replication import ByReplication
+from .classical import require_memory
+from .repeating import Replicate, repeated
+from .replicate_weights import ReplicateWeights
+
+_FEW_CLUSTERS = (
+    "Replicate weights may not show that a domain lies in few first-stage units, as a region does. "
+    "Its df are then too many, and its interval too narrow: give ci(df=) those units less their "
+    "strata."
+)
+
+
+class _FileReplicates(ReplicateWeights):
+    """The file's replicates, with each later weighting step repeated on them when first needed."""
+
+    def __init__(self, lineage: Weighted) -> None:
+        self._lineage = lineage
+        self.record = (lineage.steps[0].given if lineage.steps else lineage).record
+        stage = cast("ShipsReplicates", self.record.layout[0].stage)
+        self.shipped = stage.shipped(self.record.table)
+        super().__init__(self.shipped.scale, self.shipped.jackknife)
+
+    @cached_property
+    def given(self) -> list[Array]:
+        """The replicate weights as the file has them."""
+        return [self.record.table[name].unconverted(name) for name in self.shipped.names]
+
+    @cached_property
+    def each(self) -> Sequence[Array]:  # type: ignore[override]
+        if not self._lineage.reweighted:
+            return self.given
+        require_memory(len(self.given), len(self._lineage.weights))
+        pairs = zip(self.shipped.names, self.given, strict=True)
+        return [self._repeated(name, weights.astype(float)) for name, weights in pairs]
+
+    def _repeated(self, name: str, weights: Floats) -> Floats:
+        def presence(sample: Weighted) -> Floats:
+            """Its weight over the file's own; or once if at all, where that ratio means nothing."""
+            ratio = np.where(self._steady, divide(weights, self.record.weights), weights != 0)
+            return _at_rows_of(sample, ratio)
+
+        with blame(f"Replicate {name!r}"):
+            return repeated(self._lineage, Replicate(lambda s: _at_rows_of(s, weights), presence))
+
+    @cached_property
+    def _steady(self) -> Flags:
+        """The rows whose own weight has a CV of at most 3.
+
+        By the design alone it is about 1. It is far more for a weight calibrated to near zero.
+        """
+        full, pairs = self.record.weights, zip(self.shipped.scale, self.given, strict=True)
+        return np.asarray(sum(scale * (w - full) ** 2 for scale, w in pairs) <= 9 * full**2)
+
+
+class FromFile(ByReplication):
+    """For a sample that `sd.Replicated` read."""
+
+    notes_on_domains: ClassVar[tuple[str, ...]] = (_FEW_CLUSTERS,)
+
+    def __init__(self, lineage: Weighted) -> None:
+        super().__init__(lineage)
+        self.replicates = self._file = _FileReplicates(lineage)
+        self.shipped = self._file.shipped
+
+    @cached_property
+    def observed(self) -> Flags | None:
+        """A row of weight zero counts if some replicate weighs it."""
+        rows = np.flatnonzero(self.lineage.weights == 0)
+        if not len(rows):
+            return None
+        observed = np.ones(len(self.lineage.weights), bool)
+        observed[rows] = np.any([w[rows] != 0 for w in self.replicates.each], axis=0)
+        return None if observed.all() else observed
+
+    @cached_property
+    def claim(self) -> Claim:
+        steps = self.lineage.steps
+        why = f"it comes from the file's {plural(len(self.shipped.names), 'replicate weight')}"
+        why += ", on which each weighting step is repeated" if steps else ""
+        assumed = dict.fromkeys(a for step in steps for a in step.assumptions)
+        return Claim(assumptions=tuple(assumed)).also(
+            why, *(a for step in steps for a in step.approximations)
+        )
+
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
+        """As given; or else the rank of the domain's replicate weights, less one."""
+        codes, size = domains or Codes(np.zeros(len(self.lineage.weights), np.intp), 1)
+        if self.shipped.df is not None:
+            return np.full(size, float(self.shipped.df))
+        counted = codes if member is None else np.where(member, codes, size)
+        rows, counts = members(counted, size + 1, np.arange(size))
+        if self.lineage.reweighted:  # further weighting adds no information
+            rows = _at_rows_of(self.lineage, np.arange(len(self._file.record)))[rows]
+        ranks = [self._rank(own) for own in np.split(rows, starts_of(counts)[1:])]
+        return np.array([min(max(rank - 1, 0), self.shipped.most_df) for rank in ranks], float)
+
+    def _rank(self, rows: Ints) -> int:
+        given = self._file.given
+        few = rows[:: max(len(rows) // (3 * len(given)), 1)]  # usually enough to show a full rank
+        rank = _rank(given, few)
+        return rank if rank == len(given) or len(few) == len(rows) else _rank(given, rows)
+
+
+def _rank(columns: Sequence[Array], rows: Ints) -> int:
+    gram = np.zeros((len(columns),) * 2)
+    for block in blocks(len(rows)):
+        part = np.array([column.take(rows[block]) for column in columns], float)
+        gram += part @ part.T
+    unit = divide(1.0, np.sqrt(gram.diagonal()))
+    return int(np.count_nonzero(np.linalg.eigvalsh(gram * np.outer(unit, unit)) > 1e-10))
+
+
+def _at_rows_of(sample: Weighted, of_the_file: Array) -> Array:
+    """From a value for each of the file's rows, those of the rows that a sample still has."""
+    for step in sample.steps:
+        of_the_file = of_the_file if step.kept is None else of_the_file[step.kept]
+    return of_the_file

@@ -1,0 +1,36 @@
+"""Sets of replicate weights, and their scales."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array, Codes, Floats
+from ..forms.sparse import spread_out
+from ..threads import each_of
+
+
+class ReplicateWeights:
+    """The final weights of each replicate.
+
+    Attributes:
+        each: one array a replicate, with one weight a row.
+        scale: each replicate's factor in v = sum(scale * (its value - the sample's)**2).
+        like_a_jackknife: whether a replicate moves a statistic by under a third of its standard
+            error. That fraction is 1 / sqrt(sum(scale)): 1 for the bootstrap, and 1 / 2 for SDR.
+    """
+
+    each: Sequence[Array]
+
+    def __init__(self, scale: Floats, jackknife: bool = False) -> None:
+        self.scale = scale
+        self.like_a_jackknife = jackknife or bool(scale.sum() > 9)
+
+    def totals(self, values: Floats, domains: Codes | None) -> Floats:
+        """The weighted total of `values`, with one row a replicate and one column a domain."""
+        if domains is None:
+            return np.array([np.einsum("i,i", values, w) for w in self.each])[:, None]
+        adding = spread_out(values, domains).T
+        totals = each_of(adding.__matmul__, self.each, len(values))
+        return np.array(totals).reshape(-1, domains.size)

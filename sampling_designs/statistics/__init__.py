@@ -1,0 +1,1 @@
+"""Statistics, one a file. Each gives a value and its score."""

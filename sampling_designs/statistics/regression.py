@@ -1,0 +1,218 @@
+"""Linear, logistic and Poisson regression, with Binder's linearized variance.
+
+The coefficients b solve sum(w x (y - m)) = 0. Their scores are J^-1 x (y - m), with J the
+information. Each domain has its own fit, and df are the design's + 1 - the terms.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arguments.types import Columns, Label, Variable, Variance
+from ..arguments.values import are_names, expect, names
+from ..arguments.variables import column_named, one_a_row
+from ..arrays import Floats, divide
+from ..display.report import label
+from ..errors import DesignError, blame, few
+from ..estimation.estimate_table import Estimates
+from ..estimation.f_tests import Test, in_each_domain
+from ..estimation.intervals import Figures, StudentT
+from ..estimation.query import Query
+from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.tabulation import Measure, Tabulation
+from ..models.fitting import FAMILIES, Model, inverted
+from ..models.model_matrix import model_terms
+from ..variance.scores import Score
+
+_ROUNDING = 1e9  # a t beyond this has a standard error of zero, but for rounding
+_KINDS = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}
+
+
+class _Fitted:
+    """One fit, which all the coefficients share."""
+
+    def __init__(self, query: Query, model: Model, rows: WeightedRows, y: Floats) -> None:
+        self.model, self._rows, self._y = model, rows, y
+        self._fit = fit = model.fit(y, rows.weights)
+        for domain in np.flatnonzero(fit.failed & (rows.observations > 0))[:1]:
+            why = model.complaint(fit, domain, rows.counted)
+            if query.domains is None:
+                raise DesignError(why)
+            raise DesignError(
+                f"in the domain {label(query.domains.labels[domain])}, {why} If the domain "
+                "lacks a level, fit it alone with where=, and leave it out here."
+            )
+        self.values = self._original(fit.coefficients, fit.failed)
+        self.residuals = y - fit.mean
+        #: For each domain, the matrix that takes x (y - m) to the scores.
+        self.inverse = model.original @ inverted(fit.information)
+
+    def _original(self, coefficients: Floats, failed: Floats) -> Floats:
+        return np.where(failed[:, None], np.nan, coefficients @ self.model.original.T)
+
+    @cached_property
+    def on_replicates(self) -> Floats:
+        start = self._fit.coefficients
+        fits = (self.model.fit(self._y, each.weights, start) for each in self._rows.replicates())
+        return np.array([self._original(fit.coefficients, fit.failed) for fit in fits])
+
+
+class Coefficient(Statistic):
+    nonlinear = "a coefficient solves estimating equations"
+
+    def __init__(self, fitted: _Fitted, term: int) -> None:
+        self.fitted, self.term = fitted, term
+
+    def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
+        fitted, spent = self.fitted, self.fitted.values.shape[1] - 1
+        score = fitted.model.predictor(fitted.inverse[:, self.term]) * fitted.residuals
+        return Linearized(fitted.values[:, self.term], score, df_spent=spent)
+
+    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
+        return self.fitted.on_replicates[:, :, self.term]
+
+
+class Regression(Estimates):
+    """The coefficients, labelled "intercept", "x" or "column=level".
+
+    >>> fit = sample.regress("area", ["population", "zone"])
+    >>> list(fit), fit.wald("zone").df
+    (['intercept', 'population', 'zone=plain'], (1, 5))
+    """
+
+    _with_p_values: ClassVar[bool] = True
+    _own: Tabulation
+    _family: str
+    _of_column: dict[str, range]
+
+    def wald(self, columns: Columns) -> Any:
+        """The F test that these columns' coefficients are all zero. With `by`, a dict of tests."""
+        asked = names(columns)
+        ok = asked and are_names(asked) and all(name in self._of_column for name in asked)
+        expect(ok, "wald", "columns", columns, f"among {few(map(repr, self._of_column))}")
+        terms = [k for name in dict.fromkeys(asked) for k in self._of_column[name]]
+
+        def test(values: Floats, covariance: Floats, df: float) -> Test:
+            title, V = f"Wald test of {', '.join(asked)}", covariance[np.ix_(terms, terms)]
+            if not (V.diagonal() >= 0).all() or math.isinf(df):
+                return Test(title, np.nan, (len(terms), df))
+            t = divide(values[terms], np.sqrt(V.diagonal()), np.inf)
+            correlation = divide(V, np.sqrt(np.outer(V.diagonal(), V.diagonal())))
+            if abs(t).max() > _ROUNDING or (least := np.linalg.eigvalsh(correlation)[0]) < 1e-12:
+                negative = abs(t).max() <= _ROUNDING and least < -1e-6
+                raise DesignError(
+                    "these coefficients' covariance is negative. Use variance='nonnegative'."
+                    if negative
+                    else "these coefficients' covariance is singular, as where a level lies in one "
+                    "cluster. Merge levels, or test fewer terms."
+                )
+            wald = float(t @ np.linalg.solve(correlation, t))
+            return Test(title, wald / len(terms), (len(terms), df))
+
+        with blame("wald"):
+            return in_each_domain(self._own, test)
+
+    def odds_ratios(self) -> Estimates:
+        """exp of each coefficient of a logistic model, and of its interval."""
+        wanted = "'binomial' for odds ratios"
+        expect(self._family == "binomial", "odds_ratios", "family", self._family, wanted)
+        return _OddsRatios(_Exponentiated(self._own), ("term",), 0)
+
+
+class _OddsRatios(Estimates):
+    _with_p_values: ClassVar[bool] = True
+
+
+class _OnTheLogScale:
+    def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
+        logs = figures._replace(value=np.log(figures.value), se=figures.se / figures.value)
+        low, high = np.exp(np.minimum(StudentT().limits(logs, level), 700))
+        return low, high
+
+
+class _Exp(NamedTuple):
+    """A measure's exponential, by the delta method."""
+
+    of: Any
+
+    @property
+    def key(self) -> tuple[Label, ...]:
+        return tuple(self.of.key)
+
+    @property
+    def rows(self) -> Any:
+        return self.of.rows
+
+    @property
+    def nonlinear(self) -> str:
+        return Coefficient.nonlinear
+
+    def under(self, method: Variance) -> _Exp:
+        return _Exp(self.of.under(method))
+
+    def evaluate(self) -> tuple[Linearized, Score]:
+        found, score = self.of.evaluate()
+        ratio = np.exp(found.value.clip(-300, 300))
+        deviations = None if score.deviations is None else score.deviations * ratio
+        z = score.z * self.rows.each(np.nan_to_num(ratio))
+        found = found._replace(value=ratio, interval=_OnTheLogScale())
+        return found, score._replace(z=z, deviations=deviations)
+
+
+class _Exponentiated(Tabulation):
+    def __init__(self, coefficients: Tabulation) -> None:
+        self._coefficients = coefficients
+        title = f"{coefficients.title}: odds ratios"
+        super().__init__(coefficients.live(), title, [_Exp(m) for m in coefficients.measures])
+
+    @property
+    def tested(self) -> Tabulation:
+        return self._coefficients
+
+
+def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
+    expect(family in tuple(FAMILIES), "regress", "family", family, " or ".join(map(repr, FAMILIES)))
+    given = names(column_named(x))
+    columns = tuple(map(column_named, given)) if isinstance(given, tuple) else given
+    expect(are_names(columns), "regress", "x", x, "a column name or a list of them")
+    columns = tuple(dict.fromkeys(columns))
+    with blame("regress"):
+        rows, (outcome,) = query.read(y, also=columns)
+        name = one_a_row(query.table, y, "y")[0]
+        if not rows.observations.any():
+            raise DesignError("no row is left to fit. Check where= and the missing values.")
+        _check_outcome(name, outcome, family)
+        terms = model_terms(query.table, columns, None if rows.counted.all() else rows.counted)
+        _require_variation(terms.of_column)
+        fitted = _Fitted(query, Model(terms, family, query.groups), rows, outcome)
+    measures = [Measure((t,), Coefficient(fitted, k), rows, []) for k, t in enumerate(terms.titles)]
+    numbers = Tabulation(query, f"{_KINDS[family]} regression of {name}", measures)
+    if ((abs(numbers.value) > _ROUNDING * numbers.se) & np.isfinite(numbers.df)).any():
+        numbers.notes.append(
+            "A standard error is zero but for rounding: the fit is perfect, or a level lies in one "
+            "cluster. In that case its interval and p-value mean nothing."
+        )
+    fit = Regression(numbers, ("term",), 0)
+    fit._own, fit._family, fit._of_column = numbers, family, terms.of_column
+    return fit
+
+
+def _require_variation(of_column: dict[str, range]) -> None:
+    if constant := [repr(name) for name, terms in of_column.items() if not terms]:
+        raise DesignError(f"column {few(constant)} has one level in these rows. Leave it out.")
+
+
+def _check_outcome(name: str, y: Floats, family: str) -> None:
+    allowed: dict[str, Sequence[float]] = {"binomial": (0, 1), "poisson": (0, np.inf)}
+    low, high = allowed.get(family, (-np.inf, np.inf))
+    if (outside := (y < low) | (y > high)).any():
+        wanted = "a flag or a share from 0 to 1" if high == 1 else "a count from 0 up"
+        raise DesignError(
+            f"column {name!r} holds {y[outside][0]:g}, but family={family!r} needs {wanted}. "
+            "Recode it."
+        )

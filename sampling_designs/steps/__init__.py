@@ -1,0 +1,1 @@
+"""The steps that a sample can go through, with what each needs."""

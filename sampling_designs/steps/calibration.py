@@ -1,0 +1,309 @@
+"""Weights that reproduce known totals: Deville and Sarndal's calibration.
+
+w' = w g(v'lambda), with lambda such that the weighted totals of x are the known ones. v is x
+itself, or its weighted mean over the row's unit, which gives all of a unit's rows one factor.
+
+The score is g (z - x'B), with B the regression of z on v under the earlier weights.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arguments.variables import quantities
+from ..arrays import Codes, Flags, Floats, combine, divide, sums, tally, varies
+from ..display.report import label, number
+from ..errors import DesignError, few, warn
+from ..forms.sparse import Sparse, spread_out
+from ..forms.strips import Strips
+from ..lineage.step import Regression, Weighted, WeightingStep
+from .classes import naming, responding_units, units_of
+from .margins import Constraints, constraints
+from .normal_equations import NormalEquations
+from .targets import Limits, Targets
+
+_ELIGIBLE = "the calibration totals are those of the eligible units, not of the whole frame"
+
+
+class _Iterate(NamedTuple):
+    """One point on the way of Newton's method."""
+
+    multipliers: Floats  # lambda
+    weights: Floats  # w g(x'lambda)
+    slopes: Floats  # w g'(x'lambda)
+    miss: Floats  # the known totals, less the weighted ones
+
+
+class Calibration(WeightingStep):
+    linearized = "it uses the calibration's residuals"
+    reference = "Deville and Särndal 1992"
+
+    def __init__(
+        self,
+        given: Weighted,
+        settings: Targets,
+        weights: Floats | None = None,
+        source: Weighted | None = None,
+    ) -> None:
+        """`source` is the earlier phase that estimated the totals, if one did."""
+        settings = settings.mapped()
+        settings.check()
+        self.given, self.settings, self.source = given, settings, source
+        x, totals, self._titles, self._margin = _constraints(given, settings)
+        # Columns of unit length, so that a count and an income are solved for equally well.
+        length = np.sqrt(x.power(2).T @ abs(given.weights))
+        if not length.all():
+            zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
+            raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
+        self._x, self._totals = _over(x, length), totals / length
+        self._source_x = None
+        if source is not None:
+            theirs = _constraints(source, settings)
+            if theirs.titles != self._titles:
+                raise DesignError(
+                    "calibrate: the two samples order their labels differently. "
+                    "Give each column the same type in both."
+                )
+            self._source_x = _over(theirs.x, length)
+        self._units = units_of(given.record, settings.unit) if settings.unit else None
+        if self._units is not None:
+            self._margin = np.zeros(len(totals), bool)  # a unit can span its cells
+        self._limits = self._ratio_limits()
+        self._leave_out_implied_totals()
+        if weights is None:
+            _warn_if_copied_down(given, settings)
+        self.weights = (
+            self._solved(given.weights, None, settings, self._limits)
+            if weights is None
+            else weights
+        )
+
+    def _instruments(self, weights: Floats) -> Sparse:
+        """v: x, or its weighted mean in each row's unit."""
+        if self._units is None:
+            return self._x
+        codes, size = self._units
+        share = divide(weights, sums(codes, weights, size)[codes])
+        return (spread_out(share, self._units).T @ self._x).tocsr()[codes]
+
+    def _ratio_limits(self) -> Limits | None:
+        """The least and the greatest g that keep each row, and its unit, within `weight_bounds`."""
+        if self.settings.weight_bounds is None:
+            return None
+        w, (low, high) = self.given.weights, self.settings.weight_bounds
+        if (w < 0).any():
+            raise DesignError("calibrate: some weights are negative. Trim them first, with low=.")
+        least, most = self.settings.bounds or (-np.inf, np.inf)
+        lows = np.maximum(divide(-np.inf if low is None else low, w, -np.inf), least)
+        highs = np.minimum(divide(np.inf if high is None else high, w, np.inf), most)
+        if self._units is not None:
+            lows, highs = _greatest(lows, self._units), -_greatest(-highs, self._units)
+        if (lows > highs).any():
+            where = self.given.record.table.describe(
+                np.flatnonzero(lows > highs), self.settings.unit
+            )
+            raise DesignError(
+                f"calibrate: no factor keeps these within every bound: {where}. Widen the bounds."
+            )
+        return lows, highs
+
+    def _leave_out_implied_totals(self) -> None:
+        """Margins that share a variable repeat some totals. If those agree, they add nothing."""
+        w = self.given.weights
+        equations = NormalEquations(Strips.of(self._instruments(w)), abs(w), self._margin)
+        directions, implied = equations.dependencies()
+        if not len(implied):
+            return
+        conflict = directions @ (self._totals @ directions)
+        if abs(conflict).max() > 1e-9 * abs(self._totals).max():
+            involved = np.flatnonzero(abs(conflict) > 1e-4 * abs(conflict).max())
+            raise DesignError(
+                "calibrate: these are collinear in the sample: "
+                f"{few(self._titles[k] for k in involved)}. Their totals contradict each other. "
+                "Drop one of them, or make the totals agree."
+            )
+        kept = np.delete(np.arange(len(self._totals)), implied)
+        self._x, self._totals, self._margin = (
+            self._x[:, kept],
+            self._totals[kept],
+            self._margin[kept],
+        )
+        self._titles = [self._titles[k] for k in kept]
+        self._source_x = None if self._source_x is None else self._source_x[:, kept]
+
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """A replicate that cannot keep within the bounds meets the totals without them.
+
+        `weight_bounds` go first, then `bounds`. The last resort is the linear method.
+        """
+        own = self.settings
+        if self._limits is not None:
+            with suppress(DesignError):
+                return self._solved(weights, source, own, self._limits)
+        if own.bounds is not None or own.method == "raking":
+            with suppress(DesignError):
+                return self._solved(weights, source, own, None)
+        return self._solved(weights, source, own._replace(method="linear", bounds=None), None)
+
+    def _solved(
+        self, weights: Floats, source: Floats | None, settings: Targets, limits: Limits | None
+    ) -> Floats:
+        """Solve sum(w g(v'lambda) v) = the totals for lambda, by Newton's method."""
+        totals = (
+            self._totals if source is None or self._source_x is None else source @ self._source_x
+        )
+        v = self._instruments(weights)
+        scale = abs(v).T @ abs(weights) + abs(totals)
+
+        def iterate(multipliers: Floats) -> _Iterate:
+            ratio, slope = settings.link(v @ multipliers, limits)
+            new = weights * ratio
+            return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
+
+        strips, current = Strips.of(v), iterate(np.zeros(len(totals)))
+        for _ in range(100):
+            if (abs(current.miss) <= 1e-12 * scale).all():
+                break
+            equations = NormalEquations(strips, current.slopes, self._margin, 1e-13)
+            closer = _newton_step(current, equations.solve(current.miss, once=True), iterate)
+            if closer is None:
+                break
+            current = closer
+        self._require_converged(current.miss, scale)
+        return current.weights
+
+    def _require_converged(self, miss: Floats, scale: Floats) -> None:
+        if (abs(miss) <= 1e-9 * scale).all():
+            return
+        worst = int(np.argmax(abs(miss) / scale))
+        off = number(100 * abs(miss[worst]) / (abs(self._totals[worst]) or scale[worst]), digits=2)
+        raise DesignError(
+            f"calibrate: the weights did not converge; {self._titles[worst]} is still {off}% "
+            "off. Widen the bounds, merge small cells, or check the totals."
+        )
+
+    def backward(self) -> Regression:
+        v = self._instruments(self.given.weights)
+        equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
+        return Regression(self._x, v, equations.solve_columns, self._source_x)
+
+    @cached_property
+    def lifted(self) -> Flags | None:
+        if self._limits is None:
+            return None
+        lows = self._limits[0]  # the logit comes close to a bound, and never reaches it
+        return self.lifted_among((lows > 1) & (self.factors < 2 * lows))
+
+    @property
+    def on_replicates(self) -> str:
+        own = self.settings
+        if own.method == "linear" and own.bounds is None and own.weight_bounds is None:
+            return ""
+        return "A replicate that cannot keep within a calibration's bounds is calibrated without."
+
+    @property
+    def title(self) -> str:
+        return "raking" if self.settings.method == "raking" else "calibration"
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.fixes, *self.settings.unit)
+
+    @property
+    def fixes(self) -> tuple[str, ...]:
+        keys = (key if isinstance(key, tuple) else (key,) for key in self.settings.totals)
+        return tuple(str(name) for key in keys for name in key)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        left_out = self.source is None and any(step.leaves_out for step in self.given.steps)
+        return (_ELIGIBLE,) * left_out
+
+    @cached_property
+    def approximations(self) -> tuple[str, ...]:
+        """A total that rests on one unit fits it exactly, and so leaves it no residual."""
+        record, weights = self.given.record, self.given.weights
+        units = responding_units(record, self.settings.unit, self._units)
+        rows = np.flatnonzero(weights)
+        stands_for_others = abs(self.weights[rows] - 1) > 1e-9
+        table, found = record.table.take(rows), []
+        for key, total in self.settings.totals.items():
+            names = tuple(map(str, key if isinstance(key, tuple) else (key,)))
+            if isinstance(total, Mapping):
+                cells = combine([table[name].groups for name in names], len(rows))
+            else:
+                cells = Codes(1 * (quantities(table[names[0]], names[0]) != 0), 2)
+            alone = tally(*cells) == 1 if units is None else ~varies(cells, units.codes[rows])
+            alone &= tally(cells.codes[stands_for_others], cells.size) > 0
+            alone[0] &= isinstance(total, Mapping)
+            if alone.any():
+                found.append(naming(table, names, cells, alone))
+        return tuple(
+            f"one respondent stands for all of {which}, which hides that cell's variance"
+            for which in found
+        )
+
+    def describe(self) -> str:
+        totals, population, method, bounds, unit, limits = self.settings
+        to = [*(["the population count"] if population else []), *map(label, totals)]
+        how = [method, *([f"bounds {bounds}"] if bounds else [])]
+        how += [f"weights within {limits}"] if limits else []
+        how += [f"one factor a {', '.join(unit)}"] if unit else []
+        whose = "" if self.source is None else ", as an earlier phase estimates them"
+        whose += ", which must count the eligible units alone" if self.assumptions else ""
+        return f"Calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}."
+
+
+def _warn_if_copied_down(sample: Weighted, targets: Targets) -> None:
+    record = sample.record
+    for key, total in targets.totals.items():
+        if key in record.copied_down | record.attached_down and not isinstance(total, Mapping):
+            warn(
+                f"calibrate: {key!r} came from an earlier table, or one of larger units, so it "
+                "counts once for every row of the listing. If its total is of those units, "
+                "calibrate before that, or divide it by each unit's number of rows."
+            )
+
+
+def _constraints(sample: Weighted, targets: Targets) -> Constraints:
+    """A row of weight zero takes no part, so it may have gaps."""
+    table, rows = sample.record.table, np.flatnonzero(sample.weights)
+    if len(rows) == len(table):
+        return constraints(table, targets.totals, targets.population)
+    found = constraints(table.take(rows), targets.totals, targets.population)
+    placed = spread_out(np.ones(len(rows)), Codes(rows, len(table))).T
+    return found._replace(x=(placed @ found.x).tocsr())
+
+
+def _over(x: Sparse, length: Floats) -> Sparse:
+    x.data /= length[x.indices]
+    return x
+
+
+def _greatest(values: Floats, units: Codes) -> Floats:
+    """The greatest value in each row's unit."""
+    greatest = np.full(units.size, -np.inf)
+    np.maximum.at(greatest, units.codes, values)
+    return np.asarray(greatest[units.codes])
+
+
+def _newton_step(
+    current: _Iterate, step: Floats, iterate: Callable[[Floats], _Iterate]
+) -> _Iterate | None:
+    """lambda + step, with the step halved until it helps; None if it cannot.
+
+    The misses are the gradient of a concave function of lambda. So a step helps if they shrink,
+    or if it still points their way, as it does while every row of a cell is held at a bound.
+    """
+    for _ in range(80):
+        trial = iterate(current.multipliers + step)
+        closer = np.linalg.norm(trial.miss) < np.linalg.norm(current.miss)
+        if closer or (step @ trial.miss > 0 and not np.array_equal(trial.weights, current.weights)):
+            return trial
+        step = step / 2
+    return None

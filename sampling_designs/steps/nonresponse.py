@@ -1,0 +1,361 @@
+"""Nonrespondents' weight, passed to respondents by classes or by a propensity model.
+
+A respondent's factor is a = 1 / p, with p its estimated chance of responding. The score is
+a (z - f) for respondents, plus f for respondents and nonrespondents alike, with f as follows.
+
+    classes   p = the class's weighted response rate; f = its respondents' weighted mean of z
+    model     p is logistic in x; f = p x'B, B = (sum(w p (1 - p) x x'))^-1 sum(w r (a - 1) x z)
+
+Response is random too. It joins the variance as a Poisson sample with the probabilities p.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arguments.types import Where
+from ..arguments.variables import one_a_row, row_filter
+from ..arrays import Codes, Flags, Floats, combine, compact, divide, firsts, spread, sums, tally
+from ..display.report import percent
+from ..errors import DesignError, plural, warn
+from ..forms.sparse import spread_out
+from ..lineage.step import Regression, Response, Weighted, WeightingStep
+from ..models.fitting import Fit, Model, inverted
+from ..models.model_matrix import model_terms
+from ..protocol.second_moment import SecondMoment
+from ..selection.record import Record, Selection
+from ..selection.repeats import warn_of_unnamed_copies
+from ..selection.self_representing import certain_rows
+from .classes import (
+    by_class,
+    classes_of,
+    naming,
+    require_constant,
+    responding_units,
+    stages_on,
+    units_of,
+)
+
+
+class Outcome(NamedTuple):
+    """One adjustment. Rows that are not `asked` leave, and pass their weight to nobody."""
+
+    responded: Flags
+    asked: Flags
+    by: tuple[str, ...]
+    model: tuple[str, ...]
+    unit: tuple[str, ...]
+    eligibility: bool  # whether to "respond" is only to be of known eligibility
+    certain: Flags | None = None  # the certainty units, if they are classes of their own
+
+
+def adjusted(
+    given: Weighted,
+    responded: Where,
+    by: tuple[str, ...] | None,
+    model: tuple[str, ...],
+    eligible: Where | None,
+    unit: tuple[str, ...],
+) -> Weighted:
+    """Two adjustments: for units whose eligibility is unknown, if any, then for nonresponse."""
+    record = given.record
+    if not unit:
+        warn_of_unnamed_copies(record, "adjust")
+    by_default = by is None and not model
+    if by is None:
+        opening = (place for place, _ in record.done if not place.layer)
+        by = tuple(dict.fromkeys(name for place in opening for name in place.cell_columns))
+    counted = given.weights != 0  # a row of weight zero is no observation
+    answer = _answers(record, responded, "responded")
+    status = np.ones(len(record)) if eligible is None else _answers(record, eligible, "eligible")
+    status = np.where(np.isnan(status) & (answer == 1), 1.0, status)
+    if (gaps := np.isnan(answer) & (status == 1) & counted).any():
+        raise DesignError(
+            f"responded is missing ({record.table.describe(np.flatnonzero(gaps), ())}). "
+            "Fill it in as true or false, or mark those rows with eligible=."
+        )
+    asked = counted & (status == 1)
+    answered = asked & (answer == 1)
+    certain = _own_classes(record, by, unit, asked, answered) if by_default else None
+    if (counted & np.isnan(status)).any():
+        known = counted & ~np.isnan(status)
+        given = Classes(given, Outcome(known, counted, by, (), unit, True, certain)).after
+        asked, answered = asked[known], answered[known]
+        certain = None if certain is None else certain[known]
+    step = nonresponse(
+        given, Outcome(answered, asked, () if model else by, model, unit, False, certain)
+    )
+    if not by_default:
+        step.warn_if_certain_units_change()
+    return step.after
+
+
+def _own_classes(
+    record: Record, by: tuple[str, ...], unit: tuple[str, ...], asked: Flags, answered: Flags
+) -> Flags | None:
+    """The certainty units that the default classes set apart from the others of their stratum.
+
+    That needs a respondent on each side. A stratum that lacks one stays whole, with a warning.
+    """
+    certain = certain_rows(record, stages_on(record, unit))
+    if not certain.any():
+        return None
+    strata = codes, size = classes_of(record.table, by, asked)
+
+    def has(rows: Flags) -> Flags:
+        return tally(codes[rows], size) > 0
+
+    mixed = has(certain & asked) & has(~certain & asked)
+    divisible = mixed & has(certain & answered) & has(~certain & answered)
+    if (mixed & ~divisible & has(answered)).any():
+        where = naming(record.table, by, strata, mixed & ~divisible)
+        warn(
+            f"adjust: in {where}, either no certainty unit responded or no other unit did. So the "
+            "two kinds stand in for each other, which is biased if they differ. Fill in their "
+            "values from another source, or name classes of similar units in by=."
+        )
+    return certain & divisible.take(codes) if divisible.any() else None
+
+
+def _answers(record: Record, given: Where, role: str) -> Floats:
+    """1, 0, or NaN for a blank."""
+    if hasattr(given, "items") and not hasattr(given, "shape"):
+        return 1.0 * row_filter(record.table, given, role)
+    name, column = one_a_row(record.table, given, role)
+    return column.flags(name)
+
+
+def nonresponse(given: Weighted, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
+    return (Propensity if settings.model else Classes)(given, settings, weights)
+
+
+class Nonresponse(WeightingStep):
+    """What the two ways share. Each counts a unit once, however many rows it has."""
+
+    linearized = "the weights were adjusted for nonresponse"
+
+    def __init__(self, given: Weighted, settings: Outcome, weights: Floats | None = None) -> None:
+        self.given = self.source = given
+        self.settings, self._table = settings, given.record.table
+        self.kept = self._rows = np.flatnonzero(settings.responded)
+        if not len(self._rows):
+            raise DesignError("no row responded. Check that responded is true for respondents.")
+        self._units = units_of(given.record, settings.unit) if settings.unit else None
+        self._constant(2 * settings.asked + settings.responded, "the response or eligibility")
+        self._share = settings.asked * self._shares()
+        self._prepare()
+        self.weights = (
+            self.forward(self.before.weights, given.weights) if weights is None else weights
+        )
+
+    def _prepare(self) -> None:
+        """Read and check the classes, or the model."""
+
+    def _constant(self, values: Any, what: str) -> None:
+        if self._units is not None:
+            require_constant(self._table, self.settings.unit, self._units, values, what)
+
+    def _shares(self) -> Floats | float:
+        """What makes the weights of a unit's rows add up to the unit's own weight."""
+        if self._units is None:
+            return 1.0
+        record, (codes, size) = self.given.record, self._units
+        own = set(stages_on(record, self.settings.unit))
+        inside = tuple(selection for place, selection in record.done if own & set(place.above))
+        return divide(1.0, record.replace(selections=inside).weights * tally(codes, size)[codes])
+
+    @cached_property
+    def _responders(self) -> Codes | None:
+        """Who responds for each row, once for all its hits. None if each row does for itself."""
+        return responding_units(self.given.record, self.settings.unit, self._units)
+
+    def _count(self, flags: Flags) -> int:
+        """How many units these rows are."""
+        if self._responders is None:
+            return int(np.count_nonzero(flags))
+        return int(np.count_nonzero(tally(self._responders.codes[flags], self._responders.size)))
+
+    def warn_if_certain_units_change(self) -> None:
+        """Their number is known. If the step moves it by more than chance would, that is bias."""
+        record = self.given.record
+        certain = certain_rows(record, stages_on(record, self.settings.unit)) & self.settings.asked
+        own = (self.weights * self._share[self._rows])[certain[self._rows]]
+        was, now = (self.given.weights * self._share)[certain].sum(), own.sum()
+        a = self.factors[certain[self._rows]]
+        chance = np.sqrt(max(was * (a.max(initial=1) - 1), 1))
+        if abs(now - was) > max(3 * chance, 0.02 * was):
+            warn(
+                f"adjust: the certainty units counted as {was:,.0f}, and now count as {now:,.0f}, "
+                "since they respond at another rate than the units that they are grouped with. "
+                "That is biased if they differ. Add a column that flags them to by= or model=."
+            )
+
+    @cached_property
+    def responses(self) -> tuple[Response, ...]:
+        unit, a = None, self.factors
+        if self._responders is not None:
+            unit, used = compact(self._responders.codes[self._rows], self._responders.size)
+            a = spread(unit, a, len(used))
+        cell, ones = np.arange(len(a)), np.ones(len(a), np.intp)
+        form = SecondMoment(1 - 1 / np.maximum(a, 1))
+        selection = Selection(unit, cell, ones, np.full(len(a), np.nan), np.maximum(a, 1), form)
+        noun = ", ".join(self.settings.unit) or None
+        by_hit = None
+        if self._responders is not self._units:
+            hits = self._units or Codes(np.arange(len(self._table)), len(self._table))
+            by_hit = selection._replace(unit=hits.codes[self._rows], cell=np.arange(hits.size))
+        response = Response(len(self.given.record.selections), noun, selection, by_hit)
+        return (*self.before.responses, response)
+
+    @property
+    def title(self) -> str:
+        return "unknown eligibility" if self.settings.eligibility else "nonresponse"
+
+    @property
+    def leaves_out(self) -> bool:
+        return bool((self.given.weights[~self.settings.asked] != 0).any())
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.settings.by, *self.settings.model, *self.settings.unit)
+
+    @property
+    def facts(self) -> dict[str, str]:
+        responded, asked = map(self._count, self.settings[:2])
+        return {"response": percent(responded / asked)}
+
+    def _described(self, how: str) -> str:
+        responded, asked = map(self._count, self.settings[:2])
+        w = self.given.weights * self._share
+        rates = f"{percent(responded / asked)}; {percent(w[self._rows].sum() / w.sum())} weighted"
+        did = "were of known eligibility" if self.settings.eligibility else "responded"
+        noun = f" ({', '.join(self.settings.unit)})" if self.settings.unit else ""
+        others = self._count((self.given.weights != 0) & ~self.settings.asked)
+        ineligible = f" Left out {plural(others, 'ineligible unit')}." if others else ""
+        return (
+            f"Adjusted for {self.title} {how}: {responded:,} of {plural(asked, 'unit')}{noun} "
+            f"{did} ({rates}).{ineligible}"
+        )
+
+
+class Classes(Nonresponse):
+    def _prepare(self) -> None:
+        by, asked = self.settings.by, self.settings.asked
+        self._classes = classes_of(self._table, by, asked)
+        if (certain := self.settings.certain) is not None:
+            self._classes = combine([self._classes, Codes(1 * certain, 2)], len(certain))
+        codes, size = self._classes
+        self._constant(codes * asked, "the class")
+        self._own = Codes(codes[self._rows], size)
+        empty = (tally(codes[asked], size) > 0) & (tally(*self._own) == 0)
+        if empty.any():
+            nobody = (
+                "no unit of known eligibility" if self.settings.eligibility else "no respondents"
+            )
+            raise DesignError(
+                f"{naming(self._table, by, self._classes, empty)} has {nobody} to take its weight. "
+                "Merge that class with a similar one, or give by= fewer columns."
+            )
+
+    def _responding(self, weights: Floats) -> Floats:
+        return sums(self._own.codes, weights * self._share[self._rows], self._own.size)
+
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        assert source is not None
+        whole = sums(self._classes.codes, source * self._share, self._classes.size)
+        responding = self._responding(weights)
+        if (empty := (responding == 0) & (whole != 0)).any():
+            which = naming(self._table, self.settings.by, self._classes, empty)
+            raise DesignError(
+                f"the respondents of {which} have no weight. Merge that class with a similar one, "
+                "or use method='fay'."
+            )
+        return np.asarray(weights * divide(whole, responding).take(self._own.codes))
+
+    def backward(self) -> Regression:
+        return Regression(
+            spread_out(self._share[self._rows], self._own),
+            spread_out(np.ones(len(self._rows)), self._own),
+            by_class(self._responding(self.before.weights)),
+            spread_out(self._share, self._classes),
+        )
+
+    @property
+    def _within(self) -> str:
+        within = f"within {', '.join(self.settings.by)}" if self.settings.by else ""
+        if self.settings.certain is None:
+            return within or "in one class"
+        return f"{within}{', ' * bool(within)}among the certainty units and among the others"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (f"{self.title} was at random {self._within}",)
+
+    @cached_property
+    def approximations(self) -> tuple[str, ...]:
+        rows = np.arange(len(self._rows))
+        if (units := self._responders) is not None:
+            rows = firsts(*_without_gaps(units.codes[self._rows], units.size))
+        codes, size = self._own
+        alone = (tally(codes[rows], size) == 1) & (spread(codes, self.factors, size) > 1 + 1e-12)
+        if not alone.any():
+            return ()
+        which = naming(self._table, self.settings.by, self._classes, alone)
+        if self.settings.certain is not None:
+            which = f"a class in {which}"
+        return (f"one respondent stands for all of {which}, which hides that class's variance",)
+
+    def describe(self) -> str:
+        return self._described(self._within)
+
+
+def _without_gaps(codes: Any, size: int) -> Codes:
+    codes, used = compact(codes, size)
+    return Codes(codes, len(used))
+
+
+class Propensity(Nonresponse):
+    """The logistic model is fitted with the weights, so a model of classes gives their rates."""
+
+    def _prepare(self) -> None:
+        asked = self.settings.asked
+        if (self.given.weights < 0).any():
+            raise DesignError("some weights are negative. Trim them first, with low=.")
+        self._model = Model(model_terms(self._table, self.settings.model, asked), "binomial")
+        for name in self.settings.model:
+            self._constant(self._table[name].groups.codes * asked, f"column {name!r}")
+        self._complete = bool(self.settings.responded[asked].all())
+        self._fit = self._fitted(self.given.weights, None)
+
+    def _fitted(self, source: Floats, start: Floats | None) -> Fit:
+        fit = self._model.fit(1.0 * self.settings.responded, source * self._share, start)
+        if self._complete:  # nobody's weight is left to pass on
+            return fit._replace(mean=np.ones(len(source)))
+        if fit.failed[0]:
+            raise DesignError(self._model.complaint(fit, 0, source * self._share != 0))
+        return fit
+
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        assert source is not None
+        own = source is self.given.weights
+        fit = self._fit if own else self._fitted(source, self._fit.coefficients)
+        return np.asarray(weights / fit.mean[self._rows])
+
+    def backward(self) -> Regression:
+        from scipy import sparse
+
+        p, x = self._fit.mean, self._model.x
+        inverse = sparse.csr_array(inverted(self._fit.information)[0])
+        source_x = sparse.csr_array((p * self._share)[:, None] * x)
+        v = sparse.csr_array((1 / p[self._rows] - 1)[:, None] * x[self._rows])
+        return Regression(source_x[self._rows], v, inverse.__matmul__, source_x, projects=False)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (f"response follows the logistic model on {', '.join(self.settings.model)}",)
+
+    def describe(self) -> str:
+        return self._described(f"by a weighted logistic model on {', '.join(self.settings.model)}")

@@ -1,0 +1,67 @@
+"""Calibration's normal equations, X'WX b = r, where the cells of one margin share no rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..forms.sparse import Sparse, scaled_rows
+from ..forms.strips import Strips, as_array
+
+
+class NormalEquations:
+    """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
+
+    def __init__(self, x: Strips, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
+        gram = x.cross(x, weights)
+        self._cells, self._others = np.flatnonzero(margin), np.flatnonzero(~margin)
+        self.diagonal: Floats = gram.diagonal()[self._cells] + ridge
+        self._cross = as_array(gram[self._cells][:, self._others])
+        self._slopes = self._cross / self.diagonal[:, None]
+        # What is left of the other columns once the cells are fitted: the Schur complement.
+        self._rest = as_array(gram[self._others][:, self._others]) - self._cross.T @ self._slopes
+        self._rest += ridge * np.eye(len(self._others))
+        self._inverse: Floats | None = None
+
+    def solve(self, right: Floats, once: bool = False) -> Floats:
+        """For one right-hand side, or a column of them each. `once` spares the inverse."""
+        cells = right[self._cells]
+        out = np.empty(right.shape)
+        left_over = right[self._others] - self._slopes.T @ cells
+        if not once and self._inverse is None:
+            self._inverse = np.linalg.inv(self._rest)
+        inverse = self._inverse
+        others = np.linalg.solve(self._rest, left_over) if inverse is None else inverse @ left_over
+        out[self._others] = others
+        out[self._cells] = (cells.T / self.diagonal).T - self._slopes @ others
+        return out
+
+    def solve_columns(self, right: Sparse) -> Sparse:
+        """For a vector, or for sparse columns, which stay sparse under one margin alone."""
+        from scipy import sparse
+
+        if isinstance(right, np.ndarray):
+            return self.solve(right)
+        if not len(self._others):
+            return scaled_rows(right, 1 / self.diagonal)
+        return sparse.csr_array(self.solve(right.toarray()))
+
+    def dependencies(self) -> tuple[Floats, Ints]:
+        """The combinations of columns that are zero in every row, one a column of the result.
+
+        Also as many columns to leave out, so that the rest are independent.
+        """
+        from scipy import linalg
+
+        size = len(self._cells) + len(self._others)
+        if not len(self._others):
+            return np.zeros((size, 0)), np.zeros(0, np.intp)
+        values, vectors = linalg.eigh(self._rest, subset_by_value=(-np.inf, 1e-8))
+        directions = np.zeros((size, len(values)))
+        directions[self._others], directions[self._cells] = vectors, -self._slopes @ vectors
+        lengths = np.linalg.norm(directions, axis=0)
+        null = values < 1e-12 * lengths**2
+        if not null.any():
+            return directions[:, null], np.zeros(0, np.intp)
+        pivots = linalg.qr(vectors[:, null].T, mode="r", pivoting=True)[1]
+        return (directions / lengths)[:, null], self._others[pivots[: null.sum()]]

@@ -1,0 +1,168 @@
+"""A variance as a quadratic form in the weighted score: v = u'Qu.
+
+`WayBack` takes the statistic's score back through any weighting steps, which gives u. A subclass in
+`kinds.py` supplies Q, from what each stage and each adjustment for nonresponse left to chance.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Flags, Floats
+from ..lineage.phases import Part
+from ..lineage.step import Weighted
+from ..lineage.way_back import WayBack
+from .claims import Claim, Risk, risks, sample_claim
+from .degrees_of_freedom import DegreesOfFreedom
+from .estimator import VarianceEstimator
+from .lonely import complaint
+from .repairs import RepairedForm
+from .scores import Score, by_domain_total
+
+_UNTRACED = "some subsampled units have no rows, so their part in an earlier weighting is left out"
+
+
+class Piece(NamedTuple):
+    """One of the forms that add up to a variance. There are several if weighting spans phases."""
+
+    part: Part  # the stages that it is for, which decide the score that it takes
+    form: RepairedForm
+    sign: float = 1.0
+
+
+class ByForm(VarianceEstimator):
+    """All that the kinds of form share. A new kind defines `_built`, `_qualified` and `in_words`.
+
+    Attributes:
+        record: the rows and selections that its forms are built on.
+    """
+
+    #: A variance below zero by less than this share of the squared scores is rounding error.
+    _rounding: ClassVar[float] = 1e-9
+    #: Whether its form is plainly a sum of squares, and so has a square root.
+    is_sum_of_squares: ClassVar[bool] = True
+    #: Whether it takes the ultimate clusters as drawn with replacement, as a jackknife does.
+    with_replacement: ClassVar[bool] = False
+
+    def __init__(self, lineage: Weighted) -> None:
+        super().__init__(lineage)
+        self.way_back = lineage.shared(WayBack)
+        self.record = self.way_back.phases.record
+        self._forms: dict[tuple[int, range | None], RepairedForm] = {}
+
+    # What a kind defines.
+
+    @abstractmethod
+    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
+        """The form of the stages from number `first` on, with the terms of `terms_of` alone."""
+
+    @abstractmethod
+    def _qualified(self, claim: Claim) -> Claim:
+        """The claim of the design, with what this kind of form adds to it."""
+
+    def pieces(self, first: int = 0) -> Iterator[Piece]:
+        """The forms that add up to the variance from stage `first` on: one for each part."""
+        for part in self.way_back.phases.parts:
+            stop = len(self.record.selections) if part.stop is None else part.stop
+            if first < stop:  # the stages before a part still discount its terms
+                yield Piece(part, self._form(first, range(part.first, stop)))
+
+    def _form(self, first: int, terms_of: range | None = None) -> RepairedForm:
+        if (first, terms_of) not in self._forms:
+            self._forms[first, terms_of] = self._built(first, terms_of)
+        return self._forms[first, terms_of]
+
+    # Variances.
+
+    def variances(self, score: Score, first: int = 0) -> Floats:
+        """With `first`, the variance from that stage on, given all that came before."""
+        found, weights = np.zeros(score.size), self.lineage.weights
+        if not len(score.z):
+            return found
+        for part, form, sign in self.pieces(first):
+            if self.lineage.reweighted:
+                vectors = self.way_back.vectors([score.z], score.domains, part)
+                found += np.nan if form.unknown else sign * form.variances(vectors)
+                continue
+            # The score stays in its domain, so a lonely unit elsewhere does not matter.
+            found += sign * form.variances_by_domain(weights, score)
+            for rows in self._unknown(score.member, first).values():
+                found[by_domain_total(rows, score.domains) > 0] = np.nan
+        if (found < 0).any():
+            rounding = self._rounding * by_domain_total((weights * score.z) ** 2, score.domains)
+            found[(found < 0) & (found > -rounding)] = 0.0
+        return found
+
+    def covariance(self, scores: Sequence[Score]) -> Floats:
+        out = np.zeros((scores[0].size * len(scores),) * 2)
+        for part, form, sign in self.pieces() if len(scores[0].z) else ():
+            if not self.lineage.reweighted:
+                return form.covariance_by_domain(self.lineage.weights, scores)
+            vectors = self.way_back.vectors([score.z for score in scores], scores[0].domains, part)
+            out += sign * form.covariance(vectors)
+        return out
+
+    def components(self, score: Score) -> Floats:
+        """Each stage's part is the variance from it on, less the variance from the next on."""
+        parts = np.zeros((score.size, len(self.record.selections)))
+        later = np.zeros(score.size)
+        for first, selection in reversed(list(enumerate(self.record.selections))):
+            if selection.random().any():
+                from_here = self.variances(score, first)
+                parts[:, first], later = from_here - later, from_here
+        return parts
+
+    @property
+    def sources(self) -> list[str]:
+        return [place.label for place, _ in self.record.done]
+
+    # Degrees of freedom.
+
+    @cached_property
+    def _df(self) -> DegreesOfFreedom:
+        return self.lineage.shared(DegreesOfFreedom)
+
+    @property
+    def df_depend_on_scores(self) -> bool:  # type: ignore[override]
+        return self._df.depend_on_scores
+
+    def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
+        return self._df(domains, member, z)
+
+    def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
+        return self._df.of_clusters(domains, member)
+
+    # What may be said.
+
+    @cached_property
+    def claim(self) -> Claim:
+        steps = self.lineage.steps
+        claim = self._qualified(sample_claim(self.lineage.record))
+        assumed = (assumption for step in steps for assumption in step.assumptions)
+        return claim._replace(
+            linearized=tuple(dict.fromkeys(step.linearized for step in steps)),
+            assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))),
+        ).also(
+            *(why for step in steps for why in step.approximations),
+            *[_UNTRACED] * self.way_back.phases.untraced,
+        )
+
+    @cached_property
+    def risks(self) -> list[Risk]:
+        return risks(self.lineage.record)
+
+    def complaints(self, member: Flags | None) -> list[str]:
+        return [complaint(self.record, *item) for item in self._unknown(member).items()]
+
+    def _unknown(self, member: Flags | None, first: int = 0) -> dict[int, Flags]:
+        """For each stage with lonely units that an estimate over `member` needs: their rows."""
+        pieces = self.pieces(first) if len(self.lineage.record) else ()
+        unknown = {k: rows for piece in pieces for k, rows in piece.form.unknown.items()}
+        if member is None or self.lineage.reweighted:  # residuals reach every row
+            return unknown
+        return {k: rows & member for k, rows in unknown.items() if (rows & member).any()}

@@ -1,0 +1,130 @@
+"""The kinds of variance form that `variance=` can name. A new kind is one more class here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar
+
+from ..arguments.types import Variance
+from ..arguments.values import expect
+from ..lineage.step import Weighted
+from ..tables.table import Table
+from .by_form import ByForm, Piece
+from .claims import Claim, Risk, risks, stand_ins
+from .nonnegative import NonNegativeForm
+from .refitting import subsampled_stand_ins
+from .repairs import RepairedForm
+from .tiers import standing
+from .ultimate_form import ultimate_form
+from .unbiased import RecursiveForm
+
+_SUBSAMPLED = "it was subsampled, so the non-negative form is used"
+_CROSSED = "nonresponse cuts across a stage's units, so the non-negative form may err upwards"
+_AS_WITH_REPLACEMENT = "it treats the first-stage units as drawn with replacement"
+
+
+class Unbiased(ByForm):
+    """1 - M_1 * ... * M_S, from each stage's second moment. It can be negative."""
+
+    _rounding: ClassVar[float] = 1e-14
+    is_sum_of_squares: ClassVar[bool] = False
+
+    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
+        return RecursiveForm(self.record.done[first:], len(self.record))
+
+    def pieces(self, first: int = 0) -> Iterator[Piece]:
+        """It has no term a stage. A part is the form from its start, less that from its end."""
+        for part in self.way_back.phases.parts:
+            start = max(first, part.first)
+            if part.stop is None or start < part.stop:
+                yield Piece(part, self._form(start))
+            if part.stop is not None and start < part.stop:
+                yield Piece(part, self._form(part.stop), sign=-1.0)
+
+    def _qualified(self, claim: Claim) -> Claim:
+        return claim.also(*stand_ins(self.lineage.record))
+
+    @property
+    def in_words(self) -> str:
+        exact = not stand_ins(self.lineage.record)
+        how = ", from each stage's unbiased second moment" * exact
+        return f"Variances are estimated stage by stage{how} (after Chaudhuri and Saha)."
+
+
+class NonNegative(ByForm):
+    """The same entries between units, with the diagonal that makes it a sum of squares."""
+
+    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
+        record = self.record
+        return NonNegativeForm(
+            record.done[first:], len(record), record.replicate, terms_of=terms_of
+        )
+
+    def _qualified(self, claim: Claim) -> Claim:
+        record = self.lineage.record
+        shortfalls, trusted = standing(self.record.done, record.replicate is not None)
+        return claim._replace(assumptions=(*claim.assumptions, *trusted), never_negative=True).also(
+            *shortfalls,
+            *stand_ins(record),
+            *[_CROSSED] * self.way_back.stack.crossed,
+        )
+
+    @property
+    def in_words(self) -> str:
+        return "Variances are estimated stage by stage, as a sum of squares."
+
+
+class _InPlaceOfUnbiased(NonNegative):
+    """The default after a subsample of a stage whose variance is from neighbours or residuals."""
+
+    def _qualified(self, claim: Claim) -> Claim:
+        subsampled = subsampled_stand_ins(self.lineage.record)
+        return super()._qualified(claim).also(*(f"{p.title}: {_SUBSAMPLED}" for p in subsampled))
+
+
+class BetweenClusters(ByForm):
+    """The ultimate clusters' totals, as if the clusters were drawn with replacement."""
+
+    with_replacement: ClassVar[bool] = True
+
+    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
+        return ultimate_form(self.record, first, terms_of)
+
+    def _qualified(self, claim: Claim) -> Claim:
+        return claim.also(_AS_WITH_REPLACEMENT)
+
+    @cached_property
+    def risks(self) -> list[Risk]:
+        """Only the `lonely=` rules that its own form used, as it needs nothing inside a cluster."""
+        pieces = self.pieces() if len(self.lineage.record) else ()
+        return [Risk(repair.place, Table({}, 1)) for p in pieces for repair in p.form.repairs]
+
+    @property
+    def whole_claim(self) -> Claim:
+        return self.claim.also(*(r.reason for r in risks(self.lineage.record, first_only=True)))
+
+    @property
+    def in_words(self) -> str:
+        return "Variances are estimated between ultimate clusters."
+
+
+KINDS: dict[Variance, type[ByForm]] = {
+    "unbiased": Unbiased,
+    "nonnegative": NonNegative,
+    "ultimate_cluster": BetweenClusters,
+}
+
+
+def kind_named(name: Variance, call: str = "estimate") -> type[ByForm]:
+    """The class that a user's `variance=` stands for. `call` is named in the error if none does."""
+    known = isinstance(name, str) and name in KINDS
+    expect(known, call, "variance", name, " or ".join(map(repr, KINDS)))
+    return KINDS[name]
+
+
+def by_form(lineage: Weighted, kind: type[ByForm]) -> ByForm:
+    """The sample's estimator of that kind, or what stands in for it."""
+    if kind is Unbiased and subsampled_stand_ins(lineage.record):
+        return lineage.shared(_InPlaceOfUnbiased)
+    return lineage.shared(kind)

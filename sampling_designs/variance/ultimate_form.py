@@ -1,0 +1,192 @@
+"""Ultimate clusters: the largest units on each row's path that were not certain to be selected.
+
+The ultimate-cluster variance takes them as drawn with replacement, and ignores what is inside them.
+If they were subsampled or lost, it is their tier's sum of squares, so that the later phase counts.
+So does a loss or nonresponse that takes several of them at once, as with the hits of one unit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints, combine, distinct, divide, shared, tally, varies
+from ..errors import DesignError
+from ..protocol.second_moment import SecondMoment, in_columns, rank_ones, scaled, tidied
+from ..selection.layout import Place
+from ..selection.record import Record, Selection, present
+from .lonely import Done
+from .nonnegative import NonNegativeForm
+from .repairs import RepairedForm
+from .tiers import could_leave_out, encloses
+from .unbiased import RecursiveForm
+
+
+def ultimate_form(record: Record, first: int, terms_of: range | None = None) -> RepairedForm:
+    """From stage `first` on. With `terms_of`, the terms of those stages alone."""
+    clusters = ultimate(record)
+    subsampled = {
+        k
+        for place, selection in record.done
+        if could_leave_out(selection, place)
+        for k in place.phases
+    }
+    if not across_clusters(record, clusters) and not any(
+        place.number in subsampled and (own.unit is None or own.unit.max() >= 0)
+        for place, own in clusters
+    ):
+        wanted = [own for own in clusters[first:] if terms_of is None or own[0].number in terms_of]
+        return RecursiveForm(wanted, len(record))
+    tiers, opened = _first_tiers(record)
+
+    def discount(place: Place, selection: Selection) -> Floats:
+        return np.where(opened[place.number], 0.0, divide(1.0, selection.weight))
+
+    build = partial(
+        NonNegativeForm, tiers[first:], len(record), record.replicate, discount, terms_of=terms_of
+    )
+    try:
+        return build()
+    except DesignError:  # too many phases cross one another for pairs to be carried through them
+        return build(carry=False)
+
+
+def across_clusters(record: Record, clusters: Done) -> list[int]:
+    """The losses and nonresponse with a unit that has rows in several of these clusters."""
+    dropouts = [(p, s) for p, s in record.done if p.is_loss or p.is_response]
+    if not dropouts:
+        return []
+    cluster = combine([own.units() for _, own in clusters], len(record)).codes
+    return [place.number for place, own in dropouts if _spanning(own, cluster).any()]
+
+
+def _spanning(selection: Selection, cluster: Ints) -> Flags:
+    """The units, of those left to chance, whose rows are in more than one cluster."""
+    if selection.unit is None:
+        return np.zeros(len(selection.cell), bool)
+    return varies(selection.units(), cluster)[: len(selection.cell)] & selection.random()
+
+
+def _first_tiers(record: Record) -> tuple[list[tuple[Place, Selection]], dict[int, Flags]]:
+    """Each stage with its cells either as with replacement, as they are, or of no variance.
+
+    The first are those that open a tier, whose random units are also returned. The second are the
+    later phases of such a tier, or span several of its units. The third are inside its units.
+    """
+    done, opened, nowhere = [], {}, np.zeros(len(record), bool)
+    rows_opened: dict[int, Flags] = {}
+    cluster = np.zeros(len(record), np.intp)  # the first opened unit of each row, from 1
+    for place, selection in record.done:
+        inside = np.any([nowhere, *(rows_opened[k] for k in place.above)], axis=0)
+        inside |= place.is_response & (cluster > 0)
+        follows = np.any([nowhere, *(rows_opened[k] for k in place.phases)], axis=0)
+        cell, size = selection.lift(selection.cell, len(selection.n)), len(selection.n) + 1
+        counts = (tally(cell[rows], size)[:-1] for rows in (~inside, follows & ~inside))
+        counted, continues = (count > 0 for count in counts)
+        if place.is_loss or place.is_response:
+            continues |= tally(selection.cell[_spanning(selection, cluster)], size - 1) > 0
+        opened[place.number] = selection.random() & (counted & ~continues)[selection.cell]
+        rows_opened[place.number] = rows = selection.lift(opened[place.number], False)
+        cluster += (rows & (cluster == 0)) * (selection.units().codes + cluster.max() + 1)
+        done.append((place, _in_first_tier(place, selection, opened[place.number], continues)))
+    return done, opened
+
+
+def _in_first_tier(place: Place, selection: Selection, opens: Flags, continues: Flags) -> Selection:
+    cell, cells = selection.cell, len(selection.n)
+    n = np.where(tally(cell[opens], cells) > 0, selection.n - tally(cell[~opens], cells), 0)
+    drawn, lonely = _as_independent_draws(place, opens, cell, n)
+    own = scaled(selection.form, cell, 1.0 * continues)
+    constant, scale = in_columns(own, cells, max(len(rank_ones(own)), 1))
+    if drawn.constant is not None:
+        constant[:, 0] += drawn.constant
+        scale[:, 0] = np.where(continues[cell], scale[:, 0], opens)
+    if selection.lonely is not None:
+        lonely = lonely | (selection.lonely & continues[cell])
+    form = tidied(SecondMoment(own.diagonal + drawn.diagonal, constant, scale, own.pairs))
+    return selection._replace(form=form, lonely=lonely if lonely.any() else None)
+
+
+def ultimate(record: Record) -> list[tuple[Place, Selection]]:
+    """The stages as if those units were drawn with replacement, and nothing else were random."""
+    found = {place.number: own for place, own in with_clusters(record)}
+    nowhere = np.zeros(len(record), bool)
+    return [
+        (p, found.get(p.number) or _with_replacement(record, p, s, nowhere)) for p, s in record.done
+    ]
+
+
+def with_clusters(record: Record) -> Iterator[tuple[Place, Selection]]:
+    """Those stages from the largest units down, until every row has its cluster."""
+    claimed = np.zeros(len(record), bool)
+    for place, selection in _largest_first(record.done):
+        if claimed.all():
+            return
+        rows = selection.lift(selection.random(), False) & ~claimed
+        claimed |= rows
+        yield place, _with_replacement(record, place, selection, rows)
+
+
+def _largest_first(done: Done) -> Done:
+    """The stages in order, except that clusters cut late come before what was drawn inside them."""
+    ordered: list[tuple[Place, Selection]] = []
+    for later in done:
+        inner = (k for k, earlier in enumerate(ordered) if _cuts_clusters(*later, *earlier))
+        ordered.insert(next(inner, len(ordered)), later)
+    return ordered
+
+
+def _cuts_clusters(later: Place, cut: Selection, earlier: Place, inside: Selection) -> bool:
+    """Whether the later stage keeps or drops whole clusters, inside which the earlier one drew."""
+    if not later.is_response:
+        return encloses(later, earlier) and bool(cut.random().any())
+    if earlier.number in later.above or cut.unit is None or not cut.random().any():
+        return False
+    rows = (cut.unit >= 0) & inside.lift(inside.random(), False)
+    cell = inside.lift(inside.cell, 0)[rows]
+    return bool(rows.any()) and shared(cell, cut.unit[rows], len(inside.n)) is not None
+
+
+def _with_replacement(record: Record, place: Place, selection: Selection, rows: Flags) -> Selection:
+    """The selection of the units that hold `rows`, with this variance in each cell.
+
+    v = n / (n - 1) * sum((u - mean(u))**2) for a fixed size, and sum(u**2) for a random one.
+    """
+    unit, units = selection.unit, len(selection.cell)
+    if unit is None:
+        is_cluster = rows
+    else:
+        is_cluster = np.zeros(units, bool)
+        is_cluster[distinct(unit if rows.all() else unit[rows], units)] = True
+    n = _cluster_counts(record, place, selection, is_cluster)
+    form, lonely = _as_independent_draws(place, is_cluster, selection.cell, n)
+    unit = unit if rows.all() else np.where(rows, selection.units().codes, -1)
+    return selection._replace(unit=unit, n=n, form=form, lonely=lonely)
+
+
+def _as_independent_draws(
+    place: Place, is_cluster: Flags, cell: Ints, n: Ints
+) -> tuple[SecondMoment, Flags]:
+    """The form above, and the clusters that are lonely."""
+    if not place.stage.fixed_size:
+        return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
+    stand_in = float(place.stage.lonely != "certainty")
+    diagonal = divide(n, n - 1, stand_in).take(cell) * is_cluster
+    form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
+    return form, is_cluster & (n == 1).take(cell)
+
+
+def _cluster_counts(record: Record, place: Place, selection: Selection, is_cluster: Flags) -> Ints:
+    """Each cell's n. An emptied unit counts as a zero, unless a subsample passed its weight on."""
+    n = tally(selection.cell if is_cluster.all() else selection.cell[is_cluster], len(selection.n))
+    later = (own for p, own in record.done if place.number in p.phases)
+    if np.array_equal(n, selection.n) or any(_leaves_some_out(own) for own in later):
+        return n
+    emptied = selection.n - present(selection)
+    return np.where(n > 0, n + emptied, 0)
+
+
+def _leaves_some_out(subsample: Selection) -> bool:
+    return bool(subsample.random().any() or (subsample.n < subsample.population).any())
