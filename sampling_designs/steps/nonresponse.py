@@ -342,7 +342,15 @@ class Propensity(Nonresponse):
         assert source is not None
         own = source is self.given.weights
         fit = self._fit if own else self._fitted(source, self._fit.coefficients)
-        return np.asarray(weights / fit.mean[self._rows])
+        # A replicate that also varies who responded gives the respondents other weights than its
+        # source does. One more step of Newton's method fits the model to those.
+        more = np.zeros(len(source))
+        more[self._rows] = (weights - source[self._rows]) * self._share[self._rows]
+        if self._complete or not more.any():
+            return np.asarray(weights / fit.mean[self._rows])
+        step = self._model.totals(more) @ inverted(fit.information)[0]
+        log_odds = self._model.predictor(fit.coefficients + step)[self._rows]
+        return np.asarray(weights * (1 + np.exp(-log_odds)))
 
     def backward(self) -> Regression:
         from scipy import sparse

@@ -147,3 +147,17 @@ def test_an_export_reads_back_whatever_stale_columns_the_table_has(sample, ident
     assert (read.value, read.df) == pytest.approx((again.total("area").value, 7))
     assert read.variance == pytest.approx(7 / 8 * (spread**2).sum())
     assert (file["old_weight"], file["old_rep_5"]) == (stale["weight"], stale["rep_5"])
+
+
+def test_replicates_fit_a_response_model_to_their_own_respondents():
+    """In a census, only the residual of y on the fitted chance times x is left to vary."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=400)
+    frame = {"x": x, "y": 50 + 10 * x + rng.normal(size=400), "r": rng.random(400) < 0.7}
+    sample = sd.Census().draw(frame).adjust("r", model="x")
+    p, y = 1 / sample.weights, sample["y"]
+    px = p[:, None] * np.column_stack([0 * p + 1, sample["x"]])
+    root = np.sqrt(1 - p) / p
+    residual = y - px @ np.linalg.lstsq(root[:, None] * px, root * y, rcond=None)[0]
+    by_hand = np.sqrt(((root * residual) ** 2).sum())
+    assert sample.estimate(lambda w, y: w @ y, "y").se == pytest.approx(by_hand, rel=0.25)
