@@ -11,6 +11,7 @@ from collections.abc import Collection
 import numpy as np
 
 from ..arrays import Flags, combine, tally
+from .layout import Place, covers
 from .record import Record, Selection
 
 
@@ -20,18 +21,21 @@ def certain_rows(record: Record, unit_stages: Collection[int] = ()) -> Flags:
     That takes in `certainty=`, units that are certain by their size, and take-all strata. It leaves
     out a census, and a cluster that was too small to sample inside. `unit_stages` are the stages
     that drew the unit in question: what was drawn inside it does not count. By default it is a row.
+    A unit stays of its kind through later losses and subsamples.
     """
-    sure, sampled_beside = np.ones(len(record), bool), False
+    sure = np.ones(len(record), bool)
+    drawn: list[Place] = []
     for place, selection in record.done:
         by_chance = selection.lift(_by_chance(selection), False)
-        if not (by_chance.any() and set(unit_stages).isdisjoint(place.above)):
+        again = any(p.number in place.phases and covers(p.scope, place.scope) for p in drawn)
+        if place.is_loss or again or set(unit_stages) & set(place.above) or not by_chance.any():
             continue
+        drawn.append(place)
         parent = combine([record.selections[k].units() for k in place.above], len(record))
         beside = (tally(parent.codes[by_chance], parent.size) > 0).take(parent.codes)
         passed_over = ~selection.lift(np.ones(len(selection.cell), bool), False)
         sure &= ~by_chance & (beside | passed_over)
-        sampled_beside = True
-    return np.asarray(sure & sampled_beside & (record.weights != 0))
+    return np.asarray(sure & bool(drawn) & (record.weights != 0))
 
 
 def _by_chance(selection: Selection) -> Flags:

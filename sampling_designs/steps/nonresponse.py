@@ -190,7 +190,7 @@ class Nonresponse(WeightingStep):
             warn(
                 f"adjust: the certainty units counted as {was:,.0f}, and now count as {now:,.0f}, "
                 "since they respond at another rate than the units that they are grouped with. "
-                "That is biased if they differ. Add a column that flags them to by= or model=."
+                "That is biased if they differ. Use classes, and flag those units in by=."
             )
 
     @cached_property
@@ -306,6 +306,8 @@ class Classes(Nonresponse):
         which = naming(self._table, self.settings.by, self._classes, alone)
         if self.settings.certain is not None:
             which = f"a class in {which}"
+        elif not self.settings.by:
+            which = "the sample"
         return (f"one respondent stands for all of {which}, which hides that class's variance",)
 
     def describe(self) -> str:

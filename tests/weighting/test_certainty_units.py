@@ -138,3 +138,9 @@ def test_ultimate_clusters_cover_after_counties_are_cut():
         study = design.simulate(frame, "api00", 600, rng=1, variance="ultimate_cluster")
     assert 1 < study.mean_variance / 1_364_308**2 < 2
     assert study.acp > 70  # a skewed total, for which it was 6
+
+
+def test_they_stay_a_class_after_a_loss_or_a_subsample():
+    sample = S(30, certainty="big").draw(FRAME, rng=1)
+    for later in (sample.lost({"id": 0}, strata="big"), sample.subsample(S(25), rng=1)):
+        assert later.adjust("responded").total("y").value == close(by_hand(later, "responded"))
