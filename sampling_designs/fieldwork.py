@@ -14,12 +14,13 @@ from .arguments.types import Columns, Empty, Label, Lonely, Seed, TableLike, Whe
 from .arguments.values import expect, is_count, names
 from .arguments.variables import row_filter
 from .audit.events import Event, drawn, performed, seeded, witnessed
-from .design import Design, inserted, written_out
+from .design import Design, inserted, layout_of, written_out
 from .errors import DesignError, blame, warn
 from .selection.attaching import attach
 from .selection.intake import read_tables
 from .selection.losses import crossed_strata, finest_unit, warn_if_spread
 from .selection.record import Record
+from .selection.repeats import HITS_DISAGREE, hits_disagree
 from .stages.srswor import SRSWOR
 from .tables.readers import read_table
 from .variance.merged_strata import merge_strata
@@ -183,8 +184,11 @@ class Fieldwork(ABC):
         rows = row_filter(record.table, where, "lost", absent="refuse")
         unit = finest_unit(record) if unit is None else unit
         whole = self._extended(SRSWOR(unit=unit, strata=strata, pooled=pooled, lonely=lonely))
-        event = Event("lost", written_out(whole), rows=np.flatnonzero(rows))
+        by_hit = hits_disagree(record, layout_of(whole)[len(record.selections)], rows)
+        event = Event("lost", written_out(whole), rows=np.flatnonzero(rows), by_hit=by_hit)
         after = performed(event, record, (), None)
+        if by_hit:
+            warn(f"lost: {HITS_DISAGREE}")
         warn_if_spread(record, after.layout[len(record.selections)], rows & (record.weights != 0))
         return self._with(after, witnessed(event, record, after), whole)
 

@@ -8,10 +8,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Ints, combine, firsts, spread, tally, varies
+from ..arrays import Codes, Flags, Ints, combine, firsts, spread, tally, varies
 from ..errors import warn
 from .layout import Place
 from .record import Record
+
+HITS_DISAGREE = (
+    "a unit that was hit twice is marked in one hit and not in another, so every hit is taken to "
+    "drop out on its own. If it is the unit that drops out, mark all its hits."
+)
 
 
 def can_repeat(record: Record) -> bool:
@@ -74,6 +79,12 @@ def warn_of_unnamed_copies(record: Record, call: str) -> None:
                 "column that identifies a row in unit=."
             )
             return
+
+
+def hits_disagree(record: Record, place: Place, marked: Flags) -> bool:
+    """Whether some unit of `place`, the record's next stage, is marked in only some of its rows."""
+    unit = _own_units(record, place) if can_repeat(record) else None
+    return unit is not None and bool(varies(unit, marked).any())
 
 
 def with_hits_joined(record: Record, place: Place) -> Record:

@@ -18,7 +18,19 @@ import numpy as np
 
 from ..arguments.types import Where
 from ..arguments.variables import one_a_row, row_filter
-from ..arrays import Codes, Flags, Floats, combine, compact, divide, firsts, spread, sums, tally
+from ..arrays import (
+    Codes,
+    Flags,
+    Floats,
+    combine,
+    compact,
+    divide,
+    firsts,
+    spread,
+    sums,
+    tally,
+    varies,
+)
 from ..display.report import percent
 from ..errors import DesignError, plural, warn
 from ..forms.sparse import spread_out
@@ -27,7 +39,7 @@ from ..models.fitting import Fit, Model, inverted
 from ..models.model_matrix import model_terms
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Record, Selection
-from ..selection.repeats import warn_of_unnamed_copies
+from ..selection.repeats import HITS_DISAGREE, can_repeat, warn_of_unnamed_copies
 from ..selection.self_representing import certain_rows
 from .classes import (
     by_class,
@@ -88,6 +100,8 @@ def adjusted(
     step = nonresponse(
         given, Outcome(answered, asked, () if model else by, model, unit, False, certain)
     )
+    if can_repeat(record):
+        step.warn_if_hits_disagree()
     if not by_default:
         step.warn_if_certain_units_change()
     return step.after
@@ -170,7 +184,16 @@ class Nonresponse(WeightingStep):
     @cached_property
     def _responders(self) -> Codes | None:
         """Who responds for each row, once for all its hits. None if each row does for itself."""
-        return responding_units(self.given.record, self.settings.unit, self._units)
+        joined = responding_units(self.given.record, self.settings.unit, self._units)
+        return self._units if joined is not self._units and self._disagree(joined) else joined
+
+    def _disagree(self, units: Codes | None) -> bool:
+        """Whether some unit's hits differ in their response."""
+        return units is not None and bool(varies(units, self.settings.responded).any())
+
+    def warn_if_hits_disagree(self) -> None:
+        if self._disagree(responding_units(self.given.record, self.settings.unit, self._units)):
+            warn(f"adjust: {HITS_DISAGREE}")
 
     def _count(self, flags: Flags) -> int:
         """How many units these rows are."""

@@ -31,8 +31,8 @@ from ..forms.form import Form
 from ..lineage.step import Weighted
 from ..lineage.way_back import WayBack
 from ..selection.layout import Place
-from ..selection.record import Record, Selection, let_through, present
-from ..selection.repeats import can_repeat
+from ..selection.record import Selection, let_through, present
+from ..selection.repeats import can_repeat, field_rows
 from .cluster_kinds import (
     between_clusters,
     between_rows,
@@ -64,7 +64,7 @@ class DegreesOfFreedom:
         df = self._added(each, domains, member)
         if len(each) > 1 or (self._reweighted and len(each) and np.isinf(df).any()):
             df = self._weighed(df, each, domains, member, z)
-        return _with_later_phases(self._record, self._later, df, domains, member)
+        return self._with_later_phases(df, domains, member)
 
     @cached_property
     def depend_on_scores(self) -> bool:
@@ -75,9 +75,7 @@ class DegreesOfFreedom:
 
     @cached_property
     def _overall(self) -> Floats:
-        return _with_later_phases(
-            self._record, self._later, self.of_clusters(None, None), None, None
-        )
+        return self._with_later_phases(self.of_clusters(None, None), None, None)
 
     @cached_property
     def _later(self) -> list[int]:
@@ -85,6 +83,41 @@ class DegreesOfFreedom:
         record, clusters = self._record, [own for kind in self.kinds.values() for own in kind]
         later = [p.number for p, s in record.done if (p.phases or p.is_loss) and s.random().any()]
         return later + (across_clusters(record, clusters) if can_repeat(record) else [])
+
+    def _with_later_phases(self, df: Floats, domains: Codes | None, member: Flags | None) -> Floats:
+        """Satterthwaite's rule over the later phases, but never above the clusters' own df.
+
+        t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's df
+        are its units less its cells; all the other stages together have the clusters' df.
+        """
+        record, later = self._record, self._later
+        if not later:
+            return df
+        squares = record.weights**2 if member is None else record.weights**2 * member
+        rest, total, noise = np.zeros((3, len(df)))
+        for k, selection in reversed(list(enumerate(record.selections))):
+            kept = let_through(selection).clip(0, 1)
+            # The copies of a row drop out together, as one row of their whole weight.
+            copies = (
+                self._copies if record.layout[k].is_loss or record.layout[k].is_response else 1.0
+            )
+            t = by_domain_total((1 - kept) * squares * copies, domains)
+            squares, total = squares * kept, total + t
+            if k in later:
+                noise += t**2 / np.maximum(
+                    _phase_df(record.layout[k], selection, domains, member), 1
+                )
+            else:
+                rest += t
+        usable = np.isfinite(df) & (df > 0) & (total > 0)
+        combined = divide(total**2, noise + divide(rest**2, np.where(usable, df, 0)))
+        return np.where(usable & (combined < df - 1e-9), combined.round(9), df)
+
+    @cached_property
+    def _copies(self) -> Floats | float:
+        """How many times each row is in the sample."""
+        same = field_rows(self._lineage.record)
+        return 1.0 if same is None else tally(*same)[same.codes]
 
     def of_clusters(self, domains: Codes | None, member: Flags | None) -> Floats:
         """df = ultimate clusters - their cells, counting those that reach each domain.
@@ -189,31 +222,6 @@ def _emptied(
     domain = domain if member is None else np.where(member[rows], domain, -1)
     own = spread(cells.codes, domain, cells.size)
     return own.clip(0), 1.0 * emptied * ((own >= 0) & ~varies(cells, domain))
-
-
-def _with_later_phases(
-    record: Record, later: list[int], df: Floats, domains: Codes | None, member: Flags | None
-) -> Floats:
-    """Satterthwaite's rule over the `later` stages, but never above the clusters' own df.
-
-    t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's df
-    are its units less its cells; all the other stages together have the clusters' df.
-    """
-    if not later:
-        return df
-    squares = record.weights**2 if member is None else record.weights**2 * member
-    rest, total, noise = np.zeros((3, len(df)))
-    for k, selection in reversed(list(enumerate(record.selections))):
-        kept = let_through(selection).clip(0, 1)
-        t = by_domain_total((1 - kept) * squares, domains)
-        squares, total = squares * kept, total + t
-        if k in later:
-            noise += t**2 / np.maximum(_phase_df(record.layout[k], selection, domains, member), 1)
-        else:
-            rest += t
-    usable = np.isfinite(df) & (df > 0) & (total > 0)
-    combined = divide(total**2, noise + divide(rest**2, np.where(usable, df, 0)))
-    return np.where(usable & (combined < df - 1e-9), combined.round(9), df)
 
 
 def _phase_df(

@@ -90,3 +90,17 @@ def test_a_sample_drawn_elsewhere_needs_a_column_to_tell_its_copies():
             step()
     assert figures(read.adjust("ok", unit="id")) == close(figures(drawn.adjust("ok")))
     assert figures(read.lost("gone", unit="id")) == close(figures(drawn.lost("gone")))
+
+
+def test_the_df_are_those_of_the_few_units_that_stayed():
+    sample = sd.SRSWR(400, unit="c").draw({"c": np.arange(10), "y": np.arange(10.0) ** 2}, rng=1)
+    for after in (sample.adjust(sample["c"] < 4, unit="c"), sample.lost(sample["c"] >= 4)):
+        assert 3 <= after.total("y").df < 3.5
+
+
+def test_hits_that_disagree_drop_out_one_by_one_with_a_warning():
+    sample, third = four_times(FRAME, "c"), np.arange(160) % 3 == 0
+    for step in (lambda: sample.adjust(~third, unit="c"), lambda: sample.lost(third)):
+        with pytest.warns(sd.DesignWarning, match="mark all its hits"):
+            after = step()
+        assert after.total("y").df == 105 and "of 160 units" in after.notes[-1]
