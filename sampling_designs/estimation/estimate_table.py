@@ -154,7 +154,12 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
             value, se, low, high, _, df, rows, *p = (values[at] for values in found.values())
             rounded = [number(x, se) for x in (value, se, low, high)]
             last = number(p[0], digits=2) if p else f"{rows:,}"
-            return [label(self._paths[at]), *rounded, f"{df:,.0f}", last]
+            return [
+                label(self._paths[at]),
+                *rounded,
+                f"{df:,.0f}" if df >= 10 or df % 1 == 0 else f"{df:.1f}",
+                last,
+            ]
 
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df"]
         header.append("p-value" if self._with_p_values else "rows")

@@ -229,7 +229,10 @@ class Tabulation:
         variance, each = self.live().variance, [measure.rows.df for measure in self.measures]
         if variance.df_depend_on_scores:
             scores = map(self.score, range(len(each)))
-            each = [variance.df(score.domains, score.member, score.z) for score in scores]
+            own = [variance.df(score.domains, score.member, score.z) for score in scores]
+            # A model's terms use up clusters of every kind, not just those of the scarcest.
+            left = np.subtract([m.rows.cluster_df for m in self.measures], self._df_spent)
+            return np.minimum(own, left.clip(0)) if self._df_spent.any() else np.array(own)
         return np.subtract(each, self._df_spent).clip(0)
 
     def df_spent(self, measures: list[int]) -> int:

@@ -118,12 +118,12 @@ class Quantile(Statistic):
         df, inverted = rows.cluster_df, ~interval.recomputed
         low, high = interval.shares(df, 0.95)
         cut_short = ((low < 0) | (high > 1 - 1e-12)) & inverted
-        least, most = (self.curve.inverse(np.full(rows.domains, end)) for end in (0.0, 1.0))
+        extreme = np.full(rows.domains, self.q in (0, 1))
         notes = (_CUT_SHORT,) * int(cut_short.any())
         notes += (_RECOMPUTED,) * int(interval.recomputed.any())
         score = -rows.each(slope) * share_score
         return Linearized(
-            value, score, interval, notes, (df == 0) & inverted, 0, cut_short & (least < most)
+            value, score, interval, notes, (df == 0) & inverted, 0, cut_short & extreme
         )
 
     def _woodruff(self, rows: WeightedRows, y: Floats) -> tuple[Floats, Floats, Woodruff, Floats]:

@@ -71,3 +71,8 @@ def test_emptied_clusters_count_on_every_route():
     study = design.simulate(frame, "y", 200, rng=1)
     drawn = study.values > 0
     assert study.al == close(2 * stats.t.ppf(0.975, 9) * np.sqrt(study.variances[drawn]).mean())
+
+
+def test_a_models_terms_do_not_use_up_the_few_random_clusters(schools):
+    fit = COUNTIES.draw(schools, rng=1).regress("api00", ["normal", "cnum"])
+    assert all(2 <= coefficient.df < 99 for coefficient in fit.values())
