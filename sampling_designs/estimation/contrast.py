@@ -9,9 +9,10 @@ import numpy as np
 from ..arguments.types import Label, Variance
 from ..arrays import Floats
 from ..variance.scores import Score, combination
+from .linearized import Linearized
 from .query import Query
-from .statistic import Linearized, WeightedRows
-from .tabulation import Tabulation
+from .statistic import Finding, WeightedRows
+from .tabulation import Evaluated, Tabulation
 
 
 class _Combined(NamedTuple):
@@ -27,8 +28,9 @@ class _Combined(NamedTuple):
     def under(self, method: Variance) -> _Combined:
         return self
 
-    def evaluate(self) -> tuple[Linearized, Score]:
-        return Linearized(self.value, self.score.z, df_spent=self.df_spent), self.score
+    def evaluate(self) -> Evaluated:
+        whole = Linearized(self.value, self.score.z, self.rows.each)
+        return Evaluated(self.value, self.score, Finding(whole, df_spent=self.df_spent))
 
 
 class Contrast(Tabulation):

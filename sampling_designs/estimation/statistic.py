@@ -7,7 +7,7 @@ varies as the weighted total of its score does, so every design, weighting and v
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -15,11 +15,13 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen, tally
+from ..errors import DesignError
 from ..replication.replicate_weights import ReplicateWeights
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score, by_domain_total, on_rows
 from .choosing import chosen_variance
 from .intervals import Interval, StudentT
+from .linearized import Linearized
 
 
 class WeightedRows:
@@ -135,16 +137,26 @@ class WeightedRows:
         return np.sqrt(np.where(variance < 0, np.nan, variance))
 
 
-class Linearized(NamedTuple):
-    """What `linearize` gives. A plain pair, `(value, score)`, will do."""
+def total_of(rows: WeightedRows, y: Floats) -> Linearized:
+    """The weighted total of `y` in each domain, from which other statistics are built."""
+    return Linearized(rows.total(y), y, rows.each, lambda: rows.replicate_totals(y))
 
-    value: Floats  # one a domain; NaN where it is undefined
-    score: Floats  # one a row
+
+def mean_of(rows: WeightedRows, y: Floats) -> Linearized:
+    """The total of `y`, over the total of 1."""
+    count = Linearized(rows.count, 1.0, rows.each, lambda: rows.replicate_counts)
+    return total_of(rows, y) / count
+
+
+class Finding(NamedTuple):
+    """A linearized value, with anything else that its table should know."""
+
+    linearized: Linearized
     interval: Interval = StudentT()
     notes: tuple[str, ...] = ()
     no_variance: Flags | None = None  # the domains where the score means nothing
-    df_spent: int = 0  # on other coefficients of a model
     own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width
+    df_spent: int = 0  # on other coefficients of a model
 
 
 class Statistic(ABC):
@@ -163,9 +175,29 @@ class Statistic(ABC):
     nonlinear: ClassVar[str] = "the statistic is not a total"
 
     @abstractmethod
-    def linearize(self, rows: WeightedRows, *columns: Any) -> Linearized | tuple[Floats, Floats]:
+    def linearize(
+        self, rows: WeightedRows, *columns: Any
+    ) -> tuple[Floats, Floats] | Linearized | Finding:
         """The value in each domain, and the score of each row. Each column is an array."""
 
     def on_replicates(self, rows: WeightedRows, *columns: Any) -> Floats:
         """The value under each set of replicate weights. Override it only to be quicker."""
-        return np.array([self.linearize(each, *columns)[0] for each in rows.replicates()])
+        return np.array(
+            [finding(self, each, columns).linearized.value for each in rows.replicates()]
+        )
+
+
+def finding(statistic: Statistic, rows: WeightedRows, columns: Sequence[Any]) -> Finding:
+    """What a statistic's `linearize` gives, checked, whichever of its three forms that has."""
+    with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
+        given = statistic.linearize(rows, *columns)
+    if isinstance(given, Finding | Linearized):
+        return given if isinstance(given, Finding) else Finding(given)
+    pair = given[:2] if isinstance(given, tuple) and len(given) >= 2 else ((), ())
+    value, score = (np.asarray(part, float) for part in pair)
+    if value.shape != (rows.domains,) or score.shape != rows.counted.shape:
+        raise DesignError(
+            f"{type(statistic).__name__}.linearize() must give one value a domain, and "
+            "one score a row. Build them with rows.total() and rows.each()."
+        )
+    return Finding(Linearized(value, score, rows.each))

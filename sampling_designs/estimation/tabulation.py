@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import NamedTuple, Protocol
 
@@ -21,7 +21,7 @@ from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
 from .no_variation import NO_VARIATION, is_known
 from .query import Query
-from .statistic import Linearized, Statistic, WeightedRows
+from .statistic import Finding, Statistic, WeightedRows, finding
 
 RELATIVE = (
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
@@ -42,6 +42,14 @@ LEFT_OUT = (
 _KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed
 
 
+class Evaluated(NamedTuple):
+    """A measure, ready for its variance."""
+
+    value: Floats  # one a domain; NaN where it is undefined
+    score: Score  # with zeros in the rows that do not count
+    finding: Finding
+
+
 class Measure(NamedTuple):
     """A statistic with its data. `key` labels it in a table."""
 
@@ -57,27 +65,20 @@ class Measure(NamedTuple):
     def under(self, method: Variance) -> Measure:
         return self._replace(rows=self.rows.under(method))
 
-    def evaluate(self) -> tuple[Linearized, Score]:
-        with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
-            given = self.statistic.linearize(self.rows, *self.columns)
-        pair = isinstance(given, tuple) and len(given) >= 2
-        found = Linearized(*given) if pair else Linearized(np.zeros(0), np.zeros(0))
-        value, z = np.asarray(found.value, float), np.asarray(found.score, float)
-        if value.shape != (self.rows.domains,) or z.shape != self.rows.counted.shape:
-            raise DesignError(
-                f"{type(self.statistic).__name__}.linearize() must give one value a domain, and "
-                "one score a row. Build them with rows.total() and rows.each()."
-            )
+    def evaluate(self) -> Evaluated:
+        found = finding(self.statistic, self.rows, self.columns)
+        value, z = found.linearized.value, np.asarray(found.linearized.score)
         if not np.isfinite(value).all():
             value = np.where(np.isfinite(value), value, np.nan)
             z = np.where(self.rows.each(np.isnan(value)), 0.0, z)
         score = self.rows.score(z)
         if self.rows.replicated:
+            afresh = partial(self.statistic.on_replicates, self.rows, *self.columns)
             with np.errstate(all="ignore"):
-                deviations = self.statistic.on_replicates(self.rows, *self.columns) - value
+                deviations = (found.linearized.on_replicates or afresh)() - value
             deviations[abs(deviations) <= 1e-13 * abs(value)] = 0.0  # rounding alone
             score = score._replace(deviations=deviations)
-        return found._replace(value=value), score
+        return Evaluated(value, score, found)
 
 
 class _Measured(Protocol):
@@ -89,7 +90,7 @@ class _Measured(Protocol):
     def rows(self) -> WeightedRows: ...
     @property
     def nonlinear(self) -> str: ...
-    def evaluate(self) -> tuple[Linearized, Score]: ...
+    def evaluate(self) -> Evaluated: ...
     def under(self, method: Variance) -> _Measured: ...
 
 
@@ -120,23 +121,21 @@ class Tabulation:
         self._warn()
         self._state_claim()
 
-    def _fill(self, k: int, found: Linearized, score: Score) -> None:
+    def _fill(self, k: int, value: Floats, score: Score, found: Finding) -> None:
         query = self.live()
-        self.value[k] = found.value
+        self.value[k] = value
         self.variance[k] = query.variance.variances(score)
         unknown = query.variance.complaints(score.member)
         self.warnings += unknown
         self._df_spent[k] = found.df_spent
         if score.deviations is not None:
-            left_out = ~np.isfinite(score.deviations[:, np.isfinite(found.value)])
+            left_out = ~np.isfinite(score.deviations[:, np.isfinite(value)])
             most = int(left_out.sum(axis=0).max(initial=0))
             self.warnings += [LEFT_OUT.format(most)] if most and not unknown else []
         elif not unknown and np.isnan(self.variance[k]).any():
             finite = np.isfinite(score.z).all()
             self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)
-        undefined = np.isnan(found.value) | (
-            False if found.no_variance is None else found.no_variance
-        )
+        undefined = np.isnan(value) | (False if found.no_variance is None else found.no_variance)
         self.variance[k, undefined] = np.nan
         self.notes += found.notes
         self._caveats[k] = False if found.own_caveat is None else found.own_caveat
@@ -177,7 +176,7 @@ class Tabulation:
         other = chosen_variance(self.live().lineage, "nonnegative")
         for k in measures:
             se[k] = np.sqrt(
-                abs(other.variances(self.measures[k].under("nonnegative").evaluate()[1]))
+                abs(other.variances(self.measures[k].under("nonnegative").evaluate().score))
             )
         return se
 
@@ -218,7 +217,7 @@ class Tabulation:
         return self.query
 
     def score(self, k: int) -> Score:
-        return self._scores[k] if self._scores else self.measures[k].evaluate()[1]
+        return self._scores[k] if self._scores else self.measures[k].evaluate().score
 
     @property
     def se(self) -> Floats:

@@ -14,6 +14,7 @@ from ..arguments.values import expect
 from ..arguments.variables import study_variable
 from ..arrays import Floats
 from ..errors import DesignError
+from ..estimation.linearized import Linearized
 from ..tables.table import Table
 from ..variance.claims import MEAN_IS_A_RATIO
 
@@ -38,14 +39,14 @@ def estimand(
         paired, "planning", "x", x, "the denominator with statistic='ratio', and otherwise left out"
     )
     name, values = study_variable(table, y)
-    total = float(values.sum() if weights is None else weights @ values)
+    weights = np.ones(len(table)) if weights is None else weights
+    total = Linearized.total(weights, values)
     if statistic == "total":
-        return Estimand(f"total of {name}", total, values)
-    other, below = ("", np.ones(len(table))) if x is None else study_variable(table, x)
-    denominator = float(below.sum() if weights is None else weights @ below)
-    if not denominator:
+        return Estimand(f"total of {name}", float(total.value[0]), values)
+    other, below = ("", 1.0) if x is None else study_variable(table, x)
+    ratio = total / Linearized.total(weights, below)
+    if np.isnan(ratio.value[0]):
         raise DesignError(f"the total of {other!r} is zero, so there is no ratio. Check x.")
-    ratio = total / denominator
     title = f"mean of {name}" if x is None else f"ratio of {name} to {other}"
     why = MEAN_IS_A_RATIO if x is None else "this is a ratio of two estimated totals"
-    return Estimand(title, ratio, (values - ratio * below) / denominator, (why,))
+    return Estimand(title, float(ratio.value[0]), np.asarray(ratio.score), (why,))

@@ -12,8 +12,9 @@ from ..arguments.types import Variable
 from ..arguments.variables import one_a_row, quantities
 from ..arrays import Array, Floats, frozen, members, starts_of
 from ..errors import DesignError, shown
+from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.statistic import Finding, Statistic, WeightedRows
 from ..models.model_matrix import is_categorical
 from ..tables.column import Column
 
@@ -29,9 +30,10 @@ class Function(Statistic):
     def __init__(self, function: Callable[..., float]) -> None:
         self.function = function
 
-    def linearize(self, rows: WeightedRows, *columns: Array) -> Linearized:
+    def linearize(self, rows: WeightedRows, *columns: Array) -> Finding:
         no_score = np.full(len(rows.weights), np.nan)
-        return Linearized(self._values(rows, [rows], columns)[0], no_score, notes=(_JUMPS,))
+        value = self._values(rows, [rows], columns)[0]
+        return Finding(Linearized(value, no_score, rows.each), notes=(_JUMPS,))
 
     def on_replicates(self, rows: WeightedRows, *columns: Array) -> Floats:
         return self._values(rows, rows.replicates(), columns)

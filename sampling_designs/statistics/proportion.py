@@ -14,12 +14,11 @@ from ..errors import DesignError
 from ..estimation.estimate_table import Estimates
 from ..estimation.intervals import Figures, StudentT, t_quantile
 from ..estimation.query import Query
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
 from ..tables.column import Column
 from ..tables.labels import is_blank
 from ..tables.table import Table
-from .ratio import Mean
 
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "1": "0", "1.0": "0.0"}
 
@@ -32,13 +31,10 @@ class Proportion(Statistic):
     def __init__(self, code: int) -> None:
         self.code = code
 
-    def linearize(self, rows: WeightedRows, *columns: Ints) -> Linearized:
-        share = Mean().linearize(rows, np.equal(columns[0], self.code).astype(float))
+    def linearize(self, rows: WeightedRows, *columns: Ints) -> Finding:
+        share = mean_of(rows, np.equal(columns[0], self.code).astype(float))
         note = "Intervals are Korn and Graubard's, and stay inside [0, 1]."
-        return share._replace(interval=KornGraubard(), notes=(note,))
-
-    def on_replicates(self, rows: WeightedRows, *columns: Ints) -> Floats:
-        return Mean().on_replicates(rows, np.equal(columns[0], self.code).astype(float))
+        return Finding(share, interval=KornGraubard(), notes=(note,))
 
 
 class KornGraubard:

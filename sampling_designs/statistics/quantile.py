@@ -18,10 +18,10 @@ from ..arrays import Flags, Floats, divide, running, sorted_with_order, stable_o
 from ..estimation.estimate import Estimate
 from ..estimation.estimate_table import Estimates, result
 from ..estimation.intervals import Figures, StudentT, t_quantile
+from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
-from .ratio import Mean
 
 _TIE = 1e-11
 _RECOMPUTED = "A quantile is recomputed on each replicate, unless it is a much repeated value."
@@ -102,43 +102,43 @@ class Quantile(Statistic):
     def __init__(self, q: float, curve: Distribution, midpoint: bool) -> None:
         self.q, self.curve, self.midpoint = q, curve, midpoint
 
-    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
-        """Each replicate's own quantile; or else its share below ours, times Woodruff's slope."""
-        value, _, interval, slope = self._woodruff(rows, columns[0])
-        below = (columns[0] <= rows.each(value)).astype(float)
-        implied = value - slope * (Mean().on_replicates(rows, below) - interval.share)
-        if not interval.recomputed.any():
-            return np.asarray(implied)
-        q = np.full(rows.domains, self.q)
-        own = [self.curve.under(each).inverse(q, self.midpoint) for each in rows.replicates()]
-        return np.where(interval.recomputed, own, implied)
+    def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
+        (y,), curve = columns, self.curve
+        value = self._of(curve, rows)
+        below = mean_of(rows, (y <= rows.each(value)).astype(float))
+        se = rows.standard_error(np.asarray(below.score))
+        recomputed = _can_be_recomputed(rows, y, value, se)
+        interval = Woodruff(curve=curve, share=below.value, se=se, recomputed=recomputed)
 
-    def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
-        value, share_score, interval, slope = self._woodruff(rows, columns[0])
-        df, inverted = rows.cluster_df, ~interval.recomputed
+        # The slope turns a change in that share into one in the quantile. It is taken across the
+        # 95% interval, on the clusters' df: a later phase's few would spread it over the curve.
+        df = rows.cluster_df
         low, high = interval.shares(df, 0.95)
-        cut_short = ((low < 0) | (high > 1 - 1e-12)) & inverted
-        extreme = np.full(rows.domains, self.q in (0, 1))
-        notes = (_CUT_SHORT,) * int(cut_short.any())
-        notes += (_RECOMPUTED,) * int(interval.recomputed.any())
-        score = -rows.each(slope) * share_score
-        return Linearized(
-            value, score, interval, notes, (df == 0) & inverted, 0, cut_short & extreme
+        slope = np.nan_to_num(divide(curve.inverse(high) - curve.inverse(low), high - low), nan=1.0)
+        implied = (below - below.value) * -slope + value
+
+        def on_replicates() -> Floats:
+            assert implied.on_replicates is not None
+            if not recomputed.any():
+                return implied.on_replicates()
+            own = [self._of(curve.under(each), rows) for each in rows.replicates()]
+            return (
+                np.array(own)
+                if recomputed.all()
+                else np.where(recomputed, own, implied.on_replicates())
+            )
+
+        cut_short = ((low < 0) | (high > 1 - 1e-12)) & ~recomputed
+        return Finding(
+            Linearized(value, implied.score, rows.each, on_replicates),
+            interval=interval,
+            notes=(_CUT_SHORT,) * int(cut_short.any()) + (_RECOMPUTED,) * int(recomputed.any()),
+            no_variance=(df == 0) & ~recomputed,
+            own_caveat=cut_short & (self.q in (0, 1)),
         )
 
-    def _woodruff(self, rows: WeightedRows, y: Floats) -> tuple[Floats, Floats, Woodruff, Floats]:
-        """The quantile, the score of the share at or below it, its interval, and the slope.
-
-        The slope scales that score, so that its variance is the one that the 95% interval implies.
-        """
-        value = self.curve.inverse(np.full(rows.domains, self.q), self.midpoint)
-        below = Mean().linearize(rows, (y <= rows.each(value)).astype(float))
-        se = rows.standard_error(below.score)
-        interval = Woodruff(self.curve, below.value, se, _can_be_recomputed(rows, y, value, se))
-        # A later phase's few df would spread the slope over most of the curve.
-        low, high = interval.shares(rows.cluster_df, 0.95)
-        width = self.curve.inverse(high) - self.curve.inverse(low)
-        return value, below.score, interval, np.nan_to_num(divide(width, high - low), nan=1.0)
+    def _of(self, curve: Distribution, rows: WeightedRows) -> Floats:
+        return curve.inverse(np.full(rows.domains, self.q), self.midpoint)
 
 
 def _can_be_recomputed(rows: WeightedRows, y: Floats, value: Floats, se: Floats) -> Flags:

@@ -22,12 +22,12 @@ from ..errors import DesignError, blame, few
 from ..estimation.estimate_table import Estimates
 from ..estimation.f_tests import Test, in_each_domain
 from ..estimation.intervals import Figures, StudentT
+from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
-from ..estimation.tabulation import Measure, Tabulation
+from ..estimation.statistic import Finding, Statistic, WeightedRows
+from ..estimation.tabulation import Evaluated, Measure, Tabulation
 from ..models.fitting import FAMILIES, Model, inverted
 from ..models.model_matrix import model_terms
-from ..variance.scores import Score
 
 _ROUNDING = 1e9  # a t beyond this has a standard error of zero, but for rounding
 _KINDS = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}
@@ -68,10 +68,10 @@ class Coefficient(Statistic):
     def __init__(self, fitted: _Fitted, term: int) -> None:
         self.fitted, self.term = fitted, term
 
-    def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
+    def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
         fitted, spent = self.fitted, self.fitted.values.shape[1] - 1
         score = fitted.model.predictor(fitted.inverse[:, self.term]) * fitted.residuals
-        return Linearized(fitted.values[:, self.term], score, df_spent=spent)
+        return Finding(Linearized(fitted.values[:, self.term], score, rows.each), df_spent=spent)
 
     def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
         return self.fitted.on_replicates[:, :, self.term]
@@ -155,13 +155,13 @@ class _Exp(NamedTuple):
     def under(self, method: Variance) -> _Exp:
         return _Exp(self.of.under(method))
 
-    def evaluate(self) -> tuple[Linearized, Score]:
-        found, score = self.of.evaluate()
-        ratio = np.exp(found.value.clip(-300, 300))
+    def evaluate(self) -> Evaluated:
+        value, score, found = self.of.evaluate()
+        ratio = np.exp(value.clip(-300, 300))
         deviations = None if score.deviations is None else score.deviations * ratio
         z = score.z * self.rows.each(np.nan_to_num(ratio))
-        found = found._replace(value=ratio, interval=_OnTheLogScale())
-        return found, score._replace(z=z, deviations=deviations)
+        score = score._replace(z=z, deviations=deviations)
+        return Evaluated(ratio, score, found._replace(interval=_OnTheLogScale()))
 
 
 class _Exponentiated(Tabulation):

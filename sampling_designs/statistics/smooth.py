@@ -15,7 +15,8 @@ import numpy as np
 from ..arguments.values import expect
 from ..arrays import Floats
 from ..errors import DesignError
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.linearized import Linearized
+from ..estimation.statistic import Statistic, WeightedRows
 
 
 class Smooth(Statistic):
@@ -33,7 +34,7 @@ class Smooth(Statistic):
             slope = _slope(evaluate, totals, k, np.where(size > 0, size, 1.0))
             value = np.where(np.isfinite(value) & np.isfinite(slope), value, np.nan)
             score += rows.each(np.where(np.isfinite(slope), slope, 0.0)) * y
-        return Linearized(value, score)
+        return Linearized(value, score, rows.each)
 
     def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
         totals = np.array([rows.replicate_totals(y) for y in columns])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, divide
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
-from .ratio import Mean
+from ..estimation.linearized import Linearized
+from ..estimation.statistic import Statistic, WeightedRows, mean_of
 
 
 class StandardDeviation(Statistic):
@@ -14,8 +14,8 @@ class StandardDeviation(Statistic):
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
         (y,), n = columns, rows.observations
-        mean = np.nan_to_num(divide(rows.total(y), rows.count))
-        squares = Mean().linearize(rows, (y - rows.each(mean)) ** 2)
-        correction = divide(n, n - 1, np.nan)
-        spread = np.sqrt(correction * squares.value)
-        return Linearized(spread, rows.each(divide(correction, 2 * spread)) * squares.score)
+        # About the sample's own mean, so that no digits are lost. A replicate's mean differs.
+        d = y - rows.each(np.nan_to_num(divide(rows.total(y), rows.count)))
+        mean = mean_of(rows, d)
+        squares = mean_of(rows, d**2) - mean * mean
+        return (squares * divide(n, n - 1, np.nan)).sqrt()

@@ -10,19 +10,16 @@ from ..arguments.types import ByCell
 from ..arguments.values import as_mapping, expect, is_number
 from ..arrays import Floats
 from ..errors import DesignError, few
+from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Linearized, Statistic, WeightedRows
+from ..estimation.statistic import Statistic, WeightedRows, total_of
 
 
 class Total(Statistic):
     nonlinear = ""
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
-        (y,) = columns
-        return Linearized(rows.total(y), y)
-
-    def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
-        return rows.replicate_totals(columns[0])
+        return total_of(rows, *columns)
 
 
 class MeanOverKnownCount(Statistic):
@@ -32,8 +29,7 @@ class MeanOverKnownCount(Statistic):
         self.counts = counts
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
-        (y,) = columns
-        return Linearized(rows.total(y) / self.counts, y / rows.each(self.counts))
+        return total_of(rows, *columns) / self.counts
 
 
 def known_counts(query: Query, given: ByCell) -> Floats:

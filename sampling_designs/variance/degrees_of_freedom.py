@@ -87,8 +87,8 @@ class DegreesOfFreedom:
     def _with_later_phases(self, df: Floats, domains: Codes | None, member: Flags | None) -> Floats:
         """Satterthwaite's rule over the later phases, but never above the clusters' own df.
 
-        t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's df
-        are its units less its cells; all the other stages together have the clusters' df.
+        t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's
+        df are its units less its cells; all the other stages together have the clusters' df.
         """
         record, later = self._record, self._later
         if not later:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Codes, Flags, Floats, sums
+from ..arrays import Array, Codes, Flags, Floats, quick_sums
 
 
 class Score(NamedTuple):
@@ -30,7 +30,7 @@ def by_domain_total(values: Array, domains: Codes | None) -> Floats:
     return (
         np.array([values.sum(dtype=float)])
         if domains is None
-        else sums(domains.codes, values, domains.size)
+        else quick_sums(domains.codes, values, domains.size)
     )
 
 

@@ -14,7 +14,7 @@ from ...errors import DesignError, DesignWarning
 from ...estimation.choosing import chosen_variance
 from ...estimation.estimate import Estimate
 from ...estimation.query import Query
-from ...estimation.statistic import Linearized
+from ...estimation.statistic import finding
 from ...lineage.step import Weighted
 from ...selection.intake import read_frame
 from ...selection.layout import Layout
@@ -53,7 +53,7 @@ class AnyJob(Job):
         if isinstance(self.of, Function):
             return self.of.value(np.ones(len(self.columns)), *read_columns(query, names)[1])
         rows, columns = query.read(*names)
-        return float(Linearized(*self.of.linearize(rows, *columns)).value[0])
+        return float(finding(self.of, rows, columns).linearized.value[0])
 
     def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
         start = Record(self.layout, self.table)

@@ -11,8 +11,9 @@ import numpy as np
 from ...arguments.types import Seed, TableLike, Variable, Variance
 from ...arguments.values import generator
 from ...arguments.variables import study_variable
-from ...arrays import Floats, divide, quick_sums, tally
+from ...arrays import Floats, tally
 from ...errors import blame
+from ...estimation.statistic import WeightedRows, mean_of, total_of
 from ...lineage.step import Weighted
 from ...protocol.cells import Cells
 from ...protocol.declarations import declared
@@ -29,7 +30,6 @@ from ...variance.by_form import ByForm
 from ...variance.claims import MEAN_IS_A_RATIO, Claim
 from ...variance.kinds import by_form, kind_named
 from ...variance.refitting import thinned_samples
-from ...variance.scores import Score
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 _MOST_DRAWS = 5_000  # in a batch
@@ -154,17 +154,12 @@ def estimates(
 def _linearized(
     estimator: ByForm, y: Floats, statistic: str, variance: Variance
 ) -> tuple[Floats, Floats, Floats]:
-    """The same, and the score. That of a mean, sum(w y) / sum(w), is (y - mean) / sum(w)."""
+    """The same, and the score. Each sample of the batch is a domain."""
     record = estimator.record
-    assert record.replicate is not None
-    codes, size = record.replicate
-    value = quick_sums(codes, record.weights * y, size)
-    if statistic == "mean":
-        count = quick_sums(codes, record.weights, size)
-        value = divide(value, count, np.nan)
-        y = (y - value[codes]) / count[codes]
-    score = Score(y, record.replicate, estimator.observed)
+    rows = WeightedRows(estimator, record.replicate, estimator.observed)
+    found = mean_of(rows, y) if statistic == "mean" else total_of(rows, y)
+    value, score = found.value, rows.score(np.asarray(found.score))
     variances, asked = estimator.variances(score), estimator.lineage.shared(kind_named(variance))
     if asked is not estimator and not (thinned := thinned_samples(record)).all():
         variances = np.where(thinned, variances, asked.variances(score))  # as each would alone
-    return value, np.where(np.isnan(value), np.nan, variances), y
+    return value, np.where(np.isnan(value), np.nan, variances), score.z
