@@ -1,27 +1,15 @@
 """A short run of the generated scenarios. `run_scenarios.py` makes a long one."""
 
 import pytest
-from run_scenarios import run
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from run_scenarios import Results, run
 from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case
+from scenario_chooser import Chooser
 from scenario_designs import STAGES
-from scenario_generator import scenario
+from scenario_generator import make_scenario, scenario
 
 TINY, ROOMY = range(150), range(1000, 1200)
-# These find faults that are not yet mended. `run_scenarios.py` reports them.
-UNMET = {
-    "simulation_follows_the_enumeration",
-    "a_study_is_its_draws_one_by_one",
-    "a_phase_that_keeps_every_unit",
-    "an_export_is_read_back",
-    "census_is_a_stage_that_takes_all",
-    "draws_are_enumerated",
-    "methods_counts_the_respondents",
-    "methods_counts_the_units",
-}
-
-
-def names(agreements):
-    return [a.__name__ for a in agreements if a.__name__ not in UNMET]
 
 
 @pytest.fixture(scope="module")
@@ -40,12 +28,12 @@ def passed(results, name):
     return results.exercised[name]
 
 
-@pytest.mark.parametrize("name", names(AGREEMENTS))
+@pytest.mark.parametrize("name", [agreement.__name__ for agreement in AGREEMENTS])
 def test_the_parts_of_a_draw_agree(tiny, name):
     assert passed(tiny, name) >= 3
 
 
-@pytest.mark.parametrize("name", names(SURVEY_AGREEMENTS))
+@pytest.mark.parametrize("name", [agreement.__name__ for agreement in SURVEY_AGREEMENTS])
 def test_a_survey_has_one_answer(roomy, name):
     assert passed(roomy, name) >= 3
 
@@ -66,3 +54,19 @@ def test_a_seed_replays_its_scenario():
     first, again = Case(scenario(1001)), Case(scenario(1001))
     assert repr(first.survey) == repr(again.survey)
     assert first.survey.sample.weights.tolist() == again.survey.sample.weights.tolist()
+
+
+class Shrinkable(Chooser):
+    def __init__(self, data):
+        self._data = data
+
+    def index(self, odds):
+        return self._data.draw(st.integers(0, len(odds) - 1))
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.data())
+def test_a_survey_that_hypothesis_makes_has_one_answer(data):
+    choose, results = Shrinkable(data), Results(in_full=True)
+    results.check_all(Case(make_scenario(choose, tiny=False, seed=choose.seed())))
+    assert not results.failures, results.failure_report()
