@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arguments.values import Count, Sum
+from ..arrays import varies
 from ..display.report import label, number
 from ..errors import plural, printable
 from ..lineage.cautions import cautions
@@ -68,10 +69,12 @@ def _stage(place: Place, selection: Selection, sample: Weighted) -> str:
     if place.is_loss:
         return (
             f"{start} {population - n:,} of {'the ' * bool(left)}{population:,} {units}{left} were "
-            f"lost. The loss is taken to be at random{cells}, and the other units carry its weight."
+            f"lost{_cut_by_a_flag(record, place)}. The loss is taken to be at random{cells}, and "
+            "the other units carry its weight."
         )
     in_hits = any(repeats(record.layout[k]) for k in (*place.above, *place.phases))
     by_hit = ", counting each hit of an earlier stage separately" * in_hits
+    by_hit += _cut_by_a_flag(record, place)
     if stage.takes_all:
         return f"{start} all {n:,} {units}{left} were taken{by_hit}."
     certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
@@ -85,6 +88,20 @@ def _stage(place: Place, selection: Selection, sample: Weighted) -> str:
     counted = f"{n:,} of {among}{population:,}" if known and not stage.replace else f"{n:,}"
     verb = "subsampled" if place.phases else "selected"
     return f"{start} {counted} {units}{left} were {verb}{scheme}."
+
+
+def _cut_by_a_flag(record: Record, place: Place) -> str:
+    """An `Only` whose flag varies within a unit makes two units of it."""
+    stages = [record.layout[k] for k in (*place.above, *place.phases, place.number)]
+    flags = dict.fromkeys(b.column for p in stages for b in p.scope if not b.labels)
+    table = record.table
+    if place.unit not in table or not (flags := {name: None for name in flags if name in table}):
+        return ""
+    label = table[str(place.unit)].groups
+    cut = [name for name in flags if varies(label, table[name].groups.codes).any()]
+    return f", counting apart the rows of a {place.unit} that differ in {', '.join(cut)}" * bool(
+        cut
+    )
 
 
 def _some_were_emptied(record: Record, place: Place, population: int) -> bool:

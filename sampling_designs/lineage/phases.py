@@ -37,7 +37,11 @@ class Phases:
     def __init__(self, stack: Stack) -> None:
         self.record, self.untraced = stack.record, False
         self.parts = [Part(0, None, None)]
-        subsamples = [p for p, _ in stack.record.done if p.phases and min(stack.depths) <= p.number]
+        subsamples = [
+            p
+            for p, own in stack.record.done
+            if p.phases and min(stack.depths) <= p.number and not keeps_all(p, own)
+        ]
         if not subsamples:
             return
         self._rows = np.arange(len(stack))

@@ -79,7 +79,8 @@ class _InPlaceOfUnbiased(NonNegative):
     """The default after a subsample of a stage whose variance is from neighbours or residuals."""
 
     def _qualified(self, claim: Claim) -> Claim:
-        subsampled = subsampled_stand_ins(self.lineage.record)
+        record = self.lineage.record
+        subsampled = [record.layout[k] for k in subsampled_stand_ins(record)]
         return super()._qualified(claim).also(*(f"{p.title}: {_SUBSAMPLED}" for p in subsampled))
 
 

@@ -203,9 +203,10 @@ class _Term:
         return [Squares(self._scaled(form, share))]
 
     def _can_be_refitted(self) -> bool:
-        own_cells = self._groups is self._level.cells  # enumerated samples share theirs
-        whole = bool(self._later) and self._role.whole and own_cells
-        return whole and is_of_residuals(self.selection)
+        if not (self._later and self._role.whole and is_of_residuals(self.selection)):
+            return False
+        cells = self._cell[self._cell >= 0]
+        return len(np.unique(cells)) == len(cells)  # enumerated samples can share a cell
 
     def _later_weights(self) -> Floats:
         """Each unit's weight from the later subsamples, added over its hits; 0 if it left."""

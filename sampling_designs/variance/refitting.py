@@ -11,9 +11,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Flags, Floats, divide, sums, tally
+from ..arrays import Codes, Flags, Floats, divide, sums, tally
 from ..protocol.second_moment import SecondMoment, rank_ones
-from ..selection.layout import Place
 from ..selection.record import Record, Selection
 
 
@@ -23,35 +22,35 @@ def is_of_residuals(selection: Selection) -> bool:
     return bool(selection.approximation) and form.pairs is None and len(rank_ones(form)) > 1
 
 
-def subsampled_stand_ins(record: Record) -> list[Place]:
+def subsampled_stand_ins(record: Record) -> dict[int, Flags]:
     """The subsampled stages whose variance comes from neighbours or from residuals.
 
     Such an estimator is small only because its terms nearly cancel. After a subsample the
     recursion's no longer do, and are often negative; and there is no unbiasedness to protect.
+    Each stage's number comes with the samples that this is true of, of which a batch has many.
     """
-    found = []
+    found = {}
     for place, selection in record.done:
-        stands_in = selection.approximation and place.stage.approximation
-        if stands_in and (selection.form.pairs is not None or is_of_residuals(selection)):
-            later = (own for p, own in record.done if place.number in p.phases)
-            if selection.random().any() and any(own.random().any() for own in later):
-                found.append(place)
+        if not (selection.approximation and place.stage.approximation):
+            continue
+        samples = record.replicate or Codes(np.zeros(len(record), np.intp), 1)
+        compared = selection.random() & is_of_residuals(selection)
+        if (pairs := selection.form.pairs) is not None:
+            compared[np.append(pairs[0], pairs[1])] = True
+        later = [
+            _in_samples(own, own.random(), samples)
+            for p, own in record.done
+            if place.number in p.phases
+        ]
+        thinned = _in_samples(selection, compared, samples) & np.any(later, axis=0)
+        if thinned.any():
+            found[place.number] = thinned
     return found
 
 
-def thinned_samples(batch: Record) -> Flags:
-    """The samples of a batch that have such a stage."""
-    assert batch.replicate is not None
-    found = np.zeros(batch.replicate.size, bool)
-
-    def left_to_chance(own: Selection) -> Flags:
-        samples = np.zeros(0, np.intp) if own.replicate is None else own.replicate[own.cell]
-        return tally(samples[own.random()], len(found)) > 0
-
-    for place in subsampled_stand_ins(batch):
-        later = [left_to_chance(own) for p, own in batch.done if place.number in p.phases]
-        found |= left_to_chance(batch.selections[place.number]) & np.any(later, axis=0)
-    return found
+def _in_samples(selection: Selection, units: Flags, samples: Codes) -> Flags:
+    """The samples that have a row in one of these units."""
+    return tally(samples.codes[selection.lift(units, False)], samples.size) > 0
 
 
 def refitted(selection: Selection, W: Floats) -> SecondMoment:

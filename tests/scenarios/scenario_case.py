@@ -154,6 +154,10 @@ class Case:
         return p @ (values - p @ values) ** 2
 
     def require_enumerated(self, what, values, variances=None):
+        units = [stage.unit for stage in self.design.stages]
+        again = len(set(units)) < len(units) or any(s.follows for s in self.design.stages)
+        if again and any(isinstance(stage, sd.Cube) for stage in self.design.stages):
+            variances = None  # enumerated samples share a cell, so cannot each fit it again
         _, totals, estimates = self.every
         matches = abs(np.array(values)[:, None] - totals) < 1e-8 * self.truth
         require(matches.any(1).all(), f"a total from {what} is not enumerated")

@@ -61,7 +61,8 @@ def methods_counts_the_units(case):
     for number, stage, before, after in stages_with_their_samples(case.survey):
         if stage.follows or any(s.replace for s in case.survey.sample.design.stages[: number - 1]):
             continue  # inside a hit, or in a subsample of hits, each hit is a unit of its own
-        text = of_stage(case, number)
+        if "counting apart" in (text := of_stage(case, number)):
+            continue  # a flag of Only cuts a unit in two, and the sentence says so
         said, taken = numbers(re.split(r" by |; ", text)[0]), distinct(after, stage.unit)
         if stage.replace and re.search(r"\b(hits?|draws?|times)\b", text):
             require(said[0] >= taken, "fewer hits than units", text, taken)
@@ -89,7 +90,8 @@ def methods_counts_the_losses(case):
         before, after, unit = *survey.samples[k - 1 : k + 1], call.keywords.get("unit")
         if not before.weights.all() or not unit:
             continue  # a row of weight zero cannot be lost; and the default unit is the design's
-        text = of_stage(case, done + 1)
+        if "counting apart" in (text := of_stage(case, done + 1)):
+            continue
         lost, among = numbers(text)[:2]
         had, left = distinct(before, unit), distinct(after, unit)
         if any(stage.replace for stage in before.design.stages) and (
@@ -118,7 +120,8 @@ def methods_counts_the_respondents(case):
         labels = before[unit or "id"]
         known = [len(set(labels[rows])) for rows in (counted & answered, counted)]
         stated = numbers(re.search(r"[\d,]+ of [\d,]+", text)[0])
-        if sum(stage.replace for stage in before.design.stages) and len(before.design.stages) > 1:
+        in_hits = sum(s.replace for s in before.design.stages) and len(before.design.stages) > 1
+        if in_hits or "counting apart" in case.methods:
             ok = all(np.greater_equal(stated, known))  # a unit inside two hits is two units
         else:
             ok = stated == known

@@ -150,7 +150,12 @@ TAKE_ALL = [
 @rewrite(share=0.5)
 def census_is_a_stage_that_takes_all(survey, choose):
     # A Poisson stage has no lonely units, and so refuses to merge strata.
-    schemes = [s for s in TAKE_ALL if s.func is not sd.Poisson or not survey.has("merge_strata")]
+    # Nor can the design show that a column of probabilities is all 1. So where units are
+    # subsampled, the non-negative form must allow for a stage that could empty them.
+    drawn = sampled_units(part for *_, part in places(survey))
+    subsampled = len(set(drawn)) < len(survey.stages) or survey.has("lost")
+    plain = not (survey.has("merge_strata") or subsampled)
+    schemes = [s for s in TAKE_ALL if s.func is not sd.Poisson or plain]
     for k, j, _, stage in places(survey):
         if isinstance(stage, sd.Census):
             full = choose.pick(schemes)(unit=stage.unit, strata=stage.strata, pooled=stage.pooled)
@@ -268,6 +273,12 @@ def an_export_is_read_back(survey, choose):
         for stage in design.stages[1:]
     ):
         return None  # the export has the sizes, but not that they depended on the units drawn
+    by_row = any(stage.unit is None for stage in design.stages) or any(
+        call.name in ("adjust", "lost") and not call.keywords.get("unit") for call in survey.calls
+    )
+    repeated = len(set(survey.samples[0]["id"])) < len(survey.samples[0])
+    if repeated and by_row and survey.has("adjust", "lost"):
+        return None  # with no unit= to name a row, the export does not say which rows are copies
     export = survey.samples[0].to_dict()
     export = {name: export[name] for name in export if name != "weight"}
     design = reading_design(design)

@@ -29,7 +29,7 @@ from ...tables.table import Table
 from ...variance.by_form import ByForm
 from ...variance.claims import MEAN_IS_A_RATIO, Claim
 from ...variance.kinds import by_form, kind_named
-from ...variance.refitting import thinned_samples
+from ...variance.refitting import subsampled_stand_ins
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 _MOST_DRAWS = 5_000  # in a batch
@@ -160,6 +160,9 @@ def _linearized(
     found = mean_of(rows, y) if statistic == "mean" else total_of(rows, y)
     value, score = found.value, rows.score(np.asarray(found.score))
     variances, asked = estimator.variances(score), estimator.lineage.shared(kind_named(variance))
-    if asked is not estimator and not (thinned := thinned_samples(record)).all():
-        variances = np.where(thinned, variances, asked.variances(score))  # as each would alone
+    if asked is not estimator:  # each sample takes the default that it would alone
+        thinned = np.any([*subsampled_stand_ins(record).values()], axis=0)
+        variances = (
+            variances if thinned.all() else np.where(thinned, variances, asked.variances(score))
+        )
     return value, np.where(np.isnan(value), np.nan, variances), score.z
