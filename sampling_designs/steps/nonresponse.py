@@ -368,14 +368,13 @@ class Propensity(Nonresponse):
         own = source is self.given.weights
         fit = self._fit if own else self._fitted(source, self._fit.coefficients)
         # A replicate that also varies who responded gives the respondents other weights than its
-        # source does. One more step of Newton's method fits the model to those.
-        more = np.zeros(len(source))
-        more[self._rows] = (weights - source[self._rows]) * self._share[self._rows]
-        if self._complete or not more.any():
-            return np.asarray(weights / fit.mean[self._rows])
-        step = self._model.totals(more) @ inverted(fit.information)[0]
-        log_odds = self._model.predictor(fit.coefficients + step)[self._rows]
-        return np.asarray(weights * (1 + np.exp(-log_odds)))
+        # source does. The model is fitted to those, as if each responded more or less than once.
+        times = np.zeros(len(source))
+        times[self._rows] = divide(weights, source[self._rows], 1.0)
+        if not (self._complete or np.allclose(times[self._rows], 1, 0, 1e-12)):
+            again = self._model.fit(times, source * self._share, fit.coefficients)
+            fit = fit if again.failed[0] else again
+        return np.asarray(weights / fit.mean[self._rows])
 
     def backward(self) -> Regression:
         from scipy import sparse

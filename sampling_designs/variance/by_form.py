@@ -70,9 +70,10 @@ class ByForm(VarianceEstimator):
         for part in self.way_back.phases.parts:
             stop = len(self.record.selections) if part.stop is None else part.stop
             if first < stop:  # the stages before a part still discount its terms
-                yield Piece(part, self._form(first, range(part.first, stop)))
+                yield Piece(part, self.form(first, range(part.first, stop)))
 
-    def _form(self, first: int, terms_of: range | None = None) -> RepairedForm:
+    def form(self, first: int, terms_of: range | None = None) -> RepairedForm:
+        """What `_built` gives, built once."""
         if (first, terms_of) not in self._forms:
             self._forms[first, terms_of] = self._built(first, terms_of)
         return self._forms[first, terms_of]

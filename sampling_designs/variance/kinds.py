@@ -38,9 +38,9 @@ class Unbiased(ByForm):
         for part in self.way_back.phases.parts:
             start = max(first, part.first)
             if part.stop is None or start < part.stop:
-                yield Piece(part, self._form(start))
+                yield Piece(part, self.form(start))
             if part.stop is not None and start < part.stop:
-                yield Piece(part, self._form(part.stop), sign=-1.0)
+                yield Piece(part, self.form(part.stop), sign=-1.0)
 
     def _qualified(self, claim: Claim) -> Claim:
         return claim.also(*stand_ins(self.lineage.record))

@@ -18,8 +18,15 @@ from ..selection.record import Record, Selection
 
 def is_of_residuals(selection: Selection) -> bool:
     """Whether its form is a stand-in that takes several fitted sums from a sum of squares."""
+    return bool(selection.approximation) and bool(_fitted(selection).any())
+
+
+def _fitted(selection: Selection) -> Flags:
+    """The units whose values are fitted on more than one column."""
     form = selection.form
-    return bool(selection.approximation) and form.pairs is None and len(rank_ones(form)) > 1
+    if form.pairs is not None or form.scale is None or form.scale.ndim < 2:
+        return np.zeros(len(selection.cell), bool)
+    return np.asarray(form.scale[:, 1:].any(axis=1))
 
 
 def subsampled_stand_ins(record: Record) -> dict[int, Flags]:
@@ -34,7 +41,7 @@ def subsampled_stand_ins(record: Record) -> dict[int, Flags]:
         if not (selection.approximation and place.stage.approximation):
             continue
         samples = record.replicate or Codes(np.zeros(len(record), np.intp), 1)
-        compared = selection.random() & is_of_residuals(selection)
+        compared = _fitted(selection)
         if (pairs := selection.form.pairs) is not None:
             compared[np.append(pairs[0], pairs[1])] = True
         later = [

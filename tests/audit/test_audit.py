@@ -26,7 +26,7 @@ def survey(seed):
     """Every kind of event. Any draw can go through it, so it is safe with no seed."""
     design = sd.Sampford(9, unit="block", size="size") >> S(12, unit="village")
     sample = design.draw(BLOCKS, rng=seed(), stages=1).split(3, rng=seed()).combined(0, 2)
-    sample = sample.lost(np.arange(6) == 1).resume(VILLAGES, rng=seed())
+    sample = sample.lost(np.arange(6) == 1, pooled=True).resume(VILLAGES, rng=seed())
     sample = sample.adjust(np.arange(len(sample)) % 5 > 0).trim(high=1e4)
     answers = {name: sample[name] for name in ("block", "village")}
     answers["replied"] = np.arange(len(sample)) % 2 == 0

@@ -85,6 +85,8 @@ def _settled(name):
         left_out |= {"interval", "domain's interval", "ultimate_cluster", "jackknife"}
     if name in ("merged strata", "lonely", "using, lonely"):
         left_out |= {"jackknife"}
+    if name == "adjusted, model":  # replicates did not fit the model to their own respondents
+        left_out |= {"fay"}
     if name.startswith("Replicated"):
         left_out |= {"jackknife", "fay"}
     if name == "Replicated, jackknife":
