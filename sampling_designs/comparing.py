@@ -9,7 +9,7 @@ from .arguments.types import Label, Seed, TableLike, Variable, Variance
 from .arguments.values import expect, generator
 from .design import Design, written_out
 from .planning.studies.simulation import Comparison
-from .statistics.analysis import AnyStatistic
+from .statistics.applying import AnyStatistic
 from .tables.readers import read_table
 
 if TYPE_CHECKING:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from .planning.studies.simulation import Simulation
     from .sample import Sample
     from .stage import Stage
-    from .statistics.analysis import AnyStatistic
+    from .statistics.applying import AnyStatistic
 
 
 class Design(Shown, ABC):

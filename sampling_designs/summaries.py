@@ -11,7 +11,8 @@ from .arguments.values import Keyed, arguments
 from .arrays import Flags, Floats, divide, sums, tally
 from .display.report import Facts, Grid, Node, Report, label, number, percent, span
 from .errors import blame, few, plural
-from .lineage.step import Weighted, WeightingStep
+from .lineage.chain import Lineage
+from .lineage.reweighting import Reweighting
 from .planning.moments.expected_hits import expected_hits, unit_count
 from .selection.checking import check_frame, lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
@@ -234,7 +235,9 @@ def _report_on_frame(
     record = stage_frames[0].record
     foreseen = foresee(stage_frames)
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
-    claim = claim.also(*(Risk(layout[k], t).reason for k, t in at_risk.items() if t is not None))
+    for k, cells in at_risk.items():
+        if cells is not None:
+            claim = claim.also(Risk(k, layout[k].title, layout[k].stage.lonely, cells).reason)
     found = {k: seen.approximation for k, seen in foreseen.items() if seen.approximation}
     claim = claim.also(*(f"{layout[k].title}: {why}" for k, why in found.items()))
     hits = [np.ones(len(record)), *expected_hits(stage_frames, len(record))]
@@ -280,12 +283,12 @@ def kish(weights: Floats) -> float:
     )
 
 
-def _steps_table(steps: Sequence[WeightingStep], final: Floats) -> Grid:
+def _steps_table(steps: Sequence[Reweighting], final: Floats) -> Grid:
     """Each step as it found the sample, which later stages may have changed since."""
     first = steps[0].given.weights
     rows = [["design", f"{len(first):,}", "", "", "", f"{kish(first):.3f}"]]
     for k, step in enumerate(steps, 1):
-        factors = step.factors[step.before.weights != 0]
+        factors = step.factors[step.incoming != 0]
         found = step.facts.get("response", ""), step.facts.get("trimmed", "")
         extremes = span(float(f"{factors.min():.3g}"), float(f"{factors.max():.3g}"))
         size, deff = f"{len(step.weights):,}", f"{kish(step.weights):.3f}"
@@ -295,9 +298,9 @@ def _steps_table(steps: Sequence[WeightingStep], final: Floats) -> Grid:
     return Grid(["weighting", "rows", "response", "factors", "trimmed", "Kish deff"], rows)
 
 
-def weights_by_step(sample: Weighted) -> tuple[list[str], list[Floats]]:
+def weights_by_step(sample: Lineage) -> tuple[list[str], list[Floats]]:
     """A title and the weights, for the design, each step, and any stages drawn since."""
-    steps = sample.steps
+    steps = sample.reweightings
     found = {"design": (steps[0].given if steps else sample).weights}
     found |= {f"{k} {step.title}": step.weights for k, step in enumerate(steps, 1)}
     if steps and len(sample.record.selections) > len(steps[-1].given.record.selections):
@@ -309,10 +312,10 @@ def weights_by_step(sample: Weighted) -> tuple[list[str], list[Floats]]:
 def sample_report(variance: VarianceEstimator, notes: Sequence[str]) -> Report:
     """The sample's tree, with what each stage selected, and what each weighting step did."""
     sample = variance.lineage
-    steps = sample.steps
+    steps = sample.reweightings
     record, weights, layout = sample.record, sample.weights, sample.record.layout
     done = len(record.selections)
-    lonely = {risk.place.number for risk in risks(record)}
+    lonely = {risk.number for risk in risks(record)}
     notes = [*variance.whole_claim._replace(linearized=()).caveats, *merged_notes(notes)]
 
     def lines(place: Place) -> list[str]:

@@ -5,41 +5,27 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..arguments.values import Count, Sum
-from ..arrays import varies
-from ..display.report import label, number
+from ..display.report import number
 from ..errors import plural, printable
 from ..lineage.cautions import cautions
-from ..lineage.step import Weighted, WeightingStep
-from ..protocol.declarations import declared
-from ..selection.layout import Place, empties, finest
-from ..selection.record import Record, Selection, present
-from ..selection.repeats import can_repeat, field_units, repeats
 from ..variance.claims import merged_notes
 from ..variance.estimator import VarianceEstimator
 from ..version import __version__
 
-_SHIPPED = "The design is known through a final weight and replicate weights."
 _MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=www)\.|@")
 
 
 def methods(variance: VarianceEstimator) -> str:
-    sample, sentences = variance.lineage, []
-    shipped = sample.ships_replicates
-    for place, selection in sample.record.done:
-        sentences.append(_SHIPPED if shipped else _stage(place, selection, sample))
-        now = [s for s in sample.steps if len(s.given.record.selections) == place.number + 1]
-        sentences += map(_step, now)
-    record = sample.record
+    """Each step in turn, then the sample as it stands, and what may be said of its variances."""
+    sample, record = variance.lineage, variance.lineage.record
+    sentences = [sentence for step in sample.steps for sentence in step.sentences(record)]
     if left := len(record.layout) - len(record.selections):
         sentences.append(f"The design has {plural(left, 'more stage')}, not yet drawn.")
     total = number(float(sample.weights.sum()))
     sentences += [
         f"The sample has {plural(len(record), 'row')}, whose weights add up to {total}.",
         *cautions(sample),
-        *(variance.whole_claim.notes if shipped else _claims(variance)),
+        *(variance.whole_claim.notes if sample.ships_replicates else _claims(variance)),
         f"Computed with sampling_designs {__version__}.",
     ]
     # Users' names run all through it, and none of our own words is markup.
@@ -56,108 +42,3 @@ def _claims(variance: VarianceEstimator) -> Iterator[str]:
     first, *others = claim._replace(approximate=(reasons,) if reasons else ()).notes
     yield from (first.replace("The variance", "For a total, the variance", 1), *others)
     yield "Means, ratios and other statistics are linearized."
-
-
-def _stage(place: Place, selection: Selection, sample: Weighted) -> str:
-    stage, n, record = place.stage, int(selection.n.sum()), sample.record
-    known = len(selection.n) and np.isfinite(selection.population).all()
-    population = int(selection.population.sum()) if known else 0
-    units = "rows" if place.unit is None else f"{place.unit} units"
-    start = f"At stage {place.number + 1}{_branch(place)},"
-    cells = _cells(place, selection, sample)
-    left = " that still had rows" * (bool(known) and _some_were_emptied(record, place, population))
-    if place.is_loss:
-        return (
-            f"{start} {population - n:,} of {'the ' * bool(left)}{population:,} {units}{left} were "
-            f"lost{_cut_by_a_flag(record, place)}. The loss is taken to be at random{cells}, and "
-            "the other units carry its weight."
-        )
-    in_hits = any(repeats(record.layout[k]) for k in (*place.above, *place.phases))
-    by_hit = ", counting each hit of an earlier stage separately" * in_hits
-    by_hit += _cut_by_a_flag(record, place)
-    if stage.takes_all:
-        return f"{start} all {n:,} {units}{left} were taken{by_hit}."
-    certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
-    sure = f"; {certain:,} of them were certain" if certain and not stage.follows else ""
-    scheme = f"{cells} by {_scheme(place)}{by_hit}{sure}"
-    if repeats(place):
-        among = f"the sampled {units}{left}" if place.phases else units
-        made = f"{plural(n, 'hit')} on {among} {'was' if n == 1 else 'were'} made"
-        return f"{start} {made}{scheme}{_different(record, place)}."
-    among = "the sampled " if place.phases else ""
-    counted = f"{n:,} of {among}{population:,}" if known and not stage.replace else f"{n:,}"
-    verb = "subsampled" if place.phases else "selected"
-    return f"{start} {counted} {units}{left} were {verb}{scheme}."
-
-
-def _cut_by_a_flag(record: Record, place: Place) -> str:
-    """An `Only` whose flag varies within a unit makes two units of it."""
-    stages = [record.layout[k] for k in (*place.above, *place.phases, place.number)]
-    flags = dict.fromkeys(b.column for p in stages for b in p.scope if not b.labels)
-    table = record.table
-    if place.unit not in table or not (flags := {name: None for name in flags if name in table}):
-        return ""
-    label = table[str(place.unit)].groups
-    cut = [name for name in flags if varies(label, table[name].groups.codes).any()]
-    return f", counting apart the rows of a {place.unit} that differ in {', '.join(cut)}" * bool(
-        cut
-    )
-
-
-def _some_were_emptied(record: Record, place: Place, population: int) -> bool:
-    """Whether it found fewer of its units than the phase before it had selected."""
-    if not place.phases or record.layout[place.phases[-1]].scope != place.scope:
-        return False
-    earlier = record.layout[place.phases[-1]]
-    if place.is_loss and can_repeat(record):  # it counts units, and the earlier phase hits
-        return any(empties(p, earlier) for p in record.layout[earlier.number + 1 : place.number])
-    return bool(population < record.selections[earlier.number].n.sum())
-
-
-def _different(record: Record, place: Place) -> str:
-    """How many units the hits fell on, where every hit still has a row to tell by."""
-    selection = record.selections[place.number]
-    if record.position is None or (present(selection) < selection.n).any():
-        return ""
-    rows = selection.lift(np.ones(len(selection.cell), bool), False)
-    count = len(np.unique(field_units(record, place.number).codes[rows]))
-    return f"; they fell on {plural(count, 'different unit')}"
-
-
-def _branch(place: Place) -> str:
-    conditions = [
-        f"{branch.column} is {label(branch.label) if branch.labels else 'true'}"
-        for branch in place.scope
-    ]
-    return f", where {' and '.join(conditions)}" if conditions else ""
-
-
-def _cells(place: Place, selection: Selection, sample: Weighted) -> str:
-    layout = sample.record.layout
-    finer = [layout[k] for k in finest(layout, place.within, place.scope)]
-    around = " or ".join(dict.fromkeys(outer.noun for outer in finer))
-    words = [f"within each {around}"] if around else []
-    if place.stage.strata:
-        words.append(f"in strata ({', '.join(place.stage.strata)})")
-    return f" {', '.join(words)}" if words else ""
-
-
-def _scheme(place: Place) -> str:
-    described = declared(place.stage, "described_as", despite=["check"])
-    name: str = described or f"the scheme {type(place.stage).__name__}"
-    size = place.stage.size_measure()
-    inclusion = place.stage.given_inclusion()
-    if inclusion is not None and place.stage.goes_without_n():
-        return f"{name}, with the probabilities in {inclusion}"
-    if not isinstance(size, str | Sum | Count):
-        return name
-    measure = "the number of rows" if isinstance(size, Count) else place.stage.size_measure_column()
-    if described is None:  # a scheme can use sizes in other ways
-        return f"{name}, with {measure} as the size"
-    return f"{name}, with probability proportional to {measure}"
-
-
-def _step(step: WeightingStep) -> str:
-    words = step.describe().removesuffix(".")
-    source = f" ({step.reference})" if step.reference else ""
-    return f"The weights were then {words[0].lower()}{words[1:]}{source}."

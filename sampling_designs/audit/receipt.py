@@ -4,24 +4,21 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from ..design import layout_of
 from ..display.report import Facts, Report
 from ..display.shown import Shown
 from ..errors import DesignError, few, plural
+from ..lineage.chain import Lineage
+from ..selection.calls import Call, not_reproduced
 from ..selection.fingerprints import Fingerprint, fingerprint, of_columns
-from ..selection.intake import read_frame
-from ..selection.observing import observe_stages
 from ..selection.record import Record
 from ..tables.joins import disagreements
 from ..tables.lazy import Register
 from ..tables.table import Table
-from .events import Event, performed, restarted, versions
-
-_SAME_TABLES = "Pass the original tables, and a lazy one as it was, without collecting it."
 
 
 class Receipt(Shown, tuple[dict[str, Any], ...]):
@@ -44,51 +41,57 @@ def _facts(entry: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "versions", ", ".join(f"{name} {x}" for name, x in entry["versions"].items())
 
 
-def receipt(history: Sequence[Event]) -> Receipt:
-    return Receipt(_entry(event) for event in history if event.seed is not None)
+def receipt(lineage: Lineage) -> Receipt:
+    """An entry for each call that used random numbers."""
+    return Receipt(_entry(call) for call in _calls(lineage) if call.seed is not None)
 
 
-def _entry(event: Event) -> dict[str, Any]:
+def _calls(lineage: Lineage) -> list[Call]:
+    return [call for step in lineage.steps for call in step.calls]
+
+
+def _entry(call: Call) -> dict[str, Any]:
     return {
-        "call": event.call,
-        "stages": list(map(repr, event.design.stages[event.first :][: event.stages])),
-        **({"groups": event.rows.tolist(), "of": event.groups} if event.rows is not None else {}),
-        "seed": copy.deepcopy(event.seed),
-        "versions": dict(event.versions),
+        "call": call.name,
+        "stages": list(map(repr, call.design.stages[call.first :][: call.stages])),
+        **({"groups": call.rows.tolist(), "of": call.groups} if call.rows is not None else {}),
+        "seed": copy.deepcopy(call.seed),
+        "versions": dict(call.versions),
         "tables": [
             {
                 "rows": table.rows,
                 "columns": [name for name, digest in table.columns.items() if digest],
                 "fingerprint": table.digest,
             }
-            for table in event.tables
+            for table in call.tables
         ],
     }
 
 
-def verify(history: Sequence[Event], sample: Record, tables: Sequence[Table | Register]) -> None:
+def verify(lineage: Lineage, tables: Sequence[Table | Register]) -> None:
     """Make every selection again, and refuse unless it gives the sample's units and weights."""
-    if not (history and history[0].first == 0 and receipt(history)):
+    calls, sample = _calls(lineage), lineage.record
+    if not (calls and calls[0].first == 0 and receipt(lineage)):
         raise DesignError(
             "this sample has no receipt for its draw: it was observed, enumerated, or first saved "
             "in format 1. Draw again with its seed, and compare the two."
         )
-    wanted = [1 if event.call == "observe" else len(event.tables) for event in history]
+    wanted = [call.tables_read for call in calls]
     if sum(wanted) != len(tables):
         raise DesignError(
             f"its draws read {plural(sum(wanted), 'table')}, not {len(tables)}. Pass the frame and "
             "each listing, in the order they were used; not those that were attached."
         )
-    record, start = None, 0
-    for event, count in zip(history, wanted, strict=True):
-        own = tables[start : start + count]
-        for number, (table, then) in enumerate(zip(own, event.tables, strict=False), start + 1):
-            _require_same(table, then, number)
-        record, start = _replayed(event, record, own), start + count
+    for call, start in zip(calls, accumulate(wanted, initial=0), strict=False):
+        for number, then in enumerate(call.tables, start + 1):
+            _require_same(tables[number - 1], then, number)
+    record, unread = None, iter(tables)
+    for step in lineage.steps:
+        record = step.replayed(record, unread)
     assert record is not None
     if not _same_sample(record, sample):
-        raise _not_reproduced(history[0], sample)
-    read = dict.fromkeys(name for e in history for table in e.tables for name in table.columns)
+        raise not_reproduced(calls[0])
+    read = dict.fromkeys(name for e in calls for table in e.tables for name in table.columns)
     if differing := _differing(record, sample, read):
         raise DesignError(
             f"the rows drawn from these tables differ from the sample's in {few(differing)}. "
@@ -122,17 +125,6 @@ def _require_same(table: Table | Register, then: Fingerprint, number: int) -> No
         )
 
 
-def _replayed(event: Event, record: Record | None, tables: Sequence[Table | Register]) -> Record:
-    if event.call == "observe":
-        return observe_stages(read_frame(layout_of(event.design), tables[0]))
-    if record is not None and event.known is not None:
-        if len(event.known) != len(record):
-            raise _not_reproduced(event, record)
-        columns = record.table.columns() | event.known.columns()
-        record = record.replace(table=record.table.replacing(columns))
-    return performed(event, record, tables, None if event.seed is None else restarted(event.seed))
-
-
 def _same_sample(replayed: Record, sample: Record) -> bool:
     if len(replayed) != len(sample) or len(replayed.selections) != len(sample.selections):
         return False
@@ -145,10 +137,3 @@ def _same_sample(replayed: Record, sample: Record) -> bool:
         and not _differing(replayed, sample, {n for p, _ in sample.done for n in p.mentions()})
         and not (by_row and np.any(replayed.position != sample.position))
     )
-
-
-def _not_reproduced(event: Event, sample: Record) -> DesignError:
-    now = dict(versions(sample.layout))
-    older = [f"{name} {was}" for name, was in event.versions if now.get(name) != was]
-    remedy = f"Try again with {', '.join(older)}." if older else _SAME_TABLES
-    return DesignError(f"the fingerprints match, but the seeds give another sample. {remedy}")

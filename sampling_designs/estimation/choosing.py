@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from ..arguments.types import Variance
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from ..replication.public_file import FromFile
 from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import by_form, kind_named
 
 
-def chosen_variance(lineage: Weighted, name: Variance) -> VarianceEstimator:
+def chosen_variance(lineage: Lineage, name: Variance) -> VarianceEstimator:
     """The estimator of that name. A file with replicate weights has only the one."""
     kind = kind_named(name)
     return lineage.shared(FromFile) if lineage.ships_replicates else by_form(lineage, kind)

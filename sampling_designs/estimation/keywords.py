@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import TypeAlias, TypedDict
+from typing import TypedDict
 
 from ..arguments.calls import Arguments, Result, public
-from ..arguments.types import Missing, Variable, Variance, Where
-from .query import Query
+from ..arguments.types import Missing, Variance, Where
 
 _EXPLAINED = """\
 by: a column, several, or one label a row. The result is then a table, by domain.
@@ -30,9 +29,3 @@ def statistic(method: Callable[Arguments, Result]) -> Callable[Arguments, Result
     """A public call whose `help` explains those keywords."""
     method.__doc__ = f"{inspect.cleandoc(method.__doc__ or '')}\n\n{_EXPLAINED}"
     return public(method)
-
-
-#: Reads a call's by, where, missing and variance.
-Querying: TypeAlias = (
-    "Callable[[Variable | None, Where | None, Missing | None, Variance | None], Query]"
-)

@@ -11,8 +11,8 @@ from collections.abc import Collection
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, spread, tally
+from ..lineage.chances import Chances
 from ..lineage.way_back import WayBack
-from ..selection.record import Record
 from ..variance.scores import Score, by_domain_total
 from .query import Query
 
@@ -26,13 +26,13 @@ _COINCIDENCE = 2  # different scores, up to which they can cancel exactly by cha
 
 def is_known(query: Query, score: Score, value: Floats) -> Flags:
     """The domains in which the design or a calibration explains a variance of zero."""
-    sample, record = query.lineage, query.lineage.shared(WayBack).stack.final
-    named = {name for place in record.layout for name in place.mentions()}
-    fixed = named | {name for step in sample.steps for name in step.fixes}
+    sample, chances = query.lineage, query.lineage.shared(WayBack).stack.final
+    named = {name for place in sample.record.layout for name in place.mentions()}
+    fixed = named | {name for step in sample.reweightings for name in step.fixes}
     if query.columns_used is not None and query.columns_used <= fixed:
         return np.ones(score.size, bool)
-    open_rows = _open_to_chance(record)
-    taken_whole = ~_may_have_others(query, record, open_rows, named)
+    open_rows = _open_to_chance(chances)
+    taken_whole = ~_may_have_others(query, open_rows, named)
     rows = open_rows if score.member is None else open_rows & score.member
     counted = score.z if score.member is None else score.z[score.member]
     if query.reads_numbers and (counted == 1).all():
@@ -45,10 +45,10 @@ def is_known(query: Query, score: Score, value: Floats) -> Flags:
     return np.asarray(taken_whole | cancelled)
 
 
-def _open_to_chance(record: Record) -> Flags:
+def _open_to_chance(chances: Chances) -> Flags:
     """The rows that were drawn at random, or whose cell left out units without drawing any."""
-    rows = np.zeros(len(record), bool)
-    for _, selection in record.done:
+    rows = np.zeros(len(chances), bool)
+    for _, selection in chances.done:
         random = selection.random()
         unseen = selection.n < selection.population
         unseen &= tally(selection.cell[random], len(selection.n)) == 0
@@ -56,11 +56,9 @@ def _open_to_chance(record: Record) -> Flags:
     return rows
 
 
-def _may_have_others(
-    query: Query, record: Record, open_rows: Flags, named: Collection[str]
-) -> Flags:
+def _may_have_others(query: Query, open_rows: Flags, named: Collection[str]) -> Flags:
     """The domains that the design's own columns do not keep apart from all that was sampled."""
-    table = record.table.take(np.flatnonzero(open_rows))
+    table = query.table.take(np.flatnonzero(open_rows))
     return query.labels_allow(table.only(name for name in named if name in table))
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from ..arrays import Codes, Floats, divide
 from ..forms.low_rank import LowRank
 from ..forms.strips import Either, Strip, Strips, beside
+from .reweighting import Reweighting
 from .stack import Stack
-from .step import WeightingStep
 
 
 class Link:
@@ -29,11 +29,11 @@ class Link:
         rejoins: how many steps came before the source, and so are still to act on its score.
     """
 
-    def __init__(self, stack: Stack, step: WeightingStep) -> None:
-        regression, design = step.backward(), step.before.record.weights
+    def __init__(self, stack: Stack, step: Reweighting) -> None:
+        regression, design = step.backward(), step.record.weights
         self.step, self.solve, self.projects = step, regression.solve, regression.projects
         own, source = stack.rows_of(step.after), step.source
-        ancestors, earlier = stack.ancestors(step), divide(step.before.weights, design)
+        ancestors, earlier = stack.ancestors(step.after), divide(step.incoming, design)
 
         def on_the_stack(values: Floats, elsewhere: float) -> Floats:
             values = values if ancestors is None else np.append(values, elsewhere)[ancestors]
@@ -47,7 +47,7 @@ class Link:
         self.source, self.rejoins = Strips([], self.own.width), -1
         if source is not None:
             theirs = Strips.of(regression.source_x, stack.rows_of(source).start)
-            self.source, self.rejoins = theirs.scaled(stack.design), len(source.steps)
+            self.source, self.rejoins = theirs.scaled(stack.design), len(source.reweightings)
 
 
 class Backward:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..errors import plural
-from .step import Weighted
+from .chain import Lineage
 
 
-def look_scaled(lineage: Weighted) -> bool:
+def look_scaled(lineage: Lineage) -> bool:
     """Whether the weights average about 1, and so do not add up to the population's size."""
     given = any(selection.row_weight is not None for selection in lineage.record.selections)
     # A census averages 1 too, but no step shrinks its sum by much.
-    shrunk = any(step.weights.sum() < 0.75 * step.before.weights.sum() for step in lineage.steps)
+    shrunk = any(step.weights.sum() < 0.75 * step.incoming.sum() for step in lineage.reweightings)
     if not (given or shrunk) or not len(weights := lineage.weights[lineage.weights > 0]):
         return False
     mean, least = weights.mean(), weights.min()
@@ -21,7 +21,7 @@ def look_scaled(lineage: Weighted) -> bool:
     return bool(mean <= 1 + 1e-9 or (least < 1 and mean < 2))
 
 
-def cautions(lineage: Weighted) -> list[str]:
+def cautions(lineage: Lineage) -> list[str]:
     """Notes on negative weights, and on weights that were never given."""
     found, weights, selections = [], lineage.weights, lineage.record.selections
     if lineage.reweighted and (negative := int(np.count_nonzero(weights < 0))):
@@ -32,6 +32,6 @@ def cautions(lineage: Weighted) -> list[str]:
         )
     given = selections[0].row_weight if len(selections) == 1 else None
     all_ones = given is not None and len(given) and given[0] == 1 and (given == 1).all()
-    if all_ones and not any(step.source is None for step in lineage.steps):
+    if all_ones and not any(step.source is None for step in lineage.reweightings):
         found.append("Every row started with a weight of 1, so a total is the sample's own.")
     return found

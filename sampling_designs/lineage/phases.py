@@ -14,8 +14,8 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, members, owners, tally
 from ..forms.sparse import Sparse, spread_out
-from ..selection.layout import Place, empties
-from ..selection.record import Record, Selection, keeps_all
+from ..selection.record import Selection
+from .chances import Chances, Source
 from .stack import Stack
 
 
@@ -24,30 +24,32 @@ class Part(NamedTuple):
 
     first: int
     stop: int | None  # None for the last part
-    scores: Sparse | None  # takes a score from the stack's rows to the record's; None if the same
+    scores: Sparse | None  # from a score on the stack's rows to one on the form's, if they differ
 
 
 class Phases:
-    """The record on which variances are worked out, and its stages in parts.
+    """The rows on which variances are worked out, and the sources of variance in parts.
 
     Attributes:
+        chances: the stack's, with the earlier rows taken through each later subsample.
+        parts: the sources, cut at each such subsample.
         untraced: whether some earlier rows were left out, as their subsampled units have no rows.
     """
 
     def __init__(self, stack: Stack) -> None:
-        self.record, self.untraced = stack.record, False
+        self.chances, self.untraced = stack.chances, False
         self.parts = [Part(0, None, None)]
         subsamples = [
             p
-            for p, own in stack.record.done
-            if p.phases and min(stack.depths) <= p.number and not keeps_all(p, own)
+            for p in stack.chances.sources
+            if p.phases and min(stack.depths) <= p.number and not p.keeps_all
         ]
         if not subsamples:
             return
         self._rows = np.arange(len(stack))
         self._depth = np.repeat(stack.depths, stack.counts)
         self._weight: Floats = np.ones(len(stack))
-        cuts = [place.number for place in subsamples if self._carry(place)]
+        cuts = [source.number for source in subsamples if self._carry(source)]
         if cuts:
             rows = Codes(self._rows, len(stack))
             self.parts = [
@@ -55,14 +57,14 @@ class Phases:
                 for first, stop in zip([0, *cuts], [*cuts, None], strict=True)
             ]
 
-    def _carry(self, place: Place) -> bool:
+    def _carry(self, source: Source) -> bool:
         """Take the earlier rows through a subsample. False if it is of none of their units."""
-        record, k = self.record, place.number
-        selection = record.selections[k]
+        chances, k = self.chances, source.number
+        selection = chances.selections[k]
         earlier = self._depth <= k
-        drawn = [j for j in (*place.above, *place.phases) if not record.layout[j].is_response]
-        key = combine([record.selections[j].units() for j in drawn], len(record))
-        offered = earlier & self._offered(place, key, earlier)
+        drawn = [j for j in (*source.above, *source.phases) if not chances.sources[j].is_response]
+        key = combine([chances.selections[j].units() for j in drawn], len(chances))
+        offered = earlier & self._offered(source, key, earlier)
         if not offered.any():
             return False
 
@@ -72,7 +74,7 @@ class Phases:
         traced = np.flatnonzero(tally(unit[later], len(selection.cell)))
         if len(traced) < len(selection.cell):  # no loss if a later phase passed their weight on
             later_stages = [
-                p for p, s in record.done[k + 1 :] if empties(p, place) and not keeps_all(p, s)
+                p for p in chances.sources[k + 1 :] if p.empties(source) and not p.keeps_all
             ]
             self.untraced |= not later_stages or any(k not in p.phases for p in later_stages)
         # A loss takes all the hits of a unit, so a unit can have several keys.
@@ -82,27 +84,27 @@ class Phases:
         their_units = unit[pairs][owners(counts)]
         staying = np.flatnonzero(~offered)
         rows = np.append(staying, np.flatnonzero(offered)[found])
-        selections = list(record.at(rows).selections)
+        selections = list(chances.at(rows).selections)
         selections[k] = selection._replace(unit=np.append(unit[staying], their_units))
-        self.record = Record(record.layout, record.table.take(rows), tuple(selections))
+        self.chances = Chances(chances.sources, tuple(selections), chances.table.take(rows))
         self._rows, self._depth = self._rows[rows], self._depth[rows]
         self._weight = self._weight[rows]
         self._weight[len(staying) :] *= selection.weight[their_units]
         return True
 
-    def _offered(self, place: Place, key: Codes, earlier: Flags) -> Flags:
+    def _offered(self, source: Source, key: Codes, earlier: Flags) -> Flags:
         """The rows whose unit the subsample could have taken.
 
         That leaves out units drawn after those rows, units that had not responded, and those
         outside its branch.
         """
-        selections = self.record.selections
-        unit = _unit(selections[place.number])
+        selections = self.chances.selections
+        unit = _unit(selections[source.number])
 
         def among(rows: Flags) -> Flags:
             return np.asarray((tally(key.codes[rows], key.size) > 0)[key.codes])
 
-        has_the_unit = np.any([_unit(selections[j]) >= 0 for j in place.phases], axis=0)
+        has_the_unit = np.any([_unit(selections[j]) >= 0 for j in source.phases], axis=0)
         still_there = among(self._depth == self._depth[earlier].max())
         outside = among(~earlier & (unit < 0)) & ~among(unit >= 0)
         return np.asarray(has_the_unit & still_there & ~outside)

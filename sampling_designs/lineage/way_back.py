@@ -11,9 +11,9 @@ from ..forms.low_rank import LowRank
 from ..forms.sparse import Sparse
 from ..forms.vectors import Vectors
 from .backward import Backward, Link
+from .chain import Lineage
 from .phases import Part, Phases
-from .stack import Stack, depth
-from .step import Weighted
+from .stack import Stack
 
 
 class WayBack:
@@ -27,7 +27,7 @@ class WayBack:
         phases: those rows as a variance form sees them, and its stages in parts.
     """
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         self._lineage = lineage
         self.stack = Stack(lineage)
         self.phases = Phases(self.stack)
@@ -44,7 +44,7 @@ class WayBack:
 
     @cached_property
     def _links(self) -> list[Link]:
-        return [Link(self.stack, step) for step in self._lineage.steps]
+        return [Link(self.stack, step) for step in self._lineage.reweightings]
 
     def _unweighted_in(self, part: Part) -> list[Link]:
         """The steps that calibrate a later phase to this part's.
@@ -55,7 +55,7 @@ class WayBack:
             link
             for link in self._links
             if link.step.source is not None and part.stop is not None
-            if part.first < depth(link.step.source) <= part.stop < depth(link.step.given)
+            if part.first < link.step.source.depth <= part.stop < link.step.given.depth
         ]
 
 

@@ -37,9 +37,9 @@ from ..arrays import (
     tally,
 )
 from ..errors import DesignError, blame
+from ..lineage.chances import Chances, Source
 from ..protocol.second_moment import own_entries
-from ..selection.layout import Place
-from ..selection.record import Record, Selection
+from ..selection.record import Selection
 from ..variance.ultimate_form import across_clusters, ultimate
 
 
@@ -52,25 +52,26 @@ class _Strata(NamedTuple):
 
 
 def classical(
-    record: Record, method: str, asked: int | None, uncorrected: bool, notes: list[str]
+    chances: Chances, method: str, asked: int | None, uncorrected: bool, notes: list[str]
 ) -> tuple[Floats, float | Floats]:
     """The factors on the weights, one row a replicate, and the scale.
 
     `uncorrected` asks for the with-replacement variance. `notes` is told why they are not exact.
     """
-    strata = _strata(record, method)
-    random = [(place, selection) for place, selection in record.done if selection.random().any()]
-    chances = np.sum([own.lift(own.random(), False) for _, own in random], axis=0)
-    simple = all(_is_simple(place, record) for place, _ in random) and chances.max() <= 1
+    strata = _strata(chances, method)
+    random = [(source, selection) for source, selection in chances.done if selection.random().any()]
+    times_random = np.sum([own.lift(own.random(), False) for _, own in random], axis=0)
+    simple = all(_is_simple(source, chances) for source, _ in random) and times_random.max() <= 1
     one_stage = simple and not uncorrected
     corrected = method == "jackknife" and one_stage
     factors, scale = _jackknife(strata, corrected) if method == "jackknife" else _brr(strata, asked)
     wanted = f"{len(factors):,} for this method, or left out"
     expect(asked in (None, len(factors)), "replicate_weights", "replicates", asked, wanted)
-    numbers = {place.number for place, _ in random}
-    if across_clusters(record, ultimate(record)) or any(
-        numbers.intersection(place.phases) or (place.phases and place.number not in strata.stages)
-        for place, _ in random
+    numbers = {source.number for source, _ in random}
+    if across_clusters(chances, ultimate(chances)) or any(
+        numbers.intersection(source.phases)
+        or (source.phases and source.number not in strata.stages)
+        for source, _ in random
     ):
         notes.append(
             "They take the weights of a subsample, follow-up or loss as fixed, so a variance can "
@@ -85,28 +86,29 @@ def _with_replacement(strata: _Strata) -> bool:
     return bool(np.allclose(strata.unsampled[np.repeat(strata.n > 1, strata.n)], 1, 0, 1e-11))
 
 
-def _is_simple(place: Place, record: Record) -> bool:
+def _is_simple(source: Source, chances: Chances) -> bool:
     """Whether it is a simple random sample with nothing random before it."""
-    stage, earlier = place.stage, (*place.above, *place.phases)
-    alike = stage.simple or (stage.replace and (not stage.approximation or not stage.draws))
-    return alike and not any(record.selections[k].random().any() for k in earlier)
+    earlier = (*source.above, *source.phases)
+    return source.equal_or_independent and not any(
+        chances.selections[k].random().any() for k in earlier
+    )
 
 
-def _strata(record: Record, method: str) -> _Strata:
-    stratum, cluster = np.full((2, len(record)), -1)
+def _strata(chances: Chances, method: str) -> _Strata:
+    stratum, cluster = np.full((2, len(chances)), -1)
     sizes, unsampled, stages = [np.zeros(0, np.intp)], [np.zeros(0)], set()
-    for (place, own), drawn in zip(ultimate(record), record.selections, strict=True):
-        own = own._replace(unit=np.arange(len(record)) if own.unit is None else own.unit)
+    for (source, own), drawn in zip(ultimate(chances), chances.selections, strict=True):
+        own = own._replace(unit=np.arange(len(chances)) if own.unit is None else own.unit)
         assert own.unit is not None
         rows = np.flatnonzero(own.unit >= 0)
         if not len(rows):
             continue
-        if place.is_response:
+        if source.is_response:
             raise DesignError(
                 f"replicate_weights: {method!r} cannot show the nonresponse of units that were "
                 "certain to be selected. Use method='fay'."
             )
-        _refuse_unsuited(record, place, own, method)
+        _refuse_unsuited(chances, source, own, method)
         units, unit = np.unique(own.unit[rows], return_inverse=True)
         cells, cell = np.unique(own.cell[units], return_inverse=True)
         number = spread(
@@ -115,7 +117,7 @@ def _strata(record: Record, method: str) -> _Strata:
         stratum[rows], cluster[rows] = sum(map(len, sizes)) + cell[unit], number[unit]
         sizes.append(own.n[cells])
         unsampled.append(_unsampled(drawn, units, Codes(cell, len(cells)), number, sizes[-1]))
-        stages.add(place.number)
+        stages.add(source.number)
     if (stratum < 0).all():
         raise DesignError("replicate_weights: nothing was left to chance, so there is no variance.")
     return _Strata(stratum, cluster, np.concatenate(sizes), np.concatenate(unsampled), stages)
@@ -132,21 +134,17 @@ def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints
     return each.round(12)
 
 
-def _refuse_unsuited(record: Record, place: Place, own: Selection, method: str) -> None:
-    with blame(f"replicate_weights: {place.title}"):
-        if not place.stage.fixed_size:
+def _refuse_unsuited(chances: Chances, source: Source, own: Selection, method: str) -> None:
+    with blame(f"replicate_weights: {source.title}"):
+        if not source.fixed_size:
             raise DesignError(f"{method!r} needs a fixed number of units. Use method='fay'.")
         n = own.lift(own.n[own.cell], 2)
         wrong = (n != 2) if method == "brr" else (n == 1)
-        wrong &= (n != 1) | (place.stage.lonely != "certainty")
+        wrong &= (n != 1) | (source.lonely != "certainty")
         if wrong.any():
             rows = np.flatnonzero(wrong)
             rows = rows[np.unique(own.lift(own.cell, 0)[rows], return_index=True)[1]]
-            where = (
-                f" ({record.table.describe(rows, place.cell_columns)})"
-                if place.cell_columns
-                else ""
-            )
+            where = f" ({chances.table.describe(rows, source.labels)})" if source.labels else ""
             needs = "exactly two units" if method == "brr" else "at least two units"
             other = "jackknife" if (n[rows] > 1).all() else "fay"
             remedy = (

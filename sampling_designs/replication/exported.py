@@ -14,7 +14,7 @@ from ..arrays import frozen
 from ..display.report import Facts, Report, number
 from ..display.shown import Shown
 from ..errors import DesignError, warn
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from ..protocol.shipped import DF, SCALE
 from ..selection.exporting import beside, design_columns, is_design_column
 from ..tables.column import Column
@@ -74,7 +74,7 @@ class Replicates(Shown, Exportable):
 
 
 def replicate_weights(
-    lineage: Weighted,
+    lineage: Lineage,
     kind: type[ByForm],
     method: ReplicateMethod,
     count: int | None,
@@ -115,7 +115,7 @@ def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:
 
 
 def _exported_rows(
-    sample: Weighted, identifiers: bool, replaced: tuple[str, ...] = ()
+    sample: Lineage, identifiers: bool, replaced: tuple[str, ...] = ()
 ) -> dict[str, Column]:
     """The columns that go out beside the replicates, with the final weight as `weight`.
 

@@ -16,13 +16,13 @@ from ..arrays import Floats, Ints
 from ..display.report import percent
 from ..errors import DesignError, blame, warn
 from ..forms.roots import Root, side_by_side
+from ..lineage.chain import Lineage
 from ..lineage.stack import Stack
-from ..lineage.step import Weighted
 from ..variance.by_form import ByForm, Piece
 from ..variance.claims import Claim
 from ..variance.kinds import BetweenClusters, NonNegative
 from .classical import classical, require_memory
-from .repeating import Replicate, repeated
+from .repeating import Repetition
 
 
 class Made(NamedTuple):
@@ -42,7 +42,7 @@ def make_replicates(
     lineage, stack = variance.lineage, variance.way_back.stack
     notes: list[str] = []
     if method in ("jackknife", "brr"):
-        factors, scale = classical(stack.record, method, count, variance.with_replacement, notes)
+        factors, scale = classical(stack.chances, method, count, variance.with_replacement, notes)
         variance = lineage.shared(BetweenClusters) if notes else variance
     else:
         narrowest = method == "fay" and len(stack) <= limits.NARROWEST
@@ -163,7 +163,7 @@ def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
     return row
 
 
-def _final_weights(lineage: Weighted, stack: Stack, factors: Floats, notes: list[str]) -> Floats:
+def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[str]) -> Floats:
     """The replicates' final weights, made in place, since there may be no room for a copy."""
     if not lineage.reweighted:
         factors *= lineage.weights
@@ -171,19 +171,21 @@ def _final_weights(lineage: Weighted, stack: Stack, factors: Floats, notes: list
     rows = len(lineage.record)
     for r, own in enumerate(factors):
         with blame(f"Replicate {r + 1}"):
-            own[:rows] = repeated(lineage, on_stack(stack, own))
+            own[:rows] = on_stack(stack, own).through(lineage)
     notes.append(
         "Every weighting step is repeated on each replicate, so variances differ a little from "
         "the linearized ones."
     )
-    notes += dict.fromkeys(step.on_replicates for step in lineage.steps if step.on_replicates)
+    notes += dict.fromkeys(
+        step.on_replicates for step in lineage.reweightings if step.on_replicates
+    )
     return np.ascontiguousarray(factors[:, :rows])
 
 
-def on_stack(stack: Stack, factors: Floats) -> Replicate:
+def on_stack(stack: Stack, factors: Floats) -> Repetition:
     """The replicate in which the design weights of the stack's rows are times `factors`."""
     design = stack.design * factors
-    return Replicate(
+    return Repetition(
         design=lambda sample: design[stack.rows_of(sample)],
         presence=lambda sample: factors[stack.rows_of(sample)],
     )

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, blocks, divide, members, starts_of
 from ..errors import blame, plural
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from ..protocol.shipped import ShipsReplicates
 from ..variance.claims import Claim
 from .by_replication import ByReplication
 from .classical import require_memory
-from .repeating import Replicate, repeated
+from .repeating import Repetition
 from .replicate_weights import ReplicateWeights
 
 _FEW_CLUSTERS = (
@@ -28,9 +28,9 @@ _FEW_CLUSTERS = (
 class _FileReplicates(ReplicateWeights):
     """The file's replicates, with each later weighting step repeated on them when first needed."""
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         self._lineage = lineage
-        self.record = (lineage.steps[0].given if lineage.steps else lineage).record
+        self.record = (lineage.reweightings[0].given if lineage.reweightings else lineage).record
         stage = cast("ShipsReplicates", self.record.layout[0].stage)
         self.shipped = stage.shipped(self.record.table)
         super().__init__(self.shipped.scale, self.shipped.jackknife)
@@ -49,13 +49,13 @@ class _FileReplicates(ReplicateWeights):
         return [self._repeated(name, weights.astype(float)) for name, weights in pairs]
 
     def _repeated(self, name: str, weights: Floats) -> Floats:
-        def presence(sample: Weighted) -> Floats:
+        def presence(sample: Lineage) -> Floats:
             """Its weight over the file's own; or once if at all, where that ratio means nothing."""
             ratio = np.where(self._steady, divide(weights, self.record.weights), weights != 0)
             return _at_rows_of(sample, ratio)
 
         with blame(f"Replicate {name!r}"):
-            return repeated(self._lineage, Replicate(lambda s: _at_rows_of(s, weights), presence))
+            return Repetition(lambda s: _at_rows_of(s, weights), presence).through(self._lineage)
 
     @cached_property
     def _steady(self) -> Flags:
@@ -72,7 +72,7 @@ class FromFile(ByReplication):
 
     notes_on_domains: ClassVar[tuple[str, ...]] = (_FEW_CLUSTERS,)
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         super().__init__(lineage)
         self.replicates = self._file = _FileReplicates(lineage)
         self.shipped = self._file.shipped
@@ -89,7 +89,7 @@ class FromFile(ByReplication):
 
     @cached_property
     def claim(self) -> Claim:
-        steps = self.lineage.steps
+        steps = self.lineage.reweightings
         why = f"it comes from the file's {plural(len(self.shipped.names), 'replicate weight')}"
         why += ", on which each weighting step is repeated" if steps else ""
         assumed = dict.fromkeys(a for step in steps for a in step.assumptions)
@@ -125,8 +125,7 @@ def _rank(columns: Sequence[Array], rows: Ints) -> int:
     return int(np.count_nonzero(np.linalg.eigvalsh(gram * np.outer(unit, unit)) > 1e-10))
 
 
-def _at_rows_of(sample: Weighted, of_the_file: Array) -> Array:
+def _at_rows_of(sample: Lineage, of_the_file: Array) -> Array:
     """From a value for each of the file's rows, those of the rows that a sample still has."""
-    for step in sample.steps:
-        of_the_file = of_the_file if step.kept is None else of_the_file[step.kept]
-    return of_the_file
+    rows = sample.ancestors(0)
+    return of_the_file if rows is None else of_the_file.take(rows)

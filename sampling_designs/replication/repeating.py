@@ -1,36 +1,41 @@
-"""Every weighting step of a sample, repeated on one replicate."""
+"""Every step of a sample, repeated on one replicate."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple
 
-from ..arrays import Floats, divide
-from ..lineage.step import Weighted
+import numpy as np
+
+from ..arrays import Floats
+from ..lineage.chain import Lineage
 
 
-class Replicate(NamedTuple):
-    """One replicate before any weighting. Each function gives a value for each of a sample's rows.
+class Repetition:
+    """One replicate on its way along a lineage. It is the `Replicate` that each step is handed.
 
-    It is asked for the final sample, and for each earlier one that a step acted on or read from.
+    design: gives its design weights, on the rows of the final sample or of an earlier one.
+    presence: gives how many times each of those rows counts in it.
     """
 
-    design: Callable[[Weighted], Floats]  # its design weights
-    presence: Callable[[Weighted], Floats]  # how many times each row counts in it
+    def __init__(
+        self, design: Callable[[Lineage], Floats], presence: Callable[[Lineage], Floats]
+    ) -> None:
+        self.design, self.presence = design, presence
+        self._factors: list[Floats] = []  # after each weighting step: weights over design weights
 
+    def through(self, lineage: Lineage) -> Floats:
+        """The replicate's final weights."""
+        first = lineage.reweightings[0]
+        factors = np.ones(len(first.given.record))
+        for step in lineage.steps[lineage.steps.index(first) :]:
+            factors = step.carried(factors, self)
+            self._factors += [factors] * len(step.as_reweighting)
+        return np.asarray(self.design(lineage) * factors)
 
-def repeated(lineage: Weighted, replicate: Replicate) -> Floats:
-    """The replicate's final weights."""
-    so_far: list[Floats] = []  # after each step: its weights over the design's
-
-    def weights(sample: Weighted, rows: Weighted) -> Floats:
-        own, done = replicate.design(rows), len(sample.steps)
-        return own * so_far[done - 1][sample.record.origin] if done else own
-
-    for step in lineage.steps:
-        source = None if step.source is None else weights(step.source, step.source)
-        own = weights(step.before, step.after)
-        new = step.repeated(own, source, partial(replicate.presence, step.after))
-        so_far.append(divide(new, replicate.design(step.after)))
-    return weights(lineage, lineage)
+    def weights(self, sample: Lineage) -> Floats:
+        """Its weights in an earlier sample, whose steps it has passed."""
+        design, done = self.design(sample), len(sample.reweightings)
+        if not done:
+            return design
+        factors, rows = self._factors[done - 1], sample.ancestors_after(done)
+        return np.asarray(design * (factors if rows is None else factors.take(rows)))

@@ -28,7 +28,7 @@ def is_design_column(name: str) -> bool:
 
 def design_columns(record: Record) -> dict[str, Column]:
     """`weight`, then each weighting step's and each stage's columns, under their own names."""
-    stepped = record.step_weights()
+    stepped = record.step_weights
     columns = {"weight": Column(stepped[-1] if stepped else record.weights)}
     if stepped:
         columns["design_weight"] = Column(record.weights)
@@ -58,7 +58,7 @@ def _earlier_weights(record: Record) -> list[Floats]:
     """What `weight` was after each stage, and after each weighting step."""
     stages = range(1, len(record.selections) + 1)
     so_far = [record.replace(selections=record.selections[:done]).weights for done in stages]
-    factors = [1.0, *(divide(weights, record.weights) for weights in record.step_weights())]
+    factors = [1.0, *(divide(weights, record.weights) for weights in record.step_weights)]
     return [weights * factor for weights in so_far for factor in factors]
 
 

@@ -15,6 +15,7 @@ from ..protocol.rules import Rule
 from ..protocol.shipped import ShipsReplicates
 
 if TYPE_CHECKING:
+    from ..lineage.chances import Source
     from ..stage import Stage
 
 
@@ -45,8 +46,6 @@ class Place(NamedTuple):
     unit_columns: tuple[str, ...]  # the path of columns that identifies a unit
     cell_columns: tuple[str, ...]  # the columns that identify a cell, in which it draws
     key_columns: tuple[str, ...]  # what keys a mapping such as n=: strata, or the enclosing unit
-    is_response: bool = False  # nonresponse, which a variance counts as one more stage
-    responses: int = 0  # how many of those come before it; users do not count them as stages
 
     @property
     def scheme(self) -> str:
@@ -54,8 +53,7 @@ class Place(NamedTuple):
 
     @property
     def title(self) -> str:
-        ordinal = self.number - self.responses + 1
-        return "Nonresponse" if self.is_response else f"Stage {ordinal} ({self.scheme})"
+        return f"Stage {self.number + 1} ({self.scheme})"
 
     @property
     def noun(self) -> str:
@@ -64,9 +62,7 @@ class Place(NamedTuple):
     @property
     def label(self) -> str:
         where = "".join(f" [{branch.column}={branch.label}]" for branch in self.scope)
-        if self.is_response:
-            return f"nonresponse {self.noun}"
-        return f"{self.number - self.responses + 1} {self.scheme} {self.noun}{where}"
+        return f"{self.number + 1} {self.scheme} {self.noun}{where}"
 
     @property
     def within(self) -> tuple[int, ...]:
@@ -77,6 +73,19 @@ class Place(NamedTuple):
     def is_loss(self) -> bool:
         """Whether it stands for units that dropped out of an earlier stage's sample."""
         return bool(self.layer) and self.stage.stands_for_loss()
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it can hit a unit twice. A stage that only reads final weights has no hits."""
+        return self.stage.replace and self.stage.draws
+
+    @property
+    def takes_all(self) -> bool:
+        return self.stage.takes_all
+
+    @property
+    def fixed_size(self) -> bool:
+        return self.stage.fixed_size
 
     def mentions(self) -> list[str]:
         """Every text among the stage's keywords, which includes each column that it names."""
@@ -210,10 +219,10 @@ def check_sense(layout: Layout, place: Place) -> None:
             )
 
 
-def empties(later: Place, place: Place) -> bool:
+def empties(later: Place | Source, place: Place | Source) -> bool:
     """Whether a later stage can take every row from one of this stage's units, but not its cell."""
-    if later.stage.takes_all or later.is_response or not overlap(later.scope, place.scope):
+    if later.takes_all or not overlap(later.scope, place.scope):
         return False
     if any(k in later.phases for k in place.within):
         return False
-    return place.number not in later.within or not later.stage.fixed_size
+    return place.number not in later.within or not later.fixed_size

@@ -65,20 +65,19 @@ class Selection(NamedTuple):
         return self._replace(unit=unit, row_weight=row_weight)
 
 
-class Stepped(NamedTuple):
-    """The weights after each weighting step, for the rows that the last one left."""
-
-    stages: int  # how many were drawn by then
-    weights: tuple[Floats, ...]
-
-
 class Record:
-    """Never changed once built.
+    """A sample's rows, with what each stage selected among them. It is never changed.
 
-    `replicate` tells apart many samples held as one. `position` is each row's place in the frame,
-    and None while the rows are still in that order. `copied_down` names the columns that a listing
-    repeated on each of a unit's rows, and `attached_down` those that `attach` did. `origin` is each
-    row's place in the sample that the last weighting step left, if there was one.
+    Attributes:
+        layout: the place of every stage of the design, drawn or not.
+        selections: one for each stage drawn so far.
+        notes: what was noticed on the way.
+        replicate: each row's sample, in a batch of many that are held as one.
+        position: each row's place in the frame; None while the rows are still in that order.
+        copied_down: the columns that a listing repeated on each of a unit's rows.
+        attached_down: those that `attach` did.
+        step_weights: the weights after each weighting step, times the later stages' own.
+        origin: while a later stage is drawn, each row's place in the sample that it is drawn from.
     """
 
     def __init__(
@@ -86,18 +85,19 @@ class Record:
         layout: Layout,
         table: Table,
         selections: tuple[Selection, ...] = (),
+        *,
         notes: tuple[str, ...] = (),
         replicate: Codes | None = None,
         position: Ints | None = None,
         copied_down: frozenset[str] = frozenset(),
-        origin: Ints | None = None,
-        stepped: Stepped | None = None,
         attached_down: frozenset[str] = frozenset(),
+        step_weights: tuple[Floats, ...] = (),
+        origin: Ints | None = None,
     ) -> None:
         self.layout, self.table, self.selections = layout, table, selections
         self.notes, self.replicate, self.position = notes, replicate, position
-        self.copied_down, self.origin, self.stepped = copied_down, origin, stepped
-        self.attached_down = attached_down
+        self.copied_down, self.attached_down = copied_down, attached_down
+        self.step_weights, self.origin = step_weights, origin
 
     def __len__(self) -> int:
         return len(self.table)
@@ -108,20 +108,12 @@ class Record:
 
     @cached_property
     def weights(self) -> Floats:
-        weights = np.ones(len(self))
-        for selection in self.selections:
-            weights *= selection.lift(selection.weight, 1.0)
-            if selection.row_weight is not None:
-                weights *= selection.row_weight
-        return weights
+        """The design weights."""
+        return weights_from(self.selections, len(self))
 
-    def step_weights(self, last: int | None = None) -> list[Floats]:
-        """The weights after each weighting step, or the `last` few, times later stages' own."""
-        if self.stepped is None:
-            return []
-        since = self.selections[self.stepped.stages :]
-        later = self.replace(selections=since).weights if since else 1.0
-        return [w[self.origin] * later for w in self.stepped.weights[-(last or 0) :]]
+    @property
+    def final_weights(self) -> Floats:
+        return self.step_weights[-1] if self.step_weights else self.weights
 
     def replace(self, **changes: Any) -> Record:
         own = {name: value for name, value in vars(self).items() if name != "weights"}
@@ -139,11 +131,25 @@ class Record:
             selections=selections,
             replicate=replicate,
             position=position,
+            step_weights=tuple(weights.take(rows) for weights in self.step_weights),
             origin=None if self.origin is None else self.origin.take(rows),
         )
 
     def then(self, selection: Selection) -> Record:
-        return self.replace(selections=(*self.selections, selection))
+        """With one more stage, whose selection is on these same rows."""
+        more = weights_from([selection], len(self)) if self.step_weights else 1.0
+        step_weights = tuple(weights * more for weights in self.step_weights)
+        return self.replace(selections=(*self.selections, selection), step_weights=step_weights)
+
+
+def weights_from(selections: Sequence[Selection], rows: int) -> Floats:
+    """For each of that many rows, the product of its weights in these selections."""
+    weights = np.ones(rows)
+    for selection in selections:
+        weights *= selection.lift(selection.weight, 1.0)
+        if selection.row_weight is not None:
+            weights *= selection.row_weight
+    return weights
 
 
 def widened(values: Array | None, inside: Ints | None, rows: int, outside: Any) -> Array | None:
@@ -234,31 +240,10 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
     return form._replace(pairs=(*np.divmod(keys, max(len(cell), 1)), value))
 
 
-def keeps_all(place: Place, selection: Selection) -> bool:
-    """Whether a stage is sure to keep every unit, or stands for dropouts and there were none."""
-    stage = place.stage
-    if place.is_loss or place.is_response:
-        return not selection.random().any()
-    return stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
-
-
 def let_through(selection: Selection) -> Floats:
     """The diagonal of the step's M, by row: the share of later variance that it lets through."""
     kept = 1 - own_entries(selection.form, selection.cell)
     return selection.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
-
-
-def unshielded(
-    done: Sequence[tuple[Place, Selection]], place: Place, selection: Selection
-) -> Flags | None:
-    """The rows of lonely units, but for those inside a hit, whose variance needs nothing more."""
-    if selection.lonely is None:
-        return None
-    rows = selection.lift(selection.lonely, False)
-    for outer, earlier in done:
-        if outer.number in place.within:
-            rows = rows & (let_through(earlier) != 0)
-    return rows if rows.any() else None
 
 
 def present(selection: Selection) -> Ints:

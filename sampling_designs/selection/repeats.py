@@ -21,18 +21,13 @@ HITS_DISAGREE = (
 
 def can_repeat(record: Record) -> bool:
     """Whether any stage so far could have hit a unit twice."""
-    return any(repeats(place) for place, _ in record.done)
-
-
-def repeats(place: Place) -> bool:
-    """Whether the stage can hit a unit twice. One that only reads final weights has no hits."""
-    return place.stage.replace and place.stage.draws
+    return any(place.repeats for place, _ in record.done)
 
 
 def field_units(record: Record, number: int) -> Codes:
     """Each row's unit at stage `number`, with the hits of one unit given one code."""
     place, hits = record.done[number][0], record.selections[number].units()
-    if not any(repeats(record.layout[k]) for k in (*place.above, *place.phases, number)):
+    if not any(record.layout[k].repeats for k in (*place.above, *place.phases, number)):
         return hits
     table = record.table
     if place.unit in table:

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from ..display.report import label, number
 from ..errors import DesignError, few, warn
 from ..forms.sparse import Sparse, spread_out
 from ..forms.strips import Strips
-from ..lineage.step import Regression, Weighted, WeightingStep
+from ..lineage.chain import Lineage
+from ..lineage.reweighting import Reweighting
+from ..lineage.step import Regression
 from .classes import naming, responding_units, units_of
 from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
@@ -39,16 +41,19 @@ class _Iterate(NamedTuple):
     miss: Floats  # the known totals, less the weighted ones
 
 
-class Calibration(WeightingStep):
+class Calibration(Reweighting):
+    """Fits a factor to each row, so that the weighted totals are the given ones."""
+
+    saved_as = "calibrate"
     linearized = "it uses the calibration's residuals"
     reference = "Deville and Särndal 1992"
 
     def __init__(
         self,
-        given: Weighted,
+        given: Lineage,
         settings: Targets,
         weights: Floats | None = None,
-        source: Weighted | None = None,
+        source: Lineage | None = None,
     ) -> None:
         """`source` is the earlier phase that estimated the totals, if one did."""
         settings = settings.mapped()
@@ -82,6 +87,12 @@ class Calibration(WeightingStep):
             if weights is None
             else weights
         )
+
+    @classmethod
+    def restored(
+        cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
+    ) -> Calibration:
+        return cls(given, Targets(**settings), weights, source)
 
     def _instruments(self, weights: Floats) -> Sparse:
         """v: x, or its weighted mean in each row's unit."""
@@ -221,7 +232,7 @@ class Calibration(WeightingStep):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        left_out = self.source is None and any(step.leaves_out for step in self.given.steps)
+        left_out = self.source is None and any(step.leaves_out for step in self.given.reweightings)
         return (_ELIGIBLE,) * left_out
 
     @cached_property
@@ -248,7 +259,8 @@ class Calibration(WeightingStep):
             for which in found
         )
 
-    def describe(self) -> str:
+    @property
+    def description(self) -> str:
         totals, population, method, bounds, unit, limits = self.settings
         to = [*(["the population count"] if population else []), *map(label, totals)]
         how = [method, *([f"bounds {bounds}"] if bounds else [])]
@@ -256,10 +268,10 @@ class Calibration(WeightingStep):
         how += [f"one factor a {', '.join(unit)}"] if unit else []
         whose = "" if self.source is None else ", as an earlier phase estimates them"
         whose += ", which must count the eligible units alone" if self.assumptions else ""
-        return f"Calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}."
+        return f"calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}"
 
 
-def _warn_if_copied_down(sample: Weighted, targets: Targets) -> None:
+def _warn_if_copied_down(sample: Lineage, targets: Targets) -> None:
     record = sample.record
     for key, total in targets.totals.items():
         if key in record.copied_down | record.attached_down and not isinstance(total, Mapping):
@@ -270,7 +282,7 @@ def _warn_if_copied_down(sample: Weighted, targets: Targets) -> None:
             )
 
 
-def _constraints(sample: Weighted, targets: Targets) -> Constraints:
+def _constraints(sample: Lineage, targets: Targets) -> Constraints:
     """A row of weight zero takes no part, so it may have gaps."""
     table, rows = sample.record.table, np.flatnonzero(sample.weights)
     if len(rows) == len(table):

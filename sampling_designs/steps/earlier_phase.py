@@ -11,7 +11,7 @@ from ..arguments.values import Keyed
 from ..arguments.variables import quantities, sorted_groups
 from ..arrays import Codes, combine, shared, spread, sums
 from ..errors import DesignError
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from ..models.model_matrix import is_categorical, warn_if_mostly_numbers
 from ..selection.record import Record
 from ..tables.joins import disagreements
@@ -22,7 +22,7 @@ _REMEDY = (
 )
 
 
-def estimated_totals(earlier: Weighted, keys: Sequence[Label]) -> Keyed:
+def estimated_totals(earlier: Lineage, keys: Sequence[Label]) -> Keyed:
     """The total of each numeric column, and the count of each label of the others."""
     rows = np.flatnonzero(earlier.weights)
     table, weights = earlier.record.table.take(rows), earlier.weights[rows]
@@ -44,9 +44,9 @@ def estimated_totals(earlier: Weighted, keys: Sequence[Label]) -> Keyed:
     return Keyed(totals)
 
 
-def as_earlier_phase(sample: Weighted, earlier: Weighted) -> Weighted:
-    """`earlier` on the sample's own steps, once it is shown to be what the sample came from."""
-    ours, theirs = sample.steps, earlier.steps
+def as_earlier_phase(sample: Lineage, earlier: Lineage) -> Lineage:
+    """`earlier`, once it is shown to be what the sample came from."""
+    ours, theirs = sample.reweightings, earlier.reweightings
     same_steps = len(theirs) <= len(ours) and all(
         np.array_equal(a.weights, b.weights) for a, b in zip(ours, theirs, strict=False)
     )
@@ -67,7 +67,7 @@ def as_earlier_phase(sample: Weighted, earlier: Weighted) -> Weighted:
             "to= still holds the units that were found ineligible, so their weight would come "
             "back. Pass a sample without them, as from adjust(eligible, eligible=eligible)."
         )
-    return Weighted(earlier.record, ours[len(theirs) - 1] if theirs else None)
+    return earlier
 
 
 def _same_selections(record: Record, earlier: Record) -> bool:

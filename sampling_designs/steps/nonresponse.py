@@ -11,6 +11,7 @@ Response is random too. It joins the variance as a Poisson sample with the proba
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from ..arrays import (
     Codes,
     Flags,
     Floats,
+    Ints,
     combine,
     compact,
     divide,
@@ -34,7 +36,10 @@ from ..arrays import (
 from ..display.report import percent
 from ..errors import DesignError, plural, warn
 from ..forms.sparse import spread_out
-from ..lineage.step import Regression, Response, Weighted, WeightingStep
+from ..lineage.chain import Lineage
+from ..lineage.chances import Chance
+from ..lineage.reweighting import Reweighting
+from ..lineage.step import Regression
 from ..models.fitting import Fit, Model, inverted
 from ..models.model_matrix import model_terms
 from ..protocol.second_moment import SecondMoment
@@ -65,13 +70,13 @@ class Outcome(NamedTuple):
 
 
 def adjusted(
-    given: Weighted,
+    given: Lineage,
     responded: Where,
     by: tuple[str, ...] | None,
     model: tuple[str, ...],
     eligible: Where | None,
     unit: tuple[str, ...],
-) -> Weighted:
+) -> Lineage:
     """Two adjustments: for units whose eligibility is unknown, if any, then for nonresponse."""
     record = given.record
     if not unit:
@@ -142,28 +147,33 @@ def _answers(record: Record, given: Where, role: str) -> Floats:
     return column.flags(name)
 
 
-def nonresponse(given: Weighted, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
+def nonresponse(given: Lineage, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
     return (Propensity if settings.model else Classes)(given, settings, weights)
 
 
-class Nonresponse(WeightingStep):
+class Nonresponse(Reweighting):
     """What the two ways share. Each counts a unit once, however many rows it has."""
 
+    saved_as = "adjust"
     linearized = "the weights were adjusted for nonresponse"
 
-    def __init__(self, given: Weighted, settings: Outcome, weights: Floats | None = None) -> None:
+    def __init__(self, given: Lineage, settings: Outcome, weights: Floats | None = None) -> None:
         self.given = self.source = given
         self.settings, self._table = settings, given.record.table
-        self.kept = self._rows = np.flatnonzero(settings.responded)
+        self.rows = self._rows = np.flatnonzero(settings.responded)
         if not len(self._rows):
             raise DesignError("no row responded. Check that responded is true for respondents.")
         self._units = units_of(given.record, settings.unit) if settings.unit else None
         self._constant(2 * settings.asked + settings.responded, "the response or eligibility")
         self._share = settings.asked * self._shares()
         self._prepare()
-        self.weights = (
-            self.forward(self.before.weights, given.weights) if weights is None else weights
-        )
+        self.weights = self.forward(self.incoming, given.weights) if weights is None else weights
+
+    @classmethod
+    def restored(
+        cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
+    ) -> Nonresponse:
+        return nonresponse(given, Outcome(**settings), weights)
 
     def _prepare(self) -> None:
         """Read and check the classes, or the model."""
@@ -216,8 +226,21 @@ class Nonresponse(WeightingStep):
                 "That is biased if they differ. Use classes, and flag those units in by=."
             )
 
+    def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:
+        own, at = self._response, rows()
+        if at is None:
+            return [own]
+        return [
+            own._replace(selection=own.selection.at(at), by_hit=own.by_hit and own.by_hit.at(at))
+        ]
+
+    @property
+    def chance_count(self) -> int:
+        return 1
+
     @cached_property
-    def responses(self) -> tuple[Response, ...]:
+    def _response(self) -> Chance:
+        """Who responded, as a Poisson sample whose probabilities are the estimated ones."""
         unit, a = None, self.factors
         if self._responders is not None:
             unit, used = compact(self._responders.codes[self._rows], self._responders.size)
@@ -230,8 +253,7 @@ class Nonresponse(WeightingStep):
         if self._responders is not self._units:
             hits = self._units or Codes(np.arange(len(self._table)), len(self._table))
             by_hit = selection._replace(unit=hits.codes[self._rows], cell=np.arange(hits.size))
-        response = Response(len(self.given.record.selections), noun, selection, by_hit)
-        return (*self.before.responses, response)
+        return Chance(selection, unit=noun, by_hit=by_hit)
 
     @property
     def title(self) -> str:
@@ -257,10 +279,10 @@ class Nonresponse(WeightingStep):
         did = "were of known eligibility" if self.settings.eligibility else "responded"
         noun = f" ({', '.join(self.settings.unit)})" if self.settings.unit else ""
         others = self._count((self.given.weights != 0) & ~self.settings.asked)
-        ineligible = f" Left out {plural(others, 'ineligible unit')}." if others else ""
+        ineligible = f". Left out {plural(others, 'ineligible unit')}" if others else ""
         return (
-            f"Adjusted for {self.title} {how}: {responded:,} of {plural(asked, 'unit')}{noun} "
-            f"{did} ({rates}).{ineligible}"
+            f"adjusted for {self.title} {how}: {responded:,} of {plural(asked, 'unit')}{noun} "
+            f"{did} ({rates}){ineligible}"
         )
 
 
@@ -302,7 +324,7 @@ class Classes(Nonresponse):
         return Regression(
             spread_out(self._share[self._rows], self._own),
             spread_out(np.ones(len(self._rows)), self._own),
-            by_class(self._responding(self.before.weights)),
+            by_class(self._responding(self.incoming)),
             spread_out(self._share, self._classes),
         )
 
@@ -333,7 +355,8 @@ class Classes(Nonresponse):
             which = "the sample"
         return (f"one respondent stands for all of {which}, which hides that class's variance",)
 
-    def describe(self) -> str:
+    @property
+    def description(self) -> str:
         return self._described(self._within)
 
 
@@ -389,5 +412,6 @@ class Propensity(Nonresponse):
     def assumptions(self) -> tuple[str, ...]:
         return (f"response follows the logistic model on {', '.join(self.settings.model)}",)
 
-    def describe(self) -> str:
+    @property
+    def description(self) -> str:
         return self._described(f"by a weighted logistic model on {', '.join(self.settings.model)}")

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
+from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number, names, plain
 from ..arrays import Floats
 
 _METHODS = ("linear", "raking", "logit")
@@ -24,6 +24,20 @@ class Targets(NamedTuple):
     bounds: tuple[float, float] | None
     unit: tuple[str, ...] = ()
     weight_bounds: tuple[float | None, float | None] | None = None
+
+    @classmethod
+    def asked(
+        cls, totals: Any, population: Any, method: str, bounds: Any, unit: Any, weight_bounds: Any
+    ) -> Targets:
+        """From a user's keywords, as plain values that can be saved. `check` comes later."""
+        return cls(
+            totals=plain(totals),
+            population=plain(population),
+            method=method,
+            bounds=plain(bounds),
+            unit=names(unit),
+            weight_bounds=plain(weight_bounds),
+        )
 
     def mapped(self) -> Targets:
         """With a mapping wherever a Series or a table stood for one."""

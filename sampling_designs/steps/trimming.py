@@ -9,7 +9,7 @@ g (z - m) + m, with m the weighted mean of z in the class's rows that are not ca
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from ..arrays import Flags, Floats, divide, sums, tally
 from ..display.report import number
 from ..errors import DesignError, plural, warn
 from ..forms.sparse import spread_out
-from ..lineage.step import Regression, Weighted, WeightingStep
+from ..lineage.chain import Lineage
+from ..lineage.reweighting import Reweighting
+from ..lineage.step import Regression
 from ..selection.self_representing import certain_rows
 from .classes import by_class, classes_of, naming
 
@@ -40,10 +42,13 @@ class Caps(NamedTuple):
         expect(are_names(by), "trim", "by", by, "a column name or a list of them")
 
 
-class Trimming(WeightingStep):
+class Trimming(Reweighting):
+    """Caps the weights in each class, and scales the others to keep its sum."""
+
+    saved_as = "trim"
     linearized = "the weights were trimmed"
 
-    def __init__(self, given: Weighted, settings: Caps, weights: Floats | None = None) -> None:
+    def __init__(self, given: Lineage, settings: Caps, weights: Floats | None = None) -> None:
         settings.check()
         self.given = self.source = given
         self.settings = settings
@@ -60,6 +65,12 @@ class Trimming(WeightingStep):
         self.weights = trimmed if weights is None else weights
         if weights is None:
             self._warn_if_certain_units_change()
+
+    @classmethod
+    def restored(
+        cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
+    ) -> Trimming:
+        return cls(given, Caps(**settings), weights)
 
     def _warn_if_certain_units_change(self) -> None:
         certain = certain_rows(self.given.record)
@@ -147,7 +158,8 @@ class Trimming(WeightingStep):
     def facts(self) -> dict[str, str]:
         return {"trimmed": f"{self._capped.sum():,}"}
 
-    def describe(self) -> str:
+    @property
+    def description(self) -> str:
         high, low, by = self.settings
         caps = [
             f"{side} {number(cap)}"
@@ -158,6 +170,6 @@ class Trimming(WeightingStep):
         zeros = len(self._counted) - int(self._counted.sum())
         within += f", and {plural(zeros, 'row')} of weight zero stay so" if low and zeros else ""
         return (
-            f"Trimmed to {' and '.join(caps)}, which capped "
-            f"{plural(int(self._capped.sum()), 'weight')}; the others keep the sum{within}."
+            f"trimmed to {' and '.join(caps)}, which capped "
+            f"{plural(int(self._capped.sum()), 'weight')}; the others keep the sum{within}"
         )

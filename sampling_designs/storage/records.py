@@ -130,7 +130,7 @@ def decode_record(data: Any, layout: Layout) -> Record:
         layout,
         table,
         selections,
-        tuple(map(str, data["notes"])),
+        notes=tuple(map(str, data["notes"])),
         position=position,
         copied_down=frozenset(map(str, data.get("copied_down", ()))),
         attached_down=frozenset(map(str, data.get("attached_down", ()))),

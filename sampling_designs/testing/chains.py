@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, sums
 from ..design import Design, layout_of
-from ..lineage.step import Weighted
+from ..lineage.draw import lineage_of
 from ..planning.moments.closed_form import exact_variance
 from ..planning.moments.contributions import NoClosedFormError
 from ..planning.studies.batches import estimates
@@ -44,7 +44,7 @@ class Chain:
         self.stage, self.design, self.table = stage, design, table
         everything = Enumeration(layout_of(design), table)
         self.p, self.record = everything.probabilities, everything.record
-        self.approximate = bool(Unbiased(Weighted(self.record)).whole_claim.approximate)
+        self.approximate = bool(Unbiased(lineage_of(self.record)).whole_claim.approximate)
         self.rows = self.record.table.origin(np.arange(len(self.record)))
         shape = 24 if self.approximate else 3, len(table["_unit"])
         self.variables = 1 + 3 * np.random.default_rng(5).normal(size=shape)

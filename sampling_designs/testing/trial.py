@@ -17,7 +17,7 @@ from ..arrays import Codes, Floats, spread, sums
 from ..authoring.cell_stage import CellStage
 from ..design import layout_of
 from ..errors import DesignError, few
-from ..lineage.step import Weighted
+from ..lineage.draw import lineage_of
 from ..planning.studies.outcomes import Outcomes, list_outcomes
 from ..protocol.cells import Cells
 from ..protocol.results import Picks
@@ -131,7 +131,7 @@ class Trial:
             return sums(picks.units, values, shape[0] * count).reshape(shape)
 
         weighted, copy = (
-            Unbiased(Weighted(batch)),
+            Unbiased(lineage_of(batch)),
             Codes(selection.lift(selection.cell, 0), len(cells)),
         )
         of_rows = selection.lift(unit, 0)

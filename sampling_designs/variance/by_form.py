@@ -14,8 +14,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats
+from ..lineage.chain import Lineage
 from ..lineage.phases import Part
-from ..lineage.step import Weighted
 from ..lineage.way_back import WayBack
 from .claims import Claim, Risk, risks, sample_claim
 from .degrees_of_freedom import DegreesOfFreedom
@@ -39,7 +39,7 @@ class ByForm(VarianceEstimator):
     """All that the kinds of form share. A new kind defines `_built`, `_qualified` and `in_words`.
 
     Attributes:
-        record: the rows and selections that its forms are built on.
+        chances: the rows and selections that its forms are built on.
     """
 
     #: A variance below zero by less than this share of the squared scores is rounding error.
@@ -49,10 +49,10 @@ class ByForm(VarianceEstimator):
     #: Whether it takes the ultimate clusters as drawn with replacement, as a jackknife does.
     with_replacement: ClassVar[bool] = False
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         super().__init__(lineage)
         self.way_back = lineage.shared(WayBack)
-        self.record = self.way_back.phases.record
+        self.chances = self.way_back.phases.chances
         self._forms: dict[tuple[int, range | None], RepairedForm] = {}
 
     # What a kind defines.
@@ -68,7 +68,7 @@ class ByForm(VarianceEstimator):
     def pieces(self, first: int = 0) -> Iterator[Piece]:
         """The forms that add up to the variance from stage `first` on: one for each part."""
         for part in self.way_back.phases.parts:
-            stop = len(self.record.selections) if part.stop is None else part.stop
+            stop = len(self.chances.selections) if part.stop is None else part.stop
             if first < stop:  # the stages before a part still discount its terms
                 yield Piece(part, self.form(first, range(part.first, stop)))
 
@@ -110,9 +110,9 @@ class ByForm(VarianceEstimator):
 
     def components(self, score: Score) -> Floats:
         """Each stage's part is the variance from it on, less the variance from the next on."""
-        parts = np.zeros((score.size, len(self.record.selections)))
+        parts = np.zeros((score.size, len(self.chances.selections)))
         later = np.zeros(score.size)
-        for first, selection in reversed(list(enumerate(self.record.selections))):
+        for first, selection in reversed(list(enumerate(self.chances.selections))):
             if selection.random().any():
                 from_here = self.variances(score, first)
                 parts[:, first], later = from_here - later, from_here
@@ -120,7 +120,7 @@ class ByForm(VarianceEstimator):
 
     @property
     def sources(self) -> list[str]:
-        return [place.label for place, _ in self.record.done]
+        return [source.label for source, _ in self.chances.done]
 
     # Degrees of freedom.
 
@@ -142,7 +142,7 @@ class ByForm(VarianceEstimator):
 
     @cached_property
     def claim(self) -> Claim:
-        steps = self.lineage.steps
+        steps = self.lineage.reweightings
         claim = self._qualified(sample_claim(self.lineage.record))
         assumed = (assumption for step in steps for assumption in step.assumptions)
         return claim._replace(
@@ -158,7 +158,7 @@ class ByForm(VarianceEstimator):
         return risks(self.lineage.record)
 
     def complaints(self, member: Flags | None) -> list[str]:
-        return [complaint(self.record, *item) for item in self._unknown(member).items()]
+        return [complaint(self.chances, *item) for item in self._unknown(member).items()]
 
     def _unknown(self, member: Flags | None, first: int = 0) -> dict[int, Flags]:
         """For each stage with lonely units that an estimate over `member` needs: their rows."""

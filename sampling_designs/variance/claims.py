@@ -12,10 +12,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..arguments.types import Lonely
 from ..arrays import Flags, tally
-from ..selection.layout import Layout, Place, labelling_columns
+from ..lineage.chances import Chances, Source, unshielded
+from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
-from ..selection.record import Record, Selection, unshielded
+from ..selection.record import Record, Selection
 from ..tables.table import Table
 
 MEAN_IS_A_RATIO = "a mean divides by an estimated count"
@@ -66,17 +68,23 @@ class Claim(NamedTuple):
 class Risk(NamedTuple):
     """Cells that have a lonely unit, in this sample or in another that could have been drawn."""
 
-    place: Place
+    number: int  # of the stage
+    title: str
+    rule: Lonely | None  # the stage's own, for lonely units
     cells: Table  # their labels in the design's columns; it has no columns if those are unknown
+
+    @classmethod
+    def at(cls, source: Source, cells: Table) -> Risk:
+        return cls(number=source.number, title=source.title, rule=source.lonely, cells=cells)
 
     @property
     def reason(self) -> str:
-        rule, rows = self.place.stage.lonely, np.arange(len(self.cells))
+        title, rule, rows = self.title, self.rule, np.arange(len(self.cells))
         if rule is not None:
-            return f"{self.place.title}: lonely units {_LONELY_RULES[rule]}"
+            return f"{title}: lonely units {_LONELY_RULES[rule]}"
         where = f" ({self.cells.describe(rows, self.cells.names)})" if self.cells.names else ""
         return (
-            f"{self.place.title} can leave a cell with only one unit drawn at random{where}, "
+            f"{title} can leave a cell with only one unit drawn at random{where}, "
             "so the variance of whatever that cell holds is left out"
         )
 
@@ -119,26 +127,28 @@ def risks(record: Record, first_only: bool = False) -> list[Risk]:
 
     With `first_only`, just the first stages, in this sample.
     """
-    found = []
-    for place, selection in record.done:
-        cells = _cells_at_risk(record, place, selection, first_only)
+    if all(own.lonely is None and own.at_risk is None for own in record.selections):
+        return []
+    found, chances = [], Chances.of(record)
+    for source, selection in chances.done:
+        cells = _cells_at_risk(chances, source, selection, first_only)
         if cells is not None:
-            found.append(Risk(place, cells))
+            found.append(Risk.at(source, cells))
     return found
 
 
 def _cells_at_risk(
-    record: Record, place: Place, selection: Selection, first_only: bool
+    chances: Chances, source: Source, selection: Selection, first_only: bool
 ) -> Table | None:
     if selection.at_risk is not None and not first_only:
         return selection.at_risk
-    if selection.lonely is None or (first_only and place.layer):
+    if selection.lonely is None or (first_only and source.layer):
         return None
-    inside_a_hit = any(record.layout[k].stage.replace for k in place.within)
+    inside_a_hit = any(chances.sources[k].replace for k in source.within)
     if not inside_a_hit and (selection.lonely & _emptied(selection)).any():
         return Table({}, 1)  # no row is left to give the cell's labels
-    rows = unshielded(record.done, place, selection)
-    return None if rows is None else _cell_labels(record, place, selection, rows)
+    rows = unshielded(chances.done, source, selection)
+    return None if rows is None else _cell_labels(chances, source, selection, rows)
 
 
 def _emptied(selection: Selection) -> Flags:
@@ -146,12 +156,12 @@ def _emptied(selection: Selection) -> Flags:
     return np.equal(tally(*selection.units())[: len(selection.cell)], 0)
 
 
-def _cell_labels(record: Record, place: Place, selection: Selection, rows: Flags) -> Table:
+def _cell_labels(chances: Chances, source: Source, selection: Selection, rows: Flags) -> Table:
     """The labels of the cell of each unit that holds one of these rows."""
     found = np.flatnonzero(rows)
     _, first = np.unique(selection.units().codes[found], return_index=True)
-    table = record.table.take(found[first])
-    return table.only(name for name in labelling_columns(record.layout, place) if name in table)
+    table = chances.table.take(found[first])
+    return table.only(name for name in source.labels if name in table)
 
 
 def merged_notes(notes: Iterable[str]) -> list[str]:

@@ -12,10 +12,9 @@ import numpy as np
 
 from ..arrays import Flags, Floats, divide, sums, tally
 from ..forms.form import Form
+from ..lineage.chances import Chances, Done, Source
 from ..protocol.second_moment import SecondMoment, own_entries, scaled
-from ..selection.layout import Place
-from ..selection.record import Record, Selection, let_through
-from .lonely import Done
+from ..selection.record import Selection, let_through
 from .ultimate_form import with_clusters
 from .unbiased import RecursiveForm
 
@@ -23,13 +22,13 @@ from .unbiased import RecursiveForm
 Kind: TypeAlias = tuple[str | None, bool]
 
 
-def clusters_by_kind(record: Record) -> dict[Kind, list[tuple[Place, Selection]]]:
+def clusters_by_kind(chances: Chances) -> dict[Kind, list[tuple[Source, Selection]]]:
     """The stages that give ultimate clusters, as `with_clusters` has them."""
-    kinds: dict[Kind, list[tuple[Place, Selection]]] = {}
-    for place, selection in with_clusters(record):
+    kinds: dict[Kind, list[tuple[Source, Selection]]] = {}
+    for source, selection in with_clusters(chances):
         if selection.n.any():
-            kind = place.unit, place.is_loss or place.is_response
-            kinds.setdefault(kind, []).append((place, selection))
+            kind = source.unit, source.is_dropout
+            kinds.setdefault(kind, []).append((source, selection))
     return kinds
 
 
@@ -39,37 +38,37 @@ def rows_of(clusters: Done) -> Flags:
     return np.asarray(np.any(each, axis=0))
 
 
-def unsampled_share(record: Record) -> Floats:
+def unsampled_share(chances: Chances) -> Floats:
     """For each row, 1 - f over all the stages; 1 with replacement."""
-    return np.asarray(1 - np.prod([let_through(own).clip(0, 1) for own in record.selections], 0))
+    return np.asarray(1 - np.prod([let_through(own).clip(0, 1) for own in chances.selections], 0))
 
 
-def between_clusters(record: Record, clusters: Done) -> Form:
+def between_clusters(chances: Chances, clusters: Done) -> Form:
     """The with-replacement variance of these clusters, times their share left unsampled."""
     done = []
-    for place, own in clusters:
-        drawn, cells = record.selections[place.number], len(own.n)
+    for source, own in clusters:
+        drawn, cells = chances.selections[source.number], len(own.n)
         unsampled, random = own_entries(drawn.form, drawn.cell).clip(0, 1), drawn.random()
         share = divide(sums(drawn.cell, unsampled, cells), tally(drawn.cell[random], cells))
-        done.append((place, own._replace(form=scaled(own.form, own.cell, share), lonely=None)))
-    return RecursiveForm(done, len(record))
+        done.append((source, own._replace(form=scaled(own.form, own.cell, share), lonely=None)))
+    return RecursiveForm(done, len(chances))
 
 
-def between_rows(record: Record, clusters: Done) -> Form:
+def between_rows(chances: Chances, clusters: Done) -> Form:
     """What that variance would be if the clusters' rows were unrelated.
 
     It serves as a floor. With few clusters their own variance is often small by chance, just when
     the df must not rise, and this one is steady.
     """
-    unsampled, done = unsampled_share(record), []
-    for place, own in clusters:
-        rows = np.flatnonzero(rows_of([(place, own)]))
+    unsampled, done = unsampled_share(chances), []
+    for source, own in clusters:
+        rows = np.flatnonzero(rows_of([(source, own)]))
         cell = own.lift(own.cell, 0)[rows]
         count = tally(cell, len(own.n))
         share = divide(sums(cell, unsampled[rows], len(own.n)), count)
-        centred = (count > 1) & (place.stage.fixed_size or place.is_response)
+        centred = (count > 1) & (source.fixed_size or source.is_response)
         form = SecondMoment(share[cell], divide(-share, count) * centred)
-        unit = np.full(len(record), -1)
+        unit = np.full(len(chances), -1)
         unit[rows] = np.arange(len(rows))
-        done.append((place, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
-    return RecursiveForm(done, len(record))
+        done.append((source, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
+    return RecursiveForm(done, len(chances))

@@ -28,9 +28,9 @@ from ..arrays import (
     varies,
 )
 from ..forms.form import Form
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
+from ..lineage.chances import Source
 from ..lineage.way_back import WayBack
-from ..selection.layout import Place
 from ..selection.record import Selection, let_through, present
 from ..selection.repeats import can_repeat, field_rows
 from .cluster_kinds import (
@@ -45,16 +45,16 @@ from .ultimate_form import across_clusters
 
 
 class DegreesOfFreedom:
-    """Of a record's estimates, in any domains. Those of the whole sample are worked out once.
+    """Of a sample's estimates, in any domains. Those of the whole sample are worked out once.
 
     Attributes:
         kinds: the stages that give ultimate clusters, grouped by the kind of cluster.
     """
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         self._lineage, self._way_back = lineage, lineage.shared(WayBack)
-        self._record, self._reweighted = self._way_back.stack.final, lineage.reweighted
-        self.kinds = clusters_by_kind(self._record)
+        self._chances, self._reweighted = self._way_back.stack.final, lineage.reweighted
+        self.kinds = clusters_by_kind(self._chances)
 
     def __call__(self, domains: Codes | None, member: Flags | None, z: Floats | None) -> Floats:
         """The df in each domain, of the score `z`. Without it, the squared weights stand in."""
@@ -80,9 +80,11 @@ class DegreesOfFreedom:
     @cached_property
     def _later(self) -> list[int]:
         """The later phases, with any nonresponse that takes several hits at once."""
-        record, clusters = self._record, [own for kind in self.kinds.values() for own in kind]
-        later = [p.number for p, s in record.done if (p.phases or p.is_loss) and s.random().any()]
-        return later + (across_clusters(record, clusters) if can_repeat(record) else [])
+        chances, clusters = self._chances, [own for kind in self.kinds.values() for own in kind]
+        later = [p.number for p, s in chances.done if (p.phases or p.is_loss) and s.random().any()]
+        return later + (
+            across_clusters(chances, clusters) if can_repeat(self._lineage.record) else []
+        )
 
     def _with_later_phases(self, df: Floats, domains: Codes | None, member: Flags | None) -> Floats:
         """Satterthwaite's rule over the later phases, but never above the clusters' own df.
@@ -90,22 +92,20 @@ class DegreesOfFreedom:
         t is the trace of a phase's form on the weights, so it does not depend on y. A later phase's
         df are its units less its cells; all the other stages together have the clusters' df.
         """
-        record, later = self._record, self._later
+        chances, later = self._chances, self._later
         if not later:
             return df
-        squares = record.weights**2 if member is None else record.weights**2 * member
+        squares = chances.weights**2 if member is None else chances.weights**2 * member
         rest, total, noise = np.zeros((3, len(df)))
-        for k, selection in reversed(list(enumerate(record.selections))):
+        for k, selection in reversed(list(enumerate(chances.selections))):
             kept = let_through(selection).clip(0, 1)
             # The copies of a row drop out together, as one row of their whole weight.
-            copies = (
-                self._copies if record.layout[k].is_loss or record.layout[k].is_response else 1.0
-            )
+            copies = self._copies if chances.sources[k].is_dropout else 1.0
             t = by_domain_total((1 - kept) * squares * copies, domains)
             squares, total = squares * kept, total + t
             if k in later:
                 noise += t**2 / np.maximum(
-                    _phase_df(record.layout[k], selection, domains, member), 1
+                    _phase_df(chances.sources[k], selection, domains, member), 1
                 )
             else:
                 rest += t
@@ -130,7 +130,7 @@ class DegreesOfFreedom:
         df, sampled = np.nansum(each, axis=0), ~np.isnan(each).all(axis=0)
         if sampled.all():
             return np.asarray(df)
-        rows = np.ones(len(self._record), bool) if member is None else member
+        rows = np.ones(len(self._chances), bool) if member is None else member
         return np.where((by_domain_total(rows, domains) > 0) & ~sampled, np.inf, df)
 
     def _of_kinds(self, domains: Codes | None, member: Flags | None) -> Floats:
@@ -146,10 +146,10 @@ class DegreesOfFreedom:
         df = np.zeros((len(self.kinds), 1 if domains is None else domains.size))
         reached = np.zeros(df.shape, bool)
         for k, kind in enumerate(self.kinds.values()):
-            for place, selection in kind:
+            for source, selection in kind:
                 domain, unit = _clusters_by_domain(selection, domains, member)
                 emptied = _emptied(selection, domains, member)
-                df[k] += tally(*domain) - _cell_counts(place, selection, domain, unit)
+                df[k] += tally(*domain) - _cell_counts(source, selection, domain, unit)
                 df[k] += 0 if emptied is None else sums(*emptied, domain.size)
                 if selection.df is not None and len(unit):
                     df[k] -= _given_up(selection, domain, unit, emptied)
@@ -189,16 +189,16 @@ class DegreesOfFreedom:
     @cached_property
     def _forms(self) -> list[tuple[Form, Form]]:
         """For each kind: the form between its clusters, and the floor that it is held above."""
-        traced = self._way_back.phases.record
+        traced = self._way_back.phases.chances
         kinds = clusters_by_kind(traced) if self._reweighted else self.kinds
         return [
-            (between_clusters(traced, kinds.get(kind, [])), between_rows(self._record, own))
+            (between_clusters(traced, kinds.get(kind, [])), between_rows(self._chances, own))
             for kind, own in self.kinds.items()
         ]
 
     def _squared_weights(self, domains: Codes | None, member: Flags | None) -> Floats:
         """Each kind's variance, for a variable that is independent from row to row."""
-        squares = self._record.weights**2 * unsampled_share(self._record)
+        squares = self._chances.weights**2 * unsampled_share(self._chances)
         squares = squares if member is None else squares * member
         return np.array(
             [by_domain_total(squares * rows_of(kind), domains) for kind in self.kinds.values()]
@@ -225,11 +225,11 @@ def _emptied(
 
 
 def _phase_df(
-    place: Place, selection: Selection, domains: Codes | None, member: Flags | None
+    source: Source, selection: Selection, domains: Codes | None, member: Flags | None
 ) -> Floats:
     unit = np.where(selection.lift(selection.random(), False), selection.units().codes, -1)
     domain, units = _clusters_by_domain(selection._replace(unit=unit), domains, member)
-    return np.asarray(tally(*domain) - _cell_counts(place, selection, domain, units), float)
+    return np.asarray(tally(*domain) - _cell_counts(source, selection, domain, units), float)
 
 
 def _clusters_by_domain(
@@ -266,10 +266,10 @@ def _given_up(
     return sums(spread(pairs.codes, domain.codes, pairs.size), short, domain.size)
 
 
-def _cell_counts(place: Place, selection: Selection, domain: Codes, unit: Ints) -> Ints:
+def _cell_counts(source: Source, selection: Selection, domain: Codes, unit: Ints) -> Ints:
     """How many cells each domain's clusters lie in."""
     cell = selection.cell
-    if selection.lonely is not None and place.stage.lonely in ("collapse", "center"):
+    if selection.lonely is not None and source.lonely in ("collapse", "center"):
         # These rules compare lonely units across cells, so together they make one more cell.
         cell = np.where(selection.lonely, len(selection.n), cell)
     pairs = cell.astype(np.intp, copy=False).take(unit) * domain.size + domain.codes

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from ..arrays import Codes, Flags, Floats
 from ..lineage.cautions import cautions, look_scaled
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from .claims import Claim, Risk
 from .scores import Score
 
@@ -37,7 +37,7 @@ class VarianceEstimator(ABC):
     #: What a reader of any estimate for a part of the population should know.
     notes_on_domains: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, lineage: Weighted) -> None:
+    def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
 
     @abstractmethod

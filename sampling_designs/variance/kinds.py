@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from ..arguments.types import Variance
 from ..arguments.values import expect
-from ..lineage.step import Weighted
+from ..lineage.chain import Lineage
 from ..tables.table import Table
 from .by_form import ByForm, Piece
 from .claims import Claim, Risk, risks, stand_ins
@@ -31,7 +31,7 @@ class Unbiased(ByForm):
     is_sum_of_squares: ClassVar[bool] = False
 
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        return RecursiveForm(self.record.done[first:], len(self.record))
+        return RecursiveForm(self.chances.done[first:], len(self.chances))
 
     def pieces(self, first: int = 0) -> Iterator[Piece]:
         """It has no term a stage. A part is the form from its start, less that from its end."""
@@ -56,14 +56,14 @@ class NonNegative(ByForm):
     """The same entries between units, with the diagonal that makes it a sum of squares."""
 
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        record = self.record
+        chances = self.chances
         return NonNegativeForm(
-            record.done[first:], len(record), record.replicate, terms_of=terms_of
+            chances.done[first:], len(chances), chances.replicate, terms_of=terms_of
         )
 
     def _qualified(self, claim: Claim) -> Claim:
         record = self.lineage.record
-        shortfalls, trusted = standing(self.record.done, record.replicate is not None)
+        shortfalls, trusted = standing(self.chances.done, record.replicate is not None)
         return claim._replace(assumptions=(*claim.assumptions, *trusted), never_negative=True).also(
             *shortfalls,
             *stand_ins(record),
@@ -90,7 +90,7 @@ class BetweenClusters(ByForm):
     with_replacement: ClassVar[bool] = True
 
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        return ultimate_form(self.record, first, terms_of)
+        return ultimate_form(self.chances, first, terms_of)
 
     def _qualified(self, claim: Claim) -> Claim:
         return claim.also(_AS_WITH_REPLACEMENT)
@@ -99,7 +99,7 @@ class BetweenClusters(ByForm):
     def risks(self) -> list[Risk]:
         """Only the `lonely=` rules that its own form used, as it needs nothing inside a cluster."""
         pieces = self.pieces() if len(self.lineage.record) else ()
-        return [Risk(repair.place, Table({}, 1)) for p in pieces for repair in p.form.repairs]
+        return [Risk.at(repair.source, Table({}, 1)) for p in pieces for repair in p.form.repairs]
 
     @property
     def whole_claim(self) -> Claim:
@@ -124,7 +124,7 @@ def kind_named(name: Variance, call: str = "estimate") -> type[ByForm]:
     return KINDS[name]
 
 
-def by_form(lineage: Weighted, kind: type[ByForm]) -> ByForm:
+def by_form(lineage: Lineage, kind: type[ByForm]) -> ByForm:
     """The sample's estimator of that kind, or what stands in for it."""
     if kind is Unbiased and subsampled_stand_ins(lineage.record):
         return lineage.shared(_InPlaceOfUnbiased)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Codes, Flags, Ints, starts_of
+from ..lineage.chances import Done
 from ..protocol.second_moment import SecondMoment, joined, scaled
-from .lonely import Done
 from .recursion import Level, Link
 
 
@@ -54,7 +54,7 @@ class Layer:
 
     def link(self, level: Level, number: int, cells: Flags) -> Link:
         """The form of stage `number` in some of its cells, and zero everywhere else."""
-        start = self.cell_starts[[place.number for place, _ in self.done].index(number)]
+        start = self.cell_starts[[source.number for source, _ in self.done].index(number)]
         factor = np.zeros(self.cell.size)
         factor[start : start + len(cells)] = cells
         return Link(level.lifted(scaled(self.form, self.cell.codes, factor)), level.cells)
@@ -66,7 +66,7 @@ class Layer:
 def layers_of(done: Done, rows: int) -> list[Layer]:
     """The layers of these stages, from first to last."""
     layers: list[Layer] = []
-    for depth in sorted({place.layer for place, _ in done}):
-        stages = [(place, selection) for place, selection in done if place.layer == depth]
+    for depth in sorted({source.layer for source, _ in done}):
+        stages = [(source, selection) for source, selection in done if source.layer == depth]
         layers.append(Layer(stages, rows, layers[-1] if layers else None))
     return layers

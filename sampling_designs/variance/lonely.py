@@ -7,8 +7,8 @@ lonely unit's share left unsampled, times the share of its variance that earlier
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,11 @@ from ..arguments.types import LONELY
 from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread, sums, tally
 from ..forms.partitions import Lattice
 from ..forms.terms import Matrix
+from ..lineage.chances import Chances, Source
 from ..protocol.second_moment import SecondMoment
-from ..selection.layout import Place, labelling_columns
-from ..selection.record import Record, Selection
+from ..selection.record import Selection
 from .recursion import Level
 from .scores import Score
-
-Done: TypeAlias = Sequence[tuple[Place, Selection]]
 
 
 class Replacement(NamedTuple):
@@ -34,10 +32,10 @@ class Replacement(NamedTuple):
 
 
 def apply_rule(
-    lattice: Lattice, place: Place, selection: Selection, discount: Callable[[], Floats]
+    lattice: Lattice, source: Source, selection: Selection, discount: Callable[[], Floats]
 ) -> Replacement | None:
     """What the stage's `lonely=` rule adds to the variance; None if it has none that works."""
-    rule = place.stage.lonely
+    rule = source.lonely
     if rule is None or selection.lonely is None:
         return None
     if rule == "certainty":
@@ -166,19 +164,19 @@ def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
     return np.where(L > 0, divide(L, H - L, np.nan), 0.0)
 
 
-def complaint(record: Record, number: int, rows: Flags) -> str:
+def complaint(chances: Chances, number: int, rows: Flags) -> str:
     """Why the lonely units of stage `number`, in these rows, leave the variance unknown."""
-    place = record.layout[number]
-    selection = record.selections[number]
+    source = chances.sources[number]
+    selection = chances.selections[number]
     where = ""
-    if columns := labelling_columns(record.layout, place):
-        where = f" ({record.table.describe(_one_a_cell(selection, rows), columns)})"
+    if columns := source.labels:
+        where = f" ({chances.table.describe(_one_a_cell(selection, rows), columns)})"
     certain = ""
     if selection.lonely is not None and selection.n[lonely_cells(selection)].max(initial=0) > 1:
         certain = ", beside its certainty units"
     return (
-        f"{place.title} sampled one unit out of several in a cell{where}{certain}, "
-        f"so the variance cannot be estimated and is NaN. {_remedy(place, selection)}"
+        f"{source.title} sampled one unit out of several in a cell{where}{certain}, "
+        f"so the variance cannot be estimated and is NaN. {_remedy(source, selection)}"
     )
 
 
@@ -189,15 +187,15 @@ def _one_a_cell(selection: Selection, rows: Flags) -> Ints:
     return found[firsts(*combine([Codes(cell, int(cell.max()) + 1)], len(found)))]
 
 
-def _remedy(place: Place, selection: Selection) -> str:
-    rule = place.stage.lonely
+def _remedy(source: Source, selection: Selection) -> str:
+    rule = source.lonely
     if rule is not None:
         other = "collapse" if rule == "average" and selection.n.sum() > 1 else "certainty"
         return f"lonely={rule!r} has nothing to compare it with; try lonely={other!r}."
-    target = "lost(), or the stage," if place.is_loss else "the stage"
+    target = "lost(), or the stage," if source.is_loss else "the stage"
     if selection.n.sum() == 1:
         return f"Give {target} lonely='certainty', which understates the variance."
     remedy = f"Give {target} lonely= one of {', '.join(map(repr, LONELY))}; each is approximate."
-    if place.stage.strata and not place.is_loss:
+    if source.stratified and not source.is_loss:
         remedy += " Or merge chosen strata, with sample.merge_strata([...])."
     return remedy

@@ -28,10 +28,10 @@ from ..forms.form import Form
 from ..forms.partitions import Lattice, Partition
 from ..forms.roots import Root, root_of_differences, side_by_side
 from ..forms.terms import Blocks, Matrix, Pairs, Term, merged, negated, product
+from ..lineage.chances import Done, Source
 from ..protocol.second_moment import SecondMoment, joined, own_entries, scaled
-from ..selection.layout import Place
 from ..selection.record import Selection
-from .lonely import Done, lonely_cells, multiples
+from .lonely import lonely_cells, multiples
 from .pair_form import PairForm, links_of, pair_form
 from .recursion import Level
 from .refitting import is_of_residuals, refitted
@@ -40,13 +40,13 @@ from .scores import Score
 from .tiers import Role, could_leave_out, has_empty_units, role_of
 
 #: The share of an inner term that an enclosing stage leaves to be counted, for each of its units.
-Discount: TypeAlias = Callable[[Place, Selection], Floats]
+Discount: TypeAlias = Callable[[Source, Selection], Floats]
 
 
-def raj(place: Place, selection: Selection) -> Floats:
+def raj(source: Source, selection: Selection) -> Floats:
     """1 / w; but with replacement M_kk, which is 0 for independent draws."""
-    if not place.stage.replace:
-        if selection.lonely is not None and place.stage.lonely == "certainty":
+    if not source.replace:
+        if selection.lonely is not None and source.lonely == "certainty":
             return np.where(selection.lonely, 1.0, divide(1.0, selection.weight))
         return divide(1.0, selection.weight)
     kept = 1 - own_entries(selection.form, selection.cell)
@@ -80,23 +80,23 @@ class NonNegativeForm(RepairedForm):
         terms_of: Container[int] | None = None,
     ) -> None:
         lattice = Lattice(rows)
-        random = [(place, selection) for place, selection in done if selection.random().any()]
+        random = [(source, selection) for source, selection in done if selection.random().any()]
         levels = {p.number: _level(lattice, s) for p, s in reversed(done) if could_leave_out(s, p)}
         each_sample = None if samples is None else lattice.add(samples)[0]
         self._terms = []
-        for place, selection in random:
-            if terms_of is not None and place.number not in terms_of:
+        for source, selection in random:
+            if terms_of is not None and source.number not in terms_of:
                 continue
-            role = role_of(done, place)
+            role = role_of(done, source)
             role = role._replace(carried=role.carried and carry)
             self._terms.append(
-                _Term(lattice, levels, each_sample, place, selection, role, discount)
+                _Term(lattice, levels, each_sample, source, selection, role, discount)
             )
         super().__init__(
             lattice, merged(term for own in self._terms for term in own.in_cells(None))
         )
         self.repair_lonely(
-            LonelyStage(own.place, own.selection, own.needed(), own.discount, own.in_cells)
+            LonelyStage(own.source, own.selection, own.needed(), own.discount, own.in_cells)
             for own in self._terms
         )
 
@@ -114,9 +114,9 @@ class NonNegativeForm(RepairedForm):
 
     def _squares(self) -> list[Squares]:
         """The whole form, first stage first."""
-        parts, repairs = [], {repair.place.number: repair for repair in self.repairs}
+        parts, repairs = [], {repair.source.number: repair for repair in self.repairs}
         for own in self._terms:
-            if (repair := repairs.get(own.place.number)) is None:
+            if (repair := repairs.get(own.source.number)) is None:
                 parts += own.squares(None)
                 continue
             times = multiples(
@@ -151,13 +151,13 @@ class _Term:
         lattice: Lattice,
         levels: Mapping[int, Level],
         samples: Partition | None,
-        place: Place,
+        source: Source,
         selection: Selection,
         role: Role,
         discount: Discount,
     ) -> None:
-        self.place, self.selection, self._role = place, selection, role
-        self._lattice, self._levels, self._level = lattice, levels, levels[place.number]
+        self.source, self.selection, self._role = source, selection, role
+        self._lattice, self._levels, self._level = lattice, levels, levels[source.number]
         self._later = [(p, s) for p, s in role.later if p.number in levels]
         self._samples = samples
         # Samples of a batch can share a cell, and must not be linked through it.
@@ -169,7 +169,7 @@ class _Term:
         self._share = np.ones(self._groups.size)
         for outer, theirs in role.outer:
             share = _at(theirs, discount(outer, theirs), row, 1.0)
-            if place.is_loss or place.is_response:  # these act on all of a unit's hits at once
+            if source.is_dropout:  # these act on all of a unit's hits at once
                 cells = Codes(self._groups.over(lattice.rows), self._groups.size)
                 share = np.where(varies(cells, theirs.units().codes), 1.0, share)
             self._share *= share
@@ -198,7 +198,7 @@ class _Term:
         form = self.selection.form
         if self._can_be_refitted():
             form = refitted(self.selection, self._later_weights())
-        elif not self.place.stage.is_sum_of_squares():
+        elif not self.source.sum_of_squares:
             form = form._replace(diagonal=form.diagonal + self._pairs.raised)
         return [Squares(self._scaled(form, share))]
 
@@ -210,7 +210,7 @@ class _Term:
 
     def _later_weights(self) -> Floats:
         """Each unit's weight from the later subsamples, added over its hits; 0 if it left."""
-        later = (self._levels[place.number].units for place, _ in self._later)
+        later = (self._levels[source.number].units for source, _ in self._later)
         row = reduce(self._lattice.meet, later, self._level.units).a_row
         weight = reduce(np.multiply, [_at(s, s.weight, row, 1.0) for _, s in self._later])
         unit, size = self.selection.units()
@@ -226,7 +226,7 @@ class _Term:
 
     @cached_property
     def _pairs(self) -> PairForm:
-        return pair_form(self.selection, self.place.stage.fixed_size)
+        return pair_form(self.selection, self.source.fixed_size)
 
     @cached_property
     def _links(self) -> list[SecondMoment] | None:
@@ -247,9 +247,9 @@ class _Term:
             else lattice.meet(self._level.units, self._samples)
         )
         joins_hits = False
-        for (place, later), links in zip(self._later, self._links[1:], strict=True):
-            level = self._levels[place.number]
-            if place.is_loss and not self._level.units.contains(level.units):
+        for (source, later), links in zip(self._later, self._links[1:], strict=True):
+            level = self._levels[source.number]
+            if source.is_loss and not self._level.units.contains(level.units):
                 links, joins_hits = later.form, True  # two hits of a unit are kept or lost as one
             M = [
                 Blocks(self._groups, np.ones(self._groups.size)),

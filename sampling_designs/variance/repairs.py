@@ -15,7 +15,7 @@ from ..arrays import Flags, Floats
 from ..forms.form import Form
 from ..forms.terms import Matrix, merged, negated
 from ..forms.vectors import Vectors
-from ..selection.layout import Place
+from ..lineage.chances import Source
 from ..selection.record import Selection
 from .lonely import apply_rule, lonely_cells, multiples
 from .scores import Score, combination
@@ -24,7 +24,7 @@ from .scores import Score, combination
 class Repair(NamedTuple):
     """A stage whose `lonely=` rule was used."""
 
-    place: Place
+    source: Source
     selection: Selection
     averaged: bool  # whether the rule is "average"
     form: Form  # what the rule adds, before `multiples` scales it for a domain
@@ -33,7 +33,7 @@ class Repair(NamedTuple):
 class LonelyStage(NamedTuple):
     """What a form says of one stage, so that its lonely units can be dealt with."""
 
-    place: Place
+    source: Source
     selection: Selection
     needed: Flags | None  # the rows of lonely units whose variance counts
     discount: Callable[[], Floats]  # by row: the share of it that earlier stages let through
@@ -41,7 +41,7 @@ class LonelyStage(NamedTuple):
 
 
 class RepairedForm(Form):
-    """A variance form on a record with at least one row, with its `lonely=` rules applied.
+    """A variance form on at least one row, with its `lonely=` rules applied.
 
     Attributes:
         unknown: for a stage with lonely units, the rows whose variance it leaves unknown.
@@ -61,10 +61,10 @@ class RepairedForm(Form):
 
         If it has no rule that works, the rows of those cells are noted as `unknown` instead.
         """
-        place, selection, needed, discount, in_cells = stage
+        source, selection, needed, discount, in_cells = stage
         if needed is None:
             return []
-        replacement = apply_rule(self.lattice, place, selection, discount)
+        replacement = apply_rule(self.lattice, source, selection, discount)
         whole_sample = Score(np.zeros(len(needed)))
         times = (
             np.nan
@@ -72,16 +72,16 @@ class RepairedForm(Form):
             else multiples(selection, replacement.averaged, whole_sample)[0]
         )
         if replacement is None or (np.isnan(times) and selection.replicate is None):
-            self.unknown[place.number] = needed
+            self.unknown[source.number] = needed
             return []
         if replacement.hopeless is not None:
-            self.unknown[place.number] = needed & replacement.hopeless
+            self.unknown[source.number] = needed & replacement.hopeless
 
         lonely = lonely_cells(selection)
         terms = in_cells(~lonely) if replacement.averaged else replacement.terms
         self._base = Form(self.lattice, merged([*self._base.matrix, *negated(in_cells(lonely))]))
         self.repairs.append(
-            Repair(place, selection, replacement.averaged, Form(self.lattice, terms))
+            Repair(source, selection, replacement.averaged, Form(self.lattice, terms))
         )
         return [term._replace(value=times * term.value) for term in terms]
 

@@ -14,38 +14,37 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints, combine, distinct, divide, shared, tally, varies
 from ..errors import DesignError
+from ..lineage.chances import Chances, Done, Source
 from ..protocol.second_moment import SecondMoment, in_columns, rank_ones, scaled, tidied
-from ..selection.layout import Place
-from ..selection.record import Record, Selection, present
-from .lonely import Done
+from ..selection.record import Selection, present
 from .nonnegative import NonNegativeForm
 from .repairs import RepairedForm
 from .tiers import could_leave_out, encloses
 from .unbiased import RecursiveForm
 
 
-def ultimate_form(record: Record, first: int, terms_of: range | None = None) -> RepairedForm:
+def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -> RepairedForm:
     """From stage `first` on. With `terms_of`, the terms of those stages alone."""
-    clusters = ultimate(record)
+    clusters = ultimate(chances)
     subsampled = {
         k
-        for place, selection in record.done
-        if could_leave_out(selection, place)
-        for k in place.phases
+        for source, selection in chances.done
+        if could_leave_out(selection, source)
+        for k in source.phases
     }
-    if not across_clusters(record, clusters) and not any(
-        place.number in subsampled and (own.unit is None or own.unit.max() >= 0)
-        for place, own in clusters
+    if not across_clusters(chances, clusters) and not any(
+        source.number in subsampled and (own.unit is None or own.unit.max() >= 0)
+        for source, own in clusters
     ):
         wanted = [own for own in clusters[first:] if terms_of is None or own[0].number in terms_of]
-        return RecursiveForm(wanted, len(record))
-    tiers, opened = _first_tiers(record)
+        return RecursiveForm(wanted, len(chances))
+    tiers, opened = _first_tiers(chances)
 
-    def discount(place: Place, selection: Selection) -> Floats:
-        return np.where(opened[place.number], 0.0, divide(1.0, selection.weight))
+    def discount(source: Source, selection: Selection) -> Floats:
+        return np.where(opened[source.number], 0.0, divide(1.0, selection.weight))
 
     build = partial(
-        NonNegativeForm, tiers[first:], len(record), record.replicate, discount, terms_of=terms_of
+        NonNegativeForm, tiers[first:], len(chances), chances.replicate, discount, terms_of=terms_of
     )
     try:
         return build()
@@ -53,13 +52,13 @@ def ultimate_form(record: Record, first: int, terms_of: range | None = None) -> 
         return build(carry=False)
 
 
-def across_clusters(record: Record, clusters: Done) -> list[int]:
+def across_clusters(chances: Chances, clusters: Done) -> list[int]:
     """The losses and nonresponse with a unit that has rows in several of these clusters."""
-    dropouts = [(p, s) for p, s in record.done if p.is_loss or p.is_response]
+    dropouts = [(p, s) for p, s in chances.done if p.is_dropout]
     if not dropouts:
         return []
-    cluster = combine([own.units() for _, own in clusters], len(record)).codes
-    return [place.number for place, own in dropouts if _spanning(own, cluster).any()]
+    cluster = combine([own.units() for _, own in clusters], len(chances)).codes
+    return [source.number for source, own in dropouts if _spanning(own, cluster).any()]
 
 
 def _spanning(selection: Selection, cluster: Ints) -> Flags:
@@ -69,35 +68,37 @@ def _spanning(selection: Selection, cluster: Ints) -> Flags:
     return varies(selection.units(), cluster)[: len(selection.cell)] & selection.random()
 
 
-def _first_tiers(record: Record) -> tuple[list[tuple[Place, Selection]], dict[int, Flags]]:
+def _first_tiers(chances: Chances) -> tuple[list[tuple[Source, Selection]], dict[int, Flags]]:
     """Each stage with its cells either as with replacement, as they are, or of no variance.
 
     The first are those that open a tier, whose random units are also returned. The second are the
     later phases of such a tier, or span several of its units. The third are inside its units.
     """
-    done, opened, nowhere = [], {}, np.zeros(len(record), bool)
+    done, opened, nowhere = [], {}, np.zeros(len(chances), bool)
     rows_opened: dict[int, Flags] = {}
-    cluster = np.zeros(len(record), np.intp)  # the first opened unit of each row, from 1
-    for place, selection in record.done:
-        inside = np.any([nowhere, *(rows_opened[k] for k in place.above)], axis=0)
-        inside |= place.is_response & (cluster > 0)
-        follows = np.any([nowhere, *(rows_opened[k] for k in place.phases)], axis=0)
+    cluster = np.zeros(len(chances), np.intp)  # the first opened unit of each row, from 1
+    for source, selection in chances.done:
+        inside = np.any([nowhere, *(rows_opened[k] for k in source.above)], axis=0)
+        inside |= source.is_response & (cluster > 0)
+        follows = np.any([nowhere, *(rows_opened[k] for k in source.phases)], axis=0)
         cell, size = selection.lift(selection.cell, len(selection.n)), len(selection.n) + 1
         counts = (tally(cell[rows], size)[:-1] for rows in (~inside, follows & ~inside))
         counted, continues = (count > 0 for count in counts)
-        if place.is_loss or place.is_response:
+        if source.is_dropout:
             continues |= tally(selection.cell[_spanning(selection, cluster)], size - 1) > 0
-        opened[place.number] = selection.random() & (counted & ~continues)[selection.cell]
-        rows_opened[place.number] = rows = selection.lift(opened[place.number], False)
+        opened[source.number] = selection.random() & (counted & ~continues)[selection.cell]
+        rows_opened[source.number] = rows = selection.lift(opened[source.number], False)
         cluster += (rows & (cluster == 0)) * (selection.units().codes + cluster.max() + 1)
-        done.append((place, _in_first_tier(place, selection, opened[place.number], continues)))
+        done.append((source, _in_first_tier(source, selection, opened[source.number], continues)))
     return done, opened
 
 
-def _in_first_tier(place: Place, selection: Selection, opens: Flags, continues: Flags) -> Selection:
+def _in_first_tier(
+    source: Source, selection: Selection, opens: Flags, continues: Flags
+) -> Selection:
     cell, cells = selection.cell, len(selection.n)
     n = np.where(tally(cell[opens], cells) > 0, selection.n - tally(cell[~opens], cells), 0)
-    drawn, lonely = _as_independent_draws(place, opens, cell, n)
+    drawn, lonely = _as_independent_draws(source, opens, cell, n)
     own = scaled(selection.form, cell, 1.0 * continues)
     constant, scale = in_columns(own, cells, max(len(rank_ones(own)), 1))
     if drawn.constant is not None:
@@ -109,36 +110,37 @@ def _in_first_tier(place: Place, selection: Selection, opens: Flags, continues: 
     return selection._replace(form=form, lonely=lonely if lonely.any() else None)
 
 
-def ultimate(record: Record) -> list[tuple[Place, Selection]]:
+def ultimate(chances: Chances) -> list[tuple[Source, Selection]]:
     """The stages as if those units were drawn with replacement, and nothing else were random."""
-    found = {place.number: own for place, own in with_clusters(record)}
-    nowhere = np.zeros(len(record), bool)
+    found = {source.number: own for source, own in with_clusters(chances)}
+    nowhere = np.zeros(len(chances), bool)
     return [
-        (p, found.get(p.number) or _with_replacement(record, p, s, nowhere)) for p, s in record.done
+        (p, found.get(p.number) or _with_replacement(chances, p, s, nowhere))
+        for p, s in chances.done
     ]
 
 
-def with_clusters(record: Record) -> Iterator[tuple[Place, Selection]]:
+def with_clusters(chances: Chances) -> Iterator[tuple[Source, Selection]]:
     """Those stages from the largest units down, until every row has its cluster."""
-    claimed = np.zeros(len(record), bool)
-    for place, selection in _largest_first(record.done):
+    claimed = np.zeros(len(chances), bool)
+    for source, selection in _largest_first(chances.done):
         if claimed.all():
             return
         rows = selection.lift(selection.random(), False) & ~claimed
         claimed |= rows
-        yield place, _with_replacement(record, place, selection, rows)
+        yield source, _with_replacement(chances, source, selection, rows)
 
 
 def _largest_first(done: Done) -> Done:
     """The stages in order, except that clusters cut late come before what was drawn inside them."""
-    ordered: list[tuple[Place, Selection]] = []
+    ordered: list[tuple[Source, Selection]] = []
     for later in done:
         inner = (k for k, earlier in enumerate(ordered) if _cuts_clusters(*later, *earlier))
         ordered.insert(next(inner, len(ordered)), later)
     return ordered
 
 
-def _cuts_clusters(later: Place, cut: Selection, earlier: Place, inside: Selection) -> bool:
+def _cuts_clusters(later: Source, cut: Selection, earlier: Source, inside: Selection) -> bool:
     """Whether the later stage keeps or drops whole clusters, inside which the earlier one drew."""
     if not later.is_response:
         return encloses(later, earlier) and bool(cut.random().any())
@@ -149,7 +151,9 @@ def _cuts_clusters(later: Place, cut: Selection, earlier: Place, inside: Selecti
     return bool(rows.any()) and shared(cell, cut.unit[rows], len(inside.n)) is not None
 
 
-def _with_replacement(record: Record, place: Place, selection: Selection, rows: Flags) -> Selection:
+def _with_replacement(
+    chances: Chances, source: Source, selection: Selection, rows: Flags
+) -> Selection:
     """The selection of the units that hold `rows`, with this variance in each cell.
 
     v = n / (n - 1) * sum((u - mean(u))**2) for a fixed size, and sum(u**2) for a random one.
@@ -160,28 +164,30 @@ def _with_replacement(record: Record, place: Place, selection: Selection, rows: 
     else:
         is_cluster = np.zeros(units, bool)
         is_cluster[distinct(unit if rows.all() else unit[rows], units)] = True
-    n = _cluster_counts(record, place, selection, is_cluster)
-    form, lonely = _as_independent_draws(place, is_cluster, selection.cell, n)
+    n = _cluster_counts(chances, source, selection, is_cluster)
+    form, lonely = _as_independent_draws(source, is_cluster, selection.cell, n)
     unit = unit if rows.all() else np.where(rows, selection.units().codes, -1)
     return selection._replace(unit=unit, n=n, form=form, lonely=lonely)
 
 
 def _as_independent_draws(
-    place: Place, is_cluster: Flags, cell: Ints, n: Ints
+    source: Source, is_cluster: Flags, cell: Ints, n: Ints
 ) -> tuple[SecondMoment, Flags]:
     """The form above, and the clusters that are lonely."""
-    if not place.stage.fixed_size:
+    if not source.fixed_size:
         return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
-    stand_in = float(place.stage.lonely != "certainty")
+    stand_in = float(source.lonely != "certainty")
     diagonal = divide(n, n - 1, stand_in).take(cell) * is_cluster
     form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
     return form, is_cluster & (n == 1).take(cell)
 
 
-def _cluster_counts(record: Record, place: Place, selection: Selection, is_cluster: Flags) -> Ints:
+def _cluster_counts(
+    chances: Chances, source: Source, selection: Selection, is_cluster: Flags
+) -> Ints:
     """Each cell's n. An emptied unit counts as a zero, unless a subsample passed its weight on."""
     n = tally(selection.cell if is_cluster.all() else selection.cell[is_cluster], len(selection.n))
-    later = (own for p, own in record.done if place.number in p.phases)
+    later = (own for p, own in chances.done if source.number in p.phases)
     if np.array_equal(n, selection.n) or any(_leaves_some_out(own) for own in later):
         return n
     emptied = selection.n - present(selection)

@@ -10,10 +10,9 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from ..forms.partitions import Lattice
 from ..forms.terms import Matrix
-from ..selection.layout import Place
-from ..selection.record import let_through, unshielded
+from ..lineage.chances import Done, Source, unshielded
+from ..selection.record import let_through
 from .layers import Layer, layers_of
-from .lonely import Done
 from .recursion import Level, Link, accumulate, share
 from .repairs import LonelyStage, RepairedForm
 
@@ -31,14 +30,14 @@ class RecursiveForm(RepairedForm):
         super().__init__(lattice, forms[-1])
         self.repair_lonely(
             LonelyStage(
-                place,
+                source,
                 selection,
-                unshielded(done, place, selection),
-                partial(_let_through, done, place, rows),
-                partial(self._part_in_cells, layer, level, earlier, place.number),
+                unshielded(done, source, selection),
+                partial(_let_through, done, source, rows),
+                partial(self._part_in_cells, layer, level, earlier, source.number),
             )
             for layer, level, earlier in zip(layers, levels, forms, strict=False)
-            for place, selection in layer.done
+            for source, selection in layer.done
         )
 
     def _part_in_cells(
@@ -48,9 +47,9 @@ class RecursiveForm(RepairedForm):
         return share(self.lattice, layer.link(level, number, cells), earlier)
 
 
-def _let_through(done: Done, place: Place, rows: int) -> Floats:
+def _let_through(done: Done, source: Source, rows: int) -> Floats:
     """The product of the earlier stages' M_kk."""
-    earlier = [let_through(selection) for outer, selection in done if outer.layer < place.layer]
+    earlier = [let_through(selection) for outer, selection in done if outer.layer < source.layer]
     return np.asarray(np.prod([np.ones(rows), *earlier], axis=0))
 
 

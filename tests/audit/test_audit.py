@@ -75,7 +75,8 @@ def test_another_table_is_refused(tables, message):
 
 def test_another_seed_is_refused():
     sample = S(5).draw(VILLAGES, rng=1)
-    sample._history = (sample._history[0]._replace(seed=2),)
+    (step,) = sample._lineage.steps
+    step._calls = (step.calls[0]._replace(seed=2),)
     with refused("the seeds give another sample"):
         sample.verify(VILLAGES)
 

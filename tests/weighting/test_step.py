@@ -11,10 +11,11 @@ from sampling_designs.design import layout_of
 from sampling_designs.forms import strips
 from sampling_designs.forms.sparse import spread_out
 from sampling_designs.lineage.backward import Backward, Link
-from sampling_designs.lineage.step import Regression, Weighted, WeightingStep
+from sampling_designs.lineage.draw import lineage_of
+from sampling_designs.lineage.reweighting import Reweighting
+from sampling_designs.lineage.step import Regression
 from sampling_designs.lineage.way_back import WayBack
 from sampling_designs.replication.making import on_stack
-from sampling_designs.replication.repeating import repeated
 from sampling_designs.selection.intake import read_frame
 from sampling_designs.selection.observing import observe_stages
 from sampling_designs.steps.classes import by_class
@@ -22,7 +23,7 @@ from sampling_designs.variance.kinds import Unbiased
 from sampling_designs.variance.scores import Score
 
 
-class ToCount(WeightingStep):
+class ToCount(Reweighting):
     linearized = "the weights are scaled"
 
     def __init__(self, given, count):
@@ -36,14 +37,13 @@ class ToCount(WeightingStep):
         ones = spread_out(np.ones(len(self.weights)), None)
         return Regression(ones, ones, by_class(self.given.weights.sum(keepdims=True)))
 
-    def describe(self):
-        return "Scaled."
+    description = "scaled"
 
 
 def test_forward_and_backward_are_all_that_a_step_needs():
     y, domain = np.array([1.0, 4, 2, 8, 5]), np.array([0, 1, 0, 1, 1])
     record = observe_stages(read_frame(layout_of(sd.SRSWOR(population=20)), {"y": y}))
-    sample = Unbiased(ToCount(Weighted(record), 40).after)
+    sample = Unbiased(ToCount(lineage_of(record), 40).after)
     score = Score(y, Codes(domain, 2))
     expected = 40**2 * 0.75 / 5 * np.cov([y * (domain == 0), y * (domain == 1)])
     assert sample.variances(score) == close(expected.diagonal())
@@ -58,18 +58,18 @@ EXACT = [s for s in surveys.SURVEYS if s not in (surveys.weight_bounds, surveys.
 def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
     rng = np.random.default_rng(3)
     sample = survey(rng)
-    weighted, y = sample._weighted, sample["y"]
+    weighted, y = sample._lineage, sample["y"]
     stack = WayBack(weighted).stack
-    score = Backward(stack, [Link(stack, step) for step in weighted.steps])(y)
-    assert repeated(weighted, on_stack(stack, np.ones(len(stack)))) == close(sample.weights, 1e-9)
+    score = Backward(stack, [Link(stack, step) for step in weighted.reweightings])(y)
+    assert on_stack(stack, np.ones(len(stack))).through(weighted) == close(sample.weights, 1e-9)
     # A nudge to each first-stage unit, as the same unit can stand in the stack more than once.
-    unit = stack.record.selections[0].units()
+    unit = stack.chances.selections[0].units()
     nudge = 1e-4 * rng.normal(size=unit.size)[unit.codes]
     change = (
         y
         @ (
-            repeated(weighted, on_stack(stack, 1 + nudge))
-            - repeated(weighted, on_stack(stack, 1 - nudge))
+            on_stack(stack, 1 + nudge).through(weighted)
+            - on_stack(stack, 1 - nudge).through(weighted)
         )
         / 2
     )

@@ -14,6 +14,7 @@ from ...arrays import Codes, Flags, Floats, Ints, divide, spread, tally
 from ...errors import DesignError
 from ...forms.form import Form
 from ...forms.terms import merged
+from ...lineage.chances import Chances
 from ...protocol.rules import Allocation, SharedTotal
 from ...protocol.second_moment import SecondMoment
 from ...selection.arranging import arrange
@@ -136,7 +137,7 @@ def _weighted_h(record: Record, place: Place, selection: Selection, p: Floats, y
     takes out the variance that the later stages put into z.
     """
     cell_count = len(selection.n)
-    later = RecursiveForm(record.done[place.number + 1 :], len(record))
+    later = RecursiveForm(Chances.of(record).done[place.number + 1 :], len(record))
     level = Level(later.lattice, selection.unit, Codes(selection.cell, cell_count))
     squares = SecondMoment(1 / (selection.weight * p), -np.ones(cell_count))
     link = Link(merged([*level.lifted(selection.form), *level.lifted(squares)]), level.cells)

@@ -14,10 +14,10 @@ from ...selection.checking import whole_frame
 from ...selection.layout import Layout, Place
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
+from ...steps.merged_strata import MERGED
 from ...tables.readers import read_table
 from ...tables.table import Table
 from ...variance.claims import design_claim, sample_claim, stand_ins
-from ...variance.merged_strata import MERGED
 from ..planned_statistic import Planned, estimand
 from .assumed import Assumed, from_assumed
 from .cell_facts import frame_facts, pilot_facts, why_not_nested

@@ -15,12 +15,12 @@ from ...estimation.choosing import chosen_variance
 from ...estimation.estimate import Estimate
 from ...estimation.query import Query
 from ...estimation.statistic import finding
-from ...lineage.step import Weighted
+from ...lineage.draw import lineage_of
 from ...selection.intake import read_frame
 from ...selection.layout import Layout
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
-from ...statistics.analysis import AnyStatistic, as_statistic, of_all
+from ...statistics.applying import AnyStatistic, as_statistic, of_all
 from ...statistics.function import Function, read_columns, title_of
 from ...tables.readers import read_table
 from ...tables.table import Table
@@ -48,7 +48,7 @@ class AnyJob(Job):
         for name in self.columns.names:
             if self.columns[name].missing is not None:
                 raise DesignError(f"column {name!r} has gaps. Fill them in, or remove those rows.")
-        census = Weighted(Record(self.layout, self.columns))
+        census = lineage_of(Record(self.layout, self.columns))
         query, names = Query(chosen_variance(census, "unbiased")), self.columns.names
         if isinstance(self.of, Function):
             return self.of.value(np.ones(len(self.columns)), *read_columns(query, names)[1])
@@ -72,7 +72,7 @@ class AnyJob(Job):
         rows = drawn.table.origin(np.arange(len(drawn)))
         alone = tuple(selection._replace(replicate=None) for selection in drawn.selections)
         record = drawn.replace(table=self.columns.take(rows), selections=alone, replicate=None)
-        query = Query(chosen_variance(Weighted(record), self.variance))
+        query = Query(chosen_variance(lineage_of(record), self.variance))
         with warnings.catch_warnings(action="ignore", category=DesignWarning):  # the study counts
             estimate = of_all(query, self.of, "", self.columns.names)
         assert isinstance(estimate, Estimate)

@@ -14,7 +14,7 @@ from ...arguments.variables import study_variable
 from ...arrays import Floats, tally
 from ...errors import blame
 from ...estimation.statistic import WeightedRows, mean_of, total_of
-from ...lineage.step import Weighted
+from ...lineage.draw import lineage_of
 from ...protocol.cells import Cells
 from ...protocol.declarations import declared
 from ...protocol.rules import Rule
@@ -110,14 +110,14 @@ class Job:
     def _results(self, batch: Record) -> list[Floats]:
         assert batch.replicate is not None
         y = self.y[batch.table.origin(np.arange(len(batch)))]
-        estimator = by_form(Weighted(batch), kind_named(self.variance))
+        estimator = by_form(lineage_of(batch), kind_named(self.variance))
         values, variances, z = _linearized(estimator, y, self.statistic, self.variance)
         df = estimator.df(batch.replicate, estimator.observed, z)
         return [values, variances, df, tally(*batch.replicate)]
 
     def caveats(self, batch: Record) -> tuple[str, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
-        foreseen = Weighted(with_foresight(batch, self.foreseen))
+        foreseen = lineage_of(with_foresight(batch, self.foreseen))
         return by_form(foreseen, kind_named(self.variance)).whole_claim.approximate
 
 
@@ -148,14 +148,16 @@ def estimates(
     record: Record, y: Floats, statistic: str = "total", variance: Variance = "unbiased"
 ) -> tuple[Floats, Floats]:
     """Each replicate's estimate, and its variance estimate."""
-    return _linearized(by_form(Weighted(record), kind_named(variance)), y, statistic, variance)[:2]
+    return _linearized(by_form(lineage_of(record), kind_named(variance)), y, statistic, variance)[
+        :2
+    ]
 
 
 def _linearized(
     estimator: ByForm, y: Floats, statistic: str, variance: Variance
 ) -> tuple[Floats, Floats, Floats]:
     """The same, and the score. Each sample of the batch is a domain."""
-    record = estimator.record
+    record = estimator.lineage.record
     rows = WeightedRows(estimator, record.replicate, estimator.observed)
     found = mean_of(rows, y) if statistic == "mean" else total_of(rows, y)
     value, score = found.value, rows.score(np.asarray(found.score))

@@ -28,7 +28,7 @@ from ...errors import DesignError
 from ...estimation.intervals import check_level, t_quantile
 from ...estimation.statistic import Statistic
 from ...selection.layout import Layout
-from ...statistics.analysis import AnyStatistic
+from ...statistics.applying import AnyStatistic
 from .any_statistic import AnyJob
 from .batches import Job, seeded_batches
 

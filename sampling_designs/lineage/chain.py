@@ -1,0 +1,92 @@
+"""`Lineage`: a sample as the chain of steps that made it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+from weakref import WeakValueDictionary
+
+from ..arguments.variables import Domains
+from ..arrays import Floats, Ints
+from ..protocol.shipped import ShipsReplicates
+from .chances import Chance
+
+if TYPE_CHECKING:
+    from .reweighting import Reweighting
+    from .step import AppliedStep
+
+Made = TypeVar("Made")
+
+
+class Lineage:
+    """The steps that made a sample, from its first draw on. Rows and weights go forward along it,
+    and scores come back. It is never changed, and samples with a common past share those steps.
+
+    Attributes:
+        steps: all of them, in order.
+        reweightings: those that fitted factors to the weights.
+        record: the rows that the last step left.
+    """
+
+    def __init__(self, last: AppliedStep) -> None:
+        """The lineage that ends in this step."""
+        earlier = last.given
+        self.steps: tuple[AppliedStep, ...] = (*(earlier.steps if earlier else ()), last)
+        self.reweightings: tuple[Reweighting, ...] = (
+            *(earlier.reweightings if earlier else ()),
+            *last.as_reweighting,
+        )
+        self.record = last.record
+        self.latest_domains: Domains | None = None  # the next table often wants them again
+        # Weak, since these hold the lineage, and a cycle would keep large tables in memory.
+        self._shared: WeakValueDictionary[object, Any] = WeakValueDictionary()
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Lineage, (self.steps[-1],)
+
+    def shared(self, kind: Callable[[Lineage], Made]) -> Made:
+        """`kind(self)`, or the one that was made before, if anything still holds it."""
+        made = self._shared.get(kind)
+        return cast("Made", self._shared.setdefault(kind, kind(self)) if made is None else made)
+
+    @property
+    def weights(self) -> Floats:
+        """The final weight of each row."""
+        return self.record.final_weights
+
+    @property
+    def reweighted(self) -> bool:
+        """Whether the weights have been through a step, after which a score reaches every row."""
+        return bool(self.reweightings)
+
+    @property
+    def ships_replicates(self) -> bool:
+        """Whether it was read from a file whose replicate weights stand for its design."""
+        return isinstance(self.record.layout[0].stage, ShipsReplicates)
+
+    @cached_property
+    def depth(self) -> int:
+        """How many things were left to chance. Rows change only with one of those."""
+        return sum(step.chance_count for step in self.steps)
+
+    @cached_property
+    def chances(self) -> list[Chance]:
+        """Each stage's selection and each adjustment's response, in order, on the final rows."""
+        return [
+            chance
+            for k, step in enumerate(self.steps)
+            for chance in step.chances(self.record, partial(self.ancestors, k))
+        ]
+
+    def ancestors(self, k: int) -> Ints | None:
+        """Each row's place among those that step number `k` left; None if they are the same."""
+        found = None
+        for step in self.steps[:k:-1]:
+            if step.rows is not None:
+                found = step.rows if found is None else step.rows.take(found)
+        return found
+
+    def ancestors_after(self, reweightings: int) -> Ints | None:
+        """The same, for the step that completed that many `reweightings`."""
+        return self.ancestors(self.steps.index(self.reweightings[reweightings - 1]))

@@ -1,0 +1,188 @@
+"""`Reweighting`: a step that fits factors to the weights. Subclass it for a new way of weighting.
+
+A step multiplies weights by factors g, fitted so that the weighted totals of some columns x come
+out right: as they are known to be, or as a `source` sample estimates them. The estimate
+sum(w g z) then varies, to first order, as
+
+    sum(w g (z - x'B)) over the step's own rows  +  sum(w x'B) over the source's rows
+
+where B is a regression of z on x. Those are scores on the weights before the step, so steps chain,
+and none needs to know of the design or of another step.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints, divide
+from ..selection.record import Record
+from ..tables.lazy import Register
+from ..tables.table import Table
+from .chain import Lineage
+from .chances import Chance
+from .step import AppliedStep, Regression, Replicate
+
+_STEEPEST = 3.0  # the largest factor that a row at a floor can keep in every replicate
+
+
+class Reweighting(AppliedStep):
+    """A change of weights, fitted to one sample.
+
+    A subclass sets the attributes below as it is built, and defines `forward`, `backward` and
+    `description`. To be saved, it defines `restored` and is listed in `storage/lineages.py`.
+
+    Attributes:
+        given: the sample that it was applied to.
+        rows: the rows of that sample that stay; None for all.
+        source: the sample whose totals it reproduces; None if they are known.
+        settings: a named tuple from which it can be fitted again.
+        weights: of the rows that stay, on the way out.
+    """
+
+    given: Lineage
+    source: Lineage | None = None
+    settings: Any
+    weights: Floats
+
+    #: Its name in a saved file.
+    saved_as: ClassVar[str]
+    #: Why variances are linearized after it, as a clause.
+    linearized: ClassVar[str]
+    #: Its source, for a methods paragraph.
+    reference: ClassVar[str] = ""
+
+    @abstractmethod
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """The step fitted again, to a replicate's weights on its own rows and on its source's."""
+
+    @abstractmethod
+    def backward(self) -> Regression:
+        """The regression that takes a score back through the step."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """What was done to the weights, as in "trimmed to at most 8", with no full stop."""
+
+    @classmethod
+    def restored(
+        cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
+    ) -> Reweighting:
+        """The step from a file. It is fitted again for its variance, but keeps the `weights`."""
+        raise NotImplementedError
+
+    # What a step may add.
+
+    @property
+    def title(self) -> str:
+        """Its name in the summary's table of steps."""
+        return type(self).__name__.lower()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that it reads, which are saved with it."""
+        return ()
+
+    @property
+    def fixes(self) -> tuple[str, ...]:
+        """The columns whose totals it makes known."""
+        return ()
+
+    @property
+    def facts(self) -> dict[str, str]:
+        """For the summary's table of steps."""
+        return {}
+
+    @property
+    def lifted(self) -> Flags | None:
+        """The rows that it raised to a floor from near zero or below, if there are any.
+
+        Their factors are too large to hold fixed, as they would magnify every change in the weights
+        that came in. So such a row keeps its weight, and varies only by being in the sample or not.
+        """
+        return None
+
+    def lifted_among(self, held: Flags) -> Flags | None:
+        """Of the rows that are `held` at a bound, those with such a factor."""
+        far = held & ((self.factors < 0) | (self.factors > _STEEPEST))
+        return far if far.any() else None
+
+    @property
+    def leaves_out(self) -> bool:
+        """Whether some rows left the population, with their weight."""
+        return False
+
+    @property
+    def on_replicates(self) -> str:
+        """A sentence on how a replicate's weights can differ from what the step asks for."""
+        return ""
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What must be true for it to be right, each as a clause that follows "assumes that"."""
+        return ()
+
+    @property
+    def approximations(self) -> tuple[str, ...]:
+        """Why the variance after it is worse than linearized in this sample, each as a clause."""
+        return ()
+
+    def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:
+        return []
+
+    @property
+    def chance_count(self) -> int:
+        return 0
+
+    # What follows from those.
+
+    @cached_property
+    def incoming(self) -> Floats:
+        """The weights of the rows that stay, on the way in."""
+        return self.given.weights if self.rows is None else self.given.weights.take(self.rows)
+
+    @cached_property
+    def factors(self) -> Floats:
+        """g: each weight on the way out, over that on the way in."""
+        return divide(self.weights, self.incoming)
+
+    @cached_property
+    def record(self) -> Record:  # type: ignore[override]
+        kept = self.given.record if self.rows is None else self.given.record.at(self.rows)
+        return kept.replace(step_weights=(*kept.step_weights, self.weights))
+
+    @property
+    def after(self) -> Lineage:
+        """The sample that it leaves."""
+        return Lineage(self)
+
+    @property
+    def as_reweighting(self) -> tuple[Reweighting, ...]:
+        return (self,)
+
+    def carried(self, factors: Floats, replicate: Replicate) -> Floats:
+        after = self.after
+        design = replicate.design(after)
+        weights = design * (factors if self.rows is None else factors.take(self.rows))
+        if self.lifted is not None:
+            weights = np.where(self.lifted, self.incoming * replicate.presence(after), weights)
+        source = None if self.source is None else replicate.weights(self.source)
+        return divide(self.forward(weights, source), design)
+
+    @property
+    def note(self) -> str:
+        """The description, as a sentence for the sample's notes."""
+        return f"{self.description[0].upper()}{self.description[1:]}."
+
+    def sentences(self, final: Record) -> list[str]:
+        source = f" ({self.reference})" if self.reference else ""
+        return [f"The weights were then {self.description}{source}."]
+
+    def replayed(self, record: Record | None, tables: Iterator[Table | Register]) -> Record | None:
+        """Only which rows stay. The weights are not worked out again."""
+        return record if record is None or self.rows is None else record.at(self.rows)

@@ -1,0 +1,48 @@
+"""A statistic applied to the variables that a call names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+from ..arguments.types import Variable
+from ..arguments.values import expect
+from ..arguments.variables import several
+from ..errors import DesignError
+from ..estimation.estimate import Estimate
+from ..estimation.estimate_table import Estimates, result
+from ..estimation.query import Query
+from ..estimation.statistic import Statistic
+from ..estimation.tabulation import Measure, Tabulation
+from .function import Function, read_columns
+
+AnyStatistic: TypeAlias = "Callable[..., float] | Statistic"
+
+
+def of_each(
+    query: Query, of: Statistic, title: str, y: Variable, *more: Variable
+) -> Estimate | Estimates:
+    """The statistic of each variable in `y`."""
+    keyed, header = several(query.table, y)
+    measures = [Measure(key, of, *query.read(given, *more)) for key, given in keyed]
+    return result(Tabulation(query, title, measures), header, len(header))
+
+
+def as_statistic(given: AnyStatistic, role: str) -> Statistic:
+    ok = isinstance(given, Statistic) or (callable(given) and not isinstance(given, type))
+    expect(ok, "estimate", role, given, "a function of the weights and columns, or an sd.Statistic")
+    return given if isinstance(given, Statistic) else Function(given)
+
+
+def of_all(
+    query: Query, of: Statistic, name: str, given: Sequence[Variable]
+) -> Estimate | Estimates:
+    """One statistic of all these variables together."""
+    if len(given) == 1 and len(keyed := several(query.table, given[0])[0]) > 1:
+        names = ", ".join(repr(column) for _, column in keyed)
+        raise DesignError(f"pass the columns one by one, as in (..., {names}), or one a call.")
+    columns = ", ".join(x if isinstance(x, str) else "y" for x in given)
+    query = query.by_replicates() if isinstance(of, Function) else query
+    read = read_columns(query, given) if isinstance(of, Function) else query.read(*given)
+    numbers = Tabulation(query, f"{name} of {columns}" if given else name, [Measure((), of, *read)])
+    return result(numbers, (), 0)
