@@ -30,7 +30,27 @@ def blocks(length: int) -> Iterator[slice]:
 
 
 def sums(codes: Ints, values: Array, size: int) -> Floats:
-    """The total of `values` in each group."""
+    """The total of some values in each group.
+
+    Parameters
+    ----------
+    codes : ndarray of int
+        Each item's group, from 0.
+    values : ndarray
+        One an item.
+    size : int
+        The number of groups.
+
+    Returns
+    -------
+    ndarray
+        One a group.
+
+    Examples
+    --------
+    >>> sums(np.array([0, 0, 2]), np.array([1, 2, 5]), 3)
+    array([3., 0., 5.])
+    """
     if size == 1:
         return np.array([values.sum(dtype=float)])
     return np.bincount(codes, values, size).astype(float, copy=False)
@@ -45,7 +65,25 @@ def quick_sums(codes: Ints, values: Floats, size: int) -> Floats:
 
 
 def tally(codes: Ints, size: int) -> Ints:
-    """The number of items in each group."""
+    """The number of items in each group.
+
+    Parameters
+    ----------
+    codes : ndarray of int
+        Each item's group, from 0.
+    size : int
+        The number of groups.
+
+    Returns
+    -------
+    ndarray of int
+        One a group.
+
+    Examples
+    --------
+    >>> tally(np.array([0, 0, 2]), 3)
+    array([2, 0, 1])
+    """
     counts = run_lengths(codes, size)
     return np.bincount(codes, minlength=size) if counts is None else counts
 
@@ -61,24 +99,92 @@ def run_lengths(codes: Ints, size: int) -> Ints | None:
 
 
 def starts_of(counts: Ints) -> Ints:
-    """Where each segment begins, for consecutive segments of these lengths."""
+    """Where each segment begins, when segments lie end to end.
+
+    Parameters
+    ----------
+    counts : ndarray of int
+        The length of each segment.
+
+    Returns
+    -------
+    ndarray of int
+        One a segment.
+
+    Examples
+    --------
+    >>> starts_of(np.array([2, 3, 1]))
+    array([0, 2, 5])
+    """
     return np.asarray(np.cumsum(counts) - counts)
 
 
 def owners(counts: Ints) -> Ints:
-    """The segment of each item, for consecutive segments of these lengths."""
+    """The segment of each item, when segments lie end to end.
+
+    Parameters
+    ----------
+    counts : ndarray of int
+        The length of each segment.
+
+    Returns
+    -------
+    ndarray of int
+        One an item.
+
+    Examples
+    --------
+    >>> owners(np.array([2, 3, 1]))
+    array([0, 0, 1, 1, 1, 2])
+    """
     return np.repeat(np.arange(len(counts)), counts)
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
-    """`range(start, start + count)` for each pair, end to end."""
+    """Several runs of consecutive numbers, end to end.
+
+    Parameters
+    ----------
+    starts : ndarray of int
+        The first number of each run.
+    counts : ndarray of int
+        Its length.
+
+    Returns
+    -------
+    ndarray of int
+        `range(start, start + count)` for each in turn.
+
+    Examples
+    --------
+    >>> ranges(np.array([10, 20]), np.array([2, 3]))
+    array([10, 11, 20, 21, 22])
+    """
     out: Ints = np.repeat(starts - starts_of(counts), counts)
     out += np.arange(len(out))
     return out
 
 
 def running(values: Floats, counts: Ints) -> Floats:
-    """Cumulative sums that restart with each segment."""
+    """Cumulative sums that restart with each segment.
+
+    Parameters
+    ----------
+    values : ndarray
+        One an item, segment after segment.
+    counts : ndarray of int
+        The length of each segment.
+
+    Returns
+    -------
+    ndarray
+        One an item.
+
+    Examples
+    --------
+    >>> running(np.array([1, 2, 3, 4]), np.array([2, 2]))
+    array([1., 3., 3., 7.])
+    """
     total: Floats = np.cumsum(values, dtype=float)
     if len(counts) == 1:
         return total
@@ -124,7 +230,25 @@ def varies(groups: Codes, values: Array) -> Flags:
 
 
 def stable_order(codes: Ints, size: int) -> Ints:
-    """Sort items by group, keeping their order within it."""
+    """Sort items by group, keeping their order within each.
+
+    Parameters
+    ----------
+    codes : ndarray of int
+        Each item's group, from 0.
+    size : int
+        The number of groups.
+
+    Returns
+    -------
+    ndarray of int
+        The items' numbers, in sorted order.
+
+    Examples
+    --------
+    >>> stable_order(np.array([1, 0, 1, 0]), 2)
+    array([1, 3, 0, 2])
+    """
     if size <= 256:  # one pass of a radix sort
         return np.argsort(codes.astype(np.uint8), kind="stable")
     bits = len(codes).bit_length()
@@ -224,7 +348,27 @@ def pairs_within(counts: Ints) -> tuple[Ints, Ints]:
 
 
 def divide(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Floats:
-    """`top / bottom`, with `otherwise` where `bottom` is zero."""
+    """Divide, with no warning where the divisor is zero.
+
+    Parameters
+    ----------
+    top : ndarray or float
+        The numerators.
+    bottom : ndarray
+        The denominators.
+    otherwise : float, default 0
+        The result where `bottom` is zero.
+
+    Returns
+    -------
+    ndarray
+        The quotients.
+
+    Examples
+    --------
+    >>> divide(1.0, np.array([2, 0]))
+    array([0.5, 0. ])
+    """
     out = np.full(np.broadcast(top, bottom).shape, otherwise, float)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out

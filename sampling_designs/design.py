@@ -41,13 +41,16 @@ if TYPE_CHECKING:
 
 
 class Design(Shown, ABC):
-    """A way to draw a sample: compared by value, and holding no data.
+    """A way to draw a sample: immutable, compared by value, and holding no data.
 
+    A stage is a design, and `a >> b` joins any two. To name a recipe of your own, subclass this and
+    define `compose`.
+
+    Examples
+    --------
     >>> design = sd.PPSWR(4, unit="block", size=sd.Sum("population")) >> sd.SRSWOR(3)
     >>> len(design.stages), len(design.draw(frame, rng=1))
     (2, 12)
-
-    To name a recipe of your own, subclass it and define `compose`.
 
     >>> class TwoStage(sd.Design):
     ...     def __init__(self, blocks):
@@ -62,7 +65,21 @@ class Design(Shown, ABC):
 
     @abstractmethod
     def compose(self) -> Design:
-        """The stages that this design stands for, joined by `>>` and `Stratified`."""
+        """The design that a recipe stands for. A subclass defines it.
+
+        Returns
+        -------
+        Design
+            Stages, joined by `>>`, `Stratified` and `Only`. Each of those returns itself.
+
+        Examples
+        --------
+        >>> class Villages(sd.Design):
+        ...     def compose(self):
+        ...         return sd.SRSWOR(4, unit="block") >> sd.SRSWOR(5)
+        >>> Villages().stages
+        (SRSWOR(4, unit='block'), SRSWOR(5))
+        """
 
     def __rshift__(self, other: Design) -> Design:
         if isinstance(other, type) and issubclass(other, Design):
@@ -73,7 +90,18 @@ class Design(Shown, ABC):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """The steps in order. Those of a `Stratified` come branch by branch."""
+        """The stages in order, with every recipe written out.
+
+        Returns
+        -------
+        tuple of Stage
+            Those of a `Stratified` come branch by branch.
+
+        Examples
+        --------
+        >>> (sd.SRSWOR(4, unit="block") >> sd.SRSWOR(5)).stages
+        (SRSWOR(4, unit='block'), SRSWOR(5))
+        """
         return tuple(stage for stage, _ in _scoped_stages(self, ()))
 
     # Taking a sample.
@@ -82,9 +110,37 @@ class Design(Shown, ABC):
     def draw(
         self, *tables: TableLike, rng: Seed = None, stages: int | None = None, empty: Empty = None
     ) -> Sample:
-        """Draw from one table for all levels, or from one table a level.
+        """Draw a sample. The whole frame is checked first.
 
-        `stages=k` stops after k steps. `empty` names the units that a later table rightly lacks.
+        Parameters
+        ----------
+        *tables : table
+            One table for all levels, or one a level. Each is a dataframe, eager or lazy, a mapping
+            of columns, a structured array or a list of rows.
+        rng : int or numpy.random.Generator, optional
+            A seed gives the same sample from any table with the same rows in the same order.
+        stages : int, optional
+            Stop after this many stages, as when the next frame is still to be listed.
+            `Sample.resume` goes on.
+        empty : list of labels or True, optional
+            The selected units that a later table rightly lacks, or True for all that it lacks. They
+            count as zeros.
+
+        Returns
+        -------
+        Sample
+            The selected rows, with their weights and all that their variance needs.
+
+        Raises
+        ------
+        DesignError
+            If the design cannot be drawn from these tables.
+
+        Examples
+        --------
+        >>> design = sd.SRSWOR(4, unit="block") >> sd.SRSWOR(5)
+        >>> len(design.draw(frame, rng=1))
+        20
         """
         from .sample import draw
 
@@ -92,7 +148,26 @@ class Design(Shown, ABC):
 
     @public
     def observe(self, table: TableLike) -> Sample:
-        """Read a sample that was drawn elsewhere."""
+        """Read a sample that was drawn elsewhere by this design.
+
+        Each stage names the counts or probabilities that it needs, such as `population`. Its sample
+        size is counted from the table, unless `n` states it.
+
+        Parameters
+        ----------
+        table : table
+            The sampled rows.
+
+        Returns
+        -------
+        Sample
+            It estimates as a drawn one does.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(population=30).observe({"y": [4, 7, 1]}).total("y").value
+        120.0
+        """
         from .sample import observe
 
         return observe(self, table)
@@ -101,7 +176,29 @@ class Design(Shown, ABC):
 
     @public
     def enumerate(self, frame: TableLike) -> Sequence[tuple[float, Sample]]:
-        """Every possible sample, with its probability."""
+        """Every possible sample from a small frame, with its probability.
+
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+
+        Returns
+        -------
+        sequence of (float, Sample)
+            The probabilities add up to 1.
+
+        Raises
+        ------
+        DesignError
+            If there are too many samples, or a stage cannot list its outcomes.
+
+        Examples
+        --------
+        >>> samples = sd.SRSWOR(2).enumerate({"y": [4, 7, 1]})
+        >>> len(samples), round(sum(p * each.total("y").value for p, each in samples), 9)
+        (3, 12.0)
+        """
         from .sample import Samples
 
         return Samples(self, frame)
@@ -117,9 +214,35 @@ class Design(Shown, ABC):
         replicates: int | None = None,
         rng: Seed = 0,
     ) -> Moments:
-        """The expectation and variance of the "total" or "mean" of `y`, or its "ratio" to `x`.
+        """The true expectation and variance of an estimator, over all the design's samples.
 
-        Stages that have no closed form are simulated, with `replicates` and `rng`.
+        They are exact where the stages have a closed form. Other stages are simulated.
+
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+        y : str or array
+            The study variable: a column, or one value a row.
+        statistic : {"total", "mean", "ratio"}, default "total"
+            A mean, and the ratio of `y` to `x`, are linearized.
+        x : str or array, optional
+            The denominator of a ratio.
+        replicates : int, optional
+            The number of draws, if some stages are simulated.
+        rng : int or numpy.random.Generator, default 0
+            The seed of those draws.
+
+        Returns
+        -------
+        Moments
+            With `expectation`, `variance`, its `components` by stage, and whether they are `exact`.
+
+        Examples
+        --------
+        >>> moments = sd.SRSWOR(2).moments({"y": [4, 7, 1]}, "y")
+        >>> round(moments.expectation, 9), round(moments.variance, 9)
+        (12.0, 13.5)
         """
         from .planning.moments.design_moments import moments
 
@@ -127,7 +250,28 @@ class Design(Shown, ABC):
 
     @public
     def expected_hits(self, frame: TableLike) -> Floats:
-        """For each row of the frame; without replacement, its inclusion probability."""
+        """How often each row of the frame is expected to be in the sample.
+
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+
+        Returns
+        -------
+        ndarray
+            One a row. Without replacement, it is the row's inclusion probability.
+
+        Raises
+        ------
+        DesignError
+            If the design has no closed form for them.
+
+        Examples
+        --------
+        >>> sd.Sampford(2, size="x").expected_hits({"x": [1, 2, 3, 4]})
+        array([0.2, 0.4, 0.6, 0.8])
+        """
         from .planning.moments.exact_hits import exact_hits
 
         return exact_hits(layout_of(self), frame)
@@ -141,7 +285,32 @@ class Design(Shown, ABC):
         statistic: Planned = "total",
         x: Variable | None = None,
     ) -> Plan:
-        """The variance as a function of the stage sizes: from a frame, or from `sd.Assumed`."""
+        """The variance as a function of the stages' sample sizes, from which to choose them.
+
+        The stages need no sizes yet.
+
+        Parameters
+        ----------
+        frame : table or Assumed
+            The whole population, or a guess at its mean, spread and clustering.
+        y : str or array, optional
+            The study variable, which a table needs.
+        statistic : {"total", "mean", "ratio"}, default "total"
+            A mean, and the ratio of `y` to `x`, are linearized.
+        x : str or array, optional
+            The denominator of a ratio.
+
+        Returns
+        -------
+        Plan
+            Its `variance` evaluates the function, and `optimize` finds the best sizes.
+
+        Examples
+        --------
+        >>> plan = (sd.SRSWOR(unit="block") >> sd.SRSWOR()).plan(frame, "area")
+        >>> plan.variance(8, 5) < plan.variance(4, 10)
+        True
+        """
         from .planning.sizes.making_plans import planned
 
         return planned(layout_of(self), partial(with_stages, self), frame, y, statistic, x)
@@ -159,11 +328,38 @@ class Design(Shown, ABC):
         minimum: ByCell = 2,
         maximum: ByCell = None,
     ) -> Allocated:
-        """The cheapest first-stage sizes that meet each column's target `cv` in every domain.
+        """The cheapest first-stage sizes by stratum that meet several targets at once.
 
-        overall: further targets, for the whole population.
-        cost: of a first-stage unit: a number, a mapping by stratum, a column or an `sd.Cost`.
+        This is Bethel's and Chromy's problem. Later stages keep their sizes.
 
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+        cv : mapping
+            For each column, the coefficient of variation wanted in every domain: a number, or a
+            mapping by domain.
+        by : str or list of str, optional
+            The domains, which may cross the strata. By default there is one, the population.
+        cost : float, str, mapping or Cost, optional
+            That of a first-stage unit: a number, a column or a mapping by stratum. A `Cost` covers
+            all the stages.
+        overall : mapping, optional
+            Further targets by column, for the whole population.
+        statistic : {"total", "mean"}, default "total"
+            What the targets are for.
+        minimum : int, str or mapping, default 2
+            The least size of each stratum.
+        maximum : int, str or mapping, optional
+            The greatest. By default, all its units.
+
+        Returns
+        -------
+        Allocated
+            With the `sizes`, the resized `design`, its `cost`, and each `cv` reached.
+
+        Examples
+        --------
         >>> sd.SRSWOR(strata="zone").allocate(frame, {"area": 0.1}, by="zone").sizes
         {'hills': 32, 'plain': 36}
         """
@@ -186,11 +382,38 @@ class Design(Shown, ABC):
         quantile: Literal["t", "normal"] = "t",
         executor: Executor | None = None,
     ) -> Simulation:
-        """Draw many times, and estimate the "total" or "mean" of `y` from each draw.
+        """Draw many samples, and see how an estimator and its intervals behave.
 
-        `statistic` can also be whatever `Sample.estimate` takes, and `y` then a list of columns.
-        `quantile="normal"` replaces the t intervals. An `executor` shares out the work, and
-        changes no result.
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+        y : str, array or list of str
+            The study variable; several, for a statistic that takes several.
+        replicates : int, default 1000
+            The number of samples.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        statistic : {"total", "mean"}, function or Statistic, default "total"
+            What to estimate from each sample: also whatever `Sample.estimate` takes.
+        variance : {"unbiased", "nonnegative", "ultimate_cluster"}
+            The variance estimator, as for `Sample.total`.
+        level : float, default 0.95
+            The nominal coverage of the intervals.
+        quantile : {"t", "normal"}, default "t"
+            The distribution that gives their width.
+        executor : concurrent.futures.Executor, optional
+            It shares out the work, and changes no result.
+
+        Returns
+        -------
+        Simulation
+            With each sample's estimate, and their `bias`, `variance` and coverage (`acp`).
+
+        Examples
+        --------
+        >>> len(sd.SRSWOR(30).simulate(frame, "area", 20, rng=1).values)
+        20
         """
         from .planning.studies.simulation import simulate
 
@@ -208,7 +431,27 @@ class Design(Shown, ABC):
         )
 
     def summary(self, frame: TableLike = None) -> Summary:
-        """The chain as a tree; given a frame, with what each step will find in it."""
+        """The design as a tree of its stages, to print.
+
+        Parameters
+        ----------
+        frame : table, optional
+            With it, the tree also says what each stage will find: its cells, and its expected size.
+
+        Returns
+        -------
+        Summary
+            It prints in a terminal and in a notebook.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(5, strata="zone").summary()
+        Design of 1 stage
+        population
+        └── 1. SRSWOR of rows
+            n = 5
+            strata: zone; exact variance
+        """
         return Summary(self._report(frame))
 
     def _report(self, frame: TableLike = None) -> Report:
@@ -268,8 +511,19 @@ def _by_label(designs: Mapping[Label, Design]) -> Mapping[Label, Design]:
 
 @attrs.frozen(repr=False)
 class Stratified(Design):
-    """A different design for each label of `column`, at any point in a chain.
+    """A different design for each label of a column, at any point in a chain.
 
+    For one design with a size for each stratum, a stage's `strata` is enough.
+
+    Parameters
+    ----------
+    column : str
+        The column whose labels divide the rows.
+    designs : mapping
+        A design for every label. Their stages are numbered branch by branch.
+
+    Examples
+    --------
     >>> design = sd.Stratified("zone", {"hills": sd.Census(), "plain": sd.SRSWOR(20)})
     >>> design.draw(frame, rng=1).total("area").components[0]
     0.0
@@ -297,8 +551,17 @@ class Stratified(Design):
 
 @attrs.frozen(repr=False)
 class Only(Design):
-    """A design for the rows whose flag `column` is true. The others pass on as they are.
+    """A design for some of the rows. The others pass on as they are.
 
+    Parameters
+    ----------
+    column : str
+        A flag, true for the rows that the design applies to.
+    design : Design
+        A stage, or a chain of them.
+
+    Examples
+    --------
     >>> villages = frame | {"large": frame["block"] == 4}
     >>> len((sd.Census(unit="block") >> sd.Only("large", sd.SRSWOR(9))).draw(villages, rng=1))
     450
@@ -322,11 +585,12 @@ class Only(Design):
 
 
 def _links(design: Design) -> tuple[Design, ...]:
+    """The designs that `>>` joined to make this one; itself, if it is no chain."""
     return design.parts if isinstance(design, Chain) else (design,)
 
 
 def written_out(design: Design) -> Design:
-    """The design as its stages alone."""
+    """The same design, with each recipe replaced by the stages that it stands for."""
     parts = design._flattened()
     return parts[0] if len(parts) == 1 else Chain(parts)
 
@@ -345,6 +609,7 @@ def _scoped_stages(design: Design, scope: Scope) -> Iterator[tuple[Stage, Scope]
 
 
 def layout_of(design: Design) -> Layout:
+    """Where each of the design's stages sits: what encloses it, and what it subsamples."""
     return lay_out(list(_scoped_stages(design, ())))
 
 
@@ -361,7 +626,7 @@ def inserted(design: Design, other: Design, after: int) -> Design:
 
 
 def with_stages(design: Design, changed: Mapping[int, Stage]) -> Design:
-    """The design with some stages replaced, by their numbers."""
+    """The design with some stages replaced. `changed` is keyed by their positions, from 0."""
     numbers = itertools.count()
 
     def rebuilt(part: Design) -> Design:

@@ -14,6 +14,13 @@ from types import FrameType
 class DesignError(ValueError):
     """A design, or the data given to it, cannot be used. The message says what to do.
 
+    Parameters
+    ----------
+    *args : str
+        The message. Control characters in it are spelt out, since it may quote a user's labels.
+
+    Examples
+    --------
     >>> sd.SRSWOR(-1)
     Traceback (most recent call last):
     sampling_designs.errors.DesignError: SRSWOR: n must be a positive whole number...
@@ -30,6 +37,8 @@ class ProtocolError(DesignError):
 class DesignWarning(UserWarning):
     """The result stands, but something about it needs your attention.
 
+    Examples
+    --------
     >>> import warnings
     >>> with warnings.catch_warnings(action="ignore", category=sd.DesignWarning):
     ...     sd.SRSWOR(1).draw(frame).total("area").se
@@ -38,7 +47,21 @@ class DesignWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Warn at the first line outside this package."""
+    """Give a `DesignWarning`, which points at the first line outside this package.
+
+    Parameters
+    ----------
+    message : str
+        What needs attention, and what to do about it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     warn("Mine: the sizes are all equal. Check size=.")
+    >>> caught[0].category.__name__
+    'DesignWarning'
+    """
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
@@ -61,7 +84,7 @@ def blame(where: str) -> Iterator[None]:
 
 
 def few(items: Iterable[object], total: int | None = None) -> str:
-    """The first few of `items`, and how many more there are."""
+    """The first few `items` for a message, and how many more there are of the `total`."""
     if total is None:
         items = list(items)
         total = len(items)
@@ -97,4 +120,5 @@ def shown(value: object) -> str:
 
 
 def plural(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 unit" or "1,200 units"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -15,13 +15,24 @@ _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
 
 
 def example_frame(level: Literal["village", "household"] = "village") -> dict[str, Array]:
-    """A synthetic district of 14 blocks and 510 villages, as a mapping of columns.
+    """A synthetic district of 14 blocks and 510 villages.
 
-    The number of villages in each block follows Chaudhuri and Saha; all else is generated.
-    With `level="village"` the columns are zone, block, village, households, population, area and
-    responded. With `"household"` they are zone, block, village, household, members, income and
-    responded. Village and household numbers restart within their parent.
+    The number of villages in each block follows Chaudhuri and Saha; all else is generated. Village
+    and household numbers restart within their parent.
 
+    Parameters
+    ----------
+    level : {"village", "household"}, default "village"
+        What each row is.
+
+    Returns
+    -------
+    dict of ndarray
+        The columns zone, block, village and responded. Villages also have households, population
+        and area; households have household, members and income.
+
+    Examples
+    --------
     >>> len(sd.example_frame()["village"]), len(sd.example_frame("household")["income"]) > 10_000
     (510, True)
     """

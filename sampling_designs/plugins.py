@@ -48,6 +48,7 @@ class _BuiltIn:
 
 
 def _offered(plugin: object) -> list[object]:
+    """The classes that a plugin's hooks return."""
     # One manager a plugin: pluggy neither undoes a failed registration nor says whose a result is.
     manager = pluggy.PluginManager(GROUP)
     manager.add_hookspecs(_Hooks)
@@ -60,12 +61,13 @@ def _offered(plugin: object) -> list[object]:
 
 
 def _sources() -> tuple[list[Source], list[str]]:
+    """The built-in source and each installed plugin; and a message for each unreadable one."""
     plugins, unreadable = installed(GROUP)
     return [Source("built-in", "", _BuiltIn), *plugins], unreadable
 
 
 class _Offer(NamedTuple):
-    """What one source gave."""
+    """What one source gave: its classes, or the error with which it failed to load."""
 
     origin: str
     classes: Sequence[object] = ()
@@ -113,8 +115,13 @@ def _offer_of(source: Source) -> _Offer:
 
 
 class Registry(Shown, Mapping[str, type[Stage]]):
-    """Stage classes by name. Plugins load the first time it is used.
+    """Stage classes by name: the built-in ones, then installed plugins', then any added directly.
 
+    It is a mapping, and `sd.load` finds a saved file's stages in it. Plugins load the first time
+    that it is used.
+
+    Examples
+    --------
     >>> sd.registry["RHC"] is sd.RHC
     True
     """
@@ -128,6 +135,7 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         self._warned: set[str] = set()
 
     def _loaded(self) -> _Catalogue:
+        """The catalogue. Once every source has given its final offer, it is kept."""
         if self._complete and self._complete[1] == len(self._direct):
             return self._complete[0]
         with looking() as under_way:
@@ -146,7 +154,11 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         return catalogue
 
     def _offer(self, source: Source) -> _Offer:
-        """Asked again next time, if a module that is only half imported may have spoilt it."""
+        """What a source offers.
+
+        It is asked again next time, if a module that is only half imported may have spoilt the
+        answer.
+        """
         if source.origin in self._final:
             return self._final[source.origin]
         offer, unfinished = _offer_of(source), being_imported()
@@ -157,14 +169,52 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         return self._final.setdefault(source.origin, offer)
 
     def register(self, stage: StageClass) -> StageClass:
-        """Add a stage or a rule directly. Works as a decorator, and again after an edit."""
+        """Add a stage or a rule that no installed plugin offers.
+
+        It works as a decorator, and again after the class is edited.
+
+        Parameters
+        ----------
+        stage : type
+            A subclass of `Stage` or `Rule`.
+
+        Returns
+        -------
+        type
+            The same class.
+
+        Raises
+        ------
+        DesignError
+            If it is abstract, or another class has its name.
+
+        Examples
+        --------
+        >>> mine = type(sd.registry)()  # to leave `sd.registry` as it is
+        >>> @mine.register
+        ... class Lottery(sd.SRSWOR):
+        ...     pass
+        >>> "Lottery" in mine
+        True
+        """
         copy.deepcopy(self._loaded()).add(stage, _DIRECT)  # to refuse it now
         self._direct.append(stage)
         return stage
 
     @property
     def rules(self) -> Mapping[str, type[Rule]]:
-        """Plugins' rules for sample sizes, by name."""
+        """The rules for sample sizes that plugins have added.
+
+        Returns
+        -------
+        mapping
+            Each `Rule` class, by name.
+
+        Examples
+        --------
+        >>> "Proportional" in sd.registry.rules  # our own need no registering
+        False
+        """
         return {name: rule for name, (rule, _) in self._loaded().rules.items()}
 
     def __getitem__(self, name: str) -> type[Stage]:

@@ -37,16 +37,30 @@ def _cannot_draw() -> NoReturn:
 
 @attrs.frozen(kw_only=True)
 class Replicated(Stage, ShipsReplicates):
-    """Reads a file with a final `weight` and R replicate weights.
+    """Reads a public file that has a final weight and R replicate weights, in place of its design.
 
-    replicates: a prefix that digits follow, or a list of columns.
-    method: gives the scale. "sdr": 4 / R. "brr": 1 / (R (1 - fay)**2). "jackknife": (R - 1) / R.
-        "bootstrap": 1 / (R - 1).
-    scale: in place of `method`: a number, one a replicate, or a column that holds the number.
-    df: by default, the rank of the replicate weights less one.
+    The variance is the sum of scale * (a replicate's estimate - the full estimate)**2. Our own
+    exports bring their scale and df with them. No other stage can join this one.
 
-    Our own exports bring their scale and df with them.
+    Parameters
+    ----------
+    lonely : str, optional
+        It has no effect, since the replicates give the variance.
+    weight : str
+        The column of final weights.
+    replicates : str or list of str
+        The columns of replicate weights, or the prefix that their numbers follow.
+    method : {"sdr", "brr", "jackknife", "bootstrap"}, optional
+        It gives the scale: 4 / R, 1 / (R (1 - fay)**2), (R - 1) / R or 1 / (R - 1).
+    fay : float, optional
+        Fay's coefficient, with `method="brr"`.
+    scale : float, list of float or str, optional
+        In place of `method`: a number, one a replicate, or a column that holds the number.
+    df : float, optional
+        The degrees of freedom. By default, the rank of the replicate weights less one.
 
+    Examples
+    --------
     >>> file = sample.replicate_weights().to_dict()
     >>> again = sd.Replicated(weight="weight", replicates="rep_").observe(file)
     >>> bool(np.isclose(again.total("area").se, sample.total("area").se))
@@ -128,6 +142,7 @@ class Replicated(Stage, ShipsReplicates):
         return self.method == "jackknife"
 
     def _names(self, table: Table) -> list[str]:
+        """The columns of replicate weights, in the order of their numbers."""
         if not isinstance(self.replicates, str):
             return [name for name in self.replicates or () if table[name] is not None]
         pairs = [pair for pair in _numbered(table, self.replicates) if pair[1] != self.weight]
@@ -147,6 +162,7 @@ class Replicated(Stage, ShipsReplicates):
         return [name for _, name in pairs]
 
     def _scale(self, table: Table, names: list[str]) -> Floats:
+        """Each replicate's scale: from `scale`, or our own export's column, or `method`."""
         scale, count = SCALE if self.scale is None and SCALE in table else self.scale, len(names)
         if (
             scale == SCALE
@@ -177,11 +193,13 @@ class Replicated(Stage, ShipsReplicates):
 
 
 def _numbered(table: Table, prefix: str) -> list[tuple[int, str]]:
+    """The columns that are named `prefix` and then digits, each with its number, in order."""
     found = (re.fullmatch(re.escape(prefix) + "([0-9]+)", name) for name in table.names)
     return sorted((int(match[1]), match[0]) for match in found if match)
 
 
 def _one_value(table: Table, name: str) -> float:
+    """The number that a column repeats in every row."""
     values = table.numbers(name)
     if not (len(values) and values[0] >= 0 and (values == values[0]).all()):
         raise DesignError(
@@ -191,6 +209,7 @@ def _one_value(table: Table, name: str) -> float:
 
 
 def _check_weights(table: Table, names: list[str], weights: Floats) -> None:
+    """Refuse replicate weights that are blank, or that are not on the final weight's scale."""
     totals = np.array([table[name].unconverted(name).sum(dtype=float) for name in names])
     if not np.isfinite(totals).all():
         name = names[int(np.argmin(np.isfinite(totals)))]

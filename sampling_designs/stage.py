@@ -48,7 +48,7 @@ from .arguments.values import (
 from .arrays import Floats
 from .design import Design
 from .protocol.cells import Cells
-from .protocol.keyword_docs import INHERITED, WithInheritedKeywords
+from .protocol.keyword_docs import list_inherited_keywords
 from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Rule, SampleSize
 from .protocol.sizes import FOR_A_SHARE, as_counts
@@ -223,8 +223,7 @@ class Stage(Traits, Design, OurKeywords):
         # Before attrs 24 it must also differ from the base's, hence a new object each time.
         if "__repr__" not in vars(cls):
             cls.__repr__ = partialmethod(expression)  # type: ignore[method-assign,assignment]
-        if isinstance(doc := vars(cls).get("__doc__"), str) and INHERITED in doc:
-            cls.__doc__ = WithInheritedKeywords(doc)  # type: ignore[assignment]
+        list_inherited_keywords(cls)
 
     def __attrs_post_init__(self) -> None:
         self._check_size()

@@ -19,6 +19,7 @@ from sampling_designs.examples import example_cells
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(sd.__path__, "sampling_designs.")]
+MODULES += [path.parent.name for path in (ROOT / "plugins").glob("*/*/__init__.py")]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 

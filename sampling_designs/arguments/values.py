@@ -43,7 +43,24 @@ class Keyed(Mapping[Any, Any]):
 
 
 def plain(value: Any) -> Any:
-    """Python scalars for NumPy ones, tuples for lists, and `Keyed` for mappings."""
+    """A keyword's value in a form that can be compared, hashed and saved. Use it as a converter.
+
+    Parameters
+    ----------
+    value : object
+        What the user passed.
+
+    Returns
+    -------
+    object
+        A Python scalar for a NumPy one, a tuple for a list or an array, and a mapping that cannot
+        change for any other. Anything else stays as it is.
+
+    Examples
+    --------
+    >>> plain([np.int64(2), np.array([3, 4])])
+    (2, (3, 4))
+    """
     if isinstance(value, np.generic):
         return python(np.array([value]))[0]
     if isinstance(value, Mapping):
@@ -99,32 +116,131 @@ def _as_number(value: Any) -> Any:
 
 
 def is_number(value: Any) -> bool:
-    """Whether it is a finite real number."""
+    """Whether a value is a finite real number.
+
+    Parameters
+    ----------
+    value : object
+        What the user passed.
+
+    Returns
+    -------
+    bool
+        False for True and False.
+
+    Examples
+    --------
+    >>> is_number(2.5), is_number(np.nan), is_number("2")
+    (True, False, False)
+    """
     real = isinstance(value, Real) and not isinstance(value, bool)
     return real and bool(abs(value) < 1e300)
 
 
 def is_count(value: Any) -> bool:
-    """Whether it is a whole number from 1 up."""
+    """Whether a value is a whole number from 1 up.
+
+    Parameters
+    ----------
+    value : object
+        What the user passed.
+
+    Returns
+    -------
+    bool
+        A float counts if it is whole.
+
+    Examples
+    --------
+    >>> is_count(3.0), is_count(0), is_count(2.5)
+    (True, False, False)
+    """
     return is_number(value) and 1 <= value < 2**53 and value == int(value)
 
 
 def expect(
     ok: object, owner: object, name: str, value: object, wanted: str, remedy: str = ""
 ) -> None:
-    """Refuse an argument of a function, named by `owner`, or of the object `owner`."""
+    """Refuse a wrong argument, in the words that the library uses everywhere.
+
+    Parameters
+    ----------
+    ok : bool
+        Whether the argument is right. If so, nothing happens.
+    owner : str or object
+        The name of the function that took it, or the stage.
+    name : str
+        The argument's name.
+    value : object
+        What was passed.
+    wanted : str
+        What it "must be".
+    remedy : str, optional
+        A further sentence.
+
+    Raises
+    ------
+    DesignError
+        Unless `ok`.
+
+    Examples
+    --------
+    >>> expect(False, "Mine", "k", 0, "a number from 1 up")
+    Traceback (most recent call last):
+    sampling_designs.errors.DesignError: Mine: k must be a number from 1 up, not 0.
+    """
     if not ok:
         where = owner if isinstance(owner, str) else type(owner).__name__
         raise DesignError(f"{where}: {name} must be {wanted}, not {shown(value)}. {remedy}".strip())
 
 
 def column_name(owner: object, field: attrs.Attribute[Any], value: object) -> None:
-    """An attrs validator for a keyword that names a column."""
+    """An attrs validator for a keyword that names a column, or is None.
+
+    Parameters
+    ----------
+    owner : object
+        The instance that is being built.
+    field : attrs.Attribute
+        The keyword.
+    value : object
+        What was passed.
+
+    Raises
+    ------
+    DesignError
+        If it is neither text nor None.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     route: str = attrs.field(default="road", validator=column_name)
+    >>> Mine(2, route=7)
+    Traceback (most recent call last):
+    sampling_designs.errors.DesignError: Mine: route must be a column name, not 7.
+    """
     expect(value is None or isinstance(value, str), owner, field.name, value, "a column name")
 
 
 def column_field() -> Any:
-    """A keyword that names a column, or is left out."""
+    """Declare a keyword that names a column, or is left out.
+
+    Returns
+    -------
+    attrs field
+        Its default is None.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     route: str | None = column_field()
+    >>> Mine(2, route="road")
+    Mine(2, route='road')
+    """
     return attrs.field(default=None, kw_only=True, converter=plain, validator=column_name)
 
 
@@ -154,7 +270,22 @@ def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> N
 
 
 def columns_field() -> Any:
-    """A keyword that names any number of columns."""
+    """Declare a keyword that names any number of columns.
+
+    Returns
+    -------
+    attrs field
+        Its value is always a tuple, by default empty.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     coordinates: tuple = columns_field()
+    >>> Mine(2, coordinates="east").coordinates
+    ('east',)
+    """
     return attrs.field(
         default=(),
         kw_only=True,
@@ -190,6 +321,13 @@ def expression(value: Any) -> str:
 class Sum:
     """A unit's size, as the total of a column over its rows.
 
+    Parameters
+    ----------
+    column : str
+        A numeric column.
+
+    Examples
+    --------
     >>> sd.PPSWR(4, unit="block", size=sd.Sum("population"))
     PPSWR(4, unit='block', size=Sum('population'))
     """
@@ -202,6 +340,8 @@ class Sum:
 class Count:
     """A unit's size, as the number of its rows.
 
+    Examples
+    --------
     >>> sd.PPSWR(4, unit="block", size=sd.Count())
     PPSWR(4, unit='block', size=Count())
     """
@@ -218,11 +358,27 @@ def _size(owner: object, field: attrs.Attribute[Any], value: object) -> None:
 
 
 def size_field() -> Any:
-    """A keyword that gives units their sizes, or is left out."""
+    """Declare a keyword that gives units their sizes, or is left out.
+
+    Returns
+    -------
+    attrs field
+        It takes a column's name, a `Sum` or a `Count`. Its default is None.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     size: Size | None = size_field()
+    >>> Mine(2, size=sd.Count())
+    Mine(2, size=Count())
+    """
     return attrs.field(default=None, kw_only=True, converter=plain, validator=_size)
 
 
 def generator(rng: Seed) -> np.random.Generator:
+    """The NumPy generator that a user's `rng` stands for."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
@@ -231,5 +387,20 @@ def generator(rng: Seed) -> np.random.Generator:
 
 
 def unused() -> Any:
-    """A keyword of other stages that this one does not take."""
+    """Withdraw an inherited keyword that makes no sense for this stage.
+
+    Returns
+    -------
+    attrs field
+        The constructor does not take it, and its value is None.
+
+    Examples
+    --------
+    >>> import attrs, inspect
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     fraction: None = unused()
+    >>> "fraction" in inspect.signature(Mine).parameters
+    False
+    """
     return attrs.field(default=None, init=False)

@@ -30,16 +30,47 @@ _ROUNDING = 1e-9  # relative differences that count as none
 
 
 class Balancing:
-    """Samples with the inclusion probabilities `pi`, balanced on each of the columns `x`.
+    """The cube method: samples whose estimated totals of some variables are near the true ones.
 
-    The pi of a cell must add up to its n. Where columns must be given up, the last go first.
+    Parameters
+    ----------
+    cells : Cells
+        All the cells of the stage.
+    pi : ndarray
+        Each unit's inclusion probability. They must add up to `n` in each cell.
+    x : list of ndarray
+        The variables to balance on, with one value a unit. Where some must be given up, the last go
+        first.
+
+    Examples
+    --------
+    >>> balancing = Balancing(cells, cells.inclusion(None), [cells.values("floor")])
+    >>> len(balancing.draw(np.random.default_rng(1)).units)
+    4
     """
 
     def __init__(self, cells: Cells, pi: Floats, x: Sequence[Floats]) -> None:
         self._cells, self._pi, self._x = cells, pi, x
 
     def draw(self, rng: np.random.Generator) -> Picks:
-        """One sample of every cell."""
+        """Draw a balanced sample in every cell.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The only source of randomness, so that a seed gives one sample.
+
+        Returns
+        -------
+        Picks
+            Exactly n units a cell, with exactly the inclusion probabilities `pi`.
+
+        Examples
+        --------
+        >>> balancing = Balancing(cells, cells.inclusion(None), [cells.values("floor")])
+        >>> cells.cell_of(balancing.draw(np.random.default_rng(1)).units)
+        array([0, 0, 1, 1])
+        """
         units, state, a = self._start()
         _fly_in_waves(state, a, self._cells, rng)
         _fly_to_landing(state, a, self._cells, rng)
@@ -47,13 +78,41 @@ class Balancing:
         return Picks(np.sort(units[state[:-1] == 1]))
 
     def count_outcomes(self) -> Floats:
-        """At most how many samples each cell has; vast where they cannot be listed."""
+        """At most how many samples each cell has.
+
+        Returns
+        -------
+        ndarray
+            One a cell; 1e300 where they cannot be listed.
+
+        Examples
+        --------
+        >>> Balancing(cells, cells.inclusion(None), [cells.values("floor")]).count_outcomes()
+        array([6., 3.])
+        """
         left, wanted = _remaining(self._pi, self._cells)
         feasible = (left <= _ENUMERATED) | _forced(left, wanted)
         return np.where(feasible, _choices(left, wanted), 1e300)
 
     def outcomes(self) -> Iterator[tuple[float, Picks]]:
-        """Every sample and its probability, where there is only one cell."""
+        """Every sample of a single cell, found by following every path of the flight.
+
+        Returns
+        -------
+        iterator of (float, Picks)
+            Each sample, after its probability.
+
+        Raises
+        ------
+        DesignError
+            If more than eight units are left to chance.
+
+        Examples
+        --------
+        >>> balancing = Balancing(cell.alone, cell.inclusion(None), [cell.values("floor")])
+        >>> round(sum(p for p, _ in balancing.outcomes()), 9)
+        1.0
+        """
         if self.count_outcomes()[0] == 1e300:
             raise DesignError(f"it cannot list the samples of over {_ENUMERATED} units. Simulate.")
         units, start, a = self._start()
@@ -68,7 +127,10 @@ class Balancing:
         return ((chance, Picks(np.array(key, np.intp))) for key, chance in sorted(found.items()))
 
     def _start(self) -> tuple[Ints, Floats, Floats]:
-        """The units, their pi and a basis of a. An extra unit of zeros pads short groups."""
+        """The units in the frame's order, the starting state pi, and an orthonormal basis of a.
+
+        The last two end in an extra unit of zeros, which pads short groups.
+        """
         cells = self._cells
         # Ties go by position, which must not depend on what earlier stages did to the rows.
         units = np.lexsort((cells.frame_order, cells.cell))
@@ -80,7 +142,34 @@ class Balancing:
 def balancing_basis(
     cell: Ints, cells: int, pi: Floats, x: Sequence[Floats], weight: Floats
 ) -> Floats:
-    """1, then each x / pi, made orthonormal in each cell. A redundant one becomes zero there."""
+    """An orthonormal basis, in each cell, of the constant 1 and each balancing variable over pi.
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each unit.
+    cells : int
+        The number of cells.
+    pi : ndarray
+        Each unit's inclusion probability.
+    x : list of ndarray
+        The balancing variables.
+    weight : ndarray
+        Each unit's weight in the inner product. Zero leaves the unit out.
+
+    Returns
+    -------
+    ndarray
+        A row for the constant and for each variable, and a column a unit. A variable that the
+        earlier ones determine in a cell is zero there.
+
+    Examples
+    --------
+    >>> pi, x = np.full(2, 0.5), np.array([1.0, 3.0])
+    >>> balancing_basis(np.array([0, 0]), 1, pi, [x], np.ones(2)).round(3)
+    array([[ 0.707,  0.707],
+           [-0.707,  0.707]])
+    """
     basis: list[Floats] = []
     for column in (pi, *x):
         a = np.where(weight > 0, column / pi, 0.0)
@@ -143,7 +232,7 @@ def _directions(a: Floats, sizes: Ints) -> Floats:
 
 
 def _reach(state: Floats, v: Floats) -> Floats:
-    """How far along v each unit can go."""
+    """How far the state can move along v before each unit reaches 0 or 1."""
     with np.errstate(over="ignore"):
         return divide((v > 0) - state, v, np.inf)
 
@@ -162,7 +251,11 @@ def _forward_chance(state: Floats, v: Floats) -> Floats:
 
 
 def _groups(units: Ints, cell: Ints, width: int, rng: np.random.Generator) -> Ints:
-    """Random full groups in each cell, or else one short group. A group is a sorted column."""
+    """Deal each cell's undecided `units` at random into groups of `width`, a column a group.
+
+    Leftover units wait for the next round. A cell with too few for one group gets a short one,
+    padded with the extra unit.
+    """
     counts = np.bincount(cell[units])
     shuffled = units[np.argsort(2 * cell[units] + rng.random(len(units)))]
     groups = np.maximum(counts // width, counts > 1)
@@ -279,7 +372,10 @@ def _merged(states: Floats, chances: Floats) -> tuple[Floats, Floats]:
 
 
 def _every_round(states: Floats, chances: Floats, a: Floats) -> tuple[Floats, Floats, Flags]:
-    """All that one round can make of states with equally many undecided, and which moved."""
+    """Every result of one round of the flight, from states with equally many undecided units.
+
+    Returns the new states, a row each; their probabilities; and a flag for those that moved.
+    """
     pad = states.shape[1] - 1
     left = np.nonzero(_undecided(states))[1].reshape(len(states), -1)
     left = np.pad(left, ((0, 0), (0, 1)), constant_values=pad)

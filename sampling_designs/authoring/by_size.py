@@ -21,14 +21,51 @@ HAJEK = "Hajek's formula stands in for the joint probabilities"
 
 
 def limit_pairs(counts: Array) -> None:
-    """Refuse cells with this many sampled units each, if their pairs are too many to hold."""
+    """Refuse a sample whose pairs of units would be too many to hold.
+
+    Parameters
+    ----------
+    counts : ndarray
+        The number of sampled units that are left to chance in each cell.
+
+    Raises
+    ------
+    DesignError
+        If one cell has too many units, or all together too many pairs.
+
+    Examples
+    --------
+    >>> limit_pairs(np.array([10**6]))
+    Traceback (most recent call last):
+    sampling_designs.errors.DesignError: too many sampled units in a cell...
+    """
     remedy = "Use more strata, or sd.Pareto, whose variance needs no joint probabilities."
     limits.within(counts.max(initial=0), limits.JOINT_UNITS, "sampled units in a cell", remedy)
     limits.within(counts @ (counts - 1.0) / 2, limits.PAIRS, "pairs of units", remedy)
 
 
 def free_pairs(cell: Ints, cells: int, pi: Floats) -> tuple[Ints, Ints]:
-    """Every pair of units in one cell, neither of them certain."""
+    """The pairs of selected units that need a joint probability: in one cell, and neither certain.
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each selected unit.
+    cells : int
+        The number of cells.
+    pi : ndarray
+        The inclusion probability of each selected unit.
+
+    Returns
+    -------
+    i, j : ndarray of int
+        The two units of each pair, by their positions among the selected ones.
+
+    Examples
+    --------
+    >>> free_pairs(np.array([0, 0, 0, 0]), 1, np.array([0.2, 1.0, 0.5, 0.6]))
+    (array([0, 0, 2]), array([2, 3, 3]))
+    """
     free = np.flatnonzero(pi < 1)
     counts = tally(cell[free], cells)
     limit_pairs(counts)
@@ -38,12 +75,62 @@ def free_pairs(cell: Ints, cells: int, pi: Floats) -> tuple[Ints, Ints]:
 
 
 def lonely_units(cell: Ints, n: Ints, pi: Floats) -> Flags:
-    """Those that are the only one in their cell to be left to chance."""
+    """The selected units that are the only one in their cell to be left to chance.
+
+    Such a cell has no variance estimator.
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each selected unit.
+    n : ndarray of int
+        The sample size of each cell.
+    pi : ndarray
+        The inclusion probability of each selected unit.
+
+    Returns
+    -------
+    ndarray of bool
+        One a selected unit.
+
+    Examples
+    --------
+    >>> lonely_units(np.array([0, 0]), np.array([2]), np.array([1.0, 0.5]))
+    array([False,  True])
+    """
     return np.asarray((pi < 1) & (n - tally(cell[pi == 1], len(n)) == 1)[cell])
 
 
 def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Floats) -> Weighing:
-    """v = the sum over pairs of (pi_i pi_j / pi_ij - 1) (u_i - u_j)**2."""
+    """The weights 1 / pi, with the Sen-Yates-Grundy variance estimator for a fixed sample size.
+
+    It is the sum over pairs of (pi_i pi_j / pi_ij - 1) (u_i - u_j)**2.
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each selected unit.
+    n : ndarray of int
+        The sample size of each cell.
+    pi : ndarray
+        The inclusion probability of each selected unit.
+    i, j : ndarray of int
+        The pairs, from `free_pairs`.
+    joint : ndarray
+        Each pair's joint inclusion probability.
+
+    Returns
+    -------
+    Weighing
+        It says that the variance is exact.
+
+    Examples
+    --------
+    >>> cell, pi = np.array([0, 0]), np.array([0.5, 0.5])  # an SRSWOR of 2 from 4
+    >>> i, j = free_pairs(cell, 1, pi)
+    >>> yates_grundy(cell, np.array([2]), pi, i, j, np.array([1 / 6])).moment.diagonal
+    array([0.5, 0.5])
+    """
     if (joint <= 0).any():
         raise ProtocolError("two selected units have a joint probability of 0. Mend the stage.")
     form = SecondMoment.differences(len(pi), i, j, pi[i] * pi[j] / joint - 1)
@@ -52,11 +139,36 @@ def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Float
 
 
 def hajek(cell: Ints, n: Ints, pi: Floats, why: str | None = HAJEK) -> Weighing:
-    """v = sum(c (u - sum(c u) / sum(c))**2), with c = (1 - pi) n / (n - 1). It is approximate."""
+    """The weights 1 / pi, with Hajek's approximate variance, which needs no joint probabilities.
+
+    It is sum(c (u - sum(c u) / sum(c))**2), with c = (1 - pi) n / (n - 1).
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each selected unit.
+    n : ndarray of int
+        The sample size of each cell.
+    pi : ndarray
+        The inclusion probability of each selected unit.
+    why : str or None, optional
+        The reason to give for calling the variance approximate. None leaves the stage's own.
+
+    Returns
+    -------
+    Weighing
+        It exports the column "inclusion".
+
+    Examples
+    --------
+    >>> hajek(np.array([0, 0]), np.array([2]), np.array([0.2, 0.5])).weight
+    array([5., 2.])
+    """
     return Weighing(1 / pi, SecondMoment.hajek(cell, n, pi), {"inclusion": pi}, why)
 
 
 def _matrix(value: Any) -> Any:
+    """A user's `joint`, checked, as tuples so that the stage can be hashed."""
     if value is None:
         return None
     try:
@@ -79,7 +191,25 @@ def _matrix(value: Any) -> Any:
 
 @attrs.frozen
 class BySize(Stage):
-    """Inclusion probabilities follow `size`, or are equal without it."""
+    """A base class for schemes whose inclusion probabilities are proportional to a size.
+
+    It tells the library which units are certain, and that the weights are fixed. A subclass defines
+    `select` and `weigh`, from `cells.inclusion(self.size)`.
+
+    Parameters
+    ----------
+    size : str, Sum or Count, optional
+        Each unit's size: a column that is constant within it, the `Sum` of one over its rows, or
+        their `Count`. Without it, the probabilities are equal.
+    inclusion : str, optional
+        To read a sample: the column of inclusion probabilities.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> issubclass(sd.Poisson, BySize)
+    True
+    """
 
     size: Size | None = size_field()
     inclusion: str | None = column_field()
@@ -110,7 +240,20 @@ class BySize(Stage):
 
 @attrs.frozen
 class Unequal(BySize):
-    """Reads a sample from `inclusion` and, for an exact variance, the matrix `joint`."""
+    """A `BySize` that can read a sample drawn elsewhere, from its inclusion probabilities.
+
+    Parameters
+    ----------
+    joint : matrix, optional
+        To read a sample: the joint inclusion probabilities of its units, in their order of
+        appearance. Without them the variance is Hajek's approximation.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> issubclass(sd.Sampford, Unequal)
+    True
+    """
 
     joint: Any = attrs.field(default=None, kw_only=True, converter=_matrix)
 

@@ -16,11 +16,12 @@ from .by_size import HAJEK
 
 
 def each_cell(cells: Cells) -> Iterator[Cell]:
+    """The cells one at a time."""
     return (Cell(cells, index) for index in range(len(cells)))
 
 
 def shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
-    """An author's array, or one number that stands for all its entries."""
+    """An author's array as floats of this `shape`. One number stands for all its entries."""
     values = np.asarray(given, float)
     if values.shape not in ((), shape):
         raise ProtocolError(
@@ -30,12 +31,16 @@ def shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
 
 
 def from_matrix(M: Floats) -> SecondMoment:
+    """The variance estimator 1 - M of one cell, from its matrix M."""
     i, j = np.triu_indices(len(M), 1)
     return SecondMoment(1 - M.diagonal(), pairs=(i, j, 1 - (M + M.T)[i, j] / 2))
 
 
 def assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
-    """The cells' weighings as one. `order` gives their units' places in it, end to end."""
+    """Join the weighings of single cells into one for all the picks.
+
+    The parts list their units cell after cell. `order` gives each one's position among the picks.
+    """
     form, back = (
         joined([part.moment for part in parts], [1] * len(parts)),
         spread(order, np.arange(len(order)), len(order)),

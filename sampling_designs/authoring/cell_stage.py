@@ -32,15 +32,22 @@ _LISTED = 20_000  # outcomes of a cell from which exact figures are still worked
 
 @attrs.frozen
 class CellStage(Unequal):
-    """Define `choose`, and `probability` so that the design can be enumerated and checked.
+    """The easy way to write a stage: describe what it does in one cell.
 
-    For the variance, define either `inclusion_probabilities` and `joint_probabilities`, or
-    `weights` and `second_moment`. With inclusion probabilities alone it is approximate.
-    A cell with no more than n units is taken whole without calling any of them.
+    Define `choose`, and `probability` so that the design can be enumerated and checked. For the
+    variance, define either `inclusion_probabilities` and `joint_probabilities`, or `weights` and
+    `second_moment`. With inclusion probabilities alone it is approximate. A cell with no more than
+    n units is taken whole without calling any of them.
 
     `units` come sorted, unless the class sets `ordered = True`; then they come as drawn. With
     `fixed_size = False` a stage needs no n, unless it uses `cell.n`.
 
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> from math import comb
     >>> class Lottery(sd.CellStage):
     ...     def choose(self, cell, rng):
@@ -65,37 +72,206 @@ class CellStage(Unequal):
 
     @classmethod
     def _defines(cls, *methods: str) -> bool:
+        """Whether the author has overridden any of these methods."""
         return any(getattr(cls, name) is not getattr(CellStage, name) for name in methods)
 
     @abstractmethod
     def choose(self, cell: Cell, rng: np.random.Generator) -> ArrayLike:
-        """The numbers of the selected units, using no randomness but `rng`."""
+        """Draw a sample from one cell.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        rng : numpy.random.Generator
+            The only source of randomness, so that a seed gives one sample.
+
+        Returns
+        -------
+        array of int
+            The selected units' numbers: `cell.n` of them, if the size is fixed.
+
+        Examples
+        --------
+        >>> class Lottery(sd.CellStage):
+        ...     def choose(self, cell, rng):
+        ...         return rng.permutation(cell.N)[: cell.n]
+        >>> len(Lottery(10).draw(frame, rng=1))
+        10
+        """
 
     def probability(self, cell: Cell, units: Ints) -> float:
-        """The probability that `choose` gives these units: in any order, unless `ordered`."""
+        """The probability that `choose` gives a sample. Enumeration and `check_stage` need it.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        units : ndarray of int
+            The selected units: sorted, or as drawn if the class is `ordered`.
+
+        Returns
+        -------
+        float
+            That of these units in any order; or in this order, if the class is `ordered`.
+
+        Examples
+        --------
+        >>> from math import comb
+        >>> class Lottery(sd.CellStage):
+        ...     def choose(self, cell, rng):
+        ...         return rng.permutation(cell.N)[: cell.n]
+        ...     def probability(self, cell, units):
+        ...         return 1 / comb(cell.N, cell.n)
+        >>> len(Lottery(2).enumerate({"y": [4, 7, 1]}))
+        3
+        """
         raise ProtocolError(
             "it cannot be enumerated. Define probability(cell, units), or outcomes(cell)."
         )
 
     def inclusion_probabilities(self, cell: Cell) -> ArrayLike:
-        """One for each of the cell's units. By default, proportional to `size`."""
+        """Each unit's probability of being in the sample.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+
+        Returns
+        -------
+        array
+            N probabilities, or one for all. By default they are proportional to `size`.
+
+        Examples
+        --------
+        >>> class Coin(sd.CellStage):
+        ...     fixed_size = False
+        ...     def choose(self, cell, rng):
+        ...         return np.flatnonzero(rng.random(cell.N) < 0.5)
+        ...     def inclusion_probabilities(self, cell):
+        ...         return 0.5
+        >>> set(Coin().draw(frame, rng=1).weights.tolist())
+        {2.0}
+        """
         return cell.inclusion(self.size)
 
     def joint_probabilities(self, cell: Cell, units: Ints) -> ArrayLike | None:
-        """The matrix for these units, or one number for all pairs. Its diagonal is ignored."""
+        """The probability that both of two units are in the sample, for each pair of some units.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        units : ndarray of int
+            The selected units; or all the cell's, for its true variance.
+
+        Returns
+        -------
+        array or None
+            Their matrix, whose diagonal is ignored, or one number for all pairs. With None, the
+            default, the variance is Hajek's approximation.
+
+        Examples
+        --------
+        >>> class Lottery(sd.CellStage):
+        ...     def choose(self, cell, rng):
+        ...         return rng.permutation(cell.N)[: cell.n]
+        ...     def joint_probabilities(self, cell, units):
+        ...         return cell.n * (cell.n - 1) / (cell.N * (cell.N - 1))
+        >>> round(Lottery(2).moments({"y": [4, 7, 1]}, "y").variance, 9)
+        13.5
+        """
         return None
 
     def weights(self, cell: Cell, units: Ints) -> ArrayLike:
-        """Of the selected units. By default, the inverse of their inclusion probabilities."""
+        """The weights of the selected units, for an estimator other than Horvitz and Thompson's.
+
+        They may depend on the whole sample, and may be zero. Over all samples, each unit's weight
+        must average 1. Define `second_moment` with them.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        units : ndarray of int
+            The selected units: sorted, or as drawn if the class is `ordered`.
+
+        Returns
+        -------
+        array
+            One a selected unit, or one for all. By default, 1 over the inclusion probabilities.
+
+        Examples
+        --------
+        >>> class Lottery(sd.CellStage):
+        ...     def choose(self, cell, rng):
+        ...         return rng.permutation(cell.N)[: cell.n]
+        >>> Lottery(2, size="floor").weights(cell, np.array([0, 3]))
+        array([5.  , 1.25])
+        """
         pi: Floats = self._pi(cell)[units]
         return 1 / pi
 
     def second_moment(self, cell: Cell, units: Ints) -> ArrayLike | SecondMoment | None:
-        """The matrix M of the selected units, for which u'Mu is unbiased for the squared total."""
+        """The matrix M for which u'Mu is unbiased for the square of the cell's total.
+
+        Here u is the selected units' totals, times their weights. For Horvitz and Thompson's
+        estimator M_ij = pi_i pi_j / pi_ij, and M_ii = pi_i.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        units : ndarray of int
+            The selected units: sorted, or as drawn if the class is `ordered`.
+
+        Returns
+        -------
+        array, SecondMoment or None
+            M itself; or a `SecondMoment`, which holds 1 - M without a matrix. With None, the
+            default, it comes from `joint_probabilities`.
+
+        Examples
+        --------
+        >>> class Urn(sd.CellStage):
+        ...     replace = True
+        ...     def choose(self, cell, rng):
+        ...         return rng.integers(cell.N, size=cell.n)
+        ...     def weights(self, cell, units):
+        ...         return cell.N / cell.n
+        ...     def second_moment(self, cell, units):
+        ...         return (1 - np.eye(cell.n)) * cell.n / (cell.n - 1)
+        >>> Urn(10).draw(frame, rng=1).total("area").kind
+        'unbiased'
+        """
         return None
 
     def degrees_of_freedom(self, cell: Cell, units: Ints) -> float | None:
-        """Of the cell's variance estimate, if they are fewer than its selected units less one."""
+        """The degrees of freedom of the cell's variance estimate, if they are fewer than usual.
+
+        Parameters
+        ----------
+        cell : Cell
+            One cell, whose units are numbered from 0.
+        units : ndarray of int
+            The selected units: sorted, or as drawn if the class is `ordered`.
+
+        Returns
+        -------
+        float or None
+            None, the default, stands for the number of selected units less one.
+
+        Examples
+        --------
+        >>> class Lottery(sd.CellStage):
+        ...     def choose(self, cell, rng):
+        ...         return rng.permutation(cell.N)[: cell.n]
+        ...     def degrees_of_freedom(self, cell, units):
+        ...         return len(units) - 2
+        >>> Lottery(10).draw(frame, rng=1).total("area").df
+        8
+        """
         return None
 
     # The rest turns those methods into the protocol of `Stage`.
@@ -108,14 +284,19 @@ class CellStage(Unequal):
         super().check(cells)
 
     def _pi(self, cell: Cell) -> Floats:
+        """The author's inclusion probabilities, one a unit."""
         return shaped(self.inclusion_probabilities(cell), (cell.N,), "inclusion_probabilities")
 
     def _knows_pi(self) -> bool:
-        """With weights of its own, the default inclusion probabilities need not be the stage's."""
+        """Whether `inclusion_probabilities` gives the true ones.
+
+        If the author gave only weights, its default need not describe the draw.
+        """
         own = self._defines("inclusion_probabilities", "joint_probabilities")
         return not self.replace and (own or not self._defines("weights"))
 
     def _whole(self, cell: Cell) -> bool:
+        """Whether every unit of the cell is taken, so that the author's methods are not asked."""
         if self.whole_when_short():
             return bool(cell.n >= cell.N)
         # With no n to fill it, the cell that `certainty=` sets apart is not whole by itself.
@@ -124,6 +305,7 @@ class CellStage(Unequal):
         return cell.alone.divided is not None and bool(cell.alone.divided.certain[0])
 
     def _as_given(self, units: Ints) -> Ints:
+        """The units in the order that the author's methods expect."""
         return units if type(self).ordered is True else np.sort(units)
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
@@ -157,6 +339,7 @@ class CellStage(Unequal):
         return assembled(parts, order)
 
     def _weigh_cell(self, cell: Cell, units: Ints) -> Weighing:
+        """The weights, second moment and exported columns of one cell's selected units."""
         count = len(units)
         if self._whole(cell) or not count:
             return Weighing(
@@ -174,7 +357,7 @@ class CellStage(Unequal):
         )
 
     def _second_moment(self, cell: Cell, units: Ints, weight: Floats) -> Weighing:
-        """From the author's own M; or else from joint probabilities; or else Hajek's."""
+        """One cell's variance estimator: from M, or else joint probabilities, or else Hajek's."""
         count = len(units)
         if count == 1 and self.fixed_size:
             return Weighing(weight, SecondMoment(np.full(1, 0.0 if cell.N == 1 else np.nan)))
@@ -239,6 +422,7 @@ class CellStage(Unequal):
         return ((float(self.probability(cell, s)), Picks(s)) for s in self._samples(cell))
 
     def _samples(self, cell: Cell) -> Iterator[Ints]:
+        """Every set or sequence of units that a stage of this kind could select from the cell."""
         ordered, everyone = type(self).ordered is True, range(cell.N)
         for n in [cell.n] if self.fixed_size else range(cell.N + 1):
             if self.replace and ordered:
@@ -268,7 +452,7 @@ class CellStage(Unequal):
         return np.where(self.whole_when_short() & (cells.nominal >= N), 1.0, count)
 
     def _listed(self, cell: Cell, count: float) -> Iterable[tuple[float, Ints]] | None:
-        """The cell's possible samples, if they are few enough to go through."""
+        """The cell's samples with their probabilities; None if their `count` is too large."""
         if count > _LISTED or not self._defines("probability", "outcomes"):
             return None
         return (
@@ -285,6 +469,7 @@ class CellStage(Unequal):
         return None if any(hits is None for hits in found) else np.concatenate(found)  # type: ignore[arg-type]
 
     def _hits(self, cell: Cell, count: float) -> Floats | None:
+        """Each unit's expected hits in a cell with `count` outcomes; None if they cannot be had."""
         if self._whole(cell):
             return np.ones(cell.N)
         if self._knows_pi() and self.exact_weights:
@@ -294,7 +479,7 @@ class CellStage(Unequal):
         return np.asarray(sum(p * np.bincount(units, minlength=cell.N) for p, units in samples))
 
     def expected_size(self, cells: Cells) -> Floats:
-        """Exact where the units' chances are known, and otherwise the mean of some trial draws."""
+        # Exact where the units' chances are known, and otherwise the mean of some trial draws.
         if self.fixed_size:
             return 1.0 * cells.n
         sizes, rng = [], np.random.default_rng(0)
@@ -361,6 +546,7 @@ class CellStage(Unequal):
         return StageMoments(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
     def _cell_moments(self, cell: Cell, z: Floats, count: float) -> StageMoments | None:
+        """One cell's exact moments: from joint probabilities, or else by listing its samples."""
         if self._whole(cell):
             return StageMoments(np.zeros(1), np.ones(cell.N), np.ones(cell.N))
         # With weights of its own, the stage's estimator need not be Horvitz and Thompson's.

@@ -12,7 +12,29 @@ from ..protocol.cells import Cells
 
 
 def pick_one(shares: Floats, counts: Ints, segment: Ints, chance: Floats) -> Ints:
-    """For each `segment`, the item whose stretch of the cumulative shares holds `chance`."""
+    """Make several draws of one item each, in proportion to size, by the cumulative method.
+
+    Parameters
+    ----------
+    shares : ndarray
+        Each item's size, segment after segment. A segment is usually a cell.
+    counts : ndarray of int
+        The number of items in each segment.
+    segment : ndarray of int
+        For each draw, the segment to draw from.
+    chance : ndarray
+        For each draw, a uniform number in [0, 1).
+
+    Returns
+    -------
+    ndarray of int
+        Each draw's item, by its number among all of them.
+
+    Examples
+    --------
+    >>> pick_one(cells.shares("floor"), cells.counts, np.array([0, 1]), np.array([0.35, 0.9]))
+    array([2, 6])
+    """
     cumulative, starts = np.cumsum(shares), starts_of(counts)
     before = np.where(starts > 0, cumulative[starts - 1], 0.0)
     width = cumulative[starts + counts - 1] - before
@@ -21,7 +43,27 @@ def pick_one(shares: Floats, counts: Ints, segment: Ints, chance: Floats) -> Int
 
 
 def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | None) -> Floats:
-    """One uniform number a unit: its permanent one, if there is such a column."""
+    """A uniform number for each unit: its permanent one if there is one, or else a fresh one.
+
+    Parameters
+    ----------
+    cells : Cells
+        All the cells of the stage.
+    prn : str or None
+        The column of permanent random numbers.
+    rng : numpy.random.Generator or None
+        The source of fresh ones. Pass None only to check the column.
+
+    Returns
+    -------
+    ndarray
+        One a unit, in [0, 1). It is empty if there is neither a column nor a generator.
+
+    Examples
+    --------
+    >>> random_numbers(cells, None, np.random.default_rng(1)).shape
+    (7,)
+    """
     if prn is None:
         return np.zeros(0) if rng is None else rng.random(len(cells.cell))
     numbers = cells.values(prn)
@@ -31,7 +73,23 @@ def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | Non
 
 
 def subsets(pi: Floats) -> Iterator[Ints]:
-    """Every sample with all the certain units, of the size that `pi` adds up to."""
+    """Every sample of fixed size that has all the certainty units, for `outcomes`.
+
+    Parameters
+    ----------
+    pi : ndarray
+        The inclusion probabilities of one cell's units. They add up to the sample size.
+
+    Yields
+    ------
+    ndarray of int
+        The units of one sample, sorted.
+
+    Examples
+    --------
+    >>> [units.tolist() for units in subsets(np.array([0.5, 1.0, 0.5]))]
+    [[0, 1], [1, 2]]
+    """
     certain, free = np.flatnonzero(pi == 1), np.flatnonzero(pi < 1)
     for units in combinations(free, round(pi[free].sum())):
         yield np.sort(np.array([*certain, *units], np.intp))

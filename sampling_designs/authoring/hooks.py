@@ -12,8 +12,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def hookimpl(function: Function) -> Function:
-    """Marks a plugin's `sampling_stages` or `sampling_rules` function.
+    """Mark the function by which a plugin offers its classes.
 
+    Parameters
+    ----------
+    function : function
+        It is named `sampling_stages` or `sampling_rules`, and returns a list of classes.
+
+    Returns
+    -------
+    function
+        The same function.
+
+    Examples
+    --------
     >>> @sd.hookimpl
     ... def sampling_stages():
     ...     return [sd.SRSWOR]  # your own classes

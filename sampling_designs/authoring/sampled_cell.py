@@ -20,7 +20,11 @@ from ..protocol.results import Weighing
 
 
 class SampledCell(Cell):
-    """A cell of N units: the sampled `units`, at `places`, and made-up ones elsewhere."""
+    """A stand-in for a cell of N units, of which only the sampled `units` are known.
+
+    They sit at `places`, which come `first` or last. The other units get made-up values, which
+    differ between those two cases. `asked` lists the columns that the stage has read.
+    """
 
     def __init__(self, cells: Cells, units: Ints, N: int, n: float | None, first: bool) -> None:
         self._cells, self._sampled, self._first, self.N = cells, units, first, N
@@ -35,6 +39,7 @@ class SampledCell(Cell):
         return int(self._size) if self._size == int(self._size) else float(self._size)
 
     def _filled(self, what: object, sampled: Array) -> Array:
+        """N values of the column `what`: the `sampled` ones, and made-up ones around them."""
         self.asked.append(repr(what))
         values = np.resize(sampled, self.N)
         if not self._first:
@@ -67,7 +72,7 @@ class SampledCell(Cell):
 def from_the_sample_alone(
     weigh: Callable[[Cell, Ints], Weighing], cells: Cells, units: Ints, N: int, n: float | None
 ) -> Weighing:
-    """What `weigh` gives the sampled `units` of a cell of N, if it needs no others."""
+    """Weigh the sampled `units` of a cell of N, or refuse if that needs the other units' values."""
     made_up = [SampledCell(cells, units, N, n, first) for first in (True, False)]
     with np.errstate(all="ignore"):
         one, other = (weigh(cell, cell.places) for cell in made_up)
@@ -78,6 +83,7 @@ def from_the_sample_alone(
 
 
 def _figures(weighing: Weighing) -> list[Array]:
+    """Every array of a weighing that an estimate depends on."""
     form = weighing.moment
     parts = weighing.weight, *form[:3], form.pairs and form.pairs[2]
     return [np.zeros(0) if part is None else part for part in parts]

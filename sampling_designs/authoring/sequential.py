@@ -26,10 +26,26 @@ from .simple import known_population
 
 @attrs.frozen
 class Sequential(BySize):
-    """Goes through the units in `order`, and estimates the variance by successive differences.
+    """A base class for schemes that go through the units in order, as systematic sampling does.
 
-    `select` must list each cell's picks in that order. With `replace`, a unit is hit n p times on
-    average, rounded up or down; without, large units are capped at one hit.
+    It estimates the variance by successive differences. A subclass defines `select`, which must
+    list each cell's picks in that order. With `replace`, a unit is hit n p times on average,
+    rounded up or down; without, large units are capped at one hit.
+
+    Parameters
+    ----------
+    order : str, Descending, Serpentine or a list of them, optional
+        What to sort by. Ties, and no `order`, keep the frame's order.
+    probability : str, optional
+        To read a sample in which units can repeat: each one's share p of its cell's size.
+    draw : str, optional
+        To read such a sample: the column that numbers the hits.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> issubclass(sd.Systematic, Sequential)
+    True
     """
 
     order: Order = order_field()
@@ -91,7 +107,30 @@ class Sequential(BySize):
         return _without_rounding(cells.n[cells.cell] * p)
 
     def weighing(self, cell: Ints, n: Ints, expected: Floats, order: Ints) -> Weighing:
-        """For hits in these cells, with these expectations, that were drawn in this order."""
+        """The weights of some hits, with the variance from their successive differences.
+
+        Parameters
+        ----------
+        cell : ndarray of int
+            The cell of each hit.
+        n : ndarray of int
+            The sample size of each cell.
+        expected : ndarray
+            The expected number of hits of each one's unit.
+        order : ndarray of int
+            The hits' positions, cell by cell in the order drawn.
+
+        Returns
+        -------
+        Weighing
+            The weights are 1 / `expected`.
+
+        Examples
+        --------
+        >>> cell, expected = np.array([0, 0]), np.array([0.25, 0.5])
+        >>> sd.Systematic(2).weighing(cell, np.array([2]), expected, np.arange(2)).weight
+        array([4., 2.])
+        """
         fraction = expected % 1
         settled = np.where(expected < 1, expected, 1 - fraction * (1 - fraction) / expected)
         form, approximation = _successive_differences(cell, n, settled, order)
@@ -112,7 +151,11 @@ def _without_rounding(expected: Floats) -> Floats:
 def _successive_differences(
     cell: Ints, n: Ints, settled: Floats, order: Ints
 ) -> tuple[SecondMoment, str | None]:
-    """The form, where `settled` is 1 - c; and why, if another one had to stand in."""
+    """The variance estimator at the top of this file, for hits drawn in this `order`.
+
+    `settled` is each hit's 1 - c, which below one hit is its inclusion probability. If some hits
+    are no longer in the table, Hajek's form stands in, and the second result says why.
+    """
     order = order[settled[order] < 1]
     free = tally(cell[order], len(n))
     if (free < n - tally(cell[settled == 1], len(n))).any():

@@ -22,7 +22,28 @@ from ..stage import Stage
 
 
 def known_population(cells: Cells) -> Floats:
-    """Each cell's N, for a `read` that cannot do without it."""
+    """Each cell's N, for a `read` that cannot do without it.
+
+    Parameters
+    ----------
+    cells : Cells
+        The cells of a sample that is being read.
+
+    Returns
+    -------
+    ndarray
+        One a cell.
+
+    Raises
+    ------
+    DesignError
+        If the user gave no `population`.
+
+    Examples
+    --------
+    >>> known_population(cells)
+    array([4., 3.])
+    """
     if np.isnan(cells.population).any():
         raise DesignError(
             "it needs population= to read a sample: the number of units that each cell had, as a "
@@ -33,7 +54,23 @@ def known_population(cells: Cells) -> Floats:
 
 @attrs.frozen
 class Simple(Stage):
-    """What every scheme shares that takes an SRSWOR of each cell."""
+    """A base class for schemes that take a simple random sample of each cell.
+
+    It draws, weighs, reads, enumerates and has exact moments. A subclass usually only defines
+    `sizes`.
+
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> class Half(Simple):
+    ...     def sizes(self, cells):
+    ...         return cells.counts // 2
+    >>> len(Half().draw(frame, rng=1))
+    255
+    """
 
     simple: ClassVar[bool] = True
     any_row_order: ClassVar[bool] = True

@@ -15,11 +15,34 @@ from ..protocol.cells import Cells
 
 
 def poisson_transform(cells: Cells, p: Floats, q: Floats) -> Iterator[tuple[Array, Array, Array]]:
-    """At each point on the circle: `G` for each cell, then `present` and `absent` for each unit.
+    """The Fourier terms of a sum over all Poisson samples that have exactly n units.
 
-    Units enter independently with the probabilities `p`, which sum to about n; `q` is 1 - p. Over
-    the points, the real parts of `G` add up to a constant times the chance of exactly n units.
-    Multiplying by a unit's `present` or `absent` also requires it to be in the sample, or out.
+    Add up the real part of `G` over the terms, to get a constant times the chance of n units.
+    Multiply `G` by a unit's `present` or `absent` first, to also require that it is in the sample,
+    or out. Ratios of such sums are the probabilities of conditional designs.
+
+    Parameters
+    ----------
+    cells : Cells
+        All the cells of the stage.
+    p : ndarray
+        Each unit's chance of entering, independently. They add up to about n in each cell.
+    q : ndarray
+        1 - p, given apart so that it keeps its digits.
+
+    Yields
+    ------
+    G : ndarray of complex
+        One a cell: the generating function of the sample size, at one point on the unit circle.
+    present, absent : ndarray of complex
+        One a unit.
+
+    Examples
+    --------
+    >>> p = np.full(4, 0.5)  # given n = 2, the chance that a unit is in the sample
+    >>> terms = list(poisson_transform(cell.alone, p, 1 - p))
+    >>> sum((G * present).real for G, present, _ in terms) / sum(G.real for G, _, _ in terms)
+    array([0.5, 0.5, 0.5, 0.5])
     """
     # Exact with more points than units. With fewer, sizes 10 standard deviations away alias in.
     deviation = np.sqrt(cells.total(p * q).max())

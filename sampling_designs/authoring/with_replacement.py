@@ -23,7 +23,24 @@ from ..stage import Stage
 
 @attrs.frozen
 class WithReplacement(Stage):
-    """n independent draws with the probabilities `shares`, or with equal ones."""
+    """A base class for n independent draws, with the probabilities `shares` or with equal ones.
+
+    A subclass defines `select` and `weigh`, usually with `hits_weighing`. It then enumerates and
+    has exact moments. Each hit is a unit of its own for later stages.
+
+    Parameters
+    ----------
+    draw : str, optional
+        To read a sample: the column that numbers the hits. It is needed if a cluster was hit twice.
+    certainty : None
+        Not allowed with replacement.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> issubclass(sd.PPSWR, WithReplacement)
+    True
+    """
 
     draw_column: str | None = attrs.field(
         default=None, kw_only=True, alias="draw", validator=column_name
@@ -39,6 +56,7 @@ class WithReplacement(Stage):
         return n
 
     def _p(self, cells: Cells) -> Floats:
+        """Each unit's probability at one draw."""
         shares = self.shares(cells)
         return (1 / cells.counts)[cells.cell] if shares is None else shares
 
@@ -68,7 +86,27 @@ class WithReplacement(Stage):
 
 
 def hits_weighing(cell: Ints, n: Ints, p: Floats) -> Weighing:
-    """For hits in these cells, with these one-draw probabilities."""
+    """The weights 1 / (n p) of independent draws, with Hansen and Hurwitz's variance estimator.
+
+    Parameters
+    ----------
+    cell : ndarray of int
+        The cell of each hit.
+    n : ndarray of int
+        The number of draws in each cell.
+    p : ndarray
+        Each hit's probability at one draw.
+
+    Returns
+    -------
+    Weighing
+        It exports the columns "draw", "probability" and "inclusion".
+
+    Examples
+    --------
+    >>> hits_weighing(np.array([0, 0]), np.array([2]), np.array([0.1, 0.25])).weight
+    array([5., 2.])
+    """
     alone = (n == 1) & (tally(cell[p == 1], len(n)) > 0)  # one drawn from one is certain
     draws = n.take(cell)
     number = np.empty(len(cell), np.int64)

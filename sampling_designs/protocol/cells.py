@@ -28,7 +28,10 @@ BLANK_WEIGHT = "Fill in a number: its weight, or zero for a row that should not 
 
 
 class Divided(NamedTuple):
-    """How cells came from splitting each into its certainty units and the rest."""
+    """How `certainty=` split each of a stage's cells in two: its certainty units, and the rest.
+
+    The arrays have an entry for each cell after the split.
+    """
 
     whole: Cells  # before the split
     parent: Ints  # each cell's number there
@@ -40,21 +43,37 @@ class Divided(NamedTuple):
 
 
 class Cells:
-    """Every cell of one stage at once.
+    """Every cell of one stage at once. The library builds it, and hands it to a stage's methods.
 
     To draw, the units are sorted by cell, in order of appearance, so cell `c` holds
     `starts[c]:starts[c] + counts[c]`. To read a sample, they are the sampled units, unsorted.
 
-    Attributes:
-        cell: the cell of each unit.
-        counts: the number of units in each cell.
-        n: the sample size of each cell.
-        population: the number of units it is drawn from; NaN where unknown.
-        provisional: True if earlier stages will still change `counts`.
-        grouping: the rows behind the units. It is the library's own, and may change.
+    In the examples, `cells` is `sampling_designs.examples.example_cells()`: two towns with four and
+    three shops, and n = 2 in each.
 
-    >>> def select_first(cells: Cells):
-    ...     return cells.starts  # the first unit of every cell
+    Attributes
+    ----------
+    counts : ndarray of int
+        The number of units in each cell.
+    population : ndarray
+        The number of units that each cell's sample is drawn from; NaN where unknown.
+    provisional : bool
+        Earlier stages will still change `counts`, as when a frame is being checked.
+    all_reached : bool
+        No earlier stage is still to choose among the cells.
+    complete : bool
+        No cell of the population is absent.
+    replicate : ndarray of int or None
+        When many samples are drawn together, the one that each cell belongs to.
+    divided : Divided or None
+        If `certainty=` has split each cell in two, its `certain` flags the take-all halves.
+    grouping : Grouping
+        The rows behind the units. It is the library's own, and may change.
+
+    Examples
+    --------
+    >>> len(cells), cells.counts, cells.n
+    (2, array([4, 3]), array([2, 2]))
     """
 
     divided: Divided | None = None  # if `certainty=` has split each cell in two
@@ -73,6 +92,23 @@ class Cells:
 
     @property
     def n(self) -> Array:
+        """The sample size of each cell.
+
+        Returns
+        -------
+        ndarray
+            Whole numbers; or expected sizes, for a stage of random size.
+
+        Raises
+        ------
+        DesignError
+            If the stage was given none. See `sized`.
+
+        Examples
+        --------
+        >>> cells.n
+        array([2, 2])
+        """
         if self._n is None:
             raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
         return self._n
@@ -83,45 +119,166 @@ class Cells:
 
     @property
     def sized(self) -> bool:
-        """False for a stage of random size that was given no n."""
+        """Whether the cells have an `n`.
+
+        Returns
+        -------
+        bool
+            False for a stage of random size that was given none.
+
+        Examples
+        --------
+        >>> cells.sized
+        True
+        """
         return self._n is not None
 
     @property
     def nominal(self) -> Array:
-        """`n`, or without one, all that the cell has."""
+        """Each cell's `n` or, where the stage has none, its number of units.
+
+        Returns
+        -------
+        ndarray
+            One a cell.
+
+        Examples
+        --------
+        >>> cells.nominal
+        array([2, 2])
+        """
         return self.counts if self._n is None else self._n
 
     @property
     def cell(self) -> Ints:
+        """The cell of each unit.
+
+        Returns
+        -------
+        ndarray of int
+            `of_cells[cells.cell]` repeats each cell's value for its units.
+
+        Examples
+        --------
+        >>> cells.cell
+        array([0, 0, 0, 0, 1, 1, 1])
+        """
         return self.grouping.cell
 
     @property
     def starts(self) -> Ints:
+        """The number of each cell's first unit, in a draw.
+
+        Returns
+        -------
+        ndarray of int
+            One a cell.
+
+        Examples
+        --------
+        >>> cells.starts
+        array([0, 4])
+        """
         return self.grouping.starts
 
     @property
     def position(self) -> Ints:
-        """Each unit's first row in the table."""
+        """Each unit's first row in the table that the stage acts on.
+
+        Returns
+        -------
+        ndarray of int
+            One a unit.
+
+        Examples
+        --------
+        >>> cells.position
+        array([0, 1, 2, 3, 4, 5, 6])
+        """
         return self.grouping.row_of_units()
 
     @property
     def frame_order(self) -> Ints:
-        """Numbers that sort the units as the frame did, whatever earlier stages did to the rows."""
+        """Numbers that sort the units as the frame did, whatever earlier stages did to the rows.
+
+        Returns
+        -------
+        ndarray of int
+            One a unit. Break ties by them, so that a draw does not depend on the rows' order.
+
+        Examples
+        --------
+        >>> cells.frame_order
+        array([0, 1, 2, 3, 4, 5, 6])
+        """
         return self.grouping.frame_order()
 
     def cell_of(self, units: Ints) -> Ints:
-        """The cell of some units; cheaper than `cell[units]` when they are few."""
+        """The cell of some units, in a draw. It is cheaper than `cell[units]` when they are few.
+
+        Parameters
+        ----------
+        units : ndarray of int
+            The units' numbers.
+
+        Returns
+        -------
+        ndarray of int
+            One for each of them.
+
+        Examples
+        --------
+        >>> cells.cell_of(np.array([0, 3, 4]))
+        array([0, 0, 1])
+        """
         units = np.asarray(units)
         if units.ndim == 1 and len(units) > 8 * len(self) and (units[1:] >= units[:-1]).all():
             return owners(np.diff(np.searchsorted(units, self.starts), append=len(units)))
         return np.searchsorted(self.starts, units, "right") - 1
 
     def total(self, values: Array) -> Floats:
-        """The sum over each cell's units."""
+        """Add up over each cell's units.
+
+        Parameters
+        ----------
+        values : ndarray
+            One a unit.
+
+        Returns
+        -------
+        ndarray
+            One a cell.
+
+        Examples
+        --------
+        >>> cells.total(cells.values("floor"))
+        array([10.,  4.])
+        """
         return sums(self.cell, values, len(self))
 
     def require(self, ok: Flags, problem: str, remedy: str) -> None:
-        """Raise a `DesignError` that names the first units, or cells, for which `ok` is false."""
+        """Refuse the frame unless every unit passes a test, naming the first that fail.
+
+        Parameters
+        ----------
+        ok : ndarray of bool
+            One a unit, or one a cell.
+        problem : str
+            What is wrong, with no full stop.
+        remedy : str
+            What to do, as a sentence.
+
+        Raises
+        ------
+        DesignError
+            Unless all of `ok` is true.
+
+        Examples
+        --------
+        >>> cells.require(cells.values("floor") < 4, "a shop is too large", "Divide it.")
+        Traceback (most recent call last):
+        sampling_designs.errors.DesignError: a shop is too large (...). Divide it.
+        """
         if len(ok) == len(self) != self.counts.sum():
             self.require_cells(ok, problem, remedy)
         elif not ok.all():
@@ -130,20 +287,79 @@ class Cells:
             raise DesignError(f"{problem} ({where}). {remedy}")
 
     def require_cells(self, ok: Flags, problem: str, remedy: str) -> None:
-        """The same, with one flag a cell."""
+        """Refuse the frame unless every cell passes a test, naming the first that fail.
+
+        Parameters
+        ----------
+        ok : ndarray of bool
+            One a cell.
+        problem : str
+            What is wrong, with no full stop.
+        remedy : str
+            What to do, as a sentence.
+
+        Raises
+        ------
+        DesignError
+            Unless all of `ok` is true.
+
+        Examples
+        --------
+        >>> cells.require_cells(cells.counts > 3, "a town is too small", "Merge it.")
+        Traceback (most recent call last):
+        sampling_designs.errors.DesignError: a town is too small (town='b'). Merge it.
+        """
         if not ok.all():
             rows, failing = self.grouping.rows, np.unique(self.grouping.row_of_cells()[~ok])
             where = rows.cell_columns and f" ({rows.table.describe(failing, rows.cell_columns)})"
             raise DesignError(f"{problem}{where or ''}. {remedy}")
 
     def values(self, size: Size) -> Floats:
-        """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
+        """Read a number for each unit.
+
+        Parameters
+        ----------
+        size : str, Sum or Count
+            A column that is constant within each unit, the `Sum` of one over its rows, or their
+            `Count`.
+
+        Returns
+        -------
+        ndarray
+            One a unit. It is shared with other callers, so do not change it.
+
+        Raises
+        ------
+        DesignError
+            If a value is missing, or a plain column varies within a unit.
+
+        Examples
+        --------
+        >>> cells.values("floor")
+        array([1., 2., 3., 4., 1., 1., 2.])
+        """
         return self._per_unit(
             ("values", size), lambda cells: np.asarray(cells._values(size), float)
         )
 
     def sizes(self, size: Size | None) -> Floats:
-        """Like `values`, for sizes, which must be positive. None gives equal ones."""
+        """Read a size for each unit, which must be positive.
+
+        Parameters
+        ----------
+        size : str, Sum, Count or None
+            As in `values`. None gives every unit the same size.
+
+        Returns
+        -------
+        ndarray
+            One a unit.
+
+        Examples
+        --------
+        >>> cells.sizes("floor")
+        array([1., 2., 3., 4., 1., 1., 2.])
+        """
         if size is None:
             return np.ones(len(self.cell))
 
@@ -157,7 +373,23 @@ class Cells:
         return self._per_unit(("sizes", size), checked)
 
     def shares(self, size: Size | None) -> Floats:
-        """Each unit's share of its cell's total size."""
+        """Each unit's share of its cell's total size.
+
+        Parameters
+        ----------
+        size : str, Sum, Count or None
+            As in `values`. None gives every unit the same size.
+
+        Returns
+        -------
+        ndarray
+            One a unit, adding up to 1 in each cell.
+
+        Examples
+        --------
+        >>> cells.shares("floor")
+        array([0.1 , 0.2 , 0.3 , 0.4 , 0.25, 0.25, 0.5 ])
+        """
 
         def normed(cells: Cells) -> Floats:
             values = cells.sizes(size)
@@ -171,7 +403,26 @@ class Cells:
         return self._per_unit(("shares", size), normed)
 
     def inclusion(self, size: Size | None) -> Floats:
-        """Probabilities proportional to size that sum to `n`, with large units capped at 1."""
+        """Inclusion probabilities in proportion to size.
+
+        A unit whose probability would reach 1 is certain. The others share what is left of `n`,
+        which may make more of them certain.
+
+        Parameters
+        ----------
+        size : str, Sum, Count or None
+            As in `values`. None gives every unit the same size.
+
+        Returns
+        -------
+        ndarray
+            One a unit, adding up to `n` in each cell.
+
+        Examples
+        --------
+        >>> cells.inclusion("floor")
+        array([0.2, 0.4, 0.6, 0.8, 0.5, 0.5, 1. ])
+        """
         shares, cell = self.shares(size), self.cell
         certain = (self.n >= self.counts)[cell]
         while True:
@@ -187,14 +438,48 @@ class Cells:
         return inclusion
 
     def probabilities(self, column: str) -> Floats:
-        """A column of probabilities, one a unit."""
+        """Read a probability for each unit.
+
+        Parameters
+        ----------
+        column : str
+            Its values must be above 0, and at most 1.
+
+        Returns
+        -------
+        ndarray
+            One a unit.
+
+        Examples
+        --------
+        >>> cells.probabilities("pi")
+        array([0.2, 0.4, 0.6, 0.8, 0.5, 0.5, 1. ])
+        """
         values = self.values(column)
         problem = f"column {column!r} is outside (0, 1]"
         self.require((values > 0) & (values <= 1), problem, "Give probabilities, not weights.")
         return values
 
     def flags(self, column: str, needed: Flags | None = None) -> Flags:
-        """A yes-or-no column. It may be blank, and reads as no, for units that are not `needed`."""
+        """Read a yes or a no for each unit.
+
+        Parameters
+        ----------
+        column : str
+            It must be constant within each unit.
+        needed : ndarray of bool, optional
+            The units that must have an answer; by default all. Another's blank reads as no.
+
+        Returns
+        -------
+        ndarray of bool
+            One a unit.
+
+        Examples
+        --------
+        >>> cells.flags("open")
+        array([ True,  True, False, False,  True, False,  True])
+        """
 
         def read(cells: Cells) -> Floats:
             values = np.nan_to_num(cells.grouping.rows.table[column].flags(column), nan=-1.0)
@@ -206,7 +491,23 @@ class Cells:
         return np.equal(values, 1)
 
     def ranks(self, column: str) -> Ints:
-        """Integers in the order of a column's labels, one a unit."""
+        """Integers that sort the units as a column's labels do, whatever their type.
+
+        Parameters
+        ----------
+        column : str
+            It must be constant within each unit.
+
+        Returns
+        -------
+        ndarray of int
+            One a unit. Equal labels have equal ranks.
+
+        Examples
+        --------
+        >>> cells.ranks("town")
+        array([0, 0, 0, 0, 1, 1, 1])
+        """
 
         def read(cells: Cells) -> Ints:
             cells.grouping.rows.table.groups(column)
@@ -216,7 +517,23 @@ class Cells:
         return self._per_unit(("ranks", column), read)
 
     def per_cell(self, column: str) -> Floats:
-        """A numeric column that is constant within each cell."""
+        """Read a number for each cell.
+
+        Parameters
+        ----------
+        column : str
+            It must be constant within each cell.
+
+        Returns
+        -------
+        ndarray
+            One a cell.
+
+        Examples
+        --------
+        >>> cells.per_cell("rent")
+        array([9., 5.])
+        """
         if self.grouping.source is not None:
             return Cells(self.grouping.source).per_cell(column)[self.grouping.source_cells]
         remedy = "Give each cell one value, or add the column that tells them apart to strata=."
@@ -229,13 +546,50 @@ class Cells:
         return out.astype(float)
 
     def split(self, column: str) -> Flags:
-        """Each cell's value of a flag that the stage `splits` its cells by."""
+        """Each cell's value of a flag by which the stage divides its cells.
+
+        Parameters
+        ----------
+        column : str
+            One of those that the stage's `splits` names.
+
+        Returns
+        -------
+        ndarray of bool
+            One a cell.
+
+        Examples
+        --------
+        >>> class OpenInFull(sd.SRSWOR):
+        ...     def splits(self):
+        ...         return ("open",)
+        ...     def sizes(self, cells):
+        ...         return np.where(cells.split("open"), cells.counts, 2)
+        >>> len(OpenInFull().draw({"open": [True] * 5 + [False] * 5}, rng=1))
+        7
+        """
         if self.grouping.source is not None:
             return Cells(self.grouping.source).split(column)[self.grouping.source_cells]
         return spread(self.cell, self.flags(column), len(self))
 
     def row_weights(self, column: str | float) -> Floats:
-        """A column of weights, or one for every row. A row of weight zero counts towards `n`."""
+        """Read a weight for each row of the table, for the `row_weight` of a `Weighing`.
+
+        Parameters
+        ----------
+        column : str or float
+            A column, or one number for all rows.
+
+        Returns
+        -------
+        ndarray
+            One a row, not a unit. A row of weight zero still counts towards `n`.
+
+        Examples
+        --------
+        >>> cells.row_weights("rent")
+        array([9., 9., 9., 9., 5., 5., 5.])
+        """
         if not isinstance(column, str):
             return np.full(len(self.grouping.rows.table), float(column))
         weights = self.grouping.rows.table.numbers(column)
@@ -244,9 +598,26 @@ class Cells:
         return weights
 
     def derived(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:
-        """`compute(cells)`, a value for each unit, worked out once for each `key` and `n`.
+        """Work out something costly once, and keep it for later calls with the same cells and `n`.
 
-        Use it for costly things. In a simulation, it sees each cell once, not once a draw.
+        In a simulation, `compute` sees each distinct cell once, and not once a draw.
+
+        Parameters
+        ----------
+        key : hashable
+            A name for the result. Include every keyword that it depends on.
+        compute : function
+            It takes a `Cells`, and returns one value a unit.
+
+        Returns
+        -------
+        ndarray
+            One a unit.
+
+        Examples
+        --------
+        >>> cells.derived(("roots", "floor"), lambda some: np.sqrt(some.shares("floor"))).round(2)
+        array([0.32, 0.45, 0.55, 0.63, 0.5 , 0.5 , 0.71])
         """
         source = self.grouping.source
         if source is None:
@@ -258,7 +629,18 @@ class Cells:
         return values[ranges(few.starts[which], self.counts)]
 
     def earlier_weights(self) -> Floats:
-        """Each unit's weight from the stages before this one."""
+        """Each unit's weight from the stages before this one.
+
+        Returns
+        -------
+        ndarray
+            One a unit: the mean over its rows. At a first stage they are 1.
+
+        Examples
+        --------
+        >>> cells.earlier_weights()
+        array([1., 1., 1., 1., 1., 1., 1.])
+        """
 
         def mean(cells: Cells) -> Floats:
             rows = cells.grouping.rows
@@ -268,9 +650,11 @@ class Cells:
         return self._per_unit("weights", mean)
 
     def _per_unit(self, key: Hashable, compute: Callable[[Cells], Array]) -> Array:
+        """`compute`'s value for each unit, kept under `key`. It cannot depend on `n`."""
         return self.grouping.per_unit(key, lambda grouping: compute(Cells(grouping)))
 
     def _constant(self, of_rows: Array, name: str, remedy: str) -> Array:
+        """The value that each unit's rows share in the column `name`. They must agree."""
         values, agree = self.grouping.unit_values(of_rows)
         if agree is not None:
             self.require(agree, f"column {name!r} varies within a unit", remedy)
@@ -293,7 +677,10 @@ class Cells:
 
 
 def copies(cells: Cells, which: Ints, replicate: Ints | None = None) -> Cells:
-    """Some cells with their sizes, in any order and any number of times."""
+    """The cells numbered `which`, with their sample sizes, in any order and any number of times.
+
+    `replicate` says which of many simulated samples each copy belongs to.
+    """
     copied = Cells(cells.grouping.copies(which))
     copied.replicate, copied.provisional = replicate, cells.provisional
     if cells.divided is not None:
@@ -306,12 +693,23 @@ def copies(cells: Cells, which: Ints, replicate: Ints | None = None) -> Cells:
 class Cell:
     """One cell, for code that takes them one at a time. Its units are numbered from 0.
 
-    Attributes:
-        N: how many units it has.
-        n: how many to select.
+    Parameters
+    ----------
+    cells : Cells
+        All the cells of the stage.
+    index : int
+        The cell's number among them.
 
-    >>> def shares(cell: Cell):
-    ...     return cell.sizes("size") / cell.sizes("size").sum()
+    Attributes
+    ----------
+    N : int
+        How many units it has.
+
+    Examples
+    --------
+    >>> cell = sd.Cell(cells, 0)
+    >>> cell.N, cell.n
+    (4, 2)
     """
 
     def __init__(self, cells: Cells, index: int) -> None:
@@ -321,26 +719,114 @@ class Cell:
 
     @cached_property
     def n(self) -> Any:  # an int, unless the size is random and its expectation is not whole
+        """How many units to select.
+
+        Returns
+        -------
+        int or float
+            A float only if the size is random, and its expectation is not whole.
+
+        Examples
+        --------
+        >>> cell.n
+        2
+        """
         n = self._all.n[self._index].item()
         return int(n) if n == int(n) else n
 
     def values(self, size: Size) -> Floats:
-        """A number for each unit: a column that is constant within it, a `Sum` or a `Count`."""
+        """Read a number for each unit.
+
+        Parameters
+        ----------
+        size : str, Sum or Count
+            A column that is constant within each unit, the `Sum` of one over its rows, or their
+            `Count`.
+
+        Returns
+        -------
+        ndarray
+            N numbers.
+
+        Examples
+        --------
+        >>> cell.values("floor")
+        array([1., 2., 3., 4.])
+        """
         return self._all.values(size)[self._units].copy()
 
     def sizes(self, size: Size | None) -> Floats:
-        """Like `values`, for sizes, which must be positive. None gives equal ones."""
+        """Read a size for each unit, which must be positive.
+
+        Parameters
+        ----------
+        size : str, Sum, Count or None
+            As in `values`. None gives every unit the same size.
+
+        Returns
+        -------
+        ndarray
+            N sizes.
+
+        Examples
+        --------
+        >>> cell.sizes(None)
+        array([1., 1., 1., 1.])
+        """
         return np.ones(self.N) if size is None else self._all.sizes(size)[self._units].copy()
 
     def inclusion(self, size: Size | None) -> Floats:
-        """Probabilities proportional to size that sum to `n`, with large units capped at 1."""
+        """Inclusion probabilities in proportion to size, with large units capped at 1.
+
+        Parameters
+        ----------
+        size : str, Sum, Count or None
+            As in `values`. None gives every unit the same size.
+
+        Returns
+        -------
+        ndarray
+            N probabilities, which add up to `n`.
+
+        Examples
+        --------
+        >>> cell.inclusion("floor")
+        array([0.2, 0.4, 0.6, 0.8])
+        """
         return self.alone.inclusion(size)
 
     def flags(self, column: str) -> Flags:
-        """A yes-or-no column."""
+        """Read a yes or a no for each unit.
+
+        Parameters
+        ----------
+        column : str
+            It must be constant within each unit.
+
+        Returns
+        -------
+        ndarray of bool
+            N flags.
+
+        Examples
+        --------
+        >>> cell.flags("open")
+        array([ True,  True, False, False])
+        """
         return self._all.flags(column)[self._units]
 
     @cached_property
     def alone(self) -> Cells:
-        """This cell in the all-at-once form."""
+        """This cell as a `Cells`, for a method that was written for all cells at once.
+
+        Returns
+        -------
+        Cells
+            With one cell.
+
+        Examples
+        --------
+        >>> cell.alone.shares("floor")
+        array([0.1, 0.2, 0.3, 0.4])
+        """
         return copies(self._all, np.array([self._index]))

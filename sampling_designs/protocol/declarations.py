@@ -16,8 +16,27 @@ _DECLARATIONS = {"described_as", "sum_of_squares", "reads_only_named", "declared
 
 
 def behaves_as(instance: object, kind: type, despite: Collection[str] = ()) -> bool:
-    """Whether it is a `kind` that overrides none of that class's members, but those in `despite`.
+    """Whether a stage is still the scheme that some class describes.
 
+    A subclass that only adds keywords or helpers is. One that overrides a method or a flag may not
+    be, so a shortcut that is right for the class should ask this first.
+
+    Parameters
+    ----------
+    instance : Stage or Rule
+        Usually `self`.
+    kind : type
+        The class.
+    despite : collection of str, optional
+        Members whose overriding does not matter.
+
+    Returns
+    -------
+    bool
+        Whether it is a `kind`, and overrides none of that class's other members.
+
+    Examples
+    --------
     >>> behaves_as(type("Mine", (sd.Sampford,), {})(2), sd.Sampford)
     True
     """

@@ -44,6 +44,19 @@ class Grouping:
 
     To draw many samples at once, the same cells are needed many times over. Such `copies` hold no
     units of their own: they look each one up in their `source`.
+
+    Parameters
+    ----------
+    rows : Rows
+        The rows.
+    counts : ndarray of int
+        The number of units in each cell.
+    cell : ndarray of int, optional
+        Each unit's cell. Leave it out if the units are sorted by cell.
+    unit : ndarray of int, optional
+        Each row's unit. Leave it out if every row is a unit.
+    order : ndarray of int, optional
+        If every row is a unit: each unit's row. Leave it out if they are in the table's order.
     """
 
     def __init__(
@@ -55,9 +68,6 @@ class Grouping:
         unit: Ints | None = None,
         order: Ints | None = None,
     ) -> None:
-        """`cell` is each unit's, if they are not sorted by it. `unit` is each row's, unless every
-        row is a unit; then `order` is each unit's row, unless they are in the table's order.
-        """
         self.rows, self.counts, self._unit, self._order = rows, counts, unit, order
         self._known: dict[Hashable, Array] = {} if cell is None else {"cell": cell}
         self.source: Grouping | None = None
@@ -105,6 +115,7 @@ class Grouping:
 
     @property
     def rows_a_unit(self) -> float:
+        """The mean number of rows in a unit."""
         units = (self if self.source is None else self.source).counts.sum()
         return float(len(self.rows.table) / units)
 
@@ -138,12 +149,13 @@ class Grouping:
         return spread(self.cell, self.row_of_units(), len(self))
 
     def unit_of_rows(self) -> Ints | None:
-        """None stands for 0, 1, 2, ..."""
+        """Each row's unit; None if row k is unit k."""
         if self._unit is not None or self._order is None:
             return self._unit
         return spread(self._order, np.arange(len(self._order)), len(self._order))
 
     def cell_of_rows(self) -> Ints:
+        """Each row's cell."""
         return self.to_rows(self.cell)
 
     def to_rows(self, of_units: Array) -> Array:
@@ -152,12 +164,16 @@ class Grouping:
         return of_units if unit is None else of_units.take(unit)
 
     def unit_totals(self, of_rows: Array) -> Floats:
+        """The total of a value over each unit's rows."""
         if self._unit is not None:
             return sums(self._unit, of_rows, len(self.cell))
         return of_rows if self._order is None else of_rows.take(self._order)
 
     def unit_values(self, of_rows: Array) -> tuple[Array, Flags | None]:
-        """One of each unit's values; and, unless every unit's rows agree, which units' do."""
+        """Each unit's value, taken from one of its rows; and a flag for the units whose rows agree.
+
+        The flags are None if every unit's rows do.
+        """
         if self._unit is None:
             return self.unit_totals(of_rows), None
         if (values := shared(self._unit, of_rows, len(self.cell))) is not None:
@@ -166,7 +182,10 @@ class Grouping:
         return values, self.unit_totals(values[self._unit] != of_rows) == 0
 
     def rows_of(self, units: Ints, cell: Ints) -> tuple[Ints, Ints | None]:
-        """The rows of some units, end to end, and which of them each row belongs to."""
+        """The rows of some `units`, which lie in these cells, unit after unit.
+
+        Also each row's place in `units`, or None if every unit is one row.
+        """
         if self.source is not None:
             shift = self.source.starts[self.source_cells] - self.starts
             return self.source.rows_of(units + shift[cell], cell)

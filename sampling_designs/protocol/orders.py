@@ -15,8 +15,15 @@ from .cells import Cells
 
 @attrs.frozen(repr=False)
 class Descending:
-    """Sort by this column from its highest value down.
+    """A sort key for `order=` that goes from a column's highest value down.
 
+    Parameters
+    ----------
+    column : str
+        The column to sort by.
+
+    Examples
+    --------
     >>> sd.Systematic(3, order=["zone", sd.Descending("population")])
     Systematic(3, order=('zone', Descending('population')))
     """
@@ -27,10 +34,19 @@ class Descending:
 
 @attrs.frozen(repr=False, init=False)
 class Serpentine:
-    """Sort by these columns in turn, each going up and down by turns, so that neighbours are alike.
+    """A sort key for `order=` that goes up and down by turns, so that neighbours are alike.
 
-    A column turns round whenever any before it changes.
+    It sorts by each column in turn. A column changes direction whenever any before it changes.
 
+    Parameters
+    ----------
+    *names : str
+        The columns, from the outermost in.
+    columns : list of str, optional
+        The same, as a list.
+
+    Examples
+    --------
     >>> grid = {"a": [1, 1, 2, 2], "b": [1, 2, 1, 2]}
     >>> sd.Systematic(2, order=sd.Serpentine("a", "b")).draw(grid, rng=2)["b"].tolist()
     [1, 2]
@@ -63,14 +79,47 @@ def _are_keys(owner: object, field: attrs.Attribute[Any], value: object) -> None
 
 
 def order_field() -> Any:
-    """A keyword that gives a sort order."""
+    """Declare a keyword that gives a sort order, for `sorted_units`.
+
+    Returns
+    -------
+    attrs field
+        It takes a column, a `Descending`, a `Serpentine`, or a list of them. Its value is a tuple.
+
+    Examples
+    --------
+    >>> import attrs
+    >>> @attrs.frozen
+    ... class Mine(sd.SRSWOR):
+    ...     route: tuple = order_field()
+    >>> Mine(2, route="road").route
+    ('road',)
+    """
     return attrs.field(
         default=(), kw_only=True, converter=_keys, validator=_are_keys, metadata={"several": True}
     )
 
 
 def sorted_units(cells: Cells, order: Order) -> Ints:
-    """The units by cell, then by `order`, with ties in the frame's order."""
+    """Sort the units within each cell.
+
+    Parameters
+    ----------
+    cells : Cells
+        All the cells of the stage.
+    order : str, Descending, Serpentine or a list of them
+        The sort keys. Ties, and no keys, keep the frame's order.
+
+    Returns
+    -------
+    ndarray of int
+        The units' numbers, cell after cell.
+
+    Examples
+    --------
+    >>> sorted_units(cells, sd.Descending("floor"))
+    array([3, 2, 1, 0, 6, 4, 5])
+    """
     keys = [cells.cell]
     for key in _keys(order):
         if isinstance(key, Serpentine):
@@ -87,7 +136,10 @@ def sorted_units(cells: Cells, order: Order) -> Ints:
 
 
 def _winding(cells: Cells, columns: Sequence[str], outer: list[Ints]) -> list[Ints]:
-    """Each column's ranks, reversed in every other group of those before it."""
+    """Sort keys for a `Serpentine` inside the `outer` keys: each column's ranks, with a sign.
+
+    The sign changes from each group of the earlier columns to the next.
+    """
     keys: list[Ints] = []
     start = _numbered(outer)
     for name in columns:

@@ -13,10 +13,18 @@ _NOTHING: Mapping[str, Array] = MappingProxyType({})
 
 
 class Picks(NamedTuple):
-    """The selected units, and anything else about the draw that their weights depend on.
+    """What `Stage.select` returns: the selected units.
 
-    A unit hit twice appears twice. Each entry of `extra` has one value a pick.
+    Parameters
+    ----------
+    units : ndarray of int
+        Their numbers among the units of the `Cells`. A unit that is hit twice appears twice.
+    extra : mapping of ndarray, optional
+        Anything else about the draw that `weigh` needs, with one value a pick. `RHC` passes its
+        groups' total probabilities so.
 
+    Examples
+    --------
     >>> Picks(np.array([0, 4])).units
     array([0, 4])
     """
@@ -26,14 +34,30 @@ class Picks(NamedTuple):
 
 
 class Weighing(NamedTuple):
-    """What a stage says about the units it selected.
+    """What `Stage.weigh` and `read` return: the weights and the variance estimator of a sample.
 
-    `columns` are exported with the sample, one value a unit. `approximation` overrides the
-    stage's own for this sample; an empty one means exact. `row_weight` multiplies single rows.
-    `df` has each cell's degrees of freedom, where they are fewer than its units less one.
+    Parameters
+    ----------
+    weight : ndarray
+        Each selected unit's weight at this stage.
+    moment : SecondMoment
+        The variance estimator, as a quadratic form in the units' weighted totals.
+    columns : mapping of ndarray, optional
+        Figures to export with the sample, such as "inclusion", with one value a unit.
+    approximation : str, optional
+        Why this sample's variance is approximate, in place of the stage's own reason. An empty one
+        says that it is exact.
+    notes : tuple of str, optional
+        Remarks for the user.
+    row_weight : ndarray, optional
+        A further factor for each row of the table, as a public file's final weights are.
+    df : ndarray, optional
+        Each cell's degrees of freedom, where they are fewer than its units less one; else NaN.
 
+    Examples
+    --------
     >>> pi = np.array([0.2, 0.5])
-    >>> Weighing(1 / pi, SecondMoment(1 - pi), {"inclusion": pi}).weight
+    >>> Weighing(1 / pi, SecondMoment(1 - pi), columns={"inclusion": pi}).weight
     array([5., 2.])
     """
 
@@ -47,13 +71,23 @@ class Weighing(NamedTuple):
 
 
 class StageMoments(NamedTuple):
-    """A stage's exact moments on a whole frame.
+    """What `Stage.exact_moments` returns: a stage's moments over all its samples.
 
-    `variance` is that of each cell's estimated total. `squared_weight` is, for each unit, the
-    expected sum over its hits of its squared weight. `weight` is given where it is not random.
+    Parameters
+    ----------
+    variance : ndarray
+        The variance of each cell's estimated total.
+    squared_weight : ndarray
+        For each unit, the expected sum of its squared weight over its hits. It multiplies the
+        variance that later stages add within the unit.
+    weight : ndarray, optional
+        Each unit's weight, where that is the same in every sample; else NaN.
 
+    Examples
+    --------
     >>> pi, z = np.array([0.2, 0.5]), np.array([1.0, 2.0])  # Poisson sampling in one cell
-    >>> StageMoments(np.array([(z**2 * (1 / pi - 1)).sum()]), 1 / pi, 1 / pi).variance
+    >>> variance = np.array([(z**2 * (1 / pi - 1)).sum()])
+    >>> StageMoments(variance, squared_weight=1 / pi, weight=1 / pi).variance
     array([8.])
     """
 

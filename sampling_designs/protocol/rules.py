@@ -34,6 +34,15 @@ class Rule(ABC):
 
     To be saved, it must be registered, and keep each argument in an attribute of the same name.
 
+    Attributes
+    ----------
+    cell_by_cell : bool
+        Set it if a cell's size depends on that cell alone, and not on which others were drawn.
+    reads_only_named : bool
+        Set it if the rule reads no column that its arguments do not name.
+
+    Examples
+    --------
     >>> class Root(sd.Rule):
     ...     def sizes(self, cells, most):
     ...         return np.sqrt(cells.counts)
@@ -50,10 +59,43 @@ class Rule(ABC):
 
     @abstractmethod
     def sizes(self, cells: Cells, most: Floats) -> Floats:
-        """The size for each cell, which can take `most`. Fractions are rounded afterwards."""
+        """The sample size of each cell.
+
+        Parameters
+        ----------
+        cells : Cells
+            All the cells of the stage, which have no `n` yet.
+        most : ndarray
+            What each cell can take: its number of units, or infinity with replacement.
+
+        Returns
+        -------
+        ndarray
+            One a cell. A stage of fixed size rounds them, to at least 1.
+
+        Examples
+        --------
+        >>> sd.Proportional(5).sizes(cells, cells.population)
+        array([3., 2.])
+        """
 
     def check(self, cells: Cells) -> None:  # noqa: B027 - optional
-        """Refuse a frame before anything is drawn."""
+        """Refuse a frame that the rule cannot use, before anything is drawn.
+
+        Parameters
+        ----------
+        cells : Cells
+            Every cell that the stage could meet.
+
+        Raises
+        ------
+        DesignError
+            If it cannot size them. By default it accepts any.
+
+        Examples
+        --------
+        >>> sd.Neyman(5, "floor").check(cells)
+        """
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and arguments(other) == arguments(self)
@@ -67,7 +109,11 @@ class Rule(ABC):
 
 
 def ruled_sizes(rule: Rule, cells: Cells, most: Floats) -> Floats:
-    """The rule's sizes. Unless it is written for many samples at once, it sees one at a time."""
+    """Call a rule, and check its answer.
+
+    The cells may be those of many simulated samples. A rule that compares cells then gets one
+    sample at a time, unless it is a `SharedTotal`, which keeps them apart itself.
+    """
     if cells.replicate is None or rule.cell_by_cell or isinstance(rule, SharedTotal):
         given = np.asarray(rule.sizes(cells, most.copy()))  # a copy, since a rule may edit it
         sizes = given.astype(float) if given.dtype.kind in "iuf" else np.array(np.nan)
@@ -85,7 +131,7 @@ def ruled_sizes(rule: Rule, cells: Cells, most: Floats) -> Floats:
 
 @attrs.frozen(repr=False)
 class SharedTotal(Rule):
-    """A total, shared among all of a stage's cells."""
+    """A total sample size, shared among all of a stage's cells in proportion to their `claims`."""
 
     total: int = attrs.field(converter=plain)
 
@@ -95,14 +141,66 @@ class SharedTotal(Rule):
 
     @abstractmethod
     def claims(self, cells: Cells) -> Floats:
-        """What each cell's size should be proportional to."""
+        """What each cell's sample size should be proportional to, before the bounds apply.
+
+        Parameters
+        ----------
+        cells : Cells
+            All the cells of the stage.
+
+        Returns
+        -------
+        ndarray
+            One a cell, from 0 up.
+
+        Examples
+        --------
+        >>> sd.Proportional(5).claims(cells)
+        array([4., 3.])
+        """
 
     def least_size(self, cells: float) -> float:
-        """What each of that many cells is sure to get, if it has the units."""
+        """The sample size that every cell is sure to get, if it has that many units.
+
+        Parameters
+        ----------
+        cells : float
+            The number of cells that share the total.
+
+        Returns
+        -------
+        float
+            The minimum, if the total allows it in every cell; otherwise 1.
+
+        Examples
+        --------
+        >>> sd.Proportional(5).least_size(2), sd.Proportional(5).least_size(3)
+        (2.0, 1.0)
+        """
         return 2.0 if self.total >= 2 * cells else 1.0
 
     def bounds(self, cells: Cells, most: Floats) -> tuple[Floats, Floats]:
-        """Two units a cell, so that its variance can be estimated; and all that it has."""
+        """The least and the greatest sample size of each cell.
+
+        Parameters
+        ----------
+        cells : Cells
+            All the cells of the stage.
+        most : ndarray
+            What each cell can take.
+
+        Returns
+        -------
+        low : ndarray
+            By default two units, so that the cell's variance can be estimated.
+        high : ndarray
+            By default `most`.
+
+        Examples
+        --------
+        >>> sd.Proportional(5).bounds(cells, cells.population)
+        (array([2., 2.]), array([4., 3.]))
+        """
         return np.minimum(2, most), most
 
     def sizes(self, cells: Cells, most: Floats) -> Floats:
@@ -136,7 +234,10 @@ class SharedTotal(Rule):
 def _in_proportion(
     claims: Floats, bounds: tuple[Floats, Floats], sample: Codes, total: int
 ) -> Floats:
-    """clip(k * claims), with each sample's k found by bisection so that they add up to `total`."""
+    """Sizes k * claims, clipped to their bounds, that add up to `total` in each sample.
+
+    `sample` gives each cell's sample. Each sample's k is found by bisection on its logarithm.
+    """
     low, high = np.full(sample.size, -80.0), np.full(sample.size, 80.0)
     for _ in range(64):
         log_k = (low + high) / 2
@@ -147,6 +248,7 @@ def _in_proportion(
 
 
 def _largest_remainders(exact: Floats, family: Ints, count: int, total: int) -> Floats:
+    """Round sizes down, then give each sample's spare units to its cells that lost the most."""
     whole: Floats = np.floor(exact + 1e-9)
     sizes = tally(family, count)
     spare = (total - sums(family, whole, count)).clip(0, sizes).astype(np.intp)
@@ -157,10 +259,17 @@ def _largest_remainders(exact: Floats, family: Ints, count: int, total: int) -> 
 
 @attrs.frozen(repr=False)
 class Proportional(SharedTotal):
-    """Share `total` among the cells in proportion to their numbers of units.
+    """Share a total among the cells in proportion to their numbers of units.
 
     Every cell gets at least two units where the total allows it, and otherwise one.
 
+    Parameters
+    ----------
+    total : int
+        The sample size over all the stage's cells.
+
+    Examples
+    --------
     >>> len(sd.SRSWOR(sd.Proportional(100), strata="zone").draw(frame, rng=1))
     100
     """
@@ -174,10 +283,19 @@ class Proportional(SharedTotal):
 
 @attrs.frozen(repr=False)
 class Neyman(SharedTotal):
-    """Share `total` in proportion to N times the standard deviation of the units' totals.
+    """Share a total in proportion to N times the standard deviation of the units' totals.
 
     The floor is that of `Proportional`. What a full cell cannot take goes to the others.
 
+    Parameters
+    ----------
+    total : int
+        The sample size over all the stage's cells.
+    column : str
+        The variable whose spread decides. For known standard deviations, use `Allocation`.
+
+    Examples
+    --------
     >>> len(sd.SRSWOR(sd.Neyman(100, "population"), strata="zone").draw(frame, rng=1))
     100
     """
@@ -205,12 +323,30 @@ class Neyman(SharedTotal):
 
 @attrs.frozen(repr=False)
 class Allocation(SharedTotal):
-    """Share `total` in proportion to (a cell's total `size`) ** `power` * `spread` / sqrt(`cost`).
+    """Share a total in proportion to (a cell's total `size`) ** `power` * `spread` / sqrt(`cost`).
 
-    `size` is a column, and by default counts the units. `spread` (known standard deviations),
-    `cost`, `minimum` and `maximum` are each a number, a mapping by stratum, or a column that is
-    constant within cells. A cell with fewer units than `minimum` is taken whole.
+    `spread`, `cost`, `minimum` and `maximum` are each a number, a mapping by stratum, or a column
+    that is constant within cells.
 
+    Parameters
+    ----------
+    total : int
+        The sample size over all the stage's cells.
+    size : str, Sum or Count, optional
+        What to add up in each cell. By default it counts the units.
+    power : float, default 1
+        0.5 gives the square-root allocation, and 0 an equal one.
+    spread : float, str or mapping, optional
+        Known standard deviations.
+    cost : float, str or mapping, optional
+        The cost of one unit.
+    minimum : int, str or mapping, default 2
+        The least size. A cell with fewer units is taken whole.
+    maximum : int, str or mapping, optional
+        The greatest size.
+
+    Examples
+    --------
     >>> rule = sd.Allocation(60, spread={"hills": 3, "plain": 1})
     >>> sd.SRSWOR(rule, strata="zone").draw(frame, rng=1)["zone"].tolist().count("hills")
     40
@@ -241,6 +377,7 @@ class Allocation(SharedTotal):
             expect(ok or given is None or isinstance(given, str), self, name, given, wanted)
 
     def _of_cells(self, name: str, cells: Cells, default: float) -> Floats:
+        """Each cell's value of the keyword `name`, checked."""
         given = getattr(self, name)
         values = np.full(len(cells), default) if given is None else by_cell(given, cells, name)
         ok = values >= 0 if name == "spread" else values > 0
@@ -275,10 +412,17 @@ class Allocation(SharedTotal):
 
 @attrs.frozen(repr=False)
 class SelfWeighting(Rule):
-    """Take as many units as gives each the overall sampling `rate`, so a weight of `1 / rate`.
+    """Take as many units in each cell as gives every one the same overall weight.
 
     Sizes are rounded, and are at least one; weights use the size drawn.
 
+    Parameters
+    ----------
+    rate : float
+        The overall sampling rate, through all the stages so far. The weight is `1 / rate`.
+
+    Examples
+    --------
     >>> design = sd.SRSWOR(2, unit="street") >> sd.SRSWOR(sd.SelfWeighting(0.05))
     >>> streets = {"street": [1] * 20 + [2] * 30 + [3] * 50 + [4] * 80}
     >>> set(design.draw(streets, rng=1).weights.tolist())

@@ -11,20 +11,28 @@ from ..arrays import Floats, Ints, divide, starts_of, sums, tally
 
 
 class SecondMoment(NamedTuple):
-    """The matrix M of a stage, held as its variance estimator, 1 - M.
+    """A stage's variance estimator, as a quadratic form that needs no n-by-n matrix.
 
-    With `u` the weighted totals of the selected units, the variance estimate is::
+    If u'Mu is unbiased for a cell's squared total, this holds 1 - M. With `u` the weighted totals
+    of the selected units, the variance estimate is::
 
         sum(diagonal * u**2)
         + the sum over cells of constant * sum(scale * u)**2
         + 2 * sum(value * u[i] * u[j]), where pairs = (i, j, value)
 
-    `constant` has one entry a cell; `diagonal` and `scale` have one a selected unit. A pair
-    joins two different units of one cell. NaN on the diagonal says that the unit is lonely:
-    its cell has no variance estimator.
+    Parameters
+    ----------
+    diagonal : ndarray
+        One a selected unit. NaN says that the unit is lonely: its cell has no variance estimator.
+    constant : ndarray, optional
+        One a cell. With r columns here and in `scale`, there are r such sums.
+    scale : ndarray, optional
+        One a selected unit; by default 1.
+    pairs : tuple of three ndarrays, optional
+        Each pair joins two different selected units of one cell, and is listed once.
 
-    For a variance of rank r, give `constant` and `scale` r columns. Each column adds one such sum.
-
+    Examples
+    --------
     >>> SecondMoment(1 - np.array([0.2, 0.5])).diagonal  # Poisson sampling
     array([0.8, 0.5])
     """
@@ -36,19 +44,83 @@ class SecondMoment(NamedTuple):
 
     @classmethod
     def about_mean(cls, cell: Ints, n: Ints, factor: Floats) -> SecondMoment:
-        """`factor * n / (n - 1) * sum((u - mean(u))**2)` in each cell of `n` units."""
+        """The form `factor * n / (n - 1) * sum((u - mean(u))**2)` in each cell.
+
+        Parameters
+        ----------
+        cell : ndarray of int
+            The cell of each selected unit.
+        n : ndarray of int
+            The sample size of each cell.
+        factor : ndarray
+            One a cell: the finite-population correction, or 1 with replacement.
+
+        Returns
+        -------
+        SecondMoment
+            A cell with n = 1 is lonely, unless its factor is 0.
+
+        Examples
+        --------
+        >>> form = SecondMoment.about_mean(np.array([0, 0]), np.array([2]), np.array([0.5]))
+        >>> form.diagonal, form.constant
+        (array([1., 1.]), array([-0.5]))
+        """
         constant = divide(-factor, n - 1, np.nan)
         constant[factor == 0] = 0.0
         return cls((-n * constant).take(cell), constant)
 
     @classmethod
     def differences(cls, units: int, i: Ints, j: Ints, factor: Floats) -> SecondMoment:
-        """`sum(factor * (u[i] - u[j])**2)`, as in the Sen-Yates-Grundy estimator."""
+        """The form `sum(factor * (u[i] - u[j])**2)`, as in the Sen-Yates-Grundy estimator.
+
+        Parameters
+        ----------
+        units : int
+            The number of selected units, in all the cells.
+        i, j : ndarray of int
+            The two units of each pair, by their positions among those.
+        factor : ndarray
+            One a pair.
+
+        Returns
+        -------
+        SecondMoment
+            With a diagonal and pairs.
+
+        Examples
+        --------
+        >>> SecondMoment.differences(3, np.array([0, 1]), np.array([1, 2]), np.ones(2)).diagonal
+        array([1., 2., 1.])
+        """
         return cls(sums(i, factor, units) + sums(j, factor, units), pairs=(i, j, -factor))
 
     @classmethod
     def hajek(cls, cell: Ints, n: Ints, inclusion: Floats) -> SecondMoment:
-        """Hajek's approximation for a fixed-size design, from inclusion probabilities alone."""
+        """Hajek's approximation for a design of fixed size, from inclusion probabilities alone.
+
+        It is `sum(c * (u - sum(c * u) / sum(c))**2)`, with c = (1 - pi) n / (n - 1). Certainty
+        units add nothing, and do not count in that n.
+
+        Parameters
+        ----------
+        cell : ndarray of int
+            The cell of each selected unit.
+        n : ndarray of int
+            The sample size of each cell.
+        inclusion : ndarray
+            The inclusion probability of each selected unit.
+
+        Returns
+        -------
+        SecondMoment
+            Its diagonal is c.
+
+        Examples
+        --------
+        >>> SecondMoment.hajek(np.array([0, 0]), np.array([2]), np.array([0.2, 0.6])).diagonal
+        array([1.6, 0.8])
+        """
         cells, free = len(n), inclusion < 1
         drawn = n - tally(cell[~free], cells)
         c = (1 - inclusion) * divide(drawn, drawn - 1, np.nan)[cell]
@@ -59,7 +131,7 @@ class SecondMoment(NamedTuple):
 
 
 def tidied(form: SecondMoment) -> SecondMoment:
-    """An author's form as arrays: with a constant for each column, and no columns for rank one."""
+    """An author's form as arrays of floats, which have columns only if its rank is above 1."""
     diagonal, constant, scale = (x if x is None else np.asarray(x, float) for x in form[:3])
     if constant is not None and scale is not None and scale.ndim == 2:
         if constant.ndim == 1:
@@ -70,7 +142,7 @@ def tidied(form: SecondMoment) -> SecondMoment:
 
 
 def rank_ones(form: SecondMoment) -> list[tuple[Floats, Floats | None]]:
-    """Each column of the constant, with its scale."""
+    """The form's terms `constant * sum(scale * u)**2`, each as its constant and its scale."""
     if form.constant is None:
         return []
     if form.constant.ndim == 1 or form.scale is None:
@@ -79,7 +151,7 @@ def rank_ones(form: SecondMoment) -> list[tuple[Floats, Floats | None]]:
 
 
 def own_entries(form: SecondMoment, cell: Ints) -> Floats:
-    """The diagonal of 1 - M."""
+    """Each unit's coefficient of its own u**2 in the whole form: the diagonal of 1 - M."""
     entries = form.diagonal
     for constant, scale in rank_ones(form):
         own = constant.take(cell)
@@ -115,7 +187,7 @@ def restricted(form: SecondMoment, units: Ints, cells: Ints) -> SecondMoment:
 
 
 def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
-    """Forms on separate units and cells, end to end."""
+    """One form from several that are on separate units. `cells` says how many cells each has."""
     rank = max(len(rank_ones(form)) for form in forms)
     if rank > 1:
         parts = [in_columns(form, count, rank) for form, count in zip(forms, cells, strict=True)]

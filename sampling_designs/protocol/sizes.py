@@ -64,7 +64,7 @@ def rounded(counts: Floats) -> Floats:
 
 
 def as_counts(value: Any) -> Any:
-    """A count, or a mapping of them, without floating-point error."""
+    """A user's `n` or `population`, with floating-point error removed from each count."""
     given, value = value, as_mapping(value)
     if isinstance(value, Keyed):
         # A table of counts lists its unused categories, with zeros.

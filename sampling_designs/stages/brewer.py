@@ -47,7 +47,10 @@ _TRIES = 4  # proposals for one draw, before every unit's chance is worked out
 
 
 def _ratio(pi: Floats, slack: Array, left: Array | int) -> Floats:
-    """(m - pi) / (m - pi * left), where m = left + slack. It rises with pi."""
+    """The factor by which a unit's chance at the next draw differs from pi, up to a constant.
+
+    It is (m - pi) / (m - pi * left), where m = left + slack. It rises with pi.
+    """
     return np.asarray((slack + left - pi) / (slack + left * (1 - pi)))
 
 
@@ -89,6 +92,7 @@ class _Urn:
         return np.where(accepted.any(1), tried[np.arange(len(active)), accepted.argmax(1)], -1)
 
     def _directly(self, active: Ints) -> Ints:
+        """One unit from each of these cells, from every remaining unit's exact chance."""
         counts = self.cells.counts[active]
         units, at = ranges(self.cells.starts[active], counts), owners(counts)
         units, at = units[~self.taken[units]], at[~self.taken[units]]
@@ -101,10 +105,19 @@ class _Urn:
 
 @attrs.frozen
 class Brewer(Unequal):
-    """Probability proportional to `size`, draw by draw. The variance is exact for two draws.
+    """Brewer's method: n different units, one at a time, with probability proportional to size.
 
-    To read a sample it needs `inclusion`; without `joint` its variance is then approximate.
+    The variance is exact for two draws a cell, and Hajek's approximation for more. To read a sample
+    it needs `inclusion`; without `joint` its variance is then approximate.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.Brewer(2, size="population", strata="zone").draw(frame, rng=1).total("area").kind
     'unbiased'
     """
@@ -116,6 +129,18 @@ class Brewer(Unequal):
 
     @property
     def approximation(self) -> str | None:  # type: ignore[override]
+        """Why the variance estimator may be approximate, judging by `n` alone.
+
+        Returns
+        -------
+        str or None
+            None if no cell can have more than two draws.
+
+        Examples
+        --------
+        >>> sd.Brewer(2).approximation is None, sd.Brewer(3).approximation is None
+        (True, False)
+        """
         stated = self.n.values() if isinstance(self.n, Mapping) else [self.n]
         if all(isinstance(n, int | float) and n <= 2 for n in stated):
             return None
@@ -165,7 +190,7 @@ class Brewer(Unequal):
         return cells.inclusion(self.size)
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
-        """With u = z / pi, centred: V = sum(pi u**2), less 2 sum(a (pi u)**2) / K for two draws."""
+        # With u = z / pi, centred: V = sum(pi u**2), less 2 sum(a (pi u)**2) / K for two draws.
         pi = cells.inclusion(self.size)
         free, draws = pi < 1, _draws(cells, pi)
         if (draws > 2).any():
@@ -177,11 +202,12 @@ class Brewer(Unequal):
 
 
 def _norm(cells: Cells, pi: Floats) -> Floats:
-    """K, for each cell."""
+    """The constant K of the joint probabilities of two draws, for each cell."""
     return 2 + cells.total(divide(pi, 1 - pi))
 
 
 def _of_two_draws(cell: Ints, n: Ints, pi: Floats, K: Floats) -> Weighing:
+    """The Sen-Yates-Grundy weighing of cells in which two units are left to chance."""
     i, j = free_pairs(cell, len(n), pi)
     joint = pi[i] * pi[j] * (1 / (1 - pi[i]) + 1 / (1 - pi[j])) / K[cell[i]]
     return yates_grundy(cell, n, pi, i, j, joint)

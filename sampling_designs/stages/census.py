@@ -14,6 +14,14 @@ from ..authoring import Array, Cells, SecondMoment, Simple, Weighing, unused
 class Census(Simple):
     """Keep every unit: to name a level, to start a chain, or for a take-all stratum.
 
+    Parameters
+    ----------
+    certainty : None
+        Not allowed, since every unit is taken.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.Census().draw(frame).total("area").se
     0.0
     """

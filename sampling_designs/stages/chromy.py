@@ -39,7 +39,11 @@ from ..authoring import (
 
 
 class _Loops:
-    """Several walks, end to end, each once round a loop of fractions of hits."""
+    """Chromy's walk round each of several loops of units, which lie end to end.
+
+    `fractions` are the fractional parts of the units' expected hits, from each loop's entry on, and
+    `counts` the loops' lengths. `whole` is I, the whole part of their running total.
+    """
 
     def __init__(self, fractions: Floats, counts: Ints) -> None:
         self._starts = starts_of(counts)
@@ -79,11 +83,20 @@ class _Loops:
 
 @attrs.frozen
 class Chromy(Sequential):
-    """Sequential selection in proportion to `size`, spread evenly along `order`.
+    """Chromy's sequential selection in proportion to size, spread evenly along a sort order.
 
-    A unit is hit n p times on average, rounded up or down, so only a large unit can repeat. To read
-    a sample it needs `probability` and `draw`; if nothing repeats, `inclusion` or `population`.
+    A unit is hit n p times on average, rounded up or down, so only a large unit can repeat. The
+    variance, from successive differences, is approximate. To read a sample it needs `probability`
+    and `draw`; if nothing repeats, `inclusion` or `population` will do.
 
+    Parameters
+    ----------
+    certainty : None
+        Not allowed, since units can repeat.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> design = sd.Chromy(20, size="population", order=sd.Serpentine("zone", "population"))
     >>> design.draw(frame, rng=1).total("area").kind
     'approximate'

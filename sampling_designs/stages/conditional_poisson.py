@@ -40,10 +40,19 @@ _TOLERANCE, _ROUNDS = 2e-13, 200
 
 @attrs.frozen
 class ConditionalPoisson(Unequal):
-    """Probability proportional to `size`, with maximum entropy and an exactly unbiased variance.
+    """The design of maximum entropy for n units with probability proportional to size.
 
-    To read a sample it needs `inclusion`; without `joint` its variance is then approximate.
+    Its variance estimator is exactly unbiased. To read a sample it needs `inclusion`; without
+    `joint` its variance is then approximate.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.ConditionalPoisson(20, size="population").draw(frame, rng=1).total("area").kind
     'unbiased'
     """
@@ -54,6 +63,7 @@ class ConditionalPoisson(Unequal):
     reads_only_named: ClassVar[bool] = True
 
     def _log_odds(self, cells: Cells) -> Floats:
+        """logit p for each unit's working probability, solved once for these cells."""
         key = "conditional Poisson", self.size
         return cells.derived(key, lambda few: working_log_odds(few, few.inclusion(self.size)))
 
@@ -92,7 +102,7 @@ class ConditionalPoisson(Unequal):
         return cells.inclusion(self.size)
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
-        """V = sum(pi u**2) + the sum over i != j of pi_ij u_i u_j, with u = z / pi, centred."""
+        # V = sum(pi u**2) + the sum over i != j of pi_ij u_i u_j, with u = z / pi, centred.
         pi = cells.inclusion(self.size)
         free = pi < 1
         u = free * (z / pi - divide(cells.total(z * free), cells.total(pi * free))[cells.cell])
@@ -142,6 +152,7 @@ def working_log_odds(cells: Cells, pi: Floats) -> Floats:
 
 
 def joint_probabilities(cells: Cells, log_odds: Floats, i: Ints, j: Ints) -> Floats:
+    """pi_ij for the pairs of units (i, j), from the working log odds of all the units."""
     joint, norm, cell = np.zeros(len(i)), np.zeros(len(cells)), cells.cell_of(i)
     for G, present, _ in poisson_transform(cells, *_chances(log_odds)) if len(i) else ():
         joint += (G[cell] * present[i] * present[j]).real

@@ -55,11 +55,19 @@ def _variables(owner: object, field: attrs.Attribute[Any], value: object) -> Non
 
 @attrs.frozen
 class Cube(BySize):
-    """Balanced sampling: the estimated totals of `balance` come close to their true ones.
+    """Balanced sampling by the cube method: some estimated totals come close to their true ones.
 
-    It takes exactly n units, with probabilities equal or proportional to `size`. Put the most
-    important variables first. To read a sample it needs `inclusion` and the `balance` columns.
+    It takes exactly n units, with probabilities equal or proportional to `size`. Its variance is
+    approximate. To read a sample it needs `inclusion` and the `balance` columns.
 
+    Parameters
+    ----------
+    balance : str, Sum, Count or a list of them, optional
+        The variables to balance on. Put the most important first.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> design = sd.Cube(40, balance=["population", "households"])
     >>> design.draw(frame, rng=1).total("area").kind
     'approximate'
@@ -110,7 +118,11 @@ class Cube(BySize):
 
 
 def _weighing(cell: Ints, n: Ints, pi: Floats, x: list[Floats]) -> Weighing:
-    """With q orthonormal under weights 1 - pi, the fit removes one squared sum for each of them."""
+    """The weights and the variance estimator at the top of this file, from the selected units.
+
+    Let q be a basis of the a that is orthonormal under the weights 1 - pi. The residual sum of
+    squares is then the plain one, less one squared sum for each q, which is a form of low rank.
+    """
     cells = len(n)
     q, drawn = balancing_basis(cell, cells, pi, x, 1 - pi), n - tally(cell[pi == 1], cells)
     rank = np.sum([tally(cell[own != 0], cells) > 0 for own in q], 0)

@@ -28,11 +28,28 @@ from ..authoring import (
 
 @attrs.frozen
 class HansenHurwitz(Simple):
-    """Keep all respondents, and follow up one in `k` of the others.
+    """Keep all respondents, and follow up a simple random sample of the others.
 
-    Of a cell's `n2` nonrespondents it takes `max(ceil(n2 / k), min(2, n2))`. Its unit is the
-    previous stage's. To read a sample it needs `selected`, the flag of those followed up.
+    Its unit is the previous stage's. The estimate is unbiased if all who are followed up respond.
+    The sample's `visit` column marks them.
 
+    Parameters
+    ----------
+    responded : str
+        The flag of the units that responded at first.
+    k : float, optional
+        To draw: one in `k` is followed up. Of a cell's `n2` nonrespondents, that is `max(ceil(n2 /
+        k), min(2, n2))`.
+    selected : str, optional
+        To read a sample: the flag of the nonrespondents who were followed up.
+    population : None
+        Not allowed: the table gives the number of nonrespondents.
+    certainty : None
+        Not allowed.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> design = sd.SRSWOR(100) >> sd.HansenHurwitz("responded", k=3)
     >>> int(design.draw(frame, rng=1)["stage2_visit"].sum()) > 0  # whom to visit
     True

@@ -26,11 +26,21 @@ from ..authoring import (
 
 @attrs.frozen
 class Pareto(Unequal):
-    """Order sampling with probability very nearly proportional to `size`.
+    """Rosen's Pareto sampling: n units, with probability very nearly proportional to size.
 
-    `prn` names a column of permanent random numbers, which then decide the draw. To read a sample
-    it needs `inclusion`.
+    It is quick at any n. Its total has a small bias that fades as n grows, and its variance is
+    Hajek's approximation. It needs `size` to draw, and `inclusion` to read a sample.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    prn : str, optional
+        A column of permanent random numbers in [0, 1), which then decide the draw.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.Pareto(20, size="population").draw(frame, rng=1).total("area").kind
     'approximate'
     """

@@ -29,11 +29,21 @@ from ..authoring import (
 
 @attrs.frozen
 class Poisson(BySize):
-    """Independent selections, `n` of them on average, in proportion to `size` if it is given.
+    """Poisson sampling: each unit enters independently, so the sample size is random.
 
-    With no `n` or `fraction`, the probabilities are those in the column `inclusion`, which it also
-    needs to read a sample. `prn` names a column of permanent random numbers, which decide the draw.
+    `n` is the expected size, and need not be whole.
 
+    Parameters
+    ----------
+    inclusion : str, optional
+        The column of inclusion probabilities. It is needed to read a sample. With no `n` or
+        `fraction`, the stage also draws with them.
+    prn : str, optional
+        A column of permanent random numbers in [0, 1), which then decide the draw.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.Poisson(50, size="population").draw(frame, rng=1).total("area").kind
     'unbiased'
     """

@@ -33,13 +33,26 @@ _MOST_TRIALS = 100_000_000  # of Lahiri's method
 
 @attrs.frozen
 class PPSWR(WithReplacement):
-    """Draws with probability proportional to `size`, with replacement.
+    """Independent draws with probability proportional to size, with replacement.
 
-    `numbers` replays a draw from one cell, with units in their order in the frame: numbers up to
-    the total size for `method="cumulative"`, or pairs (unit from 1, size) for `"lahiri"`.
-    To read a sample it needs `probability` (of one draw), and `draw` if a cluster was hit twice.
-    The sample's `inclusion` column is 1 - (1 - p)**n.
+    To read a sample it needs `probability`, and `draw` if a cluster was hit twice. The sample's
+    `inclusion` column is 1 - (1 - p)**n.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    method : {"cumulative", "lahiri"}, default "cumulative"
+        By cumulative sizes, or by Lahiri's rejection. Both give the same design.
+    numbers : list, optional
+        Random numbers from a table, to replay a draw from one cell, with units in the frame's
+        order. They are numbers up to the total size or, for "lahiri", pairs (unit from 1, size).
+    probability : str, optional
+        To read a sample: the column with each unit's probability p at one draw.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> shops = {"shop": ["A", "B", "C"], "floor": [100, 200, 700]}
     >>> sd.PPSWR(2, size="floor", numbers=[301, 100]).draw(shops)["shop"].tolist()
     ['C', 'A']
@@ -110,6 +123,7 @@ class PPSWR(WithReplacement):
         return Picks(units)
 
     def _replayed(self, cells: Cells) -> Ints:
+        """The units that `numbers` select."""
         if len(cells) > 1:
             raise DesignError("numbers= replays one draw from one cell. Remove it, or the strata.")
         sizes, numbers, n = cells.sizes(self.size), np.array(self.numbers, float), cells.n[0]

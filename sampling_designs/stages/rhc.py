@@ -49,11 +49,24 @@ from ..authoring import (
 
 @attrs.frozen
 class RHC(Stage):
-    """Random groups, and one unit from each with probability proportional to `size`.
+    """Rao, Hartley and Cochran's method: n random groups, and one unit from each by size.
 
-    `groups` gives the sizes of the n groups; by default they are as equal as possible. To read a
-    sample it needs `probability` (p), `group_probability` (Q) and `population`.
+    To read a sample it needs `probability`, `group_probability` and `population`.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    groups : list of int, optional
+        The number of units in each of the n groups. By default they are as equal as possible.
+    probability : str, optional
+        To read a sample: the column with each unit's share p of its cell's size.
+    group_probability : str, optional
+        To read a sample: the column with the total Q of p over the unit's group.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sample = sd.RHC(6, unit="block", size=sd.Sum("population")).draw(frame, rng=1)
     >>> len(set(sample["block"]))
     6
@@ -96,7 +109,7 @@ class RHC(Stage):
         return np.asarray(N**2 / (larger * (small + 1) ** 2 + (n - larger) * small**2))
 
     def unit_hits(self, cells: Cells) -> Floats | None:
-        """Known only with one group, with one unit in each, or with equal sizes."""
+        # Known only with one group, with one unit in each, or with equal sizes.
         p, N = self.shares(cells), cells.counts
         alike = (cells.n >= N) | (cells.total(p != p[cells.starts][cells.cell]) == 0)
         if not (alike | (cells.n == 1)).all():
@@ -125,6 +138,7 @@ class RHC(Stage):
         return np.tile(np.array(self.groups, np.int64), len(cells))
 
     def _squares(self, cells: Cells) -> Floats:
+        """sum(N_g**2), for each cell."""
         return sums(owners(cells.n), self._group_sizes(cells).astype(float) ** 2, len(cells))
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:

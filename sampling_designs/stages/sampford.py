@@ -37,10 +37,19 @@ from ..authoring import (
 
 @attrs.frozen
 class Sampford(Unequal):
-    """Probability proportional to `size`, without replacement, with an exactly unbiased variance.
+    """Sampford's design: n different units, with probability exactly proportional to size.
 
-    To read a sample it needs `inclusion`; without `joint` its variance is then approximate.
+    Its variance estimator is exactly unbiased. To read a sample it needs `inclusion`; without
+    `joint` its variance is then approximate.
 
+    Parameters
+    ----------
+    size : str, Sum or Count
+        To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> sd.Sampford(20, size="population").draw(frame, rng=1).total("area").kind
     'unbiased'
     """
@@ -125,6 +134,7 @@ def _cross_products(cells: Cells, pi: Floats, u: Floats) -> Floats:
 
 
 def joint_probabilities(cells: Cells, pi: Floats, i: Ints, j: Ints) -> Floats:
+    """pi_ij for the pairs of units (i, j), from the inclusion probabilities of all the units."""
     joint, norm, cell = np.zeros(len(i)), np.zeros(len(cells)), cells.cell_of(i)
     for G, W, present, own in _transform(cells, pi) if len(i) else ():
         first, second = G[cells.cell] * present, own + W[cells.cell] / 2

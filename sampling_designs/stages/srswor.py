@@ -16,8 +16,17 @@ from ..authoring import Simple, behaves_as
 
 @attrs.frozen
 class SRSWOR(Simple):
-    """Simple random sampling without replacement. To read a sample it needs `population`.
+    """Simple random sampling without replacement.
 
+    Every set of n different units is equally likely. To read a sample it needs `population`. After
+    another stage, with no size or population, it reads the missing units as lost at random.
+
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> len(sd.SRSWOR(10, strata="zone").draw(frame, rng=1))
     20
     """

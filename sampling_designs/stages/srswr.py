@@ -21,10 +21,16 @@ from ..authoring import (
 
 @attrs.frozen
 class SRSWR(WithReplacement):
-    """Equal probabilities, with replacement.
+    """Simple random sampling with replacement: n independent draws with equal probabilities.
 
     To read a sample it needs `population`, and `draw` if a cluster was hit twice.
 
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> len(sd.SRSWR(10).draw(frame, rng=1))
     10
     """

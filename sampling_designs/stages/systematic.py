@@ -40,7 +40,11 @@ _STRETCH = 1_000_000  # units
 
 
 class _Line:
-    """The hits that are certain; then the units with a fraction left over, and where each ends."""
+    """Each cell's units laid end to end in `order`, each as long as its expected hits.
+
+    Whole hits are `certain`, and are set aside. That leaves the `units` with a fraction of a hit,
+    the point at which each `ends`, and `n` steps to take in each cell.
+    """
 
     def __init__(self, cells: Cells, expected: Floats, order: Ints) -> None:
         large = np.flatnonzero(expected >= 1)
@@ -56,6 +60,7 @@ class _Line:
         self.ends = running(fraction, self.counts)
 
     def picks(self, start: Floats) -> Ints:
+        """The certain hits, then the units under the points start, start + 1, ... of each cell."""
         cell, last = owners(self.n), np.cumsum(self.counts) - 1
         step = ranges(0 * self.n, self.n)
         at = np.searchsorted(self.cell + 1j * self.ends, cell + 1j * (start[cell] + step), "right")
@@ -63,6 +68,7 @@ class _Line:
         return np.concatenate([self.certain, self.units[at]])
 
     def in_order(self, units: Ints) -> Ints:
+        """The same hits, sorted as the units lie on the line."""
         return np.repeat(self.order, tally(units, len(self.order))[self.order])
 
     def jumps(self, u: Floats) -> tuple[Ints, Floats, Floats]:
@@ -77,14 +83,20 @@ class _Line:
 
 @attrs.frozen
 class Systematic(Sequential):
-    """Every k-th unit from a random start, or every k-th part of `size` if that is given.
+    """Every k-th unit from a random start, or every k-th part of the cumulative `size`.
 
-    `order` names the columns to sort by; ties, and no `order`, keep the frame's order. To read a
-    sample it needs `population` or `inclusion`, and `order` unless the rows are in order.
+    No variance estimator is unbiased, so it uses successive differences. To read a sample it needs
+    `population` or `inclusion`, and `order` unless the rows are in order.
 
-    A unit larger than the interval is taken once, with certainty. With `repeat=True` it is hit as
-    often as the steps land on it; such a sample is read from `probability` and `draw`.
+    Parameters
+    ----------
+    repeat : bool, default False
+        By default a unit larger than the interval is taken once, with certainty. If true, it is hit
+        as often as the steps land on it; such a sample is read from `probability` and `draw`.
+    (and the inherited keywords)
 
+    Examples
+    --------
     >>> sd.Systematic(50, order="population").draw(frame, rng=1).total("area").kind
     'approximate'
     >>> sd.Systematic(4, size="x", repeat=True).draw({"x": [10, 30]}, rng=1)["x"].tolist()
@@ -102,6 +114,18 @@ class Systematic(Sequential):
 
     @property
     def replace(self) -> bool:  # type: ignore[override]
+        """Whether a unit can be hit more than once.
+
+        Returns
+        -------
+        bool
+            The keyword `repeat`.
+
+        Examples
+        --------
+        >>> sd.Systematic(4, repeat=True).replace
+        True
+        """
         return self.repeat
 
     def _line(self, cells: Cells) -> _Line:
@@ -150,9 +174,13 @@ class Systematic(Sequential):
 def _along_equal_units(
     N: int, points: Floats, before: float, alone: bool
 ) -> tuple[float, Ints, float]:
-    """A unit's expected hits, the units under the points, and where the line then ends.
+    """Step along one cell of N equal units, without holding an array of N.
 
-    It adds up as `_Line` does, to the last digit, but a stretch at a time.
+    `points` are the start and its steps, and `before` is where the earlier cells' line ended.
+    `alone` says that there is no other cell. Returns a unit's expected hits, the units under the
+    points, and where the line now ends.
+
+    It adds up as `_Line` does, to the last digit, so that a seed gives the same sample.
     """
 
     def ends(step: float, end: float) -> Iterator[Floats]:
@@ -172,7 +200,10 @@ def _along_equal_units(
 
 
 def _variance_of_steps(cell: Ints, at: Floats, jump: Floats, cells: int) -> Floats:
-    """Each cell's variance over [0, 1) of a function that starts at 0 and has these jumps."""
+    """Each cell's variance of its estimated total, over a uniform start in [0, 1).
+
+    The total is a step function of the start, with a `jump` at each point `at`.
+    """
     level = running(jump, tally(cell, cells))
     is_last = np.diff(cell, append=cells) > 0
     width = np.where(is_last, 1.0, np.roll(at, -1)) - at

@@ -30,11 +30,22 @@ def _cannot_draw() -> NoReturn:
 
 @attrs.frozen
 class UltimateCluster(Stage):
-    """Reads a sample from its final `weight`, treating the units as drawn with replacement.
+    """Reads a public file from its strata, first-stage units and final weights.
 
-    `weight` is a column or one number. Without it the weights are N / n, or else 1.
-    `population`, if given, adds a finite-population correction.
+    It treats the units as drawn with replacement, so its variance is approximate. It cannot draw.
 
+    Parameters
+    ----------
+    weight : str or float, optional
+        The column of final weights, or one number. Without it they are N / n, or else 1.
+    population : int, str or mapping, optional
+        The number of units that each stratum had. It adds a finite-population correction.
+    certainty : None
+        Not allowed.
+    (and the inherited keywords)
+
+    Examples
+    --------
     >>> design = sd.UltimateCluster(unit="block", weight="weight")
     >>> design.observe(sample.to_dict()).total("area").kind
     'approximate'

@@ -34,7 +34,11 @@ _MOST_SAMPLES = 30_000
 
 
 class Chain:
-    """A two-stage design, enumerated by the library itself."""
+    """A two-stage design that holds the stage under test, with all its samples.
+
+    `p` is each sample's probability. For each of some made-up `variables`, `variances` has every
+    sample's estimate, and `true` the variance of the total. `samples` is a bound on their number.
+    """
 
     def __init__(
         self, stage: Stage, design: Design, table: Mapping[str, Array], samples: float
@@ -55,6 +59,7 @@ class Chain:
 
 
 def above(subject: Subject, base: Trial) -> Chain:
+    """The stage selects clusters, and an SRSWOR follows in each."""
     rows = np.where(np.arange(base.shapes[0].N) < 2, 3, 2)  # the others are taken whole
     inner = 3 ** (base.shapes[0].n if base.stage.replace else 2)
     return Chain(
@@ -63,6 +68,7 @@ def above(subject: Subject, base: Trial) -> Chain:
 
 
 def below(subject: Subject, base: Trial) -> Chain:
+    """The stage draws inside each of the cells that another stage selects."""
     if 3 * base.count**2 < 5_000:
         first: Stage = SRSWOR(2, unit="_cell")
         return Chain(base.stage, first >> base.design, subject.frame([base.shapes[0]] * 3), 0)
@@ -70,12 +76,14 @@ def below(subject: Subject, base: Trial) -> Chain:
 
 
 def subsample(subject: Subject, base: Trial) -> Chain:
+    """The stage subsamples an SRSWOR of its own units."""
     N, n, _ = base.shapes[0]
     design = SRSWOR(N, unit="_unit") >> base.stage
     return Chain(base.stage, design, subject.frame([Shape(N + 1, n)]), 4 * (N + 1) * base.count)
 
 
 def total(chain: Chain) -> None:
+    """Each row's weight must average 1 over all samples, which makes every total unbiased."""
     assert chain.record.replicate is not None
     weights = chain.p[chain.record.replicate.codes] * chain.record.weights
     mean = sums(chain.rows, weights, chain.variables.shape[1])
@@ -85,6 +93,7 @@ def total(chain: Chain) -> None:
 
 
 def second_moment(chain: Chain) -> None:
+    """The variance estimate must average the true variance, or be near it if approximate."""
     if not chain.approximate:
         require_equal(chain.variances @ chain.p, chain.true, BIASED_VARIANCE, VARIANCE_HINT)
         return
@@ -96,6 +105,7 @@ def second_moment(chain: Chain) -> None:
 
 
 def exact_moments(chain: Chain) -> None:
+    """The closed form of the chain's variance must equal the enumerated one."""
     for y, true in zip(chain.variables[:2], chain.true, strict=False):
         try:
             claimed = exact_variance(layout_of(chain.design), chain.table, y)

@@ -48,8 +48,15 @@ _POSITIONS = {
 
 @attrs.frozen(repr=False)
 class Check:
-    """One check, which raises `StageCheckError` when called if the stage fails it.
+    """One check of a stage, from `stage_checks`. Calling it raises `StageCheckError` on a fault.
 
+    Attributes
+    ----------
+    name : str
+        The stage, the setting and what is checked.
+
+    Examples
+    --------
     >>> stage_checks(sd.SRSWOR(2))[0]
     SRSWOR alone: probabilities
     """
@@ -82,13 +89,18 @@ class Check:
 
 @attrs.frozen(repr=False)
 class Proof(Shown):
-    """What `check_stage` found of a stage that passed.
+    """What `check_stage` found of a stage that passed. It prints as a report.
 
-    Attributes:
-        proved: the names of the checks that were made.
-        not_proved: what was not shown, and why.
+    Attributes
+    ----------
+    proved : tuple of str
+        The names of the checks that were made.
+    not_proved : tuple of str
+        What was not shown, and why.
 
-    >>> check_stage(sd.Systematic(2)).not_proved[0]
+    Examples
+    --------
+    >>> check_stage(sd.Systematic(2), n=2).not_proved[0]
     'the variance is approximate: successive differences stand in for an unbiased estimator'
     """
 
@@ -109,6 +121,7 @@ class Proof(Shown):
 def _settings(
     stage: Stage, columns: Mapping[str, ArrayLike] | None, n: int | Iterable[int] | None
 ) -> list[Settings]:
+    """The cells to try the stage on, for each sample size."""
     wanted = "an instance, like MyStage(2, size='size')"
     expect(isinstance(stage, Stage), "check_stage", "stage", stage, wanted)
     subject = Subject(stage, columns or {})
@@ -122,6 +135,7 @@ def _settings(
 
 
 def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
+    """The checks at one sample size, which `suffix` names. None does any work until called."""
     subject = settings.subject
     if not subject.stage.draws:
         yield Check(f"{subject.name} alone: reading", partial(reading_alone, subject))
@@ -180,8 +194,26 @@ def stage_checks(
 ) -> list[Check]:
     """The checks of `check_stage` one by one, as cases for `pytest.mark.parametrize`.
 
-    >>> for check in stage_checks(sd.SRSWR(2)):
-    ...     check()
+    Parameters
+    ----------
+    stage : Stage
+        An instance, with the keywords that it needs to draw.
+    columns : mapping, optional
+        As for `check_stage`.
+    n : int or list of int, optional
+        As for `check_stage`.
+
+    Returns
+    -------
+    list of Check
+        Each does its work when called.
+
+    Examples
+    --------
+    >>> check = stage_checks(sd.SRSWR(2))[1]
+    >>> check
+    SRSWR alone: total
+    >>> check()
     """
     return _all_checks(_settings(stage, columns, n))
 
@@ -191,13 +223,35 @@ def check_stage(
     columns: Mapping[str, ArrayLike] | None = None,
     n: int | Iterable[int] | None = None,
 ) -> Proof:
-    """Raise `StageCheckError` unless the stage is right; otherwise say what was proved.
+    """Prove that a stage is right, by listing all its samples from small frames.
 
-    It is tried on small frames of its own: at its own n and a larger one, or at just the sizes in
-    `n`. The columns that it names are filled with positive numbers, from mild to very skewed,
-    unless `columns` gives values for them, one for each unit of a cell.
+    Its total and its variance estimator must be unbiased, what it declares must be true, and its
+    real draws must follow its listed outcomes. It is tried alone, above and below another stage,
+    and as a subsample.
 
-    >>> check_stage(sd.RHC(2, size="size")).not_proved
+    Parameters
+    ----------
+    stage : Stage
+        An instance, with the keywords that it needs to draw.
+    columns : mapping, optional
+        Values for columns that it names, one for each unit of a cell. By default they are filled
+        with positive numbers, from mild to very skewed.
+    n : int or list of int, optional
+        The sample sizes to try. By default, the stage's own and a larger one.
+
+    Returns
+    -------
+    Proof
+        What was proved, and what was not.
+
+    Raises
+    ------
+    StageCheckError
+        At the first fault.
+
+    Examples
+    --------
+    >>> check_stage(sd.RHC(2, size="size"), n=2).not_proved
     ()
     """
     settings, proved, reasons = _settings(stage, columns, n), [], []

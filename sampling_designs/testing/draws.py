@@ -50,7 +50,11 @@ def _is_slow(trial: Trial, shape: Shape) -> bool:
 
 
 def single_draws(trial: Trial) -> int:
-    """One call a draw, as a batch hides what a stage does about its whole sample. Says how many."""
+    """Check draws that are made one call at a time, and return how many there were.
+
+    A batch of draws would hide a stage that does something about its whole sample, such as drawing
+    again when it is empty.
+    """
     picks = _one_at_a_time(trial, _SINGLE, seed=4)
     if not picks:
         return 0
@@ -76,6 +80,7 @@ def _one_at_a_time(trial: Trial, count: int, seed: int) -> list[Picks]:
 
 
 def _batched_draws(trial: Trial) -> None:
+    """Check thousands of draws, made in one call on copies of the cells."""
     sharing = len(trial.cells) - sum(shape.sizes == "tied" for shape in trial.shapes)
     count = (12_000 if isinstance(trial.stage, CellStage) else 60_000) // max(sharing, 3)
     drawn = _drawn(trial, count, seed=1)
@@ -97,6 +102,7 @@ def _batched_draws(trial: Trial) -> None:
 
 
 def seed(trial: Trial) -> None:
+    """One seed must give the same draws twice."""
     if _is_slow(trial, trial.shapes[0]):
         first, second = (
             np.concatenate([[], *(own.units for own in _one_at_a_time(trial, 50, seed=2))])
@@ -124,7 +130,10 @@ def _fingerprints(results: Results) -> Floats:
 
 
 def _identified(listed: Results, drawn: Results) -> tuple[Ints, Ints]:
-    """Numbers for the distinct samples: that of each outcome, and that of each draw."""
+    """Number the distinct samples, and return the number of each outcome and of each draw.
+
+    A draw that is none of the outcomes fails the check.
+    """
     known, found = _fingerprints(listed), _fingerprints(drawn)
     order = np.argsort(known)
     new = np.append(True, np.diff(known[order]) > 1e-8)

@@ -13,6 +13,13 @@ EXACT = 1e-9
 class StageCheckError(DesignError, AssertionError):
     """A stage failed a check. The message says which, and what was found.
 
+    Parameters
+    ----------
+    *args : str
+        The message.
+
+    Examples
+    --------
     >>> issubclass(StageCheckError, AssertionError)
     True
     """
@@ -23,18 +30,22 @@ class NotProvedError(Exception):
 
 
 def breaks_protocol(error: Exception) -> bool:
-    """Whether the library rejected what a stage gave it, which is no refusal of a frame."""
+    """Whether the error is the stage's own fault, and not its refusal of a frame."""
     lists_nothing = isinstance(error, DesignError) and "Mend its outcomes" in str(error)
     return isinstance(error, ProtocolError) or lists_nothing
 
 
 def require(ok: object, problem: str) -> None:
+    """Fail the check with this message, unless `ok`."""
     if not ok:
         raise StageCheckError(problem)
 
 
 def require_equal(found: Array | float, true: Array | float, what: str, hint: str = "") -> None:
-    """`what` has a {} for the figure found, and then one for the true one."""
+    """Fail the check unless the figures agree, to rounding.
+
+    `what` is the message, with a {} for the first wrong figure and then one for the true one.
+    """
     found, true = np.broadcast_arrays(np.atleast_1d(found), true)
     off = ~(abs(found - true) <= EXACT * (abs(true) + 1))
     if off.any():
@@ -44,6 +55,7 @@ def require_equal(found: Array | float, true: Array | float, what: str, hint: st
 
 
 def require_near(found: Floats, true: Floats, factor: float) -> None:
+    """Fail the check unless approximate variances add up to within a `factor` of the true ones."""
     ratio = found.sum() / true.sum()
     require(
         1 / factor < ratio < factor,

@@ -46,6 +46,7 @@ class Subject:
         )
 
     def at(self, n: int | str) -> Stage:
+        """The stage with this sample size, if it takes one."""
         return self.stage.resized(n) if self.has_n else self.stage
 
     def in_cells(self, shapes: Sequence[Shape]) -> Stage:
@@ -86,6 +87,7 @@ def _needs_n(subject: Subject) -> bool:
 
 
 def runnable(stage: Stage) -> Design:
+    """A design in which the stage can draw: after a census, if it must follow another stage."""
     return Census(unit="_unit") >> stage if stage.follows else stage
 
 
@@ -95,6 +97,7 @@ def repeated(frame: Mapping[str, Array], rows: Ints | int) -> dict[str, Array]:
 
 
 def _sizes(shape: Shape, column: int) -> Floats:
+    """Positive values for a cell of this shape. Each `column` number gives different ones."""
     N, n, kind = shape
     rng = np.random.default_rng([N, n, column])
     sizes = rng.uniform(1, 1.9, N)

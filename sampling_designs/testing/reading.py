@@ -30,6 +30,7 @@ _KNOWN = {field.alias for base in (Unequal, WithReplacement) for field in attrs.
 
 
 def reading(trial: Trial) -> None:
+    """`observe` on a draw's own export must give back its weights and its variance."""
     stage = trial.stage
     if stage.follows or type(stage).read is Stage.read:
         raise NotProvedError(
@@ -46,6 +47,7 @@ def reading(trial: Trial) -> None:
 
 
 def _require_read_back(trial: Trial, sample: Sample) -> None:
+    """Pass if some guess at the reading keywords gives this sample back."""
     table, y = sample.to_dict(), 1 + np.random.default_rng(4).normal(size=len(sample))
     problem, refusal, breach = None, "", ""
     for k, keywords in enumerate(_keywords(trial, sample)):
@@ -86,12 +88,13 @@ def _interleaved(table: Mapping[str, Array]) -> tuple[dict[str, Array], Ints]:
 
 
 def _in_turn(cell: Array) -> Ints:
+    """The order that takes one item from each cell, then a second from each, and so on."""
     turn = np.tril(np.equal.outer(cell, cell)).sum(axis=1)
     return np.asarray(np.lexsort((-cell, turn)))
 
 
 def _difference(read: Sample, drawn: Sample, y: Floats, rows: Ints) -> str | None:
-    """`read` has these `rows` of the drawn sample."""
+    """How the sample that was read differs from these `rows` of the drawn one, if it does."""
     weights = drawn.weights[rows]
     off = ~np.isclose(read.weights, weights, 1e-8, 0)
     if off.any():
@@ -123,6 +126,7 @@ def _carried(trial: Trial) -> dict[str, Floats]:
 
 
 def _keywords(trial: Trial, sample: Sample) -> Iterator[dict[str, Any]]:
+    """Guesses at the keywords with which the stage can read its own export, the likeliest first."""
     stage = trial.stage
     exported = [name for name in sample.to_dict() if name.startswith("stage1_")]
     fields = {field.alias for field in attrs.fields(type(stage)) if field.init}
@@ -166,12 +170,13 @@ def _unknown_fields(trial: Trial) -> list[str]:
 
 
 def _joint(trial: Trial, sample: Sample) -> Floats:
+    """The joint inclusion probabilities of the sample's units, from the enumeration."""
     taken = trial.listed[0].hits[:, list(dict.fromkeys(sample["_unit"]))] > 0
     return np.asarray(((taken.T * trial.probabilities[0]) @ taken).clip(0, 1))
 
 
 def reading_alone(subject: Subject) -> None:
-    """For a stage that cannot draw: its estimates from every with-replacement sample."""
+    """Check a stage that cannot draw, by having it read every sample of a small SRSWR."""
     frame = repeated(subject.frame([Shape(5, 2)]), 2)
     y, found = 1 + np.random.default_rng(5).normal(size=10), []
     for p, sample in SRSWR(2, unit="_unit").enumerate(frame | {"_y": y}):

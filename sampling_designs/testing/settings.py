@@ -19,7 +19,11 @@ _FEW, _MOST = 1_500, 30_000  # outcomes of a cell
 
 
 class Settings:
-    """Trials at one n. `others` are further sizes for the cells that differ."""
+    """The frames on which a stage is tried at one sample size, each built when first needed.
+
+    `others` are further sizes, for the cells that differ. With `may_lower`, smaller sizes than `n`
+    may be tried too. `left_out` gathers what could not be tried, and why.
+    """
 
     def __init__(self, subject: Subject, n: int, others: Sequence[int], may_lower: bool) -> None:
         self.subject, self.n, self._others, self._may_lower = subject, n, others, may_lower
@@ -44,6 +48,7 @@ class Settings:
         )
 
     def _smallest(self, n: int) -> Trial | None:
+        """A trial in one cell with few enough outcomes to list; None if there is no such cell."""
         trials, refusals = [], []
         lengths = [len(np.atleast_1d(values)) for values in self.subject.columns.values()]
         for N in dict.fromkeys(
@@ -74,6 +79,7 @@ class Settings:
 
     @cached_property
     def skewed(self) -> Trial:
+        """A cell whose inclusion probabilities run from near 0 to near 1."""
         return self._together([self.alone.shapes[0]._replace(sizes="skewed")], with_base=False)
 
     @cached_property
@@ -90,6 +96,7 @@ class Settings:
 
     @cached_property
     def differing(self) -> Trial:
+        """Cells side by side with different N and n, down to those that are taken whole."""
         N, n, _ = self.alone.shapes[0]
         shapes = [
             Shape(N + 1, n),
@@ -104,15 +111,18 @@ class Settings:
         return self._together([*shapes, Shape(n, n), Shape(1, n)], with_base=True)
 
     def _together(self, shapes: Sequence[Shape], with_base: bool) -> Trial:
+        """One trial of those cells that the stage accepts; `with_base` adds the cell of `alone`."""
         accepted = [shape for shape in dict.fromkeys(shapes) if self._accepts(shape)]
         if not accepted:
             raise NotProvedError("")
         return Trial(self.subject, [*self.alone.shapes, *accepted] if with_base else accepted)
 
     def _accepts(self, shape: Shape) -> bool:
-        """A loud refusal gives no wrong number, so it is reported and is no failure.
+        """Whether the stage can be tried in a cell of this shape.
 
-        At the stage's own n, that holds only of a `DesignError`. A breach of protocol is a fault.
+        A refusal gives no wrong number, so it is noted in `left_out` and is no failure. At the
+        stage's own n, only a `DesignError` counts as a refusal. A breach of the protocol always
+        fails.
         """
         base = self.alone.shapes[0]
         if not self.subject.has_n and shape.n != base.n:

@@ -57,6 +57,8 @@ class Results(NamedTuple):
 
 
 class Trial:
+    """The stage alone on a made-up frame with cells of these `shapes`, and all its outcomes."""
+
     def __init__(self, subject: Subject, shapes: Sequence[Shape]) -> None:
         self.subject, self.shapes, self.stage = subject, shapes, subject.in_cells(shapes)
         self.design, self.table = runnable(self.stage), subject.frame(shapes)
@@ -69,6 +71,7 @@ class Trial:
         return float(np.nan_to_num(self.stage.count_outcomes(self.cells), nan=np.inf).max())
 
     def units(self, cell: int) -> slice:
+        """Where a cell's units lie among all the units."""
         return slice(self.cells.starts[cell], self.cells.starts[cell] + self.cells.counts[cell])
 
     def shape_of(self, cell: int) -> Shape:
@@ -80,6 +83,7 @@ class Trial:
 
     @cached_property
     def probabilities(self) -> list[Floats]:
+        """For each cell, the probability of each of its outcomes."""
         first, counts = self._outcomes.first, self._outcomes.counts
         return [self._outcomes.probabilities[a : a + k] for a, k in zip(first, counts, strict=True)]
 
@@ -95,9 +99,11 @@ class Trial:
         return cells, picks, self.batch(cells, picks)
 
     def copies(self, samples: int) -> Cells:
+        """The cells over again, once for each of so many samples."""
         return branched(self.frame.record, self.cells, np.zeros(samples, np.intp))
 
     def batch(self, cells: Cells, picks: Picks) -> Record:
+        """The record of many samples at once, from the picks in `copies` of the cells."""
         parents = np.zeros(len(cells) // len(self.cells), np.intp)
         return advance(self.frame.record, self.frame.place, cells, picks, parents)
 
@@ -115,6 +121,7 @@ class Trial:
 
     @cached_property
     def listed(self) -> list[Results]:
+        """For each cell, the results of all its outcomes."""
         found = self.results(*self._all_outcomes, self.variables)
         return [
             Results(*(part[: len(p)] for part in own))
@@ -122,7 +129,10 @@ class Trial:
         ]
 
     def results(self, cells: Cells, picks: Picks, batch: Record, y: Floats) -> list[Results]:
-        """For each cell, from a batch in which every sample has every cell."""
+        """For each cell, the hits, weights and variance estimates of every sample in a batch.
+
+        `y` has a row a unit, and a column a variable.
+        """
         selection, count = batch.selections[-1], len(self.cells.cell)
         sample, unit = np.divmod(picks.units, count)
         shape = len(cells) // len(self.cells), count
@@ -152,9 +162,11 @@ class Trial:
         ]
 
     def each(self) -> Iterator[tuple[int, Floats, Results]]:
+        """Each cell's number, the probabilities of its outcomes, and their results."""
         return zip(range(len(self.cells)), self.probabilities, self.listed, strict=True)
 
     def true_variances(self, cell: int) -> Floats:
+        """The variance of the cell's estimated total over its outcomes, for each variable."""
         p, values = (
             self.probabilities[cell],
             self.listed[cell].weights @ self.variables[self.units(cell)],
@@ -167,6 +179,7 @@ class Trial:
 
 
 def probabilities(trial: Trial) -> None:
+    """The outcomes' probabilities must add up to 1, and fit `replace` and `simple`."""
     for p in trial.probabilities:
         require(
             abs(p.sum() - 1) < EXACT and p.min() >= 0,
@@ -191,6 +204,7 @@ def probabilities(trial: Trial) -> None:
 
 
 def total(trial: Trial) -> None:
+    """Each unit's weight must average 1 over all samples, which makes every total unbiased."""
     for _, p, found in trial.each():
         mean = p @ found.weights
         if not trial.stage.exact_weights:  # within 10%, or within 0.05 of the inclusion probability
@@ -208,6 +222,7 @@ def _pair_apart(p: Floats, found: Results) -> list[int]:
 
 
 def second_moment(trial: Trial) -> None:
+    """The variance estimate must average the true variance, or be near it if approximate."""
     overstated = []
     for cell, p, found in trial.each():
         true, mean = trial.true_variances(cell), p @ found.variances
@@ -240,7 +255,7 @@ def second_moment(trial: Trial) -> None:
 
 
 def inclusion(trial: Trial) -> None:
-    """What the stage exports and declares of its units' chances."""
+    """What the stage exports and declares of its units' chances must match the enumeration."""
     stage, cells = trial.stage, trial.cells
     declared, sizes = stage.unit_hits(cells), stage.expected_size(cells)
     certain = stage.certain(cells) if cells.sized else np.zeros(len(cells.cell), bool)
@@ -269,6 +284,7 @@ def inclusion(trial: Trial) -> None:
 
 
 def exact_moments(trial: Trial) -> None:
+    """What `exact_moments` gives must match the enumeration."""
     for k, y in enumerate(trial.variables.T[:3]):
         claimed = trial.stage.exact_moments(trial.cells, y) if trial.stage.exact_weights else None
         if claimed is None:
@@ -287,6 +303,7 @@ def exact_moments(trial: Trial) -> None:
 
 
 def plan(trial: Trial) -> None:
+    """A plan that claims to be exact must give the enumerated variance."""
     y = spread(trial.cells.position, trial.variables[:, 0], len(trial.cells.cell))
     try:
         planned = trial.design.plan(trial.table, y)

@@ -109,10 +109,30 @@ def _alpha_of_pairs(cell: sd.Cell, m: Ints) -> Floats:
 
 @attrs.frozen
 class AdaptiveCluster(sd.CellStage):
-    """An SRSWOR of n, which grows around every unit whose `on` is `at_least` some value.
+    """An SRSWOR of n units, which grows around every unit that meets a condition.
 
-    Units of one cell are neighbours if their `coordinates` are within `radius` of each other. On a
-    square grid, a radius of 1 gives four neighbours, and 1.5 gives eight.
+    A unit that falls short, and joins only as a neighbour, has a weight of 0. The stage cannot read
+    a sample drawn elsewhere.
+
+    Parameters
+    ----------
+    on : str, Sum or Count
+        The value that the condition tests.
+    at_least : float, default 1
+        A unit meets the condition if its value reaches this.
+    coordinates : str or list of str
+        The columns that place each unit.
+    radius : float, default 1
+        Units of one cell are neighbours within this distance. On a square grid, 1 gives four
+        neighbours, and 1.5 gives eight.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> plots = {"at": range(6), "birds": [0, 5, 9, 0, 0, 0]}
+    >>> design = AdaptiveCluster(2, on="birds", coordinates="at")
+    >>> sorted({len(each) for _, each in design.enumerate(plots)})
+    [2, 4, 5]
     """
 
     on: Size = size_field()
@@ -137,7 +157,7 @@ class AdaptiveCluster(sd.CellStage):
         expect(ok, self, "radius", self.radius, "a positive number")
 
     def sizes(self, cells: sd.Cells) -> Floats:
-        """Of the initial samples, which are whole numbers although the final size is random."""
+        # Of the initial samples, which are whole numbers although the final size is random.
         return np.asarray(np.maximum(np.floor(super().sizes(cells) + 0.5 + 1e-9), 1))
 
     def check(self, cells: sd.Cells) -> None:
@@ -169,7 +189,7 @@ class AdaptiveCluster(sd.CellStage):
             yield 1 / comb(cell.N, n), sd.Picks(networks.grown_from(np.array(initial)))
 
     def inclusion_probabilities(self, cell: sd.Cell) -> Floats:
-        """These count a unit's appearances as an edge unit, which its weight does not."""
+        # These count a unit's appearances as an edge unit, which its weight does not.
         return _alpha(cell, self._networks(cell).ways_in())
 
     def weights(self, cell: sd.Cell, units: Ints) -> Floats:
@@ -178,7 +198,7 @@ class AdaptiveCluster(sd.CellStage):
         return networks.met_by(units[: cell.n])[k] / _alpha(cell, networks.sizes[k])
 
     def second_moment(self, cell: sd.Cell, units: Ints) -> Floats | sd.SecondMoment:
-        """M = alpha_k alpha_l / alpha_kl. An edge unit has 1, and so adds no variance."""
+        # M = alpha_k alpha_l / alpha_kl. An edge unit has 1, and so adds no variance.
         if cell.n == 1:  # as when an earlier draw leaves a small cell to a fraction
             return sd.SecondMoment(np.full(len(units), np.nan))
         networks = self._networks(cell)

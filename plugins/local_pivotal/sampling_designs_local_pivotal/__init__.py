@@ -87,9 +87,21 @@ def _columns(value: str | list[str] | tuple[str, ...]) -> tuple[str, ...]:
 
 @attrs.frozen
 class LocalPivotal(sd.CellStage):
-    """A sample that is spread over `coordinates`, in proportion to `size` if that is given.
+    """A sample that is spread out in space, in proportion to `size` if that is given.
 
-    Distances are Euclidean, so put the coordinates on one scale.
+    Its variance, from each unit's difference from its nearest sampled neighbour, is approximate.
+
+    Parameters
+    ----------
+    coordinates : str or list of str
+        The columns that place each unit. Distances are Euclidean, so put them on one scale.
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> road = {"km": [0, 1, 50, 51]}
+    >>> (LocalPivotal(2, coordinates="km").draw(road, rng=1)["km"] >= 50).tolist()
+    [False, True]
     """
 
     coordinates: tuple[str, ...] = attrs.field(kw_only=True, converter=_columns)
@@ -128,7 +140,7 @@ class LocalPivotal(sd.CellStage):
         return np.flatnonzero(np.greater(pi, 0.5))
 
     def count_outcomes(self, cells: sd.Cells) -> NDArray[Any]:
-        """The paths through the contests, which far outnumber the samples."""
+        # The paths through the contests, which far outnumber the samples.
         return np.where(
             cells.counts > np.maximum(cells.n, 10), np.inf, super().count_outcomes(cells)
         )
@@ -158,7 +170,7 @@ class LocalPivotal(sd.CellStage):
         return ((p, sd.Picks(np.array(units))) for units, p in samples.items())
 
     def second_moment(self, cell: sd.Cell, units: NDArray[Any]) -> sd.SecondMoment:
-        """Half the squared difference between each unit and its nearest sampled neighbour."""
+        # Half the squared difference between each unit and its nearest sampled neighbour.
         pi = cell.inclusion(self.size)[units]
         free = np.flatnonzero(pi < 1)
         if len(free) < 2:

@@ -11,7 +11,19 @@ from sampling_designs.authoring import behaves_as
 
 
 class Midzuno(sd.CellStage):
-    """A sample's probability is proportional to its total `size`."""
+    """Midzuno-Sen sampling: one unit in proportion to size, then an SRSWOR of the rest.
+
+    A sample's probability is proportional to its total size. The variance is exact.
+
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> Midzuno(5, size="population").draw(frame, rng=1).total("area").kind
+    'unbiased'
+    """
 
     def _p(self, cell: sd.Cell) -> NDArray[Any]:
         sizes = cell.sizes(self.size)
@@ -35,7 +47,7 @@ class Midzuno(sd.CellStage):
         return (n - 1) / (N - 1) * (either + (1 - either) * (n - 2) / max(N - 2, 1))
 
     def keeps_a_pair_apart(self, cells: sd.Cells) -> bool | None:
-        """It gives every sample a chance; a subclass might not."""
+        # It gives every sample a chance; a subclass might not.
         return False if behaves_as(self, Midzuno) else super().keeps_a_pair_apart(cells)
 
 

@@ -31,7 +31,14 @@ __all__ = ["DesRaj", "Murthy"]
 
 @attrs.frozen
 class _OneAtATime(sd.CellStage):
-    """The draw that both estimators go with."""
+    """The draw that both estimators go with: one unit at a time, by size, without replacement.
+
+    Parameters
+    ----------
+    share : str, optional
+        In place of `size`: the column with each unit's share of its cell's size. To read a sample
+        it is needed, with `population`.
+    """
 
     share: str | None = column_field()
     any_row_order: ClassVar[bool] = True
@@ -56,7 +63,7 @@ class _OneAtATime(sd.CellStage):
         cells.require_cells(abs(total - 1) < 1e-9, problem, remedy)
 
     def choose(self, cell: sd.Cell, rng: np.random.Generator) -> Ints:
-        """The first n to arrive, each unit waiting an exponential time at the rate of its size."""
+        # The first n to arrive, each unit waiting an exponential time at the rate of its size.
         arrival = rng.standard_exponential(cell.N) / cell.sizes(self.share or self.size)
         return np.argsort(arrival)[: cell.n]
 
@@ -76,10 +83,18 @@ class _OneAtATime(sd.CellStage):
 
 @attrs.frozen
 class DesRaj(_OneAtATime):
-    """Draws in proportion to `size`, with weights that depend on the order of the draws.
+    """Des Raj's estimator for draws in proportion to size: its weights depend on their order.
 
-    To `observe`, give `population` and, in place of `size`, a column `share` with each unit's share
-    of its cell's size. The rows must be in the order drawn.
+    To `observe`, give `population` and `share`. The rows must be in the order drawn.
+
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> DesRaj(3, size="population").draw(frame, rng=1).total("area").kind
+    'unbiased'
     """
 
     ordered: ClassVar[bool] = True
@@ -88,7 +103,7 @@ class DesRaj(_OneAtATime):
         return self.n == 2  # with more draws, its squares are not of two units' differences
 
     def _chances(self, cell: sd.Cell, units: Ints) -> Floats:
-        """Of each unit at its own draw, given those before."""
+        """Each unit's probability at its own draw, given the units drawn before it."""
         p, rest = self._p_and_rest(cell, units)
         undrawn: Floats = rest + np.cumsum(p[::-1])[::-1]
         return np.asarray(p / undrawn)
@@ -110,10 +125,18 @@ class DesRaj(_OneAtATime):
 
 @attrs.frozen
 class Murthy(_OneAtATime):
-    """Draws as `DesRaj` does, with weights that ignore the order. Its variance is never larger.
+    """Murthy's estimator for the draws of `DesRaj`: it ignores their order, and varies no more.
 
-    To `observe`, give `population` and, in place of `size`, a column `share` with each unit's share
-    of its cell's size.
+    To `observe`, give `population` and `share`.
+
+    Parameters
+    ----------
+    (and the inherited keywords)
+
+    Examples
+    --------
+    >>> Murthy(3, size="population").draw(frame, rng=1).total("area").kind
+    'unbiased'
     """
 
     def probability(self, cell: sd.Cell, units: Ints) -> float:
@@ -125,7 +148,7 @@ class Murthy(_OneAtATime):
         return mass @ (1 / f)
 
     def second_moment(self, cell: sd.Cell, units: Ints) -> Floats:
-        """M_ij = w_ij / (w_i w_j), and M_ii = 1 / w_i."""
+        # M_ij = w_ij / (w_i w_j), and M_ii = 1 / w_i.
         mass, f = _relative_integrand(*self._p_and_rest(cell, units))
         w = mass @ (1 / f)
         root = np.sqrt(mass)[:, None] / (f * w)
