@@ -600,10 +600,12 @@ def _scoped_stages(design: Design, scope: Scope) -> Iterator[tuple[Stage, Scope]
     for part in design._flattened():
         if isinstance(part, Stratified):
             labels = tuple(part.designs)
-            for label, branch in part.designs.items():
-                yield from _scoped_stages(branch, (*scope, Branch(part.column, label, labels)))
+            for label, own in part.designs.items():
+                branch = Branch(column=part.column, label=label, labels=labels)
+                yield from _scoped_stages(own, (*scope, branch))
         elif isinstance(part, Only):
-            yield from _scoped_stages(part.design, (*scope, Branch(part.column, True, ())))
+            branch = Branch(column=part.column, label=True, labels=())
+            yield from _scoped_stages(part.design, (*scope, branch))
         else:
             yield cast("Stage", part), scope
 

@@ -74,12 +74,19 @@ class _Offer(NamedTuple):
     failure: str | None = None
 
 
+class _Entry(NamedTuple):
+    """A stage or a rule in the catalogue."""
+
+    kind: Any
+    origin: str
+
+
 class _Catalogue:
     """The classes on offer by name, each with its origin. The first to claim a name has it."""
 
     def __init__(self, offers: Iterable[_Offer], problems: Iterable[str]) -> None:
-        self.stages: dict[str, tuple[Any, str]] = {}
-        self.rules: dict[str, tuple[Any, str]] = {}
+        self.stages: dict[str, _Entry] = {}
+        self.rules: dict[str, _Entry] = {}
         self.problems = list(problems)
         for origin, classes, failure in offers:
             if failure:
@@ -103,13 +110,13 @@ class _Catalogue:
         redefined = owner == origin == _DIRECT and other.__module__ == stage.__module__
         if other is not stage and not redefined:
             raise DesignError(f"the name {stage.__name__!r} is taken by {owner}. Rename the class.")
-        entries[stage.__name__] = stage, owner
+        entries[stage.__name__] = _Entry(kind=stage, origin=owner)
 
 
 def _offer_of(source: Source) -> _Offer:
     try:
         with loading(source) as plugin:
-            return _Offer(source.origin, _offered(plugin))
+            return _Offer(source.origin, classes=_offered(plugin))
     except (Exception, SystemExit) as error:
         return _Offer(source.origin, failure=f"{type(error).__name__}: {error}")
 
@@ -142,7 +149,7 @@ class Registry(Shown, Mapping[str, type[Stage]]):
             self._installed = sources, unreadable = self._installed or _sources()
             offers = [self._offer(source) for source in sources if source.origin not in under_way]
             direct = tuple(self._direct)
-            catalogue = _Catalogue([*offers, _Offer(_DIRECT, direct)], unreadable)
+            catalogue = _Catalogue([*offers, _Offer(_DIRECT, classes=direct)], unreadable)
             if under_way:  # a plugin is asking; the call that loads it will warn
                 return catalogue
         if all(source.origin in self._final for source in sources):
@@ -215,10 +222,10 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         >>> "Proportional" in sd.registry.rules  # our own need no registering
         False
         """
-        return {name: rule for name, (rule, _) in self._loaded().rules.items()}
+        return {name: entry.kind for name, entry in self._loaded().rules.items()}
 
     def __getitem__(self, name: str) -> type[Stage]:
-        return cast("type[Stage]", self._loaded().stages[name][0])
+        return cast("type[Stage]", self._loaded().stages[name].kind)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._loaded().stages)

@@ -135,11 +135,12 @@ class Replicated(Stage, ShipsReplicates):
         names = self._names(table)
         most_df = _one_value(table, DF) if self.df is None and DF in table else np.inf
         return Shipped(
-            names, self._scale(table, names), self.df, most_df, self.method == "jackknife"
+            names=names,
+            scale=self._scale(table, names),
+            df=self.df,
+            most_df=most_df,
+            jackknife=self.method == "jackknife",
         )
-
-    def is_jackknife(self) -> bool:
-        return self.method == "jackknife"
 
     def _names(self, table: Table) -> list[str]:
         """The columns of replicate weights, in the order of their numbers."""

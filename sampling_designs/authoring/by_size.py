@@ -135,7 +135,7 @@ def yates_grundy(cell: Ints, n: Ints, pi: Floats, i: Ints, j: Ints, joint: Float
         raise ProtocolError("two selected units have a joint probability of 0. Mend the stage.")
     form = SecondMoment.differences(len(pi), i, j, pi[i] * pi[j] / joint - 1)
     form.diagonal[lonely_units(cell, n, pi)] = np.nan
-    return Weighing(1 / pi, form, {"inclusion": pi}, "")
+    return Weighing(1 / pi, form, columns={"inclusion": pi}, approximation="")
 
 
 def hajek(cell: Ints, n: Ints, pi: Floats, why: str | None = HAJEK) -> Weighing:
@@ -164,7 +164,9 @@ def hajek(cell: Ints, n: Ints, pi: Floats, why: str | None = HAJEK) -> Weighing:
     >>> hajek(np.array([0, 0]), np.array([2]), np.array([0.2, 0.5])).weight
     array([5., 2.])
     """
-    return Weighing(1 / pi, SecondMoment.hajek(cell, n, pi), {"inclusion": pi}, why)
+    return Weighing(
+        1 / pi, SecondMoment.hajek(cell, n, pi), columns={"inclusion": pi}, approximation=why
+    )
 
 
 def _matrix(value: Any) -> Any:
@@ -272,7 +274,7 @@ class Unequal(BySize):
         # Yates and Grundy's diagonal needs all n units; Horvitz and Thompson's form does not.
         diagonal = np.where(lonely_units(cells.cell, cells.n, pi) & self.fixed_size, np.nan, 1 - pi)
         form = SecondMoment(diagonal, pairs=(i, j, 1 - pi[i] * pi[j] / joint))
-        return Weighing(1 / pi, form, {"inclusion": pi}, "")
+        return Weighing(1 / pi, form, columns={"inclusion": pi}, approximation="")
 
     def _given_pairs(self, cells: Cells, pi: Floats) -> tuple[Ints, Ints, Floats]:
         """Each pair of units that are not certain, with its entry in `joint`."""

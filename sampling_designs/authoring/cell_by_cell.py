@@ -41,10 +41,8 @@ def assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
 
     The parts list their units cell after cell. `order` gives each one's position among the picks.
     """
-    form, back = (
-        joined([part.moment for part in parts], [1] * len(parts)),
-        spread(order, np.arange(len(order)), len(order)),
-    )
+    form = joined([part.moment for part in parts], [1] * len(parts))
+    back = spread(order, np.arange(len(order)), len(order))  # each pick's place among the parts
     pairs = form.pairs and (order[form.pairs[0]], order[form.pairs[1]], form.pairs[2])
     scale = None if form.scale is None else form.scale[back]
     columns = {}
@@ -53,8 +51,10 @@ def assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
     stated = any(part.df is not None for part in parts)
     return Weighing(
         np.concatenate([part.weight for part in parts])[back],
-        SecondMoment(form.diagonal[back], form.constant, scale, pairs),
-        columns,
-        HAJEK if any(part.approximation for part in parts) else None,
+        SecondMoment(
+            diagonal=form.diagonal[back], constant=form.constant, scale=scale, pairs=pairs
+        ),
+        columns=columns,
+        approximation=HAJEK if any(part.approximation for part in parts) else None,
         df=np.array([np.nan if p.df is None else p.df[0] for p in parts]) if stated else None,
     )

@@ -345,7 +345,7 @@ class CellStage(Unequal):
             return Weighing(
                 np.ones(count),
                 SecondMoment(np.zeros(count)),
-                {"inclusion": np.ones(count)} if not self.replace else {},
+                columns={"inclusion": np.ones(count)} if not self.replace else {},
             )
         weight = shaped(self.weights(cell, units), (count,), "weights")
         found = self._second_moment(cell, units, weight)
@@ -438,7 +438,7 @@ class CellStage(Unequal):
             np.arange(len(picks.units)) if type(self).ordered is True else np.argsort(picks.units)
         )
         extra = {name: np.asarray(values)[order] for name, values in picks.extra.items()}
-        return [Picks(np.asarray(picks.units)[order], extra)]
+        return [Picks(np.asarray(picks.units)[order], extra=extra)]
 
     def count_outcomes(self, cells: Cells) -> Floats:
         from scipy.special import gammaln
@@ -548,7 +548,9 @@ class CellStage(Unequal):
     def _cell_moments(self, cell: Cell, z: Floats, count: float) -> StageMoments | None:
         """One cell's exact moments: from joint probabilities, or else by listing its samples."""
         if self._whole(cell):
-            return StageMoments(np.zeros(1), np.ones(cell.N), np.ones(cell.N))
+            return StageMoments(
+                variance=np.zeros(1), squared_weight=np.ones(cell.N), weight=np.ones(cell.N)
+            )
         # With weights of its own, the stage's estimator need not be Horvitz and Thompson's.
         listed_anyway = self._defines("weights") and self._listed(cell, count) is not None
         if cell.N <= limits.JOINT_UNITS and not listed_anyway:
@@ -566,7 +568,9 @@ class CellStage(Unequal):
             weight = shaped(self.weights(cell, units) if len(units) else 0, units.shape, "weights")
             variance += probability * (weight @ z[units] - z.sum()) ** 2
             np.add.at(squared, units, probability * weight**2)
-        return StageMoments(variance, squared, np.full(cell.N, np.nan))
+        return StageMoments(
+            variance=variance, squared_weight=squared, weight=np.full(cell.N, np.nan)
+        )
 
     def _horvitz_thompson(self, cell: Cell, z: Floats, joint: Floats) -> StageMoments:
         """V = sum((pi_ij - pi_i pi_j) u_i u_j), with u = z / pi, centred if the size is fixed."""
@@ -574,4 +578,6 @@ class CellStage(Unequal):
         covariance = joint - np.outer(pi, pi)
         np.fill_diagonal(covariance, pi * (1 - pi))
         u = z / pi - self.fixed_size * z.sum() / pi.sum()
-        return StageMoments(np.array([u @ covariance @ u]), 1 / pi, 1 / pi)
+        return StageMoments(
+            variance=np.array([u @ covariance @ u]), squared_weight=1 / pi, weight=1 / pi
+        )

@@ -85,7 +85,7 @@ def from_the_sample_alone(
 def _figures(weighing: Weighing) -> list[Array]:
     """Every array of a weighing that an estimate depends on."""
     form = weighing.moment
-    parts = weighing.weight, *form[:3], form.pairs and form.pairs[2]
+    parts = weighing.weight, form.diagonal, form.constant, form.scale, form.pairs and form.pairs[2]
     return [np.zeros(0) if part is None else part for part in parts]
 
 

@@ -139,7 +139,7 @@ class Sequential(BySize):
             number = np.empty(len(cell), np.int64)
             number[order] = running(np.ones(len(cell)), tally(cell, len(n)))
             columns = {"draw": number, "probability": expected / n[cell]} | columns
-        return Weighing(1 / expected, form, columns, approximation)
+        return Weighing(1 / expected, form, columns=columns, approximation=approximation)
 
 
 def _without_rounding(expected: Floats) -> Floats:

@@ -109,7 +109,7 @@ class Simple(Stage):
         N, n = cells.counts, cells.n
         S2 = divide(cells.total((z - (cells.total(z) / N)[cells.cell]) ** 2), N - 1)
         weight = (N / n)[cells.cell]
-        return StageMoments(N / n * (N - n) * S2, weight, weight)
+        return StageMoments(variance=N / n * (N - n) * S2, squared_weight=weight, weight=weight)
 
 
 def _weighing(cell: Ints, n: Ints, N: Floats) -> Weighing:

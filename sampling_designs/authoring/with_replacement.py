@@ -82,7 +82,7 @@ class WithReplacement(Stage):
         p, cell = self._p(cells), cells.cell
         weight = 1 / (cells.n[cell] * p)
         spread = cells.total(p * (z / p - cells.total(z)[cell]) ** 2)
-        return StageMoments(spread / cells.n, weight, weight)
+        return StageMoments(variance=spread / cells.n, squared_weight=weight, weight=weight)
 
 
 def hits_weighing(cell: Ints, n: Ints, p: Floats) -> Weighing:
@@ -114,4 +114,4 @@ def hits_weighing(cell: Ints, n: Ints, p: Floats) -> Weighing:
     with np.errstate(divide="ignore"):
         inclusion = -np.expm1(draws * np.log1p(-p))
     columns = {"draw": number, "probability": p, "inclusion": inclusion}
-    return Weighing(1 / (draws * p), SecondMoment.about_mean(cell, n, 1.0 - alone), columns)
+    return Weighing(1 / (draws * p), SecondMoment.about_mean(cell, n, 1.0 - alone), columns=columns)

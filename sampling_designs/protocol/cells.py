@@ -33,13 +33,18 @@ class Divided(NamedTuple):
     The arrays have an entry for each cell after the split.
     """
 
-    whole: Cells  # before the split
-    parent: Ints  # each cell's number there
-    certain: Flags  # whether it is the certainty units'
-    room: Flags  # whether n leaves the others a chance
+    whole: Cells  # the cells before the split
+    parent: Ints  # the number of the cell that it came from
+    certain: Flags  # it is the half with the certainty units
+    room: Flags  # its parent's n is large enough to leave the other units a chance
 
     def take(self, which: Ints) -> Divided:
-        return Divided(self.whole, self.parent[which], self.certain[which], self.room[which])
+        return Divided(
+            whole=self.whole,
+            parent=self.parent[which],
+            certain=self.certain[which],
+            room=self.room[which],
+        )
 
 
 class Cells:

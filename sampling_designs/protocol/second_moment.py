@@ -68,7 +68,7 @@ class SecondMoment(NamedTuple):
         """
         constant = divide(-factor, n - 1, np.nan)
         constant[factor == 0] = 0.0
-        return cls((-n * constant).take(cell), constant)
+        return cls(diagonal=(-n * constant).take(cell), constant=constant)
 
     @classmethod
     def differences(cls, units: int, i: Ints, j: Ints, factor: Floats) -> SecondMoment:
@@ -127,18 +127,21 @@ class SecondMoment(NamedTuple):
         c[~free] = 0.0
         # Units that a later stage removed from the table are taken to be like those left.
         total = sums(cell, c, cells) * divide(drawn, tally(cell[free], cells))
-        return cls(c, divide(-1.0, total), c)
+        return cls(diagonal=c, constant=divide(-1.0, total), scale=c)
 
 
 def tidied(form: SecondMoment) -> SecondMoment:
     """An author's form as arrays of floats, which have columns only if its rank is above 1."""
-    diagonal, constant, scale = (x if x is None else np.asarray(x, float) for x in form[:3])
+    given = form.diagonal, form.constant, form.scale
+    diagonal, constant, scale = (x if x is None else np.asarray(x, float) for x in given)
     if constant is not None and scale is not None and scale.ndim == 2:
         if constant.ndim == 1:
             constant = np.repeat(constant[:, None], scale.shape[1], axis=1)
         if scale.shape[1] == constant.shape[-1] == 1:
             constant, scale = constant[:, 0], scale[:, 0]
-    return SecondMoment(np.asarray(diagonal), constant, scale, form.pairs)
+    return SecondMoment(
+        diagonal=np.asarray(diagonal), constant=constant, scale=scale, pairs=form.pairs
+    )
 
 
 def rank_ones(form: SecondMoment) -> list[tuple[Floats, Floats | None]]:
@@ -163,7 +166,9 @@ def scaled(form: SecondMoment, cell: Ints, factor: Floats) -> SecondMoment:
     """Each cell's form times that cell's `factor`."""
     constant = None if form.constant is None else (form.constant.T * factor).T
     pairs = form.pairs and (*form.pairs[:2], form.pairs[2] * factor[cell[form.pairs[0]]])
-    return SecondMoment(form.diagonal * factor[cell], constant, form.scale, pairs)
+    return SecondMoment(
+        diagonal=form.diagonal * factor[cell], constant=constant, scale=form.scale, pairs=pairs
+    )
 
 
 def in_columns(form: SecondMoment, cells: int, rank: int) -> tuple[Floats, Floats]:
@@ -183,7 +188,7 @@ def restricted(form: SecondMoment, units: Ints, cells: Ints) -> SecondMoment:
         pairs = i[kept], j[kept], form.pairs[2][kept]
     constant = None if form.constant is None else form.constant[cells]
     scale = None if form.scale is None else form.scale[units]
-    return SecondMoment(form.diagonal[units], constant, scale, pairs)
+    return SecondMoment(diagonal=form.diagonal[units], constant=constant, scale=scale, pairs=pairs)
 
 
 def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
@@ -210,4 +215,6 @@ def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
         i, j, value = map(np.concatenate, zip(*shifted, strict=True))
         pairs = i, j, value
     diagonal = np.concatenate([form.diagonal for form in forms])
-    return SecondMoment(diagonal, np.concatenate(constants), scale, pairs)
+    return SecondMoment(
+        diagonal=diagonal, constant=np.concatenate(constants), scale=scale, pairs=pairs
+    )

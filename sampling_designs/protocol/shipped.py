@@ -15,10 +15,10 @@ SCALE, DF = "replicate_scale", "replicate_df"
 class Shipped(NamedTuple):
     """What a file says of its replicates."""
 
-    names: list[str]  # of the replicate weights
-    scale: Floats  # one a replicate
-    df: float | None  # in every domain
-    most_df: float  # of the whole sample, if the file gives them
+    names: list[str]  # the columns of replicate weights
+    scale: Floats  # the factor of each replicate's squared deviation
+    df: float | None  # the degrees of freedom of every estimate, if the user stated them
+    most_df: float  # those of the whole sample, if the file gives them; else infinity
     jackknife: bool = False  # whether they were said to be a jackknife's
 
 
@@ -47,19 +47,4 @@ class ShipsReplicates(ABC):
         >>> table = read_table({"w": [2, 2], "r1": [4, 0], "r2": [0, 4]})
         >>> sd.Replicated(weight="w", replicates="r", method="brr").shipped(table).names
         ['r1', 'r2']
-        """
-
-    @abstractmethod
-    def is_jackknife(self) -> bool:
-        """Whether the user said that the replicates are a jackknife's.
-
-        Returns
-        -------
-        bool
-            Such replicates differ too little from the sample to serve for a quantile.
-
-        Examples
-        --------
-        >>> sd.Replicated(weight="w", replicates="r", method="jackknife").is_jackknife()
-        True
         """

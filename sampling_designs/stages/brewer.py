@@ -168,7 +168,7 @@ class Brewer(Unequal):
             diagonal=rest.diagonal + exact.moment.diagonal,
             pairs=exact.moment.pairs if is_exact.any() else None,
         )
-        return Weighing(1 / pi, form, {"inclusion": pi})
+        return Weighing(1 / pi, form, columns={"inclusion": pi})
 
     def count_outcomes(self, cells: Cells) -> Floats:
         from scipy.special import binom
@@ -198,7 +198,7 @@ class Brewer(Unequal):
         u = free * (z / pi - divide(cells.total(z * free), draws)[cells.cell])
         pairs = 2 * cells.total(divide((pi * u) ** 2, 1 - pi)) / _norm(cells, pi)
         variance = cells.total(pi * u**2) - (draws == 2) * pairs
-        return StageMoments(np.maximum(variance, 0), 1 / pi, 1 / pi)
+        return StageMoments(variance=np.maximum(variance, 0), squared_weight=1 / pi, weight=1 / pi)
 
 
 def _norm(cells: Cells, pi: Floats) -> Floats:

@@ -112,7 +112,11 @@ class ConditionalPoisson(Unequal):
             squares = np.add.reduceat((present * u) ** 2, cells.starts)
             pairs += (G * (total**2 - squares)).real
             norm += G.real
-        return StageMoments(np.maximum(cells.total(pi * u**2) + pairs / norm, 0), 1 / pi, 1 / pi)
+        return StageMoments(
+            variance=np.maximum(cells.total(pi * u**2) + pairs / norm, 0),
+            squared_weight=1 / pi,
+            weight=1 / pi,
+        )
 
 
 def _chances(log_odds: Floats) -> tuple[Floats, Floats]:

@@ -140,4 +140,10 @@ def _weighing(cell: Ints, n: Ints, pi: Floats, x: list[Floats]) -> Weighing:
     constant[~fits, 0] = hajek.constant[~fits]
     why = f"{_RESIDUALS}; {_FALLBACK}" if (~fits & (drawn > 1)).any() else None
     df = np.where(fits, drawn - rank, np.nan)
-    return Weighing(1 / pi, SecondMoment(diagonal, constant, scale), {"inclusion": pi}, why, df=df)
+    return Weighing(
+        1 / pi,
+        SecondMoment(diagonal=diagonal, constant=constant, scale=scale),
+        columns={"inclusion": pi},
+        approximation=why,
+        df=df,
+    )

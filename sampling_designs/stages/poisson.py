@@ -91,8 +91,10 @@ class Poisson(BySize):
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         weight = 1 / self.unit_hits(cells)
-        return StageMoments(cells.total((weight - 1) * z**2), weight, weight)
+        return StageMoments(
+            variance=cells.total((weight - 1) * z**2), squared_weight=weight, weight=weight
+        )
 
 
 def _weighing(pi: Floats) -> Weighing:
-    return Weighing(1 / pi, SecondMoment(1 - pi), {"inclusion": pi})
+    return Weighing(1 / pi, SecondMoment(1 - pi), columns={"inclusion": pi})

@@ -148,7 +148,7 @@ class RHC(Stage):
         Q = sums(owners(sizes), p, len(sizes))
         at = pick_one(p / np.repeat(Q, sizes), sizes, np.arange(len(Q)), rng.random(len(Q)))
         listed = np.argsort(order[at])
-        return Picks(order[at][listed], {"Q": Q[listed]})
+        return Picks(order[at][listed], extra={"Q": Q[listed]})
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         p = self.shares(cells)[picks.units]
@@ -175,7 +175,7 @@ class RHC(Stage):
         B = np.where(squares == N, 0.0, divide(squares - N, N**2 - squares, np.nan))
         # v expands to B * sum(u**2 / Q) - B * sum(u)**2, since the Q add up to 1.
         columns = {"probability": p, "group_probability": Q}
-        return Weighing(Q / p, SecondMoment(B[cell] / Q, -B), columns)
+        return Weighing(Q / p, SecondMoment(diagonal=B[cell] / Q, constant=-B), columns=columns)
 
     def count_outcomes(self, cells: Cells) -> Floats:
         from scipy.special import gammaln
@@ -194,14 +194,14 @@ class RHC(Stage):
             Q = np.array([p[list(group)].sum() for group in groups])
             for units in map(np.array, product(*groups)):
                 listed = np.argsort(units)  # as a draw lists them
-                picks = Picks(units[listed], {"Q": Q[listed]})
+                picks = Picks(units[listed], extra={"Q": Q[listed]})
                 yield float(np.prod(p[units] / Q)) / len(groupings), picks
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, N, cell = self.shares(cells), cells.population, cells.cell
         A = divide(self._squares(cells) - N, N * (N - 1))
         spread = cells.total(p * (z / p - cells.total(z)[cell]) ** 2)
-        return StageMoments(A * spread, A[cell] / p + 1 - A[cell])
+        return StageMoments(variance=A * spread, squared_weight=A[cell] / p + 1 - A[cell])
 
 
 def _groupings(units: tuple[int, ...], sizes: list[int]) -> Iterator[list[tuple[int, ...]]]:

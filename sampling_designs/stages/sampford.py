@@ -105,7 +105,7 @@ class Sampford(Unequal):
         # The size is fixed, so centring z / pi changes nothing, and leaves a mean square.
         u = free * (z / pi - divide(cells.total(z * free), cells.total(pi * free))[cells.cell])
         variance = cells.total(pi * u**2) + _cross_products(cells, pi, u)
-        return StageMoments(np.maximum(variance, 0), 1 / pi, 1 / pi)
+        return StageMoments(variance=np.maximum(variance, 0), squared_weight=1 / pi, weight=1 / pi)
 
 
 def _transform(cells: Cells, pi: Floats) -> Iterator[tuple[Array, Array, Array, Array]]:

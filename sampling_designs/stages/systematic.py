@@ -168,7 +168,11 @@ class Systematic(Sequential):
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         weight = 1 / self.unit_hits(cells)
         cell, at, jump = self._line(cells).jumps(z * weight)
-        return StageMoments(_variance_of_steps(cell, at, jump, len(cells)), weight, weight)
+        return StageMoments(
+            variance=_variance_of_steps(cell, at, jump, len(cells)),
+            squared_weight=weight,
+            weight=weight,
+        )
 
 
 def _along_equal_units(

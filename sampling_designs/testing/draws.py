@@ -61,7 +61,7 @@ def single_draws(trial: Trial) -> int:
     cells, count = trial.copies(len(picks)), len(trial.cells.cell)
     joined = Picks(
         np.concatenate([np.asarray(own.units) + k * count for k, own in enumerate(picks)]),
-        {name: np.concatenate([own.extra[name] for own in picks]) for name in picks[0].extra},
+        extra={name: np.concatenate([own.extra[name] for own in picks]) for name in picks[0].extra},
     )
     drawn = trial.results(cells, joined, trial.batch(cells, joined), trial.variables[:, :1])
     for cell, p, listed in trial.each():

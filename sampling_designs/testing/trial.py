@@ -49,11 +49,11 @@ _VARIABLES = 24
 class Results(NamedTuple):
     """Some samples of one cell. Arrays have a row for each."""
 
-    hits: Floats  # of each unit
-    weights: Floats  # summed over a unit's hits
-    squared_weights: Floats
-    inclusion: Floats  # as exported; NaN where there is none
-    variances: Floats  # the estimate, for each variable
+    hits: Floats  # how often each unit was selected
+    weights: Floats  # each unit's weight, summed over its hits
+    squared_weights: Floats  # the same for its squared weight
+    inclusion: Floats  # each unit's exported inclusion probability; NaN where there is none
+    variances: Floats  # the variance estimate of each variable's total
 
 
 class Trial:
@@ -148,15 +148,15 @@ class Trial:
         variances = np.array([weighted.variances(Score(z[of_rows], copy)) for z in y.T]).T
         inclusion = np.full(shape, np.nan)
         inclusion[sample, unit] = selection.columns.get("inclusion", np.nan)
-        parts = (
-            table(np.ones(len(unit))),
-            table(selection.weight),
-            table(selection.weight**2),
-            inclusion,
-        )
+        hits, weights = table(np.ones(len(unit))), table(selection.weight)
+        squared_weights = table(selection.weight**2)
         return [
-            Results._make(
-                [*(part[:, self.units(c)] for part in parts), variances[c :: len(self.cells)]]
+            Results(
+                hits=hits[:, self.units(c)],
+                weights=weights[:, self.units(c)],
+                squared_weights=squared_weights[:, self.units(c)],
+                inclusion=inclusion[:, self.units(c)],
+                variances=variances[c :: len(self.cells)],
             )
             for c in range(len(self.cells))
         ]

@@ -219,7 +219,9 @@ class AdaptiveCluster(sd.CellStage):
         variances, alphas = zip(*found, strict=True)
         random = np.repeat(cells.n < cells.counts, cells.counts)
         return sd.StageMoments(
-            np.array(variances), 1 / np.concatenate(alphas), np.where(random, np.nan, 1.0)
+            variance=np.array(variances),
+            squared_weight=1 / np.concatenate(alphas),
+            weight=np.where(random, np.nan, 1.0),
         )
 
     def _variance_and_alpha(self, cell: sd.Cell, z: Floats) -> tuple[float, Floats]:
