@@ -17,13 +17,15 @@ if TYPE_CHECKING:
 
 
 def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
-    """Recipes that print alike, though they differ, go by their stages instead."""
+    """Name each design as it prints. Different recipes that print alike go by their stages."""
     named = {repr(design): design for design in designs}
     clashes = {repr(design) for design in designs if named[repr(design)] != design}
     return {repr(written_out(d) if repr(d) in clashes else d): d for d in designs}
 
 
 class _Study(TypedDict, total=False):
+    """The keywords that `compare` passes on to `Design.simulate`."""
+
     statistic: Literal["total", "mean"] | AnyStatistic
     variance: Variance
     level: float
@@ -39,8 +41,30 @@ def compare(
     rng: Seed = None,
     **options: Unpack[_Study],
 ) -> Comparison:
-    """Simulate several designs on one frame. `options` are those of `Design.simulate`.
+    """Simulate several designs on one frame, and show them side by side.
 
+    Parameters
+    ----------
+    designs : mapping or sequence of Design
+        By name; or a list, in which each is named as it prints.
+    frame : table
+        The whole population, with `y` known for every row.
+    y : str or array
+        The variable to estimate from each draw.
+    replicates : int, default 1000
+        How many times to draw each design.
+    rng : int or numpy.random.Generator, optional
+        A seed, which makes the comparison repeatable. The designs are drawn independently.
+    **options
+        `statistic`, `variance`, `level`, `quantile` and `executor`, as for `Design.simulate`.
+
+    Returns
+    -------
+    Comparison
+        A mapping from each name to its `Simulation`, which prints as one table.
+
+    Examples
+    --------
     >>> list(sd.compare([sd.SRSWOR(20), sd.SRSWR(20)], frame, "area", replicates=100, rng=1))
     ['SRSWOR(20)', 'SRSWR(20)']
     """

@@ -365,8 +365,18 @@ class Design(Shown, ABC):
         """
         from .planning.sizes.several_targets import allocate
 
-        targets, bounds = (cv, by, overall, statistic), (minimum, maximum)
-        return allocate(layout_of(self), partial(with_stages, self), frame, targets, cost, bounds)
+        return allocate(
+            layout_of(self),
+            partial(with_stages, self),
+            frame,
+            cv=cv,
+            by=by,
+            overall=overall,
+            statistic=statistic,
+            cost=cost,
+            minimum=minimum,
+            maximum=maximum,
+        )
 
     @public
     def simulate(

@@ -26,8 +26,18 @@ __all__ = ["Published", "udofia_single_stage", "udofia_two_stage"]
 class Published(Shown):
     """A mean, and the three terms of its published variance estimator, which is biased.
 
-    >>> Published(24.9, (0.25, 4.0, 0.125)).variance
-    4.375
+    Attributes
+    ----------
+    mean : float
+        The estimated mean of one element.
+    terms : tuple of float
+        What the estimator counts for the differences between clusters, for the gap between the
+        respondents' and nonrespondents' means, and for the follow-up.
+
+    Examples
+    --------
+    >>> Published(mean=24.9, terms=(0.25, 4.0, 0.125)).terms[1]
+    4.0
     """
 
     mean: float
@@ -35,7 +45,13 @@ class Published(Shown):
 
     @property
     def variance(self) -> float:
-        """The sum of the terms."""
+        """The published variance estimate: the sum of the three terms. It is biased.
+
+        Examples
+        --------
+        >>> Published(mean=24.9, terms=(0.25, 4.0, 0.125)).variance
+        4.375
+        """
         return sum(self.terms)
 
     def _report(self) -> Report:
@@ -53,6 +69,7 @@ class Published(Shown):
 
 
 def _summaries(lists: Sequence[Iterable[float]], N: int, m1: int, m2: int, followed: int) -> Floats:
+    """The three lists, checked against the counts, as a table with a column for each cluster."""
     here = "udofia"
     for name, count in (
         ("clusters", N),
@@ -76,7 +93,12 @@ def _summaries(lists: Sequence[Iterable[float]], N: int, m1: int, m2: int, follo
     return table
 
 
-def _terms(table: Floats, N: int, m1: int, m2: int, followed: int, two_stage: bool) -> Published:
+def _terms(table: Floats, N: int, m1: int, m2: int, followed: int, *, two_stage: bool) -> Published:
+    """The paper's estimates from that table, in its notation.
+
+    Of N clusters, each sampled one has m1 respondents and m2 nonrespondents, of whom one in k is
+    followed up.
+    """
     respondents, follow_up, within = table
     n, m, k = len(respondents), m1 + m2, m2 / followed
     shares = np.array([m1, m2]) / m
@@ -91,7 +113,7 @@ def _terms(table: Floats, N: int, m1: int, m2: int, followed: int, two_stage: bo
         (1 - n / N) * gap / (n - 1),
         shares[1] * k * (k - 1) * pooled / (n * m if two_stage else N - 1),
     )
-    return Published(float(mean), (float(terms[0]), float(terms[1]), float(terms[2])))
+    return Published(mean=float(mean), terms=(float(terms[0]), float(terms[1]), float(terms[2])))
 
 
 def _pooled_variance(
@@ -112,11 +134,29 @@ def udofia_two_stage(
     nonrespondents: int,
     followed_up: int,
 ) -> Published:
-    """The paper's equations 18 and 23, for a subsample of each selected cluster. Biased variance.
+    """Udofia's mean and biased variance, for a subsample of each selected cluster.
 
-    The lists have one entry a sampled cluster. `clusters` counts the population's clusters; the
-    other three count the units of one sampled cluster, and are the same in all.
+    These are the paper's equations 18 and 23.
 
+    Parameters
+    ----------
+    respondent_totals : sequence of float
+        For each sampled cluster, the total over its respondents.
+    follow_up_totals : sequence of float
+        For each, the total over the nonrespondents who were followed up.
+    follow_up_variances : sequence of float
+        For each, the sample variance among those followed up.
+    clusters : int
+        The number of clusters in the population.
+    respondents, nonrespondents, followed_up : int
+        The numbers of such units in one sampled cluster, which are the same in all.
+
+    Returns
+    -------
+    Published
+
+    Examples
+    --------
     >>> sizes = dict(clusters=10, respondents=4, nonrespondents=4, followed_up=2)
     >>> udofia_two_stage([40, 48], [30, 34], [2.0, 3.0], **sizes).mean
     13.5
@@ -125,7 +165,7 @@ def udofia_two_stage(
     return _terms(
         _summaries((respondent_totals, follow_up_totals, follow_up_variances), *counts),
         *counts,
-        True,
+        two_stage=True,
     )
 
 
@@ -139,8 +179,29 @@ def udofia_single_stage(
     nonrespondents: int,
     followed_up: int,
 ) -> Published:
-    """The paper's equation 1 as printed, for whole clusters. Biased variance.
+    """Udofia's mean and biased variance, for whole clusters.
 
+    This is the paper's equation 1, as printed.
+
+    Parameters
+    ----------
+    respondent_totals : sequence of float
+        For each sampled cluster, the total over its respondents.
+    follow_up_totals : sequence of float
+        For each, the total over the nonrespondents who were followed up.
+    follow_up_variances : sequence of float
+        For each, the sample variance among those followed up.
+    clusters : int
+        The number of clusters in the population.
+    respondents, nonrespondents, followed_up : int
+        The numbers of such units in one sampled cluster, which are the same in all.
+
+    Returns
+    -------
+    Published
+
+    Examples
+    --------
     >>> sizes = dict(clusters=10, respondents=4, nonrespondents=4, followed_up=2)
     >>> udofia_single_stage([40, 48], [30, 34], [2.0, 3.0], **sizes).mean
     13.5
@@ -149,5 +210,5 @@ def udofia_single_stage(
     return _terms(
         _summaries((respondent_totals, follow_up_totals, follow_up_variances), *counts),
         *counts,
-        False,
+        two_stage=False,
     )

@@ -9,55 +9,54 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from ...arguments.types import TableLike
 from ...arrays import Floats
 from ...errors import blame
 from ...selection.checking import whole_frame
 from ...selection.layout import Layout
 from ...selection.stage_frame import StageFrame
-from .contributions import Contribution, Contributions, no_closed_form
+from .contributions import Contribution, Contributions, keeping_all, no_closed_form
 from .nested_variance import depends_on_row_order, nested_contribution
 from .subsample_variance import subsample_contribution
 
 
 def added_variances(stage_frames: Sequence[StageFrame], y: Floats) -> Iterator[Floats]:
-    """What each stage adds, laid on the rows of its cells.
+    """For each stage in turn, what it adds to the variance of the total of `y`.
 
-    If some stages are drawn already, these are the later ones, and `y` is times the weights.
+    Each array goes by row, with a cell's variance on one of its rows, so it can be summed by
+    stratum. If some stages are drawn already, `stage_frames` has the later ones, `y` is times the
+    weights so far, and the variances are conditional on that draw.
     """
     record, given = stage_frames[0].record, stage_frames[0].place.number
     frames = [*[stage_frames[0]] * given, *(frame.given(given) for frame in stage_frames)]
     earlier = Contributions(record.layout, frames, y, given)
-    earlier.by_stage += [_keeping_all(len(y))] * given
+    earlier.by_stage = dict.fromkeys(range(given), keeping_all(len(y)))
     earlier.weight_so_far = record.weights if given else 1.0
     for stage_frame in frames[given:]:
         with blame(stage_frame.place.title):
-            earlier.by_stage.append(contribution(stage_frame, earlier))
-        yield earlier.by_stage[-1].variance
-
-
-def _keeping_all(rows: int) -> Contribution:
-    """It changes nothing, so later subsamples look past it to the phase before."""
-    ones = np.ones(rows)
-    return Contribution(0 * ones, ones, ones, cell=np.full(rows, -1), n=None, simple=True)
+            own = contribution(stage_frame, earlier)
+        earlier.by_stage[stage_frame.place.number] = own
+        yield own.variance
 
 
 def contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
-    """A stage counts as nested unless an earlier draw decides which units its cells hold."""
+    """One stage's contribution, given those of the stages before it.
+
+    It is a subsample's if an earlier draw decides which units its cells hold, and otherwise that of
+    a nested stage.
+    """
     place = stage_frame.place
     stage = stage_frame.stage
     if (stage.takes_all and place.phases) or not len(stage_frame.cells):
-        return _keeping_all(len(earlier.y))
-    inside_cells = [k for k in earlier.before(place) if k not in place.within]
-    if not (stage.takes_all or earlier.take_everything(inside_cells)):
+        return keeping_all(len(earlier.y))
+    if earlier.is_subsample(place):
         return subsample_contribution(stage_frame, earlier)
-    if inside_cells and not stage.any_row_order and depends_on_row_order(stage_frame, earlier.y):
+    may_be_reordered = earlier.inside_cells(place) and not stage.any_row_order
+    if may_be_reordered and depends_on_row_order(stage_frame, earlier.y):
         raise no_closed_form("an earlier stage changes the order that it draws in")
     return nested_contribution(stage_frame, earlier)
 
 
 def exact_variance(layout: Layout, frame: TableLike, y: Floats) -> float:
-    """Raises `NoClosedFormError` if there is none."""
+    """The variance of the total of `y`. It raises `NoClosedFormError` if it has no closed form."""
     return sum(float(added.sum()) for added in added_variances(whole_frame(layout, frame), y))

@@ -19,7 +19,7 @@ from ...selection.checking import whole_frame
 from ...selection.layout import Layout
 from ...tables.readers import read_table
 from ...variance.claims import design_claim
-from ..planned_statistic import Estimand, Planned, estimand
+from ..planned_statistic import Planned, PlannedStatistic, planned_statistic
 from ..studies.batches import Job
 from .closed_form import added_variances
 from .contributions import NoClosedFormError
@@ -33,26 +33,42 @@ _ROWS = 20_000_000  # of the frame, over all the draws of a simulation
 
 
 class Moments(Shown):
-    """The moments of a design's estimate.
+    """The expectation and variance of a design's estimate. `Design.moments` returns it.
 
-    Attributes:
-        expectation: its mean over all samples, which is the true value unless a note says not.
-        variance: its variance.
-        components: the variance that each stage adds.
-        cv: the standard error as a fraction of the expectation.
-        deff: the variance over that of an SRSWOR of the expected number of rows.
-        exact: whether they are of a total, and come from a closed form.
-        error: the Monte Carlo standard error of the variance; 0 if nothing was simulated.
-        notes: what they assume.
+    They are taken over all the samples that the design can draw from the frame.
 
+    Attributes
+    ----------
+    expectation : float
+        The mean of the estimate, which is the true value unless a note says not.
+    variance : float
+        The variance of the estimate.
+    components : tuple of float
+        The part of that variance which each stage adds.
+    cv : float
+        The standard error, as a fraction of the expectation.
+    deff : float
+        The design effect: the variance over that of an SRSWOR of the expected number of rows.
+    exact : bool
+        Whether the figures are for a total and come from a closed form, so that they are neither
+        linearized nor simulated.
+    error : float
+        The Monte Carlo standard error of the variance; 0 if nothing was simulated.
+    notes : tuple of str
+        What the figures assume.
+
+    Examples
+    --------
     >>> shops = {"floor": [100, 200, 300, 1000], "sales": [11, 20, 24, 245]}
-    >>> round(sd.PPSWR(1, size="floor").moments(shops, "sales").variance)
-    14248
+    >>> moments = sd.PPSWR(1, size="floor").moments(shops, "sales")
+    >>> moments.expectation, round(moments.variance), moments.exact
+    (300.0, 14248, True)
     """
 
     def __init__(
         self,
-        of: Estimand,
+        *,
+        of: PlannedStatistic,
         layout: Layout,
         components: list[float],
         rows: float,
@@ -74,7 +90,22 @@ class Moments(Shown):
         self.deff: float = self.variance / srswor if srswor > 0 else math.nan
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Variance by stage, on matplotlib axes."""
+        """Plot the variance that each stage adds.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> design = sd.SRSWOR(6, unit="block") >> sd.SRSWOR(5)
+        >>> axes = design.moments(frame, "area").plot()
+        """
         title = f"Variance of the {self._of}"
         axes: Axes = by_stage(ax, title, self._stages, self.components)
         return axes
@@ -103,16 +134,17 @@ def moments(
     replicates: int | None,
     rng: Seed,
 ) -> Moments:
+    """The work of `Design.moments`: by the closed form if there is one, or else by simulation."""
     ok = replicates is None or (is_count(replicates) and replicates >= 10)
     expect(ok, "moments", "replicates", replicates, "a whole number from 10 up")
     table = read_table(frame)
     stage_frames = whole_frame(layout, table)
-    of, known = estimand(stage_frames[0].record.table, y, statistic, x), list[float]()
+    of, known = planned_statistic(stage_frames[0].record.table, y, statistic, x), list[float]()
     rows = float(expected_hits(stage_frames, len(of.z))[-1].sum())
     try:
         for added in added_variances(stage_frames, of.z):
             known.append(float(added.sum()))
-        return Moments(of, layout, known, rows)
+        return Moments(of=of, layout=layout, components=known, rows=rows)
     except NoClosedFormError as error:
         why = f"{layout[len(known)].title} has no closed form, because {error.why}."
 
@@ -125,15 +157,22 @@ def moments(
         f"({percent(found.error / variance if variance else 0.0)})."
     ]
     if found.bias is not None:
-        of = of._replace(value=of.value + found.bias[0])
-        bias, its_error = (number(x, found.bias[1]) for x in found.bias)
+        of = of._replace(value=of.value + found.bias.value)
+        bias, its_error = (number(x, found.bias.error) for x in found.bias)
         notes.append(
             f"The expectation has a bias of {bias}, with a Monte Carlo error of {its_error}."
         )
-    return Moments(of, layout, found.components.tolist(), rows, found.error, notes)
+    return Moments(
+        of=of,
+        layout=layout,
+        components=found.components.tolist(),
+        rows=rows,
+        error=found.error,
+        simulation=notes,
+    )
 
 
 def _srswor_variance(y: Floats, n: float) -> float:
-    """N (N / n - 1) S**2."""
+    """The variance of the total of `y` from an SRSWOR of n rows: N (N / n - 1) S**2."""
     N = len(y)
     return N * (N / n - 1) * float(y.var(ddof=1)) if N > 1 else 0.0

@@ -15,12 +15,19 @@ from ...selection.checking import whole_frame
 from ...selection.layout import Layout
 from ...selection.stage_frame import StageFrame
 from ...tables.readers import read_table
-from .contributions import Contribution, Contributions, NoClosedFormError, no_closed_form
+from .contributions import (
+    Contribution,
+    Contributions,
+    NoClosedFormError,
+    keeping_all,
+    no_closed_form,
+)
 from .nested_variance import sized_cells
 from .subsample_variance import subsample_hits
 
 
 def exact_hits(layout: Layout, frame: TableLike) -> Floats:
+    """The work of `Design.expected_hits`: one value for each row of the frame."""
     table = read_table(frame)
     stage_frames = whole_frame(layout, table)
     record = stage_frames[0].record
@@ -28,7 +35,7 @@ def exact_hits(layout: Layout, frame: TableLike) -> Floats:
     for stage_frame in stage_frames:
         with blame(stage_frame.place.title):
             try:
-                earlier.by_stage.append(_inverse_hits(stage_frame, earlier))
+                earlier.by_stage[stage_frame.place.number] = _inverse_hits(stage_frame, earlier)
             except NoClosedFormError as error:
                 raise DesignError(
                     f"the expected hits have no closed form here, because {error.why}. "
@@ -39,13 +46,11 @@ def exact_hits(layout: Layout, frame: TableLike) -> Floats:
 
 
 def _inverse_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
+    """The stage's contribution, with 1 / (each unit's expected hits) in place of r."""
     stage, ones = stage_frame.stage, np.ones(len(earlier.y))
     if stage.takes_all and stage_frame.place.phases:
-        return Contribution(0 * ones, ones, ones, np.full(len(ones), -1), None, True)
-    inside_cells = [
-        k for k in earlier.before(stage_frame.place) if k not in stage_frame.place.within
-    ]
-    if not (stage.takes_all or earlier.take_everything(inside_cells)):
+        return keeping_all(len(ones))
+    if earlier.is_subsample(stage_frame.place):
         return subsample_hits(stage_frame, earlier)
     cells = sized_cells(stage_frame, earlier)
     hits = stage.unit_hits(cells)
@@ -54,7 +59,11 @@ def _inverse_hits(stage_frame: StageFrame, earlier: Contributions) -> Contributi
     inverse = stage_frame.to_rows(divide(1.0, hits, np.inf), 1.0)
     # A later rule may need the weights, which are these only if they are not random.
     fixed = cells.sized and np.allclose(stage.least_weights(cells) * hits, 1)
-    cell, n = stage_frame.to_rows(cells.cell, -1), cells.n if stage.fixed_size else None
     return Contribution(
-        0 * ones, inverse, inverse if fixed else ones * np.nan, cell, n, stage.simple
+        variance=0 * ones,
+        squared_weight=inverse,
+        weight=inverse if fixed else ones * np.nan,
+        cell=stage_frame.to_rows(cells.cell, -1),
+        n=cells.n if stage.fixed_size else None,
+        simple=stage.simple,
     )

@@ -8,6 +8,7 @@ is random, its expectation stands in for N.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,13 @@ from ...selection.stage_frame import StageFrame
 _CAPPING_ROUNDS = 50
 
 
+class StageHits(NamedTuple):
+    """How often one stage is expected to select its units."""
+
+    factor: Floats  # by row: the hits of the row's unit, given that the stage reaches it
+    of_units: Floats  # by unit: its hits in the whole design, down to this stage
+
+
 def expected_hits(stage_frames: Sequence[StageFrame], rows: int) -> list[Floats]:
     """After each stage, how often each row is expected to be in the sample.
 
@@ -27,22 +35,23 @@ def expected_hits(stage_frames: Sequence[StageFrame], rows: int) -> list[Floats]
     """
     factors: list[Floats] = []
     for stage_frame in stage_frames:
-        factors.append(stage_hits(stage_frame, factors, rows)[0])
+        factors.append(stage_hits(stage_frame, factors, rows).factor)
     return list(np.cumprod(factors, axis=0))
 
 
-def stage_hits(
-    stage_frame: StageFrame, earlier: Sequence[Floats], rows: int
-) -> tuple[Floats, Floats]:
-    """The stage's factor for each row, given the `earlier` ones'; and each unit's hits in all."""
+def stage_hits(stage_frame: StageFrame, earlier: Sequence[Floats], rows: int) -> StageHits:
+    """One stage's expected hits, given the `factor` of each `earlier` stage."""
     place = stage_frame.place
     cell_hits = reach(earlier, place.within, rows)
     arriving = reach(earlier, (*place.above, *place.phases), rows)
     hits = _unit_hits(stage_frame, cell_hits, stage_frame.of_units(arriving / cell_hits))
-    return stage_frame.to_rows(hits, 1.0), hits * stage_frame.of_units(arriving)
+    return StageHits(
+        factor=stage_frame.to_rows(hits, 1.0), of_units=hits * stage_frame.of_units(arriving)
+    )
 
 
 def reach(factors: Sequence[Floats], stages: Sequence[int], rows: int) -> Floats:
+    """How often each row is expected to come through these stages: their factors' product."""
     return np.asarray(np.prod([np.ones(rows), *(factors[k] for k in stages)], axis=0))
 
 
@@ -55,7 +64,7 @@ def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> F
     stage = stage_frame.stage
     N = cells.total(present)
     if not (stage.fixed_size and cells.divided is None) and not isinstance(stage.n, Rule):
-        return _of_its_own(stage_frame, N)
+        return _hits_by_the_scheme(stage_frame, N)
     n = _expected_sizes(stage_frame, N, cell_hits)
     p = stage.shares(cells)
     hits: Floats
@@ -68,8 +77,11 @@ def _unit_hits(stage_frame: StageFrame, cell_hits: Floats, present: Floats) -> F
     return hits if stage.replace else np.minimum(hits, 1)
 
 
-def _of_its_own(stage_frame: StageFrame, N: Floats) -> Floats:
-    """The stage's own figures, where n is not simply its size."""
+def _hits_by_the_scheme(stage_frame: StageFrame, N: Floats) -> Floats:
+    """Each unit's hits as the scheme gives them, if it has a random size or certainty units.
+
+    Those are for the whole cell, so they are scaled to the N units that are expected to reach it.
+    """
     stage, cells = stage_frame.stage, stage_frame.cells
     hits = stage.unit_hits(cells)
     if hits is None:
@@ -81,7 +93,10 @@ def _of_its_own(stage_frame: StageFrame, N: Floats) -> Floats:
 
 
 def _expected_sizes(stage_frame: StageFrame, N: Floats, cell_hits: Floats) -> Floats:
-    """Each cell's n if it holds N units. A total shared after the first stage goes by N."""
+    """Each cell's n, if it holds N units.
+
+    After the first stage, a rule's total is taken to be shared in proportion to N.
+    """
     rule = stage_frame.stage.n
     is_later = stage_frame.place.layer > 0
     if isinstance(rule, SharedTotal) and is_later:
@@ -103,6 +118,6 @@ def _with_certainty_units(cells: Cells, hits: Floats, n: Floats, present: Floats
 
 
 def unit_count(stage_frame: StageFrame, hits: Floats) -> float:
-    """How many of the stage's units that many hits of each row come to."""
+    """The expected number of the stage's units in a sample, given each row's expected hits."""
     hits = hits * stage_frame.record.table.multiplicity()
     return float((stage_frame.unit_totals(hits) / stage_frame.cells.values(Count())).sum())

@@ -14,13 +14,31 @@ from ...tables.readers import read_table
 
 
 def intraclass_correlation(frame: TableLike, y: Variable, unit: Columns) -> float:
-    """The correlation of `y` over all ordered pairs of rows in one `unit`, about the overall mean.
+    """How alike the members of a cluster are, in a whole frame.
 
-    With N clusters of M rows, its denominator is the usual (M - 1)(NM - 1) S**2. Give `unit` a
-    list of columns where labels repeat across parents.
+    It is the correlation of `y`, about the overall mean, over all ordered pairs of rows in one
+    cluster. With N clusters of M rows, its denominator is the usual (M - 1)(NM - 1) S**2, and the
+    design effect of sampling whole clusters is about 1 + (M - 1) rho.
 
+    Parameters
+    ----------
+    frame : table
+        One row for each element of the population.
+    y : str or array
+        The variable: a column, or one value for each row.
+    unit : str or list of str
+        The column that names the clusters. Give a list where labels repeat across parents.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
     >>> sd.intraclass_correlation({"home": [1, 1, 2, 2], "y": [3, 3, 5, 5]}, "y", unit="home")
     1.0
+    >>> round(sd.intraclass_correlation(frame, "area", unit="block"), 3)
+    0.104
     """
     columns = names(unit)
     expect(

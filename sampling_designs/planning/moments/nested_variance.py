@@ -39,7 +39,10 @@ def nested_contribution(stage_frame: StageFrame, earlier: Contributions) -> Cont
 
 
 def sized_cells(stage_frame: StageFrame, earlier: Contributions) -> Cells:
-    """The cells with the n that they get when reached. A rule may take it from the weights."""
+    """The stage's cells, with the n that each gets when it is reached.
+
+    A rule such as `SelfWeighting` takes n from the earlier weights, which must then not be random.
+    """
     rule = stage_frame.stage.n
     above = stage_frame.place.above
     if (

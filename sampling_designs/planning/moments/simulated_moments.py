@@ -28,15 +28,27 @@ from .closed_form import added_variances
 from .contributions import NoClosedFormError
 
 
+class Bias(NamedTuple):
+    """The simulated bias of an estimated total."""
+
+    value: float
+    error: float  # its Monte Carlo standard error
+
+
 class Simulated(NamedTuple):
+    """A variance that was found, in part, by simulation."""
+
     stages: int  # how many were drawn
-    components: Floats
+    components: Floats  # what each stage adds
     error: float  # the Monte Carlo standard error of their sum
-    bias: tuple[float, float] | None  # with its error, if the weights are not exactly unbiased
+    bias: Bias | None  # if the weights are not exactly unbiased
 
 
 def simulated(job: Job, z: Floats, known: Sequence[float], draws: int, rng: Seed) -> Simulated:
-    """`known` has the components of the first stages, which have a closed form."""
+    """The variance of the total of `z`, from so many `draws` of as few stages as will do.
+
+    `known` has the components of the first stages, which have a closed form.
+    """
     batches, stages = seeded_batches(draws, job.batch_size, rng), len(job.layout)
     for drawn in range(1, stages):
         with suppress(NoClosedFormError):
@@ -45,7 +57,11 @@ def simulated(job: Job, z: Floats, known: Sequence[float], draws: int, rng: Seed
 
 
 def _draws(job: Job, z: Floats, drawn: int, batches: Sequence[Batch]) -> Floats:
-    """A row for each stage: T_k less the true total if it is drawn, or else its variance."""
+    """Draw the first `drawn` stages many times. The result has a row a stage, and a column a draw.
+
+    A drawn stage's row has T_k less the true total. A later stage's has the variance that it adds,
+    given that draw.
+    """
     start = Record(job.layout, job.table)
     first_cells, found = StageFrame(start, job.layout[0]).cells, []
     with progress("Simulating", sum(count for count, _ in batches)) as advance:
@@ -62,7 +78,7 @@ def _draws(job: Job, z: Floats, drawn: int, batches: Sequence[Batch]) -> Floats:
 
 
 def _later_variances(batch: Record, u: Floats) -> list[Floats]:
-    """Each later stage's variance in each draw, given the stages drawn."""
+    """For each stage not yet drawn, its variance in each draw. `u` is the weighted variable."""
     assert batch.replicate is not None
     (draw, count), frames, record = batch.replicate, list[StageFrame](), batch
     for place in batch.layout[len(batch.selections) :]:
@@ -73,13 +89,15 @@ def _later_variances(batch: Record, u: Floats) -> list[Floats]:
 
 
 def _summed_up(job: Job, drawn: int, found: Floats, known: Sequence[float]) -> Simulated:
+    """Average the result of `_draws` into components, by the formula at the top."""
     errors, draws, bias = found[:drawn], found.shape[1], None
     if all(place.stage.exact_weights for place in job.layout):
         found[:drawn] = np.diff(errors, axis=0, prepend=0) ** 2
         found[: len(known)] = np.array(known)[:, None]
     else:  # the steps of T_k may then be correlated
-        bias = float(errors[-1].mean()), float(errors[-1].std(ddof=1) / np.sqrt(draws))
+        last = errors[-1]
+        bias = Bias(value=float(last.mean()), error=float(last.std(ddof=1) / np.sqrt(draws)))
         squares = (errors - errors.mean(axis=1, keepdims=True)) ** 2 * draws / (draws - 1)
         found[:drawn] = np.diff(squares, axis=0, prepend=0)
     error = float(found.sum(axis=0).std(ddof=1) / np.sqrt(draws))
-    return Simulated(drawn, found.mean(axis=1), error, bias)
+    return Simulated(stages=drawn, components=found.mean(axis=1), error=error, bias=bias)

@@ -19,6 +19,7 @@ inside the units, whose variance W the subsample inflates.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,17 +32,37 @@ from ...selection.stage_frame import StageFrame, set_sizes
 from .contributions import Contribution, Contributions, no_closed_form
 
 
+class _Arrivals(NamedTuple):
+    """The units that come to a subsample from the phase before."""
+
+    sources: list[Contribution]  # that phase's; several, if branches end on different phases
+    cell: Ints  # by row, the subsample's cell; -1 outside its branch
+    n: Floats | None  # how many units reach each cell; None if that is random
+
+
+class _Cases(NamedTuple):
+    """Every number of units, from 1 up, that can reach each cell. The arrays go by case."""
+
+    cell: Ints
+    k: Ints  # how many units reach the cell
+    m: Floats  # how many of them stay
+    chance: Floats  # of that k, which is hypergeometric
+
+
 def subsample_contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
-    """By whichever of the two formulas applies."""
-    sources, cell, n = _feeding(stage_frame, earlier)
+    """What a subsample adds, by whichever of the two formulas at the top applies."""
+    sources, cell, n = _arrivals(stage_frame, earlier)
     if n is None:
         return _from_random_count(stage_frame, earlier, sources, cell)
     return _from_fixed_count(stage_frame, earlier, sources, cell, n)
 
 
 def subsample_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
-    """The same, with 1 / (each unit's chance to stay) for r: n / m, or else E[k] / E[m]."""
-    sources, cell, n = _feeding(stage_frame, earlier)
+    """A subsample's contribution, with 1 / (each unit's chance to stay) in place of r.
+
+    That is n / m if a fixed number of units reach the cell, and otherwise E[k] / E[m].
+    """
+    sources, cell, n = _arrivals(stage_frame, earlier)
     if n is not None:
         return _from_fixed_count(stage_frame, earlier, sources, cell, n)
     of_cases, k, m, chance = _cases(
@@ -50,22 +71,24 @@ def subsample_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribut
     size = len(stage_frame.cells)
     inverse = sums(of_cases, chance * k, size) / sums(of_cases, chance * m, size)
     r = stage_frame.to_rows(inverse[stage_frame.cells.cell], 1.0)
-    return Contribution(0 * r, r, np.where(cell < 0, 1.0, np.nan), cell, None, False)
+    return Contribution(
+        variance=0 * r,
+        squared_weight=r,
+        weight=np.where(cell < 0, 1.0, np.nan),
+        cell=cell,
+        n=None,
+        simple=False,
+    )
 
 
-def _feeding(
-    stage_frame: StageFrame, earlier: Contributions
-) -> tuple[list[Contribution], Ints, Floats | None]:
-    """The phases that the stage draws from, its cell by row, and each cell's count if fixed."""
+def _arrivals(stage_frame: StageFrame, earlier: Contributions) -> _Arrivals:
+    """Where the stage's units come from. It raises if neither formula holds."""
     _require_closed_form(stage_frame, earlier)
     cell = stage_frame.to_rows(stage_frame.cells.cell, -1)
     phases = dict(latest({k: earlier.by_stage[k].cell for k in stage_frame.place.phases}, cell))
-    sources = [earlier.by_stage[k] for k in phases]  # several, if branches end on different phases
-    return (
-        sources,
-        cell,
-        _fixed_counts(sources, list(phases.values()), cell, len(stage_frame.cells)),
-    )
+    sources = [earlier.by_stage[k] for k in phases]
+    n = _fixed_counts(sources, list(phases.values()), cell, len(stage_frame.cells))
+    return _Arrivals(sources=sources, cell=cell, n=n)
 
 
 # A fixed number of units reach each cell.
@@ -99,14 +122,24 @@ def _from_fixed_count(
     cell: Ints,
     n: Floats,
 ) -> Contribution:
-    """(n / m - 1) n / (n - 1) E[sum((u - mean(u))**2)], with u the n weighted totals."""
+    """The contribution where n units reach each cell and m stay.
+
+    It adds (n / m - 1) n / (n - 1) E[sum((u - mean(u))**2)], with u the n weighted totals.
+    """
     cells = stage_frame.cells
     squares = _expected_squares(stage_frame, earlier, n)
     m = stage_frame.resized(population=n).n
     added = (n / m - 1) * divide(n, n - 1) * squares
     weight = stage_frame.to_rows((n / m)[cells.cell], 1.0)
     simple = len(sources) == 1 and sources[0].simple and len(cells) == sources[0].cell.max() + 1
-    return Contribution(stage_frame.on_one_row(added), weight, weight, cell, m, simple)
+    return Contribution(
+        variance=stage_frame.on_one_row(added),
+        squared_weight=weight,
+        weight=weight,
+        cell=cell,
+        n=m,
+        simple=simple,
+    )
 
 
 def _expected_squares(stage_frame: StageFrame, earlier: Contributions, n: Floats) -> Floats:
@@ -138,9 +171,10 @@ def _expected_squares(stage_frame: StageFrame, earlier: Contributions, n: Floats
 def _from_random_count(
     stage_frame: StageFrame, earlier: Contributions, sources: Sequence[Contribution], cell: Ints
 ) -> Contribution:
-    """(g - 1) (sum(r) S**2 + W), where g = E[k**2 / m] / E[k] also multiplies each r.
+    """The contribution where a random number k of units reach each cell, and m stay.
 
-    After an SRSWOR of n from N, sum(r) = (N / n)**2 E[k], which gives the formula at the top.
+    It adds (g - 1) (sum(r) S**2 + W), where g = E[k**2 / m] / E[k] also multiplies each r. After an
+    SRSWOR of n from N, sum(r) = (N / n)**2 E[k], which gives the formula at the top.
     """
     cells = stage_frame.cells
     n, N = _earlier_srswor(stage_frame, earlier, sources, cell)
@@ -180,8 +214,8 @@ def _inflation(stage_frame: StageFrame, n: Floats, N: Floats) -> Floats:
     return 1 + sums(cell, k * chance * (k / m - 1), len(n)) / sums(cell, k * chance, len(n))
 
 
-def _cases(stage_frame: StageFrame, n: Floats, N: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-    """For every count k from 1 up that a cell can have: the cell, k, m, and its probability."""
+def _cases(stage_frame: StageFrame, n: Floats, N: Floats) -> _Cases:
+    """The counts that each cell can have, after an SRSWOR of n from N that encloses it."""
     from scipy.stats import hypergeom
 
     K = stage_frame.cells.counts
@@ -190,7 +224,7 @@ def _cases(stage_frame: StageFrame, n: Floats, N: Floats) -> tuple[Ints, Ints, F
     cell = owners(possibilities)
     k = ranges(lowest, possibilities)
     chance = hypergeom.pmf(k, N[cell].astype(np.intp), K[cell], n[cell].astype(np.intp))
-    return cell, k, _sizes_at(stage_frame, cell, k), np.asarray(chance)
+    return _Cases(cell=cell, k=k, m=_sizes_at(stage_frame, cell, k), chance=np.asarray(chance))
 
 
 def _sizes_at(stage_frame: StageFrame, cell: Ints, k: Ints) -> Floats:
@@ -233,6 +267,7 @@ def _variance(
 
 
 def _require_closed_form(stage_frame: StageFrame, earlier: Contributions) -> None:
+    """Raise `NoClosedFormError`, with the reason, unless the stage is a plain subsample."""
     stage = stage_frame.stage
     place = stage_frame.place
     if stage.pooled and place.above:

@@ -29,17 +29,33 @@ from .stage_sizes import Kind, Rebuild, StageSize, nothing_to_plan
 
 
 def _each(value: Any) -> tuple[Any, ...]:
+    """A figure that may be given once or for each level, as a tuple; empty for None."""
     return () if value is None else value if isinstance(value, tuple) else (value,)
 
 
 @attrs.frozen(kw_only=True, repr=False)
 class Assumed:
-    """Summary figures that stand in for a frame, in `design.plan`.
+    """Summary figures that stand in for a frame, in `Design.plan`.
 
-    mean, sd: of one element. For a proportion p, they are p and sqrt(p (1 - p)).
-    icc: the share of the variance between clusters. With more stages, a share for each level.
-    population: the number of elements; or of clusters, then of the units in each, and so on.
-        With it the plan is for the total, and without it for the mean.
+    The plan takes the units of a level to be of equal size, and counts no gain from strata or
+    from selection by size. The parameters are keywords, and are kept as attributes.
+
+    Parameters
+    ----------
+    mean, sd : float
+        The mean and the standard deviation of one element. For a proportion p, they are p and
+        sqrt(p (1 - p)).
+    icc : float or sequence of float, optional
+        The share of the variance that lies between clusters. With more than two levels, a share
+        for each level above the elements.
+    population : float or sequence of float, optional
+        The number of elements; or a count for each level, such as (400, 30) for 400 villages of
+        30, which a finite-population correction needs. With it the plan is for the total, and
+        without it for the mean.
+
+    Examples
+    --------
+    The best cluster size is sqrt(190 / 10 * (1 - icc) / icc).
 
     >>> guess = sd.Assumed(mean=50, sd=20, icc=0.05)
     >>> plan = (sd.SRSWOR(unit="village") >> sd.SRSWOR()).plan(guess)
@@ -64,6 +80,7 @@ class Assumed:
 
 
 def from_assumed(layout: Layout, rebuild: Rebuild, assumed: Assumed, of_the_mean: bool) -> Plan:
+    """The plan by the formula at the top, with one component for each level of units."""
     assert assumed.mean is not None and assumed.sd is not None
     levels = _levels(layout)
     counts, shares = _each(assumed.population), _shares(assumed, levels)
@@ -106,7 +123,7 @@ def from_assumed(layout: Layout, rebuild: Rebuild, assumed: Assumed, of_the_mean
 
 
 def _levels(layout: Layout) -> list[list[Place]]:
-    """Each unit's stages, from the coarsest."""
+    """The stages grouped by the unit that they sample, from the coarsest unit down."""
     levels: list[list[Place]] = []
     for place in layout:
         stage = place.stage
@@ -123,6 +140,7 @@ def _levels(layout: Layout) -> list[list[Place]]:
 
 
 def _shares(assumed: Assumed, levels: list[list[Place]]) -> list[float]:
+    """The share of the variance at each level. The elements have what the `icc` leaves."""
     icc, counts = _each(assumed.icc), _each(assumed.population)
     depth = max(len(levels), len(counts), 2 if any(icc) else 1)
     icc = (0.0,) * (depth - 1) if icc == (0,) else icc
@@ -139,6 +157,10 @@ def _is_a_fraction(place: Place) -> bool:
 
 
 def _size(place: Place, known: float | None, units: float) -> StageSize:
+    """A stage's size, where its level has `known` units in each unit above, if that is given.
+
+    `units` is how many of them are selected when every size is one.
+    """
     stage = place.stage
     most = math.inf if known is None or stage.replace else float(known)
     kind: Kind

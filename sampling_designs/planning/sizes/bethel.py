@@ -19,17 +19,23 @@ _STRATA = 200  # in one, past which rounding up has to do
 
 
 class Problem(NamedTuple):
+    """Sizes n from `low` to `high` are wanted, with the least `cost @ n` and `A @ (1 / n) <= 1`."""
+
     A: Floats  # one row a target, one column a stratum
     cost: Floats
     low: Floats
     high: Floats  # which must meet every target
 
     def meets(self, n: Floats) -> bool:
+        """Whether these sizes meet every target."""
         return bool((self.A @ (1 / n) <= 1 + 1e-12).all())
 
 
 def cheapest(problem: Problem) -> Ints:
-    """Strata that share no target, as in different regions, are separate problems."""
+    """The cheapest whole sizes that meet every target.
+
+    Strata that share no target, as in different regions, are solved as separate problems.
+    """
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
@@ -39,12 +45,21 @@ def cheapest(problem: Problem) -> Ints:
     n = problem.low.copy()
     for strata in np.split(order, starts_of(counts)[1:]):
         A = problem.A[:, strata]
-        own = Problem(A[A.any(axis=1)], *(x[strata] for x in problem[1:]))
+        own = Problem(
+            A=A[A.any(axis=1)],
+            cost=problem.cost[strata],
+            low=problem.low[strata],
+            high=problem.high[strata],
+        )
         n[strata] = own.low if own.meets(own.low) else _whole(own, _real(own))
     return n.astype(np.int64)
 
 
 def _real(problem: Problem) -> Floats:
+    """The cheapest real sizes, from the multipliers that maximize the Lagrangian dual.
+
+    The targets are first scaled so that the multipliers are all of the order of one.
+    """
     from scipy.optimize import minimize
 
     A, cost, low, high = problem
@@ -69,7 +84,7 @@ def _real(problem: Problem) -> Floats:
 
 
 def _rounded_up(problem: Problem, real: Floats) -> Floats:
-    """And raised further, if the solver's tolerance left a target unmet."""
+    """The real sizes rounded up, and raised further if the solver left a target just unmet."""
     n, factor = np.ceil(real - 1e-6), 1e-6
     while not problem.meets(n) and (n < problem.high).any():
         n, factor = np.minimum(np.ceil(real * (1 + factor) - 1e-6), problem.high), 2 * factor
@@ -77,7 +92,12 @@ def _rounded_up(problem: Problem, real: Floats) -> Floats:
 
 
 def _whole(problem: Problem, real: Floats) -> Floats:
-    """n = its least + the steps taken. Each gains less than the last, so they fill in order."""
+    """The cheapest whole sizes near the real ones, by a mixed integer linear program.
+
+    A size is its least value plus a number of steps. The step from n to n + 1 lowers a target's
+    sum by A / (n (n + 1)), which makes the targets linear in the steps. Each step gains less than
+    the one before, so the solver takes them in order. If it fails, the real sizes are rounded up.
+    """
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -115,7 +135,10 @@ def _whole(problem: Problem, real: Floats) -> Floats:
 
 
 def _most_precise(problem: Problem, n: Floats) -> Floats:
-    """Of equally cheap allocations: move units between strata while the worst target gains."""
+    """Among the allocations that cost as much as `n`, a more precise one.
+
+    Units move between strata of equal cost for as long as that helps the tightest target.
+    """
     A, cost, low, high = problem
     while True:
         now = A @ (1 / n)

@@ -32,14 +32,14 @@ class CellFacts(NamedTuple):
     cell: Ints
     p: Floats  # the one-draw probability of the row's unit
     N: Floats  # NaN if unknown
-    H: Floats  # times `stands_for`
+    H: Floats  # for a pilot, of all the cells that this one stands for
     stands_for: Floats  # how many of the population's cells
     fractions: Flags | None  # the cells that a fraction applies to, if the size is one
     allocation: Floats | None  # shares of a total, if the size is one
 
 
 def why_not_nested(layout: Layout) -> str | None:
-    """Why the variance is no polynomial in the reciprocals of the sizes, if it is not."""
+    """Why the variance is no polynomial in the reciprocals of the sizes; None if it is one."""
     for place in layout:
         if not place.stage.draws:
             raise DesignError(
@@ -51,6 +51,7 @@ def why_not_nested(layout: Layout) -> str | None:
 
 
 def _why_not(layout: Layout, place: Place) -> str | None:
+    """What about this stage rules out a polynomial, as a clause; None if nothing does."""
     stage, shared = place.stage, isinstance(place.stage.n, SharedTotal)
     simple = stage.simple and all(layout[k].stage.simple for k in place.phases)
     double = shared and place.phases == (0,) and place.number == 1 and simple
@@ -71,7 +72,10 @@ def _why_not(layout: Layout, place: Place) -> str | None:
 
 
 def frame_facts(stage_frame: StageFrame, y: Floats) -> CellFacts:
-    """H = sum(p (z / p - Z)**2), which keeps its digits better than the difference."""
+    """A stage's cells on the whole frame, for the total of `y`.
+
+    H is worked out as sum(p (z / p - Z)**2), which keeps its digits better than the difference.
+    """
     stage = stage_frame.stage
     cells = stage_frame.cells
     shares = stage.shares(cells)
@@ -80,7 +84,7 @@ def frame_facts(stage_frame: StageFrame, y: Floats) -> CellFacts:
     unit = cells.grouping.unit_of_rows()
     allocation = stage.n.claims(cells) if isinstance(stage.n, SharedTotal) else None
     return CellFacts(
-        stage_frame.place,
+        place=stage_frame.place,
         cell=cells.grouping.cell_of_rows(),
         p=p if unit is None else p[unit],
         N=cells.population,
@@ -92,7 +96,10 @@ def frame_facts(stage_frame: StageFrame, y: Floats) -> CellFacts:
 
 
 def pilot_facts(record: Record, y: Floats) -> Iterator[CellFacts]:
-    """A cell of the pilot stands for as many as its weight from the earlier stages."""
+    """Each stage's cells as a pilot estimates them, for the total of `y`.
+
+    A cell of the pilot stands for as many of the population's as its weight from earlier stages.
+    """
     earlier_weight = np.ones(len(record))
     for place, selection in record.done:
         _check_pilot(place, selection)
@@ -101,7 +108,7 @@ def pilot_facts(record: Record, y: Floats) -> Iterator[CellFacts]:
         p = selection.columns.get("probability", equal)
         stands_for = spread(cell, earlier_weight, len(selection.n))
         yield CellFacts(
-            place,
+            place=place,
             cell=cell,
             p=selection.lift(p, 1.0),
             N=selection.population,
@@ -114,6 +121,7 @@ def pilot_facts(record: Record, y: Floats) -> Iterator[CellFacts]:
 
 
 def _check_pilot(place: Place, selection: Selection) -> None:
+    """Refuse a stage of a pilot that has lonely or certainty units, which give no estimate of H."""
     if selection.lonely is not None and selection.lonely.any():
         raise DesignError(
             f"{place.title}: the pilot has a cell with one unit out of several, so its "

@@ -200,8 +200,11 @@ class ClosedFormSurface(Surface):
             if stage in self._own:
                 k = self._own[stage]
                 frame = frame.with_stage(self.stage_sizes[k].resized(sizes[: k + 1]))
-            hits, units = stage_hits(frame, self._factors(stage, sizes), self.rows)
-            self._rows[stage] = key, _Resized(frame=frame, hits=hits, units=float(units.sum()))
+            hits = stage_hits(frame, self._factors(stage, sizes), self.rows)
+            self._rows[stage] = (
+                key,
+                _Resized(frame=frame, hits=hits.factor, units=float(hits.of_units.sum())),
+            )
             self.passes += 1
         return self._rows[stage][1]
 
@@ -220,8 +223,7 @@ class ClosedFormSurface(Surface):
             frame.stage.check(frame.cells)
             earlier = Contributions(frame.record.layout, self._frames, self._z)
             needed = earlier.before(frame.place)
-            known = {k: self._contribution(k, sizes) for k in needed}
-            earlier.by_stage = known  # type: ignore[assignment]
+            earlier.by_stage = {k: self._contribution(k, sizes) for k in needed}
             self._contributions[stage] = key, contribution(frame, earlier)
         return self._contributions[stage][1]
 
@@ -276,5 +278,5 @@ class ClosedFormSurface(Surface):
         frame = rows.frame
         if not frame.stage.follows:
             return rows.units
-        units = stage_hits(frame, self._factors(stage, sizes), self.rows)[1]
+        units = stage_hits(frame, self._factors(stage, sizes), self.rows).of_units
         return float(frame.cells.total(units)[frame.stage.fractions(frame.cells)].sum())

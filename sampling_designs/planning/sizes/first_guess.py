@@ -40,6 +40,8 @@ _RANGES: dict[str, tuple[Callable[[float], bool], str]] = {
 
 
 class _Size(NamedTuple):
+    """The answer for one domain, with the fields of `SampleSize`."""
+
     n: int
     respondents: float
     deff: float
@@ -47,13 +49,26 @@ class _Size(NamedTuple):
 
 
 class SampleSize(Shown):
-    """With figures by domain, each attribute is a dict by domain.
+    """How many units a survey needs. `sample_size` returns it.
 
-    Attributes:
-        n: how many units to select; for a comparison, in each group.
-        respondents: how many of them must respond, before rounding.
-        deff: the design effect that was allowed for.
-        clusters: how many clusters that takes, if `cluster` was given.
+    If any figure was given by domain, each attribute is a dict by domain.
+
+    Attributes
+    ----------
+    n : int
+        How many units to select; for a comparison, in each group.
+    respondents : float
+        How many of them must respond, before rounding.
+    deff : float
+        The design effect that was allowed for.
+    clusters : int or None
+        How many clusters that takes, if `cluster` was given.
+
+    Examples
+    --------
+    >>> size = sd.sample_size(sd=10, margin=1, icc=0.05, cluster=21, response=0.8)
+    >>> size.n, round(size.respondents), size.deff, size.clusters
+    (961, 768, 2.0, 37)
     """
 
     def __init__(self, given: Mapping[str, Any], sizes: _Size | dict[Label, _Size]) -> None:
@@ -103,14 +118,50 @@ def sample_size(
     response: ByCell = 1,
     population: ByCell = None,
 ) -> SampleSize:
-    """How many units to select. Any figure can be a mapping by domain.
+    """How many units to select, from a guess at their variability.
 
-    Give `proportion` or `sd`, and one goal: the `margin` of error; a `cv`, with `mean` beside
-    `sd`; or a `difference` between two groups, to detect with `power` (by default 0.8).
-    `icc` and `cluster`, the respondents in each, give the design effect in place of `deff`.
+    Give `proportion` or `sd`, and one goal: `margin`, `cv` or `difference`. Any figure can be a
+    mapping by domain. The sizes rest on the normal approximation.
 
+    Parameters
+    ----------
+    proportion : float, optional
+        A guess at the proportion to be estimated. 0.5 needs the most units for a margin.
+    sd : float, optional
+        A guess at the standard deviation of one element.
+    margin : float, optional
+        The goal for the margin of error: half the length of the confidence interval.
+    cv : float, optional
+        The goal for the coefficient of variation. Beside `sd`, it needs `mean`.
+    difference : float, optional
+        A difference between two groups of equal size, which a two-sided test is to detect.
+    mean : float, optional
+        A guess at the mean.
+    level : float, default 0.95
+        The confidence level; for a test, one less its size.
+    power : float, optional
+        The chance of detecting the `difference`; by default 0.8.
+    deff : float, default 1
+        The design effect.
+    icc, cluster : float, optional
+        The intraclass correlation, and the respondents in a cluster. Together they give
+        deff = 1 + (cluster - 1) icc.
+    response : float, default 1
+        The share of the selected units that will respond.
+    population : float, optional
+        The number of units, for the finite-population correction.
+
+    Returns
+    -------
+    SampleSize
+        Its `n` is the number to select.
+
+    Examples
+    --------
     >>> sd.sample_size(proportion=0.5, margin=0.05).n
     385
+    >>> sd.sample_size(sd={"north": 12, "south": 20}, margin=2).n
+    {'north': 139, 'south': 385}
     """
     given = {name: as_mapping(x) for name, x in locals().items() if x is not None}
     _check_together(given)
@@ -136,6 +187,8 @@ def sample_size(
 
 
 def _check_together(given: Mapping[str, Any]) -> None:
+    """Refuse figures that contradict each other, or that lack a partner."""
+
     def one_of(*names: str) -> bool:
         return sum(name in given for name in names) == 1
 
@@ -156,6 +209,7 @@ def _check_together(given: Mapping[str, Any]) -> None:
 
 
 def _size(given: Mapping[str, float]) -> _Size:
+    """The size for one domain's figures, by the formulas at the top."""
     for name, value in given.items():
         holds, wanted = _RANGES[name]
         ok = (is_number(value) and holds(value)) or (name == "population" and value == math.inf)
@@ -172,11 +226,11 @@ def _size(given: Mapping[str, float]) -> _Size:
             f"{_best(given, n0, N * response / (1 - response))}."
         )
     clusters = math.ceil(respondents / given["cluster"] - 1e-9) if "icc" in given else None
-    return _Size(n, respondents, deff, clusters)
+    return _Size(n=n, respondents=respondents, deff=deff, clusters=clusters)
 
 
 def _simple_size(given: Mapping[str, float]) -> float:
-    """n0, before the design effect."""
+    """The size of a simple random sample with replacement that meets the goal."""
     p, quantile = given.get("proportion"), NormalDist().inv_cdf
     spread = given["sd"] if p is None else math.sqrt(p * (1 - p))
     if "cv" in given:
@@ -199,5 +253,6 @@ def _squared(x: float) -> float:
 
 
 def _best(given: Mapping[str, float], n0: float, most_n0: float) -> str:
+    """In words, the goal that can be met if n0 is at most `most_n0`; it goes as 1 / sqrt(n0)."""
     goal = next(name for name in ("margin", "cv", "difference") if name in given)
     return f"a {goal} of about {number(given[goal] * math.sqrt(n0 / most_n0) * 1.001, digits=4)}"

@@ -18,7 +18,7 @@ from ...steps.merged_strata import MERGED
 from ...tables.readers import read_table
 from ...tables.table import Table
 from ...variance.claims import design_claim, sample_claim, stand_ins
-from ..planned_statistic import Planned, estimand
+from ..planned_statistic import Planned, planned_statistic
 from .assumed import Assumed, from_assumed
 from .cell_facts import frame_facts, pilot_facts, why_not_nested
 from .closed_form_surface import closed_form_surface
@@ -57,7 +57,7 @@ def planned(
     sized = tuple(map(_with_a_size, layout))
     stage_frames = _stage_frames(layout, sized, table)
     table = stage_frames[0].record.table
-    of = estimand(table, y, statistic, x)
+    of = planned_statistic(table, y, statistic, x)
     claim = design_claim(sized)._replace(linearized=of.linearized)
     surface: Surface
     if nested:
@@ -114,7 +114,7 @@ def from_pilot(record: Record, y: Variable, statistic: Planned, x: Variable | No
         raise DesignError(
             "plan: its strata are merged. Plan from the sample before merge_strata()."
         )
-    of = estimand(record.table, y, statistic, x, record.weights)
+    of = planned_statistic(record.table, y, statistic, x, record.weights)
     surface = PolynomialSurface(variance_polynomial(list(pilot_facts(record, of.z))))
     claim = sample_claim(record).also(*stand_ins(record))._replace(linearized=of.linearized)
     claim = claim.also(*_approximations(surface.stage_sizes))

@@ -15,19 +15,33 @@ if TYPE_CHECKING:
 
 @attrs.frozen(repr=False, eq=False)
 class Optimum(Shown):
-    """The best sizes, and a design that is ready to draw.
+    """The best sizes, and a design that is ready to draw. `Plan.optimize` returns it.
 
-    Attributes:
-        sizes: one for each stage that has a size.
-        design: the design with those sizes.
-        variance, cv, cost: what they give.
-        continuous: the optimum if sizes could be any real number.
-        notes: the bounds that were reached, and any caveats.
+    Attributes
+    ----------
+    sizes : tuple of float
+        One for each stage that has a size.
+    design : Design
+        The design with those sizes.
+    variance : float
+        Its variance.
+    cv : float
+        Its standard error, as a fraction of the statistic's value.
+    cost : float
+        What it costs.
+    continuous : tuple of float
+        The best sizes if they could be any real numbers, as a textbook gives them.
+    notes : tuple of str
+        The bounds that were reached, and any caveats.
 
-    >>> plan = (sd.SRSWOR(2, unit="block") >> sd.SRSWOR(2)).plan(frame, "area")
+    Examples
+    --------
+    >>> plan = (sd.SRSWOR(unit="block") >> sd.SRSWOR()).plan(frame, "area")
     >>> best = plan.optimize(sd.Cost(per_unit=(50, 10)), budget=1000)
-    >>> best.cost <= 1000, best.design.stages[0].n == best.sizes[0]
-    (True, True)
+    >>> best.design
+    SRSWOR(14, unit='block') >> SRSWOR(2)
+    >>> round(best.cost), round(best.cv, 3)
+    (980, 0.124)
     """
 
     sizes: tuple[float, ...]

@@ -24,16 +24,28 @@ if TYPE_CHECKING:
 
 
 class Plan(Shown):
-    """The variance, for a nested design as `constant + A/n + B/(n m) + C/(n m l) + ...`.
+    """A design's variance as a function of its stage sizes, from which to choose them.
 
-    Attributes:
-        coefficients: (A, B, C, ...), one for each stage that has a size. A pilot's estimates
-            are unbiased, so they can be negative. Empty if the variance has no such form.
-        constant: the part that no size changes; it comes from finite populations.
-        total: the true or estimated value, against which a CV is measured.
-        notes: where the formula is approximate or stops holding.
+    `Design.plan` makes one from a frame or from `Assumed` figures, and `Sample.plan` from a pilot.
+    For a nested design the variance is `constant + A/n + B/(n m) + C/(n m l) + ...`. Print the
+    plan to see what each size means, and how large it can be.
 
-    >>> plan = (sd.SRSWOR(2, unit="block") >> sd.SRSWOR(2)).plan(frame, "area")
+    Attributes
+    ----------
+    coefficients : tuple of float
+        (A, B, C, ...), one for each stage that has a size. A pilot's estimates are unbiased, so
+        they can be negative. Empty if the variance has no such form.
+    constant : float
+        The part that no size changes, which comes from finite populations. NaN if the variance
+        has no such form.
+    total : float
+        The true or estimated value of the statistic, against which a CV is measured.
+    notes : tuple of str
+        What the plan assumes, and where it is approximate.
+
+    Examples
+    --------
+    >>> plan = (sd.SRSWOR(unit="block") >> sd.SRSWOR()).plan(frame, "area")
     >>> A, B = plan.coefficients
     >>> bool(np.isclose(plan.variance(6, 5), plan.constant + A / 6 + B / 30))
     True
@@ -53,7 +65,24 @@ class Plan(Shown):
         return self._surface.report(self._title, self.notes)
 
     def variance(self, *sizes: float) -> float:
-        """The variance at these sizes. A cell with too few units is taken whole."""
+        """The variance at given sizes. A cell with too few units is taken whole.
+
+        Parameters
+        ----------
+        *sizes : float
+            One for each stage that has a size, in order: units a cell, a total, a fraction or a
+            rate, as the printed plan says. They need not be whole numbers.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> plan = (sd.SRSWOR(unit="block") >> sd.SRSWOR()).plan(frame, "area")
+        >>> round(plan.variance(6, 5)), round(plan.variance(10, 3))
+        (106032801, 54725776)
+        """
         ok = len(sizes) == len(self._stage_sizes) and all(is_number(x) and x > 0 for x in sizes)
         expect(ok, "variance", "the sizes", sizes, f"{len(self._stage_sizes)} positive numbers")
         least = self._stage_sizes[0].least if self._stage_sizes[0].kind == "total" else 0
@@ -72,12 +101,44 @@ class Plan(Shown):
         maximum: Bound = None,
         share: float | Shares | None = None,
     ) -> Optimum:
-        """The least variance for a `budget`, or the least cost for a target `cv` or `variance`.
+        """The sizes with the least variance for a budget, or the least cost for a target.
 
-        `minimum` and `maximum` narrow the population's own bounds. Each has one entry a size,
-        with None for no bound; a single number bounds every size that counts units.
-        `share` holds a subsample at that fraction of the phase before, as for an expected loss.
-        It has one entry a size too; a single number holds every subsample.
+        Give exactly one of `budget`, `cv` and `variance`.
+
+        Parameters
+        ----------
+        cost : Cost
+            With one `per_unit` cost for each size.
+        budget : float, optional
+            The most that may be spent, the fixed cost included.
+        cv : float, optional
+            The target for the coefficient of variation, such as 0.05.
+        variance : float, optional
+            The target for the variance.
+        minimum, maximum : float or sequence, optional
+            Bounds that narrow the population's own: one entry a size, with None for no bound.
+            A single number bounds every size that counts units.
+        share : float or sequence, optional
+            Holds a subsample at this fraction of the phase before, as for an expected loss: one
+            entry a size, with None for the others. A single number holds every subsample.
+
+        Returns
+        -------
+        Optimum
+            The best sizes, what they give, and the design that has them.
+
+        Raises
+        ------
+        DesignError
+            If the goal is out of reach. The message has the best that can be had.
+
+        Examples
+        --------
+        >>> plan = (sd.SRSWOR(unit="block") >> sd.SRSWOR()).plan(frame, "area")
+        >>> plan.optimize(sd.Cost((50, 10)), budget=1000).sizes
+        (14, 2)
+        >>> plan.optimize(sd.Cost((50, 10)), cv=0.1, maximum=(None, 4)).sizes
+        (14, 3)
         """
         goals = [goal for goal in (budget, cv, variance) if goal is not None]
         ok = len(goals) == 1 and is_number(goals[0]) and goals[0] > 0
@@ -119,9 +180,30 @@ class Plan(Shown):
         cv: bool = False,
         share: float | Shares | None = None,
     ) -> Axes:
-        """The least variance, or `cv`, against cost, up to `budget`, on matplotlib axes.
+        """Plot the least variance that each cost can buy, labelled with the best sizes.
 
-        With no `cost`, a unit costs 1 at every stage.
+        Parameters
+        ----------
+        cost : Cost, optional
+            By default a unit costs 1 at every stage.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        budget : float, optional
+            The greatest cost to show; by default, that of a design of modest size.
+        cv : bool, default False
+            Whether to show the CV, in percent, in place of the variance.
+        share : float or sequence, optional
+            As for `optimize`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> plan = sd.SRSWOR().plan(frame, "area")
+        >>> plan.plot(sd.Cost(10), budget=1000, cv=True).get_ylabel()
+        'CV, %'
         """
         own = Cost((1,) * len(self._stage_sizes)) if cost is None else cost
         optima = _frontier(self._optimizer(own, share), budget)
@@ -153,4 +235,5 @@ def _frontier(optimizer: Optimizer, budget: float | None) -> list[Optimum]:
 
 
 def _better(earlier: Optimum, later: Optimum) -> Optimum:
+    """Of two optima, that with less variance, since a larger budget need not be spent."""
     return earlier if earlier.variance < later.variance else later

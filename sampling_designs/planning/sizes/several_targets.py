@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import attrs
 import numpy as np
 
-from ...arguments.types import ByCell, Label, TableLike
+from ...arguments.types import ByCell, Columns, Label, TableLike
 from ...arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
 from ...arguments.variables import column_named, sorted_groups, study_variable
 from ...arrays import Codes, Floats, Ints, divide, shared, sums, tally
@@ -40,14 +40,28 @@ _REFITS = 8
 
 @attrs.frozen(repr=False, eq=False)
 class Allocated(Shown):
-    """The cheapest allocation.
+    """The cheapest first-stage sizes that meet several targets. `Design.allocate` returns it.
 
-    Attributes:
-        design: the design with these sizes.
-        sizes: by stratum; one number if there are no strata.
-        cost: what they cost.
-        cv: what they give, by column, or by column and domain.
-        notes: what that rests on.
+    Attributes
+    ----------
+    design : Design
+        The design with these sizes, ready to draw.
+    sizes : dict or int
+        The first-stage size of each stratum; one number if there are no strata.
+    cost : float
+        What they cost.
+    cv : dict
+        The coefficient of variation that they give, by column, or by (column, domain).
+    notes : tuple of str
+        What those figures rest on.
+
+    Examples
+    --------
+    >>> found = sd.SRSWOR(strata="zone").allocate(frame, {"area": 0.1}, by="zone")
+    >>> found.sizes, found.cost
+    ({'hills': 32, 'plain': 36}, 68.0)
+    >>> found.cv["area", "hills"] <= 0.1
+    True
     """
 
     design: Design
@@ -76,13 +90,19 @@ class Allocated(Shown):
 
 
 class _Targets(NamedTuple):
-    """Those for one column, in each domain."""
+    """The targets for one column: one in each domain."""
 
-    keys: list[Label]
-    z: Floats  # whose total has the estimate's variance
-    domains: Codes
-    totals: Floats
-    cv: Floats
+    keys: list[Label]  # as in `Allocated.cv`
+    z: Floats  # by row, the variable whose total in a domain has the estimate's variance
+    domains: Codes  # each row's
+    totals: Floats  # of the column, in each domain
+    cv: Floats  # wanted, in each domain
+
+
+class _Solution(NamedTuple):
+    n: Ints  # by stratum
+    cv: Floats  # that they give, by target
+    law_holds: bool  # whether the variance was A / n + B, so that no cheaper sizes were missed
 
 
 class _Strata:
@@ -119,14 +139,16 @@ class _Strata:
                 )
 
     def sizes(self, n: Floats) -> Any:
+        """The sizes as a stage takes them: a mapping by stratum, or one number."""
         whole = [int(x) for x in n]
         return dict(zip(self.labels, whole, strict=True)) if self.labels else whole[0]
 
     def at(self, n: Floats) -> list[StageFrame]:
+        """The stages on the frame, with these first-stage sizes."""
         return [self.frames[0].with_stage(self.stage.resized(self.sizes(n))), *self.frames[1:]]
 
     def squared_cvs(self, targets: Sequence[_Targets], n: Floats) -> Floats:
-        """Each stratum's part of each, with one row a target."""
+        """What each stratum (a column) adds to each target's (a row's) squared CV, at sizes n."""
         frames, size = self.at(n), len(self.cells)
 
         def by_stratum(z: Floats) -> Floats:
@@ -146,22 +168,27 @@ def allocate(
     layout: Layout,
     rebuild: Rebuild,
     frame: TableLike,
-    goals: tuple[Any, Any, Any, str],
+    *,
+    cv: Mapping[Label, ByCell],
+    by: Columns | None,
+    overall: Mapping[Label, float] | None,
+    statistic: str,
     cost: ByCell | Cost,
-    bounds: tuple[ByCell, ByCell],
+    minimum: ByCell,
+    maximum: ByCell,
 ) -> Allocated:
-    """`goals` has the call's cv, by, overall and statistic."""
+    """The work of `Design.allocate`, which describes the keywords."""
     with blame("allocate"):
         strata = _Strata(layout, frame)
-        targets = list(_targets(strata.table, *goals))
-        low, high = _bounds(strata, *bounds)
+        targets = list(_targets(strata.table, cv, by, overall, statistic))
+        low, high = _bounds(strata, minimum, maximum)
         unit_cost = _unit_costs(strata, cost, low)
         n, reached, law_holds = _solved(strata, targets, unit_cost, low, high)
     keys = [key for each in targets for key in each.keys]
     notes = ["Each CV is the design's own, as moments() gives it."]
     if not law_holds:
         notes.append("Its variance is not exactly A / n + B, so a cheaper allocation may exist.")
-    notes += Claim(linearized=(MEAN_IS_A_RATIO,) * (goals[-1] == "mean")).caveats
+    notes += Claim(linearized=(MEAN_IS_A_RATIO,) * (statistic == "mean")).caveats
     return Allocated(
         design=rebuild({0: strata.stage.resized(strata.sizes(n))}),
         sizes=strata.sizes(n),
@@ -174,34 +201,43 @@ def allocate(
 
 def _solved(
     strata: _Strata, targets: list[_Targets], cost: Floats, low: Floats, high: Floats
-) -> tuple[Ints, Floats, bool]:
-    """The sizes, their CVs, and whether the law held at them."""
+) -> _Solution:
+    """The cheapest sizes that meet the targets by the design's exact variance.
+
+    The law is fitted through the variance at `high` and that at the latest sizes, starting from
+    `low`. If it holds, one fit is enough. Otherwise it is fitted again until the sizes meet the
+    targets and stop changing, and the cheapest that met them are kept.
+    """
     wanted = np.concatenate([each.cv for each in targets]) ** 2
     floor = strata.squared_cvs(targets, high)
     _require_reachable(targets, floor.sum(axis=1), wanted)
     room = np.maximum(wanted - floor.sum(axis=1), 0)[:, None]
-    best, at, true = (high, floor), low, strata.squared_cvs(targets, low)
+    best: Any = high
+    at_best, at, true = floor, low, strata.squared_cvs(targets, low)
     A, tightening = np.zeros(floor.shape), np.ones((len(wanted), 1))
     for refit in range(8 * _REFITS):
         A = np.where(at < high, divide((true - floor).clip(0), 1 / at - 1 / high), A)
         allowed = room * tightening + (A / high).sum(axis=1, keepdims=True)
-        n = cheapest(Problem(divide(A, allowed), cost, low, high))
+        n = cheapest(Problem(A=divide(A, allowed), cost=cost, low=low, high=high))
         repeated, at, true = np.array_equal(n, at), n, strata.squared_cvs(targets, n)
         squared = true.sum(axis=1)
         meets = (squared <= wanted * (1 + 1e-10)).all()
-        best = (n, true) if meets and cost @ n <= cost @ best[0] else best
+        if meets and cost @ n <= cost @ best:
+            best, at_best = n, true
         law_holds = np.allclose(squared, (floor + A * (1 / n - 1 / high)).sum(axis=1), 1e-9, 0)
-        if (meets and (law_holds or repeated)) or (refit >= _REFITS and best[0] is not high):
+        if (meets and (law_holds or repeated)) or (refit >= _REFITS and best is not high):
             break
         if refit >= 2:  # the fits go round in circles
             tightening[squared > wanted] *= 0.98 ** (refit - 1)
-    probe = np.minimum(low + 1, high)
-    modelled = floor + A * (1 / probe - 1 / high)
-    law_holds = law_holds and np.allclose(strata.squared_cvs(targets, probe), modelled, 1e-9, 1e-15)
-    return best[0], np.sqrt(best[1].sum(axis=1)), law_holds and not refit
+    # A law that fits at the answer may fail elsewhere, so try it at one more point.
+    other = np.minimum(low + 1, high)
+    modelled = floor + A * (1 / other - 1 / high)
+    law_holds = law_holds and np.allclose(strata.squared_cvs(targets, other), modelled, 1e-9, 1e-15)
+    return _Solution(n=best, cv=np.sqrt(at_best.sum(axis=1)), law_holds=law_holds and not refit)
 
 
 def _require_reachable(targets: list[_Targets], best: Floats, wanted: Floats) -> None:
+    """Refuse targets whose `wanted` squared CV is below the `best` that the largest sizes give."""
     keys = [key for each in targets for key in each.keys]
     if len(missed := np.flatnonzero(best > wanted * (1 + 1e-12))):
         each = (f"{number(1.0005 * best[k] ** 0.5)} for {label(keys[k])}" for k in missed)
@@ -213,6 +249,7 @@ def _require_reachable(targets: list[_Targets], best: Floats, wanted: Floats) ->
 
 
 def _targets(table: Table, cv: Any, by: Any, overall: Any, statistic: str) -> Iterator[_Targets]:
+    """The user's targets, checked: for each column of `cv` by domain, and then for `overall`."""
     expect(statistic in ("total", "mean"), "allocate", "statistic", statistic, "'total' or 'mean'")
     expect(are_names(names(by)), "allocate", "by", by, "a column name or a list of them")
     expect(overall is None or by, "allocate", "overall", overall, "left out unless by= is given")
@@ -235,10 +272,12 @@ def _targets(table: Table, cv: Any, by: Any, overall: Any, statistic: str) -> It
                 zero = few(label(keys[k]) for k in np.flatnonzero(totals == 0))
                 raise DesignError(f"the total of {zero} is zero, so it has no CV. Leave it out.")
             z = z - (totals / tally(*domains))[domains.codes] if statistic == "mean" else z
-            yield _Targets(keys, z, domains, totals, _by_domain(name, as_mapping(goal), paths))
+            goals = _by_domain(name, as_mapping(goal), paths)
+            yield _Targets(keys=keys, z=z, domains=domains, totals=totals, cv=goals)
 
 
 def _by_domain(name: Label, goal: Any, paths: list[tuple[Any, ...]]) -> Floats:
+    """One column's target CV in each domain, from a number or a mapping."""
     labels = [path[0] if len(path) == 1 else path for path in paths]
     each: list[Any]
     each = [goal.get(key) for key in labels] if isinstance(goal, Mapping) else [goal] * len(labels)
@@ -250,6 +289,7 @@ def _by_domain(name: Label, goal: Any, paths: list[tuple[Any, ...]]) -> Floats:
 
 
 def _of_strata(strata: _Strata, name: str, given: Any, otherwise: float) -> Floats:
+    """The keyword `name` as a number for each stratum, which is `otherwise` if it was left out."""
     given = as_mapping(given)
     each = given.values() if isinstance(given, Keyed) else [given]
     ok = given is None or isinstance(given, str) or all(is_number(x) and x > 0 for x in each)
@@ -258,6 +298,7 @@ def _of_strata(strata: _Strata, name: str, given: Any, otherwise: float) -> Floa
 
 
 def _bounds(strata: _Strata, minimum: ByCell, maximum: ByCell) -> tuple[Floats, Floats]:
+    """Each stratum's least and greatest size. Certainty units come on top of the minimum."""
     cells = strata.cells
     units = np.full(len(cells), 1e6) if strata.stage.replace else cells.population
     low = np.ceil(np.maximum(_of_strata(strata, "minimum", minimum, 1), 1) + strata.certain)

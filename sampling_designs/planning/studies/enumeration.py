@@ -36,11 +36,14 @@ from .outcomes import REMEDY, Outcomes, list_outcomes
 
 
 class Enumeration:
-    """All the samples of a design.
+    """All the samples that a design can draw from a frame.
 
-    Attributes:
-        record: their rows, with the sample's number as the replicate.
-        probabilities: one for each sample.
+    Attributes
+    ----------
+    record : Record
+        Their rows, end to end, with the sample's number as the replicate.
+    probabilities : array
+        One for each sample.
     """
 
     def __init__(self, layout: Layout, frame: TableLike) -> None:
@@ -117,12 +120,14 @@ def _chosen_outcomes(outcomes: Outcomes, copies: Cells, children: Ints, strides:
 
 
 def _limit_before_listing(place: Place, cells: Cells, sample_count: int) -> None:
+    """Refuse too many samples from the counts that the stage declares, before any is listed."""
     assert cells.replicate is not None
     logs = sums(cells.replicate, _log_counts(place, cells), sample_count)
     _limit_samples(np.exp(logs.clip(max=200)).sum().round())
 
 
 def _limit_children(record: Record, cells: Cells, children: Ints) -> None:
+    """Refuse too many samples, or too many rows in them, before the rows are copied."""
     assert record.replicate is not None
     _limit_samples(children.sum())
     if cells.grouping.rows.inside is not None or cells.grouping.has_clusters:
@@ -162,15 +167,15 @@ def _alone(selection: Selection, index: int) -> Selection:
         units = np.flatnonzero(selection.replicate[selection.cell] == index)
     cells, cell = np.unique(selection.cell[units], return_inverse=True)
     return Selection(
-        np.where(selection.unit < 0, -1, np.searchsorted(units, selection.unit)),
-        cell,
-        selection.n[cells],
-        selection.population[cells],
-        selection.weight[units],
-        restricted(selection.form, units, cells),
-        None if selection.lonely is None else selection.lonely[units],
-        {name: values[units] for name, values in selection.columns.items()},
-        selection.approximation,
+        unit=np.where(selection.unit < 0, -1, np.searchsorted(units, selection.unit)),
+        cell=cell,
+        n=selection.n[cells],
+        population=selection.population[cells],
+        weight=selection.weight[units],
+        form=restricted(selection.form, units, cells),
+        lonely=None if selection.lonely is None else selection.lonely[units],
+        columns={name: values[units] for name, values in selection.columns.items()},
+        approximation=selection.approximation,
         assumption=selection.assumption,
         at_risk=selection.at_risk,
         df=None if selection.df is None else selection.df[cells],

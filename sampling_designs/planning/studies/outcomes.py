@@ -62,14 +62,20 @@ def list_outcomes(layout: Layout, place: Place, cells: Cells) -> Outcomes:
 def _gathered(
     cells: Cells, possible: list[tuple[float, Picks]], spans: list[tuple[int, int]]
 ) -> Outcomes:
+    """The outcomes as one record. `spans` has each cell's first place in `possible`, and count."""
     first, count = np.array(spans).T
     cells.require_cells(count > 0, "it lists no outcome for a cell", "Mend its outcomes().")
     probabilities = np.array([probability for probability, _ in possible])
-    return Outcomes(probabilities, [picks for _, picks in possible], first, count)
+    return Outcomes(
+        probabilities=probabilities,
+        picks=[picks for _, picks in possible],
+        first=first,
+        counts=count,
+    )
 
 
 def _cell_keys(cells: Cells) -> Iterator[tuple[float, bytes]]:
-    """Equal for cells with the same n, and the same rows of the frame in the same units."""
+    """A key for each cell, equal for those with the same n and the same rows in the same units."""
     rows, unit = cells.grouping.rows_of(np.arange(len(cells.cell)), cells.cell)
     unit = np.arange(len(rows)) if unit is None else unit
     frame_rows = cells.grouping.rows.table.origin(rows)
@@ -80,7 +86,10 @@ def _cell_keys(cells: Cells) -> Iterator[tuple[float, bytes]]:
 
 
 def _cell_outcomes(place: Place, cell: Cell, in_order: bool) -> Iterator[tuple[float, Picks]]:
-    """With `in_order`, an outcome's probability is shared equally among its orderings."""
+    """One cell's outcomes, each with its probability.
+
+    With `in_order`, an outcome's probability is shared equally among its orderings.
+    """
     for probability, picks in place.stage.outcomes(cell):
         if in_order and place.stage.replace:
             orders = math.factorial(len(picks.units))

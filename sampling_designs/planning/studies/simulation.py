@@ -41,12 +41,12 @@ _TASKS = 64  # at most, since each carries the frame to its worker
 
 
 class Draws(NamedTuple):
-    """One value for each draw."""
+    """The results of a simulation. Each array has one value a draw."""
 
-    values: Floats
-    variances: Floats
-    df: Floats
-    rows: Floats
+    values: Floats  # the estimate
+    variances: Floats  # its estimated variance
+    df: Floats  # the degrees of freedom of that
+    rows: Floats  # the size of the sample
 
 
 def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dict[str, Floats]:
@@ -74,21 +74,36 @@ def _average(values: Floats) -> tuple[float, float]:
 
 
 class Simulation(Shown):
-    """What happened over many draws.
+    """What happened over many draws of a design. `Design.simulate` returns it.
 
-    Attributes:
-        values, variances: each draw's estimate and variance estimate.
-        truth: the frame's own value of the statistic.
-        bias: the mean estimate, less the truth.
-        variance: the variance of the estimates.
-        mean_variance: the mean of the variance estimates, which should match it.
-        acv: the average coefficient of variation, in percent.
-        acp: the percentage of intervals that cover the truth. A draw with no interval misses.
-        al: the average length of the intervals.
-        negative: the share of variance estimates below zero.
-        errors: the Monte Carlo standard error of each of the seven above, by name.
+    Attributes
+    ----------
+    values, variances : array
+        Each draw's estimate, and its variance estimate.
+    truth : float
+        The frame's own value of the statistic.
+    bias : float
+        The mean of the estimates, less the truth.
+    variance : float
+        The variance of the estimates.
+    mean_variance : float
+        The mean of the variance estimates, which should match it.
+    acv : float
+        The average coefficient of variation, in percent.
+    acp : float
+        The percentage of intervals that cover the truth. A draw with no interval misses.
+    al : float
+        The average length of the intervals.
+    negative : float
+        The share of the variance estimates that are below zero.
+    errors : dict
+        The Monte Carlo standard error of each of the seven measures above, by its name.
+    notes : tuple of str
+        What is approximate, and how many draws had no interval.
 
-    >>> study = sd.SRSWOR(50).simulate(frame, "area", replicates=2000, rng=1)
+    Examples
+    --------
+    >>> study = sd.SRSWOR(50).simulate(frame, "area", replicates=500, rng=1)
     >>> abs(study.bias) < 3 * study.errors["bias"], 90 < study.acp < 97
     (True, True)
     """
@@ -125,7 +140,21 @@ class Simulation(Shown):
         self.notes: tuple[str, ...] = tuple(notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """The sampling distribution, above the first intervals, on matplotlib axes."""
+        """Plot the sampling distribution, above the first draws' intervals.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> axes = sd.SRSWOR(20).simulate(frame, "area", replicates=50, rng=1).plot()
+        """
         title = f"{self._title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
         axes: Axes = distribution(ax, title, self.values, self._half_width, self.truth)
         return axes
@@ -155,10 +184,15 @@ class Simulation(Shown):
 
 
 class Comparison(Shown, Mapping[Label, Simulation]):
-    """A `Simulation` for each design, shown side by side.
+    """Simulations of several designs on one frame. `compare` returns it.
 
+    It is a read-only mapping from each design's name to its `Simulation`, and prints as one table
+    with a row for each design.
+
+    Examples
+    --------
     >>> designs = {"SRS": sd.SRSWOR(30), "PPS": sd.PPSWR(30, size="population")}
-    >>> both = sd.compare(designs, frame, "area", rng=1)
+    >>> both = sd.compare(designs, frame, "area", replicates=200, rng=1)
     >>> both["PPS"].variance < both["SRS"].variance
     True
     """
@@ -217,6 +251,7 @@ def simulate(
     quantile: Literal["t", "normal"],
     executor: Executor | None,
 ) -> Simulation:
+    """The work of `Design.simulate`, which describes the arguments."""
     here = "simulate"
     expect(is_count(replicates), here, "replicates", replicates, "a positive whole number")
     limits.within(replicates, limits.REPLICATES, "replicates", "Use fewer.")
@@ -242,7 +277,10 @@ def simulate(
 
 
 def _require_picklable(statistic: AnyStatistic, executor: Executor | None) -> None:
-    if type(executor).__name__ == "ProcessPoolExecutor":
+    """Refuse, before any work, a statistic that a pool of processes could not be sent."""
+    from concurrent.futures import ProcessPoolExecutor
+
+    if isinstance(executor, ProcessPoolExecutor):
         try:
             pickle.dumps(statistic)
         except (pickle.PicklingError, AttributeError, TypeError):
@@ -264,10 +302,12 @@ def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tup
             results.append(result)
             caveats |= found
             advance(result.shape[1])
-    return Draws(*np.concatenate(results, axis=1)), caveats
+    values, variances, df, rows = np.concatenate(results, axis=1)
+    return Draws(values=values, variances=variances, df=df, rows=rows), caveats
 
 
 def _notes(layout: Layout, job: Job, caveats: set[str]) -> list[str]:
+    """The study's caveats, and each stage whose given random numbers had to be set aside."""
     redrawn = [
         f"{place.title}: each draw has fresh random numbers, in place of those given."
         for place, fresh in zip(layout, job.layout, strict=True)
