@@ -49,6 +49,7 @@ from .estimation.tabulation import titled
 from .lineage.cautions import cautions
 from .lineage.chain import Lineage
 from .lineage.draw import lineage_of, revised
+from .notes import Note
 from .planning.planned_statistic import Planned
 from .planning.sizes.making_plans import from_pilot
 from .planning.sizes.plan import Plan
@@ -186,19 +187,18 @@ class Sample(Shown):
     @property
     def notes(self) -> tuple[str, ...]:
         """What was assumed or noticed on the way."""
-        chosen = [
-            f"{k}={v!r}" for k, v in self._defaults._asdict().items() if v != getattr(Defaults(), k)
-        ]
-        using = [f"Estimates use {', '.join(chosen)}."] if chosen else []
+        return tuple(map(str, self._notes()))
+
+    def _notes(self) -> list[Note]:
         steps = (step.note for step in self._lineage.reweightings)
-        return (*self._record.notes, *using, *steps, *cautions(self._ruled))
+        return [*self._record.notes, *self._defaults.notes, *steps, *cautions(self._lineage)]
 
     def summary(self) -> Summary:
         """Each step's units, the range of the weights, and the notes."""
         return Summary(self._report())
 
     def _report(self) -> Report:
-        return sample_report(self._variance("unbiased"), self.notes)
+        return sample_report(self._variance("unbiased"), self._notes())
 
     def _design_columns(self) -> dict[str, Column]:
         return beside(self._record.table, design_columns(self._record))

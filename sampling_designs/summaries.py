@@ -13,6 +13,7 @@ from .display.report import Facts, Grid, Node, Report, label, number, percent, s
 from .errors import blame, few, plural
 from .lineage.chain import Lineage
 from .lineage.reweighting import Reweighting
+from .notes import SAID, Note, worded
 from .planning.moments.expected_hits import expected_hits, unit_count
 from .selection.checking import check_frame, lacking, whole_frame
 from .selection.foresight import Foresight, foresee, lonely_at_the_start
@@ -30,7 +31,7 @@ from .tables.collected import as_table
 from .tables.engines import is_lazy
 from .tables.lazy import Register
 from .tables.table import Table
-from .variance.claims import Claim, Risk, design_claim, merged_notes, risks
+from .variance.claims import Claim, Risk, design_claim, risks
 from .variance.estimator import VarianceEstimator
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
@@ -181,7 +182,7 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
     name = f"{recipe}: design" if recipe else "Design"
     title = f"{name} of {plural(len(layout), 'stage')}"
     claim = design_claim(layout).also(
-        *(f"{p.title}: {p.stage.approximation}" for p in layout if p.stage.approximation)
+        *(SAID(p.name, text=p.stage.approximation) for p in layout if p.stage.approximation)
     )
     if is_lazy(frame):
         with explained(register := Register(frame)):
@@ -237,9 +238,9 @@ def _report_on_frame(
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
     for k, cells in at_risk.items():
         if cells is not None:
-            claim = claim.also(Risk(k, layout[k].title, layout[k].stage.lonely, cells).reason)
+            claim = claim.also(Risk(k, layout[k].name, layout[k].stage.lonely, cells).reason)
     found = {k: seen.approximation for k, seen in foreseen.items() if seen.approximation}
-    claim = claim.also(*(f"{layout[k].title}: {why}" for k, why in found.items()))
+    claim = claim.also(*(SAID(layout[k].name, text=why) for k, why in found.items()))
     hits = [np.ones(len(record)), *expected_hits(stage_frames, len(record))]
 
     def lines(place: Place) -> list[str]:
@@ -253,7 +254,7 @@ def _report_on_frame(
     rows = record.table.multiplicity()
     tree = _tree(layout, f"frame of {plural(int(rows.sum()), 'row')}", lines)
     facts = _expected_sample(float(hits[-1] @ rows), len(stage_frames), len(layout))
-    return Report(title, [tree, facts], [*claim.caveats, *record.notes])
+    return Report(title, [tree, facts], [*claim.caveats, *map(str, record.notes)])
 
 
 def _waiting(place: Place, columns: Sequence[str]) -> str:
@@ -309,21 +310,21 @@ def weights_by_step(sample: Lineage) -> tuple[list[str], list[Floats]]:
     return titles, [weights[weights != 0] for weights in found.values()]
 
 
-def sample_report(variance: VarianceEstimator, notes: Sequence[str]) -> Report:
+def sample_report(variance: VarianceEstimator, noted: Sequence[Note]) -> Report:
     """The sample's tree, with what each stage selected, and what each weighting step did."""
     sample = variance.lineage
     steps = sample.reweightings
     record, weights, layout = sample.record, sample.weights, sample.record.layout
     done = len(record.selections)
     lonely = {risk.number for risk in risks(record)}
-    notes = [*variance.whole_claim._replace(linearized=()).caveats, *merged_notes(notes)]
+    notes = [*variance.whole_claim._replace(linearized=()).caveats, *worded(noted)]
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:
             return [*_description(layout, place, place.stage.approximation), "not drawn yet"]
         selection = record.selections[place.number]
         return [
-            *_description(layout, place, selection.approximation, place.number in lonely),
+            *_description(layout, place, selection.shortfall, place.number in lonely),
             _found(selection),
         ]
 

@@ -13,7 +13,7 @@ from sampling_designs import authoring, stages
 
 PACKAGE = ROOT / "sampling_designs"
 LAYERS = """
-    version errors limits threads arrays display tables arguments models protocol selection
+    version errors notes limits threads arrays display tables arguments models protocol selection
     forms lineage variance replication steps estimation statistics planning
     summaries design stage replicated authoring
     stages discovery plugins audit storage fieldwork sample comparing testing published examples

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from ..display.report import number
 from ..errors import plural, printable
 from ..lineage.cautions import cautions
-from ..variance.claims import merged_notes
 from ..variance.estimator import VarianceEstimator
 from ..version import __version__
 
@@ -24,7 +23,7 @@ def methods(variance: VarianceEstimator) -> str:
     total = number(float(sample.weights.sum()))
     sentences += [
         f"The sample has {plural(len(record), 'row')}, whose weights add up to {total}.",
-        *cautions(sample),
+        *map(str, cautions(sample)),
         *(variance.whole_claim.notes if sample.ships_replicates else _claims(variance)),
         f"Computed with sampling_designs {__version__}.",
     ]
@@ -35,10 +34,7 @@ def methods(variance: VarianceEstimator) -> str:
 def _claims(variance: VarianceEstimator) -> Iterator[str]:
     yield variance.in_words
     if complaints := variance.complaints(None):
-        yield from complaints
+        yield from map(str, complaints)
         return
-    claim = variance.whole_claim
-    reasons = "; ".join(merged_notes(claim.approximate))
-    first, *others = claim._replace(approximate=(reasons,) if reasons else ()).notes
-    yield from (first.replace("The variance", "For a total, the variance", 1), *others)
+    yield from variance.whole_claim.for_a_total
     yield "Means, ratios and other statistics are linearized."

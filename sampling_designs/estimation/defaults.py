@@ -9,7 +9,10 @@ import numpy as np
 
 from ..arguments.types import LONELY, VARIANCES, Lonely, Missing, Variance
 from ..arguments.values import expect
+from ..notes import Kind, Note
 from ..selection.record import Record, Selection
+
+_USING = Kind("Estimates use {chosen}.")
 
 
 class Defaults(NamedTuple):
@@ -28,6 +31,13 @@ class Defaults(NamedTuple):
             ok = given is None or (isinstance(given, str) and given in choices)
             expect(ok, "using", name, given, f"one of {', '.join(map(repr, choices))}")
         return Defaults(variance or self.variance, missing or self.missing, lonely or self.lonely)
+
+    @property
+    def notes(self) -> list[Note]:
+        """A note of those that are not the library's own defaults, if there are any."""
+        changed = zip(self._fields, self, Defaults(), strict=True)
+        chosen = ", ".join(f"{name}={own!r}" for name, own, usual in changed if own != usual)
+        return [_USING(chosen=chosen)] if chosen else []
 
     def applied(self, record: Record) -> Record:
         """The record with the `lonely` rule on every stage that has none."""

@@ -8,16 +8,21 @@ from typing import Literal
 from ..display.report import Facts, Grid, Report, number, percent, shares
 from ..display.shown import Shown
 from ..errors import plural
+from ..notes import fixed, worded
 from ..tables.column import Column
+from ..variance.claims import Claim
 from .contrast import Contrast
 from .figures import Tabled, figures
-from .no_variation import NO_VARIATION
-from .tabulation import UNDEFINED, Tabulation
+from .tabulation import Tabulation
 
-NO_DF = (
+NO_DF = fixed(
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
     "in each stratum that it reaches, or a model's terms have used them up."
 )
+_NEGATIVE_COMPONENT = fixed(
+    "Each component is itself an estimate, so one can be negative by chance."
+)
+_UNKNOWN_COMPONENTS = fixed("Some components are unknown: a cell inside a hit has only one unit.")
 
 
 def printed_notes(own: list[str], background: list[str]) -> list[str]:
@@ -105,21 +110,19 @@ class Estimate(Shown, Tabled):
     @property
     def notes(self) -> tuple[str, ...]:
         """Why the variance is of its kind, and every assumption and caveat."""
-        return (*self._own_notes(), *self._numbers.background)
+        return (*self._own_notes(), *worded(self._numbers.background))
 
     def _own_notes(self) -> list[str]:
-        applies = {self._numbers.negative: self.variance < 0, UNDEFINED: math.isnan(self.value)}
-        applies[NO_VARIATION] = bool(self._numbers.unvaried[self._at])
-        warnings = [w for w in self._numbers.warnings if applies.get(w, math.isnan(self.variance))]
-        claim = self._numbers.claim(self._at[1])
+        numbers = self._numbers
+        warnings = numbers.warnings_at(self._at)
         # A NaN is explained by its warning, and is not an estimate to make claims for.
-        notes = [] if math.isnan(self.variance) and warnings else claim.notes
-        notes += [*self._numbers.notes, *warnings, *([NO_DF] if self.df == 0 else [])]
+        claim = [] if math.isnan(self.variance) and warnings else claim_of(self).notes
+        notes = [*numbers.notes, *warnings, *([NO_DF] if self.df == 0 else [])]
         if min(self.components) < -1e-9 * abs(self.variance):
-            notes.append("Each component is itself an estimate, so one can be negative by chance.")
+            notes.append(_NEGATIVE_COMPONENT)
         if math.isfinite(self.variance) and any(map(math.isnan, self.components)):
-            notes.append("Some components are unknown: a cell inside a hit has only one unit.")
-        return notes
+            notes.append(_UNKNOWN_COMPONENTS)
+        return [*claim, *map(str, notes)]
 
     def ci(self, level: float = 0.95, df: float | None = None) -> tuple[float, float]:
         """The confidence interval. `df` replaces its own; `math.inf` gives the normal interval."""
@@ -154,5 +157,10 @@ class Estimate(Shown, Tabled):
             else ("design effect", number(self.deff, digits=3))
         )
         parts: list[Facts | Grid] = [Facts(facts), shares(self._numbers.stages, self.components)]
-        notes = printed_notes(self._own_notes(), self._numbers.background)
+        notes = printed_notes(self._own_notes(), worded(self._numbers.background))
         return Report(self._numbers.title + self._name, parts, notes)
+
+
+def claim_of(estimate: Estimate) -> Claim:
+    """What may be said of an estimate's variance, as data."""
+    return estimate._numbers.claim(estimate._at[1])

@@ -15,6 +15,7 @@ from ..display.plots import intervals
 from ..display.report import Grid, Report, gap, label, number, visible
 from ..display.shown import Shown
 from ..errors import DesignError, few
+from ..notes import worded
 from ..tables.column import Column
 from ..tables.labels import Categories
 from ..tables.table import free_name
@@ -88,12 +89,15 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
     @property
     def notes(self) -> tuple[str, ...]:
         """The assumptions and caveats of any of the estimates."""
-        return (*self._own_notes(), *self._numbers.background)
+        return (*self._own_notes(), *worded(self._numbers.background))
 
     def _own_notes(self) -> list[str]:
         numbers = self._numbers
         no_df = [NO_DF] if (numbers.df[self._at] == 0).any() else []
-        return [*numbers.claim(self._at[1]).notes, *numbers.notes, *numbers.warnings, *no_df]
+        return [
+            *numbers.claim(self._at[1]).notes,
+            *map(str, [*numbers.notes, *numbers.warnings, *no_df]),
+        ]
 
     def contrast(self, coefficients: Mapping[Label, float]) -> Estimate:
         """A linear combination, given as a mapping from label to coefficient."""
@@ -164,7 +168,7 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df"]
         header.append("p-value" if self._with_p_values else "rows")
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
-        notes = printed_notes(self._own_notes(), self._numbers.background)
+        notes = printed_notes(self._own_notes(), worded(self._numbers.background))
         if self._numbers.negative:
             header.append("non-negative SE")
             others, negative = (

@@ -13,10 +13,11 @@ import numpy as np
 from ..arrays import Codes, Flags, Floats, combine, spread, tally
 from ..lineage.chances import Chances
 from ..lineage.way_back import WayBack
+from ..notes import fixed
 from ..variance.scores import Score, by_domain_total
 from .query import Query
 
-NO_VARIATION = (
+NO_VARIATION = fixed(
     "The sample shows no variation, so a standard error is 0 and its interval has no width. That "
     "does not make the value known: units that were not drawn may differ. For a rare attribute, "
     "proportion() gives an interval."

@@ -20,6 +20,7 @@ from ..arguments.variables import (
 )
 from ..arrays import Codes, Flags, Floats, frozen
 from ..errors import DesignError, plural, warn
+from ..notes import Kind, Note
 from ..replication.own_replicates import FromDesign
 from ..selection.losses import advice
 from ..tables.table import Table
@@ -27,6 +28,15 @@ from ..variance.by_form import ByForm
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import by_domain_total
 from .statistic import WeightedRows
+
+_DROPPED = Kind(
+    "The column {name!r} is missing in {rows:#row}. They are left out, so a total covers only the "
+    "others."
+)
+_REPEATED = Kind(
+    "{name!r} came from {source}, so its total counts each unit's value once for every row of the "
+    "listing. For the units' own total, estimate it from the sample {remedy}."
+)
 
 
 def _allowed(cells: Table, where: Where | None) -> Flags:
@@ -52,7 +62,7 @@ class Query:
         self.variance, self.lineage = variance, variance.lineage
         self.table = self.lineage.record.table
         self._drop, self._conditions = missing == "drop", where
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.where = self._asked = None if where is None else row_filter(self.table, where, "where")
         if (observed := variance.observed) is not None:
             self.where = observed if self.where is None else self.where & observed
@@ -119,7 +129,7 @@ class Query:
             found = f"column {name!r} is missing in {plural(int(missing.sum()), 'row')}"
             if not self._drop:
                 raise DesignError(f"{found} {self._remedy_for_gaps(name, missing)}")
-            self.notes.append(f"The {found}. They are left out, so a total covers only the others.")
+            self.notes.append(_DROPPED(name=name, rows=int(missing.sum())))
             member = ~missing if member is None else member & ~missing
         if member is self.where:
             return self._complete_rows
@@ -134,12 +144,8 @@ class Query:
             if name not in record.copied_down:
                 source = "an attached table of larger units"
                 remedy = "of those units alone, or divide it by each unit's number of rows"
-            self.notes.append(
-                f"{name!r} came from {source}, so its total counts each unit's value once for "
-                "every row of the listing. For the units' own total, estimate it from the sample "
-                f"{remedy}."
-            )
-            warn(self.notes[-1])
+            self.notes.append(_REPEATED(name=name, source=source, remedy=remedy))
+            warn(str(self.notes[-1]))
 
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
         record = self.lineage.record

@@ -16,6 +16,7 @@ import numpy as np
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen, tally
 from ..errors import DesignError
+from ..notes import Note
 from ..replication.replicate_weights import ReplicateWeights
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score, by_domain_total, on_rows
@@ -153,7 +154,7 @@ class Finding(NamedTuple):
 
     linearized: Linearized
     interval: Interval = StudentT()
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     no_variance: Flags | None = None  # the domains where the score means nothing
     own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width
     df_spent: int = 0  # on other coefficients of a model

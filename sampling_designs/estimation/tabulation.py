@@ -15,7 +15,8 @@ from ..arguments.values import expect
 from ..arrays import Array, Flags, Floats, Ints, divide
 from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
-from ..variance.claims import Claim, merged_notes
+from ..notes import Kind, Note, fixed
+from ..variance.claims import Claim
 from ..variance.scores import Score
 from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
@@ -23,23 +24,32 @@ from .no_variation import NO_VARIATION, is_known
 from .query import Query
 from .statistic import Finding, Statistic, WeightedRows, finding
 
-RELATIVE = (
+RELATIVE = fixed(
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
     "design effect is against sampling with replacement."
 )
-NOTHING_TO_AVERAGE = (
+NOTHING_TO_AVERAGE = fixed(
     "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
     "to average. Use lonely='center' or 'collapse'."
 )
-UNDEFINED = "An estimate is NaN: its domain has no rows with a value, or its denominator is zero."
+UNDEFINED = fixed(
+    "An estimate is NaN: its domain has no rows with a value, or its denominator is zero."
+)
 
-NO_SCORE = "A variance is NaN: the statistic's score is not finite in some row. Check its values."
-LEFT_OUT = (
-    "An estimate has no value in {} of the replicates, as where a domain has few clusters or a "
+NO_SCORE = fixed(
+    "A variance is NaN: the statistic's score is not finite in some row. Check its values."
+)
+LEFT_OUT = Kind(
+    "An estimate has no value in {count} of the replicates, as where a domain has few clusters or a "
     "model separates. They are left out, so its variance is too low, or NaN. Use larger domains, "
     "or fewer terms."
 )
 _KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed
+NEGATIVE = Kind(
+    "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
+    "error is NaN. With variance='nonnegative' it is {errors}."
+)
+_PAUSED = Kind("Only {drawn} of {stages} stages are drawn so far.")
 
 
 class Evaluated(NamedTuple):
@@ -111,8 +121,8 @@ class Tabulation:
         self.value, self.variance = np.zeros((2, len(measures), query.size))
         self._df_spent = np.zeros((len(measures), 1))
         self._caveats = np.zeros(self.value.shape, bool)
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
+        self.notes: list[Note] = []
+        self.warnings: list[Note] = []
         self._intervals: list[Interval] = []
         self._scores: list[Score] = []
         self._limits: dict[tuple[float, float | None], tuple[Floats, Floats]] = {}
@@ -131,7 +141,7 @@ class Tabulation:
         if score.deviations is not None:
             left_out = ~np.isfinite(score.deviations[:, np.isfinite(value)])
             most = int(left_out.sum(axis=0).max(initial=0))
-            self.warnings += [LEFT_OUT.format(most)] if most and not unknown else []
+            self.warnings += [LEFT_OUT(count=most)] if most and not unknown else []
         elif not unknown and np.isnan(self.variance[k]).any():
             finite = np.isfinite(score.z).all()
             self.warnings.append(NOTHING_TO_AVERAGE if finite else NO_SCORE)
@@ -144,22 +154,17 @@ class Tabulation:
             self._scores.append(score)
 
     def _warn(self) -> None:
-        self.negative = ""  # the warning, if a variance is
-        if (negative := self.variance < 0).any():
+        self.negative = bool((negative := self.variance < 0).any())
+        if self.negative:
             self.nonnegative_se = self._nonnegative_se(np.flatnonzero(negative.any(axis=1)))
             errors = [number(se, se) for se in self.nonnegative_se[negative][:SHOWN]]
-            self.negative = (
-                "The unbiased variance estimate is negative, as it can be in small samples, so the "
-                "standard error is NaN. With variance='nonnegative' it is "
-                f"{few(errors, int(negative.sum()))}."
-            )
-            self.warnings.append(self.negative)
+            self.warnings.append(NEGATIVE(errors=few(errors, int(negative.sum()))))
         self.unvaried = self._without_variation()
         self.warnings += [NO_VARIATION] if self.unvaried.any() else []
         self.warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
         self.warnings = list(dict.fromkeys(self.warnings))
         for warning in self.warnings:
-            warn(warning)
+            warn(str(warning))
 
     def _without_variation(self) -> Flags:
         """The estimates whose interval has no width, though their value is not known."""
@@ -193,11 +198,18 @@ class Tabulation:
         self.notes += [RELATIVE] if self.relative else []
         self.notes += query.variance.notes_on_domains if query.of_a_part else ()
         if len(record.selections) < len(record.layout):
-            self.notes.append(
-                f"Only {len(record.selections)} of {len(record.layout)} stages are drawn so far."
-            )
+            self.notes.append(_PAUSED(drawn=len(record.selections), stages=len(record.layout)))
         self.stages = query.variance.sources
-        self.background = merged_notes(record.notes)
+        self.background = record.notes
+
+    def warnings_at(self, at: tuple[int, int]) -> list[Note]:
+        """The table's warnings that are about one estimate. Most explain a NaN variance."""
+        applies = {
+            NEGATIVE: self.variance[at] < 0,
+            UNDEFINED.kind: np.isnan(self.value[at]),
+            NO_VARIATION.kind: self.unvaried[at],
+        }
+        return [w for w in self.warnings if applies.get(w.kind, np.isnan(self.variance[at]))]
 
     def claim(self, domains: int | Ints) -> Claim:
         """What holds for the variance in one domain, or in all of several."""

@@ -4,8 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import plural
+from ..notes import Kind, Note, fixed
 from .chain import Lineage
+
+_NEGATIVE = Kind(
+    "{count:#weight} of {rows:,} {are} negative, so a count or a share can be too. To avoid that, "
+    "calibrate with method='raking', bounds= or weight_bounds=."
+)
+_UNWEIGHTED = fixed("Every row started with a weight of 1, so a total is the sample's own.")
 
 
 def look_scaled(lineage: Lineage) -> bool:
@@ -21,17 +27,15 @@ def look_scaled(lineage: Lineage) -> bool:
     return bool(mean <= 1 + 1e-9 or (least < 1 and mean < 2))
 
 
-def cautions(lineage: Lineage) -> list[str]:
+def cautions(lineage: Lineage) -> list[Note]:
     """Notes on negative weights, and on weights that were never given."""
     found, weights, selections = [], lineage.weights, lineage.record.selections
     if lineage.reweighted and (negative := int(np.count_nonzero(weights < 0))):
         found.append(
-            f"{plural(negative, 'weight')} of {len(weights):,} "
-            f"{'is' if negative == 1 else 'are'} negative, so a count or a share can be too. "
-            "To avoid that, calibrate with method='raking', bounds= or weight_bounds=."
+            _NEGATIVE(count=negative, rows=len(weights), are="are" if negative > 1 else "is")
         )
     given = selections[0].row_weight if len(selections) == 1 else None
     all_ones = given is not None and len(given) and given[0] == 1 and (given == 1).all()
     if all_ones and not any(step.source is None for step in lineage.reweightings):
-        found.append("Every row started with a weight of 1, so a total is the sample's own.")
+        found.append(_UNWEIGHTED)
     return found

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..arguments.types import Lonely
 from ..arrays import Codes, Flags, Floats, Ints, shared
+from ..notes import StageName
 from ..protocol.rules import Rule
 from ..selection.layout import Layout, Place, Scope, empties, labelling_columns
 from ..selection.record import Record, Selection, let_through, weights_from
@@ -38,7 +39,7 @@ class Source:
     """
 
     number: int  # its position among the sources, from 0
-    title: str  # for messages, as in "Stage 2 (RHC)"
+    name: StageName | str  # for messages, as in "Stage 2 (RHC)"
     label: str  # for a table of components, as in "2 RHC block"
     ordinal: int | None = None  # a stage's number as users count, from 1
 
@@ -144,7 +145,7 @@ def sources_of(chances: Sequence[Chance], layout: Layout) -> tuple[Source, ...]:
             inner = by_hit or selection
             response = Source(
                 number=k,
-                title="Nonresponse",
+                name="Nonresponse",
                 label=f"nonresponse {unit or 'row'}",
                 layer=floor - 1,
                 above=tuple(j for j in range(k) if holds(chances[j].selection, inner)),
@@ -177,7 +178,7 @@ def _of_stage(
     independent = stage.replace and not (stage.approximation and stage.draws)
     return Source(
         number=number,
-        title=place.title,
+        name=place.name,
         label=place.label,
         ordinal=place.number + 1,
         layer=layer,

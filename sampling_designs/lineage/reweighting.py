@@ -20,6 +20,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, divide
+from ..notes import SAID, Note
 from ..selection.record import Record
 from ..tables.lazy import Register
 from ..tables.table import Table
@@ -118,9 +119,9 @@ class Reweighting(AppliedStep):
         return False
 
     @property
-    def on_replicates(self) -> str:
+    def on_replicates(self) -> Note | None:
         """A sentence on how a replicate's weights can differ from what the step asks for."""
-        return ""
+        return None
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -128,7 +129,7 @@ class Reweighting(AppliedStep):
         return ()
 
     @property
-    def approximations(self) -> tuple[str, ...]:
+    def approximations(self) -> tuple[Note, ...]:
         """Why the variance after it is worse than linearized in this sample, each as a clause."""
         return ()
 
@@ -175,9 +176,9 @@ class Reweighting(AppliedStep):
         return divide(self.forward(weights, source), design)
 
     @property
-    def note(self) -> str:
+    def note(self) -> Note:
         """The description, as a sentence for the sample's notes."""
-        return f"{self.description[0].upper()}{self.description[1:]}."
+        return SAID(text=f"{self.description[0].upper()}{self.description[1:]}.")
 
     def sentences(self, final: Record) -> list[str]:
         source = f" ({self.reference})" if self.reference else ""

@@ -38,9 +38,16 @@ from ..arrays import (
 )
 from ..errors import DesignError, blame
 from ..lineage.chances import Chances, Source
+from ..notes import Note, fixed
 from ..protocol.second_moment import own_entries
 from ..selection.record import Selection
 from ..variance.ultimate_form import across_clusters, ultimate
+
+_PHASES_FIXED = fixed(
+    "They take the weights of a subsample, follow-up or loss as fixed, so a variance can be far "
+    "too high or too low. Use method='fay' with variance='nonnegative'."
+)
+_WITH_REPLACEMENT = fixed("They give the with-replacement variance, which is not the sample's own.")
 
 
 class _Strata(NamedTuple):
@@ -52,7 +59,7 @@ class _Strata(NamedTuple):
 
 
 def classical(
-    chances: Chances, method: str, asked: int | None, uncorrected: bool, notes: list[str]
+    chances: Chances, method: str, asked: int | None, uncorrected: bool, notes: list[Note]
 ) -> tuple[Floats, float | Floats]:
     """The factors on the weights, one row a replicate, and the scale.
 
@@ -73,12 +80,9 @@ def classical(
         or (source.phases and source.number not in strata.stages)
         for source, _ in random
     ):
-        notes.append(
-            "They take the weights of a subsample, follow-up or loss as fixed, so a variance can "
-            "be far too high or too low. Use method='fay' with variance='nonnegative'."
-        )
+        notes.append(_PHASES_FIXED)
     elif not (corrected or uncorrected or (one_stage and _with_replacement(strata))):
-        notes.append("They give the with-replacement variance, which is not the sample's own.")
+        notes.append(_WITH_REPLACEMENT)
     return factors, scale
 
 
@@ -135,7 +139,7 @@ def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints
 
 
 def _refuse_unsuited(chances: Chances, source: Source, own: Selection, method: str) -> None:
-    with blame(f"replicate_weights: {source.title}"):
+    with blame(f"replicate_weights: {source.name}"):
         if not source.fixed_size:
             raise DesignError(f"{method!r} needs a fixed number of units. Use method='fay'.")
         n = own.lift(own.n[own.cell], 2)

@@ -15,6 +15,7 @@ from ..display.report import Facts, Report, number
 from ..display.shown import Shown
 from ..errors import DesignError, warn
 from ..lineage.chain import Lineage
+from ..notes import worded
 from ..protocol.shipped import DF, SCALE
 from ..selection.exporting import beside, design_columns, is_design_column
 from ..tables.column import Column
@@ -49,7 +50,10 @@ class Replicates(Shown, Exportable):
     def __init__(self, rows: Mapping[str, Column], made: Made) -> None:
         self._rows, self.weights, self.scale = rows, frozen(made.weights.T), made.scale
         self.df = int(made.df) if made.df.is_integer() else made.df
-        self.exact, self.notes = not made.shortfalls, (*made.shortfalls, *made.claim.caveats)
+        self.exact, self.notes = (
+            not made.shortfalls,
+            (*worded(made.shortfalls), *made.claim.caveats),
+        )
         self.names = [f"rep_{k + 1}" for k in range(len(made.weights))]
 
     def _columns(self) -> dict[str, Column]:
@@ -93,7 +97,7 @@ def replicate_weights(
         return Replicates(rows, _as_shipped(file, method, count))
     variance = by_form(lineage, kind)
     if method in ("fay", "bootstrap") and (complaints := variance.complaints(None)):
-        raise DesignError(complaints[0])
+        raise DesignError(str(complaints[0]))
     made = make_replicates(variance, method, count, rng)
     return Replicates(_exported_rows(lineage, identifiers), made)
 

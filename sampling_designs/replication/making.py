@@ -18,11 +18,34 @@ from ..errors import DesignError, blame, warn
 from ..forms.roots import Root, side_by_side
 from ..lineage.chain import Lineage
 from ..lineage.stack import Stack
+from ..notes import Kind, Note, fixed
 from ..variance.by_form import ByForm, Piece
 from ..variance.claims import Claim
 from ..variance.kinds import BetweenClusters, NonNegative
 from .classical import classical, require_memory
 from .repeating import Repetition
+
+_SPANS_PHASES = fixed("They give the non-negative variance, as the weighting spans a subsample.")
+_TOO_LARGE = fixed(
+    "They give the non-negative variance, as the default's form is too large to factor."
+)
+_INDEFINITE = Kind(
+    "The variance form is not positive semidefinite, so no replicate weights can match it. Its "
+    "negative eigenvalues ({share} of their absolute sum) were set to zero, which can only raise a "
+    "variance, but by far more than that. Use variance='nonnegative'."
+)
+_WHOLE_SAMPLE_RULE = fixed(
+    "The lonely= rule is that of the whole sample, so it also reaches domains with no lonely unit."
+)
+_BOOTSTRAP = Kind("Bootstrap variances carry a random error of about {error}.")
+_TOO_FEW = Kind(
+    "With fewer than {needed:,} replicates, a variance is right on average over rng, with a "
+    "relative standard error of at most {error}."
+)
+_STEPS_REPEATED = fixed(
+    "Every weighting step is repeated on each replicate, so variances differ a little from the "
+    "linearized ones."
+)
 
 
 class Made(NamedTuple):
@@ -31,7 +54,7 @@ class Made(NamedTuple):
     weights: Floats  # one row a replicate
     scale: float | Floats
     df: float
-    shortfalls: list[str]  # why they do not give the sample's own variance for every total
+    shortfalls: list[Note]  # why they do not give the sample's own variance for every total
     claim: Claim
 
 
@@ -40,7 +63,7 @@ def make_replicates(
 ) -> Made:
     """Replicates that reproduce `variance`. `most` caps their number, if that is the method's."""
     lineage, stack = variance.lineage, variance.way_back.stack
-    notes: list[str] = []
+    notes: list[Note] = []
     if method in ("jackknife", "brr"):
         factors, scale = classical(stack.chances, method, count, variance.with_replacement, notes)
         variance = lineage.shared(BetweenClusters) if notes else variance
@@ -56,35 +79,24 @@ def make_replicates(
     return Made(weights, scale, df, notes, variance.whole_claim._replace(linearized=()))
 
 
-def _root(variance: ByForm, notes: list[str], narrowest: bool) -> tuple[Root, ByForm]:
+def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, ByForm]:
     """The square root of a variance's form, or else of the non-negative one; and which it was."""
     pieces = list(variance.pieces())
     if any(piece.sign < 0 for piece in pieces):
-        notes.append("They give the non-negative variance, as the weighting spans a subsample.")
+        notes.append(_SPANS_PHASES)
         return _root(variance.lineage.shared(NonNegative), notes, narrowest)
     try:
         root = side_by_side([_on_the_stack(piece, narrowest) for piece in pieces])
     except DesignError:  # it has too many linked units for eigenvectors
         if variance.is_sum_of_squares:
             raise
-        notes.append(
-            "They give the non-negative variance, as the default's form is too large to factor."
-        )
+        notes.append(_TOO_LARGE)
         return _root(variance.lineage.shared(NonNegative), notes, False)
     for share in root.dropped:
-        notes.append(
-            "The variance form is not positive semidefinite, so no replicate weights can match it. "
-            f"Its negative eigenvalues ({percent(share)} of their "
-            "absolute sum) were set to zero, which can only raise a variance, but by far more "
-            "than that. Use variance='nonnegative'."
-        )
-        warn(notes[-1])
+        notes.append(_INDEFINITE(share=percent(share)))
+        warn(str(notes[-1]))
     if any(repair.form.matrix for piece in pieces for repair in piece.form.repairs):
-        notes.insert(
-            0,
-            "The lonely= rule is that of the whole sample, so it also reaches domains with no "
-            "lonely unit.",
-        )
+        notes.insert(0, _WHOLE_SAMPLE_RULE)
     return root, variance
 
 
@@ -95,7 +107,7 @@ def _on_the_stack(piece: Piece, narrowest: bool) -> Root:
 
 
 def _from_root(
-    root: Root, method: str, asked: int | None, rows: int, rng: Seed, notes: list[str]
+    root: Root, method: str, asked: int | None, rows: int, rng: Seed, notes: list[Note]
 ) -> tuple[Floats, float]:
     """Replicate r multiplies the weights by 1 + d R h_r, where R R' = Q is the variance form.
 
@@ -113,19 +125,15 @@ def _from_root(
     return factors, 1 / (count * damping**2)
 
 
-def _replicate_count(method: str, asked: int | None, root: Root, notes: list[str]) -> int:
+def _replicate_count(method: str, asked: int | None, root: Root, notes: list[Note]) -> int:
     count = int(asked or (max(root.columns + 1, 2) if method == "fay" else 500))
     if method == "bootstrap":
-        notes.append(
-            f"Bootstrap variances carry a random error of about {percent((2 / count) ** 0.5)}."
-        )
+        notes.append(_BOOTSTRAP(error=percent((2 / count) ** 0.5)))
         return count
     expect(count > 1, "replicate_weights", "replicates", asked, "at least 2")
     if count <= root.columns:
-        notes.append(
-            f"With fewer than {root.columns + 1:,} replicates, a variance is right on average over "
-            f"rng, with a relative standard error of at most {percent((2 / (count - 1)) ** 0.5)}."
-        )
+        error = percent((2 / (count - 1)) ** 0.5)
+        notes.append(_TOO_FEW(needed=root.columns + 1, error=error))
     return count
 
 
@@ -163,7 +171,7 @@ def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
     return row
 
 
-def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[str]) -> Floats:
+def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[Note]) -> Floats:
     """The replicates' final weights, made in place, since there may be no room for a copy."""
     if not lineage.reweighted:
         factors *= lineage.weights
@@ -172,10 +180,7 @@ def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[
     for r, own in enumerate(factors):
         with blame(f"Replicate {r + 1}"):
             own[:rows] = on_stack(stack, own).through(lineage)
-    notes.append(
-        "Every weighting step is repeated on each replicate, so variances differ a little from "
-        "the linearized ones."
-    )
+    notes.append(_STEPS_REPEATED)
     notes += dict.fromkeys(
         step.on_replicates for step in lineage.reweightings if step.on_replicates
     )

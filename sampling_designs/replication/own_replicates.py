@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Codes, Flags, Floats
+from ..notes import Kind, Note
 from ..variance.by_form import ByForm
 from ..variance.claims import Claim, Risk
 from ..variance.kinds import NonNegative
@@ -17,6 +18,8 @@ from .replicate_weights import ReplicateWeights
 
 _WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer replicates
 _FEWEST, _MOST = 100, 1_000
+_FAY = Kind("it comes from {count:,} of Fay's replicates")
+_TOO_FEW = Kind(_FAY.wording + ", which leave it a random error of up to {error:.0%}")
 
 
 class FromDesign(ByReplication):
@@ -45,7 +48,7 @@ class FromDesign(ByReplication):
             found[np.isnan(self._form.variances(ones))] = np.nan
         return found
 
-    def complaints(self, member: Flags | None) -> list[str]:
+    def complaints(self, member: Flags | None) -> list[Note]:
         return self._form.complaints(member)
 
     def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
@@ -53,9 +56,8 @@ class FromDesign(ByReplication):
 
     @cached_property
     def claim(self) -> Claim:
-        why = f"it comes from {len(self.replicates.scale):,} of Fay's replicates"
-        if np.isfinite(self._most_df):
-            why += f", which leave it a random error of up to {(2 / self._most_df) ** 0.5:.0%}"
+        kind = _TOO_FEW if np.isfinite(self._most_df) else _FAY
+        why = kind(count=len(self.replicates.scale), error=(2 / self._most_df) ** 0.5)
         return self._form.claim._replace(linearized=()).also(why)
 
     @property

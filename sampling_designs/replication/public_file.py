@@ -9,8 +9,9 @@ from typing import ClassVar, cast
 import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, blocks, divide, members, starts_of
-from ..errors import blame, plural
+from ..errors import blame
 from ..lineage.chain import Lineage
+from ..notes import Kind, Note, fixed
 from ..protocol.shipped import ShipsReplicates
 from ..variance.claims import Claim
 from .by_replication import ByReplication
@@ -18,11 +19,13 @@ from .classical import require_memory
 from .repeating import Repetition
 from .replicate_weights import ReplicateWeights
 
-_FEW_CLUSTERS = (
+_FEW_CLUSTERS = fixed(
     "Replicate weights may not show that a domain lies in few first-stage units, as a region does. "
     "Its df are then too many, and its interval too narrow: give ci(df=) those units less their "
     "strata."
 )
+_SHIPPED = Kind("it comes from the file's {count:#replicate weight}")
+_REWEIGHTED = Kind(_SHIPPED.wording + ", on which each weighting step is repeated")
 
 
 class _FileReplicates(ReplicateWeights):
@@ -70,7 +73,7 @@ class _FileReplicates(ReplicateWeights):
 class FromFile(ByReplication):
     """For a sample that `sd.Replicated` read."""
 
-    notes_on_domains: ClassVar[tuple[str, ...]] = (_FEW_CLUSTERS,)
+    notes_on_domains: ClassVar[tuple[Note, ...]] = (_FEW_CLUSTERS,)
 
     def __init__(self, lineage: Lineage) -> None:
         super().__init__(lineage)
@@ -90,8 +93,7 @@ class FromFile(ByReplication):
     @cached_property
     def claim(self) -> Claim:
         steps = self.lineage.reweightings
-        why = f"it comes from the file's {plural(len(self.shipped.names), 'replicate weight')}"
-        why += ", on which each weighting step is repeated" if steps else ""
+        why = (_REWEIGHTED if steps else _SHIPPED)(count=len(self.shipped.names))
         assumed = dict.fromkeys(a for step in steps for a in step.assumptions)
         return Claim(assumptions=tuple(assumed)).also(
             why, *(a for step in steps for a in step.approximations)

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Codes, Ints, firsts, spread, tally, varies
-from ..errors import DesignError, plural, warn
+from ..errors import DesignError, warn
+from ..notes import Kind, Note
 from ..tables.column import Column
 from ..tables.joins import disagreements, filled, shared_keys
 from ..tables.sheets import restored, with_our_headers
@@ -15,6 +16,9 @@ from ..tables.table import Table
 from .exporting import new_columns
 from .record import Record
 from .repeats import field_rows
+
+_UNMATCHED = Kind("attach: {rows:#row} of the sample found no match, and got no values ({which}).")
+_UNUSED = Kind("attach: {rows:#row} of the table matched no sampled row ({which}).")
 
 
 def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
@@ -29,10 +33,8 @@ def attach(record: Record, table: Table, keys: Sequence[str]) -> Record:
 
     unmatched = np.flatnonzero(match < 0)
     notes += respelt + left_out
-    notes += _warned(
-        record.table, unmatched, keys, "of the sample found no match, and got no values"
-    )
-    notes += _warned(table, unused, keys, "of the table matched no sampled row")
+    notes += _warned(record.table, unmatched, keys, _UNMATCHED)
+    notes += _warned(table, unused, keys, _UNUSED)
     added = {name for name in new if name not in record.table}
     repeated = record.attached_down | (added if _of_larger_units(record, match) else set())
     after = record.replace(table=record.table.replacing(columns), attached_down=repeated)
@@ -80,10 +82,10 @@ def _filled_in(sample: Table, new: dict[str, Column], keys: Sequence[str]) -> di
     return columns
 
 
-def _warned(table: Table, rows: Ints, keys: Sequence[str], outcome: str) -> tuple[str, ...]:
+def _warned(table: Table, rows: Ints, keys: Sequence[str], kind: Kind) -> tuple[Note, ...]:
     """Warn of these rows, if there are any, and return the same as a note."""
     if not len(rows):
         return ()
-    note = f"attach: {plural(len(rows), 'row')} {outcome} ({table.describe(rows, keys)})."
-    warn(note)
+    note = kind(rows=len(rows), which=table.describe(rows, keys))
+    warn(str(note))
     return (note,)

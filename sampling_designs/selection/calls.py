@@ -136,7 +136,7 @@ def _further(
     listings = [listing_of(x, record) if isinstance(x, Register) else x for x in tables]
     after = draw_stages(record, listings, rng, call.stages, call.empty)
     if any(isinstance(x, Register) for x in tables):  # its engine left out most such rows
-        kept = (note for note in after.notes if note in record.notes or OUTSIDE not in note)
+        kept = (note for note in after.notes if note in record.notes or note.kind != OUTSIDE)
         after = after.replace(notes=tuple(kept))
     return after
 

@@ -10,7 +10,8 @@ from .. import limits
 from ..arguments.types import Empty, Seed
 from ..arguments.values import expect, generator
 from ..arrays import Codes, Flags, Ints, members, owners, tally
-from ..errors import ProtocolError, blame, plural
+from ..errors import ProtocolError, blame
+from ..notes import SAID, Kind
 from ..protocol.cells import Cells, copies
 from ..protocol.results import Picks
 from ..tables.table import Table
@@ -24,6 +25,8 @@ from .record import Record, Selection, empty_selection, make_selection
 from .stage_frame import StageFrame
 
 _BYTES_A_HIT, _BYTES_A_ROW = 48, 32  # at the least
+
+_SHORT_CELLS = Kind("{cells:#cell} had fewer than n units, taken whole.")
 
 
 def draw_stages(
@@ -64,7 +67,7 @@ def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
 
 def noting_short_cells(record: Record, place: Place, cells: Flags) -> Record:
     if short := int(cells.sum()):
-        note = f"{place.title}: {plural(short, 'cell')} had fewer than n units, taken whole."
+        note = _SHORT_CELLS(place.name, cells=short)
         return record.noting(note)
     return record
 
@@ -97,7 +100,7 @@ def advance(
     rows, selection = np.zeros(0, np.intp), empty_selection(0)
     if len(cells):
         rows, selection, notes = _take(place, cells, picks)
-        record = record.noting(*(f"{place.title}: {note}" for note in notes))
+        record = record.noting(*(SAID(place.name, text=note) for note in notes))
 
     # The rows outside the stage's branch stay, ahead of those that it selected.
     passing, their_samples = _passing_rows(record, cells.grouping.rows.inside, parents)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Floats, divide
 from ..errors import DesignError, few
+from ..notes import Kind, Note
 from ..tables.column import Column
 from ..tables.joins import disagreements
 from ..tables.sheets import same_dates
@@ -18,6 +19,11 @@ from .record import Record
 _WEIGHT = re.compile(r"(design_|step\d+_)?weight(_\d+)?")
 _STAGE = re.compile(
     r"stage\d+_(n|population|weight|(group_)?probability|inclusion|draw|visit)|step\d+_weight"
+)
+_KEPT_APART = Kind("The table's {name!r} is not this sample's; it is kept as {kept!r}.")
+_STALE = Kind(
+    "Left out the table's {columns}, from an earlier export. The design columns are this sample's "
+    "own."
 )
 
 
@@ -83,7 +89,7 @@ def _is_rounded(column: Column, exact: Floats) -> bool:
 
 def new_columns(
     record: Record, table: Table, keys: Sequence[str]
-) -> tuple[dict[str, Column], tuple[str, ...]]:
+) -> tuple[dict[str, Column], tuple[Note, ...]]:
     """The columns of a table, row for row with the record, but for our own export come back.
 
     Values are left out only where we can work them out again. Also returns notes.
@@ -91,7 +97,7 @@ def new_columns(
     sheet = _Sheet(record, table)
     columns: dict[str, Column] = {}
     stale: list[str] = []
-    notes: list[str] = []
+    notes: list[Note] = []
     for name in table.names:
         if name in keys or sheet.adds_nothing(name):
             continue
@@ -100,14 +106,11 @@ def new_columns(
         elif sheet.is_from_another_sample(name):
             kept = free_name(f"sheet_{name}", [*record.table.names, *table.names])
             columns[kept] = table[name]
-            notes.append(f"The table's {name!r} is not this sample's; it is kept as {kept!r}.")
+            notes.append(_KEPT_APART(name=name, kept=kept))
         else:
             columns[name] = table[name]
     if stale:
-        notes.append(
-            f"Left out the table's {few(map(repr, stale))}, from an earlier export. "
-            "The design columns are this sample's own."
-        )
+        notes.append(_STALE(columns=few(map(repr, stale))))
     return columns, tuple(notes)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arguments.types import TableLike
 from ..errors import DesignError, warn
+from ..notes import Note
 from ..tables.engines import is_lazy
 from ..tables.lazy import Register
 from ..tables.readers import read_table
@@ -26,7 +27,7 @@ def read_frame(layout: Layout, data: TableLike) -> Record:
     return Record(layout, table, notes=notes)
 
 
-def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[str, ...]]:
+def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[Note, ...]]:
     labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
     table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
     table.warn_of_lookalikes(labels)

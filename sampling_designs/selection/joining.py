@@ -28,6 +28,7 @@ from ..arrays import (
     tally,
 )
 from ..errors import DesignError, few, plural, warn
+from ..notes import Kind, Note
 from ..tables.joins import disagreements, essence, filled, shared_keys
 from ..tables.sheets import restored
 from ..tables.table import Table, free_name, unknown
@@ -35,7 +36,10 @@ from .exporting import new_columns
 from .layout import Place
 from .record import Record
 
-OUTSIDE = "of the listing, outside the selected units."
+OUTSIDE = Kind("Ignored {rows:#row} of the listing, outside the selected units.")
+_EMPTY = Kind("Empty, and counted as zero: {units}.")
+_RENAMED = Kind("Both tables have {name!r}; the earlier one's is now {renamed!r}.")
+_REPLACED = Kind("A later table replaced the rows that held {what}.")
 
 
 class _Keys(NamedTuple):
@@ -144,11 +148,11 @@ class Join:
         units = combine([key, *(selection.units() for selection in record.selections)], len(record))
         return units if units.size < len(record) else None
 
-    def _empty_note(self, table: Table, rows: Ints) -> tuple[str, ...]:
+    def _empty_note(self, table: Table, rows: Ints) -> tuple[Note, ...]:
         if not len(rows):
             return ()
         where = table.describe(_one_a_key(table, rows, self._keys), self._keys)
-        return (f"Empty, and counted as zero: {where}.",)
+        return (_EMPTY(units=where),)
 
 
 def narrowed(record: Record, joins: Sequence[Join]) -> Record:
@@ -167,7 +171,7 @@ def _with_blank_rows(listing: Table, key: _Keys, more: Ints) -> tuple[Table, _Ke
 
 def _side_by_side(
     record: Record, left: Ints, kept: Sequence[str], listing: Table, right: Ints, keys: list[str]
-) -> tuple[Record, tuple[str, ...]]:
+) -> tuple[Record, tuple[Note, ...]]:
     """The record's rows `left`, with the columns `kept`, beside the listing's rows `right`."""
     joined = record.at(left)
     columns = joined.table.only(kept).columns()
@@ -176,7 +180,7 @@ def _side_by_side(
         if name in columns and disagreements(columns[name], column).any():
             renamed = free_name(f"{keys[-1]}_{name}", [*columns, *listing.names])
             columns[renamed] = columns.pop(name)
-            notes += (f"Both tables have {name!r}; the earlier one's is now {renamed!r}.",)
+            notes += (_RENAMED(name=name, renamed=renamed),)
         columns[name] = filled(columns[name], column) if name in columns else column
     # Units keep the frame's order, and the rows inside each come in the listing's.
     assert joined.position is not None
@@ -185,7 +189,7 @@ def _side_by_side(
     return joined.replace(table=Table(columns, len(joined)), position=position), notes
 
 
-def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[str, ...]:
+def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[Note, ...]:
     dropped = [name for name in record.table.names if name not in kept]
     what = f"{few(map(repr, dropped))}, which varied within {', '.join(keys)}"
     later = {name for place in record.layout[len(record.selections) :] for name in place.mentions()}
@@ -194,12 +198,12 @@ def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[str, 
             f"the next table would replace the rows that hold {what}, and a later stage needs "
             "them. Put those columns in it, or give one row a unit."
         )
-    return (f"A later table replaced the rows that held {what}.",) if dropped else ()
+    return (_REPLACED(what=what),) if dropped else ()
 
 
 def _strangers(
     record: Record, table: Table, keys: list[str], partial: bool, done: int
-) -> tuple[str, ...]:
+) -> tuple[Note, ...]:
     """Rows of a listing that match nothing are fine only outside the selected units."""
     rows = np.arange(len(table))
     stranded = rows[_in_selected(record, table, keys, done)] if done and len(rows) else rows
@@ -211,7 +215,7 @@ def _strangers(
         )
     if not len(rows):
         return ()
-    note = f"Ignored {plural(len(rows), 'row')} {OUTSIDE}"
+    note = OUTSIDE(rows=len(rows))
     if partial:
         warn(f"{note} It omits part of their path, so make sure that labels do not repeat.")
     return (note,)

@@ -11,6 +11,7 @@ from .. import limits
 from ..arguments.types import Label
 from ..arguments.values import arguments
 from ..errors import DesignError
+from ..notes import StageName
 from ..protocol.rules import Rule
 from ..protocol.shipped import ShipsReplicates
 
@@ -52,8 +53,12 @@ class Place(NamedTuple):
         return "loss" if self.is_loss else type(self.stage).__name__
 
     @property
+    def name(self) -> StageName:
+        return StageName(self.number + 1, self.scheme)
+
+    @property
     def title(self) -> str:
-        return f"Stage {self.number + 1} ({self.scheme})"
+        return str(self.name)
 
     @property
     def noun(self) -> str:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Flags, combine, tally
-from ..errors import blame, plural, warn
+from ..errors import blame, warn
+from ..notes import Kind
 from ..protocol.results import Picks
 from .arranging import arrange
 from .drawing import advance
@@ -13,6 +14,11 @@ from .layout import Place
 from .record import Record
 from .repeats import field_rows, warn_of_unnamed_copies, with_hits_joined
 from .self_representing import certain_rows
+
+_LOST = Kind(
+    "{lost:,} of {units:#unit} ({noun}) are assumed lost at random{within}. If the losses depend "
+    "on y, the estimates are biased."
+)
 
 
 def finest_unit(record: Record) -> str | None:
@@ -113,7 +119,5 @@ def declare_lost(record: Record, rows: Flags, by_hit: bool = False) -> Record:
         cells.require_cells(cells.n > 0, "every unit of a cell is lost", remedy)
         record = advance(record, place, cells, Picks(np.flatnonzero(~lost)))
     within = f" within {', '.join(place.cell_columns)}" if place.cell_columns else ""
-    return record.noting(
-        f"{place.title}: {lost.sum():,} of {plural(len(lost), 'unit')} ({place.noun}) are assumed "
-        f"lost at random{within}. If the losses depend on y, the estimates are biased."
-    )
+    counts = {"lost": int(lost.sum()), "units": len(lost)}
+    return record.noting(_LOST(place.name, **counts, noun=place.noun, within=within))

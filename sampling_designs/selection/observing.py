@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, combine, spread, tally
-from ..errors import DesignError, blame, plural, warn
+from ..errors import DesignError, blame, warn
+from ..notes import SAID, Kind
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
 from .arranging import arrange, branch_rows
@@ -15,6 +16,9 @@ from .counting import erasers, populations, require_all, sample_sizes
 from .hits import assumed_hits
 from .layout import Place
 from .record import Record, Selection, empty_selection, make_selection, widened
+
+_EMPTY_UNITS = Kind("{units:#unit} with a population of 0 counted as empty.")
+_ASSUMED = Kind("its population assumes that {what}.")
 
 
 def observe_stages(record: Record) -> Record:
@@ -28,7 +32,7 @@ def observe_stages(record: Record) -> Record:
     empty = _placeholders(record, record.layout)
     if empty is None:
         return record
-    note = f"{plural(int(empty.sum()), 'unit')} with a population of 0 counted as empty."
+    note = _EMPTY_UNITS(units=int(empty.sum()))
     return record.at(np.flatnonzero(~empty)).noting(note)
 
 
@@ -60,8 +64,9 @@ def _observe_stage(record: Record, place: Place, counted: set[int]) -> Record:
     selection = selection._replace(
         assumption=", and ".join([*assumed, *assumed_hits(record.layout, place, cells)])
     )
-    notes = [*(f"its population assumes that {each}." for each in assumed), *weighing.notes]
-    return record.then(selection).noting(*(f"{place.title}: {note}" for note in notes))
+    notes = [_ASSUMED(place.name, what=each) for each in assumed]
+    notes += [SAID(place.name, text=note) for note in weighing.notes]
+    return record.then(selection).noting(*notes)
 
 
 def _observed_cells(record: Record, place: Place, skip: Flags | None) -> Cells:

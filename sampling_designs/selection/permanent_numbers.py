@@ -6,11 +6,14 @@ import numpy as np
 
 from ..arrays import Floats, firsts
 from ..errors import DesignError
+from ..notes import Kind, Note
 from ..protocol.cells import Cells
 from .layout import Layout, Place, overlap
 from .record import Record
 
-_HIT_TWICE = "can hit a unit twice, and both hits get one number"
+_HIT_TWICE = Kind("stage {stage} can hit a unit twice, and both hits get one number")
+_OTHER_USE = Kind("it also uses its permanent random numbers, {column!r}, for something else")
+_OTHER_STAGE = Kind("stage {stage} also depends on {column!r}")
 _NO_REPLACEMENT = "Leave prn= out, or draw the earlier stage without replacement."
 _OWN_COLUMN = "Give each stage its own column of independent numbers, or leave prn= out of one."
 
@@ -20,22 +23,22 @@ def afresh(layout: Layout) -> Layout:
     return tuple(place._replace(stage=place.stage.without_given_numbers()) for place in layout)
 
 
-def shared_by_design(layout: Layout, place: Place) -> str | None:
+def shared_by_design(layout: Layout, place: Place) -> Note | None:
     """Why the design alone shows that this stage's numbers decide more than one selection."""
     column = place.stage.permanent_numbers()
     if column is None:
         return None
     if place.mentions().count(column) > 1:
-        return f"it also uses its permanent random numbers, {column!r}, for something else"
+        return _OTHER_USE(column=column)
     for other in layout[: place.number]:
         if not overlap(other.scope, place.scope):
             continue
         if other.stage.replace and other.stage.draws:
-            return f"stage {other.number + 1} {_HIT_TWICE}"
+            return _HIT_TWICE(stage=other.number + 1)
         # A finer unit's listing may have a column of that name too, so there the values decide.
         by_values = other.stage.permanent_numbers() == column and other.number not in place.phases
         if column in other.mentions() and not by_values:
-            return f"stage {other.number + 1} also depends on {column!r}"
+            return _OTHER_STAGE(stage=other.number + 1, column=column)
     return None
 
 
@@ -45,7 +48,7 @@ def require_independent(record: Record, place: Place, cells: Cells) -> None:
     if column is None:
         return
     if why := shared_by_design(record.layout, place):
-        remedy = _NO_REPLACEMENT if _HIT_TWICE in why else _OWN_COLUMN
+        remedy = _NO_REPLACEMENT if why.kind == _HIT_TWICE else _OWN_COLUMN
         raise DesignError(f"its selections would not be independent: {why}. {remedy}")
     numbers = cells.values(column)
     if _too_many_ties(numbers):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, divide, tally
 from ..errors import ProtocolError
+from ..notes import Note
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment, own_entries, tidied
@@ -19,6 +20,8 @@ from .layout import Layout, Place
 
 if TYPE_CHECKING:
     from ..stage import Stage
+
+MERGED = "merged strata count the differences between them as variance"
 
 
 class Selection(NamedTuple):
@@ -38,6 +41,12 @@ class Selection(NamedTuple):
     assumption: str = ""  # what reading it took on trust
     at_risk: Table | None = None  # the labels of cells that another draw could leave lonely
     df: Floats | None = None  # of each cell, where the stage states them; else NaN
+    merged: bool = False  # whether some of its strata were merged for the variance
+
+    @property
+    def shortfall(self) -> str:
+        """Why its variance is approximate: the stage's own reason, and any merging of strata."""
+        return "; ".join(filter(None, [self.approximation, MERGED * self.merged]))
 
     def lift(self, values: Array, outside: Any) -> Array:
         """A value for each unit, repeated for its rows."""
@@ -86,7 +95,7 @@ class Record:
         table: Table,
         selections: tuple[Selection, ...] = (),
         *,
-        notes: tuple[str, ...] = (),
+        notes: tuple[Note, ...] = (),
         replicate: Codes | None = None,
         position: Ints | None = None,
         copied_down: frozenset[str] = frozenset(),
@@ -119,7 +128,7 @@ class Record:
         own = {name: value for name, value in vars(self).items() if name != "weights"}
         return Record(**own | changes)
 
-    def noting(self, *notes: str) -> Record:
+    def noting(self, *notes: Note) -> Record:
         return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def at(self, rows: Ints) -> Record:

@@ -16,9 +16,10 @@ from ..estimation.linearized import Linearized
 from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows
 from ..models.model_matrix import is_categorical
+from ..notes import fixed
 from ..tables.column import Column
 
-_JUMPS = (
+_JUMPS = fixed(
     "Replicates serve a function with jumps poorly, such as a quantile or a rate below one, and "
     "its standard error can then be far off. Use quantile(), or an sd.Statistic with a score."
 )

@@ -16,11 +16,13 @@ from ..estimation.intervals import Figures, StudentT, t_quantile
 from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
+from ..notes import fixed
 from ..tables.column import Column
 from ..tables.labels import is_blank
 from ..tables.table import Table
 
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "1": "0", "1.0": "0.0"}
+_KORN_GRAUBARD = fixed("Intervals are Korn and Graubard's, and stay inside [0, 1].")
 
 
 class Proportion(Statistic):
@@ -33,8 +35,7 @@ class Proportion(Statistic):
 
     def linearize(self, rows: WeightedRows, *columns: Ints) -> Finding:
         share = mean_of(rows, np.equal(columns[0], self.code).astype(float))
-        note = "Intervals are Korn and Graubard's, and stay inside [0, 1]."
-        return Finding(share, interval=KornGraubard(), notes=(note,))
+        return Finding(share, interval=KornGraubard(), notes=(_KORN_GRAUBARD,))
 
 
 class KornGraubard:

@@ -22,10 +22,13 @@ from ..estimation.linearized import Linearized
 from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
+from ..notes import fixed
 
 _TIE = 1e-11
-_RECOMPUTED = "A quantile is recomputed on each replicate, unless it is a much repeated value."
-_CUT_SHORT = "An interval stops at the sample's extreme, so it is too short."
+_RECOMPUTED = fixed(
+    "A quantile is recomputed on each replicate, unless it is a much repeated value."
+)
+_CUT_SHORT = fixed("An interval stops at the sample's extreme, so it is too short.")
 _RULES = ("lower", "midpoint")
 
 

@@ -28,9 +28,14 @@ from ..estimation.statistic import Finding, Statistic, WeightedRows
 from ..estimation.tabulation import Evaluated, Measure, Tabulation
 from ..models.fitting import FAMILIES, Model, inverted
 from ..models.model_matrix import model_terms
+from ..notes import fixed
 
 _ROUNDING = 1e9  # a t beyond this has a standard error of zero, but for rounding
 _KINDS = {"gaussian": "Linear", "binomial": "Logistic", "poisson": "Poisson"}
+_PERFECT_FIT = fixed(
+    "A standard error is zero but for rounding: the fit is perfect, or a level lies in one "
+    "cluster. In that case its interval and p-value mean nothing."
+)
 
 
 class _Fitted:
@@ -193,10 +198,7 @@ def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
     measures = [Measure((t,), Coefficient(fitted, k), rows, []) for k, t in enumerate(terms.titles)]
     numbers = Tabulation(query, f"{_KINDS[family]} regression of {name}", measures)
     if ((abs(numbers.value) > _ROUNDING * numbers.se) & np.isfinite(numbers.df)).any():
-        numbers.notes.append(
-            "A standard error is zero but for rounding: the fit is perfect, or a level lies in one "
-            "cluster. In that case its interval and p-value mean nothing."
-        )
+        numbers.notes.append(_PERFECT_FIT)
     fit = Regression(numbers, ("term",), 0)
     fit._own, fit._family, fit._of_column = numbers, family, terms.of_column
     return fit

@@ -24,12 +24,16 @@ from ..forms.strips import Strips
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
 from ..lineage.step import Regression
-from .classes import naming, responding_units, units_of
+from ..notes import Note, fixed
+from .classes import ONE_STANDS_FOR_ALL, naming, responding_units, units_of
 from .margins import Constraints, constraints
 from .normal_equations import NormalEquations
 from .targets import Limits, Targets
 
 _ELIGIBLE = "the calibration totals are those of the eligible units, not of the whole frame"
+_UNBOUNDED = fixed(
+    "A replicate that cannot keep within a calibration's bounds is calibrated without."
+)
 
 
 class _Iterate(NamedTuple):
@@ -211,11 +215,11 @@ class Calibration(Reweighting):
         return self.lifted_among((lows > 1) & (self.factors < 2 * lows))
 
     @property
-    def on_replicates(self) -> str:
+    def on_replicates(self) -> Note | None:
         own = self.settings
         if own.method == "linear" and own.bounds is None and own.weight_bounds is None:
-            return ""
-        return "A replicate that cannot keep within a calibration's bounds is calibrated without."
+            return None
+        return _UNBOUNDED
 
     @property
     def title(self) -> str:
@@ -236,7 +240,7 @@ class Calibration(Reweighting):
         return (_ELIGIBLE,) * left_out
 
     @cached_property
-    def approximations(self) -> tuple[str, ...]:
+    def approximations(self) -> tuple[Note, ...]:
         """A total that rests on one unit fits it exactly, and so leaves it no residual."""
         record, weights = self.given.record, self.given.weights
         units = responding_units(record, self.settings.unit, self._units)
@@ -254,10 +258,7 @@ class Calibration(Reweighting):
             alone[0] &= isinstance(total, Mapping)
             if alone.any():
                 found.append(naming(table, names, cells, alone))
-        return tuple(
-            f"one respondent stands for all of {which}, which hides that cell's variance"
-            for which in found
-        )
+        return tuple(ONE_STANDS_FOR_ALL(which=which, group="cell") for which in found)
 
     @property
     def description(self) -> str:

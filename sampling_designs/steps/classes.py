@@ -9,9 +9,14 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, combine, divide, firsts, shared, spread, varies
 from ..errors import DesignError, warn
+from ..notes import Kind
 from ..selection.record import Record
 from ..selection.repeats import can_repeat, field_rows, field_units
 from ..tables.table import Table
+
+ONE_STANDS_FOR_ALL = Kind(
+    "one respondent stands for all of {which}, which hides that {group}'s variance"
+)
 
 
 def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:

@@ -19,8 +19,6 @@ from ..protocol.second_moment import SecondMoment, in_columns, own_entries, rank
 from ..selection.layout import Place
 from ..selection.record import Record, Selection
 
-MERGED = "merged strata count the differences between them as variance"
-
 
 def merge_strata(record: Record, groups: Sequence[Sequence[Label]], stage: int | None) -> Record:
     """The record with each group of strata made one cell. `stage` counts from 1."""
@@ -99,7 +97,6 @@ def _collapsed(selection: Selection, new: Codes) -> Selection:
     lonely = selection.lonely
     if lonely is not None:
         lonely = lonely & ~(merges & (n_random > 1))[cell]
-    reasons = filter(None, [*selection.approximation.split("; "), MERGED])
     return selection._replace(
         cell=cell,
         df=None if selection.df is None else np.where(merges, np.nan, selection.df[firsts(*new)]),
@@ -108,7 +105,7 @@ def _collapsed(selection: Selection, new: Codes) -> Selection:
         population=sums(new.codes, selection.population, new.size),
         form=_collapsed_form(selection, new, merges, n_random),
         lonely=lonely if lonely is not None and lonely.any() else None,
-        approximation="; ".join(dict.fromkeys(reasons)),
+        merged=True,
     )
 
 

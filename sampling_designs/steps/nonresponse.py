@@ -42,11 +42,13 @@ from ..lineage.reweighting import Reweighting
 from ..lineage.step import Regression
 from ..models.fitting import Fit, Model, inverted
 from ..models.model_matrix import model_terms
+from ..notes import Note
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Record, Selection
 from ..selection.repeats import HITS_DISAGREE, can_repeat, warn_of_unnamed_copies
 from ..selection.self_representing import certain_rows
 from .classes import (
+    ONE_STANDS_FOR_ALL,
     by_class,
     classes_of,
     naming,
@@ -340,7 +342,7 @@ class Classes(Nonresponse):
         return (f"{self.title} was at random {self._within}",)
 
     @cached_property
-    def approximations(self) -> tuple[str, ...]:
+    def approximations(self) -> tuple[Note, ...]:
         rows = np.arange(len(self._rows))
         if (units := self._responders) is not None:
             rows = firsts(*_without_gaps(units.codes[self._rows], units.size))
@@ -353,7 +355,7 @@ class Classes(Nonresponse):
             which = f"a class in {which}"
         elif not self.settings.by:
             which = "the sample"
-        return (f"one respondent stands for all of {which}, which hides that class's variance",)
+        return (ONE_STANDS_FOR_ALL(which=which, group="class"),)
 
     @property
     def description(self) -> str:

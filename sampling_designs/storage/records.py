@@ -8,9 +8,10 @@ from typing import Any
 
 from ..arrays import Array, Floats
 from ..errors import blame
+from ..notes import SAID, Note
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Layout
-from ..selection.record import Record, Selection
+from ..selection.record import MERGED, Record, Selection
 from ..selection.repeats import can_repeat
 from ..tables.indexes import index_from, index_levels
 from ..tables.table import Table
@@ -55,7 +56,7 @@ def _encode_selection(selection: Selection) -> dict[str, Any]:
     return {name: _unless_none(_encode_columns, values) for name, values in arrays.items()} | {
         "pairs": selection.form.pairs and [encode_array(part) for part in selection.form.pairs],
         "columns": [[name, encode_array(values)] for name, values in selection.columns.items()],
-        "approximation": selection.approximation,
+        "approximation": selection.shortfall,
         "assumption": selection.assumption,
         "at_risk": _unless_none(encode_table, selection.at_risk),
     }
@@ -75,6 +76,7 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         _unless_none(_decode_columns, data["scale"], units),
         pairs,
     )
+    reason = str(data["approximation"])  # the format runs the two reasons together
     return Selection(
         _unless_none(decode_codes, data["unit"], rows, -1, units),
         cell,
@@ -84,8 +86,9 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         form,
         _unless_none(decode_array, data["lonely"], "b", units),
         {str(name): decode_array(values, length=units) for name, values in data["columns"]},
-        str(data["approximation"]),
+        reason.removesuffix(MERGED).removesuffix("; "),
         _unless_none(decode_array, data["row_weight"], "f", rows),
+        merged=reason.endswith(MERGED),
         df=_unless_none(decode_array, data.get("df"), "f", len(n)),
         assumption=str(data.get("assumption", "")),
         at_risk=_unless_none(decode_table, data.get("at_risk")),
@@ -112,7 +115,7 @@ def decode_table(data: Any) -> Table:
 def encode_record(record: Record) -> dict[str, Any]:
     return encode_table(record.table) | {
         "steps": [_encode_selection(selection) for selection in record.selections],
-        "notes": list(record.notes),
+        "notes": [str(note) for note in record.notes],
         "copied_down": sorted(record.copied_down),
         "attached_down": sorted(record.attached_down),
         "position": _unless_none(encode_array, record.position),
@@ -130,11 +133,19 @@ def decode_record(data: Any, layout: Layout) -> Record:
         layout,
         table,
         selections,
-        notes=tuple(map(str, data["notes"])),
+        notes=tuple(_decode_note(str(text), layout) for text in data["notes"]),
         position=position,
         copied_down=frozenset(map(str, data.get("copied_down", ()))),
         attached_down=frozenset(map(str, data.get("attached_down", ()))),
     )
+
+
+def _decode_note(text: str, layout: Layout) -> Note:
+    """A file keeps a note's words, after the name of the stage that it is about, if any."""
+    for place in layout:
+        if text.startswith(prefix := f"{place.name}: "):
+            return SAID(place.name, text=text.removeprefix(prefix))
+    return SAID(text=text)
 
 
 def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:

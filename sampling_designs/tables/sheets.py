@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import combine, firsts
 from ..errors import DesignError, few
+from ..notes import Kind, Note
 from .column import Column
 from .table import Table
 
@@ -19,6 +20,7 @@ _ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y")
 _NAMED = ("%d %b %Y", "%d %b %y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
 _SEPARATORS = re.compile(r"[-/.,\s]+|(?<=\d)T(?=\d)")
+_RESPELT = Kind("The dates of {name!r} were respelt: {written!r} is read as {label}.")
 
 
 def _moment(label: Any, pattern: str) -> dt.datetime:
@@ -110,7 +112,7 @@ def with_our_headers(ours: Table, sheet: Table) -> Table:
     return sheet.replacing({new.get(x, x): sheet[x] for x in sheet.names}) if new else sheet
 
 
-def restored(ours: Table, sheet: Table, keys: Sequence[str]) -> tuple[Table, tuple[str, ...]]:
+def restored(ours: Table, sheet: Table, keys: Sequence[str]) -> tuple[Table, tuple[Note, ...]]:
     """The sheet with our own spelling of its keys and guarded labels, and notes of what changed."""
     changed, notes = {}, []
     for name in (name for name in sheet.names if name in ours):
@@ -118,7 +120,7 @@ def restored(ours: Table, sheet: Table, keys: Sequence[str]) -> tuple[Table, tup
         if name in keys and not new and (new := _key_dates(ours[name], sheet[name], name)):
             written, label = next(iter(new.items()))
             if not str(label).startswith(written):
-                notes.append(f"The dates of {name!r} were respelt: {written!r} is read as {label}.")
+                notes.append(_RESPELT(name=name, written=written, label=label))
         if new:
             changed[name] = _relabelled(sheet[name], new)
     return (sheet.replacing(sheet.columns() | changed) if changed else sheet), tuple(notes)

@@ -10,12 +10,14 @@ import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints
 from ..errors import SHOWN, DesignError, few, plural, warn
+from ..notes import Kind, Note
 from ..threads import each_of
 from .column import Column
 from .labels import alike, appearance, spelt, unmarked
 
 #: A summary's rows each stand for several of a frame's: this many, with these totals.
 ROWS, SUM_OF = "__rows__", "__sum_of__"
+_EMPTY_ROWS = Kind("Ignored {rows:#wholly empty row}.")
 
 
 class UnknownColumnError(DesignError):
@@ -177,7 +179,7 @@ class Table:
         labels = [[f"{name}={x!r}" for x in self[name].labels(shown)] for name in names]
         return few(map(", ".join, zip(*labels, strict=True)), len(rows))
 
-    def without_empty_rows(self, named: Sequence[str]) -> tuple[Table, tuple[str, ...]]:
+    def without_empty_rows(self, named: Sequence[str]) -> tuple[Table, tuple[Note, ...]]:
         """Drop rows with no value at all, given a design column that shows they are no unit."""
         present = [name for name in named if name in self]
         empty = np.ones(len(self) if present else 0, bool)
@@ -188,7 +190,7 @@ class Table:
             empty &= missing
         if not empty.any():
             return self, ()
-        note = f"Ignored {plural(int(empty.sum()), 'wholly empty row')}."
+        note = _EMPTY_ROWS(rows=int(empty.sum()))
         return self.take(np.flatnonzero(~empty)), (note,)
 
 

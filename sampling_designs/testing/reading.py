@@ -18,6 +18,7 @@ from ..authoring.by_size import Unequal
 from ..authoring.cell_stage import CellStage
 from ..authoring.with_replacement import WithReplacement
 from ..errors import DesignError
+from ..estimation.estimate import claim_of
 from ..sample import Sample
 from ..stage import Stage
 from ..stages.srswr import SRSWR
@@ -104,7 +105,7 @@ def _difference(read: Sample, drawn: Sample, y: Floats, rows: Ints) -> str | Non
     units = np.bincount(cell[np.unique(drawn["_unit"], return_index=True)[1]])
     for z in [y, *[y * (units[cell] > 1)] * bool((units == 1).any())]:
         ours, theirs = read.total(z[rows]), drawn.total(z)
-        reasons = [[n for n in each.notes if "approximate" in n] for each in (ours, theirs)]
+        reasons = [claim_of(each).approximate for each in (ours, theirs)]
         if reasons[0] == reasons[1] and not np.isclose(
             ours.variance, theirs.variance, 1e-8, 1e-9, True
         ):

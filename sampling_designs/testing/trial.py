@@ -18,6 +18,7 @@ from ..authoring.cell_stage import CellStage
 from ..design import layout_of
 from ..errors import DesignError, few
 from ..lineage.draw import lineage_of
+from ..planning.sizes.plan import is_approximate
 from ..planning.studies.outcomes import Outcomes, list_outcomes
 from ..protocol.cells import Cells
 from ..protocol.results import Picks
@@ -311,7 +312,7 @@ def plan(trial: Trial) -> None:
         if breaks_protocol(error):
             raise
         raise NotProvedError("plans do not cover it") from None
-    if any("approximate" in note for note in planned.notes):
+    if is_approximate(planned):
         raise NotProvedError("its plans are approximate, and say so")
     what = "its plan gives a variance of {}, and enumeration {}"
     require_equal(

@@ -17,6 +17,7 @@ from ..arrays import Codes, Flags, Floats
 from ..lineage.chain import Lineage
 from ..lineage.phases import Part
 from ..lineage.way_back import WayBack
+from ..notes import Note, fixed
 from .claims import Claim, Risk, risks, sample_claim
 from .degrees_of_freedom import DegreesOfFreedom
 from .estimator import VarianceEstimator
@@ -24,7 +25,9 @@ from .lonely import complaint
 from .repairs import RepairedForm
 from .scores import Score, by_domain_total
 
-_UNTRACED = "some subsampled units have no rows, so their part in an earlier weighting is left out"
+_UNTRACED = fixed(
+    "some subsampled units have no rows, so their part in an earlier weighting is left out"
+)
 
 
 class Piece(NamedTuple):
@@ -157,7 +160,7 @@ class ByForm(VarianceEstimator):
     def risks(self) -> list[Risk]:
         return risks(self.lineage.record)
 
-    def complaints(self, member: Flags | None) -> list[str]:
+    def complaints(self, member: Flags | None) -> list[Note]:
         return [complaint(self.chances, *item) for item in self._unknown(member).items()]
 
     def _unknown(self, member: Flags | None, first: int = 0) -> dict[int, Flags]:

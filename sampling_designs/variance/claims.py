@@ -7,7 +7,7 @@ What the code cannot check is named as an assumption, in the line that makes the
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ..arguments.types import Lonely
 from ..arrays import Flags, tally
 from ..lineage.chances import Chances, Source, unshielded
+from ..notes import SAID, Kind, Note, StageName, worded
 from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
 from ..selection.record import Record, Selection
@@ -27,12 +28,18 @@ _LONELY_RULES = {
     "average": "are given the average variance of the other cells",
     "certainty": "are treated as certain, which understates the variance",
 }
+_LONELY_RULE = Kind("lonely units {treated}")
+_COULD_BE_LONELY = Kind(
+    "{step} can leave a cell with only one unit drawn at random{where}, so the variance of "
+    "whatever that cell holds is left out"
+)
+_DEPENDENT = Kind("its selections are not independent, as {why}")
 
 
 class Claim(NamedTuple):
     """Each field lists clauses: why it is approximate, why linearized, and what it assumes."""
 
-    approximate: tuple[str, ...] = ()
+    approximate: tuple[Note, ...] = ()
     linearized: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     never_negative: bool = False
@@ -45,23 +52,37 @@ class Claim(NamedTuple):
 
     @property
     def caveats(self) -> list[str]:
-        """All that falls short of a plain claim of unbiasedness."""
-        lines = [f"The variance is approximate: {why}." for why in merged_notes(self.approximate)]
+        """All that falls short of a plain claim of unbiasedness, in words."""
+        return self._caveats("The variance", worded(self.approximate))
+
+    @property
+    def notes(self) -> list[str]:
+        """The caveats; or else the claim that it is unbiased, with its conditions."""
+        return self._plain("The variance") if self.kind == "unbiased" else self.caveats
+
+    @property
+    def for_a_total(self) -> list[str]:
+        """The same as prose, with all the reasons why it is approximate in one sentence."""
+        subject, reasons = "For a total, the variance", worded(self.approximate)
+        if self.kind == "unbiased":
+            return self._plain(subject)
+        return self._caveats(subject, ["; ".join(reasons)] if reasons else [])
+
+    def _plain(self, subject: str) -> list[str]:
+        condition = f" if {', and '.join(self.assumptions)}" if self.assumptions else ""
+        sign = " It is never negative." if self.never_negative else ""
+        return [f"{subject} estimator is exactly unbiased{condition}.{sign}"]
+
+    def _caveats(self, subject: str, reasons: list[str]) -> list[str]:
+        lines = [f"{subject} is approximate: {why}." for why in reasons]
         if self.linearized:
-            lines.append(f"The variance is linearized: {'; '.join(self.linearized)}.")
+            subject = "The variance" if lines else subject
+            lines.append(f"{subject} is linearized: {'; '.join(self.linearized)}.")
         if self.assumptions:
             lines.append(f"This assumes that {', and that '.join(self.assumptions)}.")
         return lines
 
-    @property
-    def notes(self) -> list[str]:
-        if self.kind != "unbiased":
-            return self.caveats
-        condition = f" if {', and '.join(self.assumptions)}" if self.assumptions else ""
-        sign = " It is never negative." if self.never_negative else ""
-        return [f"The variance estimator is exactly unbiased{condition}.{sign}"]
-
-    def also(self, *approximate: str) -> Claim:
+    def also(self, *approximate: Note) -> Claim:
         return self._replace(approximate=(*self.approximate, *approximate))
 
 
@@ -69,35 +90,33 @@ class Risk(NamedTuple):
     """Cells that have a lonely unit, in this sample or in another that could have been drawn."""
 
     number: int  # of the stage
-    title: str
+    name: StageName | str
     rule: Lonely | None  # the stage's own, for lonely units
     cells: Table  # their labels in the design's columns; it has no columns if those are unknown
 
     @classmethod
     def at(cls, source: Source, cells: Table) -> Risk:
-        return cls(number=source.number, title=source.title, rule=source.lonely, cells=cells)
+        return cls(number=source.number, name=source.name, rule=source.lonely, cells=cells)
 
     @property
-    def reason(self) -> str:
-        title, rule, rows = self.title, self.rule, np.arange(len(self.cells))
-        if rule is not None:
-            return f"{title}: lonely units {_LONELY_RULES[rule]}"
+    def reason(self) -> Note:
+        """Why the variance is approximate in a domain that these cells can reach."""
+        if self.rule is not None:
+            return _LONELY_RULE(self.name, treated=_LONELY_RULES[self.rule])
+        rows = np.arange(len(self.cells))
         where = f" ({self.cells.describe(rows, self.cells.names)})" if self.cells.names else ""
-        return (
-            f"{title} can leave a cell with only one unit drawn at random{where}, "
-            "so the variance of whatever that cell holds is left out"
-        )
+        return _COULD_BE_LONELY(self.name, where=where)
 
 
 def design_claim(layout: Layout) -> Claim:
     """What the design alone assumes, and how it alone falls short."""
     assumptions = [assumption for place in layout for assumption in _assumed_by(place)]
     dependent = [
-        f"{place.title}: its selections are not independent, as {why}"
+        _DEPENDENT(place.name, why=why)
         for place in layout
         if (why := shared_by_design(layout, place))
     ]
-    return Claim(tuple(dependent), (), tuple(dict.fromkeys(assumptions)))
+    return Claim(approximate=tuple(dependent), assumptions=tuple(dict.fromkeys(assumptions)))
 
 
 def sample_claim(record: Record) -> Claim:
@@ -107,9 +126,9 @@ def sample_claim(record: Record) -> Claim:
     return claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
 
 
-def stand_ins(record: Record) -> list[str]:
+def stand_ins(record: Record) -> list[Note]:
     """For each stage with no unbiased second moment, what stands in for one."""
-    return [f"{p.title}: {own.approximation}" for p, own in record.done if own.approximation]
+    return [SAID(p.name, text=own.shortfall) for p, own in record.done if own.shortfall]
 
 
 def _assumed_by(place: Place) -> Iterator[str]:
@@ -162,23 +181,3 @@ def _cell_labels(chances: Chances, source: Source, selection: Selection, rows: F
     _, first = np.unique(selection.units().codes[found], return_index=True)
     table = chances.table.take(found[first])
     return table.only(name for name in source.labels if name in table)
-
-
-def merged_notes(notes: Iterable[str]) -> list[str]:
-    """The notes, with those that say the same of several stages made one."""
-    titles: dict[str, list[str]] = {}  # of the stages that each text is said of
-    for note in dict.fromkeys(notes):
-        title, _, text = note.partition("): ")
-        if title.startswith("Stage ") and text and ":" not in title:
-            titles.setdefault(text, []).append(f"{title})")
-        else:
-            titles.setdefault(note, [])
-    return [_said_of(stages, text) for text, stages in titles.items()]
-
-
-def _said_of(titles: list[str], text: str) -> str:
-    if not titles:
-        return text
-    if len(titles) == 1:
-        return f"{titles[0]}: {text}"
-    return f"Stages {', '.join(title.removeprefix('Stage ') for title in titles)}: {text}"

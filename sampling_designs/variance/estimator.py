@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ..arrays import Codes, Flags, Floats
 from ..lineage.cautions import cautions, look_scaled
 from ..lineage.chain import Lineage
+from ..notes import Note
 from .claims import Claim, Risk
 from .scores import Score
 
@@ -35,7 +36,7 @@ class VarianceEstimator(ABC):
     #: Whether `df` can give two statistics of one domain different degrees of freedom.
     df_depend_on_scores: bool = False
     #: What a reader of any estimate for a part of the population should know.
-    notes_on_domains: ClassVar[tuple[str, ...]] = ()
+    notes_on_domains: ClassVar[tuple[Note, ...]] = ()
 
     def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
@@ -80,7 +81,7 @@ class VarianceEstimator(ABC):
         """What holds for a total over the whole population."""
         return self.claim.also(*(risk.reason for risk in self.risks))
 
-    def complaints(self, member: Flags | None) -> list[str]:
+    def complaints(self, member: Flags | None) -> list[Note]:
         """Why lonely units leave a variance over the rows in `member` unknown, if they do."""
         return []
 
@@ -100,6 +101,6 @@ class VarianceEstimator(ABC):
         return look_scaled(self.lineage)
 
     @cached_property
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Note]:
         """Notes on the weights, for every estimate."""
         return cautions(self.lineage)

@@ -9,6 +9,7 @@ from typing import ClassVar
 from ..arguments.types import Variance
 from ..arguments.values import expect
 from ..lineage.chain import Lineage
+from ..notes import Kind, fixed
 from ..tables.table import Table
 from .by_form import ByForm, Piece
 from .claims import Claim, Risk, risks, stand_ins
@@ -19,9 +20,11 @@ from .tiers import standing
 from .ultimate_form import ultimate_form
 from .unbiased import RecursiveForm
 
-_SUBSAMPLED = "it was subsampled, so the non-negative form is used"
-_CROSSED = "nonresponse cuts across a stage's units, so the non-negative form may err upwards"
-_AS_WITH_REPLACEMENT = "it treats the first-stage units as drawn with replacement"
+_SUBSAMPLED = Kind("it was subsampled, so the non-negative form is used")
+_CROSSED = fixed(
+    "nonresponse cuts across a stage's units, so the non-negative form may err upwards"
+)
+_AS_WITH_REPLACEMENT = fixed("it treats the first-stage units as drawn with replacement")
 
 
 class Unbiased(ByForm):
@@ -81,7 +84,7 @@ class _InPlaceOfUnbiased(NonNegative):
     def _qualified(self, claim: Claim) -> Claim:
         record = self.lineage.record
         subsampled = [record.layout[k] for k in subsampled_stand_ins(record)]
-        return super()._qualified(claim).also(*(f"{p.title}: {_SUBSAMPLED}" for p in subsampled))
+        return super()._qualified(claim).also(*(_SUBSAMPLED(p.name) for p in subsampled))
 
 
 class BetweenClusters(ByForm):

@@ -17,10 +17,16 @@ from ..arrays import Codes, Flags, Floats, Ints, combine, divide, firsts, spread
 from ..forms.partitions import Lattice
 from ..forms.terms import Matrix
 from ..lineage.chances import Chances, Source
+from ..notes import Kind, Note
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Selection
 from .recursion import Level
 from .scores import Score
+
+_UNKNOWN = Kind(
+    "{step} sampled one unit out of several in a cell{where}, so the variance cannot be estimated "
+    "and is NaN. {remedy}"
+)
 
 
 class Replacement(NamedTuple):
@@ -164,7 +170,7 @@ def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
     return np.where(L > 0, divide(L, H - L, np.nan), 0.0)
 
 
-def complaint(chances: Chances, number: int, rows: Flags) -> str:
+def complaint(chances: Chances, number: int, rows: Flags) -> Note:
     """Why the lonely units of stage `number`, in these rows, leave the variance unknown."""
     source = chances.sources[number]
     selection = chances.selections[number]
@@ -174,10 +180,7 @@ def complaint(chances: Chances, number: int, rows: Flags) -> str:
     certain = ""
     if selection.lonely is not None and selection.n[lonely_cells(selection)].max(initial=0) > 1:
         certain = ", beside its certainty units"
-    return (
-        f"{source.title} sampled one unit out of several in a cell{where}{certain}, "
-        f"so the variance cannot be estimated and is NaN. {_remedy(source, selection)}"
-    )
+    return _UNKNOWN(source.name, where=where + certain, remedy=_remedy(source, selection))
 
 
 def _one_a_cell(selection: Selection, rows: Flags) -> Ints:

@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..lineage.chances import Done, Source
+from ..notes import Kind, Note
 from ..selection.layout import covers
 from ..selection.record import Selection, present
 from .pair_form import links_are_negative, pair_form
 
 _NOT_SQUARES = "its estimator, or a subsample's, is not a sum of squared differences"
+_MAY_OVERSTATE = Kind("{why}, so the non-negative form may err upwards")
 
 
 class Role(NamedTuple):
@@ -115,7 +117,7 @@ def has_empty_units(selection: Selection) -> bool:
     return bool(((left > 0) & (left < selection.n)).any())
 
 
-def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
+def standing(done: Done, in_a_batch: bool) -> tuple[list[Note], list[str]]:
     """Why the estimator may overstate, and what it takes on trust."""
     reasons, assumptions = [], []
     for source, selection in done:
@@ -124,7 +126,7 @@ def standing(done: Done, in_a_batch: bool) -> tuple[list[str], list[str]]:
         if role.later and not own and not in_a_batch and has_empty_units(role.later[-1][1]):
             own.append("some of its subsampled units are empty")
         for why in dict.fromkeys(own):
-            reasons.append(f"{source.title}: {why}, so the non-negative form may err upwards")
+            reasons.append(_MAY_OVERSTATE(source.name, why=why))
         if source.sum_of_squares is None and could_leave_out(selection, source):
             assumptions.append(
                 f"stage {source.ordinal}'s estimator is a sum of squares in every sample"

@@ -221,6 +221,8 @@ def weighting_that_changes_no_weight(survey, choose):
         return choose.pick([trim, Call("adjust", "always", unit=unit, by=())])
 
     other = _with_idle(survey, choose, idle)
+    if other and "subsampled units have no rows" in other.sample.methods():
+        return None  # no row shows which unit an emptied one was, and the estimate says so
     # In another sample the step might have changed a weight. So it rightly costs "unbiased", and
     # a lonely unit then matters to domains that do not hold it.
     lonely = bool(re.search("lonely|one unit", survey.sample.methods()))

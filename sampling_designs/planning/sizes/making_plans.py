@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 from ...arguments.types import TableLike, Variable
 from ...arguments.values import expect
 from ...errors import DesignError
+from ...notes import Kind, Note
 from ...selection.checking import whole_frame
 from ...selection.layout import Layout, Place
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
-from ...steps.merged_strata import MERGED
 from ...tables.readers import read_table
 from ...tables.table import Table
 from ...variance.claims import design_claim, sample_claim, stand_ins
@@ -31,6 +31,9 @@ from .surface import Surface
 if TYPE_CHECKING:
     from ...design import Design
     from ...stage import Stage
+
+_ANOTHER_LAW = Kind("it is approximated by that of {law}")
+_ROUNDED = Kind("sizes get rounded, which also changes the cost")
 
 
 def planned(
@@ -67,13 +70,15 @@ def planned(
             used = table.only({n: None for place in layout for n in place.mentions() if n in table})
             kept = KeptFrame(table=used.detached(), z=of.z.copy())
         surface = PolynomialSurface(polynomial, kept)
-        notes = [*_unequal_groups(surface.stage_sizes), *claim.also(*approximations).caveats]
+        notes, claim = list(_unequal_groups(surface.stage_sizes)), claim.also(*approximations)
     else:
         surface = closed_form_surface(stage_frames, of.z)
         remark = "The variance has no simple formula, so it is worked out as moments() does."
-        notes = [remark, *claim.caveats]
+        notes = [remark]
     title = f"Variance of the {of.title}"
-    return Plan(title=title, surface=surface, total=of.value, notes=notes, rebuild=rebuild)
+    return Plan(
+        title=title, surface=surface, total=of.value, notes=notes, claim=claim, rebuild=rebuild
+    )
 
 
 def _is_unsized(place: Place) -> bool:
@@ -110,7 +115,7 @@ def from_pilot(record: Record, y: Variable, statistic: Planned, x: Variable | No
     layout = record.layout[: len(record.selections)]
     if why := why_not_nested(layout):
         raise DesignError(f"{why} Plan from a frame, or from sd.Assumed figures.")
-    if any(MERGED in selection.approximation for selection in record.selections):
+    if any(selection.merged for selection in record.selections):
         raise DesignError(
             "plan: its strata are merged. Plan from the sample before merge_strata()."
         )
@@ -122,7 +127,8 @@ def from_pilot(record: Record, y: Variable, statistic: Planned, x: Variable | No
         title=f"Variance of the {of.title}, estimated from a pilot",
         surface=surface,
         total=of.value,
-        notes=[*_unequal_groups(surface.stage_sizes), *claim.caveats],
+        notes=list(_unequal_groups(surface.stage_sizes)),
+        claim=claim,
         rebuild=partial(_chained, layout),
     )
 
@@ -133,15 +139,15 @@ def _chained(layout: Layout, changed: Mapping[int, Stage]) -> Design:
     return reduce(operator.rshift, stages)
 
 
-def _approximations(stage_sizes: Sequence[StageSize]) -> Iterator[str]:
+def _approximations(stage_sizes: Sequence[StageSize]) -> Iterator[Note]:
     """Each reason why the polynomial is not exactly the design's variance."""
     for size in stage_sizes:
-        stage, title = size.place.stage, size.place.title
+        stage, name = size.place.stage, size.place.name
         if stage.variance_law() == "unknown":
             law = "independent draws" if stage.replace else "equal random groups"
-            yield f"{title}: it is approximated by that of {law}"
+            yield _ANOTHER_LAW(name, law=law)
         if size.kind != "count":
-            yield f"{title}: sizes get rounded, which also changes the cost"
+            yield _ROUNDED(name)
 
 
 def _unequal_groups(stage_sizes: Sequence[StageSize]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ...arguments.values import expect, is_number, plain
 from ...display.plots import frontier
 from ...display.report import Report, number
 from ...display.shown import Shown
+from ...variance.claims import Claim
 from .costs import Cost
 from .optimizer import Optimizer
 from .optimum import Optimum
@@ -52,14 +53,22 @@ class Plan(Shown):
     """
 
     def __init__(
-        self, *, title: str, surface: Surface, total: float, notes: Sequence[str], rebuild: Rebuild
+        self,
+        *,
+        title: str,
+        surface: Surface,
+        total: float,
+        notes: Sequence[str],
+        rebuild: Rebuild,
+        claim: Claim | None = None,
     ) -> None:
         self._title, self._surface, self._rebuild = title, surface, rebuild
         self._stage_sizes = surface.stage_sizes
         self.coefficients: tuple[float, ...] = surface.coefficients
         self.constant: float = surface.constant
         self.total: float = total
-        self.notes: tuple[str, ...] = tuple(notes)
+        self._claim = claim or Claim()
+        self.notes: tuple[str, ...] = (*notes, *self._claim.caveats)
 
     def _report(self) -> Report:
         return self._surface.report(self._title, self.notes)
@@ -237,3 +246,8 @@ def _frontier(optimizer: Optimizer, budget: float | None) -> list[Optimum]:
 def _better(earlier: Optimum, later: Optimum) -> Optimum:
     """Of two optima, that with less variance, since a larger budget need not be spent."""
     return earlier if earlier.variance < later.variance else later
+
+
+def is_approximate(plan: Plan) -> bool:
+    """Whether the plan says that its variance is only near the design's."""
+    return plan._claim.kind == "approximate"

@@ -16,6 +16,7 @@ from ...estimation.estimate import Estimate
 from ...estimation.query import Query
 from ...estimation.statistic import finding
 from ...lineage.draw import lineage_of
+from ...notes import Note, fixed
 from ...selection.intake import read_frame
 from ...selection.layout import Layout
 from ...selection.record import Record
@@ -55,10 +56,10 @@ class AnyJob(Job):
         rows, columns = query.read(*names)
         return float(finding(self.of, rows, columns).linearized.value[0])
 
-    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
+    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[Note]]:
         start = Record(self.layout, self.table)
         first_cells = StageFrame(start, self.layout[0]).cells
-        results, caveats = [], set[str]()
+        results, caveats = [], set[Note]()
         for count, seed in batches:
             rng = np.random.default_rng(seed)
             for _ in range(count):
@@ -81,5 +82,5 @@ class AnyJob(Job):
     @property
     def claim(self) -> Claim:
         if isinstance(self.of, Function):
-            return Claim(("it comes from replicate weights",))
+            return Claim().also(fixed("it comes from replicate weights"))
         return Claim(linearized=(self.of.nonlinear,) if self.of.nonlinear else ())

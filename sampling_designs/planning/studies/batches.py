@@ -15,6 +15,7 @@ from ...arrays import Floats, tally
 from ...errors import blame
 from ...estimation.statistic import WeightedRows, mean_of, total_of
 from ...lineage.draw import lineage_of
+from ...notes import Note
 from ...protocol.cells import Cells
 from ...protocol.declarations import declared
 from ...protocol.rules import Rule
@@ -75,11 +76,11 @@ class Job:
         start = Record(self.layout, self.table)
         return start, StageFrame(start, self.layout[0]).cells
 
-    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[str]]:
+    def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[Note]]:
         """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""
         start, first_cells = self._opening
         results = []
-        caveats: set[str] = set()
+        caveats: set[Note] = set()
         for count, seed in batches:
             record = self.draw(start, first_cells, count, np.random.default_rng(seed))
             results.append(self._results(record))
@@ -115,7 +116,7 @@ class Job:
         df = estimator.df(batch.replicate, estimator.observed, z)
         return [values, variances, df, tally(*batch.replicate)]
 
-    def caveats(self, batch: Record) -> tuple[str, ...]:
+    def caveats(self, batch: Record) -> tuple[Note, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""
         foreseen = lineage_of(with_foresight(batch, self.foreseen))
         return by_form(foreseen, kind_named(self.variance)).whole_claim.approximate

@@ -27,6 +27,7 @@ from ...display.shown import Shown
 from ...errors import DesignError
 from ...estimation.intervals import check_level, t_quantile
 from ...estimation.statistic import Statistic
+from ...notes import Note
 from ...selection.layout import Layout
 from ...statistics.applying import AnyStatistic
 from .any_statistic import AnyJob
@@ -290,13 +291,15 @@ def _require_picklable(statistic: AnyStatistic, executor: Executor | None) -> No
             ) from None
 
 
-def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tuple[Draws, set[str]]:
+def _run(
+    job: Job, replicates: int, rng: Seed, executor: Executor | None
+) -> tuple[Draws, set[Note]]:
     """All the draws, and why any of their variances are approximate."""
     batches = seeded_batches(replicates, job.batch_size, rng)
     per_task = math.ceil(len(batches) / _TASKS)
     tasks = [batches[start : start + per_task] for start in range(0, len(batches), per_task)]
     results = []
-    caveats: set[str] = set()
+    caveats: set[Note] = set()
     with progress("Simulating", replicates) as advance:
         for result, found in (executor.map if executor else map)(job.run, tasks):
             results.append(result)
@@ -306,11 +309,11 @@ def _run(job: Job, replicates: int, rng: Seed, executor: Executor | None) -> tup
     return Draws(values=values, variances=variances, df=df, rows=rows), caveats
 
 
-def _notes(layout: Layout, job: Job, caveats: set[str]) -> list[str]:
+def _notes(layout: Layout, job: Job, caveats: set[Note]) -> list[str]:
     """The study's caveats, and each stage whose given random numbers had to be set aside."""
     redrawn = [
         f"{place.title}: each draw has fresh random numbers, in place of those given."
         for place, fresh in zip(layout, job.layout, strict=True)
         if place.stage != fresh.stage
     ]
-    return [*job.claim.also(*sorted(caveats)).caveats, *redrawn]
+    return [*job.claim.also(*sorted(caveats, key=str)).caveats, *redrawn]
