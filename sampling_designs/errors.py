@@ -34,6 +34,14 @@ class ProtocolError(DesignError):
     """A stage gave the library something that the protocol forbids. Its author must mend it."""
 
 
+class NotFiniteError(ProtocolError):
+    """Its weights or its second moment are not finite, which bad probabilities can cause too."""
+
+
+class NeedsSizeError(DesignError):
+    """A stage was asked for its n, and was given none."""
+
+
 class DesignWarning(UserWarning):
     """The result stands, but something about it needs your attention.
 

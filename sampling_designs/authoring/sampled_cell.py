@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arguments.values import Size
 from ..arrays import Array, Flags, Floats, Ints
-from ..errors import DesignError, few
+from ..errors import DesignError, NeedsSizeError, few
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Weighing
 
@@ -35,7 +35,7 @@ class SampledCell(Cell):
     @cached_property
     def n(self) -> Any:
         if self._size is None:
-            raise DesignError("it needs n to read a sample. Give the n that it was drawn with.")
+            raise NeedsSizeError("it needs n to read a sample. Give the n that it was drawn with.")
         return int(self._size) if self._size == int(self._size) else float(self._size)
 
     def _filled(self, what: object, sampled: Array) -> Array:

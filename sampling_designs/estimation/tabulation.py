@@ -40,8 +40,8 @@ NO_SCORE = fixed(
     "A variance is NaN: the statistic's score is not finite in some row. Check its values."
 )
 LEFT_OUT = Kind(
-    "An estimate has no value in {count} of the replicates, as where a domain has few clusters or a "
-    "model separates. They are left out, so its variance is too low, or NaN. Use larger domains, "
+    "An estimate has no value in {count} of the replicates, as where a domain has few clusters or "
+    "a model separates. They are left out, so its variance is too low, or NaN. Use larger domains, "
     "or fewer terms."
 )
 _KEPT_SCORES = 20_000_000  # values; past this, scores are worked out again when needed

@@ -21,7 +21,7 @@ from ..arrays import (
     sums,
     tally,
 )
-from ..errors import DesignError
+from ..errors import DesignError, NeedsSizeError
 from .grouping import Grouping
 
 BLANK_WEIGHT = "Fill in a number: its weight, or zero for a row that should not count."
@@ -115,7 +115,7 @@ class Cells:
         array([2, 2])
         """
         if self._n is None:
-            raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
+            raise NeedsSizeError("it needs n, or fraction=, to draw. Give one of them.")
         return self._n
 
     @n.setter

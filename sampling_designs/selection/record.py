@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, Ints, divide, tally
-from ..errors import ProtocolError
+from ..errors import NotFiniteError, ProtocolError
 from ..notes import Note
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
@@ -186,13 +186,13 @@ def make_selection(
             "its weights and columns need one value a selected unit. Mend the stage."
         )
     if not (weight.min(initial=1) >= 0 and np.isfinite(weight.max(initial=1))):
-        raise ProtocolError("a weight is negative or not finite. Check the probabilities.")
+        raise NotFiniteError("a weight is negative or not finite. Check the probabilities.")
     lonely = np.isnan(form.diagonal) if np.isnan(form.diagonal.sum()) else None
     if lonely is not None:
         form = _standing_in(stage, form, weight, lonely, Codes(cell, len(cells)))
     parts = (*form[:3], form.pairs and form.pairs[2])
     if not all(np.isfinite(part.sum()) for part in parts if part is not None):
-        raise ProtocolError("its second moment is not finite. Check the probabilities.")
+        raise NotFiniteError("its second moment is not finite. Check the probabilities.")
     reason = stage.approximation if weighing.approximation is None else weighing.approximation
     df = None if weighing.df is None else np.broadcast_to(weighing.df, len(cells)).astype(float)
     return Selection(

@@ -31,8 +31,7 @@ class NotProvedError(Exception):
 
 def breaks_protocol(error: Exception) -> bool:
     """Whether the error is the stage's own fault, and not its refusal of a frame."""
-    lists_nothing = isinstance(error, DesignError) and "Mend its outcomes" in str(error)
-    return isinstance(error, ProtocolError) or lists_nothing
+    return isinstance(error, ProtocolError)
 
 
 def require(ok: object, problem: str) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ..arguments.values import arguments
 from ..arrays import Array, Floats, Ints, owners, ranges
 from ..design import Design
+from ..errors import NeedsSizeError
 from ..selection.layout import lay_out
 from ..stage import Stage
 from ..stages.census import Census
@@ -82,7 +83,7 @@ def _needs_n(subject: Subject) -> bool:
     try:
         subject.stage.draw(subject.frame([Shape(5, 2)]), rng=0)
     except Exception as error:
-        return "it needs n" in str(error)
+        return isinstance(error, NeedsSizeError)
     return False
 
 

@@ -17,7 +17,7 @@ from ..arrays import Array, Floats, Ints, spread
 from ..authoring.by_size import Unequal
 from ..authoring.cell_stage import CellStage
 from ..authoring.with_replacement import WithReplacement
-from ..errors import DesignError
+from ..errors import DesignError, NotFiniteError
 from ..estimation.estimate import claim_of
 from ..sample import Sample
 from ..stage import Stage
@@ -60,7 +60,7 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
                 raise
             refusal = refusal or str(error)
             # A wrongly guessed column can make a right stage's weights infinite.
-            if breaks_protocol(error) and not (k and "Check the probabilities" in str(error)):
+            if breaks_protocol(error) and not (k and isinstance(error, NotFiniteError)):
                 breach = breach or str(error)
             continue
         difference = _difference(read, sample, y, np.arange(len(sample)))

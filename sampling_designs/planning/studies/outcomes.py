@@ -10,6 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...arrays import Floats, Ints, ranges, starts_of
+from ...errors import DesignError, ProtocolError
 from ...protocol.cells import Cell, Cells
 from ...protocol.results import Picks
 from ...protocol.rules import Rule
@@ -64,7 +65,10 @@ def _gathered(
 ) -> Outcomes:
     """The outcomes as one record. `spans` has each cell's first place in `possible`, and count."""
     first, count = np.array(spans).T
-    cells.require_cells(count > 0, "it lists no outcome for a cell", "Mend its outcomes().")
+    try:
+        cells.require_cells(count > 0, "it lists no outcome for a cell", "Mend its outcomes().")
+    except DesignError as error:
+        raise ProtocolError(*error.args) from None
     probabilities = np.array([probability for probability, _ in possible])
     return Outcomes(
         probabilities=probabilities,

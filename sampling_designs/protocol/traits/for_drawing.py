@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from ...arrays import Array
-from ...errors import DesignError
+from ...errors import NeedsSizeError
 from ..cells import Cells
 from ..rules import Rule, ruled_sizes
 from ..sizes import by_cell, stated_sizes
@@ -69,7 +69,7 @@ class ForDrawing(Scheme):
         elif self.fraction is not None:
             sizes = by_cell(self.fraction, cells, "fraction") * cells.population
         elif sizes is None:
-            raise DesignError("it needs n, or fraction=, to draw. Give one of them.")
+            raise NeedsSizeError("it needs n, or fraction=, to draw. Give one of them.")
         return np.maximum(np.floor(sizes + 0.5 + 1e-9), 1) if self.fixed_size else sizes
 
     def goes_without_n(self) -> bool:
