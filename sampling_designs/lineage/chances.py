@@ -174,7 +174,6 @@ def _of_stage(
     phases: tuple[int, ...],
 ) -> Source:
     stage, is_loss = place.stage, place.is_loss
-    whole = stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
     independent = stage.replace and not (stage.approximation and stage.draws)
     return Source(
         number=number,
@@ -191,7 +190,7 @@ def _of_stage(
         labels=tuple(labelling_columns(layout, place)),
         stratified=bool(stage.strata),
         is_loss=is_loss,
-        keeps_all=not selection.random().any() if is_loss else whole,
+        keeps_all=not selection.random().any() if is_loss else place.keeps_all,
         takes_all=stage.takes_all,
         fixed_size=stage.fixed_size,
         replace=stage.replace,

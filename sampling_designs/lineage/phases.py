@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, members, owners, tally
+from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, members, owners, spread, tally
 from ..forms.sparse import Sparse, spread_out
-from ..selection.record import Selection
+from ..selection.record import Selection, present
 from .chances import Chances, Source
 from .stack import Stack
 
@@ -40,9 +40,7 @@ class Phases:
         self.chances, self.untraced = stack.chances, False
         self.parts = [Part(0, None, None)]
         subsamples = [
-            p
-            for p in stack.chances.sources
-            if p.phases and min(stack.depths) <= p.number and not p.keeps_all
+            p for p in stack.chances.sources if p.phases and min(stack.depths) <= p.number
         ]
         if not subsamples:
             return
@@ -58,7 +56,7 @@ class Phases:
             ]
 
     def _carry(self, source: Source) -> bool:
-        """Take the earlier rows through a subsample. False if it is of none of their units."""
+        """Take the earlier rows through a subsample. False if that changes none of them."""
         chances, k = self.chances, source.number
         selection = chances.selections[k]
         earlier = self._depth <= k
@@ -68,15 +66,17 @@ class Phases:
         if not offered.any():
             return False
 
-        # Each selected unit takes the earlier rows that have its key.
         unit = _unit(selection)
         later = np.flatnonzero(unit >= 0)
-        traced = np.flatnonzero(tally(unit[later], len(selection.cell)))
-        if len(traced) < len(selection.cell):  # no loss if a later phase passed their weight on
-            later_stages = [
-                p for p in chances.sources[k + 1 :] if p.empties(source) and not p.keeps_all
-            ]
-            self.untraced |= not later_stages or any(k not in p.phases for p in later_stages)
+        if source.keeps_all:  # the earlier rows only join their units, and no part ends here
+            joined = spread(key.codes[later], unit[later] + 1, key.size)[key.codes] - 1
+            own = selection._replace(unit=np.where(offered, joined, unit))
+            every = (*chances.selections[:k], own, *chances.selections[k + 1 :])
+            self.chances = Chances(chances.sources, every, chances.table)
+            return False
+
+        # Each selected unit takes the earlier rows that have its key.
+        self.untraced |= self._loses_track(source)
         # A loss takes all the hits of a unit, so a unit can have several keys.
         keys = [Codes(unit[later], len(selection.cell)), Codes(key.codes[later], key.size)]
         pairs = later[firsts(*combine(keys, len(later)))]
@@ -91,6 +91,18 @@ class Phases:
         self._weight = self._weight[rows]
         self._weight[len(staying) :] *= selection.weight[their_units]
         return True
+
+    def _loses_track(self, source: Source) -> bool:
+        """Whether some of a subsample's units have no rows by which to find their earlier ones.
+
+        That does not matter for those that the next phase dropped, as it passed their weight on.
+        """
+        selection = self.chances.selections[source.number]
+        if present(selection).sum() == len(selection.cell):
+            return False
+        later = self.chances.sources[source.number + 1 :]
+        emptying = next((p for p in later if p.empties(source) and not p.keeps_all), None)
+        return emptying is None or source.number not in emptying.phases
 
     def _offered(self, source: Source, key: Codes, earlier: Flags) -> Flags:
         """The rows whose unit the subsample could have taken.

@@ -85,6 +85,12 @@ class Place(NamedTuple):
         return self.stage.replace and self.stage.draws
 
     @property
+    def keeps_all(self) -> bool:
+        """Whether its keywords alone show that it keeps every unit, whatever reaches it."""
+        stage = self.stage
+        return stage.takes_all or (stage.fraction == 1 and stage.whole_when_short())
+
+    @property
     def takes_all(self) -> bool:
         return self.stage.takes_all
 

@@ -45,7 +45,7 @@ class Outlook:
             and not sized_by_draw
             and bool((self.cells.n >= self.cells.counts).all())
         )
-        return self.stage.takes_all or whole
+        return self.place.keeps_all or whole
 
     def approximation(self) -> str:
         if self.pair_apart:

@@ -15,10 +15,11 @@ import numpy as np
 from ...arguments.types import ByCell, Columns, Label, TableLike
 from ...arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
 from ...arguments.variables import column_named, sorted_groups, study_variable
-from ...arrays import Codes, Floats, Ints, divide, shared, sums, tally
+from ...arrays import Codes, Floats, Ints, divide, shared, sums
 from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
 from ...display.shown import Shown
 from ...errors import DesignError, blame, few
+from ...estimation.linearized import Linearized
 from ...protocol.cells import Cells
 from ...protocol.sizes import by_cell
 from ...selection.checking import whole_frame
@@ -271,7 +272,9 @@ def _targets(table: Table, cv: Any, by: Any, overall: Any, statistic: str) -> It
             if not totals.all():
                 zero = few(label(keys[k]) for k in np.flatnonzero(totals == 0))
                 raise DesignError(f"the total of {zero} is zero, so it has no CV. Leave it out.")
-            z = z - (totals / tally(*domains))[domains.codes] if statistic == "mean" else z
+            if statistic == "mean":  # times the count, so that its CV is against the total
+                total, count = (Linearized.total(np.ones(len(z)), x, domains) for x in (z, 1.0))
+                z = np.asarray((total / count * count.value).score)
             goals = _by_domain(name, as_mapping(goal), paths)
             yield _Targets(keys=keys, z=z, domains=domains, totals=totals, cv=goals)
 
