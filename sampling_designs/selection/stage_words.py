@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..arguments.values import Count, Sum
-from ..arrays import varies
+from ..arrays import combine, varies
 from ..display.report import label
 from ..errors import plural
 from ..protocol.declarations import declared
@@ -58,11 +58,13 @@ def _cut_by_a_flag(record: Record, place: Place) -> str:
     table = record.table
     if place.unit not in table or not (flags := {name: None for name in flags if name in table}):
         return ""
-    label = table[str(place.unit)].groups
-    cut = [name for name in flags if varies(label, table[name].groups.codes).any()]
-    return f", counting apart the rows of a {place.unit} that differ in {', '.join(cut)}" * bool(
-        cut
-    )
+    # Labels may restart within each enclosing unit, so a unit is known by its whole path.
+    path = [
+        table[name].groups for name in place.unit_columns if name in table and name not in flags
+    ]
+    units = combine(path, len(table))
+    cut = ", ".join(name for name in flags if varies(units, table[name].groups.codes).any())
+    return f", counting apart the rows of a {place.unit} that differ in {cut}" if cut else ""
 
 
 def _some_were_emptied(record: Record, place: Place, population: int) -> bool:
