@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Literal, cast
 
 import attrs
 
-from .arguments.calls import public
+from .arguments.mistakes import public
 from .arguments.types import ByCell, Columns, Empty, Label, Seed, TableLike, Variable, Variance
 from .arguments.values import Keyed, expect, plain
 from .arrays import Floats

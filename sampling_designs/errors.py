@@ -26,6 +26,8 @@ class DesignError(ValueError):
     sampling_designs.errors.DesignError: SRSWOR: n must be a positive whole number...
     """
 
+    _blamed = ""  # the start of the message that `blame` put there
+
     def __init__(self, *args: object) -> None:
         super().__init__(*(printable(x) if isinstance(x, str) else x for x in args))
 
@@ -88,7 +90,18 @@ def blame(where: str) -> Iterator[None]:
     except DesignError as error:
         if not str(error).startswith(printable(where)):
             error.args = (f"{printable(where)}: {error}",)
+            error._blamed = f"{printable(where)}: {error._blamed}"
         raise
+
+
+def blamed(error: Exception) -> str:
+    """What `blame` put before an error's message, as in "stage 2 (RHC): "; empty if nothing."""
+    return error._blamed if isinstance(error, DesignError) else ""
+
+
+def unblamed(error: Exception) -> str:
+    """An error's message as it was raised."""
+    return str(error).removeprefix(blamed(error))
 
 
 def few(items: Iterable[object], total: int | None = None) -> str:

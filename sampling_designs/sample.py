@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 import numpy as np
 
 from . import fieldwork
-from .arguments.calls import public
+from .arguments.mistakes import public
 from .arguments.types import (
     ByCell,
     Columns,

@@ -32,7 +32,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .arguments.calls import OurKeywords
+from .arguments.mistakes import OurKeywords
 from .arguments.types import LONELY, ByCell, Columns, Lonely
 from .arguments.values import (
     Keyed,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arguments.calls import public
+from ..arguments.mistakes import public
 from ..arguments.types import Label
 from ..arguments.values import expect, is_number
 from ..arrays import Floats, Ints

@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable
 from typing import TypedDict
 
-from ..arguments.calls import Arguments, Result, public
+from ..arguments.mistakes import Arguments, Result, public
 from ..arguments.types import Missing, Variance, Where
 
 _EXPLAINED = """\

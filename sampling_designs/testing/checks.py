@@ -16,7 +16,7 @@ from ..display.report import Facts, Report
 from ..display.shown import Shown
 from ..errors import DesignError, DesignWarning, few, plural
 from ..stage import Stage
-from . import chains, draws, trial
+from . import chains, real_draws, trial
 from .findings import NotProvedError, StageCheckError
 from .frames import Subject
 from .reading import reading, reading_alone
@@ -30,8 +30,8 @@ _OF_CELLS: dict[str, Callable[[Trial], None]] = {
     "exact moments": trial.exact_moments,
     "inclusion": trial.inclusion,
     "plan": trial.plan,
-    "seed": draws.seed,
-    "draws": draws.draws,
+    "seed": real_draws.seed,
+    "draws": real_draws.draws,
     "reading": reading,
 }
 _OF_CHAINS: dict[str, Callable[[chains.Chain], None]] = {
@@ -67,7 +67,7 @@ class Check:
     def __call__(self) -> None:
         self._not_proved()
 
-    def _not_proved(self) -> str | None:
+    def _not_proved(self) -> NotProvedError | None:
         """Why the check could not be made; None if it was, and passed."""
         try:
             with (
@@ -76,7 +76,7 @@ class Check:
             ):
                 self._run()
         except NotProvedError as reason:
-            return str(reason)
+            return reason
         except DesignError as error:
             raise StageCheckError(f"{self.name}: {error}") from None
         except Exception as error:
@@ -166,9 +166,9 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
 
 
 def _draws_alone(settings: Settings) -> None:
-    draws.draws(settings.alone)
+    real_draws.draws(settings.alone)
     for small in settings.small:
-        draws.single_draws(small)
+        real_draws.single_draws(small)
 
 
 def _chain(build: Callable[[Subject, Trial], chains.Chain], settings: Settings) -> chains.Chain:
@@ -254,20 +254,17 @@ def check_stage(
     >>> check_stage(sd.RHC(2, size="size"), n=2).not_proved
     ()
     """
-    settings, proved, reasons = _settings(stage, columns, n), [], []
+    settings, proved = _settings(stage, columns, n), []
+    first_of_each: dict[str, str] = {}
     for check in _all_checks(settings):
-        why = check._not_proved()
-        proved += [check.name] if why is None else []
-        reasons += [why] if why else []
-    reasons += [why for own in settings for why in own.left_out]
+        if (why := check._not_proved()) is None:
+            proved.append(check.name)
+        elif why.reason:
+            first_of_each.setdefault(why.reason, str(why))
+    reasons = [*first_of_each.values(), *(why for own in settings for why in own.left_out)]
     if columns:
         reasons.append(f"{few(map(repr, columns))} had only the values given")
     title = f"{type(stage).__name__} passed {plural(len(proved), 'check')}"
     if stage.draws and settings[0].subject.has_n:
         title += f", at n = {' and '.join(str(own.alone.shapes[0].n) for own in settings)}"
-    distinct = {
-        why.partition(" (")[0] if "did not read" in why else why: why for why in reasons[::-1]
-    }
-    return Proof(
-        title, tuple(proved), tuple(dict.fromkeys(w for w in reasons if w in distinct.values()))
-    )
+    return Proof(title, tuple(proved), tuple(dict.fromkeys(reasons)))

@@ -26,7 +26,16 @@ class StageCheckError(DesignError, AssertionError):
 
 
 class NotProvedError(Exception):
-    """A check does not apply, or the stage refused its frame. The argument says why."""
+    """A check does not apply, or the stage refused its frame.
+
+    Attributes:
+        reason: why, as a clause. A proof gives each reason once.
+        example: what the stage said on this occasion, if anything.
+    """
+
+    def __init__(self, reason: str, example: str = "") -> None:
+        super().__init__(f"{reason} ({example})" if example else reason)
+        self.reason, self.example = reason, example
 
 
 def breaks_protocol(error: Exception) -> bool:

@@ -17,7 +17,7 @@ from ..arrays import Array, Floats, Ints, spread
 from ..authoring.by_size import Unequal
 from ..authoring.cell_stage import CellStage
 from ..authoring.with_replacement import WithReplacement
-from ..errors import DesignError, NotFiniteError
+from ..errors import DesignError, NotFiniteError, unblamed
 from ..estimation.estimate import claim_of
 from ..sample import Sample
 from ..stage import Stage
@@ -58,7 +58,7 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
         except Exception as error:
             if not k and not isinstance(error, DesignError) and not _unknown_fields(trial):
                 raise
-            refusal = refusal or str(error)
+            refusal = refusal or unblamed(error)
             # A wrongly guessed column can make a right stage's weights infinite.
             if breaks_protocol(error) and not (k and isinstance(error, NotFiniteError)):
                 breach = breach or str(error)
@@ -73,9 +73,7 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
         problem = problem or difference
     require(problem is None, f"reading the draw's own export gives {problem}. Mend read().")
     require(not breach, f"it cannot read the draw's own export: {breach}")
-    raise NotProvedError(
-        f"it did not read the draw's export ({refusal.partition('): ')[2] or refusal})"
-    )
+    raise NotProvedError("it did not read the draw's export", refusal)
 
 
 def _interleaved(table: Mapping[str, Array]) -> tuple[dict[str, Array], Ints]:

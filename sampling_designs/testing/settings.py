@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..authoring.cell_stage import CellStage
-from ..errors import DesignError
+from ..errors import DesignError, unblamed
 from .budget import Metered, OverBudget
 from .findings import NotProvedError, StageCheckError, breaks_protocol, require
 from .frames import Shape, Subject
@@ -142,6 +142,6 @@ class Settings:
                 raise StageCheckError(f"at {shape}, {error}") from None
             if not (isinstance(error, DesignError) or shape.n != base.n or shape.N == 1):
                 raise
-            self.left_out.append(f"it refuses {shape}: {str(error).partition('): ')[2] or error}")
+            self.left_out.append(f"it refuses {shape}: {unblamed(error)}")
             return False
         return True

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arguments.values import Keyed, arguments
 from ...display.progress import progress
-from ...errors import DesignError, blame
+from ...errors import DesignError, blame, blamed
 from ...protocol.cells import Cells
 from ...protocol.grouping import Grouping, Rows
 from ...protocol.rules import Rule
@@ -43,7 +43,7 @@ def explained(register: Register) -> Iterator[None]:
         with failures():
             yield
     except UnknownColumnError as error:
-        stage = str(error).partition("the table has no column")[0]
+        stage = blamed(error)
         if error.name not in register:
             raise DesignError(stage + unknown(error.name, register.names)) from None
         raise DesignError(
