@@ -1,4 +1,4 @@
-"""A synthetic frame, and two small cells, to try things on."""
+"""A synthetic frame, two small cells and some weighted rows, to try things on."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ from typing import Literal
 import numpy as np
 
 from .arguments.values import expect
-from .arrays import Array, owners, ranges, sums
+from .arrays import Array, Floats, owners, ranges, sums
 from .authoring import Cells, Picks, Simple
+from .estimation.statistic import Statistic, WeightedRows
+from .replicated import Replicated
+from .stages.srswor import SRSWOR
 
 # Chaudhuri and Saha's Table 1. Only these counts are real.
 _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
@@ -114,4 +117,39 @@ def example_cells() -> Cells:
             return super().select(cells, rng)
 
     Watching(2, strata="town").draw(shops, rng=0)
+    return seen[0]
+
+
+def example_rows(replicated: bool = False) -> WeightedRows:
+    """What a statistic sees of a sample of 48 villages, by zone.
+
+    The docstrings of `WeightedRows` call this `rows`, or with replicates `replicated_rows`.
+
+    Parameters
+    ----------
+    replicated : bool, default False
+        Whether to read the sample from a file with four replicate weights.
+
+    Returns
+    -------
+    WeightedRows
+        In two domains.
+
+    Examples
+    --------
+    >>> example_rows().domains
+    2
+    """
+    sample = (SRSWOR(8, unit="block") >> SRSWOR(6)).draw(example_frame(), rng=1)
+    if replicated:
+        file = sample.replicate_weights("fay", 4, rng=1).to_dict()
+        sample = Replicated(weight="weight", replicates="rep_").observe(file)
+    seen = []
+
+    class Watching(Statistic):
+        def linearize(self, rows: WeightedRows, *columns: Floats) -> tuple[Floats, Floats]:
+            seen.append(rows)
+            return rows.total(columns[0]), columns[0]
+
+    sample.estimate(Watching(), "area", by="zone")
     return seen[0]

@@ -167,12 +167,39 @@ class Deal:
 
 
 class Groups(tuple[Part, ...], Generic[Part]):
-    """The samples that `split` gives."""
+    """The disjoint samples that `Sample.split` gives, as a tuple.
+
+    Each is a sample in its own right, whose weights stand for the whole population. So to use
+    several at once, join them with `combined`, which weights them afresh.
+
+    Examples
+    --------
+    >>> first, second, reserve = sample.split(3, rng=1)
+    >>> len(reserve), round(float(reserve.weights.sum()))
+    (16, 532)
+    """
 
     _of: Callable[[Sequence[int]], Part]
 
     def combined(self, *groups: int) -> Part:
-        """Some of the groups as one sample, as when reserves are released. They count from 0."""
+        """Join some of the groups into one sample, as when a reserve is released.
+
+        Parameters
+        ----------
+        *groups : int
+            The groups' positions, counted from 0.
+
+        Returns
+        -------
+        Sample
+            Their rows, weighted as one simple random subsample of the sample that was split.
+
+        Examples
+        --------
+        >>> both = sample.split(3, rng=1).combined(0, 1)
+        >>> len(both), round(float(both.weights.sum()))
+        (32, 532)
+        """
         whole = all(isinstance(k, int | np.integer) and 0 <= k < len(self) for k in groups)
         wanted = f"different numbers from 0 to {len(self) - 1}"
         ok = groups and whole and len(set(groups)) == len(groups)

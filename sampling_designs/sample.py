@@ -90,11 +90,35 @@ class _Quantiles(Options, total=False):
 
 
 class Sample(Shown):
-    """Selected rows, with the record of how they were selected. Methods return new samples.
+    """Selected rows with their weights, and the record of how they came to be selected.
 
+    A sample comes from `Design.draw`, `Design.observe` or `load`, and never changes. Fieldwork
+    (`attach`, `lost`, `subsample`) and weighting (`adjust`, `trim`, `calibrate`) each return a new
+    sample with one more step. Statistics such as `total`, `mean` and `regress` return estimates
+    whose variances allow for all the steps.
+
+    `len(sample)` is the number of rows, and `sample["name"]` is a copy of one column as an array.
+
+    Attributes
+    ----------
+    weights : ndarray
+        The final weight of each row.
+    columns : list of str
+        The names of the table's columns and of the design's.
+    design : Design
+        The design, with any stages that were added after the draw.
+    notes : tuple of str
+        What was assumed or noticed on the way.
+    receipt : Receipt
+        The seed, versions and tables of each draw.
+
+    Examples
+    --------
     >>> sample = (sd.SRSWOR(6, unit="block") >> sd.SRSWOR(4)).draw(frame, rng=1)
     >>> len(sample), sample["area"].shape, sample.weights.shape
     (24, (24,), (24,))
+    >>> sample.adjust("responded").calibrate({}, population=510).mean("area").kind
+    'linearized'
     """
 
     __iter__ = None  # rows are not indexed by position
@@ -123,6 +147,7 @@ class Sample(Shown):
         return Sample(design or self._design, lineage, drawn_by, self._defaults)
 
     def _extended(self, more: Design, call: str, name: str, wanted: str) -> Design:
+        """Check that the argument `more` is a design, and give this sample's with it added."""
         expect(isinstance(more, Design), call, name, more, wanted)
         return fieldwork.extended(self._lineage, self.design, more)
 
@@ -138,6 +163,7 @@ class Sample(Shown):
         missing: Missing | None,
         variance: Variance | None,
     ) -> Query:
+        """Read the keywords that all statistics share, with this sample's defaults for the rest."""
         missing = self._defaults.missing if missing is None else missing
         variance = self._defaults.variance if variance is None else variance
         return Query(self._variance(variance), by, where, missing)
@@ -165,11 +191,38 @@ class Sample(Shown):
 
     @property
     def columns(self) -> list[str]:
-        """The names that `sample[name]` takes: the table's, then the design's."""
+        """The names that `sample[name]` takes: the table's columns, then the design's.
+
+        Returns
+        -------
+        list of str
+            The design's are `weight` and each stage's own, such as `stage1_n` and `stage1_weight`.
+
+        Examples
+        --------
+        >>> sample.columns[:3], sample.columns[-1]
+        (['zone', 'block', 'village'], 'stage2_weight')
+        """
         return [*self._record.table.names, *self._design_columns()]
 
     def head(self, n: int = 5) -> Head:
-        """The first rows, to look at. They have the three exports too."""
+        """The first rows, to look at.
+
+        Parameters
+        ----------
+        n : int, default 5
+            How many rows.
+
+        Returns
+        -------
+        Head
+            It prints as a table, and has `to_dict`, `to_pandas` and `to_polars`.
+
+        Examples
+        --------
+        >>> len(sample.head(3))
+        3
+        """
         expect(n == 0 or is_count(n), "head", "n", n, "a whole number from 0 up")
         first = self._record.at(np.arange(min(int(n), len(self))))
         ours = beside(first.table, design_columns(first))
@@ -177,16 +230,50 @@ class Sample(Shown):
 
     @property
     def design(self) -> Design:
+        """The design of this sample, with any stages that were added after the draw.
+
+        Returns
+        -------
+        Design
+            `extend`, `subsample`, `split` and `lost` each add to it. Weighting does not.
+
+        Examples
+        --------
+        >>> len(sample.design.stages), len(sample.subsample(sd.SRSWOR(3), rng=1).design.stages)
+        (2, 3)
+        """
         return self._design if written_out(self._design) == self._drawn_by else self._drawn_by
 
     @property
     def weights(self) -> Floats:
-        """The final weight of each row."""
+        """The final weight of each row: the stages' weights times the weighting steps' factors.
+
+        Returns
+        -------
+        ndarray
+            One number a row. It is read-only.
+
+        Examples
+        --------
+        >>> round(float(sample.weights.sum()))
+        532
+        """
         return frozen(self._ruled.weights)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed or noticed on the way."""
+        """What was assumed or noticed in the draw, the fieldwork and the weighting.
+
+        Returns
+        -------
+        tuple of str
+            Sentences to read before publishing. It is empty if there is nothing to say.
+
+        Examples
+        --------
+        >>> sample.using(missing="drop").notes
+        ("Estimates use missing='drop'.",)
+        """
         return tuple(map(str, self._notes()))
 
     def _notes(self) -> list[Note]:
@@ -194,16 +281,30 @@ class Sample(Shown):
         return [*self._record.notes, *self._defaults.notes, *steps, *cautions(self._lineage)]
 
     def summary(self) -> Summary:
-        """Each step's units, the range of the weights, and the notes."""
+        """What each stage selected, what each weighting step did, and the notes.
+
+        Returns
+        -------
+        Summary
+            A report to print. Printing the sample shows the same.
+
+        Examples
+        --------
+        >>> print(sample.summary())
+        Sample of 48 rows
+        ...
+        """
         return Summary(self._report())
 
     def _report(self) -> Report:
         return sample_report(self._variance("unbiased"), self._notes())
 
     def _design_columns(self) -> dict[str, Column]:
+        """The weights and stage columns of an export, renamed where the table has their names."""
         return beside(self._record.table, design_columns(self._record))
 
     def _columns(self) -> dict[str, Column]:
+        """Every column of an export: the table's, then the design's."""
         ours = self._design_columns()
         if "weight" not in ours:
             warn(
@@ -219,24 +320,97 @@ class Sample(Shown):
         missing: Missing | None = None,
         lonely: Lonely | None = None,
     ) -> Sample:
-        """The same sample with other defaults. `lonely` reaches every stage that has no rule."""
+        """The same sample with other defaults for its estimates.
+
+        They last through later steps and saving, and a statistic's own argument still overrides
+        them. A default that is not given stays as it was.
+
+        Parameters
+        ----------
+        variance : {"unbiased", "nonnegative", "ultimate_cluster"}, optional
+            The variance estimator. "nonnegative" is best for publication.
+        missing : {"error", "drop"}, optional
+            Whether a row with no value is an error, or is left out of the estimate.
+        lonely : {"collapse", "center", "average", "certainty"}, optional
+            The rule for the variance of a cell in which only one unit is left to chance. It reaches
+            every stage that has no rule of its own.
+
+        Returns
+        -------
+        Sample
+            The same rows and weights.
+
+        Examples
+        --------
+        >>> sample.using(variance="nonnegative").total("area").notes[0]
+        'The variance estimator is exactly unbiased. It is never negative.'
+        """
         defaults = self._defaults.updated(variance, missing, lonely)
         return Sample(self._design, self._lineage, self._drawn_by, defaults)
 
     def plot(self, ax: Any = None) -> Any:
-        """The spread of the weights, as drawn and after each weighting step."""
+        """Plot the spread of the weights, as drawn and after each weighting step.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            It has the weights' range, middle half and median at each step.
+
+        Examples
+        --------
+        >>> sample.trim(high=15).plot().get_xlabel()
+        'weight'
+        """
         return plots.weights(ax, *weights_by_step(self._lineage))
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """The rows with the design's columns, as a list for each column."""
+        """The rows with their weights and the design's other columns, as plain Python values.
+
+        Returns
+        -------
+        dict of str to list
+            A list for each name in `columns`.
+
+        Examples
+        --------
+        >>> len(sample.to_dict()["weight"])
+        48
+        """
         return Export(self._columns()).to_dict()
 
     def to_pandas(self) -> Any:
-        """The same as a pandas DataFrame."""
+        """The rows with their weights and the design's other columns, for pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has every name in `columns`, and can come back whole to `attach` or `resume`.
+
+        Examples
+        --------
+        >>> sample.to_pandas().shape
+        (48, 14)
+        """
         return Export(self._columns()).to_pandas()
 
     def to_polars(self) -> Any:
-        """The same as a polars DataFrame."""
+        """The rows with their weights and the design's other columns, for polars.
+
+        Returns
+        -------
+        polars.DataFrame
+            It has every name in `columns`, and can come back whole to `attach` or `resume`.
+
+        Examples
+        --------
+        >>> sample.to_polars().shape
+        (48, 14)
+        """
         return Export(self._columns()).to_polars()
 
     # Fieldwork. Each call returns a new sample.
@@ -245,10 +419,37 @@ class Sample(Shown):
     def resume(
         self, *tables: TableLike, rng: Seed = None, stages: int | None = None, empty: Empty = None
     ) -> Sample:
-        """Draw the remaining steps, or `stages` of them, from a listing of the selected units.
+        """Go on with a draw that was paused by `stages=`.
 
-        With no table, it goes on from its own rows. `empty` names the selected units that truly
-        have nothing to list (labels, or tuples for whole paths; True for all that are absent).
+        This is for a survey that lists units only inside the clusters it has selected. The variance
+        is the same as if all the stages had been drawn at once.
+
+        Parameters
+        ----------
+        *tables : table
+            Listings of what the selected units hold, one for each level that remains. They join on
+            the design's `unit` and `strata` columns. With none, the draw goes on from the sample's
+            own rows.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default one is chosen, and recorded in `receipt`.
+        stages : int, optional
+            How many more steps to draw. By default, all that remain.
+        empty : list or bool, optional
+            The selected units that truly have nothing to list, which then count as zeros: their
+            labels, tuples for whole paths, or True for all that the listing lacks. Any other unit
+            that it lacks is an error.
+
+        Returns
+        -------
+        Sample
+            The sample after those steps.
+
+        Examples
+        --------
+        >>> design = sd.SRSWOR(4, unit="block") >> sd.SRSWOR(5, unit="village")
+        >>> blocks = design.draw({"block": range(1, 15)}, rng=1, stages=1)
+        >>> len(blocks), len(blocks.resume(frame, rng=2))
+        (4, 20)
         """
         return self._after(fieldwork.resume(self._lineage, self.design, tables, rng, stages, empty))
 
@@ -256,10 +457,30 @@ class Sample(Shown):
     def extend(
         self, design: Design, *tables: TableLike, rng: Seed = None, empty: Empty = None
     ) -> Sample:
-        """Draw further stages that were not planned, from a new listing if one is given.
+        """Draw further stages that the design did not plan.
 
-        In a paused draw, they come before the stages that remain.
+        It is no top-up: a stage on a unit that was already sampled subsamples it. In a paused draw,
+        the new stages come before those that remain.
 
+        Parameters
+        ----------
+        design : Design
+            The stage, or stages, to add.
+        *tables : table
+            Listings of what the selected units hold, as for `resume`. With none, the stages draw
+            from the sample's own rows.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default one is chosen, and recorded in `receipt`.
+        empty : list or bool, optional
+            The selected units that truly have nothing to list, as for `resume`.
+
+        Returns
+        -------
+        Sample
+            The sample after the new stages, which its `design` now includes.
+
+        Examples
+        --------
         >>> blocks = sd.SRSWOR(4, unit="block").draw({"block": range(1, 15)}, rng=1)
         >>> len(blocks.extend(sd.SRSWOR(5, unit="village"), frame, rng=2))
         20
@@ -269,7 +490,27 @@ class Sample(Shown):
 
     @public
     def subsample(self, stage: Design, *, rng: Seed = None) -> Sample:
-        """Draw one more stage from the sample as it stands, as after a budget cut."""
+        """Draw one more stage from the sample as it stands, as after a budget cut.
+
+        The units that are kept carry the weight of the others, and the variance gains a component.
+
+        Parameters
+        ----------
+        stage : Stage
+            How to subsample. Its `unit` may be one that an earlier stage selected.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default one is chosen, and recorded in `receipt`.
+
+        Returns
+        -------
+        Sample
+            The rows that are kept.
+
+        Examples
+        --------
+        >>> len(sample.subsample(sd.SRSWOR(6, unit="block"), rng=2))
+        36
+        """
         whole = self._extended(stage, "subsample", "stage", "a stage")
         return self._after(fieldwork.subsample(self._lineage, whole, rng), whole)
 
@@ -283,11 +524,32 @@ class Sample(Shown):
         strata: Columns | None = None,
         lonely: Lonely | None = None,
     ) -> fieldwork.Groups[Sample]:
-        """`k` disjoint samples, balanced within cells, each valid alone.
+        """Deal the sample at random into `k` disjoint samples, as reserves or rotation groups.
 
-        It deals out the units of the last stage, within that stage's cells, unless `unit` and
-        `strata` name others. `lonely` is the rule for a cell in which a group has one unit.
+        Units are dealt evenly within each cell. Each group is a simple random subsample with its
+        own weights and variance, so it is valid alone. A cell needs `k` units, and twice as many
+        for a variance.
 
+        Parameters
+        ----------
+        k : int
+            The number of groups, from 2 up.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default one is chosen, and recorded in each group's `receipt`.
+        unit : str, optional
+            The units to deal, such as whole clusters. By default, those of the last stage.
+        strata : str or list of str, optional
+            The cells to deal within. By default, those in which the units were selected.
+        lonely : {"collapse", "center", "average", "certainty"}, optional
+            The rule for the variance of a cell in which a group has only one unit.
+
+        Returns
+        -------
+        Groups
+            A tuple of `k` samples, whose `combined` joins some of them.
+
+        Examples
+        --------
         >>> groups = sample.split(3, rng=1)
         >>> [len(group) for group in groups], len(groups.combined(0, 1))
         ([16, 16, 16], 32)
@@ -296,11 +558,35 @@ class Sample(Shown):
         return fieldwork.groups_of(deal.size, partial(self._dealt, deal))
 
     def _dealt(self, deal: fieldwork.Deal, groups: Sequence[int]) -> Sample:
+        """The sample that some of the groups of a split make together."""
         return self._after(*deal.groups(groups))
 
     @public
     def attach(self, table: TableLike, on: Columns) -> Sample:
-        """Join measurements by the key columns `on`. Rows with no match are reported."""
+        """Join measurements from the field to the sample's rows.
+
+        It warns of rows on either side that find no match. It fills gaps in a column that the
+        sample already has, but refuses to change a value.
+
+        Parameters
+        ----------
+        table : table
+            The measurements, with at most one row for each key. It may be an export of this sample,
+            filled in.
+        on : str or list of str
+            The key columns, which both must have.
+
+        Returns
+        -------
+        Sample
+            The same rows and weights, with the new columns.
+
+        Examples
+        --------
+        >>> rain = {"zone": ["hills", "plain"], "rain": [1200, 800]}
+        >>> sorted(set(sample.attach(rain, on="zone")["rain"].tolist()))
+        [800, 1200]
+        """
         return self._after(fieldwork.attach(self._lineage, table, on))
 
     @public
@@ -313,21 +599,64 @@ class Sample(Shown):
         pooled: bool = False,
         lonely: Lonely | None = None,
     ) -> Sample:
-        """Declare that the units of the rows `where` were lost at random within their cells.
+        """Declare that some units were lost at random after the draw.
 
-        `where` is as in estimation, such as `{"block": [3, 7]}`. The others are reweighted as an
-        SRSWOR of those selected, and the variance grows to match. `lonely` is the rule for a cell
-        that is left with one unit.
+        The units that remain are treated as a simple random sample of those selected in their cell.
+        Their weights grow to match, and the variance gains a component. If the losses depend on
+        what is measured, the estimates are biased; `adjust` can allow for that within classes.
+
+        Parameters
+        ----------
+        where : str, mapping or array-like
+            The rows of the lost units: a flag column, one flag a row, or labels such as
+            `{"block": [3, 7]}`, in which None matches a blank.
+        unit : str, optional
+            The kind of unit that was lost. By default, the finest that the design has.
+        strata : str or list of str, default ()
+            Spread each loss only within these columns' cells, inside the enclosing unit.
+        pooled : bool, default False
+            Spread the losses across the enclosing units, and not within each.
+        lonely : {"collapse", "center", "average", "certainty"}, optional
+            The rule for the variance of a cell that is left with one unit.
+
+        Returns
+        -------
+        Sample
+            The rows that remain. Its `design` has the loss as one more stage.
+
+        Examples
+        --------
+        >>> flooded = sample["block"][:1].tolist()
+        >>> len(sample.lost({"block": flooded}, unit="block"))
+        42
         """
         loss = fieldwork.loss_stage(self._lineage, unit, strata, pooled, lonely)
         whole = fieldwork.extended(self._lineage, self.design, loss)
         return self._after(fieldwork.lose(self._lineage, whole, where), whole)
 
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
-        """Treat each group of strata as one for the variance, as where one has a lonely unit.
+        """Treat each group of strata as one stratum for the variance.
 
-        A group lists labels of the stage's `strata`. No weight changes, and units with the same
-        label stay apart. `stage` counts from 1, and defaults to the first that has strata.
+        Use it where a stratum has a single unit, and you know which strata are alike. No weight
+        changes, and units with the same label in different strata stay apart.
+
+        Parameters
+        ----------
+        *groups : list
+            Each lists the labels of the strata that are to be merged.
+        stage : int, optional
+            The stage whose `strata` they are, counted from 1. By default, the first that has any.
+
+        Returns
+        -------
+        Sample
+            The same rows and weights.
+
+        Examples
+        --------
+        >>> strata = sd.SRSWOR(4, strata="zone").draw(frame, rng=1)
+        >>> strata.total("area").df, strata.merge_strata(["hills", "plain"]).total("area").df
+        (6, 7)
         """
         with blame("merge_strata"):
             merged = merge_strata(self._lineage.record, groups, stage)
@@ -345,16 +674,38 @@ class Sample(Shown):
         eligible: Where | None = None,
         unit: Columns | None = None,
     ) -> Sample:
-        """Pass nonrespondents' weight to respondents, and leave the respondents.
+        """Adjust for nonresponse: pass the nonrespondents' weight to the respondents.
 
-        responded: a flag column, one flag a row, or `{"column": label or labels}`.
-        by: the classes, each of which keeps its sum; by default the first stage's strata.
-        model: columns for a logistic model of the chance of responding, in place of classes.
-        eligible: true, false, or blank for unknown. Ineligible units leave with their weight.
-        unit: the level that responds, such as a household; by default each row.
+        This assumes that response is at random within the classes, or given the model. Later
+        variances count response as one more random stage, with its own component.
 
-        >>> len(sample.adjust("responded", by="zone")) == int(sample["responded"].sum())
-        True
+        Parameters
+        ----------
+        responded : str, mapping or array-like
+            Who responded: a flag column, one flag a row, or `{"column": label or labels}`.
+        by : str or list of str, optional
+            The weighting classes, each of which keeps its sum of weights. By default they are the
+            first stage's strata, with certainty units apart; `()` is one class.
+        model : str or list of str, optional
+            Columns for a weighted logistic model of responding, in place of classes. A respondent's
+            weight is divided by its fitted chance.
+        eligible : str, mapping or array-like, optional
+            True, false, or blank for unknown. The weight of the unknown is first shared among all
+            the known. Then the ineligible leave with their weight. By default all are eligible.
+        unit : str or list of str, optional
+            The level that responds, such as the household where rows are persons. By default, each
+            row.
+
+        Returns
+        -------
+        Sample
+            The respondents, with their new weights.
+
+        Examples
+        --------
+        >>> adjusted = sample.adjust("responded", by="zone")
+        >>> len(adjusted) == int(sample["responded"].sum()), round(float(adjusted.weights.sum()))
+        (True, 532)
         """
         return self._after(weighting.adjust(self._lineage, responded, by, model, eligible, unit))
 
@@ -362,8 +713,28 @@ class Sample(Shown):
     def trim(self, high: float | None = None, low: float | None = None, by: Columns = ()) -> Sample:
         """Cap the weights, and scale the others in proportion until each class has its sum again.
 
-        >>> float(sample.trim(high=15).weights.max())
-        15.0
+        Trimming trades variance for a bias that no interval shows.
+
+        Parameters
+        ----------
+        high : float, optional
+            The largest weight allowed.
+        low : float, optional
+            The smallest weight allowed. Give either limit, or both.
+        by : str or list of str, default ()
+            The classes that keep their sums of weights. By default the sample is one class. It is
+            an error if a class's mean weight is outside the limits.
+
+        Returns
+        -------
+        Sample
+            The same rows, with their new weights.
+
+        Examples
+        --------
+        >>> trimmed = sample.trim(high=15)
+        >>> float(trimmed.weights.max()), round(float(trimmed.weights.sum()))
+        (15.0, 532)
         """
         return self._after(weighting.trim(self._lineage, high, low, by))
 
@@ -379,14 +750,43 @@ class Sample(Shown):
         unit: Columns | None = None,
         to: Sample | None = None,
     ) -> Sample:
-        """New weights that reproduce known totals. Later variances use the residuals.
+        """Change the weights as little as possible, so that they reproduce known totals.
 
-        totals: maps a numeric column to its total, and a column of labels (or a tuple of columns)
-            to a count for each label. `population` adds the overall count.
-        method: "linear" (GREG), "raking" or "logit".
-        bounds: limits on the ratio of new to old weight; `weight_bounds`, on the new weights.
-        unit: gives all the rows of a unit, such as a household, one factor.
-        to: an earlier phase, which estimates the count and the totals. `totals` then lists columns.
+        Later variances use the residuals from a regression on the calibration variables, so they
+        fall as far as those variables explain a statistic. A later step does not keep these totals,
+        so calibrate last.
+
+        Parameters
+        ----------
+        totals : mapping, or list of str
+            Maps a numeric column to its total, and a column of labels (or a tuple of columns) to a
+            count for each label. With `to`, it only lists the columns.
+        population : float, optional
+            The overall count. There is no intercept without this, a margin or `to`.
+        method : {"linear", "raking", "logit"}, default "linear"
+            The distance between old and new weights. "linear" gives the regression (GREG)
+            estimator, and can give negative weights. "raking" is multiplicative. "logit" stays
+            strictly inside `bounds` or `weight_bounds`, and needs one of them.
+        bounds : (float, float), optional
+            Limits on the ratio of new weight to old.
+        weight_bounds : (float or None, float or None), optional
+            Limits on the new weights themselves.
+        unit : str or list of str, optional
+            Give all the rows of a unit, such as a household, the same factor.
+        to : Sample, optional
+            An earlier phase that this sample came from. It estimates the count and the totals, and
+            the variance allows for their being estimates.
+
+        Returns
+        -------
+        Sample
+            The same rows, with their new weights.
+
+        Examples
+        --------
+        >>> greg = sample.calibrate({"households": frame["households"].sum()}, population=510)
+        >>> round(float(greg.weights.sum())), greg.total("area").se < sample.total("area").se
+        (510, True)
         """
         expect(to is None or isinstance(to, Sample), "calibrate", "to", to, "an earlier sample")
         targets = Targets.asked(totals, population, method, bounds, unit, weight_bounds)
@@ -396,7 +796,26 @@ class Sample(Shown):
 
     @public
     def poststratify(self, by: Columns, counts: ByCell) -> Sample:
-        """Calibrate to the population count of each cell of `by`, a column or several."""
+        """Scale the weights in each cell, so that they add up to its known count.
+
+        Parameters
+        ----------
+        by : str or list of str
+            The column, or columns, whose labels make the cells.
+        counts : mapping, pandas.Series or table
+            The population count of each cell. With several columns, the labels are tuples.
+
+        Returns
+        -------
+        Sample
+            The same rows, with their new weights. Variances are as after `calibrate`.
+
+        Examples
+        --------
+        >>> scaled = sample.poststratify("zone", {"hills": 200, "plain": 310})
+        >>> round(scaled.count(where={"zone": "hills"}).value)
+        200
+        """
         ok = isinstance(by, str | list | tuple) and by and are_names(names(by))
         expect(ok, "poststratify", "by", by, "a column name or a list of them")
         return self.calibrate({plain(by): counts})
@@ -405,7 +824,30 @@ class Sample(Shown):
     def rake(
         self, margins: Mapping[Label, ByCell], *, bounds: tuple[float, float] | None = None
     ) -> Sample:
-        """Calibrate to several margins at once, each a mapping from label to count."""
+        """Calibrate to several margins at once, with factors that multiply.
+
+        Use it where the counts of each variable are known, but not those of their cross-table. It
+        is `calibrate` with `method="raking"`.
+
+        Parameters
+        ----------
+        margins : mapping
+            Maps each column to the population count of each of its labels. The margins must add up
+            to the same total.
+        bounds : (float, float), optional
+            Limits on the ratio of new weight to old.
+
+        Returns
+        -------
+        Sample
+            The same rows, with their new weights.
+
+        Examples
+        --------
+        >>> margins = {"zone": {"hills": 200, "plain": 310}, "responded": {True: 360, False: 150}}
+        >>> round(sample.rake(margins).total("responded").value)
+        360
+        """
         return self.calibrate(margins, method="raking", bounds=bounds)
 
     # Statistics. Each takes a column, a list of columns or one value a row.
@@ -428,7 +870,25 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """The total of `y`."""
+        """Estimate the population total of `y`, by its weighted sum.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column, several columns, or one value a row. Flags count as 1 and 0.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if there are several columns, or with `by`.
+
+        Examples
+        --------
+        >>> total = sample.total("area")
+        >>> bool(np.isclose(total.value, sample.weights @ sample["area"])), total.kind
+        (True, 'unbiased')
+        """
         query = self._query(by, where, missing, variance)
         query.warn_if_copied_down(y)
         return of_each(query, Total(), titled("Total", y), y)
@@ -466,7 +926,30 @@ class Sample(Shown):
         variance: Variance | None = None,
         population: ByCell = None,
     ) -> Estimate | Estimates:
-        """The total over the estimated count, or a known `population` (with `by`, a mapping)."""
+        """Estimate the population mean of `y`: its total over the estimated count.
+
+        That is a ratio of two estimates, so its variance is linearized.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column, several columns, or one value a row. Flags count as 1 and 0.
+        (and the shared keywords)
+        population : float or mapping, optional
+            A known count to divide by, in place of the estimated one. With `by`, it maps each
+            domain's label to its count.
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if there are several columns, or with `by`.
+
+        Examples
+        --------
+        >>> hills = sample.mean("area", by="zone")["hills"]
+        >>> round(hills.value, 1), round(hills.se, 1)
+        (104.9, 19.9)
+        """
         query = self._query(by, where, missing, variance)
         mean = Mean() if population is None else MeanOverKnownCount(known_counts(query, population))
         return of_each(query, mean, titled("Mean", y), y)
@@ -494,7 +977,26 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """The total of `y` over the total of `x`."""
+        """Estimate the total of `y` over the total of `x`, with a linearized variance.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            The numerator: a column, several columns, or one value a row.
+        x : str or array-like
+            The denominator: a column, or one value a row.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if there are several numerators, or with `by`.
+
+        Examples
+        --------
+        >>> round(sample.ratio("population", "households").value, 2)
+        4.54
+        """
         title = titled("Ratio", y) + (f" to {x}" if isinstance(x, str) else "")
         return of_each(self._query(by, where, missing, variance), Ratio(), title, y, x)
 
@@ -508,7 +1010,29 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimates:
-        """The share of each category of `y`, with intervals inside [0, 1]."""
+        """Estimate the share of the population in each category of `y`.
+
+        The intervals are Korn and Graubard's, which stay inside [0, 1] and have a width even at a
+        share of 0 or 1.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column of labels or flags, several such columns, or one label a row. Declared
+            categories, and both answers of a flag, get an estimate even if no row has them.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimates
+            One for each category. With `by`, a label is (domain, category).
+
+        Examples
+        --------
+        >>> shares = sample.proportion("responded")
+        >>> list(shares), round(shares[True].value, 2)
+        ([False, True], 0.75)
+        """
         return proportions(self._query(by, where, missing, variance), y)
 
     @overload
@@ -539,9 +1063,31 @@ class Sample(Shown):
         variance: Variance | None = None,
         rule: _Rule = "lower",
     ) -> Estimate | Estimates:
-        """The least `y` with the share `q` at or below it, with Woodruff's interval.
+        """Estimate the least value of `y` that has the share `q` of the population at or below it.
 
-        rule: "midpoint" averages with the next value where that share is exactly `q`.
+        The interval is Woodruff's, and the standard error is the one that his 95% interval implies.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column, several columns, or one value a row.
+        q : float or list of float
+            The share, from 0 to 1, or several of them.
+        (and the shared keywords)
+        rule : {"lower", "midpoint"}, default "lower"
+            Where the share at or below a value is exactly `q`, "lower" gives that value, and
+            "midpoint" its average with the next.
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if `q` is a list, if there are several columns, or with `by`.
+
+        Examples
+        --------
+        >>> quartiles = sample.quantile("area", [0.25, 0.75])
+        >>> quartiles[0.25].value < quartiles[0.75].value
+        True
         """
         return quantiles(self._query(by, where, missing, variance), y, q, rule)
 
@@ -566,7 +1112,27 @@ class Sample(Shown):
         variance: Variance | None = None,
         rule: _Rule = "lower",
     ) -> Estimate | Estimates:
-        """The quantile of `y` at one half. `rule="midpoint"` averages at a tie."""
+        """Estimate the median of `y`, which is its `quantile` at one half.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column, several columns, or one value a row.
+        (and the shared keywords)
+        rule : {"lower", "midpoint"}, default "lower"
+            Where exactly half the weight is at or below a value, "lower" gives that value, and
+            "midpoint" its average with the next.
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if there are several columns, or with `by`. Intervals are Woodruff's.
+
+        Examples
+        --------
+        >>> sample.median("area").value == sample.quantile("area", 0.5).value
+        True
+        """
         return quantiles(self._query(by, where, missing, variance), y, 0.5, rule)
 
     @overload
@@ -587,7 +1153,26 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """The standard deviation of `y` in the population."""
+        """Estimate the standard deviation of `y` in the population.
+
+        Its square is the weighted mean of the squared deviations, times n / (n - 1) for n rows.
+
+        Parameters
+        ----------
+        y : str, list of str or array-like
+            A column, several columns, or one value a row.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table if there are several columns, or with `by`.
+
+        Examples
+        --------
+        >>> round(sample.std("area").value, 1)
+        89.9
+        """
         query = self._query(by, where, missing, variance)
         return of_each(query, StandardDeviation(), titled("Standard deviation", y), y)
 
@@ -604,7 +1189,22 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """The number of rows in the population: the sum of the weights."""
+        """Estimate the number of rows in the population, by the sum of the weights.
+
+        Parameters
+        ----------
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table with `by`.
+
+        Examples
+        --------
+        >>> round(sample.count().value), list(sample.count(by="zone"))
+        (532, ['hills', 'plain'])
+        """
         query = self._query(by, where, missing, variance)
         return of_each(query, Total(), "Count", np.ones(len(query.table)))
 
@@ -620,10 +1220,31 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Regression:
-        """The coefficients of `y` on the columns `x`, with `wald()` and `odds_ratios()`.
+        """Fit a weighted regression of `y` on the columns `x`, with an intercept.
 
-        family: "gaussian" is linear, "binomial" logistic, and "poisson" log-linear.
-        A text or categorical column gives a term for each level but its first.
+        The variances are linearized, as by Binder (1983). The degrees of freedom are the design's,
+        plus 1, less the terms. With `by`, each domain has its own fit.
+
+        Parameters
+        ----------
+        y : str or array-like
+            The outcome: a column, or one value a row.
+        x : str or list of str
+            The predictors. A text or categorical column gives a term for each level but its first.
+            For an interaction, attach its column.
+        family : {"gaussian", "binomial", "poisson"}, default "gaussian"
+            A linear, logistic or log-linear model.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Regression
+            A table of the coefficients, which also has `wald` and `odds_ratios`.
+
+        Examples
+        --------
+        >>> list(sample.regress("area", ["population", "zone"]))
+        ['intercept', 'population', 'zone=plain']
         """
         return regress(self._query(by, where, missing, variance), y, x, family)
 
@@ -638,7 +1259,24 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> CrossTable:
-        """The share of each pair of categories. Its `test` is Rao and Scott's, of independence."""
+        """Estimate the two-way table of `a` and `b`, and test their independence.
+
+        Parameters
+        ----------
+        a, b : str or array-like
+            Each is a column of labels or flags, or one label a row.
+        (and the shared keywords)
+
+        Returns
+        -------
+        CrossTable
+            The share of the population in each pair of categories. Its `test` is Rao and Scott's.
+
+        Examples
+        --------
+        >>> list(sample.crosstab("zone", "responded"))
+        [('hills', False), ('hills', True), ('plain', False), ('plain', True)]
+        """
         return crosstab(self._query(by, where, missing, variance), a, b)
 
     @overload
@@ -667,7 +1305,28 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """`function` of the totals of the columns `y`, with its delta-method variance."""
+        """Estimate a smooth function of several totals, with its delta-method variance.
+
+        Parameters
+        ----------
+        function : callable
+            It takes one total for each of `y`, and returns a number. Its derivatives are found
+            numerically.
+        *y : str or array-like
+            The variables to total. Each is a column, or one value a row.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table with `by`.
+
+        Examples
+        --------
+        >>> own = sample.smooth(lambda y, x: y / x, "population", "households")
+        >>> bool(np.isclose(own.se, sample.ratio("population", "households").se))
+        True
+        """
         expect(callable(function), "smooth", "function", function, "a function of the totals")
         expect(y, "smooth", "y", y, "at least one column")
         name = title_of(function)
@@ -697,9 +1356,31 @@ class Sample(Shown):
         missing: Missing | None = None,
         variance: Variance | None = None,
     ) -> Estimate | Estimates:
-        """Any statistic: `function(weights, *columns)` gives a number.
+        """Estimate a statistic of your own.
 
-        Its variance comes from replicate weights. An `sd.Statistic` is linearized, and quicker.
+        A plain function is computed again on each of up to 1,000 of Fay's replicates of the
+        non-negative variance, or on a public file's own replicates. That serves a function with
+        jumps poorly, such as a quantile. A `Statistic` gives its own score, and is much quicker.
+
+        Parameters
+        ----------
+        function : callable or Statistic
+            `function(weights, *columns)` is called with the rows of one domain, as arrays that it
+            must not change, and returns a number.
+        *columns : str or array-like
+            The variables to pass. Each is a column, or one value a row.
+        (and the shared keywords)
+
+        Returns
+        -------
+        Estimate or Estimates
+            A table with `by`.
+
+        Examples
+        --------
+        >>> own = sample.estimate(lambda weights, y: weights @ y, "area")
+        >>> bool(np.isclose(own.se, sample.total("area").se))
+        True
         """
         query, own = self._query(by, where, missing, variance), as_statistic(function, "function")
         return of_all(query, own, title_of(function), columns)
@@ -708,22 +1389,66 @@ class Sample(Shown):
 
     @property
     def receipt(self) -> Receipt:
-        """For each draw: the seed, the versions, and a fingerprint of each table that it read.
+        """The record of each draw, from which `verify` can make it again.
 
-        >>> sample.receipt[0]["seed"], sample.verify(frame)
-        (1, True)
+        Returns
+        -------
+        Receipt
+            A tuple with a dict for each draw: its seed, the versions of the software, and a
+            fingerprint of each table that it read.
+
+        Examples
+        --------
+        >>> sample.receipt[0]["call"], sample.receipt[0]["seed"]
+        ('draw', 1)
         """
         return receipt(self._lineage)
 
     @public
     def verify(self, *tables: TableLike) -> bool:
-        """Replay the receipt on the frame and the listings. True, or else a `DesignError`."""
+        """Check that the recorded seeds give this sample again from these tables.
+
+        It compares the tables' fingerprints, the rows drawn and the design weights. It cannot check
+        attached measurements, or stages that were observed.
+
+        Parameters
+        ----------
+        *tables : table
+            The frame and each listing, in the order in which they were used. Leave out tables that
+            were attached.
+
+        Returns
+        -------
+        bool
+            True. A failure is an error, so that it cannot pass unnoticed.
+
+        Raises
+        ------
+        DesignError
+            If a table has changed, the draw comes out otherwise, or the sample has no receipt.
+
+        Examples
+        --------
+        >>> sample.verify(frame)
+        True
+        """
         with blame("verify"):
             verify(self._lineage, read_tables(tables))
         return True
 
     def methods(self) -> str:
-        """A Markdown paragraph on the design, the weighting and the variance, with sources."""
+        """Describe the design, the weighting and the variance, for the methods part of a report.
+
+        Returns
+        -------
+        str
+            One paragraph of Markdown, with sources.
+
+        Examples
+        --------
+        >>> print(sample.methods())
+        At stage 1, 8 of 14 block units were selected by ...
+        """
         return methods(self._variance(self._defaults.variance))
 
     @public
@@ -736,10 +1461,36 @@ class Sample(Shown):
         variance: Variance | None = None,
         identifiers: bool = True,
     ) -> Replicates:
-        """Weights for other software.
+        """Make replicate weights, with which other software can estimate this sample's variances.
 
-        "fay" and "bootstrap" take the sample's own variance form, in any number. "jackknife" and
-        "brr" are the classical ones. `identifiers=False` exports none of the design's columns.
+        Every weighting step is repeated on each replicate.
+
+        Parameters
+        ----------
+        method : {"fay", "bootstrap", "jackknife", "brr"}, default "fay"
+            "fay" (his generalized replication) and "bootstrap" take a square root of the sample's
+            own variance form, so they suit any design. "jackknife" and "brr" are the classical
+            methods, on first-stage units; "brr" needs two in each stratum.
+        replicates : int, optional
+            How many to make, for "fay" and "bootstrap". By default "fay" makes as many as it takes
+            to give the variance of every total exactly, and "bootstrap" makes 500.
+        rng : int or numpy.random.Generator, optional
+            The seed, for replicates that are random.
+        variance : {"unbiased", "nonnegative", "ultimate_cluster"}, optional
+            The estimator to reproduce. The default is "unbiased", unless `using` has set another.
+        identifiers : bool, default True
+            If false, the export leaves out the columns that the design names, and the stages' own.
+            That is not disclosure control: weights can still reveal clusters.
+
+        Returns
+        -------
+        Replicates
+            The weights, their scale and degrees of freedom, and the three exports.
+
+        Examples
+        --------
+        >>> sample.replicate_weights("fay", 20, rng=1).weights.shape
+        (48, 20)
         """
         variance = self._defaults.variance if variance is None else variance
         kind = kind_named(variance, "replicate_weights")
@@ -748,7 +1499,30 @@ class Sample(Shown):
     # The next survey, and the file.
 
     def plan(self, y: Variable, *, statistic: Planned = "total", x: Variable | None = None) -> Plan:
-        """Treat this as a pilot: the variance of a statistic of `y` as a function of the sizes."""
+        """Treat this sample as a pilot, and plan the sizes of the next survey.
+
+        The sample must not have been through a weighting step.
+
+        Parameters
+        ----------
+        y : str or array-like
+            The variable to plan for: a column, or one value a row.
+        statistic : {"total", "mean", "ratio"}, default "total"
+            What the next survey will estimate.
+        x : str or array-like, optional
+            The denominator of a ratio.
+
+        Returns
+        -------
+        Plan
+            The statistic's variance as a function of the stages' sizes, which it can optimize.
+
+        Examples
+        --------
+        >>> plan = sample.plan("area")
+        >>> bool(plan.variance(10, 6) < plan.variance(8, 6))
+        True
+        """
         if self._lineage.reweighted:
             raise DesignError(
                 "a weighted sample cannot serve as a pilot. Start from the sample before "
@@ -758,7 +1532,21 @@ class Sample(Shown):
 
     @public
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one JSON file for `sd.load`. If it fails, an earlier file there is unharmed."""
+        """Write the sample to one JSON file, which `load` opens in this and every later release.
+
+        The file holds the rows, the design, every step and the defaults.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write. If the writing fails, an earlier file there is unharmed.
+
+        Examples
+        --------
+        >>> sample.save("sample.json")
+        >>> len(sd.load("sample.json"))
+        48
+        """
         content = {"design": encode_design(self._drawn_by), **encode_lineage(self._lineage)}
         write(path, content | {"defaults": self._defaults._asdict()})
 
@@ -778,8 +1566,20 @@ def observe(design: Design, table: TableLike) -> Sample:
 
 
 def load(path: str | os.PathLike[str]) -> Sample:
-    """Open a file that `Sample.save` wrote.
+    """Open a sample that `Sample.save` wrote, in this or any earlier release.
 
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    Sample
+        It gives the same estimates as the one that was saved, and a paused draw can `resume`.
+
+    Examples
+    --------
     >>> sample.save("sample.json")
     >>> sd.load("sample.json").total("area").variance == sample.total("area").variance
     True

@@ -18,10 +18,8 @@ from sampling_designs import authoring, published, testing
 from sampling_designs.authoring import column_field
 
 NOT_DONE = {
-    *("Sample", "load", "Estimate", "Estimates", "Statistic", "WeightedRows"),
     *("sample_size", "Assumed", "Cost", "compare", "intraclass_correlation"),
     *("udofia_two_stage", "udofia_single_stage", "Published"),
-    *("groups", "fit", "test", "crosstab", "replicates"),
     *("moments", "plan", "optimum", "allocation", "simulation", "comparison", "sample size"),
 }
 
@@ -40,6 +38,9 @@ RESULTS = {
     "test": lambda: drawn().regress("area", ["population"]).wald(["population"]),
     "crosstab": lambda: drawn().crosstab("zone", "responded"),
     "replicates": lambda: drawn().replicate_weights(),
+    "receipt": lambda: drawn().receipt,
+    "head": lambda: drawn().head(),
+    "summary": lambda: drawn().summary(),
     "moments": lambda: DESIGN.moments(FRAME, "area"),
     "plan": lambda: DESIGN.plan(FRAME, "area"),
     "optimum": lambda: DESIGN.plan(FRAME, "area").optimize(sd.Cost((9, 1)), budget=200),

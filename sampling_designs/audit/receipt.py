@@ -22,7 +22,24 @@ from ..tables.table import Table
 
 
 class Receipt(Shown, tuple[dict[str, Any], ...]):
-    """For each draw, a dict of plain values: call, stages, seed, versions and tables."""
+    """The record of a sample's draws: a tuple with one dict of plain values for each.
+
+    Keep it with the survey's papers. `Sample.verify` makes the draws again from it. Each dict has:
+
+    - "call": the method that drew, such as "draw", "resume" or "subsample".
+    - "stages": the stages that it drew, as they would be written.
+    - "seed": the seed, or the state of the generator that was passed.
+    - "versions": those of the software.
+    - "tables": the "rows", "columns" and "fingerprint" of each table that it read.
+
+    A group from `split` also has "groups", its positions, and "of", the number of groups.
+
+    Examples
+    --------
+    >>> (draw,) = sample.receipt
+    >>> draw["seed"], draw["tables"][0]["rows"]
+    (1, 510)
+    """
 
     __slots__ = ()
 

@@ -38,7 +38,17 @@ class Shown:
 
 
 class Summary(Shown):
-    """A report that is only for reading."""
+    """A report to read, from `Design.summary` or `Sample.summary`.
+
+    It shows as text under `print` or at a prompt, in colour under `rich.print`, and as HTML in a
+    notebook. Its wording may change, so programs should not parse it.
+
+    Examples
+    --------
+    >>> print(sample.summary())
+    Sample of 48 rows
+    ...
+    """
 
     def __init__(self, report: Report) -> None:
         self._content = report

@@ -33,8 +33,32 @@ def printed_notes(own: list[str], background: list[str]) -> list[str]:
 
 
 class Estimate(Shown, Tabled):
-    """A value, with its variance and all that follows from it.
+    """One estimate, with its standard error, its interval and what they rest on.
 
+    A sample's statistics return it, and a table of `Estimates` holds several. Printing it shows the
+    main figures and the notes, and `float(estimate)` is its value.
+
+    Attributes
+    ----------
+    value, variance, se, cv : float
+        The estimate, and its sampling error in three forms.
+    df, p_value : float
+        The degrees of freedom of its interval, and the test that it is zero.
+    deff, deft : float
+        The design effects.
+    rows : int
+        The number of rows that it rests on.
+    count : float
+        The sum of their weights.
+    components : tuple of float
+        The variance that each stage adds.
+    kind : str
+        What can be claimed for the variance.
+    notes : tuple of str
+        The reason for that claim, and every assumption and caveat.
+
+    Examples
+    --------
     >>> estimate = sample.total("area")
     >>> low, high = estimate.ci()
     >>> estimate.kind, len(estimate.components), low < estimate.value < high
@@ -49,67 +73,216 @@ class Estimate(Shown, Tabled):
 
     @property
     def value(self) -> float:
+        """The estimate itself.
+
+        Returns
+        -------
+        float
+            It is NaN if the domain has no rows with a value, or a denominator is zero.
+
+        Examples
+        --------
+        >>> round(sample.count().value)
+        532
+        """
         return float(self._numbers.value[self._at])
 
     @property
     def variance(self) -> float:
-        """The estimated variance, which is kept even when negative."""
+        """The estimated sampling variance.
+
+        Returns
+        -------
+        float
+            An unbiased estimator can be negative in a small sample, and is then given as it is.
+
+        Examples
+        --------
+        >>> round(sample.mean("area").variance, 1)
+        258.0
+        """
         return float(self._numbers.variance[self._at])
 
     @property
     def se(self) -> float:
-        """The standard error; NaN if the variance is negative."""
+        """The standard error: the square root of the variance.
+
+        Returns
+        -------
+        float
+            It is NaN if the variance is negative, which `variance="nonnegative"` never is.
+
+        Examples
+        --------
+        >>> round(sample.mean("area").se, 1)
+        16.1
+        """
         return math.sqrt(self.variance) if self.variance >= 0 else math.nan
 
     @property
     def cv(self) -> float:
-        """The standard error as a fraction of the value."""
+        """The coefficient of variation: the standard error over the size of the value.
+
+        Returns
+        -------
+        float
+            A fraction, and not a percentage. It is NaN if the value is zero.
+
+        Examples
+        --------
+        >>> round(sample.mean("area").cv, 2)
+        0.14
+        """
         return self.se / abs(self.value) if self.value else math.nan
 
     @property
     def deff(self) -> float:
-        """The variance over that of an SRSWOR of as many rows from the domain."""
+        """The design effect, against simple random sampling without replacement.
+
+        Returns
+        -------
+        float
+            The variance, over that of an SRSWOR of as many rows from the domain.
+
+        Examples
+        --------
+        >>> round(sd.SRSWOR(20).draw(frame, rng=1).mean("area").deff, 6)
+        1.0
+        """
         return float(self._numbers.deff[self._at])
 
     @property
     def deft(self) -> float:
-        """The standard error over that of as many rows, drawn with replacement."""
+        """The design factor, as the Demographic and Health Surveys print it.
+
+        Returns
+        -------
+        float
+            The standard error, over that of as many rows drawn with replacement from the domain.
+
+        Examples
+        --------
+        >>> round(sample.mean("area").deft, 2)
+        1.24
+        """
         return float(self._numbers.deft[self._at])
 
     @property
     def rows(self) -> int:
-        """How many rows it rests on."""
+        """The number of sample rows that the estimate rests on.
+
+        Returns
+        -------
+        int
+            The rows in its domain, less any that were dropped for having no value.
+
+        Examples
+        --------
+        >>> sample.mean("area", where={"zone": "hills"}).rows
+        18
+        """
         return int(self._numbers.rows[self._at])
 
     @property
     def count(self) -> float:
-        """The sum of those rows' weights."""
+        """The number of population rows that the estimate stands for.
+
+        Returns
+        -------
+        float
+            The sum of the weights of its `rows`.
+
+        Examples
+        --------
+        >>> round(sample.mean("area").count)
+        532
+        """
         return float(self._numbers.count[self._at])
 
     @property
     def df(self) -> float:
-        """First-stage units less their strata, in the domain; fewer if a later phase dominates."""
+        """The degrees of freedom of the interval and the test.
+
+        Returns
+        -------
+        float
+            The first-stage units less their strata, among those that reach the domain. Certainty
+            units or a later phase can lower them to a fraction, by Satterthwaite's rule.
+
+        Examples
+        --------
+        >>> sample.mean("area").df
+        7
+        """
         df = float(self._numbers.df[self._at])
         return int(df) if df.is_integer() else df
 
     @property
     def components(self) -> tuple[float, ...]:
-        """The variance that each stage adds."""
+        """The variance that each stage adds, which shows where a larger sample would help.
+
+        Returns
+        -------
+        tuple of float
+            One for each stage, and for each adjustment for nonresponse. Each is itself an estimate,
+            so it can be negative.
+
+        Examples
+        --------
+        >>> estimate = sample.total("area")
+        >>> between, within = estimate.components
+        >>> bool(np.isclose(between + within, estimate.variance))
+        True
+        """
         return tuple(self._numbers.components[self._at].tolist())
 
     @property
     def kind(self) -> Literal["unbiased", "linearized", "approximate"]:
-        """Whether the variance estimator is "unbiased", "linearized" or "approximate"."""
+        """What can be claimed for the variance estimator. The first of the `notes` says why.
+
+        Returns
+        -------
+        {"unbiased", "linearized", "approximate"}
+            "unbiased" is exact. "linearized" holds in large samples, as for a ratio or after
+            weighting. "approximate" means that the design or the estimator has a further bias.
+
+        Examples
+        --------
+        >>> sample.total("area").kind, sample.mean("area").kind
+        ('unbiased', 'linearized')
+        """
         return self._numbers.claim(self._at[1]).kind
 
     @property
     def p_value(self) -> float:
-        """For the two-sided t test that the true value is zero, or an odds ratio one."""
+        """The two-sided t test that the true value is zero, or that an odds ratio is one.
+
+        Returns
+        -------
+        float
+            The p-value, on `df` degrees of freedom. It is of most use for a contrast.
+
+        Examples
+        --------
+        >>> round(sample.mean("area", by="zone").difference("hills", "plain").p_value, 2)
+        0.65
+        """
         return float(self._numbers.p_value[self._at])
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Why the variance is of its kind, and every assumption and caveat."""
+        """Why the variance is of its `kind`, and every assumption and caveat.
+
+        Returns
+        -------
+        tuple of str
+            The estimate's own notes, and then those of the sample's draw.
+
+        Examples
+        --------
+        >>> sample.mean("area").notes
+        ('The variance is linearized: a mean divides by an estimated count.',)
+        """
         return (*self._own_notes(), *worded(self._numbers.background))
 
     def _own_notes(self) -> list[str]:
@@ -125,7 +298,30 @@ class Estimate(Shown, Tabled):
         return [*claim, *map(str, notes)]
 
     def ci(self, level: float = 0.95, df: float | None = None) -> tuple[float, float]:
-        """The confidence interval. `df` replaces its own; `math.inf` gives the normal interval."""
+        """The confidence interval.
+
+        It is the value plus or minus t standard errors, except that a proportion has Korn and
+        Graubard's, a quantile has Woodruff's, and an odds ratio's is formed on the log scale.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+        df : float, optional
+            Degrees of freedom to use in place of the estimate's own. `math.inf` gives the normal
+            interval.
+
+        Returns
+        -------
+        (float, float)
+            The lower and upper limits. They are NaN with no standard error or no degrees of
+            freedom.
+
+        Examples
+        --------
+        >>> [round(limit, 1) for limit in sample.mean("area", where={"zone": "hills"}).ci()]
+        [19.4, 190.5]
+        """
         low, high = self._numbers.interval(level, df)
         return float(low[self._at]), float(high[self._at])
 
@@ -134,7 +330,23 @@ class Estimate(Shown, Tabled):
         return {name: Column(values[self._at][None]) for name, values in found}
 
     def to_dict(self, level: float = 0.95) -> dict[str, float]:
-        """Its figures by name, with the interval at this `level`."""
+        """The estimate's figures by name.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of `ci_low` and `ci_high`.
+
+        Returns
+        -------
+        dict of str to float
+            One number for each column of a sampling-error table.
+
+        Examples
+        --------
+        >>> print(*sample.mean("area").to_dict())
+        value se ci_low ci_high cv df rows variance deff deft count
+        """
         return {name: column.items()[0] for name, column in self._columns(level).items()}
 
     def _report(self) -> Report:

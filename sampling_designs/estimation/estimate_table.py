@@ -27,16 +27,27 @@ from .tabulation import Tabulation
 
 
 class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
-    """Estimates by label, in order.
+    """A table of estimates: a mapping from each label to its `Estimate`, in order.
 
-    A label names the variable, if there are several, then the domain, then the category or
-    quantile; it is a tuple where it has several parts. A missing label is None.
+    A statistic returns one when it has `by`, several variables or categories. A label names the
+    variable, if there are several, then the domain, then the category or quantile. It is a tuple
+    where it has several parts, and a missing label is None.
 
+    Estimates from one sample are correlated. To compare them, use `difference` or `contrast`, which
+    allow for that.
+
+    Attributes
+    ----------
+    covariance : ndarray
+        The covariance matrix of the estimates.
+    notes : tuple of str
+        The assumptions and caveats of any of them.
+
+    Examples
+    --------
     >>> by_zone = sample.mean("area", by="zone")
-    >>> list(by_zone), by_zone.covariance.shape
-    (['hills', 'plain'], (2, 2))
-    >>> 0 <= by_zone.difference("hills", "plain").p_value <= 1
-    True
+    >>> list(by_zone), round(by_zone["hills"].value, 1)
+    (['hills', 'plain'], 104.9)
     """
 
     _with_p_values: ClassVar[bool] = False
@@ -48,9 +59,11 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         lead: int,
         declared: Mapping[str, Categories | None] = {},
     ) -> None:
-        """`header` names the parts of a measure's key, of which `lead` come before the domain.
+        """Label the entries of a tabulation.
 
-        `declared` has the categories that a part declares, for the exports.
+        `header` names the parts of a measure's key. The first `lead` of them come before the domain
+        in a label, as the variable does, and the rest after it, as a category does. `declared` maps
+        a part's name to its column's declared categories, so that an export keeps their order.
         """
         domains = numbers.live().domains
         columns, categories = (domains.columns, domains.categories) if domains else ((), ())
@@ -82,13 +95,35 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
     @property
     @public
     def covariance(self) -> Floats:
-        """The covariance matrix of the estimates, in the order of their labels."""
+        """The estimated covariance matrix of the estimates.
+
+        Returns
+        -------
+        ndarray
+            One row and one column an estimate, in the order of their labels.
+
+        Examples
+        --------
+        >>> sample.mean("area", by="zone").covariance.shape
+        (2, 2)
+        """
         flat = np.ravel_multi_index(self._at, self._numbers.value.shape)
         return self._numbers.covariance[np.ix_(flat, flat)]
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """The assumptions and caveats of any of the estimates."""
+        """The assumptions and caveats of any of the estimates.
+
+        Returns
+        -------
+        tuple of str
+            The table's own notes, and then those of the sample's draw.
+
+        Examples
+        --------
+        >>> sample.mean("area", by="zone").notes
+        ('The variance is linearized: a mean divides by an estimated count.',)
+        """
         return (*self._own_notes(), *worded(self._numbers.background))
 
     def _own_notes(self) -> list[str]:
@@ -100,7 +135,25 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         ]
 
     def contrast(self, coefficients: Mapping[Label, float]) -> Estimate:
-        """A linear combination, given as a mapping from label to coefficient."""
+        """Estimate a linear combination of the table's entries, allowing for their covariances.
+
+        Parameters
+        ----------
+        coefficients : mapping
+            Maps a label to its coefficient. Labels that are left out count as 0.
+
+        Returns
+        -------
+        Estimate
+            Its `p_value` tests that the combination is zero.
+
+        Examples
+        --------
+        >>> totals = sample.total("area", by="zone")
+        >>> both = totals.contrast({"hills": 1, "plain": 1})
+        >>> bool(np.isclose(both.se, sample.total("area").se))
+        True
+        """
         ok = (
             isinstance(coefficients, Mapping)
             and coefficients
@@ -120,16 +173,67 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         return Estimate(Contrast(self._numbers, factors, title))
 
     def difference(self, first: Label, second: Label) -> Estimate:
-        """The estimate labelled `first`, less the one labelled `second`."""
+        """Estimate one entry less another, allowing for their covariance.
+
+        Parameters
+        ----------
+        first, second : label
+            The labels of the two entries. `second` is subtracted from `first`.
+
+        Returns
+        -------
+        Estimate
+            Its `p_value` tests that the two are equal.
+
+        Examples
+        --------
+        >>> round(sample.mean("area", by="zone").difference("plain", "hills").value)
+        14
+        """
         expect(first != second, "difference", "second", second, "another label than the first")
         return self.contrast({first: 1, second: -1})
 
     def to_dict(self, level: float = 0.95) -> dict[str, list[Any]]:
-        """The labels and each figure, as lists, with the intervals at this `level`."""
+        """The sampling-error table, as plain Python values.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of `ci_low` and `ci_high`.
+
+        Returns
+        -------
+        dict of str to list
+            A list for each part of the labels, and then for each figure.
+
+        Examples
+        --------
+        >>> table = sample.mean("area", by="zone").to_dict()
+        >>> list(table)[:5], table["rows"]
+        (['zone', 'value', 'se', 'ci_low', 'ci_high'], [18, 30])
+        """
         return Export(self._columns(level)).to_dict()
 
     def plot(self, ax: Any = None, level: float = 0.95) -> Any:
-        """A dot and an interval for each estimate, on matplotlib axes."""
+        """Plot a dot and an interval for each estimate.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, in a new figure.
+        level : float, default 0.95
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> sample.mean("area", by="zone").plot(level=0.9).get_xlabel()
+        'estimate and 90% interval'
+        """
         value, _, low, high, *_ = self._figures(level, brief=True).values()
         names = list(map(label, self._paths))
         return intervals(ax, self._numbers.title, level, names, (low, value, high))

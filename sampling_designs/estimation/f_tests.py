@@ -16,7 +16,24 @@ from .tabulation import Tabulation
 
 
 class Test(Shown):
-    """Attributes: statistic, an F; df, its two degrees of freedom; and p_value."""
+    """The result of an F test, from `Regression.wald` or `CrossTable.test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The value of F.
+    df : (float, float)
+        The degrees of freedom of its numerator and its denominator.
+    p_value : float
+        The chance of so large an F if the hypothesis holds. It is NaN if the design has too few
+        degrees of freedom, or no variance.
+
+    Examples
+    --------
+    >>> test = sample.regress("area", ["population", "zone"]).wald("zone")
+    >>> test.df, 0 < test.p_value < 1
+    ((1, 5), True)
+    """
 
     __test__ = False  # for pytest
 

@@ -39,9 +39,41 @@ class Tabled(ABC):
     def _columns(self, level: float) -> Mapping[str, Column]: ...
 
     def to_pandas(self, level: float = 0.95) -> Any:
-        """A pandas DataFrame, with one row an estimate."""
+        """The sampling-error table, for pandas.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of `ci_low` and `ci_high`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row an estimate, with the columns of `to_dict`.
+
+        Examples
+        --------
+        >>> sample.mean("area", by="zone").to_pandas(level=0.9).shape
+        (2, 12)
+        """
         return Export(self._columns(level)).to_pandas()
 
     def to_polars(self, level: float = 0.95) -> Any:
-        """A polars DataFrame, with one row an estimate."""
+        """The sampling-error table, for polars.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of `ci_low` and `ci_high`.
+
+        Returns
+        -------
+        polars.DataFrame
+            One row an estimate, with the columns of `to_dict`.
+
+        Examples
+        --------
+        >>> sample.mean("area", by="zone").to_polars(level=0.9).shape
+        (2, 12)
+        """
         return Export(self._columns(level)).to_polars()

@@ -26,14 +26,27 @@ from .linearized import Linearized
 
 
 class WeightedRows:
-    """What a statistic sees of a sample: weights, and sums in every domain at once.
+    """What a `Statistic` sees of a sample: its weights, and sums in every domain at once.
 
-    Attributes:
-        weights: one a row; zero for the rows that `where` or a gap leaves out.
-        domains: how many there are. Without `by`, there is one.
+    `total` takes one value a row to one a domain, and `each` goes the other way. A statistic that
+    is written with those two and `count` needs no loop over domains, and no code for `by`, `where`
+    or missing values. The other members serve special intervals and replicate weights.
 
-    >>> def mean(rows: sd.WeightedRows, y):
-    ...     return rows.total(y) / rows.count
+    Attributes
+    ----------
+    weights : ndarray
+        One a row. It is zero in the rows that `where` or a missing value leaves out.
+    domains : int
+        The number of domains. Without `by`, there is one.
+    count : ndarray
+        The sum of the weights in each domain.
+
+    Examples
+    --------
+    A statistic is handed its rows. These are those of `sample`, with `by="zone"`.
+
+    >>> (rows.total(sample["area"]) / rows.count).round(1).tolist()
+    [104.9, 119.2]
     """
 
     def __init__(
@@ -49,15 +62,54 @@ class WeightedRows:
 
     @property
     def weights(self) -> Floats:
+        """The final weights, with zero in the rows that `where` or a missing value leaves out.
+
+        Returns
+        -------
+        ndarray
+            One number for each row of the sample.
+
+        Examples
+        --------
+        >>> rows.weights.shape
+        (48,)
+        """
         return frozen(self._weights) if self._member is None else self._weights * self._member
 
     @property
     def counted(self) -> Flags:
-        """The rows that `where` and the gaps leave in."""
+        """Which rows count: those that pass `where`, and have a value.
+
+        Returns
+        -------
+        ndarray of bool
+            One flag for each row of the sample.
+
+        Examples
+        --------
+        >>> int(rows.counted.sum())
+        48
+        """
         return np.ones(len(self._weights), bool) if self._member is None else frozen(self._member)
 
     def total(self, values: Floats) -> Floats:
-        """The weighted sum of one value a row, in each domain."""
+        """The weighted sum of a variable in each domain.
+
+        Parameters
+        ----------
+        values : ndarray
+            One number a row. Rows that do not count are ignored, even if they hold NaN.
+
+        Returns
+        -------
+        ndarray
+            One total a domain.
+
+        Examples
+        --------
+        >>> rows.total(sample["area"]).shape
+        (2,)
+        """
         if self._member is not None:  # whatever the other rows hold, even NaN
             values = np.where(self._member, values, 0.0)
         if self._groups is None:
@@ -65,17 +117,56 @@ class WeightedRows:
         return by_domain_total(self._weights * values, self._groups)
 
     def each(self, of_domains: Array) -> Array:
-        """For each row, its own domain's value."""
+        """Give each row its own domain's value, as a score needs.
+
+        Parameters
+        ----------
+        of_domains : ndarray
+            One value a domain.
+
+        Returns
+        -------
+        ndarray
+            One value a row. Without `by` it may be the single value, which broadcasts.
+
+        Examples
+        --------
+        >>> means = rows.total(sample["area"]) / rows.count
+        >>> (sample["area"] - rows.each(means)).shape
+        (48,)
+        """
         return on_rows(of_domains, self._groups)
 
     @cached_property
     def count(self) -> Floats:
-        """The sum of the weights in each domain."""
+        """The estimated size of each domain: the sum of its weights.
+
+        Returns
+        -------
+        ndarray
+            One number a domain.
+
+        Examples
+        --------
+        >>> round(float(rows.count.sum()))
+        532
+        """
         return frozen(by_domain_total(self.weights, self._groups))
 
     @cached_property
     def observations(self) -> Floats:
-        """The number of rows in each domain."""
+        """The number of sample rows that count in each domain.
+
+        Returns
+        -------
+        ndarray
+            One number a domain, as a float.
+
+        Examples
+        --------
+        >>> rows.observations.tolist()
+        [18.0, 30.0]
+        """
         if self._member is not None:
             return by_domain_total(self._member, self._groups)
         if self._groups is None:
@@ -84,21 +175,67 @@ class WeightedRows:
 
     @cached_property
     def df(self) -> Floats:
+        """The degrees of freedom of a variance in each domain, before any score is known.
+
+        Returns
+        -------
+        ndarray
+            One number a domain.
+
+        Examples
+        --------
+        >>> rows.df.tolist()
+        [2.0, 4.0]
+        """
         return self._variance.df(self._groups, self._member)
 
     @property
     def cluster_df(self) -> Floats:
-        """Ultimate clusters less their strata, whatever the later phases."""
+        """The ultimate clusters less their strata, in each domain.
+
+        Returns
+        -------
+        ndarray
+            One number a domain. Unlike `df`, it is not lowered for a later phase.
+
+        Examples
+        --------
+        >>> rows.cluster_df.tolist()
+        [2.0, 4.0]
+        """
         return self._variance.cluster_df(self._groups, self._member)
 
     @property
     def replicated(self) -> bool:
-        """Whether the variance comes from replicate weights."""
+        """Whether the variance comes from replicate weights, as in a public file.
+
+        Returns
+        -------
+        bool
+            Only if it is true can `replicates`, `replicate_totals` and `replicate_counts` be used.
+
+        Examples
+        --------
+        >>> rows.replicated, replicated_rows.replicated
+        (False, True)
+        """
         return self._variance.replicates is not None
 
     @property
     def like_a_jackknife(self) -> bool:
-        """Whether each replicate moves a statistic by much less than its standard error."""
+        """Whether each replicate moves a statistic by much less than its standard error.
+
+        Returns
+        -------
+        bool
+            If it is true, a statistic with jumps, such as a quantile, should not be computed again
+            on each replicate. It is false where there are no replicates.
+
+        Examples
+        --------
+        >>> replicated_rows.like_a_jackknife
+        False
+        """
         return self.replicated and self._replicates.like_a_jackknife
 
     @property
@@ -107,33 +244,122 @@ class WeightedRows:
         return self._variance.replicates
 
     def replicates(self) -> Iterator[WeightedRows]:
-        """The same rows, under each replicate's weights."""
+        """The same rows and domains, under each set of replicate weights in turn.
+
+        Yields
+        ------
+        WeightedRows
+            One for each replicate.
+
+        Examples
+        --------
+        >>> [each.count.shape for each in replicated_rows.replicates()]
+        [(2,), (2,), (2,), (2,)]
+        """
         for weights in self._replicates.each:
             rows = WeightedRows(self._variance, self._groups, self._member, 1.0 * weights)
             rows.observations = self.observations
             yield rows
 
     def replicate_totals(self, values: Floats) -> Floats:
-        """`total` under each replicate's weights, with one row a replicate."""
+        """The `total` of a variable under every set of replicate weights at once.
+
+        Parameters
+        ----------
+        values : ndarray
+            One number a row.
+
+        Returns
+        -------
+        ndarray
+            One row a replicate, and one column a domain.
+
+        Examples
+        --------
+        >>> replicated_rows.replicate_totals(sample["area"]).shape
+        (4, 2)
+        """
         return self._replicates.totals(self.score(values).z, self._groups)
 
     @cached_property
     def replicate_counts(self) -> Floats:
+        """The `count` under every set of replicate weights.
+
+        Returns
+        -------
+        ndarray
+            One row a replicate, and one column a domain.
+
+        Examples
+        --------
+        >>> replicated_rows.replicate_counts.shape
+        (4, 2)
+        """
         return self.replicate_totals(np.ones(len(self._weights)))
 
     def under(self, method: Variance) -> WeightedRows:
-        """The same rows, for another variance estimator."""
+        """The same rows and domains, with another variance estimator.
+
+        Parameters
+        ----------
+        method : {"unbiased", "nonnegative", "ultimate_cluster"}
+            The estimator.
+
+        Returns
+        -------
+        WeightedRows
+            Its `standard_error` and `df` are that estimator's.
+
+        Examples
+        --------
+        >>> rows.under("ultimate_cluster").standard_error(sample["area"]).shape
+        (2,)
+        """
         return WeightedRows(
             chosen_variance(self._variance.lineage, method), self._groups, self._member
         )
 
     def score(self, z: Floats) -> Score:
-        """`z` as a score in these domains, with zeros for the rows left out."""
+        """Pair a variable with these rows' domains, in the form that a variance estimator takes.
+
+        Parameters
+        ----------
+        z : ndarray
+            One number a row.
+
+        Returns
+        -------
+        Score
+            Its `z` is the variable, with zeros in the rows that do not count.
+
+        Examples
+        --------
+        >>> rows.score(sample["area"]).z.shape
+        (48,)
+        """
         z = z if self._member is None else np.where(self._member, z, 0.0)
         return Score(z, self._groups, self._member)
 
     def standard_error(self, z: Floats) -> Floats:
-        """Of the total of `z` in each domain."""
+        """The standard error of a variable's weighted total, in each domain.
+
+        Parameters
+        ----------
+        z : ndarray
+            One number a row. If it is a statistic's score, the result is that statistic's standard
+            error.
+
+        Returns
+        -------
+        ndarray
+            One number a domain. It is NaN where the variance is negative.
+
+        Examples
+        --------
+        >>> hills, plain = rows.standard_error(sample["area"])
+        >>> bool(np.isclose(hills, sample.total("area", where={"zone": "hills"}).se))
+        True
+        """
         variance = self._variance.variances(self.score(z))
         return np.sqrt(np.where(variance < 0, np.nan, variance))
 
@@ -161,8 +387,19 @@ class Finding(NamedTuple):
 
 
 class Statistic(ABC):
-    """Subclass it for a statistic of your own, and pass an instance to `sample.estimate`.
+    """The base class for a statistic of your own, with a linearized variance.
 
+    Define `linearize`, and pass an instance to `Sample.estimate`. The statistic then takes `by`,
+    `where`, `missing` and `variance`, under any design and weighting.
+
+    Attributes
+    ----------
+    nonlinear : str
+        Why the variance is linearized, as a clause for the estimate's first note. Set it to "" only
+        if the statistic is a fixed multiple of a total.
+
+    Examples
+    --------
     >>> class GeometricMean(sd.Statistic):
     ...     def linearize(self, rows, y):
     ...         mean = rows.total(np.log(y)) / rows.count
@@ -179,10 +416,64 @@ class Statistic(ABC):
     def linearize(
         self, rows: WeightedRows, *columns: Any
     ) -> tuple[Floats, Floats] | Linearized | Finding:
-        """The value in each domain, and the score of each row. Each column is an array."""
+        """Give the statistic's value in each domain, and the score of each row.
+
+        A row's score is the derivative of its domain's value with respect to that row's weight. It
+        is taken on trust, so check it by nudging one weight.
+
+        Parameters
+        ----------
+        rows : WeightedRows
+            The weights and the domains.
+        *columns : ndarray
+            The variables that were passed to `Sample.estimate`, each with one number a row. They
+            hold zero in the rows that do not count.
+
+        Returns
+        -------
+        value : ndarray
+            One number a domain.
+        score : ndarray
+            One number a row.
+
+        Examples
+        --------
+        >>> class Mean(sd.Statistic):
+        ...     def linearize(self, rows, y):
+        ...         mean = rows.total(y) / rows.count
+        ...         return mean, (y - rows.each(mean)) / rows.each(rows.count)
+        >>> bool(np.isclose(sample.estimate(Mean(), "area").se, sample.mean("area").se))
+        True
+        """
 
     def on_replicates(self, rows: WeightedRows, *columns: Any) -> Floats:
-        """The value under each set of replicate weights. Override it only to be quicker."""
+        """Give the statistic's value under each set of replicate weights.
+
+        It is called only where the variance comes from replicates. By default it calls `linearize`
+        on each of them, so override it only to be quicker.
+
+        Parameters
+        ----------
+        rows : WeightedRows
+            The full sample's weights and domains, which also hold the replicates.
+        *columns : ndarray
+            The variables, as for `linearize`.
+
+        Returns
+        -------
+        ndarray
+            One row a replicate, and one column a domain.
+
+        Examples
+        --------
+        >>> class Total(sd.Statistic):
+        ...     def linearize(self, rows, y):
+        ...         return rows.total(y), y
+        ...     def on_replicates(self, rows, y):
+        ...         return rows.replicate_totals(y)
+        >>> Total().on_replicates(replicated_rows, sample["area"]).shape
+        (4, 2)
+        """
         return np.array(
             [finding(self, each, columns).linearized.value for each in rows.replicates()]
         )

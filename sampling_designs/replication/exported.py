@@ -31,15 +31,33 @@ _READ_BACK = re.compile(rf"weight|rep_[0-9]+|{SCALE}|{DF}")
 
 
 class Replicates(Shown, Exportable):
-    """Replicate weights. A variance is `scale * sum((replicate - full sample)**2)`.
+    """Replicate weights from `Sample.replicate_weights`, for other software.
 
-    Attributes:
-        weights: one row a sample row, one column a replicate.
-        scale: the factor above; for a jackknife of unequal strata, one for each replicate.
-        df: the design's degrees of freedom.
-        exact: whether they give the sample's own variance for every total.
-        names: their column names in an export.
+    Compute a statistic with the full-sample weight and with each replicate's. Its variance is then
+    `sum(scale * (replicate - full sample)**2)`.
 
+    `to_dict`, `to_pandas` and `to_polars` give the sample's rows with `weight`, `rep_1`, `rep_2`
+    and so on, `replicate_df`, and `replicate_scale` if that is one number. `Replicated` reads such
+    a file.
+
+    Attributes
+    ----------
+    weights : ndarray
+        One row for each row of the sample, and one column a replicate. They are whole weights, not
+        factors.
+    scale : float or ndarray
+        The factor in the formula. A jackknife of unequal strata has one for each replicate.
+    df : float
+        The design's degrees of freedom, to give to the other software.
+    exact : bool
+        Whether they give the sample's own variance for every total.
+    names : list of str
+        The names of the replicates' columns in an export.
+    notes : tuple of str
+        Why they are not exact, if they are not, and any caveats of the variance itself.
+
+    Examples
+    --------
     >>> replicates = sample.replicate_weights()
     >>> total = sample.total("area")
     >>> spread = sample["area"] @ replicates.weights - total.value

@@ -27,11 +27,21 @@ from .proportion import Proportion, coded
 
 
 class CrossTable(Estimates):
-    """Each cell's share, labelled by its two categories.
+    """A two-way table from `Sample.crosstab`: each cell's share of the population.
 
+    It is a table of `Estimates`, labelled by the two categories, after the domain if there is one.
+    The shares add up to 1 in each domain.
+
+    Attributes
+    ----------
+    test : Test or dict
+        Rao and Scott's test of independence.
+
+    Examples
+    --------
     >>> table = sample.crosstab("zone", "responded")
-    >>> len(table), 0 < table.test.p_value < 1
-    (4, True)
+    >>> len(table), round(sum(cell.value for cell in table.values()), 6)
+    (4, 1.0)
     """
 
     _own: Tabulation
@@ -39,7 +49,20 @@ class CrossTable(Estimates):
 
     @property
     def test(self) -> Any:
-        """Rao and Scott's F, with `statistic`, `df` and `p_value`. With `by`, a dict of them."""
+        """Rao and Scott's second-order F test that the two variables are independent.
+
+        It is Pearson's test, corrected for the design. Categories with no rows stay out of it.
+
+        Returns
+        -------
+        Test or dict
+            It has `statistic`, `df` and `p_value`. With `by`, a dict has a test for each domain.
+
+        Examples
+        --------
+        >>> 0 < sample.crosstab("zone", "responded").test.p_value < 1
+        True
+        """
         return in_each_domain(self._own, self._rao_scott)
 
     def _rao_scott(self, shares: Floats, covariance: Floats, df: float) -> Test:

@@ -83,11 +83,17 @@ class Coefficient(Statistic):
 
 
 class Regression(Estimates):
-    """The coefficients, labelled "intercept", "x" or "column=level".
+    """The coefficients of a model from `Sample.regress`.
 
+    It is a table of `Estimates`, whose exports also have each `p_value`. The labels are
+    "intercept", a numeric column's name, and "column=level" for each level of a factor but its
+    first. With `by`, a label is (domain, term).
+
+    Examples
+    --------
     >>> fit = sample.regress("area", ["population", "zone"])
-    >>> list(fit), fit.wald("zone").df
-    (['intercept', 'population', 'zone=plain'], (1, 5))
+    >>> list(fit), fit["population"].df
+    (['intercept', 'population', 'zone=plain'], 5)
     """
 
     _with_p_values: ClassVar[bool] = True
@@ -96,7 +102,23 @@ class Regression(Estimates):
     _of_column: dict[str, range]
 
     def wald(self, columns: Columns) -> Any:
-        """The F test that these columns' coefficients are all zero. With `by`, a dict of tests."""
+        """Test that all the coefficients of some columns are zero, by Wald's F.
+
+        Parameters
+        ----------
+        columns : str or list of str
+            Some of the model's predictors. A factor stands for all its levels.
+
+        Returns
+        -------
+        Test or dict
+            It has `statistic`, `df` and `p_value`. With `by`, a dict has a test for each domain.
+
+        Examples
+        --------
+        >>> sample.regress("area", ["population", "zone"]).wald(["population", "zone"]).df
+        (2, 5)
+        """
         asked = names(columns)
         ok = asked and are_names(asked) and all(name in self._of_column for name in asked)
         expect(ok, "wald", "columns", columns, f"among {few(map(repr, self._of_column))}")
@@ -123,7 +145,21 @@ class Regression(Estimates):
             return in_each_domain(self._own, test)
 
     def odds_ratios(self) -> Estimates:
-        """exp of each coefficient of a logistic model, and of its interval."""
+        """The odds ratios of a logistic model: the exponential of each coefficient.
+
+        Returns
+        -------
+        Estimates
+            They have the coefficients' labels and p-values. Each interval is the exponential of the
+            coefficient's, and each standard error is by the delta method.
+
+        Examples
+        --------
+        >>> fit = sample.regress("responded", "zone", "binomial")
+        >>> ratio = fit.odds_ratios()["zone=plain"]
+        >>> bool(np.allclose(ratio.ci(), np.exp(fit["zone=plain"].ci())))
+        True
+        """
         wanted = "'binomial' for odds ratios"
         expect(self._family == "binomial", "odds_ratios", "family", self._family, wanted)
         return _OddsRatios(_Exponentiated(self._own), ("term",), 0)

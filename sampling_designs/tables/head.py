@@ -14,7 +14,17 @@ _WIDTH, _WIDEST = 78, 20  # characters, of the table and of a cell
 
 
 class Head(Shown, Exportable):
-    """It prints the weight, and as many of the first columns as fit."""
+    """The first rows of a sample, from `Sample.head`.
+
+    It prints the weight, and as many of the first columns as fit the screen. Its exports have all
+    the columns, and `len` gives its number of rows.
+
+    Examples
+    --------
+    >>> print(sample.head(2))
+    The first 2 of 48 rows
+    ...
+    """
 
     def __init__(self, columns: Mapping[str, Column], weight: str, rows: int) -> None:
         self._own, self._weight, self._rows = columns, weight, rows

@@ -29,7 +29,15 @@ def _zone(column: Column) -> str | None:
 
 
 class Exportable:
-    """Rows that can leave as a dict or a dataframe."""
+    """The base class of rows that can be exported as a dict or a dataframe.
+
+    A subclass defines `_columns`.
+
+    Examples
+    --------
+    >>> len(sample.head(2).to_dict()["weight"])
+    2
+    """
 
     __slots__ = ()
 
@@ -37,11 +45,33 @@ class Exportable:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, list[Any]]:
-        """A list of plain Python values for each column."""
+        """Export the rows as plain Python values, which needs no dataframe library.
+
+        Returns
+        -------
+        dict of str to list
+            A list for each column.
+
+        Examples
+        --------
+        >>> sample.replicate_weights("jackknife").to_dict()["replicate_df"][:2]
+        [7, 7]
+        """
         return {name: column.items() for name, column in self._columns().items()}
 
     def to_pandas(self) -> Any:
-        """A pandas DataFrame."""
+        """Export the rows for pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column with declared categories becomes a `Categorical`, in their order.
+
+        Examples
+        --------
+        >>> sample.head(2).to_pandas().shape
+        (2, 14)
+        """
         pandas = optional("pandas", "pandas")
 
         def series(column: Column) -> Any:
@@ -60,7 +90,18 @@ class Exportable:
         return frame
 
     def to_polars(self) -> Any:
-        """A polars DataFrame."""
+        """Export the rows for polars.
+
+        Returns
+        -------
+        polars.DataFrame
+            A column with declared categories of text becomes an `Enum`, in their order.
+
+        Examples
+        --------
+        >>> sample.head(2).to_polars().shape
+        (2, 14)
+        """
         polars = optional("polars", "polars")
 
         def series(name: str, column: Column) -> Any:

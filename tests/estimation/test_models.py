@@ -251,7 +251,7 @@ def test_comforts_at_the_prompt(sample):
     assert sample.columns == sample._ipython_key_completions_() == list(sample.to_dict())
     assert sample.head(2).to_dict() == {name: x[:2] for name, x in sample.to_dict().items()}
     assert "The first 5 of 48 rows" in repr(sample.head())
-    assert all("missing:" in f.__doc__ for f in (sample.mean, sample.regress, sample.count))
+    assert all("missing : " in f.__doc__ for f in (sample.mean, sample.regress, sample.count))
 
 
 def test_a_level_in_one_cluster_has_no_test():
