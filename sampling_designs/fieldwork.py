@@ -31,6 +31,7 @@ Part = TypeVar("Part")
 
 
 def _call(name: str, design: Design, **keywords: Any) -> Call:
+    """Describe the call `name`, for the draw and its receipt, with the design laid out."""
     stages = written_out(design)
     return Call(name, stages, layout_of(stages), **keywords)
 
@@ -38,6 +39,7 @@ def _call(name: str, design: Design, **keywords: Any) -> Call:
 def draw(
     design: Design, tables: Sequence[TableLike], rng: Seed, stages: int | None, empty: Empty
 ) -> Lineage:
+    """Start a lineage by drawing from a frame, and from any listings after it."""
     if not tables:
         raise DesignError("draw needs a frame: design.draw(frame, rng=1).")
     read = [read_any(tables[0]), *read_tables(tables[1:])]
@@ -45,6 +47,7 @@ def draw(
 
 
 def observe(design: Design, table: TableLike) -> Lineage:
+    """Start a lineage from a table of units that were selected elsewhere."""
     return drawn(None, _call("observe", design), [table])
 
 
@@ -56,6 +59,7 @@ def resume(
     stages: int | None,
     empty: Empty,
 ) -> Lineage:
+    """Draw the design's next `stages`, or all that remain."""
     if len(given.record.selections) == len(given.record.layout):
         raise DesignError(
             "every stage is drawn. Use attach() for data, or subsample() to cut. To draw more "
@@ -78,6 +82,7 @@ def _added(given: Lineage, whole: Design) -> int:
 def extend(
     given: Lineage, whole: Design, tables: Sequence[TableLike], rng: Seed, empty: Empty
 ) -> Lineage:
+    """Draw the stages that the `whole` design has gained, from the listings if there are any."""
     call = _call("extend", whole, stages=_added(given, whole), empty=empty)
     after = drawn(given, call, read_tables(tables), rng)
     _warn_if_no_top_up(after.record, len(given.record.selections))
@@ -85,7 +90,7 @@ def extend(
 
 
 def _warn_if_no_top_up(record: Record, number: int) -> None:
-    """A stage on a unit that was sampled before can only subsample it, whatever its size."""
+    """Warn if stage `number` looks meant to add units, when it can only subsample those drawn."""
     place, selection = record.done[number]
     stage, had = place.stage, selection.population
     sized = stage.n is not None and bool(place.phases) and len(had) > 0
@@ -98,10 +103,12 @@ def _warn_if_no_top_up(record: Record, number: int) -> None:
 
 
 def subsample(given: Lineage, whole: Design, rng: Seed) -> Lineage:
+    """Draw the stage that the `whole` design has gained, from the sample's own rows."""
     return drawn(given, _call("subsample", whole, stages=_added(given, whole)), (), rng)
 
 
 def attach(given: Lineage, table: TableLike, on: Columns) -> Lineage:
+    """Join a table's columns to the sample's rows, by the keys `on`."""
     keys = names(on)
     expect(isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them")
     with blame("attach"):

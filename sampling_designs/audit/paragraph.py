@@ -15,7 +15,7 @@ _MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=w
 
 
 def methods(variance: VarianceEstimator) -> str:
-    """Each step in turn, then the sample as it stands, and what may be said of its variances."""
+    """What `Sample.methods` gives: each step in turn, the final sample, and then its variances."""
     sample, record = variance.lineage, variance.lineage.record
     sentences = [sentence for step in sample.steps for sentence in step.sentences(record)]
     if left := len(record.layout) - len(record.selections):
@@ -32,6 +32,7 @@ def methods(variance: VarianceEstimator) -> str:
 
 
 def _claims(variance: VarianceEstimator) -> Iterator[str]:
+    """Sentences on how the variances are estimated, and what may be claimed for them."""
     yield variance.in_words
     if complaints := variance.complaints(None):
         yield from map(str, complaints)

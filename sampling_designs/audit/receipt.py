@@ -49,6 +49,7 @@ class Receipt(Shown, tuple[dict[str, Any], ...]):
 
 
 def _facts(entry: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The lines that one entry of a receipt prints as, each a name and a value."""
     seed = entry["seed"]
     yield entry["call"], " >> ".join(entry["stages"])
     yield "seed", f"a {seed['bit_generator']} state" if isinstance(seed, dict) else str(seed)
@@ -59,7 +60,7 @@ def _facts(entry: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def receipt(lineage: Lineage) -> Receipt:
-    """An entry for each call that used random numbers."""
+    """The receipt of a lineage, with an entry for each call that used random numbers."""
     return Receipt(_entry(call) for call in _calls(lineage) if call.seed is not None)
 
 
@@ -68,6 +69,7 @@ def _calls(lineage: Lineage) -> list[Call]:
 
 
 def _entry(call: Call) -> dict[str, Any]:
+    """One call as a dict of plain values. `Receipt` lists the keys."""
     return {
         "call": call.name,
         "stages": list(map(repr, call.design.stages[call.first :][: call.stages])),
@@ -117,12 +119,14 @@ def verify(lineage: Lineage, tables: Sequence[Table | Register]) -> None:
 
 
 def _differing(replayed: Record, sample: Record, names: Iterable[str]) -> list[str]:
+    """Which of the columns `names` have other values in the replay than in the sample, quoted."""
     ours, theirs = replayed.table, sample.table
     shared = (name for name in names if name in ours and name in theirs)
     return [repr(name) for name in shared if disagreements(ours[name], theirs[name]).any()]
 
 
 def _require_same(table: Table | Register, then: Fingerprint, number: int) -> None:
+    """Refuse table `number`, counted from 1, unless it has the fingerprint that it had `then`."""
     hashed = [name for name, was in then.columns.items() if was]
     if isinstance(table, Register) and hashed:
         raise DesignError(
@@ -143,6 +147,7 @@ def _require_same(table: Table | Register, then: Fingerprint, number: int) -> No
 
 
 def _same_sample(replayed: Record, sample: Record) -> bool:
+    """Whether the replay has the sample's units, design weights and design columns, row by row."""
     if len(replayed) != len(sample) or len(replayed.selections) != len(sample.selections):
         return False
     # Named units identify themselves; a lazy frame's have no row numbers to compare.

@@ -10,6 +10,10 @@ from ..variance.kinds import by_form, kind_named
 
 
 def chosen_variance(lineage: Lineage, name: Variance) -> VarianceEstimator:
-    """The estimator of that name. A file with replicate weights has only the one."""
+    """The variance estimator that a user's `variance=` names, for this sample.
+
+    A file with replicate weights has no design to build a form from. Its replicates give the
+    variance, whatever the name.
+    """
     kind = kind_named(name)
     return lineage.shared(FromFile) if lineage.ships_replicates else by_form(lineage, kind)

@@ -16,13 +16,16 @@ from .tabulation import Evaluated, Tabulation
 
 
 class _Combined(NamedTuple):
-    """A measure whose value and score come from other measures'."""
+    """A linear combination of other measures, which a `Tabulation` takes in place of a `Measure`.
 
-    value: Floats
-    score: Score
-    rows: WeightedRows
-    nonlinear: str
-    df_spent: int
+    Its value and score are already worked out, so evaluating it only hands them over.
+    """
+
+    value: Floats  # an array of one number
+    score: Score  # the same combination of the other measures' scores
+    rows: WeightedRows  # those that count in any entry that is used, as one domain
+    nonlinear: str  # why its variance is linearized; empty if it is not
+    df_spent: int  # the degrees of freedom that a model's other terms used up
     key: tuple[Label, ...] = ()
 
     def under(self, method: Variance) -> _Combined:
@@ -34,7 +37,11 @@ class _Combined(NamedTuple):
 
 
 class Contrast(Tabulation):
-    """One estimate: the sum of `coefficients` times the entries of `table`."""
+    """The numbers of one estimate: the sum of `coefficients` times the entries of `table`.
+
+    `coefficients` has the table's shape, with one row a measure and one column a domain. The score
+    is the same combination of the entries' scores, so no covariance matrix is needed.
+    """
 
     def __init__(self, table: Tabulation, coefficients: Floats, title: str) -> None:
         query, used = table.live(), coefficients != 0

@@ -16,13 +16,16 @@ _USING = Kind("Estimates use {chosen}.")
 
 
 class Defaults(NamedTuple):
+    """What a sample's estimates use where a call gives no keyword. `Sample.using` changes them."""
+
     variance: Variance = "unbiased"
     missing: Missing = "error"
-    lonely: Lonely | None = None
+    lonely: Lonely | None = None  # the rule for the stages that have none of their own
 
     def updated(
         self, variance: Variance | None, missing: Missing | None, lonely: Lonely | None
     ) -> Defaults:
+        """Check a user's keywords, and give these defaults with those that are not None changed."""
         for name, given, choices in (
             ("variance", variance, VARIANCES),
             ("missing", missing, ("error", "drop")),
@@ -54,6 +57,7 @@ class Defaults(NamedTuple):
 
 
 def _as_certain(selection: Selection) -> Selection:
+    """The selection with no variance for its lonely units, as `lonely="certainty"` asks."""
     if selection.lonely is None:
         return selection
     diagonal = np.where(selection.lonely, 0.0, selection.form.diagonal)

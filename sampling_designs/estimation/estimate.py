@@ -26,7 +26,10 @@ _UNKNOWN_COMPONENTS = fixed("Some components are unknown: a cell inside a hit ha
 
 
 def printed_notes(own: list[str], background: list[str]) -> list[str]:
-    """An estimate's own notes, and the sample's while they are few."""
+    """The notes to print under an estimate: its `own`, and the sample's if there are few.
+
+    If they come to more than three, one line counts the sample's `background` notes instead.
+    """
     if len(own) + len(background) <= 3 or not background:
         return [*own, *background]
     return [*own, f"The sample has {plural(len(background), 'more note')}: see .notes."]
@@ -66,6 +69,7 @@ class Estimate(Shown, Tabled):
     """
 
     def __init__(self, numbers: Tabulation, at: tuple[int, int] = (0, 0), name: str = "") -> None:
+        """A view of the entry `at` (measure, domain) of `numbers`. `name` ends its title."""
         self._numbers, self._at, self._name = numbers, at, name
 
     def __float__(self) -> float:
@@ -286,6 +290,7 @@ class Estimate(Shown, Tabled):
         return (*self._own_notes(), *worded(self._numbers.background))
 
     def _own_notes(self) -> list[str]:
+        """The claim for this entry's variance, then the table's notes and warnings that apply."""
         numbers = self._numbers
         warnings = numbers.warnings_at(self._at)
         # A NaN is explained by its warning, and is not an estimate to make claims for.

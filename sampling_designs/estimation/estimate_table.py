@@ -89,6 +89,7 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         return Estimate(self._numbers, self._position(key), f": {label(key)}")
 
     def _position(self, key: Label) -> tuple[int, int]:
+        """The measure and the domain of the entry with this label."""
         place = self._index[key]
         return int(self._at[0][place]), int(self._at[1][place])
 
@@ -242,6 +243,7 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         return list(self)
 
     def _figures(self, level: float, brief: bool = False) -> dict[str, Floats]:
+        """Each figure of an export, with one value for each label in order."""
         found = figures(self._numbers, level, brief)
         found |= {"p_value": self._numbers.p_value} if self._with_p_values else {}
         return {name: values[self._at] for name, values in found.items()}
@@ -286,7 +288,11 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
 
 
 def _in_reading_order(numbers: Tabulation, lead: int) -> tuple[Ints, Ints]:
-    """Each entry's measure and domain: by variable, then by domain, then by category."""
+    """The measure and the domain of each entry that a table lists, as two arrays.
+
+    The entries are ordered by variable, then by domain, then by category. The first `lead` parts of
+    a measure's key name its variable.
+    """
     leading = [key[:lead] for key in numbers.keys]
     variable = {key: k for k, key in enumerate(dict.fromkeys(leading))}
     measures, domains = np.nonzero(np.broadcast_to(numbers.listed, numbers.value.shape))
@@ -295,6 +301,10 @@ def _in_reading_order(numbers: Tabulation, lead: int) -> tuple[Ints, Ints]:
 
 
 def result(numbers: Tabulation, header: tuple[str, ...], lead: int) -> Estimate | Estimates:
+    """What a statistic's method returns: a table if its entries have labels, or else one estimate.
+
+    `header` and `lead` are as for `Estimates`.
+    """
     if header or numbers.live().domains:
         return Estimates(numbers, header, lead)
     return Estimate(numbers)

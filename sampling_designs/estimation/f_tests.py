@@ -56,7 +56,11 @@ class Test(Shown):
 
 
 def in_each_domain(numbers: Tabulation, test: Callable[[Floats, Floats, float], Test]) -> Any:
-    """A test of a domain's values, covariance and df. With `by`, one for each label."""
+    """Apply `test` to the measures of each domain in turn.
+
+    It is passed their values, their covariance matrix and the degrees of freedom. The result is one
+    `Test`, or with `by` a dict that maps each domain's label to its own.
+    """
 
     def of(domain: int) -> Test:
         own = slice(domain, None, numbers.value.shape[1])

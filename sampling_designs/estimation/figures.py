@@ -15,7 +15,11 @@ from .tabulation import Tabulation
 
 
 def figures(numbers: Tabulation, level: float, brief: bool = False) -> dict[str, Array]:
-    """Each with one row a measure and one column a domain. `brief` spares the design effects."""
+    """The figures of an export by name, each with one row a measure and one column a domain.
+
+    `brief` gives only those that are printed. That saves working out the design effects, which take
+    another pass over the rows.
+    """
     low, high = numbers.interval(level)
     found = {
         "value": numbers.value,
@@ -31,7 +35,7 @@ def figures(numbers: Tabulation, level: float, brief: bool = False) -> dict[str,
 
 
 class Tabled(ABC):
-    """Estimates that can leave as a table, with their intervals at any `level`."""
+    """The exports to dataframes that `Estimate` and `Estimates` share. Each defines `_columns`."""
 
     __slots__ = ()
 

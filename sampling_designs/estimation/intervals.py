@@ -11,16 +11,19 @@ from ..arrays import Floats
 
 
 class Figures(NamedTuple):
-    """A statistic's results, with one entry a domain."""
+    """What an interval is formed from: one statistic's results, with one entry a domain."""
 
     value: Floats
-    se: Floats
-    df: Floats
-    rows: Floats
+    se: Floats  # the standard error
+    df: Floats  # the degrees of freedom; infinite for a census
+    rows: Floats  # the number of sample rows
 
 
 class Interval(Protocol):
-    def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]: ...
+    """A way to form confidence intervals. A statistic names its own in its `Finding`."""
+
+    def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
+        """The lower and the upper limit in each domain, at this confidence level."""
 
 
 class StudentT:
@@ -36,7 +39,7 @@ def check_level(level: float) -> None:
 
 
 def t_quantile(level: float, df: Floats) -> Floats:
-    """NaN with no degrees of freedom."""
+    """Student's t for a two-sided interval at this `level`; NaN with no degrees of freedom."""
     from scipy.special import stdtrit
 
     distinct, place = np.unique(df, return_inverse=True)

@@ -95,7 +95,11 @@ class Linearized:
     def _combined(
         self, operation: Callable[[Floats, Floats], Floats], other: Operand, score: Floats | float
     ) -> Linearized:
-        """The result of an operation, whose score is known."""
+        """The result of `operation` on this and `other`, given the `score` of that result.
+
+        The same operation is applied to the values, and to their replicates' values if both have
+        them.
+        """
         ours = self.on_replicates
         theirs = other.on_replicates if isinstance(other, Linearized) else lambda: _value(other)
         on_replicates = ours and theirs and (lambda: operation(ours(), theirs()))

@@ -26,7 +26,12 @@ _COINCIDENCE = 2  # different scores, up to which they can cancel exactly by cha
 
 
 def is_known(query: Query, score: Score, value: Floats) -> Flags:
-    """The domains in which the design or a calibration explains a variance of zero."""
+    """For each domain, whether the design or a calibration explains a variance of zero.
+
+    It does if the statistic uses only columns that the design names or a calibration fixed, if the
+    domain was taken whole, or if scores that differ cancel too exactly for chance. In any other
+    domain a variance of zero deserves the warning.
+    """
     sample, chances = query.lineage, query.lineage.shared(WayBack).stack.final
     named = {name for place in sample.record.layout for name in place.mentions()}
     fixed = named | {name for step in sample.reweightings for name in step.fixes}
@@ -58,7 +63,11 @@ def _open_to_chance(chances: Chances) -> Flags:
 
 
 def _may_have_others(query: Query, open_rows: Flags, named: Collection[str]) -> Flags:
-    """The domains that the design's own columns do not keep apart from all that was sampled."""
+    """For each domain, whether it could have units in the population that were not drawn.
+
+    It cannot if its labels, in the columns that the design has `named`, occur in none of the
+    `open_rows` that were left to chance. A take-all stratum is such a domain.
+    """
     table = query.table.take(np.flatnonzero(open_rows))
     return query.labels_allow(table.only(name for name in named if name in table))
 

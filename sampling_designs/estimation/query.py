@@ -40,7 +40,10 @@ _REPEATED = Kind(
 
 
 def _allowed(cells: Table, where: Where | None) -> Flags:
-    """The cells whose own labels do not fail `where`."""
+    """Which of the design's `cells`, each a row of labels, could hold a row that passes `where`.
+
+    A condition on a column that the cells do not have rules none of them out.
+    """
     if isinstance(where, Mapping):
         where = {name: wanted for name, wanted in where.items() if column_named(name) in cells}
     elif not (isinstance(where, str) and where in cells):
@@ -49,7 +52,25 @@ def _allowed(cells: Table, where: Where | None) -> Flags:
 
 
 class Query:
-    """The keywords of one call, read against one sample."""
+    """The shared keywords of one call (`by`, `where`, `missing` and `variance`), read for a sample.
+
+    It is the first thing that a statistic's method makes. `read` then turns the call's variables
+    into numbers, and gives the `WeightedRows` that count for them. On the way it gathers notes,
+    such as of rows that were dropped.
+
+    Attributes
+    ----------
+    variance : VarianceEstimator
+        The estimator that was chosen.
+    lineage, table : Lineage, Table
+        The sample's steps, and its rows.
+    where : ndarray of bool or None
+        The rows that pass `where=` and have a weight. None stands for all.
+    domains : Domains or None
+        The domains of `by=`, with their labels.
+    size : int
+        The number of domains, which is 1 without `by=`.
+    """
 
     def __init__(
         self,
@@ -79,7 +100,7 @@ class Query:
         )
 
     def uses(self, *variables: object) -> None:
-        """Take note of some variables that the statistic or its domains depend on."""
+        """Add some variables to `columns_used`, which is how `is_known` spots a fixed value."""
         names = [column_named(given) for given in variables]
         if self.columns_used is not None and all(isinstance(name, str) for name in names):
             self.columns_used = self.columns_used.union(names)
@@ -87,7 +108,10 @@ class Query:
             self.columns_used = None
 
     def by_replicates(self) -> Query:
-        """The same, for a statistic that has no score."""
+        """This query with its variance from replicate weights, for a statistic that has no score.
+
+        A public file's own replicates serve. For any other sample they are made from its design.
+        """
         if self.variance.replicates is not None:
             return self
         other = copy.copy(self)
@@ -98,9 +122,10 @@ class Query:
     def read(
         self, *variables: Variable, also: Sequence[str] = ()
     ) -> tuple[WeightedRows, list[Floats]]:
-        """The rows that count, and some variables as numbers, with zeros in the other rows.
+        """Read some variables as numbers. Give the rows that count, and an array for each variable.
 
-        A row needs a value in the columns `also` too.
+        A row counts if it passes `where`, and has a value in all the variables and in the columns
+        `also`. The arrays hold zero in every other row.
         """
         self.uses(*variables, *also)
         named = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
@@ -118,7 +143,11 @@ class Query:
         return rows, [frozen(y if isinstance(given, str) else y.copy()) for given, y in pairs]
 
     def rows(self, gaps: Iterable[tuple[str, Flags | None]]) -> WeightedRows:
-        """The rows that count, given where each variable is missing."""
+        """The rows that pass `where` and have a value in every variable.
+
+        `gaps` has each variable's name, with flags for its missing rows, or None if there are none.
+        A gap is an error, unless `missing="drop"`.
+        """
         member = self.where
         for name, missing in gaps:
             if (
@@ -136,6 +165,7 @@ class Query:
         return WeightedRows(self.variance, self.groups, member)
 
     def warn_if_copied_down(self, y: Variable) -> None:
+        """Warn if `y` is a larger unit's value repeated on its rows, which inflates a total."""
         record = self.lineage.record
         for _, name in several(self.table, y)[0]:
             if not (isinstance(name, str) and name in record.copied_down | record.attached_down):
@@ -148,6 +178,7 @@ class Query:
             warn(str(self.notes[-1]))
 
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
+        """The end of the error for a missing value: which rows, and what the user can do."""
         record = self.lineage.record
         columns = record.layout[len(record.selections) - 1].unit_columns
         loss = f" If they were lost at random, use {advice(record, f'{{{name!r}: None}}')}."
@@ -160,10 +191,12 @@ class Query:
 
     @property
     def of_a_part(self) -> bool:
+        """Whether the call has `by` or `where`, and so is about a part of the population."""
         return self.domains is not None or self._asked is not None
 
     @property
     def groups(self) -> Codes | None:
+        """Each row's domain, as a code; None without `by`."""
         return None if self.domains is None else self.domains.groups
 
     @property
@@ -181,11 +214,18 @@ class Query:
         return np.asarray(asked | (by_domain_total(self.where, self.groups) > 0))
 
     def may_hold(self, cells: Table) -> Flags:
-        """The domains whose variance can depend on these cells. Residuals reach every row."""
+        """For each domain, whether a lonely unit in one of these `cells` can affect its variance.
+
+        After a weighting step it always can, because a domain's residuals fall on every row.
+        """
         return np.ones(self.size, bool) if self.lineage.reweighted else self.labels_allow(cells)
 
     def labels_allow(self, cells: Table) -> Flags:
-        """The domains that the design's own columns do not keep out of all these cells."""
+        """For each domain, whether any of these `cells` could hold one of its population's rows.
+
+        `cells` has a row of labels for each, in the design's own columns. A cell is ruled out only
+        if `by` or `where` uses one of those columns, and asks for another label.
+        """
         rows = np.flatnonzero(_allowed(cells, self._conditions))
         columns = self.domains.columns if self.domains and self.domains.named else ()
         known = [k for k, name in enumerate(columns) if name in cells]

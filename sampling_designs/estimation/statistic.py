@@ -56,6 +56,11 @@ class WeightedRows:
         member: Flags | None,
         weights: Floats | None = None,
     ) -> None:
+        """Take the rows of the sample that `variance` is for.
+
+        `groups` gives each row's domain, and is None for one domain. `member` flags the rows that
+        count, and is None for all. `weights` takes the place of the sample's, for a replicate.
+        """
         self._weights = variance.lineage.weights if weights is None else weights
         self._variance, self._groups, self._member = variance, groups, member
         self.domains = 1 if groups is None else groups.size
@@ -370,20 +375,23 @@ def total_of(rows: WeightedRows, y: Floats) -> Linearized:
 
 
 def mean_of(rows: WeightedRows, y: Floats) -> Linearized:
-    """The total of `y`, over the total of 1."""
+    """The weighted mean of `y` in each domain: its total over the estimated count.
+
+    The division gives it the score (y - mean) / count.
+    """
     count = Linearized(rows.count, 1.0, rows.each, lambda: rows.replicate_counts)
     return total_of(rows, y) / count
 
 
 class Finding(NamedTuple):
-    """A linearized value, with anything else that its table should know."""
+    """What a built-in statistic's `linearize` can return, to say more than a value and a score."""
 
     linearized: Linearized
-    interval: Interval = StudentT()
-    notes: tuple[Note, ...] = ()
+    interval: Interval = StudentT()  # how its confidence limits are formed
+    notes: tuple[Note, ...] = ()  # for the reader of the estimate
     no_variance: Flags | None = None  # the domains where the score means nothing
     own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width
-    df_spent: int = 0  # on other coefficients of a model
+    df_spent: int = 0  # degrees of freedom used up by a model's other coefficients
 
 
 class Statistic(ABC):
@@ -480,7 +488,11 @@ class Statistic(ABC):
 
 
 def finding(statistic: Statistic, rows: WeightedRows, columns: Sequence[Any]) -> Finding:
-    """What a statistic's `linearize` gives, checked, whichever of its three forms that has."""
+    """Call a statistic's `linearize`, and give its result as a `Finding`.
+
+    It may return a `Finding`, a `Linearized`, or a plain value and score as a user's statistic
+    does. The shapes of that pair are checked.
+    """
     with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
         given = statistic.linearize(rows, *columns)
     if isinstance(given, Finding | Linearized):

@@ -1,4 +1,9 @@
-"""The numbers behind one call: some statistics in some domains. Costly ones wait until asked."""
+"""The numbers behind one call: some statistics in some domains.
+
+This is where a statistic meets a variance. A `Measure` is evaluated to a value and a score, and the
+query's `VarianceEstimator` turns the score into a variance. `Estimate` and `Estimates` only show
+what a `Tabulation` holds.
+"""
 
 from __future__ import annotations
 
@@ -53,29 +58,35 @@ _PAUSED = Kind("Only {drawn} of {stages} stages are drawn so far.")
 
 
 class Evaluated(NamedTuple):
-    """A measure, ready for its variance."""
+    """A measure's value and score, ready for a variance estimator."""
 
     value: Floats  # one a domain; NaN where it is undefined
     score: Score  # with zeros in the rows that do not count
-    finding: Finding
+    finding: Finding  # all else that the statistic said, such as its kind of interval
 
 
 class Measure(NamedTuple):
-    """A statistic with its data. `key` labels it in a table."""
+    """A statistic with the data to apply it to, such as the mean of one variable."""
 
-    key: tuple[Label, ...]
+    key: tuple[Label, ...]  # its label in a table, without the domain
     statistic: Statistic
-    rows: WeightedRows
-    columns: Sequence[Array]
+    rows: WeightedRows  # the weights, the domains and the rows that count
+    columns: Sequence[Array]  # the variables, as `linearize` takes them
 
     @property
     def nonlinear(self) -> str:
         return self.statistic.nonlinear
 
     def under(self, method: Variance) -> Measure:
+        """The same measure, for another variance estimator."""
         return self._replace(rows=self.rows.under(method))
 
     def evaluate(self) -> Evaluated:
+        """Work out the value in each domain, and the score of each row.
+
+        A domain with no finite value gets NaN, and scores of zero. Where the variance is by
+        replication, the score also carries each replicate's deviation from the value.
+        """
         found = finding(self.statistic, self.rows, self.columns)
         value, z = found.linearized.value, np.asarray(found.linearized.score)
         if not np.isfinite(value).all():
@@ -92,7 +103,7 @@ class Measure(NamedTuple):
 
 
 class _Measured(Protocol):
-    """A `Measure`, or a combination of them."""
+    """What a `Tabulation` needs of a `Measure`. A contrast or an odds ratio has it too."""
 
     @property
     def key(self) -> tuple[Label, ...]: ...
@@ -105,11 +116,24 @@ class _Measured(Protocol):
 
 
 class Tabulation:
-    """Arrays have one row a measure and one column a domain.
+    """The values, variances and other figures of some measures, in every domain of a query.
 
-    Attributes:
-        exposed: why lonely cells make a variance approximate, with the domains that they may reach.
-        notes, warnings: about these estimates. `background` has the sample's notes.
+    Each array has one row a measure and one column a domain. Values and variances are worked out at
+    once, and the warnings are given then. The costlier figures wait until they are asked for.
+
+    Attributes
+    ----------
+    value, variance : ndarray
+        The estimates and their variances.
+    keys, labels : list
+        The label of each measure, and of each domain. `labels` is None without `by`.
+    listed : ndarray of bool
+        The domains that a table shows.
+    exposed : dict
+        Maps each reason why lonely cells make a variance approximate to the domains that it
+        reaches.
+    notes, warnings, background : list of Note
+        The first two are about these estimates, and the last about the sample's draw.
     """
 
     def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
@@ -132,6 +156,7 @@ class Tabulation:
         self._state_claim()
 
     def _fill(self, k: int, value: Floats, score: Score, found: Finding) -> None:
+        """Store measure `k`'s value, and get its variance from its score. Note why any is NaN."""
         query = self.live()
         self.value[k] = value
         self.variance[k] = query.variance.variances(score)
@@ -154,6 +179,7 @@ class Tabulation:
             self._scores.append(score)
 
     def _warn(self) -> None:
+        """Warn, once each, of negative variances, intervals of no width and undefined values."""
         self.negative = bool((negative := self.variance < 0).any())
         if self.negative:
             self.nonnegative_se = self._nonnegative_se(np.flatnonzero(negative.any(axis=1)))
@@ -177,6 +203,7 @@ class Tabulation:
         return np.asarray(flat & (high - low <= 1e-10 * abs(self.value)))
 
     def _nonnegative_se(self, measures: Ints) -> Floats:
+        """These measures' standard errors by the non-negative form, to offer in a warning."""
         se = np.full(self.value.shape, np.nan)
         other = chosen_variance(self.live().lineage, "nonnegative")
         for k in measures:
@@ -186,6 +213,11 @@ class Tabulation:
         return se
 
     def _state_claim(self) -> None:
+        """Gather what may be claimed of the variances, and the notes that go with them.
+
+        The estimator's claim is for a total. A statistic that is not one adds its reason for being
+        linearized, unless replicates give the variance.
+        """
         query = self.live()
         record, self.relative = query.lineage.record, query.variance.weights_look_scaled
         claim, risks = query.variance.claim, query.variance.risks
@@ -216,7 +248,7 @@ class Tabulation:
         return self._claim.also(*(why for why, at in self.exposed.items() if at[domains].any()))
 
     def __getstate__(self) -> dict[str, object]:
-        """The results without the sample's rows."""
+        """For pickling: work out the figures that wait, and leave the sample's rows behind."""
         if self.query is not None:
             wanted = ["df", "deff", "deft", "rows", "count", "components"]
             for name in wanted + ["covariance"] * (self.value.size <= 2_000):
@@ -224,11 +256,13 @@ class Tabulation:
         return vars(self) | {"query": None, "measures": [], "_scores": []}
 
     def live(self) -> Query:
+        """The query, which holds the sample's rows. It is an error after pickling."""
         if self.query is None:
             raise DesignError("a pickled estimate has no rows. Estimate again from the sample.")
         return self.query
 
     def score(self, k: int) -> Score:
+        """The score of measure `k`. In a very large table it was not kept, and is found again."""
         return self._scores[k] if self._scores else self.measures[k].evaluate().score
 
     @property
@@ -237,6 +271,7 @@ class Tabulation:
 
     @cached_property
     def df(self) -> Floats:
+        """The degrees of freedom: the design's in each domain, less any that a model used up."""
         variance, each = self.live().variance, [measure.rows.df for measure in self.measures]
         if variance.df_depend_on_scores:
             scores = map(self.score, range(len(each)))
@@ -247,6 +282,7 @@ class Tabulation:
         return np.subtract(each, self._df_spent).clip(0)
 
     def df_spent(self, measures: list[int]) -> int:
+        """The most degrees of freedom that a model used up, in any of these measures."""
         return int(self._df_spent[measures].max())
 
     @cached_property
@@ -259,24 +295,25 @@ class Tabulation:
 
     @cached_property
     def components(self) -> Floats:
+        """Each variance in parts, with a third axis for the stages and adjustments in `stages`."""
         query = self.live()
         parts = [query.variance.components(self.score(k)) for k in range(len(self.keys))]
         return np.where(np.isnan(self.value)[..., None], np.nan, parts)
 
     @cached_property
     def deff(self) -> Floats:
-        """Against an SRSWOR of the domain's n rows from its N: N (N - n) S**2 / n."""
+        """The variance over that of an SRSWOR of the domain's n rows from N: N (N - n) S**2 / n."""
         unsampled = self.count if self.relative else self.count - self.rows
         return divide(self.se**2, np.maximum(unsampled * self._spread, 0), np.nan)
 
     @cached_property
     def deft(self) -> Floats:
-        """The ratio of standard errors, against n draws with replacement: N**2 S**2 / n."""
+        """The standard error over that of n draws with replacement, of variance N**2 S**2 / n."""
         return divide(self.se, np.sqrt(np.maximum(self.count * self._spread, 0)), np.nan)
 
     @cached_property
     def _spread(self) -> Floats:
-        """N S**2 / n, of each score."""
+        """N S**2 / n, where S**2 is the population variance of the score in a domain of N rows."""
         out = np.zeros(self.value.shape)
         for k, measure in enumerate(self.measures):
             rows, z = measure.rows, self.score(k).z
@@ -291,7 +328,7 @@ class Tabulation:
 
     @cached_property
     def p_value(self) -> Floats:
-        """Of the two-sided t test."""
+        """The p-value of the two-sided t test that each of the `tested` estimates is zero."""
         from scipy.special import stdtr
 
         size, se, df = abs(self.tested.value), self.tested.se, self.df
@@ -301,6 +338,7 @@ class Tabulation:
 
     @cached_property
     def covariance(self) -> Floats:
+        """The covariance matrix of all the entries, ordered by measure and then by domain."""
         query, remedy = self.live(), "Use contrast() for the comparisons you need."
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
@@ -312,6 +350,10 @@ class Tabulation:
         return out
 
     def interval(self, level: float, df: float | None = None) -> tuple[Floats, Floats]:
+        """The lower and upper confidence limits, by each measure's own kind of interval.
+
+        `df` takes the place of the estimates' degrees of freedom.
+        """
         check_level(level)
         ok = df is None or (isinstance(df, Real) and df > 0)
         expect(ok, "ci", "df", df, "a positive number, or math.inf")
@@ -326,4 +368,5 @@ class Tabulation:
 
 
 def titled(statistic: str, y: object) -> str:
+    """A title such as "Mean of income", or just "Mean" if `y` is not one column's name."""
     return f"{statistic} of {y}" if isinstance(y, str) else statistic

@@ -35,7 +35,7 @@ class _Split(NamedTuple):
     """A form with zeros between some groups of rows, so that one pass serves them all."""
 
     codes: Ints  # the group of each row
-    quadratic: Quadratic
+    quadratic: Quadratic  # the form, with those zeros
     partition: Partition  # the groups that have rows
     ids: Ints  # the code of each of those
 
@@ -53,7 +53,7 @@ class Form:
         return Quadratic(self.lattice.rows, self.matrix)
 
     def variances(self, vectors: Vectors) -> Floats:
-        """u'Qu for each vector u."""
+        """u'Qu for each vector u, by the quickest route that keeps enough digits."""
         variables, groups, through = vectors
         if through is None:
             return np.concatenate([self._in_groups(u, groups) for u in variables])
@@ -80,7 +80,10 @@ class Form:
         return root_of(self.lattice, self.matrix, self.quadratic, narrowest)
 
     def __call__(self, u: Floats, groups: Codes | None = None, v: Floats | None = None) -> Floats:
-        """u'Qv with both confined to each group in turn, to full precision. `v` defaults to `u`."""
+        """u'Qv to full precision, where `v` defaults to `u`.
+
+        With `groups` there is one result for each, from u and v set to zero outside that group.
+        """
         if groups is None:
             return self.quadratic(u, None, v)
         split = self._split
@@ -99,10 +102,16 @@ class Form:
         return _Split(groups.codes, Quadratic(fork.rows, matrix), partition, ids)
 
     def _in_groups(self, u: Floats, groups: Codes | None) -> Floats:
+        """u'Qu with u confined to each group: by a cross-tabulation if that serves, or in full."""
         quick = groups and low_rank.by_crosstab(self.lattice.rows, self.matrix, u, groups)
         return self(u, groups) if quick is None else quick
 
     def _gram(self, variables: Sequence[Floats], groups: Codes | None) -> Floats:
+        """u'Qv for every two of the vectors that are a variable confined to a group.
+
+        Sparse products give all the entries. For a few variables, those within one group are then
+        worked out again by completed squares, which keeps every digit.
+        """
         out = dense_gram(self.lattice.rows, self.matrix, side_by_side(variables, groups))
         if len(variables) <= _CENTRED:
             size = len(out) // len(variables)

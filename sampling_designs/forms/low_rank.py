@@ -1,7 +1,11 @@
 """A form on many dense columns, which are held as sparse ones plus a few shared ones.
 
-For each term, the columns' group totals are T = S + F B. Where that is small it is formed. Where it
-is not, T'DT = S'DS + B'F'DS + S'DFB + B'(F'DF)B needs nothing larger than F'DF.
+The columns are U = own + fitted @ B, with B the slopes. A term of Q needs only their totals in its
+groups, T = S + F B, where S and F are the totals of `own` and of `fitted`. It then adds T'DT to
+U'QU, with D its own matrix between those groups.
+
+Where T is small it is formed. Where it is not, T'DT = S'DS + B'F'DS + S'DFB + B'(F'DF)B needs
+nothing larger than F'DF.
 """
 
 from __future__ import annotations
@@ -28,10 +32,13 @@ class LowRank(NamedTuple):
 
     own: Strips
     fitted: Strips
-    slopes: Either
+    slopes: Either  # one row for each column of `fitted`, and one column for each of `own`
 
     def through(self, matrix: Sparse | None) -> LowRank:
-        """Times a matrix with one entry in each row."""
+        """The columns multiplied from the left by a `matrix` that has one entry in each row.
+
+        None leaves them as they are.
+        """
         if matrix is None:
             return self
         own, fitted = (part.at(matrix.indices).scaled(matrix.data) for part in self[:2])
@@ -63,7 +70,7 @@ def _adding(rows: Partition, term: Term) -> Strip:
 
 
 def _formed(adding: Strip, columns: LowRank) -> Floats:
-    """T, as an array."""
+    """A term's group totals T of the columns, as an array. `adding` is from `_adding`."""
     own, fitted, slopes = columns
     if [s.columns.size for s in own.strips] == [own.width]:
         totals = as_array(crosstab(adding, own.strips[0]))
@@ -75,6 +82,7 @@ def _formed(adding: Strip, columns: LowRank) -> Floats:
 
 
 def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[Either, Either]]:
+    """One term's T'DT as the four products at the top of this file, without forming T."""
     from scipy import sparse
 
     own, fitted, slopes = columns
@@ -91,7 +99,10 @@ def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[E
 
 
 def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips, Strips] | None:
-    """S and F as strips, if no strip has two rows in one group."""
+    """The group totals S and F as strips, or None if they cannot be.
+
+    They can if no strip has two rows in one group, since its entries then only move.
+    """
     if term.on is rows and term.scale is None:
         own, fitted = (
             Strips([s for s in part.strips if term.value[s.rows].any()], part.width)
@@ -117,7 +128,10 @@ def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips,
 
 
 def variances(rows: Partition, matrix: Matrix, columns: LowRank) -> tuple[Floats, Floats]:
-    """u'Qu for each column u, and the size of the terms that add up to it."""
+    """u'Qu for each column u, and the sum of the absolute sizes of the parts that make it up.
+
+    Where the first is far below the second, digits were lost in subtracting.
+    """
     net, gross = np.zeros((2, columns.own.width))
     for a, b in _products(rows, matrix, columns):
         if a is None:

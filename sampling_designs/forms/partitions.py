@@ -15,7 +15,12 @@ _SEARCHED = 48
 
 
 class Partition:
-    """A grouping with no empty group, held as a map from the groups of a finer one."""
+    """A grouping of the rows, such as into clusters or strata, with no empty group.
+
+    It is held as a map from the groups of a `finer` partition to its own, so that a coarse one
+    costs little. The finest, in which each row is a group, has none. `size` is the number of
+    groups.
+    """
 
     def __init__(self, size: int, finer: Partition | None = None, codes: Ints | None = None):
         self.size, self.finer = size, finer
@@ -40,6 +45,7 @@ class Partition:
         return codes
 
     def _map(self, other: Partition) -> Ints | None:
+        """Our group for each group of `other`; None if one of those spans several of ours."""
         if other is self:
             return np.arange(self.size)
         if self.size == 1:
@@ -75,7 +81,11 @@ class Partition:
 
 
 class Lattice:
-    """The partitions of one sample. Equal ones are one object, so their terms merge."""
+    """All the partitions of one set of rows, and their intersections.
+
+    Equal partitions are one object, however they were made, so that terms on them can be merged.
+    `rows` is the finest.
+    """
 
     def __init__(self, rows: int) -> None:
         self.rows = Partition(rows)
@@ -84,14 +94,18 @@ class Lattice:
         self._meets: dict[frozenset[Partition], Partition] = {}
 
     def fork(self) -> Lattice:
-        """A lattice for passing partitions, such as domains, that this one will not keep."""
+        """A copy for short-lived partitions, such as domains, so that this one stays small."""
         fork = copy.copy(self)
         fork._known, fork._meets = list(self._known), dict(self._meets)
         fork._twins = dict(self._twins)
         return fork
 
     def add(self, groups: Codes, base: Partition | None = None) -> tuple[Partition, Ints]:
-        """The partition that `groups` makes of `base`, and each of its groups' number there."""
+        """Find or make the partition that `groups` gives, with a code for each group of `base`.
+
+        `base` defaults to the rows. Empty groups are dropped and the rest may be numbered afresh,
+        so the result comes with the code that each of its groups had in `groups`.
+        """
         base = base or self.rows
         codes, used = compact(*groups)
         if len(used) == base.size:
@@ -114,7 +128,7 @@ class Lattice:
         return new, used
 
     def _fingerprint(self, partition: Partition) -> tuple[int, int]:
-        """The same for equal partitions, however their groups are numbered."""
+        """A hash that is the same for equal partitions, however their groups are numbered."""
         keys = np.zeros(partition.size, np.uint64)
         np.add.at(keys, partition.over(self.rows), self._row_keys)
         return partition.size, int((keys * keys).sum())
@@ -124,7 +138,7 @@ class Lattice:
         return np.random.default_rng(0).integers(2**64, size=self.rows.size, dtype=np.uint64)
 
     def meet(self, a: Partition, b: Partition) -> Partition:
-        """The coarsest partition inside both."""
+        """The partition whose groups are the intersections of those of `a` and `b`."""
         if a.contains(b):
             return b
         if b.contains(a):

@@ -25,9 +25,9 @@ from .terms import Blocks, Matrix, Pairs, Scale, merged
 class _Node:
     """Group totals t = sum(factor * the source's totals), which add sum(c * (t - pull * T)**2)."""
 
-    on: Partition
+    on: Partition  # the groups whose totals these are
     value: Floats  # c, of each group; empty if the totals are needed only by others
-    scale: Scale | None = None
+    scale: Scale | None = None  # multiplies the values before they are summed
     source: _Node | None = None  # the finer totals that ours are summed from
     group: Ints | None = None  # our group, for each of the source's
     factor: Floats | None = None  # the scale, for each of the source's groups
@@ -40,7 +40,7 @@ class _Squares(NamedTuple):
 
     on: Partition
     about: Ints | None  # for pairs, the group of one end
-    value: Floats
+    value: Floats  # the coefficient of each square
     deviation: Floats
 
 
@@ -151,7 +151,11 @@ class Quadratic:
         return self.backward([each.value * each.deviation for each in self._squares(u)])
 
     def backward(self, amounts: list[Floats]) -> Floats:
-        """The transpose of taking deviations: from one amount a square to one a row."""
+        """Apply the transpose of the linear map from u to its deviations.
+
+        `amounts` has a number for each square, laid out as `weights` is. The result has one for
+        each row.
+        """
         owed = {node: np.zeros(node.on.size) for node in self._nodes}
         for node, amount in zip(self._counted, amounts, strict=False):
             owed[node] += amount

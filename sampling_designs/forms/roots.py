@@ -21,7 +21,7 @@ _SMALLER = "Use variance='nonnegative', and a lonely= other than 'center'."
 class Root(NamedTuple):
     """R, with one row for each of the form's. It is never built: it is known by its products."""
 
-    columns: int
+    columns: int  # how many R has
     times: Callable[[Floats], Floats]  # from a vector x to R x
     #: Where Q is not positive semidefinite, its negative eigenvalues were set to zero. For each
     #: such part of Q, their share of the eigenvalues' absolute sum.
@@ -29,7 +29,11 @@ class Root(NamedTuple):
 
 
 def root_of(lattice: Lattice, matrix: Matrix, quadratic: Quadratic, narrowest: bool) -> Root:
-    """From the completed squares if none has a negative coefficient, or else from eigenvectors."""
+    """A square root of a `matrix`, of which `quadratic` is the completed squares.
+
+    It comes straight from those squares if none has a negative coefficient. Otherwise, or if
+    `narrowest` asks for the fewest columns, it comes from eigenvectors.
+    """
     weights = quadratic.weights
     rounding = -1e-11 * max((abs(weight).max(initial=0) for weight in weights), default=0)
     if any((weight < rounding).any() for weight in weights) or (narrowest and weights):
@@ -38,7 +42,7 @@ def root_of(lattice: Lattice, matrix: Matrix, quadratic: Quadratic, narrowest: b
 
 
 def side_by_side(roots: list[Root]) -> Root:
-    """The root of a sum of forms."""
+    """The root of a sum of forms, which has the columns of all their roots."""
     ends = np.cumsum([0, *(root.columns for root in roots)])
 
     def times(vector: Floats) -> Floats:
@@ -75,7 +79,7 @@ def _of_squares(quadratic: Quadratic) -> Root:
 
 
 def _by_blocks(lattice: Lattice, matrix: Matrix) -> Root:
-    """R from the eigenvectors of each block of linked units."""
+    """R from the eigenvectors of Q, taken in each block of rows that Q links together."""
     from scipy import sparse
 
     rows = lattice.rows

@@ -26,7 +26,7 @@ def gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Sparse:
 
 
 def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
-    """The same as an array."""
+    """U'QU, as a dense array, for the columns of a sparse U."""
     out = np.zeros((vectors.shape[1],) * 2)
     for totals, pushed in _factors(rows, matrix, vectors):
         add_product(out, totals, pushed)
@@ -34,7 +34,7 @@ def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
 
 
 def add_product(out: Floats, left: Sparse, right: Sparse) -> None:
-    """Add left' right, a band at a time, since a full sparse product is far larger."""
+    """Add the transpose of `left` times `right` to `out`, in bands of rows to save memory."""
     left, width = left.T.tocsr(), max(5_000_000 // max(len(out), 1), 1)
     for start in range(0, len(out), width):
         out[start : start + width] += (left[start : start + width] @ right).toarray()
@@ -62,13 +62,14 @@ def between_groups(term: Term, totals: Sparse) -> Sparse:
 
 
 def _factors(rows: Partition, matrix: Matrix, vectors: Sparse) -> Iterator[tuple[Sparse, Sparse]]:
+    """For each term, the vectors' group totals T, and DT. The products T'DT add up to U'QU."""
     for term in matrix:
         totals = group_totals(rows, term, vectors)
         yield totals, between_groups(term, totals)
 
 
 def linked(rows: Partition, matrix: Matrix) -> Codes:
-    """The blocks of rows between which the matrix is zero."""
+    """Each row's block. The blocks are the smallest groups between which the matrix is zero."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
@@ -95,7 +96,11 @@ def _edges(rows: Partition, term: Term) -> Iterator[tuple[Ints, Ints]]:
 
 
 def spread_out(values: Floats, groups: Codes | None) -> Sparse:
-    """One sparse column a group, holding the values of that group's rows."""
+    """A sparse matrix with one column a group, in which each row has its value in its own group's.
+
+    With values of 1, the columns are the groups' indicators. With `groups` None, there is one
+    column.
+    """
     from scipy import sparse
 
     codes, size = groups or Codes(np.zeros(len(values), np.intp), 1)
@@ -103,14 +108,14 @@ def spread_out(values: Floats, groups: Codes | None) -> Sparse:
 
 
 def side_by_side(variables: Sequence[Floats], groups: Codes | None) -> Sparse:
-    """`spread_out` for each variable in turn."""
+    """The columns of `spread_out` for all the variables, ordered by variable first."""
     from scipy import sparse
 
     return sparse.hstack([spread_out(values, groups) for values in variables], format="csr")
 
 
 def scaled_rows(matrix: Sparse, factors: Floats) -> Sparse:
-    """Each row times its factor."""
+    """Multiply each row of a matrix, sparse or dense, by its factor."""
     from scipy import sparse
 
     if isinstance(matrix, np.ndarray):

@@ -22,7 +22,10 @@ _IN_CACHE = 8_192  # cells
 
 
 class Strip(NamedTuple):
-    """Row `start + i` has `values[i]` in column `first + columns.codes[i]`."""
+    """A matrix with one entry in each of a run of rows, and zeros elsewhere.
+
+    Row `start + i` has `values[i]` in column `first + columns.codes[i]`.
+    """
 
     values: Floats
     columns: Codes
@@ -31,13 +34,16 @@ class Strip(NamedTuple):
 
     @property
     def rows(self) -> slice:
+        """The run of rows that it covers."""
         return slice(self.start, self.start + len(self.values))
 
     @property
     def span(self) -> slice:
+        """The run of columns that it can have entries in."""
         return slice(self.first, self.first + self.columns.size)
 
     def within(self, start: int, stop: int) -> Strip:
+        """The part of it that lies in the rows from `start` up to `stop`."""
         start = max(start, self.start)
         own = slice(start - self.start, max(stop, start) - self.start)
         columns = Codes(self.columns.codes[own], self.columns.size)
@@ -45,12 +51,17 @@ class Strip(NamedTuple):
 
 
 class Strips(NamedTuple):
+    """A matrix of `width` columns, held as the sum of some strips."""
+
     strips: list[Strip]
     width: int
 
     @classmethod
     def of(cls, matrix: Sparse, start: int = 0) -> Strips:
-        """Each row's first entries make one strip, its second entries another, and so on."""
+        """Split a sparse matrix into strips, with its first row placed at row `start`.
+
+        Each row's first entry goes to the first strip, its second to the second, and so on.
+        """
         matrix, strips = matrix.tocsr(), []
         counts = np.diff(matrix.indptr)
         depth = int(counts.max(initial=0))
@@ -68,16 +79,17 @@ class Strips(NamedTuple):
         return cls(strips, matrix.shape[1])
 
     def scaled(self, factors: Floats | float) -> Strips:
-        """Each row times its factor."""
+        """The matrix with each row multiplied by its factor, or all by one."""
         own = (factors[s.rows] if isinstance(factors, np.ndarray) else factors for s in self.strips)
         strips = [s._replace(values=s.values * f) for s, f in zip(self.strips, own, strict=True)]
         return Strips(strips, self.width)
 
     def plus(self, other: Strips) -> Strips:
+        """The sum of two matrices of the same width."""
         return Strips(merged_strips([*self.strips, *other.strips]), self.width)
 
     def at(self, rows: Ints) -> Strips:
-        """These rows, with zeros for a row of -1."""
+        """The matrix made of these `rows`, in which -1 gives a row of zeros."""
         strips = []
         for s in self.strips:
             inside = (rows >= s.start) & (rows < s.rows.stop)
@@ -88,19 +100,19 @@ class Strips(NamedTuple):
         return Strips(strips, self.width)
 
     def totals(self, u: Floats) -> Floats:
-        """The transpose, times a vector."""
+        """X'u, where X is this matrix: one total for each column."""
         out = np.zeros(self.width)
         for s in self.strips:
             out[s.span] += sums(s.columns.codes, s.values * u[s.rows], s.columns.size)
         return out
 
     def add_to(self, u: Floats, slopes: Floats) -> None:
-        """Add the matrix times a vector."""
+        """Add X @ slopes to `u` in place, where X is this matrix."""
         for s in self.strips:
             u[s.rows] += s.values * slopes[s.span].take(s.columns.codes)
 
     def cross(self, other: Strips, weights: Floats | None = None) -> Either:
-        """The transpose, times a diagonal of weights, times `other`."""
+        """X'WY, where X is this matrix, Y is `other`, and W has the `weights` on its diagonal."""
         rows = max((len(s.values) for s in self.strips + other.strips), default=0)
         left = self if weights is None else self.scaled(weights)
         pieces = []
@@ -113,6 +125,7 @@ class Strips(NamedTuple):
 
 
 def beside(parts: Iterable[Strips]) -> Strips:
+    """The matrix that has the columns of all these, side by side."""
     strips, width = [], 0
     for part in parts:
         strips += [s._replace(first=s.first + width) for s in part.strips]
@@ -121,7 +134,7 @@ def beside(parts: Iterable[Strips]) -> Strips:
 
 
 def merged_strips(strips: Iterable[Strip]) -> list[Strip]:
-    """Strips with the same entries in use, added together."""
+    """The same sum in fewer strips: two become one if no row needs two different columns."""
     out: list[Strip] = []
     for s in strips:
         for k, t in enumerate(out):
@@ -140,11 +153,12 @@ def merged_strips(strips: Iterable[Strip]) -> list[Strip]:
 
 
 def is_small(cells: int, rows: int) -> bool:
+    """Whether a table of so many `cells`, from so many `rows`, is quicker dense than sparse."""
     return cells <= _CELLS_A_ROW * rows + _IN_CACHE
 
 
 def crosstab(a: Strip, b: Strip) -> Either:
-    """For each pair of columns, the sum of the values' products; None with no row shared."""
+    """a'b for two strips, over their own spans of columns; None if they share no row."""
     from scipy import sparse
 
     a, b = a.within(b.start, b.rows.stop), b.within(a.start, a.rows.stop)
@@ -173,6 +187,7 @@ def as_array(matrix: Either) -> Floats:
 def _assembled(
     pieces: list[tuple[slice, slice, Either]], shape: tuple[int, int], rows: int
 ) -> Either:
+    """Add up tables into one matrix, each at its own rows and columns. It is dense if small."""
     from scipy import sparse
 
     if is_small(shape[0] * shape[1], rows):

@@ -17,25 +17,33 @@ from .partitions import Lattice, Partition
 
 
 class Scale(NamedTuple):
+    """A factor for each row, held as one of `values` for each group of the partition `on`."""
+
     on: Partition
     values: Floats
 
 
 class Blocks(NamedTuple):
-    """The sum over groups of `value * sum(scale * u)**2`."""
+    """A term with one block for each group: u'Qu is the sum of `value * sum(scale * u)**2`.
 
-    on: Partition
-    value: Floats
-    scale: Scale | None = None
+    With each row a group, it is a diagonal matrix.
+    """
+
+    on: Partition  # the groups
+    value: Floats  # one for each group
+    scale: Scale | None = None  # None for a scale of 1
 
 
 class Pairs(NamedTuple):
-    """The sum over pairs of different groups of `2 * value * total[i] * total[j]`."""
+    """A term that links listed pairs of groups: u'Qu is the sum of `2 * value * t[i] * t[j]`.
 
-    on: Partition
-    value: Floats
-    i: Ints
-    j: Ints
+    Here t is the total of u in each group. Each pair is listed once.
+    """
+
+    on: Partition  # the groups
+    value: Floats  # one for each pair
+    i: Ints  # one group of each pair
+    j: Ints  # the other, which is never the same
 
 
 Term: TypeAlias = Blocks | Pairs
@@ -59,10 +67,12 @@ def merged(terms: Iterable[Term]) -> Matrix:
 
 
 def _keys(i: Ints, j: Ints, size: int) -> Ints:
+    """A number for each pair of groups, the same whichever of the two comes first."""
     return np.asarray(np.minimum(i, j) * size + np.maximum(i, j))
 
 
 def _add_pairs(a: Pairs, b: Pairs) -> Pairs:
+    """The sum of two terms of pairs on one partition, with each pair listed once."""
     size = a.on.size
     keys = np.concatenate([_keys(a.i, a.j, size), _keys(b.i, b.j, size)])
     distinct, place = np.unique(keys, return_inverse=True)
@@ -75,10 +85,11 @@ def negated(matrix: Matrix) -> Matrix:
 
 
 def one_minus(matrix: Matrix, inside: Partition) -> Matrix:
-    """1 - `matrix`, right for every two rows in one group of `inside`.
+    """A matrix equal to 1 - `matrix` for every two rows in one group of `inside`.
 
-    Terms that are constant on those groups become a single term. In a nested design that is
-    all of them, which is why the work grows with the depth, not with its square.
+    Its entries between those groups are arbitrary, so it is for multiplying by a matrix that is
+    zero there. Terms that are constant on the groups become a single term. In a nested design that
+    is all of them, which is why the work grows with the depth, and not with its square.
     """
     flat, rest = [], []
     for term in matrix:
@@ -104,7 +115,7 @@ def one_minus(matrix: Matrix, inside: Partition) -> Matrix:
 
 
 def product(lattice: Lattice, left: Matrix, right: Matrix) -> Matrix:
-    """The elementwise product."""
+    """The elementwise product of two matrices, which is the sum of their terms' products."""
     terms = (_times(lattice, a, b) for a in left for b in right)
     return merged(term for term in terms if term is not None)
 
@@ -163,6 +174,7 @@ def _count(term: Term, on: Partition) -> float:
 
 
 def _support(term: Term, on: Partition) -> tuple[Ints, Ints]:
+    """List the pairs of different groups of `on` that the term links, as two parallel arrays."""
     group, size = term.on.over(on), term.on.size
     if isinstance(term, Blocks):
         order = stable_order(group, size)
@@ -174,6 +186,7 @@ def _support(term: Term, on: Partition) -> tuple[Ints, Ints]:
 
 
 def _entries(term: Term, on: Partition, i: Ints, j: Ints) -> Floats:
+    """The term's entry between groups i and j of the partition `on`, for each listed pair."""
     group = term.on.over(on)
     if isinstance(term, Blocks):
         value: Floats = term.value[group[i]] * (group[i] == group[j])

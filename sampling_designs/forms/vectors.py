@@ -26,8 +26,8 @@ class Vectors(NamedTuple):
     whole variable. If it then goes `through` a linear map, it can fill every row of the form.
     """
 
-    variables: Sequence[Floats]
-    groups: Codes | None
+    variables: Sequence[Floats]  # each with one value a row
+    groups: Codes | None  # each row's group
     through: LinearMap | None = None
 
     @property

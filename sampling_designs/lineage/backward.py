@@ -1,6 +1,12 @@
 """A score, taken back through every weighting step to the design.
 
-Scores here are already times the design weights, so that they can be added across depths.
+Each step replaces the score by a residual, as `reweighting.py` explains. After calibration and
+nonresponse, for example, the calibration's regression comes off first. The classes' means then come
+off what is left, and are put back on respondents and nonrespondents alike.
+
+Scores here are already multiplied by the design weights, so that those of different depths of the
+`Stack` can be added. `Backward.__call__` is the plain recursion. The rest is the same for many
+domains at once.
 """
 
 from __future__ import annotations
@@ -18,15 +24,25 @@ from .stack import Stack
 
 
 class Link:
-    """One step's regression, placed on the stack's rows.
+    """One weighting step's `Regression`, laid out on the rows of the stack.
 
-    Attributes:
-        factors: g, for the step's rows and those that came from them; 1 for the others.
-        gather: the instruments, so that B = solve(gather' u) for a weighted score u.
-        own, source: the design weights times x, on the step's rows and on its source's.
-        bypass: for the step's `lifted` rows, the earlier steps' factors, which are taken as fixed
-            there; 0 for the others. None if it has no such rows.
-        rejoins: how many steps came before the source, and so are still to act on its score.
+    Attributes
+    ----------
+    solve, projects : callable, bool
+        As in the `Regression`.
+    gather : Strips
+        The instruments, scaled so that B = solve(gather' u) for a weighted score u.
+    own, source : Strips
+        The design weights times x, on the step's own rows and on its source's. The fit x'B is taken
+        from the first, and added to the second.
+    factors : ndarray
+        g, for the step's rows and those that came from them; 1 for the others.
+    bypass : ndarray or None
+        For the step's `lifted` rows, the product of the earlier steps' factors; 0 for the others.
+        Those rows' scores are multiplied by it, and skip the earlier steps. None if there are none.
+    rejoins : int
+        How many weighting steps the source had been through. Only those act on the part of the
+        score that goes to its rows. It is -1 if the totals are known, so that there is no source.
     """
 
     def __init__(self, stack: Stack, step: Reweighting) -> None:
@@ -53,8 +69,9 @@ class Link:
 class Backward:
     """Takes a score on the final rows back through the steps' `links`, from the last to the first.
 
-    At each step the score z becomes g (z - x'B) on the step's own rows, and x'B joins the score on
-    its source's. For the links in `plain`, g is taken as 1.
+    At each step the score z becomes g (z - x'B) on the step's own rows, and x'B is added to the
+    score on its source's rows. For the links in `plain` the factor g is taken as 1, which an
+    earlier phase's variance needs: see `WayBack._unweighted_in`.
     """
 
     def __init__(self, stack: Stack, links: list[Link], plain: Collection[Link] = ()) -> None:
@@ -62,7 +79,10 @@ class Backward:
         self._factors = [None if link in plain else link.factors for link in links]
 
     def __call__(self, z: Floats) -> Floats:
-        """The weighted score on the stack's rows, for a score on the final ones."""
+        """From a score `z` on the final rows, the weighted score u on all the rows of the stack.
+
+        The design's variance of the sum of u is the statistic's linearized variance.
+        """
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
         waiting: list[tuple[Link, Floats]] = []
@@ -89,10 +109,18 @@ class Backward:
 
     @cached_property
     def _columns(self) -> tuple[list[Floats], list[dict[int, Either]], Strips]:
-        """All that does not depend on the score.
+        """The parts of `in_domains` that are the same for every score.
 
-        For each step from the last: the factor so far on the final rows, and its instruments'
-        totals of each later step's columns. Then the columns of all the steps.
+        Returns
+        -------
+        scales : list of ndarray
+            What a score on the final rows has been multiplied by when it reaches each step, from
+            the last step to the first, and then at the end.
+        totals : list of dict
+            For each step in that order, its instruments' totals of each later step's fitted
+            columns.
+        fitted : Strips
+            All the steps' columns side by side, as they are when they reach the design.
         """
         scale, scales, totals = self._stack.design[: self._stack.counts[0]], [], []
         columns: dict[int, Strips] = {}
@@ -116,7 +144,10 @@ class Backward:
         return [*scales, scale], totals, beside(columns.values())
 
     def in_domains(self, variables: Sequence[Floats], domains: Codes) -> LowRank:
-        """With one column for each variable in each domain, ordered by variable first."""
+        """Take back each variable, confined to each domain, without building the dense results.
+
+        The result stands for a matrix with one column for each, ordered by variable first.
+        """
         from scipy import sparse
 
         def own(scale: Floats) -> Strips:

@@ -20,13 +20,19 @@ Made = TypeVar("Made")
 
 
 class Lineage:
-    """The steps that made a sample, from its first draw on. Rows and weights go forward along it,
-    and scores come back. It is never changed, and samples with a common past share those steps.
+    """The chain of steps that made a sample, from its first draw on.
 
-    Attributes:
-        steps: all of them, in order.
-        reweightings: those that fitted factors to the weights.
-        record: the rows that the last step left.
+    Rows and weights go forward along it, and scores come back. It is never changed: a new step
+    makes a new lineage, and samples with a common past share those steps.
+
+    Attributes
+    ----------
+    steps : tuple of AppliedStep
+        All of them, in order.
+    reweightings : tuple of Reweighting
+        Those that fitted factors to the weights: nonresponse, trimming and calibration.
+    record : Record
+        The rows that the last step left, with what each stage selected.
     """
 
     def __init__(self, last: AppliedStep) -> None:
@@ -46,7 +52,10 @@ class Lineage:
         return Lineage, (self.steps[-1],)
 
     def shared(self, kind: Callable[[Lineage], Made]) -> Made:
-        """`kind(self)`, or the one that was made before, if anything still holds it."""
+        """Give `kind(self)`, reusing the one that was made before if anything still holds it.
+
+        That is how the estimates of one sample share costly things, such as a variance form.
+        """
         made = self._shared.get(kind)
         return cast("Made", self._shared.setdefault(kind, kind(self)) if made is None else made)
 
@@ -57,7 +66,7 @@ class Lineage:
 
     @property
     def reweighted(self) -> bool:
-        """Whether the weights have been through a step, after which a score reaches every row."""
+        """Whether there is a weighting step. After one, a domain's score falls on every row."""
         return bool(self.reweightings)
 
     @property
@@ -67,7 +76,11 @@ class Lineage:
 
     @cached_property
     def depth(self) -> int:
-        """How many things were left to chance. Rows change only with one of those."""
+        """The number of random selections so far: the stages, and the adjustments for nonresponse.
+
+        Only those change the rows, so two lineages of one chain with the same depth have the same
+        rows.
+        """
         return sum(step.chance_count for step in self.steps)
 
     @cached_property
@@ -80,7 +93,10 @@ class Lineage:
         ]
 
     def ancestors(self, k: int) -> Ints | None:
-        """Each row's place among those that step number `k` left; None if they are the same."""
+        """For each final row, the row that it came from among those that step number `k` left.
+
+        It is None if no later step changed the rows.
+        """
         found = None
         for step in self.steps[:k:-1]:
             if step.rows is not None:
@@ -88,5 +104,5 @@ class Lineage:
         return found
 
     def ancestors_after(self, reweightings: int) -> Ints | None:
-        """The same, for the step that completed that many `reweightings`."""
+        """`ancestors`, among the rows as they were after this number of weighting steps."""
         return self.ancestors(self.steps.index(self.reweightings[reweightings - 1]))

@@ -25,17 +25,19 @@ from ..tables.table import Table
 class Chance(NamedTuple):
     """One random selection: a stage's, or, with no `place`, that of the units that responded."""
 
-    selection: Selection
-    place: Place | None = None
+    selection: Selection  # the units selected, with their weights and second moment
+    place: Place | None = None  # the stage's place in the design
     unit: str | None = None  # what responds, if it is not the row
     by_hit: Selection | None = None  # the respondents with each hit apart, if a unit can repeat
 
 
 @attrs.frozen(kw_only=True)
 class Source:
-    """One source of variance. Others are referred to by their `number`.
+    """A description of one source of variance: a stage, or an adjustment for nonresponse.
 
-    The defaults are those of nonresponse.
+    It has all that a variance form needs to know of how the source selects, and where it sits among
+    the others, which it refers to by their `number`. What it selected is in a `Selection`. The
+    defaults are those of nonresponse.
     """
 
     number: int  # its position among the sources, from 0
@@ -44,13 +46,13 @@ class Source:
     ordinal: int | None = None  # a stage's number as users count, from 1
 
     # Where it sits; see `Place`.
-    layer: int
-    above: tuple[int, ...]
-    phases: tuple[int, ...] = ()
-    scope: Scope = ()
-    pooled: bool = False
-    unit: str | None
-    unit_columns: tuple[str, ...] = ()
+    layer: int  # sources of one layer are in different branches, and act on different rows
+    above: tuple[int, ...]  # the sources that selected the units around its own
+    phases: tuple[int, ...] = ()  # the earlier sources on the same unit, which it subsamples
+    scope: Scope = ()  # the branches that it is confined to
+    pooled: bool = False  # it draws across the enclosing units, and not within each
+    unit: str | None  # the column of its units; None for rows
+    unit_columns: tuple[str, ...] = ()  # the columns that together name one unit
     labels: tuple[str, ...] = ()  # the columns that name one of its cells
     stratified: bool = False
 
@@ -64,13 +66,13 @@ class Source:
     repeats: bool = False  # a unit can really be hit twice
     equal_or_independent: bool = False  # a simple random sample, or independent draws
     fixed_weights: bool = True  # a unit of a given cell gets the same weight in every sample
-    sized_by_rule: bool = False
+    sized_by_rule: bool = False  # its n is a `Rule`, such as `Proportional`
     sized_cell_by_cell: bool = True  # a cell's size does not depend on which others were drawn
 
     # Its variance estimator.
-    approximate: bool = False
+    approximate: bool = False  # it has no unbiased estimator
     sum_of_squares: bool | None = True  # in every sample; None if that is not known
-    lonely: Lonely | None = None
+    lonely: Lonely | None = None  # its rule for lonely units
 
     @property
     def within(self) -> tuple[int, ...]:
@@ -79,7 +81,7 @@ class Source:
 
     @property
     def is_dropout(self) -> bool:
-        """Whether units left of their own accord, and so with all their hits at once."""
+        """Whether it is a loss or nonresponse, in which a unit leaves with all its hits at once."""
         return self.is_loss or self.is_response
 
     def empties(self, earlier: Source) -> bool:
@@ -95,9 +97,16 @@ Done: TypeAlias = Sequence[tuple[Source, Selection]]
 class Chances:
     """Some rows, with what every source of variance selected among them.
 
-    Attributes:
-        table: at least the columns that name cells, for messages.
-        replicate: tells apart the samples of a batch.
+    It is all that a variance form is built from.
+
+    Attributes
+    ----------
+    sources, selections : tuple
+        A description of each source, and what it selected.
+    table : Table
+        The rows, with at least the columns that name cells, for messages.
+    replicate : Codes or None
+        Each row's sample, where the rows are a batch of many.
     """
 
     sources: tuple[Source, ...]
@@ -107,7 +116,7 @@ class Chances:
 
     @classmethod
     def of(cls, record: Record) -> Chances:
-        """The stages of a record alone."""
+        """The chances of a record's stages, leaving out any nonresponse."""
         chances = [Chance(selection, place) for place, selection in record.done]
         sources = sources_of(chances, record.layout)
         return cls(sources, record.selections, record.table, record.replicate)
@@ -117,6 +126,7 @@ class Chances:
 
     @cached_property
     def done(self) -> list[tuple[Source, Selection]]:
+        """Each source, paired with its selection."""
         return list(zip(self.sources, self.selections, strict=True))
 
     @cached_property
@@ -125,7 +135,7 @@ class Chances:
         return weights_from(self.selections, len(self))
 
     def at(self, rows: Ints) -> Chances:
-        """Some of the rows, any number of times."""
+        """The same chances on these `rows`, which may repeat."""
         selections = tuple(selection.at(rows) for selection in self.selections)
         return Chances(self.sources, selections, self.table.take(rows))
 
@@ -173,6 +183,7 @@ def _of_stage(
     above: tuple[int, ...],
     phases: tuple[int, ...],
 ) -> Source:
+    """Describe a stage as a `Source`. The numbers that are passed count responses too."""
     stage, is_loss = place.stage, place.is_loss
     independent = stage.replace and not (stage.approximation and stage.draws)
     return Source(
@@ -219,7 +230,11 @@ def unit_of_rows(selection: Selection) -> Ints:
 
 
 def unshielded(done: Done, source: Source, selection: Selection) -> Flags | None:
-    """The rows of lonely units, but for those inside a hit, whose variance needs nothing more."""
+    """The rows of a stage's lonely units that matter to the variance; None if there are none.
+
+    Those inside a unit that was drawn with replacement do not. The variance between hits already
+    includes all that happens inside them.
+    """
     if selection.lonely is None:
         return None
     rows = selection.lift(selection.lonely, False)

@@ -20,13 +20,13 @@ from .step import AppliedStep, Replicate
 
 
 class Draw(AppliedStep):
-    """One or more stages: drawn, read from a table, dealt out by a split, or left by a loss.
+    """A step that adds stages: drawn, read from a table, dealt out by a split, or left by a loss.
 
     A loss is a simple random subsample that nobody drew. With no new stage, the step only revises
     the record, as `attach` and `merge_strata` do.
 
-    It multiplies the design weights themselves, and a score is for those. So it passes on both a
-    replicate's factors and a score as they are.
+    A stage's weights are part of the design weights, and both a replicate's factors and a score are
+    relative to those. So a draw changes neither: it only moves them to its new rows.
     """
 
     def __init__(
@@ -36,7 +36,11 @@ class Draw(AppliedStep):
         rows: Ints | None = None,
         calls: Sequence[Call] = (),
     ) -> None:
-        """There is one call, unless a saved file ran several together, or never had them."""
+        """Hold the `record` that the step left. `rows` maps its rows to those of `given`.
+
+        `calls` is for the receipt. It has one call as a rule, but a sample from a saved file can
+        have several in one step, or none.
+        """
         self.given, self.record, self.rows, self._calls = given, record, rows, tuple(calls)
         self._stages = range(len(given.record.selections) if given else 0, len(record.selections))
 
@@ -69,17 +73,23 @@ class Draw(AppliedStep):
 def drawn(
     given: Lineage | None, call: Call, tables: Sequence[Table | Register] = (), rng: Seed = None
 ) -> Lineage:
-    """The sample after a call that selects rows. `given` is None for its first."""
+    """Carry out a `call` that selects rows, and give the lineage with that as one more step.
+
+    `given` is None for the first draw. `tables` are the frame or listings that the call reads.
+    """
     before = None if given is None else given.record.replace(origin=np.arange(len(given.record)))
     record, call = made(call, before, tables, rng)
     return Lineage(Draw(given, record.replace(origin=None), record.origin, [call]))
 
 
 def revised(given: Lineage, record: Record) -> Lineage:
-    """The same rows and weights, with other columns, or another reading of their variance."""
+    """The lineage with a step that swaps in `record`, which has the same rows and weights.
+
+    It may have more columns, merged strata or another rule for lonely units.
+    """
     return given if record is given.record else Lineage(Draw(given, record))
 
 
 def lineage_of(record: Record) -> Lineage:
-    """For a record that no call of a user's made, such as an enumerated or simulated one."""
+    """A lineage of one step, for a record that was enumerated or simulated and has no receipt."""
     return Lineage(Draw(None, record))

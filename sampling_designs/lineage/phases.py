@@ -20,10 +20,14 @@ from .stack import Stack
 
 
 class Part(NamedTuple):
-    """Consecutive stages whose variance is of one score."""
+    """A run of consecutive sources whose variance is of one and the same score.
 
-    first: int
-    stop: int | None  # None for the last part
+    A sample is one part, unless a subsample follows a weighting step. Each such subsample starts
+    another.
+    """
+
+    first: int  # the number of its first source
+    stop: int | None  # that of the next part's first; None for the last part
     scores: Sparse | None  # from a score on the stack's rows to one on the form's, if they differ
 
 
@@ -56,7 +60,11 @@ class Phases:
             ]
 
     def _carry(self, source: Source) -> bool:
-        """Take the earlier rows through a subsample. False if that changes none of them."""
+        """Take the stack's earlier rows through a subsample, as if they had been there for it.
+
+        The earlier rows of a unit that it kept join that unit, and take its weight. Those of a unit
+        that it dropped leave. The result says whether a new part starts at this subsample.
+        """
         chances, k = self.chances, source.number
         selection = chances.selections[k]
         earlier = self._depth <= k
@@ -105,10 +113,11 @@ class Phases:
         return emptying is None or source.number not in emptying.phases
 
     def _offered(self, source: Source, key: Codes, earlier: Flags) -> Flags:
-        """The rows whose unit the subsample could have taken.
+        """Which rows belong to a unit that the subsample could have taken.
 
         That leaves out units drawn after those rows, units that had not responded, and those
-        outside its branch.
+        outside its branch. `key` identifies each row's unit, and `earlier` flags the rows from
+        before the subsample.
         """
         selections = self.chances.selections
         unit = _unit(selections[source.number])

@@ -59,7 +59,11 @@ class Reweighting(AppliedStep):
 
     @abstractmethod
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
-        """The step fitted again, to a replicate's weights on its own rows and on its source's."""
+        """Fit the step again to a replicate's weights, and give that replicate's new weights.
+
+        `weights` are those coming in, on the rows that stay. `source` has the replicate's weights
+        on all the rows of the source sample, and is None if the totals are known.
+        """
 
     @abstractmethod
     def backward(self) -> Regression:
@@ -74,7 +78,11 @@ class Reweighting(AppliedStep):
     def restored(
         cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
     ) -> Reweighting:
-        """The step from a file. It is fitted again for its variance, but keeps the `weights`."""
+        """Rebuild the step from a saved file's `settings`.
+
+        It is fitted again, since its variance needs the fit. But it keeps the saved `weights`, so
+        that a file gives the same estimates for ever.
+        """
         raise NotImplementedError
 
     # What a step may add.
@@ -86,7 +94,7 @@ class Reweighting(AppliedStep):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """Those that it reads, which are saved with it."""
+        """The names of the columns that it reads, which are saved with it."""
         return ()
 
     @property
@@ -96,7 +104,7 @@ class Reweighting(AppliedStep):
 
     @property
     def facts(self) -> dict[str, str]:
-        """For the summary's table of steps."""
+        """Entries for its row in the summary's table of steps, by heading."""
         return {}
 
     @property
@@ -109,18 +117,18 @@ class Reweighting(AppliedStep):
         return None
 
     def lifted_among(self, held: Flags) -> Flags | None:
-        """Of the rows that are `held` at a bound, those with such a factor."""
+        """Of the rows `held` at a bound, those that count as `lifted`; None if there are none."""
         far = held & ((self.factors < 0) | (self.factors > _STEEPEST))
         return far if far.any() else None
 
     @property
     def leaves_out(self) -> bool:
-        """Whether some rows left the population, with their weight."""
+        """Whether it dropped rows without passing their weight on, as it does the ineligible."""
         return False
 
     @property
     def on_replicates(self) -> Note | None:
-        """A sentence on how a replicate's weights can differ from what the step asks for."""
+        """A note for users, if a replicate's weights may not meet all that the step asks for."""
         return None
 
     @property
@@ -154,6 +162,7 @@ class Reweighting(AppliedStep):
 
     @cached_property
     def record(self) -> Record:  # type: ignore[override]
+        """The rows that stay, with this step's weights added to those of the earlier steps."""
         kept = self.given.record if self.rows is None else self.given.record.at(self.rows)
         return kept.replace(step_weights=(*kept.step_weights, self.weights))
 
@@ -167,6 +176,7 @@ class Reweighting(AppliedStep):
         return (self,)
 
     def carried(self, factors: Floats, replicate: Replicate) -> Floats:
+        """Turn a replicate's factors into weights, refit with `forward`, and turn them back."""
         after = self.after
         design = replicate.design(after)
         weights = design * (factors if self.rows is None else factors.take(self.rows))

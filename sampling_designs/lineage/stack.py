@@ -22,11 +22,17 @@ from .chances import Chances, Source, holds, sources_of, unit_of_rows
 
 
 class Stack:
-    """The rows at each depth where a step acted or took its totals. The final ones come first.
+    """The final rows, followed by the rows of each earlier sample that a weighting step used.
 
-    Attributes:
-        levels: the sample at each of those depths. With no weighting there is just the final one.
-        depths, counts: the depth of each, and its number of rows.
+    After `adjust`, for example, it has the respondents, and then all who were asked. A respondent
+    is in it twice. A level is one of those sets of rows, and its depth is its `Lineage.depth`.
+
+    Attributes
+    ----------
+    levels : list of Lineage
+        The sample at each level, from the last to the first. With no weighting there is only one.
+    depths, counts : list of int, ndarray
+        The depth of each level, and its number of rows.
     """
 
     def __init__(self, lineage: Lineage) -> None:
@@ -42,19 +48,21 @@ class Stack:
 
     @cached_property
     def design(self) -> Floats:
-        """Each row's weight from its own stages."""
+        """Each row's design weight: that from the stages drawn by its level, with no weighting."""
         own = [level.record.weights for level in self.levels]
         return own[0] if len(own) == 1 else np.concatenate(own)
 
     def rows_of(self, sample: Lineage) -> slice:
-        """Where the rows of the final sample, or of one that a step left or read from, stand."""
+        """Where a sample's rows stand. It is the final one, or one that a step left or read."""
         k = self.depths.index(sample.depth)
         start = int(starts_of(self.counts)[k])
         return slice(start, start + int(self.counts[k]))
 
     def ancestors(self, sample: Lineage) -> Ints | None:
-        """For the rows up to the end of those that a weighting step left, as this `sample`: which
-        of those each came from, or -1. None if they are the final ones.
+        """Map the rows of later levels to the rows of `sample`, which a weighting step left.
+
+        The result covers the stack from its start to the end of that sample's level. A row gets -1
+        if it did not come through that step. It is None if `sample` has the final rows.
         """
         own, done = self.depths.index(sample.depth), len(sample.reweightings)
 
@@ -72,7 +80,7 @@ class Stack:
 
     @cached_property
     def chances(self) -> Chances:
-        """What was left to chance, on all the rows."""
+        """Every source of variance, with its selection extended to all the rows of the stack."""
         record = self.lineage.record
         selections = tuple(chance.selection for chance in self.lineage.chances)
         if len(self.levels) == 1:
@@ -99,7 +107,7 @@ class Stack:
 
     @cached_property
     def final(self) -> Chances:
-        """The same on the final rows alone, for counting degrees of freedom."""
+        """Every source of variance on the final rows alone, for counting degrees of freedom."""
         if len(self.levels) == 1:
             return self.chances
         pairs = zip(self._sources, self.lineage.chances, strict=True)
@@ -107,7 +115,11 @@ class Stack:
         return Chances(self._sources, selections, self.lineage.record.table)
 
     def _responding(self, source: Source, selection: Selection) -> Selection:
-        """A stage without the units in which nobody responded; a response as a single cell."""
+        """Recount a selection's n, so that only respondents count towards the degrees of freedom.
+
+        A stage loses the units in which nobody responded. A response, which has a cell for each
+        unit, becomes a single cell.
+        """
         if source.ordinal is None:
             selection = selection._replace(cell=0 * selection.cell, n=np.zeros(1, np.intp))
             return selection._replace(n=present(selection))
@@ -120,7 +132,10 @@ class Stack:
 
     @cached_property
     def crossed(self) -> bool:
-        """Whether some response is neither inside a random stage's units nor around its cells."""
+        """Whether nonresponse cuts across a random stage's units, and so does not nest with them.
+
+        The non-negative form may then err upwards.
+        """
         if any(own.by_hit and not holds(own.by_hit, own.selection) for own in self.lineage.chances):
             return True  # it takes several hits at once
         done = self.chances.done

@@ -41,13 +41,16 @@ class Regression(NamedTuple):
 
     x: Sparse  # one row for each of the step's rows, and one column for each total that it meets
     v: Sparse  # the instruments; often x itself
-    solve: Callable[[Any], Any]  # for a vector, or for sparse columns
+    solve: Callable[[Any], Any]  # from the totals sum(w v z) to B; for a vector or sparse columns
     source_x: Sparse | None = None  # x on the source's rows, where x'B joins the score
-    projects: bool = True  # whether z - x'B has no fit left
+    projects: bool = True  # whether fitting the residual z - x'B again would give B = 0
 
 
 class Replicate(Protocol):
-    """One replicate, part of the way along a lineage. Each member gives one value a row."""
+    """What a step may ask of the replicate that it is being repeated on.
+
+    Each member takes a sample of the lineage, and gives one value for each of that sample's rows.
+    """
 
     #: Its design weights, on the rows of the final sample or of an earlier one.
     design: Callable[[Lineage], Floats]
@@ -73,28 +76,36 @@ class AppliedStep(ABC):
 
     @abstractmethod
     def carried(self, factors: Floats, replicate: Replicate) -> Floats:
-        """Weights forward: a replicate's weights over its design weights, before and after."""
+        """Take a replicate forward through the step.
+
+        `factors` has, for each of the given rows, the replicate's weight so far over its design
+        weight. The result is the same ratio after the step, for each row that it leaves.
+        """
 
     @abstractmethod
     def backward(self) -> Regression | None:
-        """Scores back: None if it leaves a score as it is."""
+        """The regression that takes a score back through the step; None if it changes no score."""
 
     @abstractmethod
     def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:
-        """What it left to chance, on a `later` record. `rows` maps that one's rows to its own."""
+        """The random selections that the step made, as they apply to the rows of a `later` record.
+
+        Calling `rows` maps that record's rows to the step's own, or gives None if they are the
+        same.
+        """
 
     @property
     @abstractmethod
     def chance_count(self) -> int:
-        """How many of those there are."""
+        """How many selections `chances` gives, without building them."""
 
     @abstractmethod
     def sentences(self, final: Record) -> list[str]:
-        """What it did, for the methods paragraph of the sample with this record."""
+        """What the step did, in words for the methods paragraph of the sample with this record."""
 
     @property
     def as_reweighting(self) -> tuple[Reweighting, ...]:
-        """Itself, if it fits factors to the weights; or else nothing."""
+        """A tuple of itself if it is a `Reweighting`, and otherwise an empty one."""
         return ()
 
     @property
@@ -104,4 +115,8 @@ class AppliedStep(ABC):
 
     @abstractmethod
     def replayed(self, record: Record | None, tables: Iterator[Table | Register]) -> Record | None:
-        """Its selection of rows made again, from the record before it and the tables it read."""
+        """Select the step's rows again, for `verify`, and give the record after it.
+
+        `record` is the replay so far, and None at the start. The step takes from `tables` as many
+        as it read the first time.
+        """

@@ -34,7 +34,11 @@ class WayBack:
         self._maps: dict[int, _ScoreMap] = {}
 
     def vectors(self, scores: Sequence[Floats], domains: Codes | None, part: Part) -> Vectors:
-        """Each score in each domain, weighted, as the stages of this part see it."""
+        """The vectors u for the form of this `part`: one for each score in each domain.
+
+        After weighting steps they are not built here. They come with the map that takes them back,
+        so that the form can choose how to apply it.
+        """
         if not self._lineage.reweighted:
             return Vectors([self._lineage.weights * z for z in scores], domains)
         if part.first not in self._maps:
@@ -47,9 +51,10 @@ class WayBack:
         return [Link(self.stack, step) for step in self._lineage.reweightings]
 
     def _unweighted_in(self, part: Part) -> list[Link]:
-        """The steps that calibrate a later phase to this part's.
+        """The steps whose factors g count as 1, in the variance of this part's stages.
 
-        An earlier phase's variance is of the score itself, whatever such a step's factors are.
+        They are the later steps that calibrate to this part's phase. That phase's variance is of
+        the score itself, z = (z - x'B) + x'B, whatever those factors are.
         """
         return [
             link
@@ -60,10 +65,10 @@ class WayBack:
 
 
 class _ScoreMap(NamedTuple):
-    """Back through the steps to the stack's rows, then on through the later subsamples."""
+    """The linear map from a score on the final rows to the vector u that a form is applied to."""
 
-    backward: Backward
-    carried: Sparse | None
+    backward: Backward  # through the weighting steps, to the rows of the stack
+    carried: Sparse | None  # then through the subsamples that followed a step, if any did
 
     def __call__(self, values: Floats) -> Floats:
         u = self.backward(values)

@@ -17,7 +17,10 @@ from .replicate_weights import ReplicateWeights
 
 
 class ByReplication(VarianceEstimator):
-    """A subclass supplies `replicates`, the degrees of freedom and the claim."""
+    """The base class of the estimators that work from replicate weights.
+
+    A subclass supplies `replicates`, `df` and `claim`.
+    """
 
     replicates: ReplicateWeights
 
@@ -40,7 +43,11 @@ class ByReplication(VarianceEstimator):
         return "Variances come from replicate weights."
 
     def _scaled(self, score: Score) -> Floats:
-        """sqrt(scale) times the deviations. A replicate with no value is left out."""
+        """sqrt(scale) times each replicate's deviation, with one column a domain.
+
+        A score that brings no deviations is taken as a total's. A replicate in which the statistic
+        has no value gets zero, which leaves it out.
+        """
         deviations = score.deviations
         if deviations is None:
             full = spread_out(score.z, score.domains).T @ self.lineage.weights

@@ -51,6 +51,8 @@ _WITH_REPLACEMENT = fixed("They give the with-replacement variance, which is not
 
 
 class _Strata(NamedTuple):
+    """The ultimate clusters and their strata, numbered across all the stages that give any."""
+
     stratum: Ints  # of each row; -1 if it is in no cluster
     cluster: Ints  # of each row, numbered from 0 within its stratum
     n: Ints  # of each stratum, counting clusters with no rows
@@ -61,9 +63,11 @@ class _Strata(NamedTuple):
 def classical(
     chances: Chances, method: str, asked: int | None, uncorrected: bool, notes: list[Note]
 ) -> tuple[Floats, float | Floats]:
-    """The factors on the weights, one row a replicate, and the scale.
+    """Make jackknife or BRR replicates. Give their factors, one row a replicate, and their scale.
 
-    `uncorrected` asks for the with-replacement variance. `notes` is told why they are not exact.
+    A factor multiplies a row's design weight. `asked` is the number of replicates that the user
+    gave, if any. `uncorrected` asks for no finite population correction. If they do not give the
+    sample's own variance, the reason is appended to `notes`.
     """
     strata = _strata(chances, method)
     random = [(source, selection) for source, selection in chances.done if selection.random().any()]
@@ -87,6 +91,7 @@ def classical(
 
 
 def _with_replacement(strata: _Strata) -> bool:
+    """Whether the clusters really were drawn with replacement, so that 1 - f is 1 throughout."""
     return bool(np.allclose(strata.unsampled[np.repeat(strata.n > 1, strata.n)], 1, 0, 1e-11))
 
 
@@ -99,6 +104,7 @@ def _is_simple(source: Source, chances: Chances) -> bool:
 
 
 def _strata(chances: Chances, method: str) -> _Strata:
+    """Find each row's ultimate cluster and stratum. Refuse a design that `method` cannot serve."""
     stratum, cluster = np.full((2, len(chances)), -1)
     sizes, unsampled, stages = [np.zeros(0, np.intp)], [np.zeros(0)], set()
     for (source, own), drawn in zip(ultimate(chances), chances.selections, strict=True):
@@ -128,7 +134,11 @@ def _strata(chances: Chances, method: str) -> _Strata:
 
 
 def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints) -> Floats:
-    """1 - f for each cell's n clusters, of which `units` have rows and this `number` in it."""
+    """1 - f for each of the `n` clusters of each cell, listed cell after cell.
+
+    `units` are the clusters that have rows, with their `cell` and their `number` within it. A
+    cluster with no rows gets the mean of its cell.
+    """
     if drawn.form.constant is None:
         own = own_entries(drawn.form, drawn.cell)[units]
     else:  # the diagonal of a simple random sample's form is (1 - f) n / (n - 1)
@@ -139,6 +149,7 @@ def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints
 
 
 def _refuse_unsuited(chances: Chances, source: Source, own: Selection, method: str) -> None:
+    """Refuse a stage of random size, or a cell with the wrong number of clusters for `method`."""
     with blame(f"replicate_weights: {source.name}"):
         if not source.fixed_size:
             raise DesignError(f"{method!r} needs a fixed number of units. Use method='fay'.")
@@ -160,6 +171,11 @@ def _refuse_unsuited(chances: Chances, source: Source, own: Selection, method: s
 
 
 def _jackknife(strata: _Strata, corrected: bool) -> tuple[Floats, float | Floats]:
+    """The factors and scale of the formulas above, with one replicate for each cluster dropped.
+
+    `corrected` applies the finite population correction. A stratum of one cluster gives no
+    replicate.
+    """
     n = np.where(strata.n > 1, strata.n, 0)
     require_memory(int(n.sum()), len(strata.stratum))
     stratum, rows = owners(n), np.flatnonzero(np.append(n, 0)[strata.stratum])
@@ -175,6 +191,10 @@ def _jackknife(strata: _Strata, corrected: bool) -> tuple[Floats, float | Floats
 
 
 def _brr(strata: _Strata, asked: int | None) -> tuple[Floats, float]:
+    """The factors and scale of balanced half-samples, with a Hadamard column for each stratum.
+
+    Their number is the least that can be built, above the number of strata and not below `asked`.
+    """
     count = next(k for k in itertools.count(max(len(strata.n) + 1, asked or 0)) if _can_build(k))
     require_memory(count, len(strata.stratum))
     side = np.where(np.append(strata.n, 0)[strata.stratum] == 2, 1.0 - 2 * strata.cluster, 0.0)
@@ -183,16 +203,21 @@ def _brr(strata: _Strata, asked: int | None) -> tuple[Floats, float]:
 
 
 def _can_build(order: int) -> bool:
+    """Whether `_hadamard` can make a matrix of this order."""
     return order == 1 or _is_paley(order) or (order % 2 == 0 and _can_build(order // 2))
 
 
 def _is_paley(order: int) -> bool:
+    """Whether Paley's construction applies: the order is a multiple of 4, and one above a prime."""
     q = order - 1
     return order % 4 == 0 and all(q % k for k in range(2, math.isqrt(q) + 1))
 
 
 def _hadamard(order: int) -> Ints:
-    """Paley's, from the squares modulo a prime; or else Sylvester's doubling of a smaller one."""
+    """A Hadamard matrix: its entries are 1 and -1, and its columns are orthogonal.
+
+    It is Paley's, from the squares modulo a prime, or else Sylvester's doubling of a smaller one.
+    """
     if order == 1:
         return np.ones((1, 1), np.int8)
     if not _is_paley(order):
@@ -206,6 +231,7 @@ def _hadamard(order: int) -> Ints:
 
 
 def require_memory(count: int, rows: int) -> None:
+    """Refuse to make `count` replicates of so many `rows`, if they would not fit in memory."""
     remedy = "Ask for fewer, as in replicate_weights('fay', 200)."
     limits.within(count * max(rows, 100), limits.REPLICATE_CELLS, "rows times replicates", remedy)
     limits.within_memory(8.0 * count * rows, "the replicate weights", remedy)

@@ -81,6 +81,7 @@ class Replicates(Shown, Exportable):
         return {**self._rows, **replicates, **{name: Column(x) for name, x in filled.items()}}
 
     def _formula(self) -> str:
+        """The variance formula with its scale, in plain text for the printed report."""
         if isinstance(self.scale, np.ndarray):
             return "sum(scale x (replicate - full sample)^2); .scale is not in the export"
         return f"{float(self.scale)!r} x sum((replicate - full sample)^2)"
@@ -121,7 +122,7 @@ def replicate_weights(
 
 
 def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:
-    """The file's own, after any further weighting."""
+    """A public file's own replicates, after any further weighting. No others can be made for it."""
     scale = file.replicates.scale
     if method != "fay" or count not in (None, len(scale)):
         raise DesignError(
@@ -165,4 +166,5 @@ def _exported_rows(
 
 
 def _holds(column: Column, weight: Column) -> bool:
+    """Whether a column of the user's holds just these weights, and so need not be kept."""
     return column.missing is None and not disagreements(weight, column).any()

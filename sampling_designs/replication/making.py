@@ -52,16 +52,20 @@ class Made(NamedTuple):
     """Replicate weights, with what a reader needs to use them."""
 
     weights: Floats  # one row a replicate
-    scale: float | Floats
-    df: float
+    scale: float | Floats  # in v = sum(scale * (replicate - full sample)**2); one, or one each
+    df: float  # the degrees of freedom to publish with them
     shortfalls: list[Note]  # why they do not give the sample's own variance for every total
-    claim: Claim
+    claim: Claim  # what holds for the variance that they reproduce
 
 
 def make_replicates(
     variance: ByForm, method: ReplicateMethod, count: int | None, rng: Seed, most: int | None = None
 ) -> Made:
-    """Replicates that reproduce `variance`. `most` caps their number, if that is the method's."""
+    """Make replicate weights by `method`, to reproduce the estimator `variance`.
+
+    `count` is the number that was asked for, or None for the method's own. With Fay's method,
+    `most` is the number to make if an exact set would need more.
+    """
     lineage, stack = variance.lineage, variance.way_back.stack
     notes: list[Note] = []
     if method in ("jackknife", "brr"):
@@ -80,7 +84,11 @@ def make_replicates(
 
 
 def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, ByForm]:
-    """The square root of a variance's form, or else of the non-negative one; and which it was."""
+    """A square root of the variance's form, and the estimator that it is the root of.
+
+    If the unbiased form cannot be factored, the non-negative one takes its place. That, and any
+    other shortfall, is added to `notes`.
+    """
     pieces = list(variance.pieces())
     if any(piece.sign < 0 for piece in pieces):
         notes.append(_SPANS_PHASES)
@@ -101,7 +109,10 @@ def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, B
 
 
 def _on_the_stack(piece: Piece, narrowest: bool) -> Root:
-    """A piece's root, with a row for each of the stack's, and not for each that its form sees."""
+    """The root of a piece's form, mapped back to have one row for each row of the stack.
+
+    The two sets of rows differ where earlier rows were taken through a subsample: see `Phases`.
+    """
     root, scores = piece.form.root(narrowest), piece.part.scores
     return root if scores is None else root._replace(times=lambda x: root.times(x) @ scores)
 
@@ -126,6 +137,7 @@ def _from_root(
 
 
 def _replicate_count(method: str, asked: int | None, root: Root, notes: list[Note]) -> int:
+    """How many replicates to make. If that leaves a random error, `notes` is told its size."""
     count = int(asked or (max(root.columns + 1, 2) if method == "fay" else 500))
     if method == "bootstrap":
         notes.append(_BOOTSTRAP(error=percent((2 / count) ** 0.5)))
@@ -152,9 +164,10 @@ def _shifts(root: Root, method: str, count: int, rows: int, rng: np.random.Gener
 
 
 def _frequencies(columns: int, size: int, rng: np.random.Generator) -> Ints:
-    """1, 2, ..., size - 1; then the same again, each round from a random start.
+    """Choose a column of Hartley's matrix of this `size`, for each of the root's `columns`.
 
-    Two columns then share one with a chance of at most 1 / (size - 1), which bounds the error.
+    They are 1, 2, ..., size - 1, and then the same again, each round from a random start. Two then
+    share a frequency with a chance of at most 1 / (size - 1), which bounds the error.
     """
     rounds, place = np.divmod(np.arange(columns), size - 1)
     starts = np.append(0, rng.integers(size - 1, size=rounds.max(initial=0)))
@@ -172,7 +185,11 @@ def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
 
 
 def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[Note]) -> Floats:
-    """The replicates' final weights, made in place, since there may be no room for a copy."""
+    """Turn `factors` on the stack's design weights into each replicate's final weights.
+
+    Every weighting step is repeated on each. `factors` is overwritten, since there may be no room
+    for a copy.
+    """
     if not lineage.reweighted:
         factors *= lineage.weights
         return factors

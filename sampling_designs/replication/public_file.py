@@ -52,6 +52,8 @@ class _FileReplicates(ReplicateWeights):
         return [self._repeated(name, weights.astype(float)) for name, weights in pairs]
 
     def _repeated(self, name: str, weights: Floats) -> Floats:
+        """Take the file's replicate `weights`, from the column `name`, through every later step."""
+
         def presence(sample: Lineage) -> Floats:
             """Its weight over the file's own; or once if at all, where that ratio means nothing."""
             ratio = np.where(self._steady, divide(weights, self.record.weights), weights != 0)
@@ -71,7 +73,7 @@ class _FileReplicates(ReplicateWeights):
 
 
 class FromFile(ByReplication):
-    """For a sample that `sd.Replicated` read."""
+    """The variance estimator of a sample that `Replicated` read: its file's replicate weights."""
 
     notes_on_domains: ClassVar[tuple[Note, ...]] = (_FEW_CLUSTERS,)
 
@@ -82,7 +84,7 @@ class FromFile(ByReplication):
 
     @cached_property
     def observed(self) -> Flags | None:
-        """A row of weight zero counts if some replicate weighs it."""
+        """The rows with a weight in the full sample or in some replicate. None stands for all."""
         rows = np.flatnonzero(self.lineage.weights == 0)
         if not len(rows):
             return None
@@ -100,7 +102,7 @@ class FromFile(ByReplication):
         )
 
     def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
-        """As given; or else the rank of the domain's replicate weights, less one."""
+        """The df that were given; or else the rank of the domain's replicates, less one."""
         codes, size = domains or Codes(np.zeros(len(self.lineage.weights), np.intp), 1)
         if self.shipped.df is not None:
             return np.full(size, float(self.shipped.df))
@@ -112,6 +114,7 @@ class FromFile(ByReplication):
         return np.array([min(max(rank - 1, 0), self.shipped.most_df) for rank in ranks], float)
 
     def _rank(self, rows: Ints) -> int:
+        """The rank of the file's replicate weights on these rows, tried first on a few of them."""
         given = self._file.given
         few = rows[:: max(len(rows) // (3 * len(given)), 1)]  # usually enough to show a full rank
         rank = _rank(given, few)
@@ -119,6 +122,7 @@ class FromFile(ByReplication):
 
 
 def _rank(columns: Sequence[Array], rows: Ints) -> int:
+    """The rank of some columns on these rows, from the eigenvalues of their cross-products."""
     gram = np.zeros((len(columns),) * 2)
     for block in blocks(len(rows)):
         part = np.array([column.take(rows[block]) for column in columns], float)

@@ -22,13 +22,17 @@ AnyStatistic: TypeAlias = "Callable[..., float] | Statistic"
 def of_each(
     query: Query, of: Statistic, title: str, y: Variable, *more: Variable
 ) -> Estimate | Estimates:
-    """The statistic of each variable in `y`."""
+    """Estimate the statistic `of` for each variable in `y`, which may list several.
+
+    `more` has any further variables that each of them needs, such as a ratio's denominator.
+    """
     keyed, header = several(query.table, y)
     measures = [Measure(key, of, *query.read(given, *more)) for key, given in keyed]
     return result(Tabulation(query, title, measures), header, len(header))
 
 
 def as_statistic(given: AnyStatistic, role: str) -> Statistic:
+    """A user's `Statistic` or plain function, as a `Statistic`. `role` names it in an error."""
     ok = isinstance(given, Statistic) or (callable(given) and not isinstance(given, type))
     expect(ok, "estimate", role, given, "a function of the weights and columns, or an sd.Statistic")
     return given if isinstance(given, Statistic) else Function(given)
@@ -37,7 +41,10 @@ def as_statistic(given: AnyStatistic, role: str) -> Statistic:
 def of_all(
     query: Query, of: Statistic, name: str, given: Sequence[Variable]
 ) -> Estimate | Estimates:
-    """One statistic of all these variables together."""
+    """Estimate one statistic that takes all the `given` variables together.
+
+    A plain function has no score, so its variance comes from replicate weights.
+    """
     if len(given) == 1 and len(keyed := several(query.table, given[0])[0]) > 1:
         names = ", ".join(repr(column) for _, column in keyed)
         raise DesignError(f"pass the columns one by one, as in (..., {names}), or one a call.")

@@ -66,6 +66,7 @@ class CrossTable(Estimates):
         return in_each_domain(self._own, self._rao_scott)
 
     def _rao_scott(self, shares: Floats, covariance: Floats, df: float) -> Test:
+        """The test at the top of this file, from one domain's shares and their covariance."""
         table = shares.reshape(self._shape)
         down, across = table.sum(axis=1) > 0, table.sum(axis=0) > 0
         if min(down.sum(), across.sum()) < 2:
@@ -100,11 +101,12 @@ _TITLE = "Rao and Scott's test of independence"
 
 
 def _contrasts(levels: int) -> Floats:
-    """Each later level, less the first."""
+    """A matrix with a column for each level but the first: that level, less the first."""
     return np.vstack([-np.ones(levels - 1), np.eye(levels - 1)])
 
 
 def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
+    """What `Sample.crosstab` gives. Each pair of categories is coded as one, for a `Proportion`."""
     query.uses(a, b)
     named = [one_a_row(query.table, a, "a"), one_a_row(query.table, b, "b")]
     rows = query.rows((name, column.missing) for name, column in named)

@@ -26,7 +26,11 @@ _JUMPS = fixed(
 
 
 class Function(Statistic):
-    """It is called for each domain and replicate, with that domain's rows alone."""
+    """A user's `function(weights, *columns)`, as a statistic.
+
+    It is called for each domain and each replicate, with that domain's rows alone. It has no score,
+    so `linearize` gives NaN for one, and the variance must come from replicates.
+    """
 
     def __init__(self, function: Callable[..., float]) -> None:
         self.function = function
@@ -42,6 +46,7 @@ class Function(Statistic):
     def _values(
         self, rows: WeightedRows, weightings: Iterable[WeightedRows], columns: Sequence[Array]
     ) -> Floats:
+        """The function's values, with one row for each of `weightings` and one column a domain."""
         domain = np.where(rows.counted, rows.each(np.arange(rows.domains)), rows.domains)
         order, counts = members(domain, rows.domains + 1, np.arange(rows.domains))
         parts = np.split(order, starts_of(counts)[1:])
@@ -50,6 +55,7 @@ class Function(Statistic):
         return np.array([[self.value(w[at], *x) for at, x in own] for w in weights], float)
 
     def value(self, weights: Floats, *columns: Array) -> float:
+        """Call the function once. The result is NaN with no weight, or if its arithmetic fails."""
         if not weights.any() or np.isnan(weights).any():
             return np.nan
         try:
@@ -67,13 +73,14 @@ class Function(Statistic):
 
 
 def title_of(function: object) -> str:
+    """A name for a user's function or statistic, for the title of its estimate."""
     if isinstance(function, Statistic):
         return type(function).__name__
     return str(getattr(function, "__name__", "<lambda>")).replace("<lambda>", "Function")
 
 
 def read_columns(query: Query, given: Sequence[Variable]) -> tuple[WeightedRows, list[Array]]:
-    """Numbers as floats, and labels as they are."""
+    """Like `Query.read`, but for a plain function, which may take labels as well as numbers."""
     query.uses(*given)
     named = [one_a_row(query.table, x, "y") for x in given]
     rows = query.rows((name, column.missing) for name, column in named)
@@ -81,6 +88,7 @@ def read_columns(query: Query, given: Sequence[Variable]) -> tuple[WeightedRows,
 
 
 def _as_array(name: str, column: Column) -> Array:
+    """A column as floats if it holds numbers, and otherwise as its labels."""
     try:
         return np.array(quantities(column, name))
     except DesignError:

@@ -26,7 +26,7 @@ _KORN_GRAUBARD = fixed("Intervals are Korn and Graubard's, and stay inside [0, 1
 
 
 class Proportion(Statistic):
-    """Of the category with this code, in a column of codes."""
+    """The share of the population in one category. Its column holds each row's category code."""
 
     nonlinear = "a proportion is a ratio"
 
@@ -64,6 +64,7 @@ class KornGraubard:
 
 
 def proportions(query: Query, y: Variable) -> Estimates:
+    """What `Sample.proportion` gives: one measure for each category of each variable in `y`."""
     keyed, header = several(query.table, y)
     measures, declared = [], set()
     for key, given in keyed:
@@ -83,7 +84,10 @@ def proportions(query: Query, y: Variable) -> Estimates:
 
 
 def coded(column: Column, name: str) -> tuple[Ints, dict[Label, int]]:
-    """Each row's code, and each category's; -1 for a category that no row has."""
+    """Number the categories of a column. Give each row's code, and a map from label to code.
+
+    A category that is declared or implied, but that no row has, maps to -1.
+    """
     column = _one_spelling(column, name)
     count = np.count_nonzero(tally(*column.groups)) - (column.missing is not None)
     limits.within(count, limits.CATEGORIES, f"categories of {name!r}", "Group them first.")
@@ -101,7 +105,10 @@ def coded(column: Column, name: str) -> tuple[Ints, dict[Label, int]]:
 
 
 def _categories(column: Column, found: list[Any]) -> list[Any]:
-    """The labels found, with those that the column's type or a flag's other answer implies."""
+    """The labels to report: those `found`, with any that no row has but a reader expects.
+
+    Those are the column's declared categories, and the other answer of a flag that has only one.
+    """
     if column.categories is not None:
         declared = [label for label in column.categories.labels if not is_blank(label)]
         if len(declared) > len(found):
@@ -119,7 +126,10 @@ def _categories(column: Column, found: list[Any]) -> list[Any]:
 
 
 def _one_spelling(column: Column, name: str) -> Column:
-    """A flag written in several ways, with the commonest spelling of yes and of no throughout."""
+    """Respell a flag that is written in several ways, such as "Yes" and "y", so it has two labels.
+
+    The commonest spelling of each answer is kept. Any other column is returned as it is.
+    """
     if column.codes is None or not 0 < len(column.values) <= 30:
         return column
     try:

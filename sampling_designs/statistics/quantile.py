@@ -52,6 +52,7 @@ class Distribution:
         return other
 
     def _weigh(self, rows: WeightedRows) -> None:
+        """Cumulate the rows' shares of their domain's weight, in the order of their values."""
         shares = (rows.weights * rows.each(divide(1.0, rows.count))).take(self._order)
         kept = slice(None) if shares.all() else shares != 0
         self._values, domain = self._y[kept], self._domain[kept]
@@ -72,7 +73,10 @@ class Distribution:
         return np.where((self._counts > 0) & ~np.isnan(p), value, np.nan)
 
     def _first_above(self, p: Floats) -> Floats:
-        """By bisection in every domain at once; the largest value if there is none."""
+        """In each domain, the first value whose cumulative share reaches `p`, or else the largest.
+
+        It is found by bisection, in every domain at once.
+        """
         low = starts_of(self._counts).clip(max=len(self._values) - 1)
         high = low + np.maximum(self._counts - 1, 0)
         while (low < high).any():
@@ -83,12 +87,15 @@ class Distribution:
 
 
 class Woodruff(NamedTuple):
-    curve: Distribution
-    share: Floats  # at or below the estimate
+    """Woodruff's interval for one quantile. Each array has one entry a domain."""
+
+    curve: Distribution  # maps a share back to a value
+    share: Floats  # of the population at or below the estimate
     se: Floats  # of that share
     recomputed: Flags  # the domains that take Student's interval, from replicates' own quantiles
 
     def shares(self, df: Floats, level: float) -> tuple[Floats, Floats]:
+        """The confidence limits of the share, before they are mapped back to values."""
         half = t_quantile(level, df) * self.se
         return self.share - half, self.share + half
 
@@ -100,6 +107,13 @@ class Woodruff(NamedTuple):
 
 
 class Quantile(Statistic):
+    """The quantile at the share `q`, read from a distribution that several quantiles can share.
+
+    A quantile has no derivative. Its score is that of the share at or below it, times minus the
+    slope of the inverse distribution function, so its standard error agrees with Woodruff's
+    interval.
+    """
+
     nonlinear = "it is implied by Woodruff's 95% interval"
 
     def __init__(self, q: float, curve: Distribution, midpoint: bool) -> None:
@@ -158,6 +172,7 @@ def _can_be_recomputed(rows: WeightedRows, y: Floats, value: Floats, se: Floats)
 
 
 def quantiles(query: Query, y: Variable, q: float | Values, rule: str) -> Estimate | Estimates:
+    """What `Sample.quantile` gives: a measure for each variable and each `q`."""
     expect(rule in _RULES, "quantile", "rule", rule, " or ".join(map(repr, _RULES)))
     midpoint = rule == "midpoint"
     asked = plain(q)

@@ -12,6 +12,8 @@ from ..variance.claims import MEAN_IS_A_RATIO
 
 
 class Ratio(Statistic):
+    """The total of the first column, over the total of the second."""
+
     nonlinear = "this is a ratio of two estimated totals"
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
@@ -20,6 +22,8 @@ class Ratio(Statistic):
 
 
 class Mean(Statistic):
+    """The total of a column, over the estimated count."""
+
     nonlinear = MEAN_IS_A_RATIO
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:

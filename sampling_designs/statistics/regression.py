@@ -39,7 +39,15 @@ _PERFECT_FIT = fixed(
 
 
 class _Fitted:
-    """One fit, which all the coefficients share."""
+    """A model fitted in every domain, which all its coefficients share. A failed fit is an error.
+
+    Attributes
+    ----------
+    values : ndarray
+        The coefficients, with one row a domain and one column a term.
+    residuals : ndarray
+        y - m, for each row.
+    """
 
     def __init__(self, query: Query, model: Model, rows: WeightedRows, y: Floats) -> None:
         self.model, self._rows, self._y = model, rows, y
@@ -58,16 +66,20 @@ class _Fitted:
         self.inverse = model.original @ inverted(fit.information)
 
     def _original(self, coefficients: Floats, failed: Floats) -> Floats:
+        """Coefficients for the user's columns, not the standardized ones; NaN if `failed`."""
         return np.where(failed[:, None], np.nan, coefficients @ self.model.original.T)
 
     @cached_property
     def on_replicates(self) -> Floats:
+        """The coefficients under each replicate's weights, by replicate, domain and term."""
         start = self._fit.coefficients
         fits = (self.model.fit(self._y, each.weights, start) for each in self._rows.replicates())
         return np.array([self._original(fit.coefficients, fit.failed) for fit in fits])
 
 
 class Coefficient(Statistic):
+    """One term of a fitted model, as a statistic. Its score is its row of J^-1 x (y - m)."""
+
     nonlinear = "a coefficient solves estimating equations"
 
     def __init__(self, fitted: _Fitted, term: int) -> None:
@@ -166,10 +178,14 @@ class Regression(Estimates):
 
 
 class _OddsRatios(Estimates):
+    """A table of odds ratios, which shows p-values as the table of coefficients does."""
+
     _with_p_values: ClassVar[bool] = True
 
 
 class _OnTheLogScale:
+    """An odds ratio's interval: Student's for its logarithm, with both ends exponentiated."""
+
     def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
         logs = figures._replace(value=np.log(figures.value), se=figures.se / figures.value)
         low, high = np.exp(np.minimum(StudentT().limits(logs, level), 700))
@@ -177,7 +193,7 @@ class _OnTheLogScale:
 
 
 class _Exp(NamedTuple):
-    """A measure's exponential, by the delta method."""
+    """The exponential of the measure `of`. By the delta method, it multiplies the score too."""
 
     of: Any
 
@@ -206,6 +222,8 @@ class _Exp(NamedTuple):
 
 
 class _Exponentiated(Tabulation):
+    """The odds ratios of a tabulation of coefficients. Their p-values test the coefficients."""
+
     def __init__(self, coefficients: Tabulation) -> None:
         self._coefficients = coefficients
         title = f"{coefficients.title}: odds ratios"
@@ -217,6 +235,7 @@ class _Exponentiated(Tabulation):
 
 
 def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
+    """What `Sample.regress` gives: fit the model once, and make a measure of each coefficient."""
     expect(family in tuple(FAMILIES), "regress", "family", family, " or ".join(map(repr, FAMILIES)))
     given = names(column_named(x))
     columns = tuple(map(column_named, given)) if isinstance(given, tuple) else given
@@ -241,11 +260,13 @@ def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
 
 
 def _require_variation(of_column: dict[str, range]) -> None:
+    """Refuse a factor that has only one level, and so gives no term."""
     if constant := [repr(name) for name, terms in of_column.items() if not terms]:
         raise DesignError(f"column {few(constant)} has one level in these rows. Leave it out.")
 
 
 def _check_outcome(name: str, y: Floats, family: str) -> None:
+    """Refuse values of `y` that the family cannot have, such as a negative count."""
     allowed: dict[str, Sequence[float]] = {"binomial": (0, 1), "poisson": (0, np.inf)}
     low, high = allowed.get(family, (-np.inf, np.inf))
     if (outside := (y < low) | (y > high)).any():

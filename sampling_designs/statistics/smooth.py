@@ -20,6 +20,8 @@ from ..estimation.statistic import Statistic, WeightedRows
 
 
 class Smooth(Statistic):
+    """A user's function of the columns' totals. Its derivatives are taken numerically."""
+
     nonlinear = "it uses the delta method"
 
     def __init__(self, function: Callable[..., float]) -> None:
@@ -42,7 +44,11 @@ class Smooth(Statistic):
 
 
 def _evaluate(function: Callable[..., Any], totals: Floats) -> Floats:
-    """The user's function in every domain: at once if it takes arrays, and NaN where undefined."""
+    """The user's function in every domain, or NaN where it is undefined.
+
+    `totals` has one row a variable and one column a domain. A function that takes arrays is called
+    once, and any other once for each domain.
+    """
 
     def one(column: Floats) -> Any:
         try:
@@ -66,7 +72,11 @@ def _evaluate(function: Callable[..., Any], totals: Floats) -> Floats:
 
 
 def _slope(evaluate: Callable[[Floats], Floats], totals: Floats, k: int, size: Floats) -> Floats:
-    """A partial derivative, by central differences with Richardson's extrapolation."""
+    """The derivative with respect to total `k`, in each domain.
+
+    It takes central differences, with steps that are ever smaller fractions of `size` until two
+    agree, and then Richardson's extrapolation.
+    """
 
     def central(step: Floats) -> Floats:
         shift = np.zeros(totals.shape)

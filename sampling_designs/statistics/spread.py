@@ -10,6 +10,8 @@ from ..estimation.statistic import Statistic, WeightedRows, mean_of
 
 
 class StandardDeviation(Statistic):
+    """S, built from the means of d and of d**2. Their arithmetic gives its score."""
+
     nonlinear = "a standard deviation is not a total"
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:

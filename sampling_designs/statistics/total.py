@@ -16,6 +16,8 @@ from ..estimation.statistic import Statistic, WeightedRows, total_of
 
 
 class Total(Statistic):
+    """The weighted sum of a column."""
+
     nonlinear = ""
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Linearized:
@@ -23,6 +25,8 @@ class Total(Statistic):
 
 
 class MeanOverKnownCount(Statistic):
+    """A column's total over each domain's known count, which is a constant."""
+
     nonlinear = ""
 
     def __init__(self, counts: Floats) -> None:
@@ -33,7 +37,7 @@ class MeanOverKnownCount(Statistic):
 
 
 def known_counts(query: Query, given: ByCell) -> Floats:
-    """Each domain's count, from `population=`."""
+    """Check a mean's `population=`, and give the count of each of the query's domains."""
     population = as_mapping(given)
     counts = [population]
     if query.domains is not None:

@@ -1,1 +1,1 @@
-"""The steps that a sample can go through, with what each needs."""
+"""The weighting steps: nonresponse, trimming and calibration. Each is a `Reweighting`."""

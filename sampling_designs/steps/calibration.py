@@ -46,7 +46,12 @@ class _Iterate(NamedTuple):
 
 
 class Calibration(Reweighting):
-    """Fits a factor to each row, so that the weighted totals are the given ones."""
+    """Fits a factor to each row, so that the weighted totals are the given ones.
+
+    Post-stratification and raking are special cases. `margins.py` builds the columns x,
+    `Targets.link` is the function g, `_solved` finds the weights, and `backward` gives the
+    regression for variances.
+    """
 
     saved_as = "calibrate"
     linearized = "it uses the calibration's residuals"
@@ -59,7 +64,11 @@ class Calibration(Reweighting):
         weights: Floats | None = None,
         source: Lineage | None = None,
     ) -> None:
-        """`source` is the earlier phase that estimated the totals, if one did."""
+        """Fit the calibration to the sample `given`.
+
+        `source` is the earlier phase that estimated the totals, if one did. `weights` are those of
+        a saved file, which are kept in place of solving again.
+        """
         settings = settings.mapped()
         settings.check()
         self.given, self.settings, self.source = given, settings, source
@@ -99,7 +108,7 @@ class Calibration(Reweighting):
         return cls(given, Targets(**settings), weights, source)
 
     def _instruments(self, weights: Floats) -> Sparse:
-        """v: x, or its weighted mean in each row's unit."""
+        """The columns v that a row's factor depends on: x, or with `unit=` its unit's mean x."""
         if self._units is None:
             return self._x
         codes, size = self._units
@@ -128,7 +137,11 @@ class Calibration(Reweighting):
         return lows, highs
 
     def _leave_out_implied_totals(self) -> None:
-        """Margins that share a variable repeat some totals. If those agree, they add nothing."""
+        """Drop the columns that are collinear with others, as where two margins share a variable.
+
+        Their totals follow from the others'. It is an error if the given ones do not agree with
+        that.
+        """
         w = self.given.weights
         equations = NormalEquations(Strips.of(self._instruments(w)), abs(w), self._margin)
         directions, implied = equations.dependencies()
@@ -168,7 +181,11 @@ class Calibration(Reweighting):
     def _solved(
         self, weights: Floats, source: Floats | None, settings: Targets, limits: Limits | None
     ) -> Floats:
-        """Solve sum(w g(v'lambda) v) = the totals for lambda, by Newton's method."""
+        """The calibrated weights: solve sum(w g(v'lambda) v) = the totals, by Newton's method.
+
+        `source` has a replicate's weights in the earlier phase, which then give the totals.
+        `limits` are each row's own bounds on g.
+        """
         totals = (
             self._totals if source is None or self._source_x is None else source @ self._source_x
         )
@@ -193,6 +210,7 @@ class Calibration(Reweighting):
         return current.weights
 
     def _require_converged(self, miss: Floats, scale: Floats) -> None:
+        """Refuse weights that `miss` a total by more than rounding, and name the worst total."""
         if (abs(miss) <= 1e-9 * scale).all():
             return
         worst = int(np.argmax(abs(miss) / scale))
@@ -203,6 +221,7 @@ class Calibration(Reweighting):
         )
 
     def backward(self) -> Regression:
+        """The regression of a score on the calibration variables, under the incoming weights."""
         v = self._instruments(self.given.weights)
         equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
         return Regression(self._x, v, equations.solve_columns, self._source_x)
@@ -241,7 +260,10 @@ class Calibration(Reweighting):
 
     @cached_property
     def approximations(self) -> tuple[Note, ...]:
-        """A total that rests on one unit fits it exactly, and so leaves it no residual."""
+        """A note for each total that rests on a single unit.
+
+        The regression fits that unit exactly, so it has no residual, and its variance is hidden.
+        """
         record, weights = self.given.record, self.given.weights
         units = responding_units(record, self.settings.unit, self._units)
         rows = np.flatnonzero(weights)
@@ -273,6 +295,7 @@ class Calibration(Reweighting):
 
 
 def _warn_if_copied_down(sample: Lineage, targets: Targets) -> None:
+    """Warn of a numeric column that describes larger units, and is repeated on their rows."""
     record = sample.record
     for key, total in targets.totals.items():
         if key in record.copied_down | record.attached_down and not isinstance(total, Mapping):
@@ -284,7 +307,10 @@ def _warn_if_copied_down(sample: Lineage, targets: Targets) -> None:
 
 
 def _constraints(sample: Lineage, targets: Targets) -> Constraints:
-    """A row of weight zero takes no part, so it may have gaps."""
+    """The calibration variables of a sample's rows, with their totals.
+
+    A row of weight zero takes no part, so it may have missing values. It gets a row of zeros.
+    """
     table, rows = sample.record.table, np.flatnonzero(sample.weights)
     if len(rows) == len(table):
         return constraints(table, targets.totals, targets.population)
@@ -294,6 +320,7 @@ def _constraints(sample: Lineage, targets: Targets) -> Constraints:
 
 
 def _over(x: Sparse, length: Floats) -> Sparse:
+    """Divide each column of `x` by its `length`, in place."""
     x.data /= length[x.indices]
     return x
 

@@ -20,7 +20,10 @@ ONE_STANDS_FOR_ALL = Kind(
 
 
 def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:
-    """The rows that are not `counted` may have gaps."""
+    """Each row's class: its combination of labels in the columns `by`.
+
+    A missing label is an error, except in the rows that are not `counted`.
+    """
     for name in by:
         column = table[name]
         column.require_labels(name)
@@ -34,12 +37,15 @@ def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:
 
 
 def naming(table: Table, by: tuple[str, ...], classes: Codes, which: Flags) -> str:
-    """Some classes, by their labels."""
+    """Name the classes that `which` flags by their labels, for a message."""
     return table.describe(firsts(*classes)[which], by) if by else "the whole sample"
 
 
 def by_class(totals: Floats) -> Callable[[Any], Any]:
-    """The solver for a regression on class indicators: each class's sum over its total."""
+    """The `solve` of a regression on class indicators, whose normal equations are diagonal.
+
+    It divides each class's sum by that class's entry in `totals`.
+    """
     from scipy import sparse
 
     inverse = sparse.diags_array(divide(1.0, totals))
@@ -47,7 +53,11 @@ def by_class(totals: Floats) -> Callable[[Any], Any]:
 
 
 def units_of(record: Record, names: tuple[str, ...]) -> Codes:
-    """Each row's unit. Labels may restart inside the units of the stages around it."""
+    """Each row's unit, where a weighting step's `unit=` gives these column `names`.
+
+    Labels may restart inside the units of the stages around it, so household 1 of two villages is
+    two units. A unit that was hit twice is also two: see `responding_units`.
+    """
     table = record.table
     if stages := stages_on(record, names):
         own = record.layout[stages[-1]]
@@ -71,9 +81,10 @@ def units_of(record: Record, names: tuple[str, ...]) -> Codes:
 
 
 def responding_units(record: Record, names: tuple[str, ...], units: Codes | None) -> Codes | None:
-    """The `units` of `units_of`, or else the rows, with all the hits of each as one.
+    """Each row's unit as it is in the field, where all the hits of one unit are the same unit.
 
-    None if that leaves each row on its own.
+    `units` comes from `units_of`, and is None if the step has no `unit=`. The result is None if
+    each row is a unit of its own.
     """
     if units is None:
         return field_rows(record)
@@ -89,13 +100,14 @@ def responding_units(record: Record, names: tuple[str, ...], units: Codes | None
 
 
 def stages_on(record: Record, names: tuple[str, ...]) -> list[int]:
-    """The stages that have drawn this unit."""
+    """The numbers of the stages drawn so far whose `unit` is the one column in `names`."""
     return [place.number for place, _ in record.done if (place.unit,) == names]
 
 
 def require_constant(
     table: Table, names: tuple[str, ...], units: Codes, values: Any, what: str
 ) -> None:
+    """Refuse `values` that differ among the rows of one unit. `what` names them in the error."""
     if shared(units.codes, values, units.size) is None:
         rows = np.flatnonzero(spread(units.codes, values, units.size)[units.codes] != values)
         rows = rows[np.unique(units.codes[rows], return_index=True)[1]]

@@ -23,7 +23,10 @@ _REMEDY = (
 
 
 def estimated_totals(earlier: Lineage, keys: Sequence[Label]) -> Keyed:
-    """The total of each numeric column, and the count of each label of the others."""
+    """The totals to calibrate to, as the `earlier` phase estimates them for the columns `keys`.
+
+    A numeric column gets its total, and any other the count of each label.
+    """
     rows = np.flatnonzero(earlier.weights)
     table, weights = earlier.record.table.take(rows), earlier.weights[rows]
     totals: dict[Label, object] = {}
@@ -45,7 +48,11 @@ def estimated_totals(earlier: Lineage, keys: Sequence[Label]) -> Keyed:
 
 
 def as_earlier_phase(sample: Lineage, earlier: Lineage) -> Lineage:
-    """`earlier`, once it is shown to be what the sample came from."""
+    """Check that `sample` came from `earlier`, and return `earlier`.
+
+    The variance is right only for a true first phase: one with the same selections and weighting so
+    far, and with no listing or loss of ineligible units since.
+    """
     ours, theirs = sample.reweightings, earlier.reweightings
     same_steps = len(theirs) <= len(ours) and all(
         np.array_equal(a.weights, b.weights) for a, b in zip(ours, theirs, strict=False)
@@ -71,6 +78,7 @@ def as_earlier_phase(sample: Lineage, earlier: Lineage) -> Lineage:
 
 
 def _same_selections(record: Record, earlier: Record) -> bool:
+    """Whether the record's first stages gave the same units' weights as all of `earlier`'s."""
     return len(earlier.selections) <= len(record.selections) and all(
         a.weight.shape == b.weight.shape and np.allclose(a.weight, b.weight, 1e-12, 0)
         for a, b in zip(record.selections, earlier.selections, strict=False)

@@ -22,9 +22,11 @@ Key: TypeAlias = Label
 
 
 class Constraints(NamedTuple):
-    x: Sparse  # one sparse column a total
-    totals: Floats
-    titles: list[str]
+    """The equations that calibrated weights w must meet: x'w = totals."""
+
+    x: Sparse  # one row for each of the sample's, and one column a total
+    totals: Floats  # the known value of each
+    titles: list[str]  # the name of each, for messages
     margin: Flags  # the columns of the largest margin, no two of which share a row
 
 
@@ -34,16 +36,20 @@ class _Block(NamedTuple):
     x: Sparse
     totals: list[float]
     titles: list[str]
-    is_margin: bool = False
+    is_margin: bool = False  # whether its columns are indicators of cells that share no row
 
     def without_first(self) -> _Block:
+        """The margin without its first cell, whose count the others and the population's imply."""
         return _Block(self.x[:, 1:], self.totals[1:], self.titles[1:], self.is_margin)
 
 
 def constraints(
     table: Table, known: Mapping[Key, float | Mapping[Label, float]], population: float | None
 ) -> Constraints:
-    """The calibration variables as sparse columns, their totals and their names."""
+    """Turn a user's `known` totals and `population` count into equations on the rows of `table`.
+
+    Every margin implies the population count. So they must agree on it, and it is kept only once.
+    """
     blocks = []
     counted_by: Key = "population"  # whatever first gave the population count
     if population is not None:
@@ -120,6 +126,7 @@ def _check_counts(key: Key, counts: Mapping[Label, float], labels: list[Label]) 
 
 
 def _require_consistent(key: Key, count: float, counted_by: Key, population: float) -> None:
+    """Refuse a margin whose `count` is not the `population` that an earlier one gave."""
     if abs(count / population - 1) > 1e-9:
         raise DesignError(
             f"calibrate: the margins are inconsistent: {key!r} adds up to {count:,}, "

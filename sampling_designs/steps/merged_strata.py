@@ -72,7 +72,7 @@ def _new_cells(record: Record, place: Place, cells: Ints, rows: Ints, group: Int
 
 
 def _group_of(record: Record, place: Place, rows: Ints, groups: list[Label]) -> Ints:
-    """For the cells of these rows: the group that names each one's stratum, or -1."""
+    """For each of these `rows`, the number of the group that names its stratum, or -1."""
     ok = groups and all(isinstance(group, tuple) and len(group) > 1 for group in groups)
     expect(ok, "merge_strata", "each group", groups, "a list of two labels or more")
     columns = [record.table[name].labels(rows) for name in place.stage.strata]
@@ -89,7 +89,7 @@ def _group_of(record: Record, place: Place, rows: Ints, groups: list[Label]) -> 
 
 
 def _collapsed(selection: Selection, new: Codes) -> Selection:
-    """The selection with its cells renumbered by `new`."""
+    """The selection with its cells renumbered by `new`, and the merged ones' form rebuilt."""
     cell = new.codes[selection.cell]
     merges: Flags = tally(*new) > 1
     n = sums(new.codes, selection.n, new.size)

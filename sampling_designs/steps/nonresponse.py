@@ -60,13 +60,13 @@ from .classes import (
 
 
 class Outcome(NamedTuple):
-    """One adjustment. Rows that are not `asked` leave, and pass their weight to nobody."""
+    """The settings of one adjustment. Its flags have one entry for each row that came in."""
 
-    responded: Flags
-    asked: Flags
-    by: tuple[str, ...]
-    model: tuple[str, ...]
-    unit: tuple[str, ...]
+    responded: Flags  # the rows that stay, and take the others' weight
+    asked: Flags  # the rows whose weight is shared out; the others leave with theirs
+    by: tuple[str, ...]  # the columns of the classes
+    model: tuple[str, ...]  # the columns of the logistic model, if there is one
+    unit: tuple[str, ...]  # the columns of the unit that responds; empty for the row
     eligibility: bool  # whether to "respond" is only to be of known eligibility
     certain: Flags | None = None  # the certainty units, if they are classes of their own
 
@@ -79,7 +79,12 @@ def adjusted(
     eligible: Where | None,
     unit: tuple[str, ...],
 ) -> Lineage:
-    """Two adjustments: for units whose eligibility is unknown, if any, then for nonresponse."""
+    """Read the answers, and give the lineage adjusted for nonresponse.
+
+    If some units' eligibility is unknown, a first step shares their weight among the known. The
+    last step passes the weight of eligible nonrespondents to respondents. With `by` None, the
+    classes are the first stage's strata.
+    """
     record = given.record
     if not unit:
         warn_of_unnamed_copies(record, "adjust")
@@ -142,7 +147,7 @@ def _own_classes(
 
 
 def _answers(record: Record, given: Where, role: str) -> Floats:
-    """1, 0, or NaN for a blank."""
+    """Read `responded=` or `eligible=`, as `role` says, as 1, 0 or NaN (a blank) for each row."""
     if hasattr(given, "items") and not hasattr(given, "shape"):
         return 1.0 * row_filter(record.table, given, role)
     name, column = one_a_row(record.table, given, role)
@@ -150,11 +155,17 @@ def _answers(record: Record, given: Where, role: str) -> Floats:
 
 
 def nonresponse(given: Lineage, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
+    """The step for these settings: by a model if they name one, and otherwise by classes."""
     return (Propensity if settings.model else Classes)(given, settings, weights)
 
 
 class Nonresponse(Reweighting):
-    """What the two ways share. Each counts a unit once, however many rows it has."""
+    """The base class of the adjustments by `Classes` and by `Propensity`.
+
+    It keeps the respondents' rows, and adds response to the sources of variance. Its source is the
+    sample that came in, whose totals the respondents must reproduce. With `unit=`, each unit counts
+    once in a response rate, however many rows it has.
+    """
 
     saved_as = "adjust"
     linearized = "the weights were adjusted for nonresponse"
@@ -181,11 +192,15 @@ class Nonresponse(Reweighting):
         """Read and check the classes, or the model."""
 
     def _constant(self, values: Any, what: str) -> None:
+        """With `unit=`, refuse `values` that differ within a unit."""
         if self._units is not None:
             require_constant(self._table, self.settings.unit, self._units, values, what)
 
     def _shares(self) -> Floats | float:
-        """What makes the weights of a unit's rows add up to the unit's own weight."""
+        """For each row, the factor that makes a unit's rows' weights add up to its own weight.
+
+        It undoes the weights of the stages inside the unit, and divides by its number of rows.
+        """
         if self._units is None:
             return 1.0
         record, (codes, size) = self.given.record, self._units
@@ -204,6 +219,7 @@ class Nonresponse(Reweighting):
         return units is not None and bool(varies(units, self.settings.responded).any())
 
     def warn_if_hits_disagree(self) -> None:
+        """Warn if a unit that was hit twice responded for one hit, and not for the other."""
         if self._disagree(responding_units(self.given.record, self.settings.unit, self._units)):
             warn(f"adjust: {HITS_DISAGREE}")
 
@@ -214,7 +230,10 @@ class Nonresponse(Reweighting):
         return int(np.count_nonzero(tally(self._responders.codes[flags], self._responders.size)))
 
     def warn_if_certain_units_change(self) -> None:
-        """Their number is known. If the step moves it by more than chance would, that is bias."""
+        """Warn if the step changes the certainty units' weighted count by more than chance would.
+
+        Their number is known, so such a change is bias.
+        """
         record = self.given.record
         certain = certain_rows(record, stages_on(record, self.settings.unit)) & self.settings.asked
         own = (self.weights * self._share[self._rows])[certain[self._rows]]
@@ -275,6 +294,7 @@ class Nonresponse(Reweighting):
         return {"response": percent(responded / asked)}
 
     def _described(self, how: str) -> str:
+        """The step's description with its response rates. `how` names the classes or the model."""
         responded, asked = map(self._count, self.settings[:2])
         w = self.given.weights * self._share
         rates = f"{percent(responded / asked)}; {percent(w[self._rows].sum() / w.sum())} weighted"
@@ -289,6 +309,8 @@ class Nonresponse(Reweighting):
 
 
 class Classes(Nonresponse):
+    """Weighting classes: each class's respondents are scaled up to the class's whole weight."""
+
     def _prepare(self) -> None:
         by, asked = self.settings.by, self.settings.asked
         self._classes = classes_of(self._table, by, asked)
@@ -308,6 +330,7 @@ class Classes(Nonresponse):
             )
 
     def _responding(self, weights: Floats) -> Floats:
+        """The sum of the respondents' `weights` in each class, with each unit counted once."""
         return sums(self._own.codes, weights * self._share[self._rows], self._own.size)
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
@@ -323,6 +346,7 @@ class Classes(Nonresponse):
         return np.asarray(weights * divide(whole, responding).take(self._own.codes))
 
     def backward(self) -> Regression:
+        """The regression on class indicators, whose slopes are the respondents' mean scores."""
         return Regression(
             spread_out(self._share[self._rows], self._own),
             spread_out(np.ones(len(self._rows)), self._own),
@@ -332,6 +356,7 @@ class Classes(Nonresponse):
 
     @property
     def _within(self) -> str:
+        """The classes in words, such as "within zone"."""
         within = f"within {', '.join(self.settings.by)}" if self.settings.by else ""
         if self.settings.certain is None:
             return within or "in one class"
@@ -343,6 +368,7 @@ class Classes(Nonresponse):
 
     @cached_property
     def approximations(self) -> tuple[Note, ...]:
+        """A note if a class has one respondent standing for others, as that leaves no residual."""
         rows = np.arange(len(self._rows))
         if (units := self._responders) is not None:
             rows = firsts(*_without_gaps(units.codes[self._rows], units.size))
@@ -363,12 +389,16 @@ class Classes(Nonresponse):
 
 
 def _without_gaps(codes: Any, size: int) -> Codes:
+    """The codes numbered afresh, so that every number is in use."""
     codes, used = compact(codes, size)
     return Codes(codes, len(used))
 
 
 class Propensity(Nonresponse):
-    """The logistic model is fitted with the weights, so a model of classes gives their rates."""
+    """A response model: each respondent's weight is divided by its fitted chance of responding.
+
+    The logistic model is fitted with the weights, so a model of classes gives their weighted rates.
+    """
 
     def _prepare(self) -> None:
         asked = self.settings.asked
@@ -381,6 +411,7 @@ class Propensity(Nonresponse):
         self._fit = self._fitted(self.given.weights, None)
 
     def _fitted(self, source: Floats, start: Floats | None) -> Fit:
+        """Fit the model under the weights `source`, from the coefficients `start` if given."""
         fit = self._model.fit(1.0 * self.settings.responded, source * self._share, start)
         if self._complete:  # nobody's weight is left to pass on
             return fit._replace(mean=np.ones(len(source)))
@@ -402,6 +433,7 @@ class Propensity(Nonresponse):
         return np.asarray(weights / fit.mean[self._rows])
 
     def backward(self) -> Regression:
+        """The regression for the model's f at the top of this file."""
         from scipy import sparse
 
         p, x = self._fit.mean, self._model.x

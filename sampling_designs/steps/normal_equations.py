@@ -10,7 +10,12 @@ from ..forms.strips import Strips, as_array
 
 
 class NormalEquations:
-    """The margin's block of X'WX is diagonal, so only the other columns need a dense solve."""
+    """Solves X'WX b = r quickly, even with thousands of cells in one margin.
+
+    `margin` flags that margin's columns. They share no rows, so their block of X'WX is diagonal,
+    and only the other columns need a dense solve. `ridge` is added to the diagonal, which keeps a
+    Newton step defined when all of a cell's rows are at a bound.
+    """
 
     def __init__(self, x: Strips, weights: Floats, margin: Flags, ridge: float = 0.0) -> None:
         gram = x.cross(x, weights)
@@ -24,7 +29,10 @@ class NormalEquations:
         self._inverse: Floats | None = None
 
     def solve(self, right: Floats, once: bool = False) -> Floats:
-        """For one right-hand side, or a column of them each. `once` spares the inverse."""
+        """b, for a vector `right` or for each column of a matrix.
+
+        `once` says that no more will be solved, so the inverse is not worth keeping.
+        """
         cells = right[self._cells]
         out = np.empty(right.shape)
         left_over = right[self._others] - self._slopes.T @ cells
@@ -37,7 +45,7 @@ class NormalEquations:
         return out
 
     def solve_columns(self, right: Sparse) -> Sparse:
-        """For a vector, or for sparse columns, which stay sparse under one margin alone."""
+        """Like `solve`, but it takes sparse columns too. With one margin alone they stay sparse."""
         from scipy import sparse
 
         if isinstance(right, np.ndarray):
@@ -47,9 +55,14 @@ class NormalEquations:
         return sparse.csr_array(self.solve(right.toarray()))
 
     def dependencies(self) -> tuple[Floats, Ints]:
-        """The combinations of columns that are zero in every row, one a column of the result.
+        """Find where the columns of X are collinear.
 
-        Also as many columns to leave out, so that the rest are independent.
+        Returns
+        -------
+        directions : ndarray
+            Each column is a combination of X's columns that is zero in every row.
+        implied : ndarray
+            As many of X's columns to leave out, so that the rest are independent.
         """
         from scipy import linalg
 

@@ -16,20 +16,20 @@ Limits: TypeAlias = tuple[Floats, Floats]
 
 
 class Targets(NamedTuple):
-    """What to calibrate to, and how."""
+    """A calibration's settings, as `Sample.calibrate` was given them and a file saves them."""
 
     totals: Keyed  # column, or tuple of columns -> its total, or a count for each label
-    population: float | None
-    method: str
-    bounds: tuple[float, float] | None
-    unit: tuple[str, ...] = ()
-    weight_bounds: tuple[float | None, float | None] | None = None
+    population: float | None  # the overall count
+    method: str  # "linear", "raking" or "logit"
+    bounds: tuple[float, float] | None  # on the ratio of new weight to old
+    unit: tuple[str, ...] = ()  # the columns of the unit whose rows share a factor
+    weight_bounds: tuple[float | None, float | None] | None = None  # on the new weights
 
     @classmethod
     def asked(
         cls, totals: Any, population: Any, method: str, bounds: Any, unit: Any, weight_bounds: Any
     ) -> Targets:
-        """From a user's keywords, as plain values that can be saved. `check` comes later."""
+        """Gather a user's keywords as plain values that can be saved. They are not yet checked."""
         return cls(
             totals=plain(totals),
             population=plain(population),
@@ -40,13 +40,14 @@ class Targets(NamedTuple):
         )
 
     def mapped(self) -> Targets:
-        """With a mapping wherever a Series or a table stood for one."""
+        """The same targets, with any Series or table of counts turned into a mapping."""
         totals = as_mapping(self.totals)
         if isinstance(totals, Mapping):
             totals = Keyed({key: as_mapping(total) for key, total in totals.items()})
         return self._replace(totals=totals)
 
     def check(self) -> None:
+        """Refuse settings of the wrong kind. The totals meet the sample later, in `margins.py`."""
         totals, population, method, bounds, unit, limits = self
         ok = isinstance(totals, Mapping) and (totals or population)
         expect(ok, "calibrate", "totals", totals, "a mapping from column to total, or to counts")
@@ -63,7 +64,7 @@ class Targets(NamedTuple):
         expect(limits is None or _is_range(limits), "calibrate", "weight_bounds", limits, wanted)
 
     def _bounds_fit(self) -> bool:
-        """Whether they are two numbers around 1, which for the logit must be finite."""
+        """Whether `bounds` are two numbers around 1, which for the logit must be finite."""
         bounds = self.bounds
         if not (isinstance(bounds, tuple) and len(bounds) == 2):
             return False
@@ -112,6 +113,7 @@ def _logit(x: Floats, low: Floats | float, high: Floats | float) -> tuple[Floats
 
 
 def _is_range(given: object) -> bool:
+    """Whether it is a pair of numbers in order, either of which may be None."""
     if not (isinstance(given, tuple) and len(given) == 2):
         return False
     ends = [end for end in given if end is not None]

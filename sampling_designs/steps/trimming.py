@@ -28,9 +28,11 @@ _CLOSE = 1e-13
 
 
 class Caps(NamedTuple):
-    high: float | None
-    low: float | None
-    by: tuple[str, ...]
+    """A trimming's settings, as `Sample.trim` was given them and a file saves them."""
+
+    high: float | None  # the largest weight allowed
+    low: float | None  # the smallest
+    by: tuple[str, ...]  # the columns of the classes that keep their sums
 
     def check(self) -> None:
         high, low, by = self
@@ -73,6 +75,7 @@ class Trimming(Reweighting):
         return cls(given, Caps(**settings), weights)
 
     def _warn_if_certain_units_change(self) -> None:
+        """Warn if the certainty units' weighted count, which is known, moves by more than 1%."""
         certain = certain_rows(self.given.record)
         was, now = self.given.weights[certain].sum(), self.weights[certain].sum()
         if abs(now - was) > 0.01 * abs(was):
@@ -83,10 +86,11 @@ class Trimming(Reweighting):
             )
 
     def _total(self, values: Floats) -> Floats:
+        """The sum of one value a row, in each class."""
         return sums(self._classes.codes, values, self._classes.size)
 
     def _require_room(self) -> None:
-        """A class can keep its sum only if its mean weight is between the caps."""
+        """Refuse a class whose mean weight is outside the caps, since it cannot keep its sum."""
         w = self.given.weights
         if self.settings.low is None and (w < 0).any():
             raise DesignError(
@@ -108,7 +112,11 @@ class Trimming(Reweighting):
                 )
 
     def _scales(self) -> Floats:
-        """Each class's s, by Newton's method on a line with corners, kept inside a bracket."""
+        """For each class, the factor s at which its capped weights have their old sum.
+
+        That sum is piecewise linear in s. Newton's method finds it, with bisection whenever a step
+        would leave the bracket.
+        """
         w, (codes, size) = self.given.weights, self._classes
         wanted, scale = self._total(w), np.ones(size)
         below, above = np.zeros(size), np.full(size, np.inf)
@@ -128,13 +136,20 @@ class Trimming(Reweighting):
         return scale
 
     def _free(self, weights: Floats, source: Floats) -> Flags:
-        """The rows that make up their class's sum: all of them, if the uncapped ones cannot."""
+        """The rows whose weights are scaled to restore their class's sum.
+
+        Those are the rows that were not capped. Where they cannot do it, as in some replicates, all
+        the class's rows are.
+        """
         left = self._total(source - weights * self.factors * self._capped)
         able = (self._total(weights * ~self._capped) > 0) & (left > 0)
         return np.asarray(~(self._capped & able.take(self._classes.codes)))
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
-        """Capped rows keep their factors. A fixed cap would hide their share of the variance."""
+        """Trim a replicate: capped rows keep their factors, and the others restore each sum.
+
+        Holding them at the cap itself would hide their share of the variance.
+        """
         assert source is not None
         free, trimmed = self._free(weights, source), weights * self.factors
         rescaled = 1 + divide(self._total(source - trimmed), self._total(trimmed * free))
@@ -145,6 +160,7 @@ class Trimming(Reweighting):
         return self.lifted_among(self._capped)
 
     def backward(self) -> Regression:
+        """The regression on class indicators, whose slopes are the uncapped rows' mean scores."""
         x = spread_out(np.ones(len(self.weights)), self._classes)
         v = self._free(self.given.weights, self.given.weights) * self.factors
         solve = by_class(self._total(self.given.weights * v))

@@ -21,7 +21,7 @@ def adjust(
     eligible: Where | None,
     unit: Columns | None,
 ) -> Lineage:
-    """See `Sample.adjust`."""
+    """Check the keywords of `Sample.adjust`, and give the lineage adjusted for nonresponse."""
     for name, columns in (("by", by), ("model", model), ("unit", unit)):
         wanted = "a column name or a list of them"
         expect(are_names(names(columns)), "adjust", name, columns, wanted)
@@ -32,13 +32,17 @@ def adjust(
 
 
 def trim(given: Lineage, high: float | None, low: float | None, by: Columns) -> Lineage:
-    """See `Sample.trim`."""
+    """Give the lineage with a `Trimming` step, for the keywords of `Sample.trim`."""
     with blame("trim"):
         return Trimming(given, Caps(high=plain(high), low=plain(low), by=names(by))).after
 
 
 def calibrate(given: Lineage, targets: Targets, to: Lineage | None) -> Lineage:
-    """See `Sample.calibrate`. With an earlier phase `to`, the targets list columns, not totals."""
+    """Give the lineage with a `Calibration` step, for the keywords of `Sample.calibrate`.
+
+    With an earlier phase `to`, the targets only list columns, and that phase estimates their
+    totals.
+    """
     with blame("calibrate"):
         if to is not None:
             keys, count = names(targets.totals), targets.population

@@ -2,6 +2,9 @@
 
 `WayBack` takes the statistic's score back through any weighting steps, which gives u. A subclass in
 `kinds.py` supplies Q, from what each stage and each adjustment for nonresponse left to chance.
+Those are the "sources" of variance, numbered in order from 0; "stage" here means any of them.
+
+To follow a standard error, start at `ByForm.variances`.
 """
 
 from __future__ import annotations
@@ -31,18 +34,29 @@ _UNTRACED = fixed(
 
 
 class Piece(NamedTuple):
-    """One of the forms that add up to a variance. There are several if weighting spans phases."""
+    """One of the forms that add up to a variance.
+
+    Most samples have one. There are several if a subsample follows a weighting step, because the
+    stages before and after the subsample then see different scores.
+    """
 
     part: Part  # the stages that it is for, which decide the score that it takes
-    form: RepairedForm
-    sign: float = 1.0
+    form: RepairedForm  # their Q
+    sign: float = 1.0  # -1 if it is to be subtracted
 
 
 class ByForm(VarianceEstimator):
-    """All that the kinds of form share. A new kind defines `_built`, `_qualified` and `in_words`.
+    """The base class of the estimators that apply a quadratic form to the weighted score.
 
-    Attributes:
-        chances: the rows and selections that its forms are built on.
+    A new kind defines `_built`, `_qualified` and `in_words`, and is listed in `kinds.py`. This
+    class does the rest: weighting steps, domains, components and degrees of freedom.
+
+    Attributes
+    ----------
+    way_back : WayBack
+        Takes a score on the final rows to the vector u that a form is applied to.
+    chances : Chances
+        The rows and selections that the forms are built on.
     """
 
     #: A variance below zero by less than this share of the squared scores is rounding error.
@@ -62,11 +76,14 @@ class ByForm(VarianceEstimator):
 
     @abstractmethod
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        """The form of the stages from number `first` on, with the terms of `terms_of` alone."""
+        """Build Q for the stages from number `first` on, taking the earlier ones as fixed.
+
+        With `terms_of`, Q has the terms of those stages alone, as one `Piece` needs.
+        """
 
     @abstractmethod
     def _qualified(self, claim: Claim) -> Claim:
-        """The claim of the design, with what this kind of form adds to it."""
+        """Add this kind's own approximations and assumptions to the `claim` of the design."""
 
     def pieces(self, first: int = 0) -> Iterator[Piece]:
         """The forms that add up to the variance from stage `first` on: one for each part."""
@@ -76,7 +93,7 @@ class ByForm(VarianceEstimator):
                 yield Piece(part, self.form(first, range(part.first, stop)))
 
     def form(self, first: int, terms_of: range | None = None) -> RepairedForm:
-        """What `_built` gives, built once."""
+        """The form that `_built` gives for these arguments, kept for the next estimate."""
         if (first, terms_of) not in self._forms:
             self._forms[first, terms_of] = self._built(first, terms_of)
         return self._forms[first, terms_of]
@@ -84,7 +101,11 @@ class ByForm(VarianceEstimator):
     # Variances.
 
     def variances(self, score: Score, first: int = 0) -> Floats:
-        """With `first`, the variance from that stage on, given all that came before."""
+        """u'Qu in each domain, where u is the score, weighted and taken back through the steps.
+
+        It is NaN where a lonely unit with no rule leaves it unknown. With `first`, it is the
+        variance from that stage on, given all that came before.
+        """
         found, weights = np.zeros(score.size), self.lineage.weights
         if not len(score.z):
             return found
@@ -145,6 +166,7 @@ class ByForm(VarianceEstimator):
 
     @cached_property
     def claim(self) -> Claim:
+        """The design's claim, qualified by the kind of form and then by each weighting step."""
         steps = self.lineage.reweightings
         claim = self._qualified(sample_claim(self.lineage.record))
         assumed = (assumption for step in steps for assumption in step.assumptions)
@@ -164,7 +186,10 @@ class ByForm(VarianceEstimator):
         return [complaint(self.chances, *item) for item in self._unknown(member).items()]
 
     def _unknown(self, member: Flags | None, first: int = 0) -> dict[int, Flags]:
-        """For each stage with lonely units that an estimate over `member` needs: their rows."""
+        """Map each stage whose lonely units leave the variance unknown to those units' rows.
+
+        Only the units that affect an estimate over the rows in `member` are counted.
+        """
         pieces = self.pieces(first) if len(self.lineage.record) else ()
         unknown = {k: rows for piece in pieces for k, rows in piece.form.unknown.items()}
         if member is None or self.lineage.reweighted:  # residuals reach every row

@@ -37,27 +37,28 @@ _DEPENDENT = Kind("its selections are not independent, as {why}")
 
 
 class Claim(NamedTuple):
-    """Each field lists clauses: why it is approximate, why linearized, and what it assumes."""
+    """What may be said of a variance estimator. With no reasons against it, it is unbiased."""
 
-    approximate: tuple[Note, ...] = ()
-    linearized: tuple[str, ...] = ()
-    assumptions: tuple[str, ...] = ()
-    never_negative: bool = False
+    approximate: tuple[Note, ...] = ()  # reasons why it is biased, apart from linearization
+    linearized: tuple[str, ...] = ()  # clauses that say why it holds only in large samples
+    assumptions: tuple[str, ...] = ()  # clauses for what must be true, and cannot be checked
+    never_negative: bool = False  # whether it is a sum of squares
 
     @property
     def kind(self) -> Literal["unbiased", "linearized", "approximate"]:
+        """The weakest word that applies, as `Estimate.kind` gives it."""
         return (
             "approximate" if self.approximate else "linearized" if self.linearized else "unbiased"
         )
 
     @property
     def caveats(self) -> list[str]:
-        """All that falls short of a plain claim of unbiasedness, in words."""
+        """Sentences for the approximations, the linearization and the assumptions, if any."""
         return self._caveats("The variance", worded(self.approximate))
 
     @property
     def notes(self) -> list[str]:
-        """The caveats; or else the claim that it is unbiased, with its conditions."""
+        """The claim in sentences: that the estimator is exactly unbiased, or else the caveats."""
         return self._plain("The variance") if self.kind == "unbiased" else self.caveats
 
     @property
@@ -83,6 +84,7 @@ class Claim(NamedTuple):
         return lines
 
     def also(self, *approximate: Note) -> Claim:
+        """This claim, with more reasons why the variance is approximate."""
         return self._replace(approximate=(*self.approximate, *approximate))
 
 
@@ -96,11 +98,12 @@ class Risk(NamedTuple):
 
     @classmethod
     def at(cls, source: Source, cells: Table) -> Risk:
+        """The risk in some `cells` of the stage that `source` describes."""
         return cls(number=source.number, name=source.name, rule=source.lonely, cells=cells)
 
     @property
     def reason(self) -> Note:
-        """Why the variance is approximate in a domain that these cells can reach."""
+        """Why these cells make a variance approximate, for a `Claim`."""
         if self.rule is not None:
             return _LONELY_RULE(self.name, treated=_LONELY_RULES[self.rule])
         rows = np.arange(len(self.cells))
@@ -109,7 +112,10 @@ class Risk(NamedTuple):
 
 
 def design_claim(layout: Layout) -> Claim:
-    """What the design alone assumes, and how it alone falls short."""
+    """The claim that can be made from the design alone, before any sample is drawn.
+
+    It has the stages' assumptions, and is approximate if one random number decides two selections.
+    """
     assumptions = [assumption for place in layout for assumption in _assumed_by(place)]
     dependent = [
         _DEPENDENT(place.name, why=why)
@@ -120,18 +126,19 @@ def design_claim(layout: Layout) -> Claim:
 
 
 def sample_claim(record: Record) -> Claim:
-    """The same for the stages drawn so far, with what reading or drawing them took on trust."""
+    """The design's claim for the stages drawn so far, with what their draw had to assume."""
     claim = design_claim(record.layout[: len(record.selections)])
     assumed = [selection.assumption for selection in record.selections if selection.assumption]
     return claim._replace(assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))))
 
 
 def stand_ins(record: Record) -> list[Note]:
-    """For each stage with no unbiased second moment, what stands in for one."""
+    """For each stage with no unbiased variance estimator, a note of what it uses instead."""
     return [SAID(p.name, text=own.shortfall) for p, own in record.done if own.shortfall]
 
 
 def _assumed_by(place: Place) -> Iterator[str]:
+    """What one stage takes on trust: that losses, or numbers that a user gave, were random."""
     stage = place.stage
     if place.is_loss:
         yield "the losses were at random"
@@ -159,6 +166,11 @@ def risks(record: Record, first_only: bool = False) -> list[Risk]:
 def _cells_at_risk(
     chances: Chances, source: Source, selection: Selection, first_only: bool
 ) -> Table | None:
+    """The labels of a stage's cells that have, or could have had, a lonely unit; None if none.
+
+    What the draw foresaw over all samples is used if it is known, and otherwise this sample's own
+    lonely units.
+    """
     if selection.at_risk is not None and not first_only:
         return selection.at_risk
     if selection.lonely is None or (first_only and source.layer):

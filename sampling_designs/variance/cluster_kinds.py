@@ -23,7 +23,10 @@ Kind: TypeAlias = tuple[str | None, bool]
 
 
 def clusters_by_kind(chances: Chances) -> dict[Kind, list[tuple[Source, Selection]]]:
-    """The stages that give ultimate clusters, as `with_clusters` has them."""
+    """Group the stages that give ultimate clusters by the kind of cluster that they give.
+
+    Each comes with a selection of just those clusters, taken as drawn with replacement.
+    """
     kinds: dict[Kind, list[tuple[Source, Selection]]] = {}
     for source, selection in with_clusters(chances):
         if selection.n.any():
@@ -39,7 +42,7 @@ def rows_of(clusters: Done) -> Flags:
 
 
 def unsampled_share(chances: Chances) -> Floats:
-    """For each row, 1 - f over all the stages; 1 with replacement."""
+    """For each row, 1 - f, with f the overall sampling fraction. It is 1 with replacement."""
     return np.asarray(1 - np.prod([let_through(own).clip(0, 1) for own in chances.selections], 0))
 
 

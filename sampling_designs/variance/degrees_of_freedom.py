@@ -45,10 +45,15 @@ from .ultimate_form import across_clusters
 
 
 class DegreesOfFreedom:
-    """Of a sample's estimates, in any domains. Those of the whole sample are worked out once.
+    """The degrees of freedom of one sample's estimates, in any domains.
 
-    Attributes:
-        kinds: the stages that give ultimate clusters, grouped by the kind of cluster.
+    Throughout, `domains` gives each row's domain (None for one), and `member` flags the rows that
+    count (None for all). Results have one entry a domain.
+
+    Attributes
+    ----------
+    kinds : dict
+        The stages that give ultimate clusters, grouped by the kind of cluster.
     """
 
     def __init__(self, lineage: Lineage) -> None:
@@ -57,7 +62,11 @@ class DegreesOfFreedom:
         self.kinds = clusters_by_kind(self._chances)
 
     def __call__(self, domains: Codes | None, member: Flags | None, z: Floats | None) -> Floats:
-        """The df in each domain, of the score `z`. Without it, the squared weights stand in."""
+        """The degrees of freedom of a statistic with the score `z`.
+
+        The score matters only for weighing several kinds of cluster. If it is None, the kinds are
+        weighed by their squared weights.
+        """
         if domains is None and member is None and len(self.kinds) < 2:
             return self._overall.copy()
         each = self._of_kinds(domains, member)
@@ -68,18 +77,26 @@ class DegreesOfFreedom:
 
     @cached_property
     def depend_on_scores(self) -> bool:
-        """Whether there are clusters of several kinds, or residuals and rows in no cluster."""
+        """Whether two statistics of one domain can have different degrees of freedom.
+
+        They can if there are several kinds of cluster. They also can if some rows are in no cluster
+        and the sample was reweighted, since those rows' residuals then reach the clusters.
+        """
         if len(self.kinds) != 1:
             return bool(self.kinds)
         return self._reweighted and not rows_of(*self.kinds.values()).all()
 
     @cached_property
     def _overall(self) -> Floats:
+        """The degrees of freedom of the whole sample, where it has at most one kind of cluster."""
         return self._with_later_phases(self.of_clusters(None, None), None, None)
 
     @cached_property
     def _later(self) -> list[int]:
-        """The later phases, with any nonresponse that takes several hits at once."""
+        """The numbers of the later phases: random subsamples, follow-ups and losses.
+
+        Nonresponse is one too, if it takes several hits of a unit at once.
+        """
         chances, clusters = self._chances, [own for kind in self.kinds.values() for own in kind]
         later = [p.number for p, s in chances.done if (p.phases or p.is_loss) and s.random().any()]
         return later + (
@@ -127,6 +144,7 @@ class DegreesOfFreedom:
         return self._added(self._of_kinds(domains, member), domains, member)
 
     def _added(self, each: Floats, domains: Codes | None, member: Flags | None) -> Floats:
+        """Add up `each` kind's df. A domain with rows but no cluster is a census, with infinity."""
         df, sampled = np.nansum(each, axis=0), ~np.isnan(each).all(axis=0)
         if sampled.all():
             return np.asarray(df)
@@ -134,7 +152,7 @@ class DegreesOfFreedom:
         return np.where((by_domain_total(rows, domains) > 0) & ~sampled, np.inf, df)
 
     def _of_kinds(self, domains: Codes | None, member: Flags | None) -> Floats:
-        """One row a kind of cluster, and one column a domain; NaN where they do not meet."""
+        """Clusters less cells, with one row a kind and one column a domain; NaN for no cluster."""
         whole = domains is None and member is None
         return self._of_whole_kinds if whole else self._counted(domains, member)
 
@@ -143,6 +161,7 @@ class DegreesOfFreedom:
         return self._counted(None, None)
 
     def _counted(self, domains: Codes | None, member: Flags | None) -> Floats:
+        """Work out what `_of_kinds` gives, stage by stage."""
         df = np.zeros((len(self.kinds), 1 if domains is None else domains.size))
         reached = np.zeros(df.shape, bool)
         for k, kind in enumerate(self.kinds.values()):
@@ -164,7 +183,11 @@ class DegreesOfFreedom:
         member: Flags | None,
         z: Floats | None,
     ) -> Floats:
-        """Satterthwaite's rule over the kinds of cluster. `df` is their plain sum."""
+        """Lower `df`, the plain sum of `each` kind's df, by Satterthwaite's rule over the kinds.
+
+        A kind's part t is its share of the variance of the score `z`, or of the squared weights if
+        that is unknown or zero.
+        """
         t = self._squared_weights(domains, member)
         if z is None:  # where only residuals are left, they fall as the whole sample's do
             t = np.where(np.isinf(df) & self._reweighted, self._squared_weights(None, None), t)
@@ -208,9 +231,11 @@ class DegreesOfFreedom:
 def _emptied(
     selection: Selection, domains: Codes | None, member: Flags | None
 ) -> tuple[Ints, Floats] | None:
-    """For each cell: a domain, and how many clusters with no rows count in it.
+    """For each cell, the domain in which its clusters with no rows count, and how many do.
 
-    They count as zeros in a domain that has all the cell's rows, as the whole sample does.
+    A cluster that later stages left with no rows is still an observation, of zero. It counts in a
+    domain that has all its cell's rows, as the whole sample does. None if there are no such
+    clusters.
     """
     emptied = selection.n - present(selection)
     if not emptied.any():
@@ -227,6 +252,7 @@ def _emptied(
 def _phase_df(
     source: Source, selection: Selection, domains: Codes | None, member: Flags | None
 ) -> Floats:
+    """A later phase's df in each domain: the units that it drew at random, less their cells."""
     unit = np.where(selection.lift(selection.random(), False), selection.units().codes, -1)
     domain, units = _clusters_by_domain(selection._replace(unit=unit), domains, member)
     return np.asarray(tally(*domain) - _cell_counts(source, selection, domain, units), float)
@@ -235,7 +261,10 @@ def _phase_df(
 def _clusters_by_domain(
     selection: Selection, domains: Codes | None, member: Flags | None
 ) -> tuple[Codes, Ints]:
-    """Every domain and cluster that share a row, once each: the domains, and the clusters."""
+    """List each pair of a domain and a cluster that share a row, once.
+
+    The result is two parallel arrays: the domain of each pair, and its cluster.
+    """
     units = len(selection.cell)
     unit = np.arange(units) if selection.unit is None else selection.unit
     if member is not None or unit.min(initial=0) < 0:
@@ -257,7 +286,11 @@ def _clusters_by_domain(
 def _given_up(
     selection: Selection, domain: Codes, unit: Ints, emptied: tuple[Ints, Floats] | None
 ) -> Floats:
-    """By how much the stage's own degrees of freedom fall short of its clusters less one a cell."""
+    """In each domain, the df that a stage loses because its estimator has fewer than n - 1 a cell.
+
+    A balanced stage, for one, spends some on its regression. `domain` and `unit` are the pairs from
+    `_clusters_by_domain`.
+    """
     assert selection.df is not None
     pairs = combine([domain, Codes(selection.cell[unit], len(selection.n))], len(unit))
     cell = spread(pairs.codes, selection.cell[unit], pairs.size)

@@ -29,7 +29,11 @@ if TYPE_CHECKING:
 
 
 class VarianceEstimator(ABC):
-    """The protocol. Results have one entry for each of a score's domains."""
+    """The base class of every way to estimate variances, bound to one sample's `lineage`.
+
+    Results have one entry for each of a score's domains. Where a method takes `domains` and
+    `member`, they are a score's: each row's domain, and flags for the rows that count.
+    """
 
     #: The replicate weights that it works from. A score must then bring its `deviations`.
     replicates: ReplicateWeights | None = None
@@ -47,7 +51,7 @@ class VarianceEstimator(ABC):
 
     @abstractmethod
     def covariance(self, scores: Sequence[Score]) -> Floats:
-        """Between all these statistics in all their domains, ordered by score first."""
+        """The covariance matrix of these statistics in all their domains, ordered by score."""
 
     @abstractmethod
     def components(self, score: Score) -> Floats:
@@ -56,11 +60,11 @@ class VarianceEstimator(ABC):
     @property
     @abstractmethod
     def sources(self) -> list[str]:
-        """The names of those parts."""
+        """The name of each of the `components`, such as "2 SRSWOR row"."""
 
     @abstractmethod
     def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
-        """The degrees of freedom, counting the rows in `member`: of a typical score, or of `z`."""
+        """The degrees of freedom in each domain: for the score `z`, or without it a typical one."""
 
     def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
         """The ultimate clusters less their strata, whatever came after their draw."""
@@ -98,6 +102,7 @@ class VarianceEstimator(ABC):
 
     @cached_property
     def weights_look_scaled(self) -> bool:
+        """Whether the weights average about 1, so that a total is not the population's."""
         return look_scaled(self.lineage)
 
     @cached_property

@@ -28,7 +28,10 @@ _AS_WITH_REPLACEMENT = fixed("it treats the first-stage units as drawn with repl
 
 
 class Unbiased(ByForm):
-    """1 - M_1 * ... * M_S, from each stage's second moment. It can be negative."""
+    """The default: Q = 1 - M_1 * ... * M_S, from each stage's second moment M.
+
+    See `recursion.py`. Its estimate can be negative.
+    """
 
     _rounding: ClassVar[float] = 1e-14
     is_sum_of_squares: ClassVar[bool] = False
@@ -37,7 +40,10 @@ class Unbiased(ByForm):
         return RecursiveForm(self.chances.done[first:], len(self.chances))
 
     def pieces(self, first: int = 0) -> Iterator[Piece]:
-        """It has no term a stage. A part is the form from its start, less that from its end."""
+        """This form is not a sum of one term a stage, so a part of it is found as a difference.
+
+        That is the form from the part's first stage on, less the form from the next part's on.
+        """
         for part in self.way_back.phases.parts:
             start = max(first, part.first)
             if part.stop is None or start < part.stop:
@@ -56,7 +62,10 @@ class Unbiased(ByForm):
 
 
 class NonNegative(ByForm):
-    """The same entries between units, with the diagonal that makes it a sum of squares."""
+    """The unbiased form's entries between units, with a diagonal that makes it a sum of squares.
+
+    See `nonnegative.py`, and `tiers.py` for when it is exactly unbiased.
+    """
 
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
         chances = self.chances
@@ -79,7 +88,11 @@ class NonNegative(ByForm):
 
 
 class _InPlaceOfUnbiased(NonNegative):
-    """The default after a subsample of a stage whose variance is from neighbours or residuals."""
+    """The non-negative form, given with a note where the user asked for "unbiased".
+
+    That happens after a subsample of a stage whose variance comes from neighbours or residuals. The
+    recursion is then often negative, and was not unbiased anyway.
+    """
 
     def _qualified(self, claim: Claim) -> Claim:
         record = self.lineage.record
@@ -88,7 +101,10 @@ class _InPlaceOfUnbiased(NonNegative):
 
 
 class BetweenClusters(ByForm):
-    """The ultimate clusters' totals, as if the clusters were drawn with replacement."""
+    """The variance between ultimate clusters' totals, as if they were drawn with replacement.
+
+    See `ultimate_form.py`.
+    """
 
     with_replacement: ClassVar[bool] = True
 
@@ -100,7 +116,7 @@ class BetweenClusters(ByForm):
 
     @cached_property
     def risks(self) -> list[Risk]:
-        """Only the `lonely=` rules that its own form used, as it needs nothing inside a cluster."""
+        """The stages whose `lonely=` rule it used. Lonely units inside a cluster do not matter."""
         pieces = self.pieces() if len(self.lineage.record) else ()
         return [Risk.at(repair.source, Table({}, 1)) for p in pieces for repair in p.form.repairs]
 
@@ -128,7 +144,10 @@ def kind_named(name: Variance, call: str = "estimate") -> type[ByForm]:
 
 
 def by_form(lineage: Lineage, kind: type[ByForm]) -> ByForm:
-    """The sample's estimator of that kind, or what stands in for it."""
+    """The sample's estimator of that kind, which is made once and shared.
+
+    The one exception is explained at `_InPlaceOfUnbiased`.
+    """
     if kind is Unbiased and subsampled_stand_ins(lineage.record):
         return lineage.shared(_InPlaceOfUnbiased)
     return lineage.shared(kind)

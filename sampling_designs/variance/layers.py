@@ -22,6 +22,7 @@ class Layer:
     """
 
     def __init__(self, done: Done, rows: int, earlier: Layer | None) -> None:
+        """Join the stages `done` on a sample of so many `rows`. `earlier` is the layer before."""
         _, first = done[0]
         self.done = done
         self.unit = first.unit
@@ -60,6 +61,7 @@ class Layer:
         return Link(level.lifted(scaled(self.form, self.cell.codes, factor)), level.cells)
 
     def units(self, rows: int) -> Codes:
+        """Each row's unit in this layer, as codes, even where each row is a unit of its own."""
         return Codes(np.arange(rows) if self.unit is None else self.unit, len(self.cell.codes))
 
 

@@ -30,17 +30,21 @@ _UNKNOWN = Kind(
 
 
 class Replacement(NamedTuple):
-    """What a rule puts in the variance, in place of the lonely cells' stand-in forms."""
+    """What a `lonely=` rule puts in the variance, in place of the lonely cells' own terms."""
 
-    averaged: bool  # a multiple of the other cells' variance
-    terms: Matrix  # or else these
+    averaged: bool  # whether it is a multiple of the other cells' variance
+    terms: Matrix  # the form that it adds, if it is not
     hopeless: Flags | None = None  # in a batch, the rows of samples with nothing to compare
 
 
 def apply_rule(
     lattice: Lattice, source: Source, selection: Selection, discount: Callable[[], Floats]
 ) -> Replacement | None:
-    """What the stage's `lonely=` rule adds to the variance; None if it has none that works."""
+    """What the stage's `lonely=` rule adds to the variance; None if it has no rule that works.
+
+    `discount` gives, for each row, the share of this stage's variance that earlier stages let
+    through. It is called only by the rules that need it.
+    """
     rule = source.lonely
     if rule is None or selection.lonely is None:
         return None
@@ -144,6 +148,7 @@ def _expanded_square(c: Floats, a: Floats, group: Codes, n: Floats) -> list[Seco
 
 
 def lonely_cells(selection: Selection) -> Flags:
+    """For each of a stage's cells, whether it has a lonely unit."""
     assert selection.lonely is not None
     return tally(selection.cell[selection.lonely], len(selection.n)) > 0
 
@@ -191,6 +196,7 @@ def _one_a_cell(selection: Selection, rows: Flags) -> Ints:
 
 
 def _remedy(source: Source, selection: Selection) -> str:
+    """The sentence that tells a user what to do about this stage's lonely units."""
     rule = source.lonely
     if rule is not None:
         other = "collapse" if rule == "average" and selection.n.sum() > 1 else "certainty"

@@ -44,7 +44,12 @@ Discount: TypeAlias = Callable[[Source, Selection], Floats]
 
 
 def raj(source: Source, selection: Selection) -> Floats:
-    """1 / w; but with replacement M_kk, which is 0 for independent draws."""
+    """Raj's `Discount`: the factor on the variance inside each unit of an enclosing stage.
+
+    His rule counts it w times, and the weighted values already count it w**2 times, so the factor
+    is 1 / w. With replacement it is M_kk, which is 0 for independent draws: the variance between
+    hits already includes all that happens inside them.
+    """
     if not source.replace:
         if selection.lonely is not None and source.lonely == "certainty":
             return np.where(selection.lonely, 1.0, divide(1.0, selection.weight))
@@ -59,15 +64,24 @@ class Squares(NamedTuple):
     `null` is given for a part made of pairs: each adds -value v_i v_j (u_i / v_i - u_j / v_j)**2.
     """
 
-    matrix: Matrix
-    null: Floats | None = None
+    matrix: Matrix  # its terms
+    null: Floats | None = None  # v, for each group that the pairs join
 
 
 class NonNegativeForm(RepairedForm):
-    """The form of some consecutive stages.
+    """The non-negative variance form of the consecutive stages `done`, on so many `rows`.
 
-    `samples` tells apart those of a batch. Without `carry`, every term is the conservative one.
-    Only the stages whose numbers are in `terms_of` give a term; by default all do.
+    Parameters
+    ----------
+    samples : Codes, optional
+        Each row's sample, where the rows are a batch of many.
+    discount : Discount
+        How much of an inner stage's term counts. By default, Raj's rule.
+    carry : bool
+        Whether to carry pairs through later subsamples. If not, each term is the stage's own
+        estimator on the final weighted values, which errs upwards.
+    terms_of : container of int, optional
+        The stages that give a term. By default, all do.
     """
 
     def __init__(
@@ -101,7 +115,7 @@ class NonNegativeForm(RepairedForm):
         )
 
     def root(self, narrowest: bool = False) -> Root:
-        """Part by part, as each is plainly a sum of squares and needs no eigenvectors."""
+        """A square root, part by part. Each is a sum of squares, and needs no eigenvectors."""
         if narrowest and self.matrix:
             return super().root(narrowest)
         roots, rows = [], self.lattice.rows
@@ -113,7 +127,7 @@ class NonNegativeForm(RepairedForm):
         return side_by_side(roots) if roots else Root(0, lambda _: np.zeros(rows.size))
 
     def _squares(self) -> list[Squares]:
-        """The whole form, first stage first."""
+        """The whole form as sums of squares, stage by stage, with the `lonely=` rules applied."""
         parts, repairs = [], {repair.source.number: repair for repair in self.repairs}
         for own in self._terms:
             if (repair := repairs.get(own.source.number)) is None:
@@ -129,7 +143,10 @@ class NonNegativeForm(RepairedForm):
 
 
 def _level(lattice: Lattice, selection: Selection) -> Level:
-    """The rows outside the stage's branch are one more unit, in a cell of its own."""
+    """A stage's units and cells, as partitions of the rows.
+
+    The rows outside the stage's branch make one more unit, in a cell of its own.
+    """
     if selection.unit is None:
         return Level(lattice, None, Codes(selection.cell, len(selection.n)))
     unit, size = selection.units()
@@ -138,13 +155,19 @@ def _level(lattice: Lattice, selection: Selection) -> Level:
 
 
 def _lifted(level: Level, selection: Selection, form: SecondMoment) -> Matrix:
+    """A `form` between the stage's units, as a matrix on the rows; zero outside its branch."""
     if selection.unit is not None and selection.unit.min() < 0:
         form = joined([form, SecondMoment(np.zeros(1))], [len(selection.n), 1])
     return level.lifted(form)
 
 
 class _Term:
-    """One stage's term."""
+    """One stage's term of the non-negative form: its own sum of squares, discounted and carried.
+
+    `levels` has every random stage's partitions by number, and `role` says which stages enclose
+    this one and which subsample it. The term is zero between its groups, which are the stage's
+    cells, taken apart for each sample of a batch.
+    """
 
     def __init__(
         self,
@@ -179,17 +202,23 @@ class _Term:
         return self._groups.lift(self._share, self._lattice.rows)
 
     def needed(self) -> Flags | None:
-        """The rows of lonely units whose term counts."""
+        """The rows of lonely units whose term is not discounted to zero; None if there are none."""
         if self.selection.lonely is None:
             return None
         rows = self.selection.lift(self.selection.lonely, False) & (self.discount() != 0)
         return rows if rows.any() else None
 
     def in_cells(self, cells: Array | None) -> Matrix:
+        """What `squares` gives, as one matrix."""
         return merged(term for part in self.squares(cells) for term in part.matrix)
 
     def squares(self, cells: Array | None) -> list[Squares]:
-        """The term, with each cell's part times that cell's entry in `cells`."""
+        """The term as sums of squares. Each cell's part is multiplied by its entry in `cells`.
+
+        Its pairs are carried through later subsamples where that is possible. Otherwise it is the
+        stage's own estimator, fitted again or with its diagonal raised if need be. With `cells`
+        None, each counts once.
+        """
         share = self._share if cells is None else self._share * np.append(cells, 0)[self._cell]
         if not share.any():
             return []
@@ -203,6 +232,7 @@ class _Term:
         return [Squares(self._scaled(form, share))]
 
     def _can_be_refitted(self) -> bool:
+        """Whether its variance is from residuals, and later subsamples kept its units whole."""
         if not (self._later and self._role.whole and is_of_residuals(self.selection)):
             return False
         cells = self._cell[self._cell >= 0]
@@ -217,6 +247,7 @@ class _Term:
         return sums(unit[row], weight, size)[: len(self.selection.cell)]
 
     def _scaled(self, form: SecondMoment, share: Floats) -> Matrix:
+        """A `form` between the stage's units, on the rows, times each group's `share`."""
         if self._groups is self._level.cells:
             of_cells = spread(self._cell, share, len(self.selection.n) + 1)[:-1]
             form = form if (share == 1).all() else scaled(form, self.selection.cell, of_cells)
@@ -230,14 +261,22 @@ class _Term:
 
     @cached_property
     def _links(self) -> list[SecondMoment] | None:
-        """The entries between units of this stage's D, then of each later one's."""
+        """The entries of D = 1 - M between different units: this stage's, then each subsample's.
+
+        It is None if any of them has a positive entry, since pairs cannot then be carried.
+        """
         found = [self._pairs.links, *(links_of(selection) for _, selection in self._later)]
         return (
             None if any(links is None for links in found) else [x for x in found if x is not None]
         )
 
     def _carried(self, share: Floats) -> list[Squares]:
-        """Off the diagonal this is D times the later M. Its null vector is v times their w."""
+        """The term with its pairs carried through the later subsamples, as the module describes.
+
+        Between different units it is this stage's D times the subsamples' M. The diagonal is then
+        chosen to make each pair a squared difference of u / v, with v the stage's own (see
+        `PairForm`) times the subsamples' weights. The single squares, d u**2, come last.
+        """
         assert self._links is not None
         lattice, selection = self._lattice, self.selection
         between = self._scaled(self._links[0], share)
@@ -275,18 +314,23 @@ class _Term:
         return [*parts, Squares(merged([Blocks(nodes, singles)]))]
 
     def _has_empty_units(self) -> bool:
+        """Whether the last subsample selected a unit with no rows. A batch is not examined."""
         return self._samples is None and has_empty_units(self._later[-1][1])
 
 
 def _at(selection: Selection, values: Array, rows: Ints | None, outside: float) -> Array:
-    """A value for each unit, at some rows (None for all)."""
+    """Give some `rows` (None for all) their unit's entry in `values`, or `outside` if in none."""
     if rows is None:
         return selection.lift(values, outside)
     return selection.at(rows).lift(values, outside)
 
 
 def _as_squares(term: Term, nodes: Partition, v: Floats) -> Squares:
-    """A term's entries between nodes, and the diagonal that makes them squared differences."""
+    """Add to a term the diagonal that makes it a sum of squared differences of u / v.
+
+    `nodes` are the groups of rows whose totals u are compared, and `v` has a value for each. The
+    diagonal is the one with which the matrix times v is zero.
+    """
     if isinstance(term, Pairs):
         null = sums(term.on.over(nodes), v, term.on.size)
         ends = np.append(term.i, term.j), np.append(term.j, term.i)
@@ -303,6 +347,7 @@ def _as_squares(term: Term, nodes: Partition, v: Floats) -> Squares:
 
 
 def _own_entries(part: Squares, nodes: Partition) -> Floats:
+    """The diagonal of a part's matrix: the coefficient of each node's own squared total."""
     entries = np.zeros(nodes.size)
     for term in part.matrix:
         if isinstance(term, Blocks):

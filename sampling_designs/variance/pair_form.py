@@ -25,15 +25,20 @@ _READ_ROUNDING = 1e-4  # a shortfall this small comes from a file's rounded prob
 
 
 class PairForm(NamedTuple):
-    """Arrays have a value for each selected unit."""
+    """A stage's estimator in the form at the top of this file. Arrays have one value a unit."""
 
     links: SecondMoment | None  # D between different units; None if it has positive entries
-    v: Floats
-    d: Floats
+    v: Floats  # what each unit's value is divided by, before two are compared
+    d: Floats  # the coefficient of each unit's own square
     raised: Floats  # what D's diagonal lacks for u'Du never to be negative
 
 
 def pair_form(selection: Selection, fixed_size: bool) -> PairForm:
+    """Find v and d for one stage's selection, from its second moment.
+
+    If the estimator could be negative, it also finds the least that must be added to the diagonal
+    of each cell to prevent that. `fixed_size` says whether the stage's sample size is fixed.
+    """
     form, cell = selection.form, selection.cell
     zeros = np.zeros(len(cell))
     if (links := links_of(selection)) is None:
@@ -75,6 +80,7 @@ def _lonely(selection: Selection) -> Flags:
 
 
 def links_are_negative(form: SecondMoment) -> bool:
+    """Whether the form's terms show that no entry between two different units is positive."""
     for constant, scale in rank_ones(form):
         if constant.max(initial=0) > 0 or (scale is not None and scale.min(initial=0) < 0):
             return False
@@ -82,7 +88,10 @@ def links_are_negative(form: SecondMoment) -> bool:
 
 
 def _null_vector(form: SecondMoment, cell: Ints) -> Floats:
-    """scale / diagonal, which solves Dv = 0 for a diagonal less one rank-one term; or else 1."""
+    """A vector v with Dv = 0, if D has a fixed size's usual shape; or else ones.
+
+    That shape is a diagonal less one rank-one term in each cell, for which v = scale / diagonal.
+    """
     if len(rank_ones(form)) != 1 or form.constant is None:
         return np.ones(len(cell))
     scale = 1.0 if form.scale is None else form.scale
@@ -91,7 +100,7 @@ def _null_vector(form: SecondMoment, cell: Ints) -> Floats:
 
 
 def _times(form: SecondMoment, cell: Ints, v: Floats, cells: int) -> Floats:
-    """Dv."""
+    """The product Dv, with one entry a unit, without building D."""
     product = form.diagonal * v
     for constant, scale in rank_ones(form):
         factor = 1.0 if scale is None else scale

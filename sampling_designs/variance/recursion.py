@@ -22,7 +22,15 @@ from ..protocol.second_moment import SecondMoment, rank_ones
 
 
 class Level:
-    """A stage's units and cells, as partitions of the rows that reached the end."""
+    """One stage's units and cells, as partitions of the sample's final rows.
+
+    Attributes
+    ----------
+    units, cells : Partition
+        Those that still have rows.
+    unit_ids, cell_ids : ndarray
+        The stage's own number for each of those. `unit_ids` is None if each row is a unit.
+    """
 
     def __init__(self, lattice: Lattice, unit: Ints | None, cell: Codes) -> None:
         """`unit` gives each row's unit (None if each row is one); `cell` gives each unit's cell."""
@@ -34,7 +42,7 @@ class Level:
         self.cells, self.cell_ids = lattice.add(cell, self.units)
 
     def lifted(self, form: SecondMoment) -> Matrix:
-        """The stage's 1 - M, on the rows."""
+        """Carry a stage's 1 - M from its units to the rows: two rows get their units' entry."""
         ids = slice(None) if self.unit_ids is None else self.unit_ids
         terms: list[Term] = [Blocks(self.units, form.diagonal[ids])]
         for constant, values in rank_ones(form):
@@ -57,14 +65,20 @@ class Link(NamedTuple):
 
 
 def share(lattice: Lattice, link: Link, others: Matrix) -> Matrix:
-    """A stage's 1 - M times the M of some other stages, whose own variance form is `others`."""
+    """One stage's term in the sum above: its 1 - M, times the product of some other stages' M.
+
+    `others` is the variance form of those stages, which is 1 less that product.
+    """
     if not others:
         return link.matrix
     return product(lattice, one_minus(others, link.cells), link.matrix)
 
 
 def accumulate(lattice: Lattice, links: Iterable[Link]) -> list[Matrix]:
-    """The variance form of no stages, of the first, of the first two, and so on to all."""
+    """Run the recursion. Entry s of the result is the variance form of the first s stages.
+
+    So the first is empty, and the last is the whole chain's.
+    """
     forms: list[Matrix] = [[]]
     for link in links:
         forms.append(merged([*forms[-1], *share(lattice, link, forms[-1])]))

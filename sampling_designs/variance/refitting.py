@@ -17,7 +17,7 @@ from ..selection.record import Record, Selection
 
 
 def is_of_residuals(selection: Selection) -> bool:
-    """Whether its form is a stand-in that takes several fitted sums from a sum of squares."""
+    """Whether a stage's variance is approximated from a regression's residuals, as `Cube`'s is."""
     return bool(selection.approximation) and bool(_fitted(selection).any())
 
 
@@ -61,7 +61,10 @@ def _in_samples(selection: Selection, units: Flags, samples: Codes) -> Flags:
 
 
 def refitted(selection: Selection, W: Floats) -> SecondMoment:
-    """The form above, on U. `W` is each unit's weight from the subsamples, or 0 if it left."""
+    """The variance at the top of this file, as a form in the subsample's weighted values U.
+
+    `W` is each unit's weight from the subsamples, or 0 if they dropped it.
+    """
     form, cell, cells = selection.form, selection.cell, len(selection.n)
     d = form.diagonal
     m, n = (tally(cell[own > 0], cells) for own in (d * W, d))

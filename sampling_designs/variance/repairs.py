@@ -35,7 +35,7 @@ class LonelyStage(NamedTuple):
 
     source: Source
     selection: Selection
-    needed: Flags | None  # the rows of lonely units whose variance counts
+    needed: Flags | None  # the rows of lonely units whose variance counts; None for none
     discount: Callable[[], Floats]  # by row: the share of it that earlier stages let through
     in_cells: Callable[[Flags], Matrix]  # the stage's part of the form, in some of its cells
 
@@ -86,7 +86,11 @@ class RepairedForm(Form):
         return [term._replace(value=times * term.value) for term in terms]
 
     def variances_by_domain(self, weights: Floats, score: Score) -> Floats:
-        """The variance of the score's weighted total, with each repair only where it is needed."""
+        """The variance of the score's weighted total in each domain, with no weighting step.
+
+        The score then stays in its own domain, so a repair counts only in the domains that have one
+        of its lonely units.
+        """
         vectors = Vectors([weights * score.z], score.domains)
         if not self.repairs:
             return self.variances(vectors)
@@ -105,7 +109,7 @@ class RepairedForm(Form):
         return variance
 
     def covariance_by_domain(self, weights: Floats, scores: Sequence[Score]) -> Floats:
-        """The matrix with those variances on its diagonal, for scores that share their domains."""
+        """The covariance matrix that goes with `variances_by_domain`. The scores share domains."""
         vectors = Vectors([weights * score.z for score in scores], scores[0].domains)
         out = (self._base if self.repairs else self).covariance(vectors)
         for _, selection, averaged, form in self.repairs:

@@ -11,10 +11,14 @@ from ..arrays import Array, Codes, Flags, Floats, quick_sums
 
 
 class Score(NamedTuple):
-    """One value a row, which stands for one statistic in each domain."""
+    """What a statistic hands to a variance estimator: its derivative in each row's weight.
 
-    z: Floats
-    domains: Codes | None = None  # None for one domain
+    Domains do not overlap, so one array serves them all. A domain's score is `z` in its own rows,
+    and zero in the others.
+    """
+
+    z: Floats  # one value a row
+    domains: Codes | None = None  # each row's domain; None for one domain
     member: Flags | None = None  # the rows that count; None for all
     #: For a linear combination: each score, with its coefficient in each of its domains.
     parts: Sequence[tuple[Score, Floats]] = ()
@@ -23,10 +27,12 @@ class Score(NamedTuple):
 
     @property
     def size(self) -> int:
+        """The number of domains."""
         return 1 if self.domains is None else self.domains.size
 
 
 def by_domain_total(values: Array, domains: Codes | None) -> Floats:
+    """Add up one value a row in each domain. No weights are applied."""
     return (
         np.array([values.sum(dtype=float)])
         if domains is None
@@ -35,12 +41,15 @@ def by_domain_total(values: Array, domains: Codes | None) -> Floats:
 
 
 def on_rows(of_domains: Array, domains: Codes | None) -> Array:
-    """Each row's domain's value, in a form that broadcasts."""
+    """Give each row its domain's value. With one domain, that value is left to broadcast."""
     return of_domains if domains is None else of_domains.take(domains.codes)
 
 
 def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
-    """The score of a contrast, which is one statistic of the whole sample."""
+    """The score of a linear combination of estimates, as one statistic of the whole sample.
+
+    Each of `parts` is a score, with its coefficient in each of its domains.
+    """
     rows = len(parts[0][0].z)
     z, member = np.zeros(rows), np.zeros(rows, bool)
     for score, coefficients in parts:

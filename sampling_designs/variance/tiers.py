@@ -20,7 +20,7 @@ _MAY_OVERSTATE = Kind("{why}, so the non-negative form may err upwards")
 
 
 class Role(NamedTuple):
-    """How one stage's term is built."""
+    """How one stage stands among the others, which decides its term in the non-negative form."""
 
     later: list[tuple[Source, Selection]]  # the subsamples of its tier that follow it
     outer: list[tuple[Source, Selection]]  # the stages of enclosing tiers whose weights discount it
@@ -31,6 +31,11 @@ class Role(NamedTuple):
 
 
 def role_of(done: Done, source: Source) -> Role:
+    """Find which of the stages `done` subsample this one and which enclose it.
+
+    From those follows whether its term is exactly unbiased. A stage that keeps every unit has no
+    term, and nothing to fall short of.
+    """
     random = [(p, s) for p, s in done if not p.keeps_all]
     later = [(p, s) for p, s in random if source.number in p.phases]
     enclosing = [(p, s) for p, s in random if encloses(p, source)]
@@ -65,17 +70,25 @@ def encloses(other: Source, source: Source) -> bool:
 
 
 def _is_subsample(source: Source, random: Done) -> bool:
+    """Whether the stage samples again a unit that one of the `random` stages drew."""
     return any(p.number in source.phases for p, _ in random)
 
 
 def _inside_hits(outer: Done, source: Source) -> bool:
-    """A hit's variance holds all that happens inside it, whatever that depends on."""
+    """Whether the stage works wholly inside the hits of a first stage with replacement.
+
+    The variance between hits then includes all that it does, whatever that depends on.
+    """
     hits = [p for p, _ in outer if p.replace and not p.approximate]
     return any(not p.above and covers(p.scope, source.scope) for p in hits)
 
 
 def _discounts(other: Source, source: Source, enclosing: Done) -> bool:
-    """Whether Raj's rule holds between the stage and a tier around it."""
+    """Whether Raj's rule holds between the stage `source` and an enclosing stage, `other`.
+
+    The rule needs the sampling inside a unit not to depend on which other units were drawn. Pooling
+    breaks that, and so do sizes that are shared among cells or taken from random weights.
+    """
     before = other.number < source.number
     if source.pooled or _cuts(other, source):
         return False
@@ -88,6 +101,7 @@ def _discounts(other: Source, source: Source, enclosing: Done) -> bool:
 
 
 def _has_fixed_weights(source: Source) -> bool:
+    """Whether each unit gets the same weight from this stage in every sample that has it."""
     plain_size = not source.sized_by_rule or not source.layer
     random_cells = bool(source.phases or (source.pooled and source.above))
     return plain_size and not random_cells and source.fixed_weights
@@ -106,7 +120,10 @@ def _cuts(later: Source, source: Source) -> bool:
 
 
 def could_leave_out(selection: Selection, source: Source) -> bool:
-    """A stage of random size counts even in a sample where only certain units came, or none."""
+    """Whether the stage is random, and so has a term in the variance.
+
+    One of random size is, even in a sample where it happened to give only certain units, or none.
+    """
     random_size = not (source.fixed_size or source.keeps_all)
     return bool(random_size or selection.random().any())
 
@@ -118,7 +135,11 @@ def has_empty_units(selection: Selection) -> bool:
 
 
 def standing(done: Done, in_a_batch: bool) -> tuple[list[Note], list[str]]:
-    """Why the estimator may overstate, and what it takes on trust."""
+    """What can be claimed for the non-negative form of these stages.
+
+    It gives the reasons why the form may overstate the variance, and the assumptions that it makes.
+    With no reasons, it is exactly unbiased.
+    """
     reasons, assumptions = [], []
     for source, selection in done:
         role = role_of(done, source)
@@ -135,7 +156,10 @@ def standing(done: Done, in_a_batch: bool) -> tuple[list[Note], list[str]]:
 
 
 def _not_squares(source: Source, selection: Selection, role: Role) -> Iterator[str]:
-    """What the sample in hand shows of stages that do not say what their estimator is."""
+    """Reasons, from the sample in hand, why a stage's term is not a sum of squared differences.
+
+    This is how a plugin is judged if it does not declare `sum_of_squares`.
+    """
     carried = all(links_are_negative(s.form) for _, s in [(source, selection), *role.later])
     if source.sum_of_squares is None and selection.random().any():
         pairs = pair_form(selection, source.fixed_size)

@@ -24,7 +24,10 @@ from .unbiased import RecursiveForm
 
 
 def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -> RepairedForm:
-    """From stage `first` on. With `terms_of`, the terms of those stages alone."""
+    """The ultimate-cluster variance form, of the stages from number `first` on.
+
+    With `terms_of`, it has the terms of those stages alone.
+    """
     clusters = ultimate(chances)
     subsampled = {
         k
@@ -53,7 +56,10 @@ def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -
 
 
 def across_clusters(chances: Chances, clusters: Done) -> list[int]:
-    """The losses and nonresponse with a unit that has rows in several of these clusters."""
+    """The numbers of the losses and responses whose units span several of these `clusters`.
+
+    Such a unit drops out of all of them at once, so the clusters are not independent.
+    """
     dropouts = [(p, s) for p, s in chances.done if p.is_dropout]
     if not dropouts:
         return []
@@ -69,10 +75,17 @@ def _spanning(selection: Selection, cluster: Ints) -> Flags:
 
 
 def _first_tiers(chances: Chances) -> tuple[list[tuple[Source, Selection]], dict[int, Flags]]:
-    """Each stage with its cells either as with replacement, as they are, or of no variance.
+    """Rewrite each stage's form, so that only the ultimate clusters' tier has a variance.
 
-    The first are those that open a tier, whose random units are also returned. The second are the
-    later phases of such a tier, or span several of its units. The third are inside its units.
+    Each cell of each stage is one of three kinds:
+
+    - It opens a tier: its random units are ultimate clusters, taken as drawn with replacement.
+    - It continues one, as a later phase or a dropout that spans several clusters. It keeps its
+      form.
+    - It lies inside a cluster, and is given no variance.
+
+    The result is the rewritten stages, and for each stage's number, flags for its units that open a
+    tier.
     """
     done, opened, nowhere = [], {}, np.zeros(len(chances), bool)
     rows_opened: dict[int, Flags] = {}
@@ -96,6 +109,7 @@ def _first_tiers(chances: Chances) -> tuple[list[tuple[Source, Selection]], dict
 def _in_first_tier(
     source: Source, selection: Selection, opens: Flags, continues: Flags
 ) -> Selection:
+    """One stage as `_first_tiers` rewrites it. `opens` flags units, and `continues` cells."""
     cell, cells = selection.cell, len(selection.n)
     n = np.where(tally(cell[opens], cells) > 0, selection.n - tally(cell[~opens], cells), 0)
     drawn, lonely = _as_independent_draws(source, opens, cell, n)
@@ -111,7 +125,10 @@ def _in_first_tier(
 
 
 def ultimate(chances: Chances) -> list[tuple[Source, Selection]]:
-    """The stages as if those units were drawn with replacement, and nothing else were random."""
+    """Every stage, as if its ultimate clusters were drawn with replacement and nothing else were.
+
+    A stage that has no such clusters is left with no variance.
+    """
     found = {source.number: own for source, own in with_clusters(chances)}
     nowhere = np.zeros(len(chances), bool)
     return [
@@ -121,7 +138,10 @@ def ultimate(chances: Chances) -> list[tuple[Source, Selection]]:
 
 
 def with_clusters(chances: Chances) -> Iterator[tuple[Source, Selection]]:
-    """Those stages from the largest units down, until every row has its cluster."""
+    """Yield the stages from the largest units down, until every row is in an ultimate cluster.
+
+    Each comes with a selection of its own clusters alone, taken as drawn with replacement.
+    """
     claimed = np.zeros(len(chances), bool)
     for source, selection in _largest_first(chances.done):
         if claimed.all():
@@ -173,7 +193,10 @@ def _with_replacement(
 def _as_independent_draws(
     source: Source, is_cluster: Flags, cell: Ints, n: Ints
 ) -> tuple[SecondMoment, Flags]:
-    """The form above, and the clusters that are lonely."""
+    """The with-replacement form for cells of `n` clusters, and flags for those that are lonely.
+
+    The formula is in `_with_replacement`.
+    """
     if not source.fixed_size:
         return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
     stand_in = float(source.lonely != "certainty")
@@ -185,7 +208,11 @@ def _as_independent_draws(
 def _cluster_counts(
     chances: Chances, source: Source, selection: Selection, is_cluster: Flags
 ) -> Ints:
-    """Each cell's n. An emptied unit counts as a zero, unless a subsample passed its weight on."""
+    """The number of ultimate clusters in each cell.
+
+    One that was left with no rows still counts, as a zero, unless a subsample dropped it and passed
+    its weight on.
+    """
     n = tally(selection.cell if is_cluster.all() else selection.cell[is_cluster], len(selection.n))
     later = (own for p, own in chances.done if source.number in p.phases)
     if np.array_equal(n, selection.n) or any(_leaves_some_out(own) for own in later):
@@ -195,4 +222,5 @@ def _cluster_counts(
 
 
 def _leaves_some_out(subsample: Selection) -> bool:
+    """Whether a subsample dropped any unit, or could have."""
     return bool(subsample.random().any() or (subsample.n < subsample.population).any())

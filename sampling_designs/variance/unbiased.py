@@ -20,7 +20,11 @@ _TRIAL_ROWS = 8_000
 
 
 class RecursiveForm(RepairedForm):
-    """The form 1 - M_1 * ... * M_S of some consecutive stages: Chaudhuri and Saha's, in general."""
+    """The form 1 - M_1 * ... * M_S of the consecutive stages `done`, on so many `rows`.
+
+    It is Chaudhuri and Saha's estimator, for any chain. Branches are first joined into layers,
+    `recursion.py` multiplies the layers together, and then the `lonely=` rules are applied.
+    """
 
     def __init__(self, done: Done, rows: int) -> None:
         lattice = Lattice(rows)
@@ -48,7 +52,11 @@ class RecursiveForm(RepairedForm):
 
 
 def _let_through(done: Done, source: Source, rows: int) -> Floats:
-    """The product of the earlier stages' M_kk."""
+    """For each row, the share of this stage's variance that the form counts.
+
+    It is the product of the earlier stages' M_kk: their sampling fractions, if they are simple
+    random samples. The rest is already in the variance between their units.
+    """
     earlier = [let_through(selection) for outer, selection in done if outer.layer < source.layer]
     return np.asarray(np.prod([np.ones(rows), *earlier], axis=0))
 
