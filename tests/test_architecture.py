@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 import subprocess
 import sys
 
@@ -12,13 +13,10 @@ import sampling_designs as sd
 from sampling_designs import authoring, stages
 
 PACKAGE = ROOT / "sampling_designs"
-LAYERS = """
-    version errors notes limits threads arrays display tables arguments models protocol selection
-    forms lineage variance replication steps estimation statistics planning
-    summaries design stage replicated authoring
-    stages discovery plugins audit storage fieldwork sample comparing testing published examples
-    __init__ __main__
-""".split()  # noqa: SIM905
+PAGE = (ROOT / "docs" / "contributing.md").read_text("utf-8")
+TABLE = PAGE.partition("| Layer | Job |")[2].partition("\n\n")[0].splitlines()[2:]
+LAYERS = [name for row in TABLE for name in re.findall(r"`(\w+)/?`", row.split("|")[1])]
+LAYERS += ["__init__", "__main__"]
 FILES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")
@@ -67,6 +65,29 @@ def test_imports_go_one_way_but_for_a_design_and_its_sample():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
     for parts, found in graph.items():
         assert all(LAYERS.index(target[0]) <= LAYERS.index(parts[0]) for target in found), parts
+
+
+def test_the_page_names_every_layer_and_no_file_that_is_gone():
+    assert sorted(LAYERS) == sorted({parts[0] for parts in FILES})
+    for name in re.findall(r"`([\w/]+\.py)`", PAGE):
+        assert (ROOT / name).exists() or any(PACKAGE.rglob(name)), name
+
+
+def test_no_two_files_have_one_name():
+    names = [parts[-1] for parts in FILES if parts[-1] != "__init__"]
+    assert sorted(names) == sorted(set(names))
+
+
+def test_forms_know_nothing_of_surveys():
+    used = {t[0] for parts, found in IMPORTS.items() if parts[0] == "forms" for t in found}
+    assert used <= {"forms", "arrays", "threads", "limits", "errors"}
+
+
+def test_there_is_one_class_of_sample_and_it_has_no_mixins():
+    assert [base.__name__ for base in sd.Sample.__bases__] == ["Shown"]
+    assert not [
+        kind for kind in sd.Sample.__subclasses__() if "sampling_designs" in kind.__module__
+    ]
 
 
 def test_built_in_stages_import_only_the_public_kit():
