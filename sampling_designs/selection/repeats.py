@@ -31,7 +31,9 @@ def field_units(record: Record, number: int) -> Codes:
         return hits
     table = record.table
     if place.unit in table:
-        keys = [table[name].groups for name in place.unit_columns if name in table]
+        keys = [
+            _where_it_names(record, place, name) for name in place.unit_columns if name in table
+        ]
     elif place.unit is None and record.position is not None:
         keys = [Codes(record.position, int(record.position.max(initial=0)) + 1)]
     else:
@@ -39,6 +41,15 @@ def field_units(record: Record, number: int) -> Codes:
     outside = Codes(1 * (hits.codes == len(record.selections[number].cell)), 2)
     keys = [Codes(codes * (1 - outside.codes), size) for codes, size in keys]
     return combine([outside, *keys], len(record))
+
+
+def _where_it_names(record: Record, place: Place, column: str) -> Codes:
+    """A column of a unit's path. One that a branch brought in names nothing outside the branch."""
+    codes, size = record.table[column].groups
+    stages = [record.done[k] for k in (*place.above, *place.phases, place.number)]
+    naming = [own for p, own in stages if column in (p.unit, *p.stage.strata)]
+    inside = [own.lift(np.ones(len(own.cell), bool), False) for own in naming]
+    return Codes(codes * np.any(inside, axis=0) if naming else codes, size)
 
 
 def field_rows(record: Record) -> Codes | None:

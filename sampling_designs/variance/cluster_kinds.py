@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Flags, Floats, divide, sums, tally
+from ..arrays import Codes, Flags, Floats, combine, divide, spread, sums, tally
 from ..forms.form import Form
 from ..lineage.chances import Chances, Done, Source
 from ..protocol.second_moment import SecondMoment, own_entries, scaled
@@ -57,21 +57,33 @@ def between_clusters(chances: Chances, clusters: Done) -> Form:
     return RecursiveForm(done, len(chances))
 
 
-def between_rows(chances: Chances, clusters: Done) -> Form:
+def takes_copies_together(chances: Chances, source: Source) -> bool:
+    """Whether a source keeps or drops all the copies of a row at once.
+
+    That is so of dropouts, and of every stage before the first that can hit a unit twice.
+    """
+    return source.is_dropout or not any(s.repeats for s in chances.sources[: source.number + 1])
+
+
+def between_rows(chances: Chances, clusters: Done, same: Codes | None) -> Form:
     """What that variance would be if the clusters' rows were unrelated.
 
     It serves as a floor. With few clusters their own variance is often small by chance, just when
-    the df must not rise, and this one is steady.
+    the df must not rise, and this one is steady. `same` has one code for the copies of a row.
     """
     unsampled, done = unsampled_share(chances), []
     for source, own in clusters:
         rows = np.flatnonzero(rows_of([(source, own)]))
-        cell = own.lift(own.cell, 0)[rows]
-        count = tally(cell, len(own.n))
-        share = divide(sums(cell, unsampled[rows], len(own.n)), count)
-        centred = (count > 1) & (source.fixed_size or source.is_response)
-        form = SecondMoment(share[cell], divide(-share, count) * centred)
+        cell, share = own.lift(own.cell, 0)[rows], unsampled[rows]
         unit = np.full(len(chances), -1)
         unit[rows] = np.arange(len(rows))
+        if same is not None and takes_copies_together(chances, source):
+            keys = [Codes(cell, len(own.n)), Codes(same.codes[rows], same.size)]
+            unit[rows], size = combine(keys, len(rows))
+            cell, share = (spread(unit[rows], x, size) for x in (cell, share))
+        count = tally(cell, len(own.n))
+        share = divide(sums(cell, share, len(own.n)), count)
+        centred = (count > 1) & (source.fixed_size or source.is_response)
+        form = SecondMoment(share[cell], divide(-share, count) * centred)
         done.append((source, own._replace(unit=unit, cell=cell, form=form, lonely=None)))
     return RecursiveForm(done, len(chances))

@@ -38,6 +38,7 @@ from .cluster_kinds import (
     between_rows,
     clusters_by_kind,
     rows_of,
+    takes_copies_together,
     unsampled_share,
 )
 from .scores import by_domain_total
@@ -116,8 +117,8 @@ class DegreesOfFreedom:
         rest, total, noise = np.zeros((3, len(df)))
         for k, selection in reversed(list(enumerate(chances.selections))):
             kept = let_through(selection).clip(0, 1)
-            # The copies of a row drop out together, as one row of their whole weight.
-            copies = self._copies if chances.sources[k].is_dropout else 1.0
+            # Copies that come and go together count as one row of their whole weight.
+            copies = self._copies if takes_copies_together(chances, chances.sources[k]) else 1.0
             t = by_domain_total((1 - kept) * squares * copies, domains)
             squares, total = squares * kept, total + t
             if k in later:
@@ -131,9 +132,14 @@ class DegreesOfFreedom:
         return np.where(usable & (combined < df - 1e-9), combined.round(9), df)
 
     @cached_property
+    def _same(self) -> Codes | None:
+        """A code for each row that its copies share; None if no row is in the sample twice."""
+        return field_rows(self._lineage.record)
+
+    @cached_property
     def _copies(self) -> Floats | float:
         """How many times each row is in the sample."""
-        same = field_rows(self._lineage.record)
+        same = self._same
         return 1.0 if same is None else tally(*same)[same.codes]
 
     def of_clusters(self, domains: Codes | None, member: Flags | None) -> Floats:
@@ -215,7 +221,10 @@ class DegreesOfFreedom:
         traced = self._way_back.phases.chances
         kinds = clusters_by_kind(traced) if self._reweighted else self.kinds
         return [
-            (between_clusters(traced, kinds.get(kind, [])), between_rows(self._chances, own))
+            (
+                between_clusters(traced, kinds.get(kind, [])),
+                between_rows(self._chances, own, self._same),
+            )
             for kind, own in self.kinds.items()
         ]
 

@@ -9,6 +9,7 @@ import re
 import numpy as np
 from scenario_case import require, survey_agreement
 from scenario_designs import branched, chain, parts_of
+from scenario_frames import LEVELS
 
 import sampling_designs as sd
 
@@ -57,12 +58,15 @@ def stages_with_their_samples(survey):
 
 @survey_agreement(share=0.4)
 def methods_counts_the_units(case):
-    checked = False
+    checked, stages = False, case.survey.sample.design.stages
     for number, stage, before, after in stages_with_their_samples(case.survey):
-        if stage.follows or any(s.replace for s in case.survey.sample.design.stages[: number - 1]):
+        if stage.follows or any(s.replace for s in stages[: number - 1]):
             continue  # inside a hit, or in a subsample of hits, each hit is a unit of its own
         if "counting apart" in (text := of_stage(case, number)):
             continue  # a flag of Only cuts a unit in two, and the sentence says so
+        *earlier, own = (LEVELS.index(s.unit or "id") for s in [*stages[: number - 1], stage])
+        if own not in earlier and own < max(earlier, default=0):
+            continue  # inside a finer unit, it counts the part of a unit that each one holds
         said, taken = numbers(re.split(r" by |; ", text)[0]), distinct(after, stage.unit)
         if stage.replace and re.search(r"\b(hits?|draws?|times)\b", text):
             require(said[0] >= taken, "fewer hits than units", text, taken)
@@ -74,7 +78,7 @@ def methods_counts_the_units(case):
             require(said[0] == taken, "another number of units", text, taken)
             among = distinct(before, stage.unit)
             # A unit that an earlier step left with no rows is still there to be subsampled.
-            again = stage.unit in [s.unit for s in case.survey.sample.design.stages[: number - 1]]
+            again = stage.unit in [s.unit for s in stages[: number - 1]]
             ok = len(said) < 2 or said[1] == among or (again and said[1] > among)
             require(ok, "another number to choose from", text, among)
         checked = True

@@ -127,8 +127,9 @@ def certainty_is_a_take_all_stratum(survey, choose):
             return None  # it names labels of the strata, which are now pairs
         # The default classes agree where the unit that responds is the one that was certain: a
         # first stage's stratum is a class for every unit inside it, and a later stage's for none.
-        # Units that are certain by their size, or at another stage, would join the class too.
-        plain = not (before or getattr(stage, "size", None) or survey.stages[1:])
+        # Units that are certain by their size or network, or at another stage, would join it too.
+        unequal = getattr(stage, "size", None) or getattr(stage, "on", None)
+        plain = not (before or unequal or survey.stages[1:])
         survey = with_stated_classes(survey, [stage.unit or "id"] if plain else [])
         if plain and choose.chance(0.5):
             respond = Call("adjust", f"answered_{stage.unit or 'id'}", unit=stage.unit)

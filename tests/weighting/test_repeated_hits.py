@@ -104,3 +104,21 @@ def test_hits_that_disagree_drop_out_one_by_one_with_a_warning():
         with pytest.warns(sd.DesignWarning, match="mark all its hits"):
             after = step()
         assert after.total("y").df == 105 and "of 160 units" in after.notes[-1]
+
+
+def test_the_df_after_a_loss_do_not_depend_on_how_often_a_later_stage_hits_each_row():
+    def df(last):
+        sample = (sd.SRSWOR(6, unit="c") >> last).draw(CLUSTERS | {"cut": UNIT < 12}, rng=2)
+        return sample.lost("cut", unit="c").total("y").df
+
+    assert df(sd.Chromy(12, size="one")) == close(df(sd.Census()))
+    assert df(sd.Census()) < 5
+
+
+def test_a_column_that_only_a_branch_samples_does_not_split_the_units_outside_it():
+    frame = CLUSTERS | {"flag": UNIT < 8, "pair": UNIT // 2}
+    design = sd.Only("flag", sd.Census(unit="pair")) >> sd.SRSWR(3, unit="c", pooled=True)
+    sample = design.draw(frame, rng=0)
+    units = set(zip(sample["c"], sample["pair"] * sample["flag"], strict=True))
+    assert len(units) < len(set(sample["pair"]))
+    assert f"they fell on {len(units)} different units" in sample.methods()
