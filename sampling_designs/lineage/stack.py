@@ -128,7 +128,8 @@ class Stack:
             if step.rows is not None and k < len(step.record.selections):
                 had, has = step.given.record.selections[k], step.record.selections[k]
                 n = n - present(had) + present(has)
-        return selection._replace(n=n)
+        # The population shrinks alike, so that a phase that kept every unit still does.
+        return selection._replace(n=n, population=selection.population - (selection.n - n))
 
     @cached_property
     def crossed(self) -> bool:

@@ -31,6 +31,13 @@ def distinct(table, unit):
     return len(set(table[unit or "id"].tolist()))
 
 
+def inside_a_finer_unit(stages, unit):
+    """Labels count within the enclosing unit, so each part of a unit is then a unit of its own."""
+    levels = [LEVELS.index(stage.unit or "id") for stage in stages if not stage.follows]
+    own = LEVELS.index(unit or "id")
+    return own in levels and own < max(levels[: levels.index(own) + 1])
+
+
 def numbered(survey):
     """Each call with its place, and the number of stages before it. A loss is a stage."""
     for k, call in enumerate(survey.calls):
@@ -64,9 +71,8 @@ def methods_counts_the_units(case):
             continue  # inside a hit, or in a subsample of hits, each hit is a unit of its own
         if "counting apart" in (text := of_stage(case, number)):
             continue  # a flag of Only cuts a unit in two, and the sentence says so
-        *earlier, own = (LEVELS.index(s.unit or "id") for s in [*stages[: number - 1], stage])
-        if own not in earlier and own < max(earlier, default=0):
-            continue  # inside a finer unit, it counts the part of a unit that each one holds
+        if inside_a_finer_unit(stages[:number], stage.unit):
+            continue
         said, taken = numbers(re.split(r" by |; ", text)[0]), distinct(after, stage.unit)
         if stage.replace and re.search(r"\b(hits?|draws?|times)\b", text):
             require(said[0] >= taken, "fewer hits than units", text, taken)
@@ -125,7 +131,8 @@ def methods_counts_the_respondents(case):
         known = [len(set(labels[rows])) for rows in (counted & answered, counted)]
         stated = numbers(re.search(r"[\d,]+ of [\d,]+", text)[0])
         in_hits = sum(s.replace for s in before.design.stages) and len(before.design.stages) > 1
-        if in_hits or "counting apart" in case.methods:
+        in_parts = inside_a_finer_unit(before.design.stages, unit)
+        if in_hits or in_parts or "counting apart" in case.methods:
             ok = all(np.greater_equal(stated, known))  # a unit inside two hits is two units
         else:
             ok = stated == known
