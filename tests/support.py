@@ -117,3 +117,7 @@ def assert_simulated(design, frame, variance, why=""):
     moments = design.moments(frame, "y", replicates=600)
     assert not moments.exact and why in moments.notes[0]
     assert abs(moments.variance - variance) <= 4 * moments.error + 1e-9 * variance
+
+
+def figures(estimate):
+    return pytest.approx((estimate.value, estimate.se), rel=1e-5)

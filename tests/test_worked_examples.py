@@ -1,5 +1,7 @@
 """Figures from the source papers, and from R survey 4.1-1."""
 
+import math
+
 import numpy as np
 import pytest
 from support import case, close, quietly, real
@@ -202,3 +204,14 @@ def test_r_survey(api, row):
     found = STATISTICS[row["statistic"]](sample)
     found = found[row["domain"]] if row["domain"] else found
     assert (found.value, found.se) == close((float(row["value"]), float(row["se"])), 1e-9)
+
+
+@pytest.mark.parametrize("file", ["apipop", "swiss_municipalities"])
+@pytest.mark.parametrize("which", range(3))
+def test_headline_designs_on_real_frames(file, which):
+    from real_studies import headline_study
+
+    study = headline_study(real(file), which)
+    assert abs(study.bias) < 3.5 * study.errors["bias"]
+    error = math.hypot(study.errors["variance"], study.errors["mean_variance"])
+    assert abs(study.mean_variance - study.variance) < 3.5 * error

@@ -12,7 +12,7 @@ import workloads
 
 import sampling_designs as sd
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "weighting"))
+sys.path.insert(0, str(Path(__file__).parent.parent))
 
 import surveys
 

@@ -120,3 +120,14 @@ def test_plots_draw(name):
         assert [bar.get_width() for bar in ax.patches] == list(SHOWN[name].components)
     if name == "plan":
         assert (np.diff(ax.lines[0].get_ydata()) <= 0).all()
+
+
+def test_an_estimate_prints_few_notes_and_none_twice(villages):
+    design = sd.Systematic(8, unit="block") >> sd.Systematic(25) >> sd.Systematic(22)
+    sample = design.draw(villages, rng=1)
+    for _ in range(3):
+        sample = sample.lost(np.arange(len(sample)) == 0)
+    total = sample.total("area")
+    assert sum(line.startswith("*") for line in repr(total).splitlines()) <= 4
+    assert sum("successive differences" in note for note in total.notes) == 1
+    assert sum("lost at random within" in note for note in total.notes) == 3

@@ -4,112 +4,44 @@ import math
 
 import numpy as np
 import pytest
-from support import (
-    LONELY,
-    OTHERS,
-    assert_unbiased,
-    close,
-    from_r,
-    nested_frame,
-    quietly,
-    refused,
-    warned,
-)
+from cases.two_stage import TWO_STAGE, two_stage
+from support import LONELY, OTHERS, close, figures, quietly, refused, warned
 
 import sampling_designs as sd
 
-TWO_STAGE = {"psu": [1, 1, 2, 2, 3, 3], "M": [4, 4, 5, 5, 2, 2], "y": [1.0, 4, 2, 8, 5, 7]}
+S, U = sd.SRSWOR, sd.UltimateCluster
 
 
-def two_stage(table=TWO_STAGE, n=None):
-    return (sd.SRSWOR(n, unit="psu", population=10) >> sd.SRSWOR(population="M")).observe(table)
+def test_ordinary_input_is_accepted():
+    table = {"h": list("aabb"), "y": [1, 3, 5, 9], "N": [88.0000000000002] * 4}
+    for population in (88.0000000000002, "N", {"a": 88, "b": 87.9999999999999}):
+        assert S(strata="h", population=population).observe(table).total("y").value == close(792)
+    frame = {"h": ["a"] * 10 + ["b"] * 20}
+    assert len(S(fraction={"a": 0.5, "b": 0.1}, strata="h").draw(frame, rng=1)) == 7
+    se = np.std(table["y"], ddof=1) / 2
+    for stage, weight in ((U(), 1), (U(weight=2.5), 2.5)):
+        assert (18 * weight, 4 * weight * se) == figures(stage.observe(table).total("y"))
+    assert (180, 40 * se * 0.9**0.5) == figures(U(population=40).observe(table).total("y"))
+    with warned("negative weights"):
+        assert U(weight="w").observe(table | {"w": [2, -1, 2, 2]}).total("y").value == close(27)
+    read = sd.Sampford(inclusion="pi", joint=[[0, 0.1], [0.1, 0]])
+    total = read.observe({"pi": [0.5, 0.4], "y": [1, 2]}).total("y")
+    assert total.variance == close((0.2 / 0.1 - 1) * (2 - 5) ** 2)
+
+
+def test_advice_about_a_short_stratum_works():
+    table = {"h": list("aab"), "w": [2, 2, 3], "y": [1, 2, 3]}
+    with refused("fewer units.*leave n out") as error:
+        U(2, strata="h", weight="w").observe(table)
+    assert "draw=" not in str(error.value)
+    with quietly():
+        assert U(strata="h", weight="w").observe(table).total("y").value == close(15)
 
 
 def test_one_from_one_passes_on_to_later_stages():
     for first in (sd.SRSWOR(unit="psu", population=1), sd.SRSWR(unit="psu", population=1)):
         total = (first >> sd.SRSWOR(population=4)).observe({"psu": [1, 1], "y": [1, 4]}).total("y")
         assert (total.components, total.df) == (close((0, 16 * 0.5 * 4.5 / 2)), 1)
-
-
-def test_missing_y_and_absent_domains_count_as_zeros():
-    zeros = two_stage(TWO_STAGE | {"y": [0, 0, 2, 8, 5, 0]}).total("y")
-    sample = two_stage(
-        TWO_STAGE | {"y": [None, None, 2, 8, 5, None], "d": [None, None, "in", "in", "in", None]}
-    )
-    for found in (sample.total("y", missing="drop"), sample.total("y", where={"d": "in"})):
-        assert (found.value, found.variance, found.df) == close((zeros.value, zeros.variance, 1))
-    assert sample.mean("y", missing="drop").value == close((2.5 * 10 + 5) / 6)
-
-
-def test_blank_answers_can_be_declared_lost():
-    sample = sd.SRSWOR(population=30).observe({"y": ["2", "", "4", "9"]})
-    assert sample.lost({"y": None}).total("y").value == close(150)
-    assert sample.total("y", where=[False] * 4).df == 0
-
-
-def test_a_domain_in_one_unit_has_no_interval():
-    found = two_stage().total("y", by="psu")[1]
-    assert found.df == 0
-    assert np.isnan(found.ci()).all()
-    assert "no degrees of freedom" in " ".join(found.notes)
-
-
-def test_a_missing_label_is_its_own_group(as_table):
-    table = two_stage(as_table(TWO_STAGE | {"d": ["a", None, "a", "", "b", "b"]})).total(
-        "y", by="d"
-    )
-    assert list(table) == ["a", "b", None]
-    assert table[None].value == close(10 / 3 * (2 * 4 + 2.5 * 8))
-    assert "(missing)" in repr(table)
-
-
-def test_an_empty_unit_still_counts_in_n():
-    with_zero = two_stage(
-        {"psu": [*TWO_STAGE["psu"], 4], "M": [*TWO_STAGE["M"], 1], "y": [*TWO_STAGE["y"], 0]}
-    )
-    marked = two_stage(
-        {"psu": [*TWO_STAGE["psu"], 4], "M": [*TWO_STAGE["M"], 0], "y": [*TWO_STAGE["y"], None]}
-    )
-    for method in ("unbiased", "ultimate_cluster"):
-        ours, theirs = (s.total("y", variance=method) for s in (marked, with_zero))
-        assert (ours.value, ours.variance, ours.df) == close((theirs.value, theirs.variance, 3))
-
-
-def test_units_that_a_later_stage_emptied():
-    frame = nested_frame(8, 3)
-    drawn = (sd.SRSWOR(5, unit="a") >> sd.SRSWOR(3, pooled=True)).draw(frame, rng=1)
-    table, later = drawn.to_dict(), sd.SRSWOR(pooled=True, population=15)
-    read = (sd.SRSWOR(5, unit="a", population=8) >> later).observe(table)
-    assert read.total("y").variance == close(drawn.total("y").variance)
-    for stage in (later, sd.Poisson(inclusion="stage2_weight")):
-        with refused("Stage 1.*stage 2 can leave its units with no rows.*State n.*selected="):
-            (sd.SRSWOR(unit="a", population=8) >> stage).observe(table)
-
-
-def test_an_empty_sample_estimates_zero():
-    drawn = sd.Poisson(1e-9).draw(nested_frame(5), rng=1)
-    for sample in (drawn, sd.Poisson(inclusion="pi").observe({"pi": [], "y": []})):
-        total = sample.total("y")
-        assert (len(sample), total.value, total.variance, total.components) == (0, 0, 0, (0,))
-        assert "0 rows" in repr(sample) + repr(total) + repr(sample.total("y", by="y"))
-        with warned("no rows with a value"):
-            assert math.isnan(sample.mean("y").value)
-
-
-def test_three_ways_to_learn_a_subsamples_population():
-    y = [3.0, 9, 4, 11]
-    expected = 400 * (1 / 4 - 1 / 20) * np.var(y, ddof=1)
-    for design, table in (
-        (sd.SRSWOR(6, population=20) >> sd.SRSWOR(), {"y": y}),
-        (sd.SRSWOR(population=20) >> sd.SRSWOR(population=6), {"y": y}),
-        (
-            sd.SRSWOR(population=20) >> sd.SRSWOR(selected="s"),
-            {"y": [*y, None, None], "s": [1, 1, 1, 1, 0, 0]},
-        ),
-    ):
-        total = design.observe(table).total("y")
-        assert (total.value, total.variance) == close((20 * np.mean(y), expected))
-        assert total.components[1] == close(400 * (1 / 4 - 1 / 6) * np.var(y, ddof=1))
 
 
 def test_an_export_reads_back_with_its_own_columns(villages):
@@ -149,25 +81,6 @@ def test_a_negative_variance_is_kept():
     with warned("negative.*variance='nonnegative'"):
         assert math.isnan(sample.total("y").se)
     assert sample.total("y", variance="ultimate_cluster").variance >= 0
-
-
-def test_ultimate_clusters_match_r(api):
-    table = api["apiclus2"].to_dict()
-    for total in (
-        api["apiclus2"].total("api00", variance="ultimate_cluster"),
-        sd.UltimateCluster(unit="dnum", weight="pw").observe(table).total("api00"),
-    ):
-        assert (total.value, total.se) == close(from_r("ultimate cluster"))
-        assert (total.kind, total.df) == ("approximate", 39)
-
-
-def test_final_weights_may_vary_within_a_cluster():
-    total = (
-        sd.UltimateCluster(unit="psu", weight="w")
-        .observe(TWO_STAGE | {"w": [1, 2, 3, 4, 5, 0]})
-        .total("y")
-    )
-    assert (total.value, total.variance) == close((72, 3 * np.var([9, 38, 25], ddof=1)))
 
 
 HH = (
@@ -220,108 +133,6 @@ def test_a_short_cell_reads_as_taken_whole():
         {"h": [1, 1, 1, 2, 2], "N": [9, 9, 9, 2, 2], "y": [1, 2, 6, 50, 90]}
     ).total("y")
     assert (total.value, total.variance) == close((167, 81 * (1 / 3 - 1 / 9) * 7))
-
-
-@pytest.mark.parametrize("ones", [0, 1, 39, 40])
-def test_a_proportion_at_the_edge_has_a_real_interval(ones):
-    from scipy.stats import beta
-
-    found = sd.SRSWR(population=900).observe({"y": np.arange(40) < ones}).proportion("y")[True]
-    low, high = found.ci()
-    assert 0 <= low <= found.value <= high <= 1
-    assert high - low > 0.05
-    assert ones or high == close(beta.ppf(0.975, 1, 40))
-
-
-def test_two_phases_and_joint_probabilities_match_r():
-    phases = {
-        "g": [1] * 7 + [2] * 5,
-        "s": [1, 1, 1, 0, 0, 0, 1, 1, 0, 1, 1, 0],
-        "y": np.arange(1, 13) ** 2 % 17,
-    }
-    total = (
-        (sd.SRSWOR(population=50) >> sd.SRSWOR(strata="g", selected="s")).observe(phases).total("y")
-    )
-    assert (total.value, total.se) == close(from_r("two phases"))
-    joint = from_r("joint").reshape(4, 4)
-    total = (
-        sd.Sampford(inclusion="pi", joint=joint)
-        .observe({"pi": joint.diagonal(), "y": [5, 9, 14, 6]})
-        .total("y")
-    )
-    assert (total.value, total.se) == close(from_r("yates-grundy"))
-
-
-def test_an_empty_unit_is_not_taken_for_a_lost_one():
-    table = {"psu": [1, 1, 2, 2, 3, 3, 4], "M": [4] * 6 + [0], "y": [1, 2, 3, 4, 5, 6, None]}
-    for n in (4, 6):
-        design = sd.SRSWOR(n, unit="psu", population=12) >> sd.SRSWOR(2, population="M")
-        assert (design >> sd.SRSWOR(4, unit="psu")).observe(table).total("y").value == close(126)
-
-
-def test_a_subsample_after_a_stratified_one_counts_the_last_phase_alone():
-    frame = {"h": list("uuuurrrr"), "y": [1, 4, 9, 3, 7, 2, 12, 5]}
-
-    def design(first, second):
-        middle = sd.Stratified("h", dict.fromkeys("ur", sd.SRSWOR(2, **second)))
-        return sd.SRSWOR(3, strata="h", **first) >> middle >> sd.SRSWOR(3)
-
-    drawn = design({}, {}).draw(frame, rng=1)
-    read = design({"population": 4}, {}).observe({name: drawn[name] for name in frame})
-    assert read.weights == close(8 / 3)
-    assert design({}, {}).moments(frame, "y").variance == close(
-        assert_unbiased(design({}, {}), frame)
-    )
-
-
-def test_a_population_is_not_guessed_when_units_may_have_vanished():
-    first = sd.SRSWOR(6, unit="psu", population=8)
-    with refused("Stage 3.*may have been emptied.*population="):
-        (first >> sd.SRSWOR(6, pooled=True, population=72) >> sd.SRSWOR(unit="psu")).observe(
-            TWO_STAGE
-        )
-    table, first = (
-        {"s": list("aabb"), "y": [1] * 4},
-        sd.SRSWOR(dict.fromkeys("abc", 4), strata="s", population=10),
-    )
-    with refused("no rows left.*population="):
-        (first >> sd.SRSWOR()).observe(table)
-    assert (first >> sd.SRSWOR(population=12)).observe(table).weights.sum() == close(30)
-    with warned("give it population="):
-        unsure = (sd.SRSWOR(4, strata="s", population=10) >> sd.SRSWOR()).observe(table)
-    assert "assumes that every cell" in unsure.notes[0]
-    design = (
-        sd.Census(unit="s") >> sd.SRSWOR(4, population=10) >> sd.SRSWOR(pooled=True, population=12)
-    )
-    assert design.observe(table).weights.sum() == close(30)
-
-
-def test_inclusion_probabilities_are_enough_for_a_subsample():
-    table = {"p": [0.5, 0.2], "q": [0.4, 0.5], "y": [2, 3]}
-    total = (sd.Poisson(inclusion="p") >> sd.Poisson(inclusion="q")).observe(table).total("y")
-    assert (total.value, total.variance) == close((40, 0.8 * 100 + 0.9 * 900))
-
-
-@pytest.mark.parametrize(
-    "design",
-    [
-        sd.SRSWOR(20, population=100) >> sd.SRSWOR(population=100),
-        sd.SRSWOR(population=100) >> sd.SRSWOR(population=50, selected="k"),
-    ],
-)
-def test_a_subsamples_population_must_be_the_earlier_sample(design):
-    with refused("not the size of the earlier phase"):
-        design.observe({"k": np.arange(12) < 9})
-
-
-def test_rows_of_zero_weight_do_not_reach_a_quantile():
-    table = {"y": [-9999, 1, 2, 3, 4, 5], "w": [0, 1, 1, 1, 1, 1], "g": list("abbbbb")}
-    sample = sd.UltimateCluster(weight="w").observe(table)
-    assert (sample.quantile("y", 0).value, sample.quantile("y", 0.3).ci()) == (1, (1, 5))
-    with warned("no rows with a value"):
-        assert [e.value for e in sample.quantile("y", 0.5, by="g").values()] == pytest.approx(
-            [np.nan, 3], nan_ok=True
-        )
 
 
 def test_a_row_of_totals_warns():

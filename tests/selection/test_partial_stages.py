@@ -146,3 +146,12 @@ def test_a_finer_stage_on_some_rows_does_not_split_the_unit_that_responds():
     sample = sd.Only("f", sd.SRSWOR(30, unit="id")).draw(frame, rng=1)
     units = len(set(sample["b"]))
     assert f"{units} of {units} units" in sample.adjust("yes", unit="b", by=()).notes[-1]
+
+
+@pytest.mark.parametrize("more", [sd.SRSWOR(100, unit="id"), sd.SRSWR(100, unit="id")], ids=repr)
+def test_extend_warns_that_it_is_no_top_up(more):
+    frame = {"id": np.arange(400)}
+    sample = sd.SRSWOR(25, unit="id").draw(frame, rng=1)
+    with pytest.warns(sd.DesignWarning, match="25 already in the sample and adds none"):
+        assert set(sample.extend(more, frame, rng=2)["id"]) <= set(sample["id"])
+    assert len(sample.extend(sd.SRSWOR(10, unit="id"), rng=2)) == 10

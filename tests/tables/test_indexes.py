@@ -8,6 +8,7 @@ from support import close, refused, warned
 
 import sampling_designs as sd
 
+U = sd.UltimateCluster
 DESIGN = sd.UltimateCluster(weight="w")
 INDEXES = [[0, 1, 2, 3], [3, 10, 11, 40], [40, 3, 11, 10], list("dacb"), [2, 0, 3, 1]]
 
@@ -69,3 +70,13 @@ def test_a_mapping_of_series_is_aligned_or_refused():
     assert DESIGN.observe({"w": data["w"], "y": data["y"].sort_values()}).total("y").value == 2134
     with refused("different indexes"):
         DESIGN.observe({"w": data["w"], "y": frame([3, 10, 11, 41])["y"]})
+
+
+def test_a_series_is_matched_in_the_same_way_after_a_load(tmp_path):
+    pandas = pytest.importorskip("pandas")
+    table = pandas.DataFrame({"h": [2, 1, 2, 1], "w": [1, 10, 100, 1000], "y": [1, 2, 3, 4]})
+    for frame in (table.sort_values("h"), table.set_axis(list("cadb"))):
+        U(weight="w").observe(frame).save(tmp_path / "sample.json")
+        loaded = sd.load(tmp_path / "sample.json")
+        assert loaded.total("y", where=frame.h == 1).value == close(4020)
+    assert loaded.total((2 * frame.y).sort_index()).value == close(8642)

@@ -8,6 +8,8 @@ from support import LONELY, OTHERS, close, from_r, quietly, warned
 
 import sampling_designs as sd
 
+S = sd.SRSWOR
+
 
 def stratified(table=LONELY, **options):
     return sd.SRSWOR(strata="h", population="N", **options).observe(table)
@@ -114,3 +116,16 @@ def test_replicates_with_whole_and_lonely_clusters(rule):
     replicates = sample.replicate_weights()
     spread = sample["y"] @ replicates.weights - sample.total("y").value
     assert replicates.scale * spread @ spread == close(sample.total("y").variance)
+
+
+def test_advice_about_lonely_units_works():
+    table = {"h": list("aabbb"), "y": [1, None, 2, 4, 9]}
+    sample = S(strata="h", population=10).observe(table)
+    with warned(r"Give lost\(\).* lonely="):
+        sample.lost({"y": None}, strata="h").total("y")
+    assert sample.lost({"y": None}, strata="h", lonely="center").total("y").se > 0
+    single = {"h": list("abc"), "y": [1, 2, 6]}
+    with warned("try lonely='collapse'"):
+        S(strata="h", population=10, lonely="average").observe(single).total("y")
+    collapsed = S(strata="h", population=10, lonely="collapse").observe(single).total("y")
+    assert collapsed.variance == close(0.9 * 3 * np.var([10, 20, 60], ddof=1))
