@@ -23,7 +23,7 @@ from .reweighting import Reweighting
 from .stack import Stack
 
 
-class Link:
+class StackedStep:
     """One weighting step's `Regression`, laid out on the rows of the stack.
 
     Attributes
@@ -47,7 +47,7 @@ class Link:
 
     def __init__(self, stack: Stack, step: Reweighting) -> None:
         regression, design = step.backward(), step.record.weights
-        self.step, self.solve, self.projects = step, regression.solve, regression.projects
+        self.reweighting, self.solve, self.projects = step, regression.solve, regression.projects
         own, source = stack.rows_of(step.after), step.source
         ancestors, earlier = stack.ancestors(step.after), divide(step.incoming, design)
 
@@ -67,16 +67,18 @@ class Link:
 
 
 class Backward:
-    """Takes a score on the final rows back through the steps' `links`, from the last to the first.
+    """Takes a score on the final rows back through the `steps`, from the last to the first.
 
     At each step the score z becomes g (z - x'B) on the step's own rows, and x'B is added to the
-    score on its source's rows. For the links in `plain` the factor g is taken as 1, which an
+    score on its source's rows. For the steps in `plain` the factor g is taken as 1, which an
     earlier phase's variance needs: see `WayBack._unweighted_in`.
     """
 
-    def __init__(self, stack: Stack, links: list[Link], plain: Collection[Link] = ()) -> None:
-        self._stack, self._links = stack, links
-        self._factors = [None if link in plain else link.factors for link in links]
+    def __init__(
+        self, stack: Stack, steps: list[StackedStep], plain: Collection[StackedStep] = ()
+    ) -> None:
+        self._stack, self._steps = stack, steps
+        self._factors = [None if step in plain else step.factors for step in steps]
 
     def __call__(self, z: Floats) -> Floats:
         """From a score `z` on the final rows, the weighted score u on all the rows of the stack.
@@ -85,20 +87,20 @@ class Backward:
         """
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
-        waiting: list[tuple[Link, Floats]] = []
+        waiting: list[tuple[StackedStep, Floats]] = []
         bypassed: list[Floats] = []
-        for k, link in reversed(list(enumerate(self._links))):
-            slopes = np.zeros(link.own.width)
-            for _ in range(1 + link.projects):  # a second pass removes what rounding left
-                more = link.solve(link.gather.totals(u))
-                link.own.add_to(u, -more)
+        for k, step in reversed(list(enumerate(self._steps))):
+            slopes = np.zeros(step.own.width)
+            for _ in range(1 + step.projects):  # a second pass removes what rounding left
+                more = step.solve(step.gather.totals(u))
+                step.own.add_to(u, -more)
                 slopes += more
             if (factors := self._factors[k]) is not None:
                 u *= factors
-            if link.bypass is not None:
-                bypassed.append(u * link.bypass)
-                u *= link.bypass == 0
-            waiting.append((link, slopes))
+            if step.bypass is not None:
+                bypassed.append(u * step.bypass)
+                u *= step.bypass == 0
+            waiting.append((step, slopes))
             for later, its_slopes in waiting:
                 if later.rejoins == k:
                     later.source.add_to(u, its_slopes)
@@ -125,19 +127,19 @@ class Backward:
         scale, scales, totals = self._stack.design[: self._stack.counts[0]], [], []
         columns: dict[int, Strips] = {}
         bypassed: list[tuple[Floats, dict[int, Strips]]] = []
-        for k, link in reversed(list(enumerate(self._links))):
+        for k, step in reversed(list(enumerate(self._steps))):
             scales.append(scale)
-            totals.append({j: link.gather.cross(later) for j, later in columns.items()})
-            columns[k] = link.own.scaled(-1.0)
+            totals.append({j: step.gather.cross(later) for j, later in columns.items()})
+            columns[k] = step.own.scaled(-1.0)
             if (factors := self._factors[k]) is not None:
                 scale = scale * factors[: len(scale)]
                 columns = _scaled(columns, factors)
-            if (bypass := link.bypass) is not None:
+            if (bypass := step.bypass) is not None:
                 own_rows, others = slice(len(scale)), 1.0 * (bypass == 0)
                 bypassed.append((scale * bypass[own_rows], _scaled(columns, bypass)))
                 scale, columns = scale * others[own_rows], _scaled(columns, others)
-            for j in (j for j in columns if self._links[j].rejoins == k):
-                columns[j] = columns[j].plus(self._links[j].source)
+            for j in (j for j in columns if self._steps[j].rejoins == k):
+                columns[j] = columns[j].plus(self._steps[j].source)
         for their_scale, theirs in bypassed:
             scale = scale + their_scale
             columns |= {j: columns[j].plus(own) for j, own in theirs.items()}
@@ -156,11 +158,11 @@ class Backward:
         scales, totals, fitted = self._columns
         slopes: dict[int, Either] = {}
         for k, scale, of_later in zip(
-            reversed(range(len(self._links))), scales, totals, strict=False
+            reversed(range(len(self._steps))), scales, totals, strict=False
         ):
-            right = self._links[k].gather.cross(own(scale))
+            right = self._steps[k].gather.cross(own(scale))
             right = sum((total @ slopes[j] for j, total in of_later.items()), right)
-            slopes[k] = self._links[k].solve(right)
+            slopes[k] = self._steps[k].solve(right)
         each = list(slopes.values())
         if all(isinstance(part, np.ndarray) for part in each):
             return LowRank(own(scales[-1]), fitted, np.vstack(each))

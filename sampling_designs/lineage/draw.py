@@ -47,9 +47,6 @@ class Draw(AppliedStep):
     def carried(self, factors: Floats, replicate: Replicate) -> Floats:
         return factors if self.rows is None else factors.take(self.rows)
 
-    def backward(self) -> None:
-        return None
-
     def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:
         return [Chance(later.selections[k], place=later.layout[k]) for k in self._stages]
 

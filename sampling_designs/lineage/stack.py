@@ -24,15 +24,27 @@ from .chances import Chances, Source, holds, sources_of, unit_of_rows
 class Stack:
     """The final rows, followed by the rows of each earlier sample that a weighting step used.
 
-    After `adjust`, for example, it has the respondents, and then all who were asked. A respondent
-    is in it twice. A level is one of those sets of rows, and its depth is its `Lineage.depth`.
+    Say that units A, B and C were drawn, and that A and B responded. With r for the residuals from
+    the class mean m, and g for the adjustment's factor:
+
+        row   stands for    unit at stage 1   unit in the response   score
+        A     a respondent  A                 A                      g r_A
+        B     a respondent  B                 B                      g r_B
+        A     one asked     A                 none                   m
+        B     one asked     B                 none                   m
+        C     one asked     C                 none                   m
+
+    Stage 1's variance is of each unit's sum over its rows. The response is one more source of
+    variance, a Poisson sample (`Nonresponse._response`), and passes over the rows with no unit in
+    it as a census would (`variance/layers.py`).
 
     Attributes
     ----------
-    levels : list of Lineage
-        The sample at each level, from the last to the first. With no weighting there is only one.
+    samples : list of Lineage
+        The sample behind each set of rows, from the last to the first. With no weighting there is
+        only one.
     depths, counts : list of int, ndarray
-        The depth of each level, and its number of rows.
+        The `Lineage.depth` of each, and its number of rows.
     """
 
     def __init__(self, lineage: Lineage) -> None:
@@ -40,16 +52,16 @@ class Stack:
         seen = [s for step in lineage.reweightings for s in (step.after, step.source) if s]
         at_depth = {s.depth: s for s in sorted([*seen, lineage], key=lambda s: len(s.reweightings))}
         self.depths = sorted(at_depth, reverse=True)
-        self.levels = [at_depth[k] for k in self.depths]
-        self.counts = np.array([len(level.record) for level in self.levels])
+        self.samples = [at_depth[k] for k in self.depths]
+        self.counts = np.array([len(one.record) for one in self.samples])
 
     def __len__(self) -> int:
         return int(self.counts.sum())
 
     @cached_property
     def design(self) -> Floats:
-        """Each row's design weight: that from the stages drawn by its level, with no weighting."""
-        own = [level.record.weights for level in self.levels]
+        """Each row's design weight: that from the stages drawn by then, with no weighting."""
+        own = [one.record.weights for one in self.samples]
         return own[0] if len(own) == 1 else np.concatenate(own)
 
     def rows_of(self, sample: Lineage) -> slice:
@@ -59,20 +71,20 @@ class Stack:
         return slice(start, start + int(self.counts[k]))
 
     def ancestors(self, sample: Lineage) -> Ints | None:
-        """Map the rows of later levels to the rows of `sample`, which a weighting step left.
+        """Map the rows of later samples to the rows of `sample`, which a weighting step left.
 
-        The result covers the stack from its start to the end of that sample's level. A row gets -1
+        The result covers the stack from its start to the end of that sample's rows. A row gets -1
         if it did not come through that step. It is None if `sample` has the final rows.
         """
         own, done = self.depths.index(sample.depth), len(sample.reweightings)
 
-        def of(level: Lineage) -> Ints:
-            if len(level.reweightings) < done:
-                return np.full(len(level.record), -1)
-            found = level.ancestors_after(done)
-            return np.arange(len(level.record)) if found is None else found
+        def of(one: Lineage) -> Ints:
+            if len(one.reweightings) < done:
+                return np.full(len(one.record), -1)
+            found = one.ancestors_after(done)
+            return np.arange(len(one.record)) if found is None else found
 
-        return np.concatenate([*map(of, self.levels[:own]), of(sample)]) if own else None
+        return np.concatenate([*map(of, self.samples[:own]), of(sample)]) if own else None
 
     @cached_property
     def _sources(self) -> tuple[Source, ...]:
@@ -83,7 +95,7 @@ class Stack:
         """Every source of variance, with its selection extended to all the rows of the stack."""
         record = self.lineage.record
         selections = tuple(chance.selection for chance in self.lineage.chances)
-        if len(self.levels) == 1:
+        if len(self.samples) == 1:
             return Chances(self._sources, selections, record.table, record.replicate)
         stacked = (
             s._replace(unit=self._units(k), row_weight=None) for k, s in enumerate(selections)
@@ -94,21 +106,21 @@ class Stack:
         """Each row's unit in source k; -1 for the rows from before it."""
         return np.concatenate(
             [
-                unit_of_rows(level.chances[k].selection) if k < level.depth else np.full(count, -1)
-                for level, count in zip(self.levels, self.counts, strict=True)
+                unit_of_rows(one.chances[k].selection) if k < one.depth else np.full(count, -1)
+                for one, count in zip(self.samples, self.counts, strict=True)
             ]
         )
 
     def _labels(self) -> Table:
         """The columns that name cells, for messages."""
-        tables = [level.record.table for level in self.levels]
+        tables = [one.record.table for one in self.samples]
         names = {name for source in self._sources for name in source.labels if name in tables[0]}
         return Table({name: _EndToEnd(tables, name) for name in names}, len(self))
 
     @cached_property
     def final(self) -> Chances:
         """Every source of variance on the final rows alone, for counting degrees of freedom."""
-        if len(self.levels) == 1:
+        if len(self.samples) == 1:
             return self.chances
         pairs = zip(self._sources, self.lineage.chances, strict=True)
         selections = tuple(self._responding(source, own.selection) for source, own in pairs)

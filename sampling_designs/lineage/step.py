@@ -4,7 +4,7 @@ Whether it draws, loses, adjusts, trims or calibrates, a step answers the same f
 
     which rows are left?            `record`, with `rows` to map them to the earlier ones
     what are a replicate's weights? `carried`, which takes them forward
-    what is the earlier score?      `backward`
+    what is the earlier score?      the same, through `rows`; a `Reweighting` adds `backward`
     what did it leave to chance?    `chances`
     what did it do?                 `sentences` in words, and `replayed` in deed
 
@@ -81,10 +81,6 @@ class AppliedStep(ABC):
         `factors` has, for each of the given rows, the replicate's weight so far over its design
         weight. The result is the same ratio after the step, for each row that it leaves.
         """
-
-    @abstractmethod
-    def backward(self) -> Regression | None:
-        """The regression that takes a score back through the step; None if it changes no score."""
 
     @abstractmethod
     def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:

@@ -10,7 +10,7 @@ from ..arrays import Codes, Floats
 from ..forms.low_rank import LowRank
 from ..forms.sparse import Sparse
 from ..forms.vectors import Vectors
-from .backward import Backward, Link
+from .backward import Backward, StackedStep
 from .chain import Lineage
 from .phases import Part, Phases
 from .stack import Stack
@@ -42,25 +42,25 @@ class WayBack:
         if not self._lineage.reweighted:
             return Vectors([self._lineage.weights * z for z in scores], domains)
         if part.first not in self._maps:
-            backward = Backward(self.stack, self._links, self._unweighted_in(part))
+            backward = Backward(self.stack, self._steps, self._unweighted_in(part))
             self._maps[part.first] = _ScoreMap(backward, part.scores)
         return Vectors(scores, domains, self._maps[part.first])
 
     @cached_property
-    def _links(self) -> list[Link]:
-        return [Link(self.stack, step) for step in self._lineage.reweightings]
+    def _steps(self) -> list[StackedStep]:
+        return [StackedStep(self.stack, step) for step in self._lineage.reweightings]
 
-    def _unweighted_in(self, part: Part) -> list[Link]:
+    def _unweighted_in(self, part: Part) -> list[StackedStep]:
         """The steps whose factors g count as 1, in the variance of this part's stages.
 
         They are the later steps that calibrate to this part's phase. That phase's variance is of
         the score itself, z = (z - x'B) + x'B, whatever those factors are.
         """
         return [
-            link
-            for link in self._links
-            if link.step.source is not None and part.stop is not None
-            if part.first < link.step.source.depth <= part.stop < link.step.given.depth
+            step
+            for step in self._steps
+            if (source := step.reweighting.source) is not None and part.stop is not None
+            if part.first < source.depth <= part.stop < step.reweighting.given.depth
         ]
 
 

@@ -6,8 +6,8 @@ freedom, and says what may be claimed of them. There are two families:
     by a quadratic form   `by_form.py`, with one small class a kind in `kinds.py`
     by replication        `replication/by_replication.py`
 
-A user's `variance=` becomes one of these once, in `estimation/choosing.py`. Nothing after that
-looks at the name, or asks which class it has.
+A user's `variance=` becomes one of these in `estimation/choosing.py`, and no statistic looks at the
+name. A function with no score gets replicates made from the chosen form: `Query.by_replicates`.
 """
 
 from __future__ import annotations

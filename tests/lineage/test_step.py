@@ -10,7 +10,7 @@ from sampling_designs.arrays import Codes
 from sampling_designs.design import layout_of
 from sampling_designs.forms import strips
 from sampling_designs.forms.sparse import spread_out
-from sampling_designs.lineage.backward import Backward, Link
+from sampling_designs.lineage.backward import Backward, StackedStep
 from sampling_designs.lineage.draw import lineage_of
 from sampling_designs.lineage.reweighting import Reweighting
 from sampling_designs.lineage.step import Regression
@@ -60,7 +60,7 @@ def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
     sample = survey(rng)
     weighted, y = sample._lineage, sample["y"]
     stack = WayBack(weighted).stack
-    score = Backward(stack, [Link(stack, step) for step in weighted.reweightings])(y)
+    score = Backward(stack, [StackedStep(stack, step) for step in weighted.reweightings])(y)
     assert on_stack(stack, np.ones(len(stack))).through(weighted) == close(sample.weights, 1e-9)
     # A nudge to each first-stage unit, as the same unit can stand in the stack more than once.
     unit = stack.chances.selections[0].units()
