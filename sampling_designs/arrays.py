@@ -1,4 +1,8 @@
-"""Integer codes and segment arithmetic: how every cell is handled at once."""
+"""Integer codes and segment arithmetic: how every cell is handled at once.
+
+Items, such as rows, are put in groups, such as cells, in one of two ways. Codes give each item its
+group's number. Segments lay the groups end to end, and give only their counts.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+# These names tell a reader what an array holds. To a type checker they are all the same.
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
@@ -25,7 +30,7 @@ class Codes(NamedTuple):
 
 
 def blocks(length: int) -> Iterator[slice]:
-    """Stretches short enough that temporary arrays stay in the processor's cache."""
+    """Cut `range(length)` into slices short enough for temporary arrays to stay in cache."""
     return (slice(start, start + 32_768) for start in range(0, length, 32_768))
 
 
@@ -57,7 +62,10 @@ def sums(codes: Ints, values: Array, size: int) -> Floats:
 
 
 def quick_sums(codes: Ints, values: Floats, size: int) -> Floats:
-    """`sums`, but for rounding. A draw must not use it, lest a seed give another sample."""
+    """The same as `sums`, quicker on sorted codes, but with different rounding.
+
+    A draw must not use it, or a seed could give another sample.
+    """
     counts = run_lengths(codes, size)
     if counts is None or not counts.all():
         return sums(codes, values, size)
@@ -89,7 +97,10 @@ def tally(codes: Ints, size: int) -> Ints:
 
 
 def run_lengths(codes: Ints, size: int) -> Ints | None:
-    """The tally, if the items are sorted into long runs, on which `bincount` is slow."""
+    """Each group's count, if the codes are sorted into long runs; otherwise None.
+
+    `np.bincount` is slow on such runs, and a search for their ends is quick.
+    """
     if len(codes) < max(16 * size, 4_096) or codes.dtype.kind != "i":
         return None
     for part in (codes[:: len(codes) // 16], codes):
@@ -194,21 +205,24 @@ def running(values: Floats, counts: Ints) -> Floats:
 
 
 def firsts(codes: Ints, size: int) -> Ints:
-    """The first item of each group; `len(codes)` for an empty one."""
+    """The position of each group's first item; `len(codes)` for an empty group."""
     first = np.full(size, len(codes))
     np.minimum.at(first, codes, np.arange(len(codes)))
     return first
 
 
 def spread(codes: Ints, values: Array, size: int) -> Array:
-    """One of each group's values."""
+    """For each group, the value of one of its items, or zero if it has none.
+
+    It is for values that are the same throughout a group, or for groups of one item.
+    """
     out = np.zeros(size, values.dtype)
     out[codes] = values
     return out
 
 
 def shared(codes: Ints, values: Array, size: int) -> Array | None:
-    """The value that all of a group's items share, or None if some group has two."""
+    """For each group, the value that all its items share; None if any group has two."""
     complete = len(codes) < 4 * size  # then most items are the first of their group
     out = spread(codes, values, size) if complete else np.zeros(size, values.dtype)
     seen = np.zeros(size, bool)
@@ -224,7 +238,7 @@ def shared(codes: Ints, values: Array, size: int) -> Array | None:
 
 
 def varies(groups: Codes, values: Array) -> Flags:
-    """The groups whose items do not all have the same value."""
+    """For each group, whether its items have more than one value."""
     codes, size = groups
     return tally(codes[spread(codes, values, size).take(codes) != values], size) > 0
 
@@ -279,7 +293,10 @@ def sorted_with_order(values: Floats) -> tuple[Ints, Floats]:
 
 
 def members(codes: Ints, size: int, wanted: Ints) -> tuple[Ints, Ints]:
-    """The items of each wanted group, end to end, and how many each has."""
+    """List the items of each `wanted` group in turn. Give that list, and each one's count.
+
+    A group may be wanted more than once.
+    """
     needed = np.zeros(size, bool)
     needed[wanted] = True
     items = np.flatnonzero(needed.take(codes))
@@ -307,7 +324,10 @@ def distinct(codes: Ints, size: int) -> Ints:
 
 
 def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
-    """Renumber without gaps. Also returns each group's old number, in increasing order."""
+    """Renumber the groups that occur from 0, without gaps and in the same order.
+
+    The result is each item's new code, and each new group's old number.
+    """
     if _is_dense(codes, size):
         used = distinct(codes, size)
         if len(used) == size:
@@ -325,7 +345,11 @@ def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 def combine(keys: Sequence[Codes], length: int) -> Codes:
-    """Number the combinations of `keys` that occur, without gaps, in lexical order."""
+    """Cross several groupings of the same `length` items, as strata with enclosing units.
+
+    The combinations that occur are numbered without gaps, in lexical order. With no keys, all the
+    items are one group.
+    """
     keys = [key for key in keys if key.size > 1]
     if not keys or not length:
         return Codes(np.zeros(length, np.intp), min(length, 1))
@@ -382,6 +406,7 @@ def cancel(a: Floats, b: Floats) -> Floats:
 
 
 def frozen(values: Array) -> Array:
+    """A read-only view of an array, so that a caller cannot change what a sample holds."""
     view = values.view()
     view.flags.writeable = False
     return view

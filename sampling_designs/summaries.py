@@ -41,11 +41,13 @@ _Headings = dict[tuple[int | None, Scope], Node]
 
 
 def _keyword(name: str, value: object) -> str:
+    """A stage's keyword as it would be written, cut short if it is long."""
     text = repr(value[0] if isinstance(value, tuple) and len(value) == 1 else value)
     return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
 
 
 def _inside_hits(layout: Layout, place: Place) -> bool:
+    """Whether the stage draws inside hits, where a lonely unit does the variance no harm."""
     return any(layout[k].stage.replace for k in place.within)
 
 
@@ -63,6 +65,7 @@ def _description(
 
 
 def _size(place: Place) -> list[str]:
+    """A phrase for how many units the stage takes, in a list that is empty if it has no n."""
     stage = place.stage
     if place.is_loss:
         return ["units lost, taken as a random subsample"]
@@ -125,7 +128,7 @@ def _heading(headings: _Headings, parent: Node, holder: int | None, scope: Scope
 
 
 def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Floats) -> list[str]:
-    """What the stage will find, given each row's expected hits `before` and `after` it."""
+    """Lines on what a stage will find, from each row's expected hits `before` and `after` it."""
     cells = stage_frame.cells
     count = unit_count(stage_frame, after)
     line = (
@@ -150,6 +153,7 @@ def _expected(layout: Layout, stage_frame: StageFrame, before: Floats, after: Fl
 
 
 def _unusual_cells(layout: Layout, stage_frame: StageFrame) -> dict[str, Flags]:
+    """Flags for each kind of cell that a summary points out, by the words for that kind."""
     cells = stage_frame.cells
     stage = stage_frame.stage
     if not cells.sized:
@@ -165,6 +169,7 @@ def _unusual_cells(layout: Layout, stage_frame: StageFrame) -> dict[str, Flags]:
 
 
 def _naming_cells(stage_frame: StageFrame, flags: Flags, what: str) -> str:
+    """A line that counts the flagged cells, says `what` they are, and names the first few."""
     grouping = stage_frame.cells.grouping
     columns = stage_frame.place.cell_columns
     rows = grouping.row_of_cells()[flags]
@@ -173,12 +178,16 @@ def _naming_cells(stage_frame: StageFrame, flags: Flags, what: str) -> str:
 
 
 def _lonely_labels(stage_frame: StageFrame, foreseen: dict[int, Foresight]) -> Table | None:
+    """The labels of the stage's cells that some sample can leave lonely, or None."""
     k = stage_frame.place.number
     return foreseen[k].at_risk if k in foreseen else lonely_at_the_start(stage_frame)
 
 
 def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Report:
-    """The design's tree; given a frame, with what each stage will find in it."""
+    """What `Design.summary` shows: the design's tree, with what each stage finds in a frame.
+
+    `frame` may be None. `recipe` is the name of the design's class, if it stands for other stages.
+    """
     name = f"{recipe}: design" if recipe else "Design"
     title = f"{name} of {plural(len(layout), 'stage')}"
     claim = design_claim(layout).also(
@@ -194,7 +203,11 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
 
 
 def _report_on_register(layout: Layout, register: Register, title: str, claim: Claim) -> Report:
-    """As far as the frame has the columns, and its units are few enough to list."""
+    """The design's report for a lazy frame.
+
+    It has figures for the stages whose columns the frame has, and whose units are few enough to
+    list.
+    """
     register, places = usable_stages(register, layout)
     stop = next_stop(register, layout, places, 0, register.length, len(places))
     check_in_the_engine(register, layout, places[stop:])
@@ -232,7 +245,11 @@ def _report_on_frame(
     unlisted: Mapping[int, str] = {},
     columns: Sequence[str] = (),
 ) -> Report:
-    """`stage_frames` stops at the first stage whose columns the frame lacks, or is `unlisted`."""
+    """The design's report, with figures for the stages that have `stage_frames`.
+
+    Each later stage gets its line in `unlisted`, or else says what it waits for. `columns` has the
+    frame's names, where the stages saw only a summary of it.
+    """
     record = stage_frames[0].record
     foreseen = foresee(stage_frames)
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
@@ -258,6 +275,7 @@ def _report_on_frame(
 
 
 def _waiting(place: Place, columns: Sequence[str]) -> str:
+    """The line for a stage that cannot be drawn from a frame with only these `columns`."""
     name = lacking(place, columns)
     return f"waits for a table with {name!r}" if name else "waits for the stage before"
 
@@ -268,6 +286,7 @@ def _expected_sample(rows: float, stages_covered: int, stages: int) -> Facts:
 
 
 def _found(selection: Selection) -> str:
+    """The line on what a stage selected, with its counts of certain and lonely units."""
     line = f"selected {plural(int(selection.n.sum()), 'unit')}"
     if len(selection.n) and np.isfinite(selection.population).all():
         line += f" of {selection.population.sum():,.0f}"
@@ -285,7 +304,10 @@ def kish(weights: Floats) -> float:
 
 
 def _steps_table(steps: Sequence[Reweighting], final: Floats) -> Grid:
-    """Each step as it found the sample, which later stages may have changed since."""
+    """A table of the weighting steps, each with the rows and weights that it left.
+
+    If later stages have changed the weights since, a last row has the `final` ones.
+    """
     first = steps[0].given.weights
     rows = [["design", f"{len(first):,}", "", "", "", f"{kish(first):.3f}"]]
     for k, step in enumerate(steps, 1):

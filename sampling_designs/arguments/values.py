@@ -103,13 +103,14 @@ def as_mapping(value: Any) -> Any:
 
 
 def _is_table_of_columns(value: object) -> bool:
+    """Whether a mapping is a table, with two or more columns as lists or arrays."""
     if not isinstance(value, Mapping) or len(value) < 2:
         return False
     return all(isinstance(column, list | np.ndarray) for column in value.values())
 
 
 def _as_number(value: Any) -> Any:
-    """A CSV file's numbers arrive as text, and a database's as decimals."""
+    """Turn a CSV file's numeral or a database's decimal into a number; leave all else."""
     if isinstance(value, Decimal) or (isinstance(value, str) and NUMERAL.fullmatch(value)):
         return int(float(value)) if float(value).is_integer() else float(value)
     return value
@@ -251,6 +252,7 @@ def names(value: Any) -> Any:
 
 
 def are_names(value: object) -> bool:
+    """Whether what `names` gave is indeed a tuple of column names."""
     return isinstance(value, tuple) and all(isinstance(name, str) for name in value)
 
 
@@ -266,6 +268,7 @@ def listed(value: Any) -> Any:
 
 
 def column_names(owner: object, field: attrs.Attribute[Any], value: object) -> None:
+    """An attrs validator for a keyword that names any number of columns."""
     expect(are_names(value), owner, field.name, value, "a column name or a list of them")
 
 

@@ -21,9 +21,11 @@ from .values import expect, listed
 
 
 class Domains(NamedTuple):
-    columns: tuple[str, ...]
-    groups: Codes
-    labels: list[tuple[Any, ...]]
+    """The groups of rows that `by=` makes, in the order of their labels."""
+
+    columns: tuple[str, ...]  # the names that head the labels
+    groups: Codes  # each row's domain
+    labels: list[tuple[Any, ...]]  # of each domain, with one part a column
     named: bool = True  # whether `columns` are the table's, and not values passed for each row
     categories: tuple[Categories | None, ...] = ()  # what each column declares
 
@@ -33,12 +35,15 @@ def _is_name(given: object) -> bool:
 
 
 def column_named(given: Any) -> Any:
-    """A table's columns are known by text, so the name 2020 is "2020"."""
+    """A column's name as text, so that the name 2020 is "2020". Anything else is left."""
     return str(given) if _is_name(given) else given
 
 
 def _as_names(table: Table, given: Any, role: str) -> list[Any] | None:
-    """The columns that a list names by number, or by number and text; None if it holds values."""
+    """The list itself, if all its items name columns, as numbers can; None if it has values.
+
+    It is an error if the list could be either.
+    """
     is_list = isinstance(given, list | tuple | range) or type(given).__name__.endswith("Index")
     if not (is_list and len(given) and all(_is_name(x) and str(x) in table for x in given)):
         return None
@@ -53,7 +58,10 @@ def _as_names(table: Table, given: Any, role: str) -> list[Any] | None:
 
 
 def one_a_row(table: Table, given: Any, role: str) -> tuple[str, Column]:
-    """A column, by its name or as values."""
+    """Read an argument that is a column's name or one value a row. Give a name and a column.
+
+    For values the name is `role`, the argument's own. A pandas Series is lined up by its index.
+    """
     if _is_name(given):
         return str(given), table[str(given)]
     _as_names(table, given, role)  # refuses a list that could be either
@@ -103,9 +111,10 @@ def _wanted_labels(given: Any, role: str) -> dict[Any, None]:
 def row_filter(
     table: Table, where: Where, role: str, absent: Literal["warn", "refuse", "ignore"] = "warn"
 ) -> Flags:
-    """A flag column, one flag a row, or a mapping from columns to the labels wanted.
+    """Flag the rows that `where` picks.
 
-    `absent` says what to do about a wanted label that the table lacks.
+    It is a flag column, one flag a row, or a mapping from columns to the labels wanted. `role`
+    names it in messages, and `absent` says what to do about a wanted label that the table lacks.
     """
     if not isinstance(where, Mapping):
         name, column = one_a_row(table, where, role)
@@ -126,6 +135,7 @@ def row_filter(
 
 
 def _absent_labels(name: str, wanted: Iterable[Label], labels: list[Label]) -> str | None:
+    """A message that names the `wanted` labels which are not among `labels`, or None."""
     present = set(labels)
     strangers = [label for label in wanted if label not in present]
     if not strangers:
@@ -141,6 +151,7 @@ def _absent_labels(name: str, wanted: Iterable[Label], labels: list[Label]) -> s
 
 
 def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:
+    """Group the rows by their labels in some columns, in the order that a table shows."""
     for name in columns:
         table[name].require_labels(name)
     groups = combine([table[name].ranks() for name in columns], len(table))
@@ -150,7 +161,11 @@ def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:
 
 
 def several(table: Table, y: Any) -> tuple[list[tuple[tuple[Any, ...], Any]], tuple[str, ...]]:
-    """Each variable with its key, and the name of that part of the key."""
+    """Split `y`, which may list several columns, into its variables.
+
+    The result has a (key, variable) pair for each, and the heading of the keys in a table. A single
+    variable has an empty key, and no heading.
+    """
     if isinstance(y, list | tuple) and y and all(isinstance(name, str) for name in y):
         return [((name,), name) for name in dict.fromkeys(y)], ("variable",)
     if (numbered := _as_names(table, y, "y")) is not None:
@@ -195,6 +210,7 @@ def domains_of(table: Table, by: Any, latest: Domains | None) -> Domains | None:
 
 
 def study_variable(table: Table, y: Variable) -> tuple[str, Floats]:
+    """Read `y` from a frame as its name and its numbers, which must all be finite."""
     name, column = one_a_row(table, y, "y")
     values = quantities(column, name)
     bad = np.flatnonzero(~(abs(values) < 1e100))

@@ -13,6 +13,7 @@ _RULE = "1px solid rgba(128,128,128,.5)"
 
 
 def page(report: Report) -> str:
+    """A report as one HTML element, with all its text escaped."""
     parts = [_tag("div", "font-weight:600", _text(report.title))]
     for part in report.parts:
         if isinstance(part, Node):
@@ -40,6 +41,7 @@ def _tag(name: str, style: str, *content: str) -> str:
 
 
 def _row(tag: str, cells: Sequence[str], labels: int) -> str:
+    """A table row of `tag` cells. The first `labels` are aligned left, and the rest right."""
     rule = f";border-bottom:{_RULE}" if tag == "th" else ""
     sides = ["left" if place < labels else "right" for place in range(len(cells))]
     styles = [f"text-align:{side};padding:.1em .9em .1em 0{rule}" for side in sides]

@@ -16,6 +16,7 @@ _INTERVALS = 50
 
 
 def _axes(ax: Any, title: str, x: str, y: str = "", height: float = 4.4) -> Any:
+    """The user's axes, or new ones if `ax` is None, with a title, labels and the common style."""
     if ax is None:
         try:
             from matplotlib import pyplot
@@ -37,6 +38,10 @@ def _axes(ax: Any, title: str, x: str, y: str = "", height: float = 4.4) -> Any:
 
 
 def distribution(ax: Any, title: str, values: Floats, half: Floats, truth: float) -> Any:
+    """Plot a simulation: a histogram of its estimates, above the first draws' intervals.
+
+    `half` has each interval's half-width. Those that miss the `truth` have another colour.
+    """
     ax = _axes(ax, title, "estimate")
     heights, edges = np.histogram(values[np.isfinite(values)], bins=40)
     ax.stairs(heights / max(int(heights.max()), 1), edges, fill=True, color=_FAINT)
@@ -56,6 +61,7 @@ def distribution(ax: Any, title: str, values: Floats, half: Floats, truth: float
 
 
 def by_stage(ax: Any, title: str, stages: Sequence[str], components: Sequence[float]) -> Any:
+    """Plot a bar for each stage's component of a variance, labelled with its share."""
     ax, total = _axes(ax, title, "variance"), sum(components)
     bars = ax.barh(range(len(stages)), components, color=_MAIN, height=0.6)
     ax.bar_label(bars, [percent(part / total) if total else "" for part in components], padding=4)
@@ -72,7 +78,10 @@ def frontier(
     variances: Floats,
     sizes: Sequence[str],
 ) -> Any:
-    """`names` has the title, the two axes, and what the labels mean."""
+    """Plot a plan's variance against its cost, with some points labelled by their `sizes`.
+
+    `names` has the title, the labels of the two axes, and a key that says what the sizes are.
+    """
     ax = _axes(ax, *names[:3])
     key = "\n".join(map(printable, names[3].split("\n")))
     ax.text(1, 1, key, transform=ax.transAxes, ha="right", va="top", size=8, parse_math=False)
@@ -86,6 +95,7 @@ def frontier(
 
 
 def weights(ax: Any, steps: Sequence[str], values: Sequence[Floats]) -> Any:
+    """Plot the range, middle half and median of the weights, in a row for each of `steps`."""
     ax = _axes(ax, "Weights: range, middle half and median", "weight")
     ends = [np.percentile(w, [0, 25, 50, 75, 100]) if len(w) else [np.nan] * 5 for w in values]
     (least, low, median, high, most), rows = np.array(ends).T, range(len(steps))
@@ -100,6 +110,7 @@ def weights(ax: Any, steps: Sequence[str], values: Sequence[Floats]) -> Any:
 def intervals(
     ax: Any, title: str, level: float, names: Sequence[str], ends: Sequence[Floats]
 ) -> Any:
+    """Plot a dot and a line for each estimate. `ends` has the lower limits, values and upper."""
     height = min(max(1.4 + 0.25 * len(names), 2.5), 40)
     ax = _axes(ax, title, f"estimate and {100 * level:g}% interval", height=height)
     (low, value, high), rows = ends, range(len(names))

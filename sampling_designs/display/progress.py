@@ -9,6 +9,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress(title: str | None, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Show a progress bar while the block runs, and yield a function that advances it.
+
+    Nothing is shown if `title` is None, or if standard error is not a terminal.
+    """
     if title is None or not (sys.stderr and sys.stderr.isatty()):
         yield lambda done: None
         return

@@ -18,16 +18,22 @@ class Grid(NamedTuple):
 
 
 class Facts(NamedTuple):
+    """A list of names, each with its value as text."""
+
     rows: Sequence[tuple[str, str]]
 
 
 class Node(NamedTuple):
+    """One node of a tree: a title, some lines under it, and the nodes that hang from it."""
+
     title: str
     lines: Sequence[str]
     children: list[Node]
 
 
 class Report(NamedTuple):
+    """All that an object shows, as plain text in parts, for a terminal or a notebook to lay out."""
+
     title: str
     parts: Sequence[Grid | Facts | Node] = ()
     notes: Sequence[str] = ()
@@ -41,11 +47,17 @@ def visible(count: int) -> list[int | None]:
 
 
 def gap(count: int, columns: int) -> list[str]:
+    """The row that stands for those that `visible` leaves out of a table of `count` rows."""
     return [f"... {count - 15:,} more", *[""] * (columns - 1)]
 
 
 def number(value: float, error: float = math.nan, digits: int = 4) -> str:
-    """`value` to `digits` figures, or to the third of its standard `error`; whole numbers stay."""
+    """Format a number for reading, with thousands separated.
+
+    It is given to the place of the third significant digit of its standard `error`, or without one
+    to `digits` significant digits. Digits before the point are never rounded away, but a very large
+    or small number takes an exponent.
+    """
     if not math.isfinite(value):
         return "NaN" if math.isnan(value) else str(value)
     if value == 0:
@@ -60,24 +72,27 @@ def number(value: float, error: float = math.nan, digits: int = 4) -> str:
 
 
 def percent(share: float) -> str:
+    """A share as a percentage, to one decimal place, or to two digits if it is under 1%."""
     if not math.isfinite(share):
         return "NaN"
     return f"{100 * share:.2g}%" if 0 < abs(share) < 0.01 else f"{100 * share + 0:,.1f}%"
 
 
 def span(low: float, high: float) -> str:
+    """A range as "low to high", or as one number if both ends print alike."""
     ends = number(float(low)), number(float(high))
     return ends[0] if ends[0] == ends[1] else " to ".join(ends)
 
 
 def label(value: object) -> str:
+    """A label as text. A tuple's parts are joined with commas, and None is "(missing)"."""
     if isinstance(value, tuple):
         return ", ".join(map(label, value))
     return "(missing)" if value is None else str(value)
 
 
 def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
-    """Each stage's part of a variance."""
+    """A table of each stage's component of a variance, with its share of the whole."""
     total = sum(components)
     large = max(map(abs, components), default=0) >= 1e9  # then one notation for all
     rows = [

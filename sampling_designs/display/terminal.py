@@ -19,6 +19,8 @@ _DASHES = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True
 
 
 def render(report: Report, encoding: str) -> Iterator[RenderableType]:
+    """Yield a report's parts for rich to print, using only what `encoding` can write."""
+
     def text(words: str, style: str = "") -> Text:
         # Text, never a string: rich would read a user's brackets as markup.
         safe = printable(words).encode(encoding, "backslashreplace").decode(encoding)
@@ -61,6 +63,7 @@ def render(report: Report, encoding: str) -> Iterator[RenderableType]:
 
 
 def plain(report: Report) -> str:
+    """A report as text with no colour, 80 characters wide."""
     encoding = (getattr(sys.stdout, "encoding", None) or "utf-8").lower()
     stream = io.TextIOWrapper(io.BytesIO(), encoding)
     console = Console(

@@ -21,9 +21,11 @@ _LONGEST_STEP = 5.0  # in x'b, so that a poor start cannot overflow
 
 
 class Family(NamedTuple):
-    mean: Callable[[Floats], Floats]  # from x'b
+    """A family of models with its canonical link, as three functions of arrays."""
+
+    mean: Callable[[Floats], Floats]  # m, from x'b
     slope: Callable[[Floats], Floats]  # v, from the mean
-    link: Callable[[Floats], Floats]
+    link: Callable[[Floats], Floats]  # x'b, from the mean
 
 
 def _expit(eta: Floats) -> Floats:
@@ -50,26 +52,31 @@ FAMILIES = {
 
 
 class Fit(NamedTuple):
-    """Arrays have one row a domain, but for `mean` and `drifting`, which have one value a row."""
+    """The result of fitting a model in every domain."""
 
-    coefficients: Floats  # on the standardized terms
-    mean: Floats
-    information: Floats
-    collinear: Flags  # the terms of a combination that is zero in every row
+    coefficients: Floats  # on the standardized terms, with one row a domain
+    mean: Floats  # the fitted m of each row
+    information: Floats  # J, with one matrix a domain
+    collinear: Flags  # in each domain, the terms of a combination that is zero in every row
     drifting: Flags  # the rows whose fitted mean never settles
-    failed: Flags
+    failed: Flags  # the domains that have no usable fit
 
 
 class Model:
-    """Terms that are centred and scaled, so that a year and an income are solved for equally well.
+    """A model's terms and family, ready to be fitted under any weights.
 
-    Attributes:
-        x: the standardized terms.
-        original: the matrix that takes their coefficients to those of the terms as given.
+    The terms are centred and scaled, so that a year and an income are solved for equally well.
+
+    Attributes
+    ----------
+    x : ndarray
+        The standardized terms.
+    original : ndarray
+        The matrix that takes their coefficients to those of the terms as given.
     """
 
     def __init__(self, terms: Terms, family: str, domains: Codes | None = None) -> None:
-        """It takes over `terms.x`."""
+        """Standardize `terms.x` in place. With `domains`, each has its own coefficients."""
         self.terms, self.family, self.domains = terms, FAMILIES[family], domains
         self.size, self._linear = 1 if domains is None else domains.size, family == "gaussian"
         x = self.x = terms.x
@@ -106,6 +113,10 @@ class Model:
         return total
 
     def fit(self, y: Floats, weights: Floats, start: Floats | None = None) -> Fit:
+        """Fit `y` under these weights in every domain, from the coefficients `start` if given.
+
+        A failure is flagged in the result, and not raised. `complaint` says what went wrong.
+        """
         collinear = _collinear(self.information(abs(weights)))
         failed = np.asarray(collinear.any(axis=1))
         coefficients = self._start(y, weights) if start is None else start.copy()
@@ -131,7 +142,7 @@ class Model:
         return Fit(coefficients, mean, information, collinear, drifting, failed)
 
     def _start(self, y: Floats, weights: Floats) -> Floats:
-        """The intercept alone."""
+        """Starting coefficients: those of the model with an intercept alone."""
         start = np.zeros((self.size, self.x.shape[1]))
         with np.errstate(all="ignore"):
             level = self.family.link(self.totals(weights * y)[:, 0] / self.totals(weights)[:, 0])
@@ -139,6 +150,7 @@ class Model:
         return start
 
     def _largest(self, values: Floats) -> Floats:
+        """The largest absolute value in each domain."""
         if self.domains is None:
             return np.array([abs(values).max(initial=0)])
         largest = np.zeros(self.size)
@@ -146,7 +158,10 @@ class Model:
         return largest
 
     def _drifting(self, change: Floats, eta: Floats, counted: Flags) -> Flags:
-        """Under separation x'b gains about 1 at every step, until the mean rounds to its limit."""
+        """Flag the rows that show separation, given the last `change` in x'b, which is `eta`.
+
+        Under separation x'b gains about 1 at every step, until the mean rounds to its limit.
+        """
         if self._linear:
             return np.zeros(len(eta), bool)
         slope = self.family.slope(self.family.mean(eta))
@@ -181,6 +196,7 @@ class Model:
         )
 
     def _whole_levels(self, drifting: Flags, counted: Flags) -> list[str]:
+        """The names of the factors' levels in which every counted row is `drifting`."""
         found = []
         for (codes, size), titles in self.terms.factors:
             lost, there = tally(codes[drifting], size), tally(codes[counted], size)
@@ -208,5 +224,6 @@ def _unit_scale(information: Floats) -> Floats:
 
 
 def _collinear(information: Floats) -> Flags:
+    """In each domain, flag the terms that take part in a linear dependence, if there is one."""
     values, vectors = np.linalg.eigh(information * _unit_scale(information))
     return np.asarray((abs(vectors[:, :, 0]) > 1e-5) & (values[:, :1] < 1e-12))

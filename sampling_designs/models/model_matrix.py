@@ -30,14 +30,20 @@ class Factor(NamedTuple):
 
 
 class Terms(NamedTuple):
+    """A model matrix, with what is needed to name its columns."""
+
     x: Floats  # one row a table row, one column a term; the intercept is first
-    titles: list[str]
+    titles: list[str]  # of each term
     of_column: dict[str, range]  # the terms that each column gave
-    factors: list[Factor]
+    factors: list[Factor]  # the columns that hold labels
 
 
 def is_categorical(column: Column) -> bool:
-    """Whether it holds labels. Numbers as text are numbers, and so are such with a few slips."""
+    """Whether a column should be a factor in a model, and not a number.
+
+    A declared categorical always is. Text is, unless it looks like numbers, perhaps with a few
+    slips. Those should be reported as errors, and not become hundreds of levels.
+    """
     if column.categories is not None or column.codes is None:
         return column.categories is not None
     texts = [x for x in column.values.tolist() if isinstance(x, str) and x.strip()]
@@ -49,7 +55,10 @@ def is_categorical(column: Column) -> bool:
 
 
 def warn_if_mostly_numbers(column: Column, name: str) -> None:
-    """Stata's and SPSS's files make a number categorical if even one of its values has a label."""
+    """Warn of a categorical column that is probably a number with some value labels.
+
+    Stata's and SPSS's files make a number categorical if even one of its values has a label.
+    """
     labels = () if column.categories is None else column.categories.labels
     numbers = sum(isinstance(x, Real) and not isinstance(x, bool) for x in labels)
     numerals = sum(isinstance(x, str) and bool(NUMERAL.fullmatch(x)) for x in labels)
@@ -63,7 +72,10 @@ def warn_if_mostly_numbers(column: Column, name: str) -> None:
 
 
 def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Terms:
-    """The rows outside `member` get zeros, and may have gaps. Their levels are no terms."""
+    """Build the model matrix of the columns `names`, for the rows in `member` (None for all).
+
+    The other rows get zeros, and may have gaps. A level that only they have gives no term.
+    """
     rows = np.arange(len(table)) if member is None else np.flatnonzero(member)
     factors = {name: _factor(table, name, member) for name in names if is_categorical(table[name])}
     titles, of_column = [free_name("intercept", names)], {}
@@ -87,6 +99,7 @@ def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Ter
 
 
 def _numbers(table: Table, name: str, member: Flags | None) -> Floats:
+    """A numeric term, which must be finite in the rows of `member`, and is zero elsewhere."""
     values = table.numbers(name) if member is None else np.where(member, table.numbers(name), 0.0)
     if not (usable := abs(values) < 1e100).all():
         where = table.describe(np.flatnonzero(~usable), ())
@@ -95,6 +108,7 @@ def _numbers(table: Table, name: str, member: Flags | None) -> Floats:
 
 
 def _factor(table: Table, name: str, member: Flags | None) -> Factor:
+    """A column's levels among the rows in `member`, in the order that tables show them."""
     column = table[name]
     column.require_labels(name)
     table.warn_of_lookalikes([name])

@@ -15,6 +15,11 @@ from .record import Record
 
 
 def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None) -> Ints | None:
+    """The numbers of the rows that a stage acts on: those in its branch, less any to `skip`.
+
+    It is None if that is every row. With `complete`, the record is the whole frame, so a branch
+    with no rows is an error.
+    """
     inside = None if skip is None else np.flatnonzero(~skip)
     for branch in place.scope:
         table = record.table if inside is None else record.table.take(inside)
@@ -24,6 +29,7 @@ def branch_rows(record: Record, place: Place, complete: bool, skip: Flags | None
 
 
 def _in_branch(table: Table, branch: Branch, complete: bool) -> Flags:
+    """Flag the rows of one branch. Refuse a label that its `Stratified` has no design for."""
     if not branch.labels:
         return table.flags(branch.column, "Fill it in as true or false.")
     codes, size = combine([table.groups(branch.column)], len(table))
@@ -51,10 +57,23 @@ def arrange(
     skip: Flags | None = None,
     copies: Codes | None = None,
 ) -> Cells:
-    """The stage's cells. `ordered` sorts the units for drawing; `hits` names a column of draws.
+    """Group a record's rows into the units and cells that the stage at `place` will see.
 
-    The stage passes over the rows in `skip`, as it does those outside its branch. Where its units
-    are rows, those with the same code in `copies` are one unit.
+    With `certainty=`, each cell is divided into its certain units and the rest.
+
+    Parameters
+    ----------
+    ordered : bool
+        Whether to number the units cell by cell, in the order in which they appear, as a draw
+        needs.
+    complete : bool
+        Whether the record has every cell of the population.
+    hits : str, optional
+        In a sample drawn elsewhere, the column that tells a unit's hits apart.
+    skip : ndarray of bool, optional
+        Rows for the stage to pass over, as it does those outside its branch.
+    copies : Codes, optional
+        Where its units are rows, those with the same code are one unit.
     """
     check_sense(record.layout, place)
     inside = branch_rows(record, place, complete, skip)
@@ -84,6 +103,7 @@ def _grouped(
     hits: str | None,
     copies: Codes | None = None,
 ) -> Cells:
+    """Build the `Cells` of `part`, the rows that the stage acts on, from each row's `cell`."""
     unit, cell_of_units = _unit_of_rows(part, place, cell, hits)
     if copies is not None:
         unit = combine([cell, copies], len(part))
@@ -107,17 +127,20 @@ def _grouped(
 
 
 def _units_of(record: Record, place: Place, earlier: tuple[int, ...]) -> list[Codes]:
-    """The units of some earlier stages, by row."""
+    """For the finest of some `earlier` stages, each row's unit."""
     return [record.selections[k].units() for k in finest(record.layout, earlier, place.scope)]
 
 
 def _samples(record: Record) -> list[Codes]:
-    """Enumerated samples share their earlier stages, so those alone do not tell them apart."""
+    """Each row's sample as a key, if the record is a batch; otherwise no key.
+
+    Enumerated samples share their earlier stages' units, so those alone do not tell them apart.
+    """
     return [] if record.replicate is None else [record.replicate]
 
 
 def _cell_of_rows(record: Record, place: Place) -> Codes:
-    """A cell is the enclosing unit, crossed with the stage's own strata."""
+    """Each row's cell: its enclosing unit, crossed with the stage's own strata."""
     stage, table = place.stage, record.table
     strata = [table.groups(name) for name in stage.strata]
     remedy = "Fill it in as true or false."
@@ -150,7 +173,7 @@ def _unit_of_rows(
 
 
 def _path_to_units(record: Record, place: Place, cell: Codes) -> list[Codes]:
-    """What tells apart units with the same label.
+    """The keys that tell apart two units with the same label, as in different villages.
 
     A subsample's strata describe its units, and are no part of their names. That holds too for the
     rows that the earlier phase passed over, so a cell cannot cut one of those units in two.
@@ -168,6 +191,7 @@ def _by_appearance(codes: Ints, size: int) -> Ints:
 
 
 def _single_rows(rows: Rows, cell: Codes, ordered: bool) -> Grouping:
+    """The grouping where each row is a unit."""
     if not ordered or cell.size == 1:
         return Grouping(rows, tally(*cell), cell=cell.codes)
     codes = _by_appearance(*cell).take(cell.codes)
@@ -175,6 +199,7 @@ def _single_rows(rows: Rows, cell: Codes, ordered: bool) -> Grouping:
 
 
 def _clusters(rows: Rows, unit: Codes, cell: Codes, known: Ints | None, ordered: bool) -> Grouping:
+    """The grouping where units have several rows. `known` has each unit's cell, if found."""
     cell_of_units = _cell_of_units(rows, unit, cell) if known is None else known
     if not ordered:
         return Grouping(rows, tally(cell_of_units, cell.size), cell=cell_of_units, unit=unit.codes)
@@ -186,6 +211,7 @@ def _clusters(rows: Rows, unit: Codes, cell: Codes, known: Ints | None, ordered:
 
 
 def _cell_of_units(rows: Rows, unit: Codes, cell: Codes) -> Ints:
+    """Each unit's cell. It is an error if a unit has rows in two."""
     if cell.size == 1:
         return np.zeros(unit.size, np.intp)
     if (found := shared(unit.codes, cell.codes, unit.size)) is not None:

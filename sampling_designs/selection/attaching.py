@@ -66,7 +66,10 @@ def _match(sample: Table, table: Table, keys: Sequence[str]) -> tuple[Ints, Ints
 
 
 def _filled_in(sample: Table, new: dict[str, Column], keys: Sequence[str]) -> dict[str, Column]:
-    """The sample's columns and the new ones. One that it already has can only fill its gaps."""
+    """The sample's columns with the `new` ones added.
+
+    A new column with the name of an old one fills that one's gaps. It is an error if they disagree.
+    """
     columns = sample.columns()
     for name, column in new.items():
         if name not in columns:

@@ -34,7 +34,10 @@ if TYPE_CHECKING:
 
 
 class Call(NamedTuple):
-    """What was asked for. `made` fills in the fields from `first` on."""
+    """One call that selected rows, with all that it takes to make it again.
+
+    The caller gives what was asked for. `made` fills in the fields from `first` on.
+    """
 
     name: str  # the method's: "draw", "observe", "resume", "extend", "subsample", "split" or "lost"
     design: Design  # as it stood after the call
@@ -48,18 +51,22 @@ class Call(NamedTuple):
     first: int = 0  # how many stages were drawn before it
     seed: Any = None  # whole numbers, or a generator's state; None if nothing was random
     known: Table | None = None  # the sample's own columns that the stages ahead name
-    tables: tuple[Fingerprint, ...] = ()
-    versions: tuple[tuple[str, str], ...] = ()
+    tables: tuple[Fingerprint, ...] = ()  # a fingerprint of each table that it drew from
+    versions: tuple[tuple[str, str], ...] = ()  # of the packages that decide a draw
 
     @property
     def tables_read(self) -> int:
+        """How many tables a replay of it needs."""
         return 1 if self.name == "observe" else len(self.tables)
 
 
 def made(
     call: Call, record: Record | None, tables: Sequence[Table | Register], rng: Seed
 ) -> tuple[Record, Call]:
-    """The record after a call, and the call with all that a replay needs."""
+    """Carry out a call. Give the record after it, and the call with all that a replay needs.
+
+    `record` is the sample so far, and None for a first draw.
+    """
     stream = None
     if call.name not in ("observe", "lost"):
         stream, seed = seeded(rng)
@@ -102,6 +109,10 @@ def _selected(
     tables: Sequence[Table | Register],
     rng: np.random.Generator | None,
 ) -> Record:
+    """Do what the call asks: start a sample, draw further stages, lose units, or deal groups.
+
+    `rng` is None for the two calls that are not random, `observe` and `lost`.
+    """
     if record is None:
         return _first(call, tables, rng)
     record = record if call.name == "resume" else record.replace(layout=call.layout)
@@ -142,7 +153,10 @@ def _further(
 
 
 def seeded(rng: Seed) -> tuple[np.random.Generator, Any]:
-    """The stream, and what will start it again. With no seed, one is chosen."""
+    """The generator for a user's `rng`, and the seed or state that will start it again.
+
+    If `rng` is None, a seed is chosen here, so that the receipt can record it.
+    """
     rng = np.random.SeedSequence().entropy if rng is None else rng
     stream = generator(rng)
     if isinstance(rng, int | np.integer | Sequence | np.ndarray):
@@ -151,12 +165,14 @@ def seeded(rng: Seed) -> tuple[np.random.Generator, Any]:
 
 
 def _as_lists(state: Any) -> Any:
+    """A generator's state with plain Python values, so that it can be saved."""
     if isinstance(state, dict):
         return {key: _as_lists(value) for key, value in state.items()}
     return state.tolist() if isinstance(state, np.ndarray | np.generic) else state
 
 
 def _restarted(seed: Any) -> np.random.Generator:
+    """The generator for a seed or state that `seeded` gave."""
     if not isinstance(seed, dict):
         return generator(seed)
     kinds = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
@@ -166,7 +182,7 @@ def _restarted(seed: Any) -> np.random.Generator:
 
 
 def versions(layout: Layout) -> tuple[tuple[str, str], ...]:
-    """Of what decides a draw: ourselves, NumPy's streams, and any plugin."""
+    """The versions of all that decides a draw: this library, NumPy, Python and any plugin."""
     found = {
         "sampling_designs": __version__,
         "numpy": np.__version__,

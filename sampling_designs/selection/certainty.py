@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def certain_units(stage: Stage, cells: Cells) -> Flags:
+    """Flag the units that `certainty=` names, by a flag column or by a least size."""
     rule = stage.always_taken()
     if isinstance(rule, str):
         return cells.flags(rule)
@@ -29,7 +30,11 @@ def certain_units(stage: Stage, cells: Cells) -> Flags:
 
 
 def split_sizes(cells: Cells, sizes_of: Callable[[Cells], Array]) -> Array:
-    """Each part's size, from the size that `sizes_of` gives the whole cell."""
+    """The n of each part of the divided `cells`, from the n that `sizes_of` gives a whole cell.
+
+    The certain part is taken whole, and the other gets what is left. `cells.divided` is updated
+    with the whole cells' sizes, and with whether anything was left.
+    """
     assert cells.divided is not None
     whole, parent, certain, _ = cells.divided
     whole = copy.copy(whole)
@@ -53,13 +58,17 @@ def _certain_counts(cells: Cells, counts: Array) -> Floats:
 
 
 def require_room(cells: Cells) -> None:
+    """Refuse a cell whose certainty units use up its n, so that the others have no chance."""
     if cells.divided is not None and not cells.provisional:
         problem = "the certainty units fill n, leaving the others no chance"
         cells.require_cells(cells.divided.room, problem, "Raise n, or name fewer in certainty=.")
 
 
 def less_certain(cells: Cells, whole_counts: Floats) -> Floats:
-    """In a sample drawn elsewhere: each part's share of a count given for the whole cell."""
+    """Share a count that was given for each whole cell between its two parts.
+
+    This is for reading a sample. The certain part has its own units, and the other has the rest.
+    """
     if cells.divided is None:
         return whole_counts
     left = whole_counts - _certain_counts(cells, cells.counts)

@@ -26,7 +26,9 @@ from .stage_frame import StageFrame
 
 
 class CheckedFrame(NamedTuple):
-    stages: list[StageFrame]
+    """What checking the whole frame leaves for the draw to use."""
+
+    stages: list[StageFrame]  # each stage's cells, as if the stages before it kept everything
     joins: dict[int, list[Join]]  # by the number of the stage that they come before
 
 
@@ -52,7 +54,11 @@ def check_frame(record: Record, listings: Listings, stop: int, drawing: bool) ->
 
 
 def whole_frame(layout: Layout, frame: TableLike, partial: bool = False) -> list[StageFrame]:
-    """To study a design. With `partial`, it stops before a stage whose listing is yet to come."""
+    """Read and check a frame, and give every stage's cells on it, without drawing.
+
+    Planning and summaries start here. With `partial`, it stops before a stage whose columns the
+    frame lacks, since its listing is yet to come.
+    """
     record = read_frame(layout, frame)
     if any(place.scope for place in layout):
         remedy = "Study each branch on its own rows, or use strata= in place of Stratified."
@@ -69,6 +75,7 @@ def lacking(place: Place, table: Container[str]) -> str | None:
 
 
 def require_columns(place: Place, table: Table, drawable: int) -> None:
+    """Refuse a table that lacks a column of this stage's. `drawable` stages precede it."""
     if name := lacking(place, table):
         raise DesignError(
             f"{unknown(name, table.names)} If it will be known only later, "
@@ -77,6 +84,7 @@ def require_columns(place: Place, table: Table, drawable: int) -> None:
 
 
 def check_stage_frame(frame: StageFrame) -> None:
+    """Run every check of one stage on its cells: ours, the stage's, and its rule's."""
     if len(frame.cells):
         require_room(frame.cells)
         frame.stage.check(frame.cells)
@@ -86,7 +94,7 @@ def check_stage_frame(frame: StageFrame) -> None:
 
 
 def _refuse_an_accidental_census(checked: Sequence[StageFrame]) -> None:
-    """An n above the count of every first-stage cell is surely a slip."""
+    """Refuse an n above the count of every first-stage cell, as that is surely a slip."""
     last = checked[-1]
     opening = [frame for frame in checked if frame.place.layer == 0]
     if last.place.layer or len(opening) < sum(p.layer == 0 for p in last.record.layout):
@@ -96,6 +104,7 @@ def _refuse_an_accidental_census(checked: Sequence[StageFrame]) -> None:
 
 
 def too_many(requested: Array, cells: Cells) -> DesignError:
+    """The error for an n that is larger than every cell."""
     return DesignError(
         f"n is {requested.max():,.0f}, but no cell has that many units (the most is "
         f"{cells.counts.max():,}). Lower n, check unit=, or use sd.Census()."

@@ -1,4 +1,9 @@
-"""The n and the population of a sample that was drawn elsewhere."""
+"""The n and the population of each cell, in a sample that was drawn elsewhere.
+
+A table shows only the units that still have rows. So counting them gives n only if no later stage
+could have removed a unit. Throughout, `counted` holds the numbers of the stages whose n was just
+counted from the table, and not stated.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +29,12 @@ if TYPE_CHECKING:
 def populations(
     record: Record, place: Place, cells: Cells, counted: set[int], marked: Floats | None
 ) -> tuple[Floats, list[str]]:
-    """Each cell's population, and what it assumes. `marked` is the count that `selected=` gives."""
+    """Each cell's population, and a clause for anything that finding it assumes.
+
+    It comes from `population=` if that is given; or else from the units that `selected=` chose
+    among, whose count is `marked`; or else, for a subsample, from the earlier phase's n. It is NaN
+    if it is unknown.
+    """
     stage = place.stage
     later = erasers(record.layout, place)
     if stage.population is not None:
@@ -52,6 +62,7 @@ def populations(
 
 
 def _given_population(place: Place, cells: Cells) -> Floats:
+    """Read the stage's `population=` for each cell, and check that it is a count."""
     given = place.stage.population
     assert given is not None
     population = less_certain(cells, rounded(by_cell(given, cells, "population")))
@@ -89,6 +100,7 @@ def _from_earlier_n(
 
 
 def _no_population(why: str) -> DesignError:
+    """The error for a subsample whose population cannot be worked out, and `why`."""
     remedy = "Give it population=, or keep the earlier sample in the table and give selected=."
     return DesignError(f"it cannot work out its population, because {why}. {remedy}")
 
@@ -106,7 +118,11 @@ def _require_known_n(layout: Layout, earlier: Place, place: Place, counted: set[
 def _containing_cells(
     record: Record, earlier: Place, place: Place, theirs: Ints, ours: Ints
 ) -> Ints:
-    """Our cell, from 1 (0 for none), that holds each earlier cell; given both for each row."""
+    """For each cell of the `earlier` phase, the cell of this subsample that holds it.
+
+    `theirs` and `ours` give each row's cell in the two stages. The result counts from 1, with 0 for
+    none. It is an error if the subsample's cells divide the earlier ones.
+    """
     rows = theirs >= 0
     target = shared(theirs[rows], ours[rows] + 1, len(record.selections[earlier.number].n))
     # The rows show whether our cells divide theirs, unless a later stage took some away.
@@ -162,7 +178,12 @@ def erasers(layout: Layout, place: Place) -> list[Place]:
 def sample_sizes(
     layout: Layout, place: Place, cells: Cells, counted: set[int]
 ) -> tuple[Ints, Ints]:
-    """Each cell's n, and what the design led us to expect."""
+    """Each cell's n, and the n that the design led us to expect.
+
+    The two differ only where a cell has fewer units than its stated n and no known population; the
+    caller checks that such a cell was taken whole. If n has to be counted from the table, the
+    stage's number is added to `counted`.
+    """
     stage = place.stage
     counts = cells.counts
     later = erasers(layout, place)
@@ -196,6 +217,7 @@ def sample_sizes(
 
 
 def _from_later_population(place: Place, later: Place, cells: Cells) -> Floats:
+    """A stage's n, where it is not stated: the population of its `later` subsample."""
     same_cells = later.within == place.within and set(later.stage.strata) == set(place.stage.strata)
     if place.number in later.phases and same_cells and later.stage.population is not None:
         return _given_population(later, cells)
@@ -212,6 +234,7 @@ def numbers_hits(stage: Stage) -> bool:
 
 
 def require_all(place: Place, cells: Cells, ok: Flags) -> None:
+    """Refuse the cells that are not `ok`, for having fewer units in the table than n."""
     keywords = [] if place.unit is None else [f"unit={place.unit!r}"]
     keywords += [f"strata={list(place.stage.strata)!r}"] if place.stage.strata else []
     keywords += ["pooled=True"] if place.stage.pooled else []

@@ -32,7 +32,12 @@ _SHORT_CELLS = Kind("{cells:#cell} had fewer than n units, taken whole.")
 def draw_stages(
     record: Record, tables: Sequence[Table], rng: Seed, stages: int | None, empty: Empty
 ) -> Record:
-    """The record's next `stages`. If some are drawn already, the first table lists their units."""
+    """Draw the record's next `stages`, or all that remain, and give the record after them.
+
+    Every stage is first checked on the whole frame, so that no error depends on the seed. `tables`
+    are listings, each joined when a stage needs it. If some stages are drawn already, the first
+    lists what their units hold.
+    """
     first, stream = len(record.selections), generator(rng)
     stop = last_stage(record.layout, first, stages)
 
@@ -59,6 +64,7 @@ def last_stage(layout: Layout, drawn: int, stages: int | None) -> int:
 
 
 def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
+    """Draw one stage from its cells, and give the record after it."""
     place, cells = frame.place, frame.cells
     with blame(place.title):
         record = advance(frame.record, place, cells, select(place, cells, rng))
@@ -66,6 +72,7 @@ def _selected(frame: StageFrame, rng: np.random.Generator) -> Record:
 
 
 def noting_short_cells(record: Record, place: Place, cells: Flags) -> Record:
+    """Add a note if any of the `cells` is flagged as having fewer units than n."""
     if short := int(cells.sum()):
         note = _SHORT_CELLS(place.name, cells=short)
         return record.noting(note)
@@ -73,6 +80,7 @@ def noting_short_cells(record: Record, place: Place, cells: Flags) -> Record:
 
 
 def select(place: Place, cells: Cells, rng: np.random.Generator) -> Picks:
+    """Ask the stage to pick its units, once the sample is known to fit in memory."""
     if not len(cells):
         return Picks(np.zeros(0, np.intp))
     units, remedy = cells.nominal.sum(), "Lower n, or draw the strata separately."
@@ -86,7 +94,10 @@ def select(place: Place, cells: Cells, rng: np.random.Generator) -> Picks:
 
 
 def branched(record: Record, cells: Cells, parents: Ints) -> Cells:
-    """The cells again for each new sample of a batch, which continues the sample in `parents`."""
+    """Copy the cells for each new sample of a batch, so that all are drawn at once.
+
+    New sample k continues the record's sample number `parents[k]`, and gets a copy of its cells.
+    """
     size = 1 if record.replicate is None else record.replicate.size
     family = np.zeros(len(cells), np.intp) if cells.replicate is None else cells.replicate
     which, counts = members(family, size, parents)
@@ -96,7 +107,11 @@ def branched(record: Record, cells: Cells, parents: Ints) -> Cells:
 def advance(
     record: Record, place: Place, cells: Cells, picks: Picks, parents: Ints | None = None
 ) -> Record:
-    """The record after one more stage. With `parents`, the cells come from `branched`."""
+    """The record after one more stage: the rows of the `picks`, with the stage's selection.
+
+    Rows outside the stage's branch stay too. `parents` is for a batch whose `cells` came from
+    `branched`.
+    """
     rows, selection = np.zeros(0, np.intp), empty_selection(0)
     if len(cells):
         rows, selection, notes = _take(place, cells, picks)
@@ -130,7 +145,7 @@ def _passing_rows(record: Record, inside: Ints | None, parents: Ints | None) -> 
 
 
 def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tuple[str, ...]]:
-    """The rows of the picked units, their step, and the stage's notes."""
+    """Check and weigh the picks. Give their rows, their `Selection`, and the stage's notes."""
     stage, units = place.stage, np.asarray(picks.units)
     if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
         raise ProtocolError("it picked something that is not a unit's number. Mend the stage.")

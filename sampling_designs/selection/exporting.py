@@ -55,13 +55,13 @@ def design_columns(record: Record) -> dict[str, Column]:
 
 
 def beside(table: Table, ours: dict[str, Column]) -> dict[str, Column]:
-    """Our columns, renamed where the table has taken the name."""
+    """The design's columns, `ours`, with new names for any that the table already uses."""
     taken = [*table.names, *ours]
     return {free_name(name, taken) if name in table else name: c for name, c in ours.items()}
 
 
 def _earlier_weights(record: Record) -> list[Floats]:
-    """What `weight` was after each stage, and after each weighting step."""
+    """Every set of values that an earlier export of these rows could have had as `weight`."""
     stages = range(1, len(record.selections) + 1)
     so_far = [record.replace(selections=record.selections[:done]).weights for done in stages]
     factors = [1.0, *(divide(weights, record.weights) for weights in record.step_weights)]
@@ -90,9 +90,11 @@ def _is_rounded(column: Column, exact: Floats) -> bool:
 def new_columns(
     record: Record, table: Table, keys: Sequence[str]
 ) -> tuple[dict[str, Column], tuple[Note, ...]]:
-    """The columns of a table, row for row with the record, but for our own export come back.
+    """The columns that a table adds to a record, with notes on any that were set aside.
 
-    Values are left out only where we can work them out again. Also returns notes.
+    The table is already matched to the record, row for row. It may be the sample's own export come
+    back, whose design columns are not new data. Those are dropped only if they can be worked out
+    again, and are otherwise kept under another name.
     """
     sheet = _Sheet(record, table)
     columns: dict[str, Column] = {}
@@ -166,6 +168,7 @@ class _Sheet:
         return calibrated or _from_later_stages(self.record, self.table, self.table[name])
 
     def _differs(self, name: str) -> bool:
+        """Whether the table's column disagrees with the record's column of that name."""
         return bool(disagreements(self.record.table[name], self.table[name]).any())
 
 

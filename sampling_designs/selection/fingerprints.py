@@ -19,18 +19,21 @@ _ALL_COLUMNS = 200_000  # values; a larger table would take longer to hash than 
 
 
 class Fingerprint(NamedTuple):
+    """Enough about a table to tell later whether another is the same."""
+
     rows: int
     columns: dict[str, str]  # each one's digest; empty if only its name counts
 
     @property
     def digest(self) -> str:
+        """One hash of the whole, as a receipt shows it."""
         return _digest(repr((self.rows, sorted(self.columns.items()))).encode())
 
 
 def fingerprint(table: Table | Register, named: Iterable[str]) -> Fingerprint:
-    """Of every column of a small table, and of a large one's that the design has `named`.
+    """Hash every column of a small table, or those of a large one that the design has `named`.
 
-    Of a lazy table, only the number of rows and the names of the columns.
+    A lazy table is known only by its number of rows and the names of its columns.
     """
     if isinstance(table, Register):
         return Fingerprint(table.length, dict.fromkeys(table.names, ""))
@@ -41,6 +44,7 @@ def fingerprint(table: Table | Register, named: Iterable[str]) -> Fingerprint:
 
 
 def of_columns(table: Table, names: Iterable[str]) -> Fingerprint:
+    """The fingerprint of just these columns, leaving out any that cannot be read."""
     columns = {}
     for name in dict.fromkeys(name for name in names if name in table):
         with suppress(DesignError):  # a column that cannot be read cannot decide a draw
@@ -56,7 +60,7 @@ def _digest(*parts: bytes | memoryview) -> str:
 
 
 def _of_column(column: Column) -> str:
-    """Numbers count by value, even as text. Other labels count by how they print."""
+    """Hash a column. Numbers count by value, even as text, and labels by how they print."""
     if column.codes is None and column.values.dtype.kind in "biuf":
         return _of_numbers(column.unconverted(""))
     with suppress(DesignError):
@@ -71,7 +75,7 @@ def _of_column(column: Column) -> str:
 
 
 def _of_numbers(values: Floats) -> str:
-    """Whole numbers are hashed in the narrowest type that holds them, which is quicker."""
+    """Hash numbers by value. Whole ones take the narrowest type, which is quicker."""
     low, high = values.min(initial=0), values.max(initial=0)
     for bits in (8, 16, 32, 64):
         if -(2 ** (bits - 1)) <= low and high < 2 ** (bits - 1):

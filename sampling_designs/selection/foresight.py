@@ -17,15 +17,19 @@ from .stage_frame import StageFrame
 
 
 class Foresight(NamedTuple):
-    """What a stage's own record cannot show."""
+    """What the whole frame shows of a stage, which the one sample drawn cannot."""
 
     at_risk: Table | None  # the labels of the cells that can be left with a lonely unit
-    approximation: str  # the stage's own, if any sample can need it
-    assumption: str  # what the frame was too large to show
+    approximation: str  # why its variance is approximate in some sample; or empty
+    assumption: str  # what could not be checked, as the frame was too large; or empty
 
 
 def foresee(frames: Sequence[StageFrame]) -> dict[int, Foresight]:
-    """For each of these stages whose own record may not tell all."""
+    """Judge these stages over all their samples, and give the findings by stage number.
+
+    A stage with nothing before it is left out as a rule. Its cells are the same in every sample, so
+    its own selection tells all.
+    """
     outlooks: dict[int, Outlook] = {}
     for frame in frames:
         outlooks[frame.place.number] = Outlook(frame, dict(outlooks))
@@ -42,6 +46,7 @@ def lonely_at_the_start(frame: StageFrame) -> Table | None:
 
 
 def with_foresight(record: Record, foreseen: dict[int, Foresight]) -> Record:
+    """The record with what was `foreseen` of each stage stored in its selection."""
     selections = list(record.selections)
     for number, (at_risk, approximation, assumption) in foreseen.items():
         own = selections[number]

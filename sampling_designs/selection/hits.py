@@ -14,7 +14,11 @@ from .layout import Layout, Place
 
 
 def assumed_hits(layout: Layout, place: Place, cells: Cells) -> list[str]:
-    """What counting the hits from the table assumes. Warns where the rows suggest otherwise."""
+    """What must be assumed to count the hits of a stage with replacement from its table.
+
+    There is nothing to assume if n is stated, or `draw=` numbers the hits. Otherwise each unit is
+    read as one hit, with a warning if its rows look repeated.
+    """
     stage = place.stage
     stated = stage.n is not None and not isinstance(stage.n, Rule)
     if not numbers_hits(stage) or stage.hits() is not None or stated:

@@ -28,6 +28,10 @@ def read_frame(layout: Layout, data: TableLike) -> Record:
 
 
 def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[Note, ...]]:
+    """A table without its wholly empty rows, and a note if it had any.
+
+    It warns of labels that look alike, and of a last row that holds totals.
+    """
     labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
     table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
     table.warn_of_lookalikes(labels)
@@ -36,7 +40,7 @@ def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[Note, ...]]:
 
 
 def _warn_of_a_totals_row(layout: Layout, table: Table) -> None:
-    """Published files often end in a row of sums, whose weight or size is that of all the rest."""
+    """Warn if a weight or size column ends in its own sum, as published tables often do."""
     given = ((p.stage.given_weight(), p.stage.size_measure_column()) for p in layout)
     for name in dict.fromkeys(name for pair in given for name in pair):
         if not (isinstance(name, str) and name in table and len(table) > _FEWEST_ADDED):
@@ -54,16 +58,18 @@ def _warn_of_a_totals_row(layout: Layout, table: Table) -> None:
 
 
 def read_tables(given: Sequence[TableLike]) -> list[Table | Register]:
+    """Read each of a call's tables, refusing a seed that was passed among them."""
     if any(isinstance(table, int | np.integer | np.random.Generator) for table in given):
         raise DesignError("a seed was passed where a table goes. Name it: rng=1.")
     return [read_any(table) for table in given]
 
 
 def read_any(table: TableLike) -> Table | Register:
+    """A user's table: as a `Register` if it is lazy, and otherwise as a `Table`."""
     return Register(table) if is_lazy(table) else read_table(table)
 
 
 def read_listings(record: Record, given: Sequence[Table]) -> tuple[Record, list[Table]]:
-    """The later tables, and the record with any notes on them."""
+    """Clean the listings of a draw. Give the record with any notes on them, and them."""
     read = [cleaned(record.layout, with_our_headers(record.table, table)) for table in given]
     return record.noting(*(note for _, notes in read for note in notes)), [t for t, _ in read]

@@ -55,10 +55,13 @@ class _Keys(NamedTuple):
 
 
 class Join:
-    """A listing joined on the labels of `places` that both tables have.
+    """A listing, joined to the record's units on the labels that both tables have.
 
-    Attributes:
-        whole: the record with the listing's rows, if every unit is kept.
+    Attributes
+    ----------
+    whole : Record
+        The record with the listing's rows, as it is if every unit is kept. `narrow` gives the part
+        of it that a draw selected.
     """
 
     def __init__(
@@ -71,7 +74,23 @@ class Join:
         done: int,
         excused: Flags | None = None,
     ) -> None:
-        """The rows that are `excused` need not be listed, as no stage will look inside them."""
+        """Make the join on the whole record, and check it.
+
+        Parameters
+        ----------
+        places : sequence of Place
+            The stages whose columns can be keys.
+        same_units : bool
+            Whether the next stage subsamples units that were drawn before. A listing with one row
+            for each then only adds columns.
+        empty : tuple, bool or None
+            The units that the user has declared to have nothing to list.
+        done : int
+            How many stages were drawn before this listing came. If any were, it may list units that
+            were not selected.
+        excused : ndarray of bool, optional
+            The rows that need not be listed, as no stage will look inside them.
+        """
         self._keys, partial = _keys(record, listing, places)
         listing, self._notes = restored(record.table, listing, self._keys)
         key = _Keys(*shared_keys(record.table, listing, self._keys))
@@ -149,6 +168,7 @@ class Join:
         return units if units.size < len(record) else None
 
     def _empty_note(self, table: Table, rows: Ints) -> tuple[Note, ...]:
+        """A note that names the units of these rows as empty, if there are any."""
         if not len(rows):
             return ()
         where = table.describe(_one_a_key(table, rows, self._keys), self._keys)
@@ -156,6 +176,7 @@ class Join:
 
 
 def narrowed(record: Record, joins: Sequence[Join]) -> Record:
+    """Replace a drawn record's rows by their listed ones, through each of the `joins`."""
     for join in joins:
         record = join.narrow(record)
     return record
@@ -190,6 +211,10 @@ def _side_by_side(
 
 
 def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[Note, ...]:
+    """A note on the columns that are not `kept`, because they vary within a listed unit.
+
+    It is an error if a later stage needs one.
+    """
     dropped = [name for name in record.table.names if name not in kept]
     what = f"{few(map(repr, dropped))}, which varied within {', '.join(keys)}"
     later = {name for place in record.layout[len(record.selections) :] for name in place.mentions()}
@@ -204,7 +229,11 @@ def _left_behind(record: Record, kept: set[str], keys: list[str]) -> tuple[Note,
 def _strangers(
     record: Record, table: Table, keys: list[str], partial: bool, done: int
 ) -> tuple[Note, ...]:
-    """Rows of a listing that match nothing are fine only outside the selected units."""
+    """Deal with `table`, the rows of a listing that match no unit of the record.
+
+    Outside the units selected so far, they are ignored with a note. Anywhere else they are an
+    error, as they could never be drawn. `partial` says that the keys omit part of the units' path.
+    """
     rows = np.arange(len(table))
     stranded = rows[_in_selected(record, table, keys, done)] if done and len(rows) else rows
     if len(stranded):
@@ -222,13 +251,14 @@ def _strangers(
 
 
 def _one_a_key(table: Table, rows: Ints, keys: list[str]) -> Ints:
+    """The first of these rows for each value of the keys."""
     return rows[firsts(*combine([table.take(rows)[name].groups for name in keys], len(rows)))]
 
 
 def _require_declared_empty(
     table: Table, rows: Ints, keys: list[str], empty: tuple[Label, ...] | bool | None
 ) -> None:
-    """The units of these rows have nothing in the listing, which the user must have said."""
+    """Refuse units that a listing lacks, given by these `rows`, unless `empty` names them."""
     if empty is True or not len(rows):
         return
     rows = _one_a_key(table, rows, keys)
@@ -249,11 +279,16 @@ def constant_columns(table: Table, names: Sequence[str], units: Codes) -> list[s
 
 
 def _plain_key(label: Label) -> tuple[Label, ...]:
+    """A label or a path of labels as a tuple, with their spelling and type set aside."""
     return tuple(map(essence, label)) if isinstance(label, tuple | list) else (essence(label),)
 
 
 def _in_selected(record: Record, table: Table, keys: list[str], done: int) -> Flags:
-    """Which rows lie in a selected unit whose path is shorter than the keys."""
+    """Flag the rows of `table` that lie inside a selected unit, though their key is unknown.
+
+    That can happen only for a unit that is coarser than the keys, such as a selected block where
+    the keys name villages.
+    """
     inside = np.zeros(len(table), bool)
     pending = np.ones(len(record), bool)
     for place, selection in sorted(record.done[:done], key=lambda item: -len(item[0].above)):

@@ -10,9 +10,10 @@ from ..arrays import Ints
 
 
 def latest(cells: Mapping[int, Ints], ours: Ints) -> Iterator[tuple[int, Ints]]:
-    """Each phase that is the last for some of our rows, with our cell for those rows alone.
+    """Yield each earlier phase that is the last one for some of a subsample's rows.
 
-    `cells` gives each phase's cell by row, and `ours` the subsample's. Both use -1 for no cell.
+    `cells` maps each phase's number to its cell for each row, and `ours` has the subsample's. Both
+    use -1 for no cell. Each phase comes with `ours` for just the rows that it is the last for.
     """
     pending = ours >= 0
     for number in sorted(cells, reverse=True):

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 
 
 class Branch(NamedTuple):
-    """The rows of a `Stratified` whose `column` holds `label`, one of `labels`.
+    """One branch of a design: the rows whose `column` holds `label`.
 
-    With no `labels`, the rows of an `Only`, whose flag `column` is true.
+    `labels` has those of all the branches of its `Stratified`. With none, it is the branch of an
+    `Only`: the rows whose flag `column` is true.
     """
 
     column: str
@@ -50,6 +51,7 @@ class Place(NamedTuple):
 
     @property
     def scheme(self) -> str:
+        """The name of the stage's class, or "loss"."""
         return "loss" if self.is_loss else type(self.stage).__name__
 
     @property
@@ -58,14 +60,17 @@ class Place(NamedTuple):
 
     @property
     def title(self) -> str:
+        """Its name in messages, as in "Stage 2 (RHC)"."""
         return str(self.name)
 
     @property
     def noun(self) -> str:
+        """What to call one of its units: the column's name, or "row"."""
         return "row" if self.unit is None else self.unit
 
     @property
     def label(self) -> str:
+        """Its name in a table of components, as in "2 RHC block"."""
         where = "".join(f" [{branch.column}={branch.label}]" for branch in self.scope)
         return f"{self.number + 1} {self.scheme} {self.noun}{where}"
 
@@ -171,20 +176,27 @@ def _place(number: int, stage: Stage, scope: Scope, earlier: list[Place]) -> Pla
 
 
 def _enclosing(earlier: list[Place], phases: list[Place]) -> list[Place]:
-    """The earlier stages that are neither on our unit nor inside it."""
+    """The earlier stages whose units enclose the new stage's.
+
+    Those are all but its `phases`, which are on the same unit, and the stages inside them.
+    """
     ours = {place.number for place in phases}
     return [p for p in earlier if p.number not in ours and ours.isdisjoint(p.above)]
 
 
 def _own_columns(stage: Stage, unit: str | None, phases: list[Place]) -> list[str]:
-    """What names a unit inside the enclosing ones."""
+    """The columns that name one of the stage's units, within the unit that encloses it."""
     if phases:  # a subsample's strata describe its unit; they are no part of the unit's name
         return [name for place in phases for name in place.unit_columns]
     return [*stage.strata, *([] if unit is None else [unit])]
 
 
 def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
-    """Of these stages, the ones whose units are not implied by a later one's."""
+    """Of the stages `numbers`, those that are needed to tell their units apart within `scope`.
+
+    A stage is left out if a later one lies inside it or subsamples it, since that one's units
+    already fix its own.
+    """
     places = [layout[number] for number in numbers]
 
     def implies(later: Place, place: Place) -> bool:
@@ -210,7 +222,7 @@ def labelling_columns(layout: Layout, place: Place) -> list[str]:
 
 
 def check_sense(layout: Layout, place: Place) -> None:
-    """Refuse a stage that cannot mean what its author wanted."""
+    """Refuse a follow-up with no clear stage before it, or a stage inside single rows."""
     earlier = [p for p in layout[: place.number] if overlap(p.scope, place.scope)]
     if place.stage.follows:
         if not earlier:
@@ -231,7 +243,11 @@ def check_sense(layout: Layout, place: Place) -> None:
 
 
 def empties(later: Place | Source, place: Place | Source) -> bool:
-    """Whether a later stage can take every row from one of this stage's units, but not its cell."""
+    """Whether a `later` stage can leave one of this stage's units with no rows.
+
+    A subsample can, and so can a pooled stage or one of random size. It does not count if it
+    subsamples the enclosing units, since it then drops whole cells.
+    """
     if later.takes_all or not overlap(later.scope, place.scope):
         return False
     if any(k in later.phases for k in place.within):

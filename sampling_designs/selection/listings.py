@@ -54,7 +54,7 @@ class Listings:
         return joins
 
     def _join(self, record: Record, places: Sequence[Place], ahead: Sequence[Place]) -> Join:
-        """`ahead` has the stages yet to be drawn, from the one that needs the listing."""
+        """Join the next listing. `ahead` has the stages yet to be drawn, from its own on."""
         listing, same_units = self.remain.pop(0), bool(ahead and ahead[0].phases)
         excused = _outside(record, ahead[:1] if self.remain else ahead)
         join = Join(record, listing, places, same_units, self._empty, self._done, excused)
@@ -68,6 +68,11 @@ class Listings:
         return bool(place.phases) or len(constant_columns(record.table, ours, units)) == len(ours)
 
     def _needed(self, table: Table, place: Place) -> bool:
+        """Whether the stage needs another listing before it can draw from `table`.
+
+        It does if it names a column that only a later table has. It also does if it samples or
+        counts single rows, since the last table has those.
+        """
         fields = attrs.asdict(place.stage, recurse=False).values()
         if (place.unit is None and not place.phases) or any(isinstance(x, Count) for x in fields):
             return True
@@ -75,6 +80,7 @@ class Listings:
         return any(name in later for name in absent for later in self.remain)
 
     def _refuse_repeated_sums(self, place: Place) -> None:
+        """Refuse a `Sum`, or the like, of a column that a join repeated on several rows."""
         for value in attrs.asdict(place.stage, recurse=False).values():
             if getattr(value, "column", None) in self._repeated:
                 raise DesignError(

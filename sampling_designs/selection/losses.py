@@ -22,7 +22,10 @@ _LOST = Kind(
 
 
 def finest_unit(record: Record) -> str | None:
-    """The unit that a loss is of by default: the last level's, or single rows if it has several."""
+    """The default unit of a loss: that of the innermost stage.
+
+    If that stage's units have several rows each, it is None, which stands for single rows.
+    """
     if combine([selection.units() for selection in record.selections], len(record)).size < len(
         record
     ):
@@ -31,7 +34,10 @@ def finest_unit(record: Record) -> str | None:
 
 
 def crossed_strata(record: Record, unit: str | None) -> list[str]:
-    """The design's columns that a loss of this unit would be spread across, unless told not to."""
+    """The strata within which this unit was drawn, apart from its enclosing units.
+
+    A loss is spread across them unless its `strata=` names them.
+    """
     done = record.layout[: len(record.selections)]
     phases = [place for place in done if place.unit == unit]
     named = dict.fromkeys(name for place in phases for name in place.cell_columns)
@@ -47,7 +53,7 @@ def crossed_strata(record: Record, unit: str | None) -> list[str]:
 
 
 def advice(record: Record, where: str, unit: str | None = None) -> str:
-    """The call that declares these rows lost within the design's own cells."""
+    """The text of a `lost` call that keeps to the design's own cells, for a message."""
     strata = crossed_strata(record, finest_unit(record) if unit is None else unit)
     keywords = [where, *([] if unit is None else [f"unit={unit!r}"])]
     keywords += [f"strata={strata[0] if len(strata) == 1 else strata!r}"] if strata else []
@@ -68,6 +74,7 @@ def warn_if_spread(record: Record, place: Place, lost: Flags) -> None:
 
 
 def _warn_of_certainty_units(record: Record, place: Place, lost: Flags) -> None:
+    """Warn if a cell with a loss has both certainty units and sampled ones."""
     certain = certain_rows(record, place.phases)
     if not certain.any():
         return
@@ -84,6 +91,7 @@ def _warn_of_certainty_units(record: Record, place: Place, lost: Flags) -> None:
 
 
 def _warn_of_crossed_strata(record: Record, unit: str | None) -> None:
+    """Warn if a loss with no `strata=` is spread across the design's own strata."""
     if strata := crossed_strata(record, unit):
         warn(
             f"lost: the losses are spread across {', '.join(map(repr, strata))}, so units stand in "

@@ -22,6 +22,7 @@ _ASSUMED = Kind("its population assumes that {what}.")
 
 
 def observe_stages(record: Record) -> Record:
+    """Read every stage's selection from the record's table, as `Design.observe` does."""
     if not len(record) and all(place.stage.fixed_size for place in record.layout):
         raise DesignError("the table has no rows, which a fixed-size design cannot give. Check it.")
     record = record.replace(table=record.table.detached())
@@ -91,7 +92,7 @@ def _selection_of(place: Place, cells: Cells, weighing: Weighing, expected: Ints
 
 
 def _on_all_rows(record: Record, cells: Cells, selection: Selection) -> Selection:
-    """The selection on the record's rows, including those outside the stage's branch."""
+    """Extend a selection to all the record's rows, including those outside its branch."""
     inside = cells.grouping.rows.inside
     row_weight = selection.row_weight
     if row_weight is not None:
@@ -101,7 +102,7 @@ def _on_all_rows(record: Record, cells: Cells, selection: Selection) -> Selectio
 
 
 def _warn_of_a_second_weight(record: Record, place: Place, selection: Selection) -> None:
-    """A given weight is usually final, so a stage around it or inside it would count twice."""
+    """Warn if a stage multiplies a given weight, which is usually final already."""
     for number in place.above:
         pair = [(record.layout[number], record.selections[number]), (place, selection)]
         for (given, own), (other, theirs) in (pair, pair[::-1]):
@@ -116,7 +117,10 @@ def _warn_of_a_second_weight(record: Record, place: Place, selection: Selection)
 
 
 def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:
-    """The lone rows that stand for an empty unit, by a population of 0 at one of these stages."""
+    """Flag the rows that only stand for an empty unit; None if there are none.
+
+    Such a row is its unit's only one, and has a population of 0 at one of these stages.
+    """
     found = None
     for place in places:
         column = place.stage.population
@@ -133,7 +137,10 @@ def _placeholders(record: Record, places: Sequence[Place]) -> Flags | None:
 
 
 def _keep_chosen(record: Record, place: Place, skip: Flags | None) -> tuple[Record, Floats]:
-    """Drop the rows that the stage left out, and count the units it chose among."""
+    """Apply `selected=`: give the record without the rows that the stage left out.
+
+    With it comes, for each row that the stage kept, the number of units that its cell chose among.
+    """
     cells = arrange(record, place, ordered=False, skip=skip)
     chosen = place.stage.chosen(cells)
     assert chosen is not None

@@ -24,7 +24,7 @@ def afresh(layout: Layout) -> Layout:
 
 
 def shared_by_design(layout: Layout, place: Place) -> Note | None:
-    """Why the design alone shows that this stage's numbers decide more than one selection."""
+    """The reason, if the design alone shows that a stage's numbers are used twice."""
     column = place.stage.permanent_numbers()
     if column is None:
         return None
@@ -95,6 +95,7 @@ def _possible_values(numbers: Floats) -> float:
 
 
 def _beyond_chance(coincidences: int, expected: float) -> bool:
+    """Whether so many coincidences have a Poisson chance below 1e-9, given the `expected`."""
     from scipy.special import pdtrc
 
     return bool(pdtrc(coincidences - 1, max(expected, 0.0)) < 1e-9)

@@ -25,19 +25,24 @@ MERGED = "merged strata count the differences between them as variance"
 
 
 class Selection(NamedTuple):
-    """One stage's selection. It keeps the units that later stages left without rows."""
+    """What one stage selected: its units and cells, their weights, and its variance estimator.
+
+    Three lengths meet here: the record's rows, the selected units, and the cells. A unit that was
+    hit twice is two units. Units stay listed even after later stages leave them without rows, since
+    the variance still counts them.
+    """
 
     unit: Ints | None  # of each row, -1 outside the stage's branch; None if each row is a unit
     cell: Ints  # of each selected unit
-    n: Ints  # of each cell
-    population: Floats  # of each cell; NaN if unknown
-    weight: Floats  # of each unit
-    form: SecondMoment
+    n: Ints  # the number of units selected in each cell
+    population: Floats  # the number that each cell had; NaN if unknown
+    weight: Floats  # of each unit, from this stage alone
+    form: SecondMoment  # 1 - M, the matrix of its variance estimator between the units
     lonely: Flags | None = None  # units whose cell has no variance estimator
-    columns: Mapping[str, Array] = {}
-    approximation: str = ""
-    row_weight: Floats | None = None
-    replicate: Ints | None = None  # of each cell, in a batch
+    columns: Mapping[str, Array] = {}  # the stage's own for the export, with one value a unit
+    approximation: str = ""  # why its variance estimator is not unbiased; empty if it is
+    row_weight: Floats | None = None  # a further factor for each row, where weights were given
+    replicate: Ints | None = None  # each cell's sample, in a batch of many
     assumption: str = ""  # what reading it took on trust
     at_risk: Table | None = None  # the labels of cells that another draw could leave lonely
     df: Floats | None = None  # of each cell, where the stage states them; else NaN
@@ -49,13 +54,13 @@ class Selection(NamedTuple):
         return "; ".join(filter(None, [self.approximation, MERGED * self.merged]))
 
     def lift(self, values: Array, outside: Any) -> Array:
-        """A value for each unit, repeated for its rows."""
+        """Repeat each unit's value for its rows. Rows outside the branch get `outside`."""
         if self.unit is None:
             return values
         return np.append(values, np.array(outside, values.dtype)).take(self.unit)
 
     def units(self) -> Codes:
-        """Each row's unit, with one more for the rows outside the branch."""
+        """Each row's unit, as codes. Rows outside the branch share one extra, last code."""
         count = len(self.cell)
         if self.unit is None:
             return Codes(np.arange(count), count)
@@ -69,6 +74,7 @@ class Selection(NamedTuple):
         return random if self.lonely is None else random | self.lonely
 
     def at(self, rows: Ints) -> Selection:
+        """The same selection, for a record of just these `rows`, which may repeat."""
         row_weight = None if self.row_weight is None else self.row_weight[rows]
         unit = rows if self.unit is None else self.unit.take(rows)
         return self._replace(unit=unit, row_weight=row_weight)
@@ -113,25 +119,30 @@ class Record:
 
     @property
     def done(self) -> list[tuple[Place, Selection]]:
+        """Each stage that has been drawn, as its place in the design and its selection."""
         return list(zip(self.layout, self.selections, strict=False))
 
     @cached_property
     def weights(self) -> Floats:
-        """The design weights."""
+        """The design weight of each row: the product of its stages' weights."""
         return weights_from(self.selections, len(self))
 
     @property
     def final_weights(self) -> Floats:
+        """The weight of each row after any weighting steps."""
         return self.step_weights[-1] if self.step_weights else self.weights
 
     def replace(self, **changes: Any) -> Record:
+        """A copy with some attributes changed."""
         own = {name: value for name, value in vars(self).items() if name != "weights"}
         return Record(**own | changes)
 
     def noting(self, *notes: Note) -> Record:
+        """A copy with these notes added, unless it has them already."""
         return self.replace(notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def at(self, rows: Ints) -> Record:
+        """The record of just these `rows`, which may repeat. Every selected unit stays listed."""
         replicate = self.replicate and Codes(self.replicate.codes[rows], self.replicate.size)
         selections = tuple(selection.at(rows) for selection in self.selections)
         position = rows if self.position is None else self.position.take(rows)
@@ -145,7 +156,7 @@ class Record:
         )
 
     def then(self, selection: Selection) -> Record:
-        """With one more stage, whose selection is on these same rows."""
+        """The record with one more stage, whose selection is on these same rows."""
         more = weights_from([selection], len(self)) if self.step_weights else 1.0
         step_weights = tuple(weights * more for weights in self.step_weights)
         return self.replace(selections=(*self.selections, selection), step_weights=step_weights)
@@ -162,7 +173,11 @@ def weights_from(selections: Sequence[Selection], rows: int) -> Floats:
 
 
 def widened(values: Array | None, inside: Ints | None, rows: int, outside: Any) -> Array | None:
-    """Values for the rows of a branch, placed among all rows. None stands for 0, 1, 2, ..."""
+    """Place the `values` of a branch's rows among all the `rows`, with `outside` in the others.
+
+    `inside` says where the branch's rows are, and is None if it has them all. `values` of None
+    stand for 0, 1, 2, and so on.
+    """
     if inside is None:
         return values
     out = np.full(rows, outside)
@@ -171,6 +186,7 @@ def widened(values: Array | None, inside: Ints | None, rows: int, outside: Any) 
 
 
 def empty_selection(rows: int) -> Selection:
+    """The selection of a stage that found no units, and passes over all the `rows`."""
     none, nothing = np.zeros(0, np.intp), np.zeros(0)
     return Selection(np.full(rows, -1), none, none, nothing, nothing, SecondMoment(nothing))
 
@@ -178,7 +194,12 @@ def empty_selection(rows: int) -> Selection:
 def make_selection(
     place: Place, cells: Cells, cell: Ints, n: Ints, weighing: Weighing
 ) -> Selection:
-    """Check what a stage returned, and set its lonely units aside."""
+    """Check the `weighing` that a stage returned, and turn it into a `Selection`.
+
+    `cell` has each selected unit's cell, and `n` each cell's count. A NaN on the second moment's
+    diagonal is how a stage marks a lonely unit; it gets a stand-in here. The caller fills in
+    `unit`.
+    """
     stage, weight = place.stage, np.asarray(weighing.weight, float)
     form = _checked(weighing.moment, cell, len(cells))
     if any(np.shape(x) != cell.shape for x in (weight, *weighing.columns.values())):
@@ -214,9 +235,10 @@ def make_selection(
 def _standing_in(
     stage: Stage, form: SecondMoment, weight: Floats, lonely: Flags, cell: Codes
 ) -> SecondMoment:
-    """The form with a diagonal entry for each lonely unit, and nothing else in its cell.
+    """Give each lonely unit a finite diagonal entry, and clear its cell's rank-one terms.
 
-    Later stages are discounted as usual; what is missing is the spread about a mean.
+    The entry is the share left unsampled. With it, the later stages' variance is discounted as
+    usual. What it lacks is the spread about a mean, which a `lonely=` rule may supply.
     """
     unsampled = 1.0 if stage.replace else 1 - divide(1.0, weight)
     diagonal = np.where(lonely, 0.0 if stage.lonely == "certainty" else unsampled, form.diagonal)
@@ -227,6 +249,7 @@ def _standing_in(
 
 
 def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
+    """Check the shapes of a stage's second moment, and add up any pair that it lists twice."""
     form = tidied(form)
     rank = () if form.scale is None else form.scale.shape[1:2]
     shapes = (
@@ -250,7 +273,10 @@ def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:
 
 
 def let_through(selection: Selection) -> Floats:
-    """The diagonal of the step's M, by row: the share of later variance that it lets through."""
+    """M_kk for each row's unit: the factor by which it discounts later stages' variance.
+
+    It is n / N for a simple random sample, 0 for independent draws, and 1 for a certainty unit.
+    """
     kept = 1 - own_entries(selection.form, selection.cell)
     return selection.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
 

@@ -53,7 +53,10 @@ def _where_it_names(record: Record, place: Place, column: str) -> Codes:
 
 
 def field_rows(record: Record) -> Codes | None:
-    """A code for each row that its copies share; None if no row is in the sample twice."""
+    """A code for each row, which its copies from other hits share.
+
+    It is None if no row is in the sample twice, or if copies cannot be recognized.
+    """
     if not can_repeat(record):
         return None
     numbers = range(len(record.selections))
@@ -69,7 +72,10 @@ def field_rows(record: Record) -> Codes | None:
 
 
 def warn_of_unnamed_copies(record: Record, call: str) -> None:
-    """For a step on single rows. A sample drawn elsewhere does not say which rows are copies."""
+    """Warn if a step on single rows cannot tell which rows are copies of one another.
+
+    That happens in a sample drawn elsewhere with replacement. `call` names the step.
+    """
     if not can_repeat(record) or field_rows(record) is not None:
         return
     for place, selection in record.done:
@@ -88,7 +94,10 @@ def warn_of_unnamed_copies(record: Record, call: str) -> None:
 
 
 def hits_disagree(record: Record, place: Place, marked: Flags) -> bool:
-    """Whether some unit of `place`, the record's next stage, is marked in only some of its rows."""
+    """Whether a unit that may be hit twice is `marked` in some of its rows, and not all.
+
+    The units are those of `place`, the record's next stage.
+    """
     unit = _own_units(record, place) if can_repeat(record) else None
     return unit is not None and bool(varies(unit, marked).any())
 
@@ -126,4 +135,5 @@ def _own_units(record: Record, place: Place) -> Codes | None:
 
 
 def _or_outside(codes: Ints, units: int) -> Ints:
+    """Turn the extra code of `Selection.units` back into -1, for rows outside the branch."""
     return np.where(codes == units, -1, codes)

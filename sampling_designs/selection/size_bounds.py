@@ -19,7 +19,13 @@ _NEGLIGIBLE = 1e-9
 
 
 class Outlook:
-    """Bounds on one stage over all samples. Arrays have a value for each of its cells."""
+    """Bounds on what one stage can meet over all samples, judged from the whole frame.
+
+    The question is whether any sample can leave a cell with a lonely unit. That depends on how few
+    of a cell's units the earlier stages can let through (`fewest`), and on the n that it then gets
+    (`least_n`). Arrays have a value for each of the stage's cells. `before` has the earlier stages'
+    outlooks, by number.
+    """
 
     def __init__(self, frame: StageFrame, before: dict[int, Outlook]) -> None:
         self.frame = frame
@@ -39,6 +45,7 @@ class Outlook:
 
     @cached_property
     def keeps_all(self) -> bool:
+        """Whether the stage keeps every unit that reaches it, in every sample."""
         sized_by_draw = self.stage.replace or isinstance(self.stage.n, Rule) or self.repeats
         whole = (
             self.stage.whole_when_short()
@@ -48,22 +55,26 @@ class Outlook:
         return self.place.keeps_all or whole
 
     def approximation(self) -> str:
+        """Why the stage's variance is approximate in some sample; empty if it is in none."""
         if self.pair_apart:
             return "some pairs of units are never selected together, so no estimator is unbiased"
         return "" if self.keeps_all else self.stage.approximation or ""
 
     def assumption(self) -> str:
+        """What must be assumed, if the stage could not check its pairs; otherwise empty."""
         words = f"any two units of a cell can be selected together at stage {self.place.number + 1}"
         return words if self.pair_apart is None else ""
 
     @cached_property
     def pair_apart(self) -> bool | None:
+        """Whether two units of a cell are never selected together; None if that is unknown."""
         if self.stage.approximation or self.keeps_all:
             return False
         with blame(self.place.title):
             return self.stage.keeps_a_pair_apart(self.cells)
 
     def at_risk(self) -> Table | None:
+        """The labels of the cells that some sample can leave with a lonely unit, or None."""
         stage = self.stage
         if not stage.lonely_at_one() or self.keeps_all:
             return None
@@ -80,6 +91,7 @@ class Outlook:
         )
 
     def _can_be_lonely(self) -> Flags:
+        """Flag the cells in which just one unit, out of several, can be left to chance."""
         cells = self.cells
         several = (cells.counts > 1) | self.repeats
         if cells.divided is not None:
@@ -97,7 +109,10 @@ class Outlook:
         return lonely
 
     def _all_but_one_certain(self, n: Ints) -> Flags:
-        """Whether n - 1 large units can outweigh the fewest and smallest that may join them."""
+        """Flag the cells in which n - 1 units can be certain by their size, leaving one.
+
+        That happens if they outweigh the fewest and smallest other units that may reach the cell.
+        """
         cells = self.cells
         p = self.stage.shares(cells)
         assert p is not None
@@ -120,7 +135,11 @@ class Outlook:
         return np.asarray((pool <= cells.counts) & (large >= rest * (1 - 1e-9)))
 
     def _inside_a_hit(self) -> Flags:
-        """A hit's variance needs nothing from inside it, unless its unit was the only one."""
+        """Flag the cells inside units drawn with replacement, where lonely units do no harm.
+
+        The variance between hits needs nothing from inside them, provided that there are two or
+        more.
+        """
         inside = np.zeros(len(self.cells), bool)
         for k in self.place.within:
             stage = self.record.layout[k].stage
@@ -134,13 +153,16 @@ class Outlook:
 
     @cached_property
     def _rows(self) -> Ints:
+        """The numbers of the record's rows that are in the stage's branch."""
         return self.frame.own(np.arange(len(self.record)))
 
     @cached_property
     def least_n(self) -> Floats:
+        """The smallest n that each cell can get in any sample that reaches it."""
         return self._least_n(self.fewest)
 
     def _sized(self, population: Floats) -> Cells:
+        """The cells with the n that they get at this `population`, and at the least weights."""
         if not isinstance(self.stage.n, Rule):
             return self.frame.resized(population)
         weights = self._least_row_weights()
@@ -154,6 +176,7 @@ class Outlook:
         return self.frame.resized(population, weights)
 
     def _least_n(self, population: Floats) -> Floats:
+        """A lower bound on each cell's n, when `population` of its units reach it."""
         rule = self.stage.n
         if isinstance(rule, SharedTotal) and self.earlier:
             floor = rule.least_size(self._most_cells())
@@ -174,6 +197,7 @@ class Outlook:
         return np.asarray(np.maximum(np.minimum(most, self.cells.counts - 1), least))
 
     def _least_row_weights(self) -> Floats:
+        """A lower bound on each row's weight from the earlier stages, for rules that use it."""
         weights = self.record.weights.copy()
         for k, outlook in self.earlier.items():
             cells = outlook.cells
@@ -231,11 +255,15 @@ class Outlook:
         return _smallest(cell, counts, len(self.cells)) * np.maximum(self._selected_by(source), 1)
 
     def _own_units(self) -> Codes:
+        """The stage's unit for each row of its branch."""
         unit = self.cells.grouping.unit_of_rows()
         return Codes(np.arange(len(self._rows)) if unit is None else unit, len(self.cells.cell))
 
     def _overlaps(self, groups: Codes, units: Codes) -> tuple[Ints, Ints, Floats]:
-        """For each of our cells and each group that it meets: how many `units` they share."""
+        """List each pair of one of our cells and one of `groups` that share rows.
+
+        The result is three parallel arrays: the cell, the group, and how many `units` they share.
+        """
         ours = Codes(self.cells.grouping.cell_of_rows(), len(self.cells))
         theirs = Codes(groups.codes[self._rows], groups.size)
         meeting = combine([ours, theirs], len(self._rows))
@@ -264,7 +292,10 @@ class Outlook:
         return np.maximum(sums(cell, sure, size), self._almost_surely(source, unit))
 
     def surely_selects(self, cell: Ints, m: Floats) -> Floats:
-        """Of m given units in a cell of N, the fewest selected: n - (N - m), without repeats."""
+        """Of `m` given units in each `cell`, the fewest that the stage can select.
+
+        Without replacement that is n - (N - m), in a cell of N.
+        """
         N, n = self.cells.counts[cell], self.least_n[cell]
         if self.stage.replace or self.repeats:
             sure = np.where(m == N, n, 0.0)
@@ -274,7 +305,10 @@ class Outlook:
         return sure * (self.stage.fixed_size and not (self.cells.divided and self.thinning))
 
     def _almost_surely(self, source: Outlook, unit: Codes) -> Floats:
-        """The count that is missed with negligible chance; its tail is lighter than Poisson's."""
+        """How many units `source` selects in each of our cells, but for a negligible chance.
+
+        It is a Poisson quantile, which is safe because the true count has the lighter tail.
+        """
         from scipy.special import pdtrik
 
         cells = source.cells
@@ -287,6 +321,7 @@ class Outlook:
 
 
 def _smallest(group: Ints, values: Floats, size: int) -> Floats:
+    """The least of the values in each group."""
     smallest = spread(group, values, size)
     np.minimum.at(smallest, group, values)
     return smallest

@@ -22,14 +22,24 @@ if TYPE_CHECKING:
 
 
 class StageFrame:
-    """The stage's cells with their sizes, and ways to move values between them and the rows.
+    """One stage's cells on a record, with their sizes.
 
-    Attributes:
-        requested: each cell's size, before short cells were capped.
+    Its methods move values between the record's rows and the stage's units and cells.
+
+    Attributes
+    ----------
+    cells : Cells
+        What the stage sees.
+    requested : ndarray
+        Each cell's n as it was asked for, before short cells were capped.
     """
 
     def __init__(self, record: Record, place: Place, complete: bool = False, ahead: bool = False):
-        """`complete` says that the record has every cell; `ahead`, that earlier stages wait."""
+        """Arrange the record for the stage at `place`, and size its cells.
+
+        `complete` says that the record has every cell of the population. `ahead` says that earlier
+        stages are still to be drawn, so that the record has more than any one sample will.
+        """
         self.record, self.place, self.stage = record, place, place.stage
         self._arranged_as = place
         self.cells = cells = arrange(record, place, ordered=True, complete=complete)
@@ -39,20 +49,23 @@ class StageFrame:
         self._grouping, self._inside = cells.grouping, cells.grouping.rows.inside
 
     def own(self, of_rows: Array) -> Array:
-        """Of a value for each row of the record, those in the stage's branch."""
+        """From a value for each row of the record, those of the rows in the stage's branch."""
         return of_rows if self._inside is None else of_rows[self._inside]
 
     def unit_totals(self, of_rows: Floats) -> Floats:
+        """From a value for each row of the record, the total in each unit."""
         return self._grouping.unit_totals(self.own(of_rows))
 
     def of_units(self, of_rows: Array) -> Array:
-        """From a value for each row that is constant within units."""
+        """From a value for each row that is constant within units, each unit's value."""
         return of_rows[self._grouping.in_record(self._grouping.row_of_units())]
 
     def of_cells(self, of_rows: Array) -> Array:
+        """From a value for each row that is constant within cells, each cell's value."""
         return of_rows[self._grouping.in_record(self._grouping.row_of_cells())]
 
     def to_rows(self, of_units: Array, outside: float) -> Array:
+        """Repeat each unit's value for its rows. Rows outside the branch get `outside`."""
         values = widened(self._grouping.to_rows(of_units), self._inside, len(self.record), outside)
         assert values is not None
         return values
@@ -80,13 +93,14 @@ class StageFrame:
         return other
 
     def given(self, drawn: int) -> StageFrame:
-        """As if the first stages, which are `drawn` already, were no part of the design."""
+        """This stage, as if the first `drawn` stages were fixed and no part of the design."""
         other, place = copy.copy(self), self.place
         above, phases = (tuple(k for k in own if k >= drawn) for own in (place.above, place.phases))
         other.place = place._replace(above=above, phases=phases)
         return other
 
     def reordered(self, rows: Ints) -> StageFrame:
+        """The stage arranged afresh, on the record's rows in this order."""
         return StageFrame(self.record.at(rows), self._arranged_as._replace(stage=self.stage))
 
     def keeping_all(self) -> Record:

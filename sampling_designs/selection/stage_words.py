@@ -52,7 +52,7 @@ def stage_sentence(record: Record, number: int) -> str:
 
 
 def _cut_by_a_flag(record: Record, place: Place) -> str:
-    """An `Only` whose flag varies within a unit makes two units of it."""
+    """A phrase for where an `Only`'s flag varies within a unit, and so makes it two."""
     stages = [record.layout[k] for k in (*place.above, *place.phases, place.number)]
     flags = dict.fromkeys(b.column for p in stages for b in p.scope if not b.labels)
     table = record.table
@@ -68,7 +68,7 @@ def _cut_by_a_flag(record: Record, place: Place) -> str:
 
 
 def _some_were_emptied(record: Record, place: Place, population: int) -> bool:
-    """Whether it found fewer of its units than the phase before it had selected."""
+    """Whether a subsample found fewer units than the phase before it had selected."""
     if not place.phases or record.layout[place.phases[-1]].scope != place.scope:
         return False
     earlier = record.layout[place.phases[-1]]
@@ -78,7 +78,7 @@ def _some_were_emptied(record: Record, place: Place, population: int) -> bool:
 
 
 def _different(record: Record, place: Place) -> str:
-    """How many units the hits fell on, where every hit still has a row to tell by."""
+    """A phrase for how many different units the hits fell on, if the rows can show it."""
     selection = record.selections[place.number]
     if record.position is None or (present(selection) < selection.n).any():
         return ""
@@ -88,6 +88,7 @@ def _different(record: Record, place: Place) -> str:
 
 
 def _branch(place: Place) -> str:
+    """A phrase for the stage's branch, such as ", where zone is hills"."""
     conditions = [
         f"{branch.column} is {label(branch.label) if branch.labels else 'true'}"
         for branch in place.scope
@@ -96,6 +97,7 @@ def _branch(place: Place) -> str:
 
 
 def _cells(layout: Layout, place: Place) -> str:
+    """A phrase for where the stage draws, such as " within each block, in strata (sex)"."""
     finer = [layout[k] for k in finest(layout, place.within, place.scope)]
     around = " or ".join(dict.fromkeys(outer.noun for outer in finer))
     words = [f"within each {around}"] if around else []
@@ -105,6 +107,7 @@ def _cells(layout: Layout, place: Place) -> str:
 
 
 def _scheme(place: Place) -> str:
+    """The stage's method in words, with its measure of size if it has one."""
     described = declared(place.stage, "described_as", despite=["check"])
     name: str = described or f"the scheme {type(place.stage).__name__}"
     size = place.stage.size_measure()

@@ -14,6 +14,7 @@ from .encoding import MissingStageError, decode, encode
 
 
 def encode_design(design: Design) -> dict[str, Any]:
+    """A design as JSON values. A recipe is saved as the stages that it stands for."""
     if type(design) is Replicated:
         return {"replicated": _encode_arguments(design)}
     if isinstance(design, Stage):
@@ -29,6 +30,7 @@ def encode_design(design: Design) -> dict[str, Any]:
 
 
 def decode_design(data: Any) -> Design:
+    """Rebuild the design that `encode_design` wrote."""
     if "chain" in data:
         return Chain(tuple(map(decode_design, data["chain"])))
     if "stratified" in data:
@@ -42,6 +44,7 @@ def decode_design(data: Any) -> Design:
 
 
 def _encode_stage(stage: Stage) -> dict[str, Any]:
+    """A stage's registered name and its arguments. It warns if the class is not registered."""
     name = saved_name(type(stage))
     if saved_stage(name) is None:
         warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
@@ -54,6 +57,7 @@ def _encode_stage(stage: Stage) -> dict[str, Any]:
 
 
 def _decode_stage(data: Any) -> Stage:
+    """Rebuild a stage from the registered class of its name. No module is ever named."""
     name = data["stage"]
     if (stage := saved_stage(name)) is None:
         raise MissingStageError(

@@ -55,11 +55,12 @@ def _nameless(draft: Path, text: str, earlier: os.stat_result | None) -> IO[str]
 
 
 def _named(draft: Path, text: str, earlier: os.stat_result | None) -> IO[str]:
+    """Write the draft under its own name, where it cannot be made without one."""
     return _written(os.open(draft, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o666), text, earlier)
 
 
 def _written(descriptor: int, text: str, earlier: os.stat_result | None) -> IO[str]:
-    """The file, filled, and left open so that it stays locked."""
+    """Lock the open file, write the text through to the disk, and return it still locked."""
     file = open(descriptor, "w", encoding="ascii", newline="")  # noqa: SIM115
     try:
         with suppress(OSError):  # a network drive may have no locks
@@ -77,13 +78,14 @@ def _written(descriptor: int, text: str, earlier: os.stat_result | None) -> IO[s
 
 
 def _lock(file: IO[Any], wait: bool) -> None:
+    """Lock a file: with `wait`, for a writer; without, only to see whether a writer has it."""
     if sys.platform == "win32":
         raise OSError("no locks")
     fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_SH | fcntl.LOCK_NB)
 
 
 def _copy_access(earlier: os.stat_result, descriptor: int) -> None:
-    """The earlier file's group, owner and mode, as far as this user may set them."""
+    """Give the draft the earlier file's group, owner and mode, as far as this user may."""
     if sys.platform != "win32":
         for owner, group in ((-1, earlier.st_gid), (earlier.st_uid, -1)):
             with suppress(OSError):
@@ -92,6 +94,7 @@ def _copy_access(earlier: os.stat_result, descriptor: int) -> None:
 
 
 def _remove_abandoned(folder: Path, prefix: str) -> None:
+    """Delete the drafts of one file that killed processes left in its folder."""
     is_draft = re.compile(re.escape(prefix) + r"[0-9a-f]{12}\.tmp").fullmatch
     with suppress(OSError):
         for name in filter(is_draft, os.listdir(folder)):
@@ -101,6 +104,7 @@ def _remove_abandoned(folder: Path, prefix: str) -> None:
 
 
 def _is_abandoned(draft: Path) -> bool:
+    """Whether no process is writing this draft: it is not locked, or failing locks is old."""
     found = draft.lstat()
     if not stat.S_ISREG(found.st_mode):
         return False

@@ -62,7 +62,10 @@ class MissingStageError(DesignError):
 
 
 def encode(value: Any) -> Any:
-    """JSON's own scalars stand for themselves; anything else is `{tag: content}`."""
+    """A label or keyword as a JSON value, from which `decode` gives it back with its type.
+
+    JSON's own scalars stand for themselves. Anything else becomes `{tag: content}`.
+    """
     if value is None or type(value) in (bool, int, str):
         return value
     if isinstance(value, float) and math.isfinite(value):
@@ -102,6 +105,7 @@ def encode(value: Any) -> Any:
 
 
 def _encode_rule(rule: Rule) -> dict[str, Any]:
+    """A rule for n as its registered name and its arguments, all of which it must keep."""
     name, given = type(rule).__name__, arguments(rule)
     if name not in registry.rules:
         warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
@@ -143,12 +147,14 @@ def _decode_interval(left: Any, right: Any, closed: str) -> Any:
 
 
 def _decode_period(ordinal: int, frequency: str, text: str) -> Any:
+    """A pandas period; without pandas, the text that it prints as."""
     if not find_spec("pandas"):
         return text
     return optional("pandas", "pandas").Period(ordinal=ordinal, freq=frequency)
 
 
 def decode(data: Any) -> Any:
+    """Give back the value that `encode` wrote."""
     if not isinstance(data, dict):
         if isinstance(data, list):
             raise TypeError("a list stands where a value should")
@@ -177,6 +183,7 @@ def decode(data: Any) -> Any:
 
 
 def encode_array(values: Array) -> dict[str, Any]:
+    """A flat array as its type and its values: listed if it is short, or else packed."""
     if not _DTYPE.fullmatch(values.dtype.name):
         raise DesignError(
             f"values of type {values.dtype} cannot be saved. Convert them to float64."
@@ -191,7 +198,7 @@ def encode_array(values: Array) -> dict[str, Any]:
 
 
 def _packed(numbers: Array) -> dict[str, str]:
-    """Little-endian bytes, in the narrowest type that holds whole numbers."""
+    """Numbers as little-endian bytes in base64. Whole ones take the narrowest type."""
     stored = numbers.dtype
     if stored.kind in "iu":
         low, high = int(numbers.min()), int(numbers.max())
@@ -208,6 +215,10 @@ def _unpacked(data: Any, dtype: np.dtype[Any]) -> Array:
 
 
 def decode_array(data: Any, kinds: str = "biufmM", length: int | None = None) -> Array:
+    """Give back the array that `encode_array` wrote, and check it, as files can be damaged.
+
+    Its type must be one of NumPy's `kinds`, and it must have this `length` if one is given.
+    """
     if not _DTYPE.fullmatch(data["type"]) or np.dtype(data["type"]).kind not in kinds:
         raise TypeError(f"an array has the type {data['type']!r}")
     dtype = np.dtype(data["type"])
@@ -219,6 +230,7 @@ def decode_array(data: Any, kinds: str = "biufmM", length: int | None = None) ->
 
 
 def decode_codes(data: Any, length: int | None, low: int, size: int) -> Array:
+    """Decode an array of whole numbers, and check that each is from `low` to below `size`."""
     codes = decode_array(data, "i", length).astype(np.intp)
     if not ((codes >= low) & (codes < size)).all():
         raise ValueError("a code is out of range")
@@ -226,6 +238,7 @@ def decode_codes(data: Any, length: int | None, low: int, size: int) -> Array:
 
 
 def encode_column(column: Column) -> dict[str, Any]:
+    """A column as JSON values, with any categories that it declares."""
     if column.categories is None:
         return _encode_values(column)
     labels, ordered = column.categories
@@ -233,6 +246,7 @@ def encode_column(column: Column) -> dict[str, Any]:
 
 
 def decode_column(data: Any, rows: int) -> Column:
+    """Give back the column that `encode_column` wrote, which must have so many `rows`."""
     column = _decode_values(data, rows)
     if "categories" not in data:
         return column

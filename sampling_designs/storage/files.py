@@ -24,12 +24,17 @@ _REORDERED = re.compile(rf'\{{\s*"({_KEYS})"')
 
 
 def _checksum(content: dict[str, Any]) -> str:
+    """The SHA-256 of the content, which does not depend on the order of keys or on spacing."""
     text = json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
-    """Replace a file, or write into a pipe or device. Errors name `path`."""
+    """Save `content` as JSON, with the format's name, version and checksum.
+
+    An ordinary file is replaced through a draft, and a pipe or device is written into. Errors name
+    `path`, and not the draft.
+    """
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content
     text = json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
     try:
@@ -51,7 +56,11 @@ def _is_ours(opening: str) -> bool:
 
 @contextmanager
 def read(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
-    """The file's content. Whatever goes wrong in decoding it becomes a `DesignError`."""
+    """Yield a saved file's content, to be decoded inside the `with` block.
+
+    Whatever goes wrong there becomes a `DesignError` that says the file is damaged. The checksum is
+    tested when the block ends.
+    """
     name, problem = repr(os.fspath(path)), None
     foreign = (
         f"{name} is not a saved sample. Give a file that sample.save() wrote; "

@@ -17,6 +17,10 @@ _ADJUST = "adjust"  # the format lists the rows that a weighting step kept among
 
 
 def encode_history(lineage: Lineage) -> list[dict[str, Any]]:
+    """Every call that selected rows, in order, as JSON values.
+
+    The format also has an "adjust" entry for each weighting step that dropped rows.
+    """
     calls: list[Call] = []
     for step in lineage.steps:
         calls += step.calls
@@ -38,7 +42,7 @@ def _encode_call(call: Call) -> dict[str, Any]:
 
 
 def decode_history(data: Any) -> list[Call]:
-    """The calls that selected rows. A weighting step has its own rows with it."""
+    """The calls that selected rows. "adjust" entries are skipped: the steps have those rows."""
     return [_decode_call(entry) for entry in data if entry["call"] != _ADJUST]
 
 

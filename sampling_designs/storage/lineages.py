@@ -43,7 +43,7 @@ def encode_lineage(lineage: Lineage) -> dict[str, Any]:
 
 
 def _origin(sample: Lineage) -> dict[str, Any]:
-    """Each row's place among those that the last weighting step left."""
+    """The file's "origin" entry: each row's place among those that the last weighting left."""
     if not sample.reweighted:
         return {"origin": None}
     rows = sample.ancestors_after(len(sample.reweightings))
@@ -51,6 +51,8 @@ def _origin(sample: Lineage) -> dict[str, Any]:
 
 
 def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
+    """A weighting step as its kind, settings and weights, with the samples that it read."""
+
     def encoded(sample: Lineage) -> dict[str, Any]:
         record = encode_earlier(sample.record, (*_design_columns(sample, layout), *step.columns))
         return record | _origin(sample) | {"after_steps": len(sample.reweightings)}
@@ -79,7 +81,7 @@ def _design_columns(sample: Lineage, layout: Layout) -> list[str]:
 
 
 def decode_lineage(data: Any, layout: Layout) -> Lineage:
-    """From a file of any released version."""
+    """Rebuild the chain of steps from a file's content, in any released format."""
     final = decode_record(data, layout)
     if data["version"] == 1:
         return _version_1(data["calibration"], final)
@@ -103,7 +105,11 @@ def decode_lineage(data: Any, layout: Layout) -> Lineage:
 def _drawn(
     weighted: Sequence[Lineage], record: Record, data: Any, calls: Sequence[Call]
 ) -> Lineage:
-    """The sample with this record, which came by draws alone from the last of `weighted`."""
+    """The lineage that ends in `record`, by one `Draw` after the last of the `weighted` samples.
+
+    `data` has the "origin" of the record's rows in that sample. The step takes its own from among
+    all the `calls`.
+    """
     given, rows, first = None, None, 0
     if weighted:
         given = weighted[-1]
@@ -118,7 +124,7 @@ def _drawn(
 
 
 def _version_1(calibration: Any, record: Record) -> Lineage:
-    """It held no history, and at most one calibration, which came last."""
+    """The lineage of a file in format 1: no history, and at most one final calibration."""
     drawn = Lineage(Draw(None, record))
     if calibration is None:
         return drawn

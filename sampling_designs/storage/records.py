@@ -25,11 +25,12 @@ from .encoding import (
 
 
 def _unless_none(convert: Callable[..., Any], value: Any, *more: Any) -> Any:
+    """`convert(value, *more)`, or None if the value is None."""
     return None if value is None else convert(value, *more)
 
 
 def _encode_columns(values: Array) -> dict[str, Any]:
-    """An array that may have several columns, row after row."""
+    """Encode an array that may have several columns, row after row."""
     return encode_array(values.ravel()) | ({"columns": values.shape[1]} if values.ndim > 1 else {})
 
 
@@ -63,6 +64,7 @@ def _encode_selection(selection: Selection) -> dict[str, Any]:
 
 
 def _decode_selection(data: Any, rows: int) -> Selection:
+    """Rebuild a stage's selection on so many `rows`, checking every length and code."""
     n = decode_array(data["n"], "i")
     cell = decode_codes(data["cell"], rows if data["unit"] is None else None, 0, len(n))
     units, pairs = len(cell), None
@@ -96,6 +98,7 @@ def _decode_selection(data: Any, rows: int) -> Selection:
 
 
 def encode_table(table: Table) -> dict[str, Any]:
+    """A table as JSON values: its columns, and its pandas index if that says anything."""
     columns = []
     for name, column in table.columns().items():
         with blame(f"Column {name!r}"):
@@ -106,6 +109,7 @@ def encode_table(table: Table) -> dict[str, Any]:
 
 
 def decode_table(data: Any) -> Table:
+    """Give back the table that `encode_table` wrote."""
     rows = data["rows"]
     columns = {str(c["name"]): decode_column(c, rows) for c in data["columns"]}
     levels = [decode_column(level, rows) for level in data.get("index", ())]
@@ -113,6 +117,7 @@ def decode_table(data: Any) -> Table:
 
 
 def encode_record(record: Record) -> dict[str, Any]:
+    """A record as JSON values. The format's "steps" are the stages' selections."""
     return encode_table(record.table) | {
         "steps": [_encode_selection(selection) for selection in record.selections],
         "notes": [str(note) for note in record.notes],
@@ -123,6 +128,7 @@ def encode_record(record: Record) -> dict[str, Any]:
 
 
 def decode_record(data: Any, layout: Layout) -> Record:
+    """Give back the record that `encode_record` wrote, for the design with this `layout`."""
     rows = data["rows"]
     if not (type(rows) is int and 1 <= len(data["steps"]) <= len(layout)):
         raise ValueError("its steps do not fit its design")
@@ -141,7 +147,7 @@ def decode_record(data: Any, layout: Layout) -> Record:
 
 
 def _decode_note(text: str, layout: Layout) -> Note:
-    """A file keeps a note's words, after the name of the stage that it is about, if any."""
+    """Make a note of saved words, splitting off the name of its stage if it starts with one."""
     for place in layout:
         if text.startswith(prefix := f"{place.name}: "):
             return SAID(place.name, text=text.removeprefix(prefix))
@@ -149,7 +155,11 @@ def _decode_note(text: str, layout: Layout) -> Note:
 
 
 def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
-    """A record that the final one came from: some of its columns, and each row's units."""
+    """Encode a record that the final one came from, such as the sample before `adjust`.
+
+    Only some `columns` and each row's units are saved. The rest of each selection is the same in
+    the final record.
+    """
     table = record.table.only(name for name in dict.fromkeys(columns) if name in record.table)
     return encode_table(table) | {
         "units": [_unless_none(encode_array, s.unit) for s in record.selections],
@@ -159,6 +169,7 @@ def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
 
 
 def decode_earlier(data: Any, final: Record) -> Record:
+    """Rebuild the record that `encode_earlier` wrote, with the `final` one's selections."""
     rows = data["rows"]
     selections = tuple(
         selection._replace(

@@ -12,6 +12,7 @@ _PLAIN = re.compile(rf"(?!.*(?i:{_PREFIX}))[A-Za-z][A-Za-z0-9_]*")
 
 
 def alias(name: str) -> str:
+    """A name that any engine reads plainly: the name itself if it is safe, or else in hex."""
     return name if _PLAIN.fullmatch(name) else _PREFIX + name.encode(errors="surrogatepass").hex()
 
 

@@ -20,7 +20,7 @@ Collected: TypeAlias = Any
 
 
 def in_order(found: Collected, order: Sequence[str]) -> Collected:
-    """Sorted, with ties as the engine gave them."""
+    """Sort the rows by the columns `order`, leaving ties as the engine gave them."""
     order = aliases(order)
     keys = engines.sortable(found.select(*order)).with_row_index(TEMPORARY)
     return narwhals().maybe_reset_index(found[keys.sort(*order, TEMPORARY)[TEMPORARY].to_numpy()])
@@ -32,6 +32,7 @@ def distinct(found: Collected, names: Sequence[str]) -> Collected:
 
 
 def stacked(parts: Sequence[Collected]) -> Collected:
+    """Several results with the same columns, one after another."""
     return narwhals().maybe_reset_index(narwhals().concat(parts))
 
 
@@ -49,7 +50,10 @@ def standing_for(found: Collected, rows: Floats) -> Collected:
 
 
 def as_table(found: Collected) -> Table:
-    """A total stands under its column's own name too, unless that is one of the keys."""
+    """Turn an engine's result into a `Table`, with the user's own names for its columns.
+
+    In a summary, a column's total also goes under the column's own name, unless that is a key.
+    """
     renamed = {name: original(name) for name in found.columns if original(name) != name}
     table = read_table((found.rename(renamed) if renamed else found).to_native())
     if ROWS not in found.columns:

@@ -23,12 +23,14 @@ FLAG_WORDS = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0
 
 
 def true_zeros(values: Array) -> Array:
+    """Replace the tiny number that pandas reads for a SAS file's zero with a true zero."""
     if values.dtype == np.float64 and (zero := values == _SAS_ZERO).any():
         return np.where(zero, 0.0, values)
     return values
 
 
 def objects(items: Sequence[Any]) -> Array:
+    """An array with one Python object an item, even where the items are lists or tuples."""
     return np.fromiter(items, object, len(items))
 
 
@@ -41,7 +43,17 @@ def python(values: Array) -> list[Any]:
 
 
 class Column:
-    """Either a typed array with a mask of nulls, or distinct objects with a code for each row."""
+    """One column of a table, in a form that no longer depends on a dataframe library.
+
+    It is held in one of two ways. Numbers, flags and NumPy times are a typed array of `values`,
+    with a `null` mask if they need one. Text and other objects are `values` that list the distinct
+    labels, with `codes` to give each row's.
+
+    Attributes
+    ----------
+    categories : Categories or None
+        The labels that its type declared, as a pandas `Categorical` does.
+    """
 
     categories: Categories | None = None
 
@@ -87,6 +99,7 @@ class Column:
         return len(self.values if self.codes is None else self.codes)
 
     def take(self, rows: Ints) -> Column:
+        """The column of these `rows`, which may repeat."""
         if self.codes is not None:
             codes, used = compact(self.codes.take(rows), len(self.values))
             return Column(self.values[used], codes=codes).declaring(self.categories)
@@ -115,6 +128,7 @@ class Column:
         return list(np.where(self.null, np.array(None), objects(python(self.values))).tolist())
 
     def array(self) -> Array:
+        """A new array of the values, for a user. A null is NaN among numbers, or else None."""
         if self.codes is not None:
             return self.values.take(self.codes)
         if self.null is None:
@@ -126,7 +140,7 @@ class Column:
 
     @cached_property
     def missing(self) -> Flags | None:
-        """Nulls, NaN and blank text; None if there are none."""
+        """Flags for the rows with a null, NaN or blank text; None if there are none."""
         if self._text and all(map(str.strip, self.values)):
             return None
         if self.codes is not None:
@@ -141,13 +155,14 @@ class Column:
 
     @cached_property
     def groups(self) -> Codes:
-        """A code for each distinct label. Missing labels share the last one."""
+        """Each row's label as a code, for grouping. Missing labels share the last code."""
         codes, size = self._distinct()
         if self.missing is None:
             return Codes(codes, size)
         return Codes(np.where(self.missing, size, codes), size + 1)
 
     def _distinct(self) -> Codes:
+        """A code for each row's value. Small whole numbers serve as their own, with no sort."""
         if self.codes is not None:
             return Codes(self.codes, len(self.values))
         values = self.values
@@ -171,6 +186,7 @@ class Column:
         return Codes(codes, len(labels))
 
     def require_labels(self, name: str) -> None:
+        """Refuse values that cannot be labels, such as lists. `name` is for the error."""
         if self.codes is not None and not self._text:
             try:
                 set(self.values)
@@ -218,7 +234,7 @@ class Column:
 
     @cached_property
     def lookalikes(self) -> list[list[Any]]:
-        """Sets of labels that look the same, but for their case."""
+        """The sets of different labels that look the same but for case, spaces or type."""
         if self.codes is None:
             return []
         labels = self.values.tolist()
@@ -238,7 +254,7 @@ class Column:
         return [alike for alike in sets.values() if len(alike) > 1]
 
     def numbers(self, name: str) -> Floats:
-        """As float64, with NaN where missing."""
+        """The values as floats, with NaN where missing. `name` is for the error if not numbers."""
         if "_numbers" not in vars(self):
             problem = f"column {name!r} holds values that are not numbers"
             self._numbers = self._read(_number, problem, NUMBER_REMEDY)
@@ -250,7 +266,7 @@ class Column:
         return self.values if whole else self.numbers(name)
 
     def flags(self, name: str) -> Floats:
-        """As 1.0 or 0.0, with NaN where missing."""
+        """The values as 1.0 or 0.0, with NaN where missing. `name` is for the error."""
         problem = f"column {name!r} must be a flag, but it holds"
         remedy = "Recode it as booleans, 0/1, yes/no, y/n or true/false."
         values = self._read(_flag, problem, remedy)
@@ -260,6 +276,10 @@ class Column:
         return values
 
     def _read(self, parse: Callable[[Any], float | None], problem: str, remedy: str) -> Floats:
+        """Turn the values into floats, with `parse` for each distinct label that is not blank.
+
+        If it gives None for any, the error has the `problem`, those labels, and the `remedy`.
+        """
         if self.codes is None and self.values.dtype.kind in "biuf":
             values = self.values.astype(float, copy=False)
             return values if self.null is None else np.where(self.null, np.nan, values)
@@ -273,6 +293,7 @@ class Column:
 
 
 def _number(item: Any) -> float | None:
+    """A label as a float, or None if it is not a number."""
     if isinstance(item, str):
         return float(item) if NUMERAL.fullmatch(item) else None
     try:
@@ -282,6 +303,7 @@ def _number(item: Any) -> float | None:
 
 
 def _flag(item: Any) -> float | None:
+    """A word for yes or no as 1.0 or 0.0, a number as itself, and anything else as None."""
     item = item.decode("latin-1") if isinstance(item, bytes) else item
     word = item.strip().lower() if isinstance(item, str) else ""
     return FLAG_WORDS.get(word, _number(item))

@@ -27,16 +27,17 @@ def _package_of(value: object) -> str:
 
 
 def is_lazy(data: object) -> bool:
+    """Whether it is a lazy frame of an engine that can be drawn from in place."""
     if _package_of(data) not in _ENGINES:
         return False
     return isinstance(narwhals().from_native(data, pass_through=True), narwhals().LazyFrame)
 
 
 def opened(native: Any) -> tuple[Any, list[str]]:
-    """As a narwhals frame, and its columns' own names.
+    """Wrap a user's lazy frame for narwhals. Give that, and its columns' own names.
 
-    In the frame they have aliases, and text has no collation: it is compared as Python compares it.
-    Dask's named index is a column, as pandas' is.
+    In the wrapped frame the columns have aliases, and text has no collation: it is compared as
+    Python compares it. Dask's named index becomes a column, as pandas' does.
     """
     nw = narwhals()
     engine = nw.from_native(native).implementation
@@ -58,6 +59,7 @@ def opened(native: Any) -> tuple[Any, list[str]]:
 
 
 def _require_distinct(plain: list[str], names: list[str], ignores_case: bool) -> None:
+    """Refuse columns whose aliases, `plain`, are the same to the engine."""
     keys = [name.lower() if ignores_case else name for name in plain]
     counts = Counter(keys)
     if twice := {repr(name) for name, key in zip(names, keys, strict=True) if counts[key] > 1}:
@@ -67,13 +69,17 @@ def _require_distinct(plain: list[str], names: list[str], ignores_case: bool) ->
 
 
 def _plain_duckdb(relation: Any, names: list[str]) -> Any:
-    """An explicit collation overrides the column's, and the connection's default."""
+    """Rename a DuckDB relation's columns, and make its text compare byte by byte.
+
+    An explicit collation overrides the column's own, and the connection's default.
+    """
     collations = (' collate "binary"' if str(kind) == "VARCHAR" else "" for kind in relation.types)
     columns = enumerate(zip(collations, names, strict=True), 1)
     return relation.project(", ".join(f'#{k}{how} as "{name}"' for k, (how, name) in columns))
 
 
 def _plain_spark(frame: Any) -> Any:
+    """Make a Spark frame's text compare byte by byte."""
     for name, kind in frame.dtypes:
         if kind.startswith("string collate"):
             frame = frame.withColumn(name, frame[name].cast("string collate UTF8_BINARY"))
@@ -82,6 +88,7 @@ def _plain_spark(frame: Any) -> Any:
 
 @contextmanager
 def failures() -> Iterator[None]:
+    """Turn an engine's own exceptions into a `DesignError`, without Java's stack trace."""
     try:
         yield
     except Exception as error:
@@ -105,6 +112,7 @@ def is_mistyped(frame: Any, name: str) -> bool:
 
 
 def collected(query: Any) -> Any:
+    """Run a lazy query, and give its result as an eager narwhals frame."""
     nw, engine = narwhals(), query.implementation
     if engine.is_polars():
         version = tuple(map(int, engine.to_native_namespace().__version__.split(".")[:2]))
@@ -123,14 +131,14 @@ def collected(query: Any) -> Any:
 
 
 def ascending(frame: Any, order: list[str]) -> Any:
-    """Sorted upwards, whatever the connection's default."""
+    """Sort a lazy frame upwards by the columns `order`, whatever the connection's default."""
     if not frame.implementation.is_duckdb():
         return frame.sort(*order)
     return narwhals().from_native(frame.to_native().order(_quoted(order, then=" asc nulls last")))
 
 
 def sortable(found: Any) -> Any:
-    """With ranks for declared categories, which Arrow would sort as text."""
+    """Replace ordered categories by their ranks, since Arrow would sort them as text."""
     if not found.implementation.is_pyarrow():
         return found
     table = found.to_native()
@@ -143,7 +151,11 @@ def sortable(found: Any) -> Any:
 def having(
     frame: Any, name: str, labels: list[Any], condition: Callable[[], Any] | None = None
 ) -> Any:
-    """The rows with one of these labels. `condition` stands in for the plain comparison."""
+    """Filter a lazy frame to the rows that have one of these labels in a column.
+
+    `condition` builds the filter for the engines that need no special one. By default it is
+    `is_in`.
+    """
     nw, native = narwhals(), frame.to_native()
     if frame.implementation.is_dask():  # narwhals would compare any Python object as text
         dtype = native.dtypes[name]
@@ -156,7 +168,10 @@ def having(
 
 
 def thinned_count(frame: Any, step: int) -> int:
-    """How many different rows there are among one in `step` of them, picked by their hashes."""
+    """Count about one in `step` of a frame's different rows, chosen by their hashes.
+
+    Times `step`, that estimates the number of different rows, in little memory.
+    """
     nw, native, engine = narwhals(), frame.to_native(), frame.implementation
     names = frame.collect_schema().names()
     if engine.is_dask():
@@ -202,6 +217,7 @@ def _index_as_column(part: Any) -> Any:
 
 
 def _thinned_hashes(part: Any, step: int) -> Any:
+    """One Dask partition's part of `thinned_count`: the different hashes that it keeps."""
     pandas = narwhals().Implementation.PANDAS.to_native_namespace()
     hashes = pandas.util.hash_pandas_object(part, index=False)
     return hashes[hashes <= np.uint64((2**64 - 1) // step)].drop_duplicates().rename(TEMPORARY)

@@ -48,9 +48,11 @@ def _repeats(table: Table, name: object, column: Column) -> bool:
 
 
 def aligned(table: Table, series: Any, column: Column, role: str) -> Column:
-    """`column`, read from `series`, in the order of the table's rows.
+    """Put `column`, which was read from `series`, in the order of the table's rows.
 
-    The index may hold the labels of the frame that the table came from, or an export's row numbers.
+    A pandas index may hold the labels of the frame that the table came from, or an export's row
+    numbers. If it is unclear which, a sorted index is read by position, and any other is an error.
+    `role` names the argument in messages.
     """
     index, source = index_of(series), table.index
     if index is None or index.is_(row_numbers(len(table))):

@@ -21,7 +21,10 @@ _DIGITS = 1e-6
 
 
 def essence(item: Any) -> Hashable:
-    """What is left of a label when its spelling and type are set aside."""
+    """What is left of a label when its spelling and type are set aside.
+
+    So 7, 7.0 and "007 " have the same essence, as do a date and its ISO text.
+    """
     if isinstance(item, dt.datetime) and item.tzinfo is None and item.time() == dt.time():
         item = item.date()
     if isinstance(item, float):
@@ -37,7 +40,10 @@ def essence(item: Any) -> Hashable:
 
 
 def shared_keys(left: Table, right: Table, names: Sequence[str]) -> tuple[Ints, Ints, int]:
-    """One numbering of the key's values, for both tables."""
+    """Number the values of the key `names` alike in two tables.
+
+    The result is each row's code in `left`, each row's in `right`, and the number of codes.
+    """
     keys = []
     for name in names:
         if left[name].missing is None:
@@ -48,6 +54,7 @@ def shared_keys(left: Table, right: Table, names: Sequence[str]) -> tuple[Ints, 
 
 
 def _shared(left: Column, right: Column, name: str) -> Codes:
+    """Number the labels of one key column alike in two tables, with `left`'s rows first."""
     if left.codes is None and right.codes is None and left.missing is None:
         kinds = left.values.dtype.kind, right.values.dtype.kind
         if kinds == ("i", "i"):
@@ -80,11 +87,13 @@ def _shared(left: Column, right: Column, name: str) -> Codes:
 
 
 def _distinct(column: Column) -> tuple[Ints, list[Any]]:
+    """Each row's code, and the label of each code."""
     codes, used = compact(*column.groups)
     return codes, column.labels(firsts(codes, len(used)))
 
 
 def _refuse_near_misses(ours: list[Any], theirs: list[Any], name: str) -> None:
+    """Refuse a text key of `theirs` that matches one of `ours` in all but spelling."""
     spelt = set(map(repr, ours))
     strangers = [x for x in theirs if repr(x) not in spelt]
     known = {essence(x): x for x in ours} if strangers else {}
@@ -121,6 +130,7 @@ def disagreements(ours: Column, theirs: Column) -> Flags:
 
 
 def _same(a: Any, b: Any) -> bool:
+    """Whether two labels have one essence, or are fractions that a CSV file may have rounded."""
     x, y = essence(a), essence(b)
     if x == y:
         return True

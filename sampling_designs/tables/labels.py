@@ -26,13 +26,17 @@ class Categories(NamedTuple):
     ordered: bool
 
     def rank_rows(self) -> bool:
-        """Whether the order was chosen. pandas lists undeclared text alphabetically."""
+        """Whether to sort by this order, because somebody seems to have chosen it.
+
+        pandas lists undeclared text alphabetically, which is no choice.
+        """
         if self.ordered or not all(isinstance(label, str) for label in self.labels):
             return True
         return list(self.labels) != sorted(self.labels)
 
 
 def is_null(value: Any) -> bool:
+    """Whether a value is None, NaN, or any library's mark for a missing value."""
     if value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
         return True
     if isinstance(value, Decimal):
@@ -41,6 +45,7 @@ def is_null(value: Any) -> bool:
 
 
 def is_blank(value: Any) -> bool:
+    """Whether a value is null, or text with nothing but spaces."""
     return not value.strip() if isinstance(value, str | bytes) else is_null(value)
 
 
@@ -70,6 +75,7 @@ def spelt(label: object) -> str:
 
 
 def alike(labels: Iterable[object]) -> str:
+    """List labels that look the same, spelt so that a reader can see how they differ."""
     return " and ".join(map(spelt, labels))
 
 
@@ -109,7 +115,10 @@ class _RepeatedHour(dt.datetime):
 
 
 def instant(value: Any) -> Any:
-    """`value`, made distinct from its namesake if it is a time in the hour that clocks repeat."""
+    """Make a zoned time compare by its instant, if it is in the hour that clocks repeat.
+
+    Python would take the two times that share a clock face as equal. Other values are left alone.
+    """
     zone = getattr(value.tzinfo, "zone", None) if isinstance(value, dt.datetime) else None
     if zone and not getattr(value, "nanosecond", 0):  # pytz, from older pandas, ignores `fold`
         plain = dt.datetime.combine(value.date(), value.time(), dt.timezone(value.utcoffset()))

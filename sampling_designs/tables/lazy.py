@@ -35,7 +35,12 @@ def _column(name: str) -> Condition:
 
 
 class Register:
-    """Each method that returns rows or counts is one query."""
+    """A lazy frame, which stays in its engine and is read only through queries.
+
+    Filters such as `where` and `like` give another register, and read nothing. Methods such as
+    `missing` and `among` build conditions for them. Each method that returns rows or counts runs a
+    query. `names` has the columns as the user spelt them.
+    """
 
     def __init__(self, frame: Any) -> None:
         with engines.failures():
@@ -46,14 +51,17 @@ class Register:
         return name in self._types
 
     def where(self, condition: Condition | None) -> Register:
+        """The rows that meet a condition, or all of them if it is None."""
         return self if condition is None else self._over(self._frame.filter(condition))
 
     def _over(self, frame: Any) -> Register:
+        """A register of a filtered `frame`, which has the same columns."""
         other = object.__new__(Register)
         other._frame, other._types, other.names = frame, self._types, self.names
         return other
 
     def _collected(self, query: Any, title: str | None = "Reading the frame") -> Collected:
+        """Run a query, with a progress bar of this `title` unless that is None."""
         with progress(title):
             return narwhals().maybe_reset_index(engines.collected(query))
 
@@ -74,10 +82,11 @@ class Register:
         return _column(name).cast(narwhals().String)
 
     def folded(self, name: str) -> Condition:
-        """As text in lower case, with no spaces around it."""
+        """The column as text in lower case, with no spaces around it."""
         return self.text(name).str.strip_chars(_BLANKS).str.to_lowercase()
 
     def missing(self, name: str) -> Condition:
+        """The condition that the column is null, NaN or blank text."""
         column = _column(name)
         if self.is_text(name):
             return column.is_null() | (self.text(name).str.strip_chars(_BLANKS) == "")
@@ -86,7 +95,11 @@ class Register:
         return column.is_null()
 
     def among(self, name: str, labels: Sequence[Any]) -> Condition:
-        """True for every row with one of these labels; for all, if the engine cannot compare."""
+        """The condition that a row has one of these labels.
+
+        If the engine cannot compare the column's labels, every row meets it, to be sifted in
+        memory.
+        """
         column = self.text(name) if self.is_text(name) else _column(name)
         if not labels:
             return column.is_null() & ~column.is_null()
@@ -130,7 +143,7 @@ class Register:
         return self.where(same | self.folded(name).is_in(folded) if given else same)
 
     def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
-        """One value for these columns together, and its values for some paths of labels."""
+        """An expression that joins these columns into one key, and its values for `paths`."""
         nw = narwhals()
         if not all(self._types[name] in (nw.Int8, nw.Int16, nw.Int32, nw.Int64) for name in names):
             joined = nw.concat_str([self.text(name) for name in names], separator="\x1f")
@@ -148,29 +161,35 @@ class Register:
 
     @cached_property
     def length(self) -> int:
+        """The number of rows."""
         return int(self._collected(self._frame.select(narwhals().len())).item())
 
     def first(self, names: Sequence[str]) -> Table:
-        """One row, or none."""
+        """These columns of some one row, or a table with no rows if there is none."""
         return as_table(self._collected(self._only(names).head(1)))
 
     def rows(self, order: Sequence[str]) -> Collected:
+        """Fetch every row, sorted by the columns `order`."""
         return in_order(self._collected(self._frame, "Fetching the sample"), order)
 
     def estimate_of_units(self, names: Sequence[str]) -> int:
-        """About how many different labels there are, in one pass and little memory."""
+        """About how many combinations of labels these columns have, in one cheap pass."""
         step = max(limits.LISTED // _TALLIED, 1)
         with progress("Counting units"):
             return step * engines.thinned_count(self._only(names), step)
 
     def number_of_units(self, names: Sequence[str]) -> int:
-        """How many different labels there are. The engine holds them all at once."""
+        """The exact number of combinations of labels. The engine holds them all at once."""
         return int(self._collected(self._only(names).unique().select(narwhals().len())).item())
 
     def summary(
         self, keys: Sequence[str], summed: Sequence[str], order: Sequence[str]
     ) -> Collected:
-        """One row for each combination of `keys`, with its number of rows and its totals."""
+        """One row for each combination of `keys`, with its count of rows and its totals.
+
+        The totals are of the columns `summed`, and are null for a group with a gap. The rows are
+        sorted by the columns `order`.
+        """
         nw = narwhals()
         values = {SUM_OF + alias(name): self.number(name) for name in summed}
         gaps = {
@@ -188,7 +207,10 @@ class Register:
         return in_order(self._collected(query), order)
 
     def first_group(self, keys: Sequence[str], name: str, fault: str) -> Table:
-        """A group in which the column "varies", or whose total is "not positive"; or no row."""
+        """The `keys` of one group that has a `fault` in a column, or no row if none has.
+
+        The fault is that the column "varies" in the group, or that its total is "not positive".
+        """
         nw, by = narwhals(), aliases(keys)
         if fault == "varies":
             frame = self._only([*keys, name]).unique().group_by(*by).agg(nw.len().alias(ROWS))
@@ -219,12 +241,13 @@ class Register:
         return found.sort(TEMPORARY).select(*aliases(path), ROWS)
 
     def slices(self, name: str) -> list[Register]:
-        """Parts of a size that the engine can sort in little memory, in the order of a column."""
+        """Cut the frame by ranges of a column, into parts that sort in little memory."""
         column, starts = _column(name), self._starts(name)[1:]
         below, above = [None, *(column >= x for x in starts)], [*(column < x for x in starts), None]
         return [self.where(a).where(b) for a, b in zip(below, above, strict=True)]
 
     def _starts(self, name: str) -> list[Any]:
+        """The least label of each slice. Labels are counted in buckets, and large ones split."""
         nw, column = narwhals(), _column(name)
         is_text = self._types[name] == nw.String and self.is_text(name)
         if not (is_text or self._types[name].is_numeric()):
@@ -256,8 +279,10 @@ class Register:
 
 
 def all_of(conditions: Sequence[Condition]) -> Condition | None:
+    """The condition that all of these hold; None if there are none."""
     return reduce(operator.and_, conditions) if conditions else None
 
 
 def any_of(conditions: Sequence[Condition]) -> Condition | None:
+    """The condition that any of these holds; None if there are none."""
     return reduce(operator.or_, conditions) if conditions else None

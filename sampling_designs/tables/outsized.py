@@ -14,11 +14,13 @@ _ENDLESS = {"D": 2**31 - 1}  # DuckDB's infinite date; its infinite time is the 
 
 
 def is_out_of_range(error: BaseException) -> bool:
+    """Whether an error could come from converting a value that Python cannot hold."""
     panic = type(error).__name__ == "PanicException"  # polars' is not an Exception
     return panic or isinstance(error, OverflowError | ValueError)
 
 
 def has_outsized_times(series: Any) -> bool:
+    """Whether a series has a date or time outside Python's years 1 to 9999."""
     if _kind(series) not in ("Date", "Datetime"):
         return False
     days = np.asarray(series.to_numpy()).astype("M8[D]")
@@ -30,10 +32,10 @@ def _kind(series: Any) -> str:
 
 
 def outsized_column(series: Any) -> Column:
-    """A narwhals series with such a value.
+    """Convert a narwhals series that has a value which Python cannot hold.
 
-    An infinite date or time becomes Python's first or last, as in DuckDB's own client. If that
-    is not enough, or would make two labels one, the whole column becomes text.
+    An infinite date or time becomes Python's first or last, as in DuckDB's own client. If that is
+    not enough, or would make two labels one, the whole column becomes text.
     """
     null = np.array(series.is_null().to_numpy(), bool)
     if (kind := _kind(series)) in ("Date", "Datetime"):
@@ -52,6 +54,7 @@ def outsized_column(series: Any) -> Column:
 
 
 def _times(distinct: Array, zone: dt.tzinfo | None) -> list[Any]:
+    """A label for each distinct NumPy time: Python's times if they can serve, or else text."""
     unit, ticks = np.datetime_data(distinct.dtype)[0], distinct.astype(np.int64)
     endless = abs(ticks) == _ENDLESS.get(unit, 2**63 - 1)
     kind = dt.date if unit == "D" else dt.datetime
@@ -65,7 +68,7 @@ def _times(distinct: Array, zone: dt.tzinfo | None) -> list[Any]:
 
 
 def _from_arrow(scalar: Any) -> Any:
-    """A list or a struct is taken apart, so that only the value at fault is changed."""
+    """An Arrow value as a Python one, with a stand-in for any part that is out of range."""
     try:
         return scalar.as_py()
     except (OverflowError, ValueError):

@@ -25,7 +25,10 @@ _ACCEPTED = (
 
 
 def read_table(data: Any) -> Table:
-    """A view of `data`. Call `detached()` on whatever is kept."""
+    """Read any table that a user passes, as a `Table`.
+
+    It may share memory with `data`, so call `detached()` on whatever is kept.
+    """
     if isinstance(data, Table):
         return data
     if isinstance(data, str | bytes | os.PathLike):
@@ -50,6 +53,7 @@ def read_table(data: Any) -> Table:
 
 
 def read_column(values: Any, name: object) -> Column:
+    """Read a list, an array or any library's series as a `Column`. `name` is for errors."""
     if isinstance(values, np.ndarray):
         if values.ndim != 1:
             raise DesignError(f"column {name!r} has shape {values.shape}. Give one value a row.")
@@ -75,6 +79,7 @@ def read_column(values: Any, name: object) -> Column:
 
 
 def _assemble(columns: list[tuple[Any, Column]]) -> Table:
+    """A table of these named columns, which must have one length and different names."""
     lengths = {len(column): name for name, column in columns}
     if len(lengths) > 1:
         found = few([f"{name!r} has {length:,}" for length, name in lengths.items()])
@@ -84,12 +89,14 @@ def _assemble(columns: list[tuple[Any, Column]]) -> Table:
 
 
 def _distinct(names: Iterable[object]) -> None:
+    """Refuse column names that repeat, once they are written as text."""
     counts = Counter(map(str, names))
     if twice := sorted(repr(name) for name, count in counts.items() if count > 1):
         raise DesignError(f"the table has more than one column named {few(twice)}. Rename them.")
 
 
 def _from_rows(rows: list[Any]) -> Table:
+    """A table from a list of dicts. A key that a row lacks is a null there."""
     for row in rows:
         if not isinstance(row, Mapping):
             raise DesignError(f"the rows of a list must be dicts, not {shown(row)}. {_ACCEPTED}")
@@ -112,6 +119,7 @@ def is_dataframe(data: object) -> bool:
 
 
 def _from_dataframe(data: Any) -> Table:
+    """A table whose columns are converted when first used. A named index is a column too."""
     # Ask the class: pandas answers for any attribute that is the name of a column.
     kind, nw = type(data), narwhals()
     if hasattr(kind, "collect") or hasattr(kind, "compute"):
@@ -133,6 +141,7 @@ def _from_dataframe(data: Any) -> Table:
 
 
 def _from_stream(data: Any) -> Any:
+    """Read an object that offers only Arrow's stream interface, as a narwhals frame."""
     if len(getattr(data, "shape", ())) == 1:
         raise DesignError(f"a single column is not a table. {_ACCEPTED}")
     problem = f"{shown(data)} is not a table. {_ACCEPTED}"

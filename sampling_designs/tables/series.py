@@ -16,6 +16,7 @@ from .table import Source
 
 
 def narwhals() -> ModuleType:
+    """The narwhals module, which is imported only when a dataframe is first met."""
     import narwhals.stable.v2 as nw
 
     return nw
@@ -28,6 +29,7 @@ class LazySeries:
         self.series = series
 
     def snapshot(self, rows: Ints | None) -> Source | Column:
+        """A copy of some `rows`, or of all, which later changes to the dataframe cannot reach."""
         if self._typed:
             column = self.load()
             return Column(column.values.copy(), column.null) if rows is None else column.take(rows)
@@ -42,6 +44,7 @@ class LazySeries:
 
     @cached_property
     def _typed(self) -> bool:
+        """Whether it holds flags or numbers that fit a NumPy array."""
         nw, dtype = narwhals(), self.series.dtype
         number = dtype.is_integer() or dtype.is_float()
         return bool(dtype == nw.Boolean or (number and dtype not in (nw.Int128, nw.UInt128)))
@@ -51,6 +54,7 @@ class LazySeries:
         return getattr(dtype, "time_unit", None) == "ns" and not getattr(dtype, "time_zone", None)
 
     def load(self) -> Column:
+        """Convert the whole series to a `Column`."""
         series = self.series
         if not self._typed:
             if series.implementation.is_polars() and self._in_nanoseconds():
@@ -76,7 +80,7 @@ class LazySeries:
         return Column(true_zeros(np.asarray(series.to_numpy())), null)
 
     def _categories(self) -> Categories | None:
-        """What the type declares. A plain dictionary encoding declares nothing."""
+        """The categories that its type declares. A plain dictionary encoding declares none."""
         native, library = self.series.to_native(), self.series.implementation
         if library.is_polars():
             if self.series.dtype != narwhals().Enum:
@@ -92,6 +96,7 @@ class LazySeries:
         return Categories(tuple(distinct), ordered)
 
     def _factorized(self) -> Column:
+        """The series as distinct labels and a code for each row."""
         try:
             codes, labels = self._native_codes()
         except (TypeError, NotImplementedError):  # a type that the library cannot hash
@@ -105,7 +110,10 @@ class LazySeries:
         return Column.of(values.tolist()).take(codes)  # categories that are numbers, say
 
     def _native_codes(self) -> tuple[Ints, list[Any]]:
-        """Each library's own hashing, which narwhals does not expose. Nulls get the last code."""
+        """Each row's code and the labels, by the library's own quick hashing.
+
+        Nulls get the code after the last label. narwhals does not expose this.
+        """
         native, library, nw = self.series.to_native(), self.series.implementation, narwhals()
         if library.is_pandas_like():
             codes, labels = native.factorize()

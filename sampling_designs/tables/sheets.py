@@ -24,6 +24,7 @@ _RESPELT = Kind("The dates of {name!r} were respelt: {written!r} is read as {lab
 
 
 def _moment(label: Any, pattern: str) -> dt.datetime:
+    """A label as a time, reading text by `pattern`. It is a ValueError if it does not fit."""
     if isinstance(label, dt.datetime):
         return label
     if isinstance(label, dt.date):
@@ -47,17 +48,19 @@ def _readings(labels: Sequence[Any]) -> Iterator[tuple[dt.datetime, ...]]:
 
 
 def _starts_with_date(column: Column) -> bool:
-    """A quick test, which spares all other columns a look at each label."""
+    """Whether the first value could be a date, as a quick test before reading them all."""
     row = 0 if column.missing is None else np.argmin(column.missing)
     return len(column) > 0 and any(_readings(column.labels(np.array([row]))))
 
 
 def _present(column: Column) -> list[Any]:
+    """The column's different labels, without the missing one."""
     codes, size = combine([column.groups], len(column))
     return [label for label in column.labels(firsts(codes, size)) if label is not None]
 
 
 def _relabelled(column: Column, new: dict[Any, Any]) -> Column:
+    """The column with its text labels replaced as `new` maps them."""
     assert column.codes is not None
     labels = [new.get(x, x) if isinstance(x, str) else x for x in column.values]
     return Column.of(labels).take(column.codes)
@@ -75,7 +78,7 @@ def same_dates(ours: Column, theirs: Column) -> bool:
 
 
 def _key_dates(ours: Column, theirs: Column, name: str) -> dict[Any, Any]:
-    """Our label for each of a key's dates, if they were respelt."""
+    """Map each date of the sheet's key, `theirs`, to our own label, if they were respelt."""
     if theirs.codes is None or not _starts_with_date(theirs):
         return {}
     known, labels = _present(ours), _present(theirs)
@@ -97,7 +100,7 @@ def _key_dates(ours: Column, theirs: Column, name: str) -> dict[Any, Any]:
 
 
 def _unguarded(ours: Column, theirs: Column) -> dict[Any, Any]:
-    """Our label for each that has the apostrophe which keeps it from becoming a formula."""
+    """Map each of the sheet's labels that has a guarding apostrophe to ours without it."""
     if ours.codes is None or theirs.codes is None:
         return {}
     guarded = [x for x in theirs.values if isinstance(x, str) and x.startswith(_GUARDED)]

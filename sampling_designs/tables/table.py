@@ -21,6 +21,8 @@ _EMPTY_ROWS = Kind("Ignored {rows:#wholly empty row}.")
 
 
 class UnknownColumnError(DesignError):
+    """A table has no column of this `name`."""
+
     def __init__(self, message: str, name: object = None) -> None:
         super().__init__(message)
         self.name = name
@@ -36,6 +38,12 @@ class Source(Protocol):
 
 
 class Table:
+    """Named columns of equal length, whichever library they came from.
+
+    A dataframe's column is converted only when it is first asked for. `take` gives a view, which
+    likewise copies a column's rows only when they are needed. `len` is the number of rows.
+    """
+
     def __init__(
         self,
         columns: Mapping[str, Column | Source],
@@ -89,6 +97,7 @@ class Table:
         return column
 
     def columns(self) -> dict[str, Column]:
+        """Every column by name, which converts any that are still waiting."""
         return {name: self[name] for name in self.names}
 
     def take(self, rows: Ints) -> Table:
@@ -121,29 +130,32 @@ class Table:
         return self.replacing(dict(zip(held, each_of(own, list(held), len(self)), strict=True)))
 
     def only(self, names: Iterable[str]) -> Table:
+        """A table of just these columns."""
         return Table({name: self[name] for name in names}, len(self))
 
     def numbers(self, name: str) -> Floats:
+        """A column as floats, with NaN where missing."""
         return self[name].numbers(name)
 
     def multiplicity(self) -> Floats:
-        """How many of a frame's rows each row stands for."""
+        """How many of a frame's rows each row stands for: 1, except in a lazy summary."""
         return self.numbers(ROWS) if ROWS in self else np.ones(len(self))
 
     def addends(self, name: str) -> Array:
-        """Values whose sum is that of the frame's column."""
+        """Each row's part of the frame's total of a column, even where it stands for many."""
         if SUM_OF + name in self:
             return self.numbers(SUM_OF + name)
         values = self[name].unconverted(name)
         return values * self.numbers(ROWS) if ROWS in self else values
 
     def flags(self, name: str, remedy: str | None = None) -> Flags:
+        """A column as true or false. A gap is an error, which ends with `remedy` if given."""
         values = self[name].flags(name)
         self._complete(name, remedy or f"Fill them in, or pick rows by label: {{{name!r}: label}}.")
         return np.equal(values, 1)
 
     def groups(self, name: str) -> Codes:
-        """The codes of a design column, which may have no gaps."""
+        """Each row's label in a design column, as a code. A missing label is an error."""
         self._complete(
             name, "Give every row a label, or take those rows out (from a sample, with lost())."
         )
@@ -151,6 +163,7 @@ class Table:
         return self[name].groups
 
     def _complete(self, name: str, remedy: str) -> None:
+        """Refuse a column that has missing values, with this `remedy`."""
         missing = self[name].missing
         if missing is not None:
             where = self.describe(np.flatnonzero(missing), ())
@@ -158,6 +171,7 @@ class Table:
             raise DesignError(f"column {name!r} is missing in {rows} ({where}). {remedy}")
 
     def warn_of_lookalikes(self, names: Iterable[str]) -> None:
+        """Warn if any of these columns has different labels that look the same."""
         for name in names:
             if name in self and (sets := self[name].lookalikes):
                 plain = all(str(label).isascii() for labels in sets for label in labels)
@@ -169,7 +183,7 @@ class Table:
                 )
 
     def describe(self, rows: Ints, names: Sequence[str]) -> str:
-        """The first few of `rows`, by their labels in `names`, or else by their position."""
+        """Name the first few of `rows` for a message, by their labels in `names` or by place."""
         shown = rows[:SHOWN]
         names = [name for name in names if name in self]
         if not names and ROWS in self:  # its rows have no places, but have few columns
@@ -180,7 +194,11 @@ class Table:
         return few(map(", ".join, zip(*labels, strict=True)), len(rows))
 
     def without_empty_rows(self, named: Sequence[str]) -> tuple[Table, tuple[Note, ...]]:
-        """Drop rows with no value at all, given a design column that shows they are no unit."""
+        """The table without its rows that have no value at all, and a note if it had any.
+
+        Nothing is dropped unless the table has one of the `named` design columns. Only a blank
+        there shows that a row is no unit.
+        """
         present = [name for name in named if name in self]
         empty = np.ones(len(self) if present else 0, bool)
         for name in [*present, *(name for name in self.names if name not in self.from_index)]:
@@ -195,10 +213,12 @@ class Table:
 
 
 def _visible(names: Iterable[str]) -> list[str]:
+    """The names without those that a lazy frame's summary adds."""
     return [name for name in names if name != ROWS and not name.startswith(SUM_OF)]
 
 
 def unknown(name: object, names: Sequence[str]) -> str:
+    """The message for a column that is not among `names`, with the nearest that is."""
     names = _visible(names)
 
     def fold(text: str) -> str:

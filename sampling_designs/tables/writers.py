@@ -14,6 +14,7 @@ from .indexes import row_numbers
 
 
 def optional(package: str, extra: str) -> Any:
+    """Import an optional `package`, or say that `extra` must be installed."""
     try:
         return import_module(package)
     except ImportError as error:

@@ -24,11 +24,12 @@ _ROUNDING = 1e-9  # an engine's threads may add in a different order each time
 
 
 def changed(how: str) -> DesignError:
+    """The error for a lazy table that gave different rows in two passes, and `how`."""
     return DesignError(f"the table changed while it was read: {how}. {FIXED_COPY}")
 
 
 def require_every_row(register: Register, found: Collected) -> None:
-    """A result from the whole of `register` must account for each of its rows once."""
+    """Refuse a result of the whole `register`, unless it stands for all its rows."""
     if (rows := int(multiplicity(found).sum())) != register.length:
         raise changed(f"it had {register.length:,} rows, and then {rows:,}")
 
@@ -68,13 +69,17 @@ def require_same_units(
 
 
 def _values_differ(summary: Collected, finer: Collected, names: Sequence[str]) -> Flags:
+    """For each row of `summary`, whether `finer` has another count of rows like it."""
     ours, (theirs, size) = paired(summary, finer, names)
     counted = sums(ours, multiplicity(summary), size)
     return np.not_equal(counted, sums(theirs, multiplicity(finer), size))[ours]
 
 
 def _totals_differ(then: Table, now: Table, name: str, ours: Codes, theirs: Ints) -> Flags:
-    """For each row of `then`. A unit with a gap in the column has no total."""
+    """For each row of `then`, whether its unit's total of a column is different `now`.
+
+    A unit with a gap in the column has no total, which agrees only with no total.
+    """
     before, after = _addends(then, name), _addends(now, name)
     sizes = np.nan_to_num(abs(np.concatenate([before, after])), posinf=0)
     rounding = _ROUNDING * sums(np.concatenate([ours.codes, theirs]), sizes, ours.size)

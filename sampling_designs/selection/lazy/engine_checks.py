@@ -38,7 +38,10 @@ _ZERO = r"^0\.?0*$"
 
 @contextmanager
 def explained(register: Register) -> Iterator[None]:
-    """A stage sees only the summary, so a column that it lacks may yet be in the frame."""
+    """Reword the errors of a lazy draw: the engine's own, and those for a missing column.
+
+    A stage sees only a summary of the frame, so a column that it lacks may yet be in the frame.
+    """
     try:
         with failures():
             yield
@@ -53,6 +56,7 @@ def explained(register: Register) -> Iterator[None]:
 
 
 def _require_all_columns(register: Register, places: Sequence[Place]) -> None:
+    """Refuse a lazy frame that lacks a column which one of these stages needs."""
     empty = Table(dict.fromkeys(register.names, Column(np.zeros(0))), 0)
     for place in places:
         with blame(place.title):
@@ -71,13 +75,17 @@ def usable_stages(register: Register, layout: Layout) -> tuple[Register, Layout]
 
 
 def prepared(register: Register, places: Sequence[Place]) -> Register:
+    """Check that these stages can draw from a lazy frame, and drop its wholly empty rows."""
     require_units(places)
     _require_all_columns(register, places)
     return _without_empty_rows(register, places[0])
 
 
 def _without_empty_rows(register: Register, place: Place) -> Register:
-    """Every column would then be read in every query, so only where there are such rows."""
+    """Filter out the wholly empty rows, but only if some row lacks its first unit.
+
+    The filter makes every later query read every column.
+    """
     assert place.unit is not None
     if not len(register.where(register.missing(place.unit)).first([place.unit])):
         return register
@@ -85,6 +93,7 @@ def _without_empty_rows(register: Register, place: Place) -> Register:
 
 
 def check_in_the_engine(register: Register, layout: Layout, places: Sequence[Place]) -> None:
+    """Check the stages at `places` against the whole frame, without listing its units."""
     faults = [fault for place in places for fault in _faulty_values(register, place)]
     # One pass clears the values of most frames.
     clear = not (faults and len(register.where(any_of(faults)).first([str(layout[0].unit)])))
@@ -98,6 +107,7 @@ def check_in_the_engine(register: Register, layout: Layout, places: Sequence[Pla
 
 
 def _branch(register: Register, layout: Layout, place: Place) -> Register:
+    """The rows in a stage's branch, once the branch's labels have been checked."""
     if not place.scope:
         return register
     columns = list(dict.fromkeys(branch.column for branch in place.scope))
@@ -113,7 +123,11 @@ def _branch(register: Register, layout: Layout, place: Place) -> Register:
 
 
 def _suspects(register: Register, layout: Layout, place: Place, clear: bool) -> Iterator[Table]:
-    """The labels of a cell for each kind of fault. A value that looks wrong may be right."""
+    """Yield the labels of one cell for each kind of possible fault that the engine finds.
+
+    A value that looks wrong may be right, so the usual checks decide. `clear` says that an earlier
+    pass found no suspect value, which leaves only faults of whole units to look for.
+    """
     own, cell = needs(register, [place]), [n for n in place.cell_columns if n in register]
     path = [name for name in place.unit_columns if name in register]
     around = [n for n in cell if n not in (*place.stage.strata, *place.stage.splits())] or path
@@ -139,6 +153,7 @@ def _suspects(register: Register, layout: Layout, place: Place, clear: bool) -> 
 
 
 def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
+    """Yield a condition for each way in which a value that the stage reads could be wrong."""
     own = needs(register, [place])
     yield from map(register.missing, (*own.order, *own.described, *own.summed))
     stage = place.stage
@@ -159,6 +174,7 @@ def _faulty_values(register: Register, place: Place) -> Iterator[Condition]:
 
 
 def _check_cell(register: Register, layout: Layout, place: Place) -> None:
+    """Bring the units of one suspect cell into memory, and run the usual checks on them."""
     places = layout[: place.number + 1]
     record = Record(layout, as_table(needs(register, places).summary(register)))
     for earlier in places[:-1]:
@@ -167,6 +183,7 @@ def _check_cell(register: Register, layout: Layout, place: Place) -> None:
 
 
 def _check_mappings(register: Register, place: Place) -> None:
+    """Check each mapping among the stage's sizes against all the labels in the frame."""
     stage = place.stage
     given = {"n": stage.n, "fraction": stage.fraction}
     given |= arguments(stage.n) if isinstance(stage.n, Rule) else {}

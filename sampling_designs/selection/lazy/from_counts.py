@@ -38,17 +38,21 @@ from .reached import Reached
 
 
 class Counts(NamedTuple):
-    """The units of each cell in each slice."""
+    """How many units each cell has in each slice of the frame.
 
-    slices: list[Register]
-    labels: list[str]  # of a cell
+    An entry is one cell in one slice. Entries are listed slice by slice.
+    """
+
+    slices: list[Register]  # the frame, cut by ranges of the unit's label
+    labels: list[str]  # the columns that name a cell
     cells: Collected  # one row each, in order, with its number of rows
-    cell: Ints  # for each entry: its cell, its slice and its number of units
-    part: Ints
-    units: Ints
+    cell: Ints  # of each entry
+    part: Ints  # the slice of each entry
+    units: Ints  # the number of units in each entry
 
 
 def counted(register: Register, places: Sequence[Place]) -> Counts:
+    """Have the engine count the units in each cell of the last of these stages."""
     unit = str(places[-1].unit)
     labels = [name for name in needs(register, places).order if name != unit]
     slices, found = register.slices(unit), []
@@ -74,7 +78,10 @@ def first_cells(register: Register, layout: Layout, counts: Counts) -> Record:
 
 
 def sized_cells(record: Record, place: Place, counts: Counts) -> tuple[Cells, Array, Ints]:
-    """From a record with one row a cell: the cells, the sizes asked for, and each one's row."""
+    """Size a stage's cells from their `counts`, given a record with one row a cell.
+
+    The result is the cells, the n that was asked for in each, and each one's row in the record.
+    """
     cells = arrange(record, place._replace(unit=None), ordered=True, complete=not place.number)
     rows = cells.grouping.row_of_cells()
     which = rows if record.position is None else record.position[rows]
@@ -89,6 +96,10 @@ def sized_cells(record: Record, place: Place, counts: Counts) -> tuple[Cells, Ar
 def draw_counted(
     register: Register, layout: Layout, reached: Reached | None, rng: np.random.Generator
 ) -> Reached:
+    """Draw the next stage from counts alone, and then fetch the labels of the units picked.
+
+    `reached` is the draw so far, and None for the first stage.
+    """
     place = layout[0 if reached is None else len(reached.record.selections)]
     counts = counted(register, layout[: place.number + 1])
     if reached is None:
@@ -116,7 +127,10 @@ def draw_counted(
 
 
 def _units(counts: Counts, unit: str, cell: Ints, rank: Ints) -> tuple[Collected, Ints]:
-    """The units at these ranks in these cells, in order; and the row of each pick among them."""
+    """Fetch the units at these ranks in these cells.
+
+    The result has each of them once, in order, and for each pick its row among them.
+    """
     by_cell = np.lexsort((counts.part, counts.cell))
     starts = starts_of(counts.units[by_cell])
     totals = sums(counts.cell, counts.units, len(counts.cells)).astype(np.intp)
@@ -140,7 +154,10 @@ def _units(counts: Counts, unit: str, cell: Ints, rank: Ints) -> tuple[Collected
 
 
 def _units_at(counts: Counts, part: int, unit: str, places: Ints) -> Collected:
-    """Its last place and the next are asked for too, to see that the slice ends where it did."""
+    """Fetch the units at these `places` in one slice.
+
+    Its last place and the next are asked for too, to check that it still ends where it did.
+    """
     count = counts.units[counts.part == part].sum()
     asked = np.union1d(places, [count - 1, count])
     found = counts.slices[part].units_at(counts.labels, unit, asked)

@@ -35,6 +35,7 @@ _UNSEEN = "the frame has too many units to check that no other draw leaves one a
 def draw_lazily(
     register: Register, layout: Layout, rng: np.random.Generator, stages: int | None
 ) -> Record:
+    """Draw a design's first `stages`, or all, from a frame that stays in its engine."""
     with explained(register):
         return _in_rounds(register, layout, rng, stages)
 
@@ -42,6 +43,7 @@ def draw_lazily(
 def _in_rounds(
     register: Register, layout: Layout, rng: np.random.Generator, stages: int | None
 ) -> Record:
+    """Check the frame, draw round after round, and then fetch the selected units' rows."""
     places = layout[: last_stage(layout, 0, stages)]
     register = prepared(register, places)
 
@@ -71,6 +73,10 @@ def _in_rounds(
 def _round(
     register: Register, layout: Layout, reached: Reached | None, stop: int, rng: np.random.Generator
 ) -> Reached:
+    """Draw the stages up to `stop`, from one summary of the units that were `reached`.
+
+    If `stop` is no further than those already drawn, the next stage is drawn from counts.
+    """
     done = 0 if reached is None else len(reached.record.selections)
     inside = register if reached is None else reached.inside(register)
     if stop == done:
@@ -88,12 +94,15 @@ def _round(
 
 
 def _rows_inside(reached: Reached) -> int:
-    """A unit that was hit twice counts twice."""
+    """How many of the frame's rows the selected units hold, with each hit counted."""
     return int(reached.record.table.multiplicity().sum())
 
 
 def _unforeseen(record: Record, places: Sequence[Place]) -> Record:
-    """These stages were seen only in the selected units, so other samples may have lonely ones."""
+    """Mark as approximate those of these stages that could be lonely in another sample.
+
+    They were seen only inside the selected units, so the rest of the frame cannot rule that out.
+    """
     selections = list(record.selections)
     for place in places:
         own = selections[place.number]

@@ -12,10 +12,12 @@ from ..layout import Place
 
 
 def has_few_labels(register: Register, name: str) -> bool:
+    """Whether a column has few enough different labels to bring them all into memory."""
     return register.length <= limits.LISTED or register.estimate_of_units([name]) <= limits.LISTED
 
 
 def labels_of(register: Register, name: str) -> Table:
+    """A table with one row for each of a column's labels."""
     return as_table(register.summary([name], (), [name]))
 
 
@@ -37,6 +39,10 @@ def labels_to_compare(
 def warn_of_lookalikes(
     register: Register, places: Sequence[Place], names: Sequence[str], fetched: Table | None = None
 ) -> None:
+    """Warn of labels that look alike in the text columns among `names`.
+
+    `fetched` has the sample's rows, which stand in where a column's labels are too many to list.
+    """
     for name in filter(register.is_text, names):
         if (labels := labels_to_compare(register, places, name, fetched)) is not None:
             labels.warn_of_lookalikes([name])

@@ -16,10 +16,12 @@ from ..layout import Place
 
 
 class Needs(NamedTuple):
+    """The columns that a summary of a lazy frame must have, for some stages to draw from it."""
+
     order: list[str]  # each stage's strata and unit, in turn
     labels: list[str]  # those, and the columns of branches
     described: list[str]  # the columns that have one value in a unit
-    summed: list[str]
+    summed: list[str]  # the columns whose totals in each unit are needed
 
     @property
     def keys(self) -> list[str]:
@@ -27,10 +29,12 @@ class Needs(NamedTuple):
         return list(dict.fromkeys([*self.labels, *self.described]))
 
     def summary(self, register: Register) -> Collected:
+        """Have the engine make that summary: one row a unit, with its count and totals."""
         return register.summary(self.keys, self.summed, self.order)
 
 
 def needs(register: Register, places: Sequence[Place]) -> Needs:
+    """Sort the frame's columns that these stages name, by how a summary must carry them."""
     order = [name for place in places for name in (*place.stage.strata, place.unit)]
     labels = [*order, *(branch.column for place in places for branch in place.scope)]
     described, summed = [], []
@@ -45,6 +49,7 @@ def needs(register: Register, places: Sequence[Place]) -> Needs:
 
 
 def _summed(place: Place) -> Iterator[str]:
+    """The columns that a stage adds up over rows, in a `Sum` or in its rule for n."""
     rule = place.stage.n
     if isinstance(rule, Neyman):
         yield rule.column
@@ -59,6 +64,7 @@ def _summed(place: Place) -> Iterator[str]:
 
 
 def require_units(places: Sequence[Place]) -> None:
+    """Refuse a stage with no `unit=`, since a lazy table's rows have no fixed order."""
     for place in (place for place in places if place.unit is None):
         with blame(place.title):
             raise DesignError(
@@ -68,7 +74,10 @@ def require_units(places: Sequence[Place]) -> None:
 
 
 def stops(places: Sequence[Place], first: int) -> list[int]:
-    """Where the draw can pause: anywhere but between two stages that are in branches."""
+    """The numbers of stages, above `first`, after which a round can end.
+
+    That is anywhere but between two stages that are both in branches.
+    """
     between = range(first + 1, len(places))
     return [*(k for k in between if not (places[k - 1].scope and places[k].scope)), len(places)]
 
@@ -83,6 +92,7 @@ def takes_two_or_more(place: Place) -> bool:
 
 
 def reads_only_labels(register: Register, place: Place) -> bool:
+    """Whether a stage needs nothing of the frame but its units' and strata's labels."""
     own = needs(register, [place])
     return not (own.described or own.summed)
 

@@ -14,8 +14,10 @@ from .agreement import require_same_units
 
 
 class Reached(NamedTuple):
+    """How far a lazy draw has come: its record, and the summary that the record's rows are from."""
+
     record: Record  # whose `position` is each row's place in `found`
-    found: Collected
+    found: Collected  # the engine's latest summary
     labels: list[str]  # the columns that tell its rows apart
     whole: bool = False  # whether it has every unit, so that keeping them all needs no filter
 
@@ -28,7 +30,11 @@ class Reached(NamedTuple):
         return register.like(self.record.table.take(kept), self.labels)
 
     def then(self, finer: Collected, labels: list[str]) -> Reached:
-        """With each row replaced by those of a finer summary, or of the frame, that it holds."""
+        """Go one level down: replace each row by the rows of `finer` that lie inside it.
+
+        `finer` is a finer summary, or the frame's own rows, and `labels` are the columns that tell
+        its rows apart.
+        """
         record, position = self.record, self.record.position
         assert position is not None
         ours, theirs = self.matched(finer)
@@ -46,7 +52,10 @@ class Reached(NamedTuple):
         )
 
     def matched(self, finer: Collected) -> tuple[Ints, Codes]:
-        """The unit of each row here and in a later result, which must agree on those selected."""
+        """Number the units alike in this summary and a `finer` one, and give both numberings.
+
+        It is an error if a selected unit has changed between the two.
+        """
         ours, theirs = paired(self.found, finer, self.labels)
         selected = tally(ours[self.record.position], theirs.size) > 0
         require_same_units(self.found, finer, self.labels, (ours, theirs, selected))

@@ -16,9 +16,11 @@ _DOUBT = 0.8  # six standard errors of an estimate of units; nearer a limit, the
 def next_stop(
     register: Register, layout: Layout, places: Sequence[Place], done: int, rows: int, wanted: int
 ) -> int:
-    """How far the next summary of `register` goes: towards `wanted`, while it stays small.
+    """How many stages will have been drawn after the next round.
 
-    It is `done` itself if the next stage is to be drawn from counts.
+    `done` are drawn already, and `register` has the `rows` inside their units. The round goes on
+    towards `wanted` stages while its summary stays small. The result is `done` itself if the next
+    stage is to be drawn from counts.
     """
 
     def units(stop: int) -> int:
@@ -47,6 +49,7 @@ def next_stop(
 
 
 def _require_listable(register: Register, layout: Layout, done: int, stop: int, count: int) -> None:
+    """Refuse a summary with more units than can be held. `count` may be an estimate."""
     own, what = needs(register, layout[:stop]), f"units to list for {layout[done].title}"
     if _DOUBT < count / limits.SUMMARY < 2:  # far past the limit, refuse at once
         count = sum(part.number_of_units(own.keys) for part in register.slices(own.order[-1]))
