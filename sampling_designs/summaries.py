@@ -255,7 +255,9 @@ def _report_on_frame(
     at_risk = {s.place.number: _lonely_labels(s, foreseen) for s in stage_frames}
     for k, cells in at_risk.items():
         if cells is not None:
-            claim = claim.also(Risk(k, layout[k].name, layout[k].stage.lonely, cells).reason)
+            claim = claim.also(
+                Risk(number=k, name=layout[k].name, rule=layout[k].stage.lonely, cells=cells).reason
+            )
     found = {k: seen.approximation for k, seen in foreseen.items() if seen.approximation}
     claim = claim.also(*(SAID(layout[k].name, text=why) for k, why in found.items()))
     hits = [np.ones(len(record)), *expected_hits(stage_frames, len(record))]

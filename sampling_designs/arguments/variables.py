@@ -157,7 +157,13 @@ def sorted_groups(table: Table, columns: tuple[str, ...]) -> Domains:
     groups = combine([table[name].ranks() for name in columns], len(table))
     rows = firsts(*groups)
     labels = list(zip(*(table[name].labels(rows) for name in columns), strict=True))
-    return Domains(columns, groups, labels, True, tuple(table[n].categories for n in columns))
+    return Domains(
+        columns=columns,
+        groups=groups,
+        labels=labels,
+        named=True,
+        categories=tuple(table[n].categories for n in columns),
+    )
 
 
 def several(table: Table, y: Any) -> tuple[list[tuple[tuple[Any, ...], Any]], tuple[str, ...]]:

@@ -52,6 +52,10 @@ class Contrast(Tabulation):
         whole = Query(query.variance)
         whole.notes, whole.columns_used = query.notes, set()  # the table has had its warnings
         nonlinear, spent = table.measures[0].nonlinear, table.df_spent(measures)
-        super().__init__(whole, title, [_Combined(value, score, rows, nonlinear, spent)])
+        super().__init__(
+            whole,
+            title,
+            [_Combined(value=value, score=score, rows=rows, nonlinear=nonlinear, df_spent=spent)],
+        )
         reached = used.any(axis=0)
         self.exposed = {why: np.array([at[reached].any()]) for why, at in table.exposed.items()}

@@ -86,7 +86,12 @@ class Linearized:
         """The square root, whose score is the value's over twice that root."""
         root, replicates = np.sqrt(self.value), self.on_replicates
         score = self._on_rows(divide(0.5, root)) * self.score
-        return Linearized(root, score, self.each, replicates and (lambda: np.sqrt(replicates())))
+        return Linearized(
+            value=root,
+            score=score,
+            each=self.each,
+            on_replicates=replicates and (lambda: np.sqrt(replicates())),
+        )
 
     def _on_rows(self, factor: Operand) -> Floats:
         """Each row's own domain's value, with 0 where that is undefined."""
@@ -103,7 +108,12 @@ class Linearized:
         ours = self.on_replicates
         theirs = other.on_replicates if isinstance(other, Linearized) else lambda: _value(other)
         on_replicates = ours and theirs and (lambda: operation(ours(), theirs()))
-        return Linearized(operation(self.value, _value(other)), score, self.each, on_replicates)
+        return Linearized(
+            value=operation(self.value, _value(other)),
+            score=score,
+            each=self.each,
+            on_replicates=on_replicates,
+        )
 
 
 def _value(operand: Operand) -> Floats:

@@ -371,7 +371,9 @@ class WeightedRows:
 
 def total_of(rows: WeightedRows, y: Floats) -> Linearized:
     """The weighted total of `y` in each domain, from which other statistics are built."""
-    return Linearized(rows.total(y), y, rows.each, lambda: rows.replicate_totals(y))
+    return Linearized(
+        value=rows.total(y), score=y, each=rows.each, on_replicates=lambda: rows.replicate_totals(y)
+    )
 
 
 def mean_of(rows: WeightedRows, y: Floats) -> Linearized:
@@ -379,7 +381,9 @@ def mean_of(rows: WeightedRows, y: Floats) -> Linearized:
 
     The division gives it the score (y - mean) / count.
     """
-    count = Linearized(rows.count, 1.0, rows.each, lambda: rows.replicate_counts)
+    count = Linearized(
+        value=rows.count, score=1.0, each=rows.each, on_replicates=lambda: rows.replicate_counts
+    )
     return total_of(rows, y) / count
 
 

@@ -99,7 +99,9 @@ class Form:
         partition, ids = fork.add(groups)
         if not all(isinstance(term, Blocks) and partition.contains(term.on) for term in matrix):
             matrix = product(fork, matrix, [Blocks(partition, np.ones(partition.size))])
-        return _Split(groups.codes, Quadratic(fork.rows, matrix), partition, ids)
+        return _Split(
+            codes=groups.codes, quadratic=Quadratic(fork.rows, matrix), partition=partition, ids=ids
+        )
 
     def _in_groups(self, u: Floats, groups: Codes | None) -> Floats:
         """u'Qu with u confined to each group: by a cross-tabulation if that serves, or in full."""

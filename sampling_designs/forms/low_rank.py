@@ -118,7 +118,7 @@ def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips,
     def moved(s: Strip, to: Ints) -> Strip:
         codes = Codes(spread(to, s.columns.codes, size), s.columns.size)
         values = s.values if term.scale is None else s.values * adding.values[s.rows]
-        return Strip(spread(to, values, size), codes, 0, s.first)
+        return Strip(values=spread(to, values, size), columns=codes, start=0, first=s.first)
 
     own, fitted = (
         Strips(merged_strips(moved(s, group[s.rows]) for s in part.strips), part.width)

@@ -96,7 +96,13 @@ class Quadratic:
                     return node
         grain = term.on if term.scale is None else term.scale.on
         source = next(n for n in self._nodes[::-1] if n.scale is None and grain.contains(n.on))
-        node = _Node(term.on, term.value, term.scale, source, term.on.over(source.on))
+        node = _Node(
+            on=term.on,
+            value=term.value,
+            scale=term.scale,
+            source=source,
+            group=term.on.over(source.on),
+        )
         if term.scale is not None:
             node.factor = term.scale.on.lift(term.scale.values, source.on)
         if source.centre is None and len(source.value) and len(node.value):
@@ -123,10 +129,10 @@ class Quadratic:
                 deviation = totals[node.centre].take(node.centre.group)
                 deviation *= node.pull
                 np.subtract(totals[node], deviation, out=deviation)
-            yield _Squares(node.on, None, node.value, deviation)
+            yield _Squares(on=node.on, about=None, value=node.value, deviation=deviation)
         for node, pairs in self._pairs:
             difference = totals[node][pairs.i] - totals[node][pairs.j]
-            yield _Squares(node.on, pairs.i, -pairs.value, difference)
+            yield _Squares(on=node.on, about=pairs.i, value=-pairs.value, deviation=difference)
 
     def __call__(self, u: Floats, by: Partition | None = None, v: Floats | None = None) -> Floats:
         """u'Qv (v defaults to u) for each group of `by`, between which Q must be zero."""

@@ -47,7 +47,7 @@ class Strip(NamedTuple):
         start = max(start, self.start)
         own = slice(start - self.start, max(stop, start) - self.start)
         columns = Codes(self.columns.codes[own], self.columns.size)
-        return Strip(self.values[own], columns, start, self.first)
+        return Strip(values=self.values[own], columns=columns, start=start, first=self.first)
 
 
 class Strips(NamedTuple):
@@ -75,7 +75,11 @@ class Strips(NamedTuple):
                 values, columns = matrix.data[at] * (counts > k), matrix.indices[at]
             first, last = int(columns.min()), int(columns.max())
             codes = (columns - first if first else columns).astype(np.intp, copy=False)
-            strips.append(Strip(values, Codes(codes, last - first + 1), start, first))
+            strips.append(
+                Strip(
+                    values=values, columns=Codes(codes, last - first + 1), start=start, first=first
+                )
+            )
         return cls(strips, matrix.shape[1])
 
     def scaled(self, factors: Floats | float) -> Strips:
@@ -96,7 +100,11 @@ class Strips(NamedTuple):
             if inside.any():
                 own = (rows - s.start) * inside
                 columns = Codes(s.columns.codes.take(own), s.columns.size)
-                strips.append(Strip(s.values.take(own) * inside, columns, 0, s.first))
+                strips.append(
+                    Strip(
+                        values=s.values.take(own) * inside, columns=columns, start=0, first=s.first
+                    )
+                )
         return Strips(strips, self.width)
 
     def totals(self, u: Floats) -> Floats:

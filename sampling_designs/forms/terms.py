@@ -77,7 +77,7 @@ def _add_pairs(a: Pairs, b: Pairs) -> Pairs:
     keys = np.concatenate([_keys(a.i, a.j, size), _keys(b.i, b.j, size)])
     distinct, place = np.unique(keys, return_inverse=True)
     value = np.bincount(place, np.concatenate([a.value, b.value]), len(distinct))
-    return Pairs(a.on, value, distinct // size, distinct % size)
+    return Pairs(on=a.on, value=value, i=distinct // size, j=distinct % size)
 
 
 def negated(matrix: Matrix) -> Matrix:
@@ -157,7 +157,7 @@ def _pairs_product(lattice: Lattice, a: Term, b: Term) -> Pairs:
     i, j = _support(sparser, on)
     value = _entries(a, on, i, j) * _entries(b, on, i, j)
     kept = value != 0
-    return Pairs(on, value[kept], i[kept], j[kept])
+    return Pairs(on=on, value=value[kept], i=i[kept], j=j[kept])
 
 
 def grain_of(term: Term) -> Partition:

@@ -96,7 +96,12 @@ class Stack:
         record = self.lineage.record
         selections = tuple(chance.selection for chance in self.lineage.chances)
         if len(self.samples) == 1:
-            return Chances(self._sources, selections, record.table, record.replicate)
+            return Chances(
+                sources=self._sources,
+                selections=selections,
+                table=record.table,
+                replicate=record.replicate,
+            )
         stacked = (
             s._replace(unit=self._units(k), row_weight=None) for k, s in enumerate(selections)
         )

@@ -139,7 +139,14 @@ class Model:
         mean = self.family.mean(eta)
         drifting = self._drifting(change, eta, counted)
         failed = failed | moving | (self._largest(1.0 * drifting) > 0)
-        return Fit(coefficients, mean, information, collinear, drifting, failed)
+        return Fit(
+            coefficients=coefficients,
+            mean=mean,
+            information=information,
+            collinear=collinear,
+            drifting=drifting,
+            failed=failed,
+        )
 
     def _start(self, y: Floats, weights: Floats) -> Floats:
         """Starting coefficients: those of the model with an intercept alone."""

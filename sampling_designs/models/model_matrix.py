@@ -95,7 +95,7 @@ def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Ter
             continue
         level = factors[name].levels.codes[rows]
         x[rows[level > 0], places.start + level[level > 0] - 1] = 1.0
-    return Terms(x, titles, of_column, list(factors.values()))
+    return Terms(x=x, titles=titles, of_column=of_column, factors=list(factors.values()))
 
 
 def _numbers(table: Table, name: str, member: Flags | None) -> Floats:

@@ -130,7 +130,13 @@ def _strata(chances: Chances, method: str) -> _Strata:
         stages.add(source.number)
     if (stratum < 0).all():
         raise DesignError("replicate_weights: nothing was left to chance, so there is no variance.")
-    return _Strata(stratum, cluster, np.concatenate(sizes), np.concatenate(unsampled), stages)
+    return _Strata(
+        stratum=stratum,
+        cluster=cluster,
+        n=np.concatenate(sizes),
+        unsampled=np.concatenate(unsampled),
+        stages=stages,
+    )
 
 
 def _unsampled(drawn: Selection, units: Ints, cell: Codes, number: Ints, n: Ints) -> Floats:

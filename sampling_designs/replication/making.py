@@ -80,7 +80,13 @@ def make_replicates(
     df = float(variance.df(None, variance.observed)[0])
     if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
         df = min(df, len(weights) - 1.0 * (method == "fay"))
-    return Made(weights, scale, df, notes, variance.whole_claim._replace(linearized=()))
+    return Made(
+        weights=weights,
+        scale=scale,
+        df=df,
+        shortfalls=notes,
+        claim=variance.whole_claim._replace(linearized=()),
+    )
 
 
 def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, ByForm]:

@@ -90,7 +90,12 @@ def arrange(
     parts = _grouped(part, place, inside, part_of_rows, ordered, hits)
     rows = parts.grouping.row_of_cells()
     parts.complete = complete
-    parts.divided = Divided(cells, cells.grouping.cell_of_rows()[rows], certain[rows], rows >= 0)
+    parts.divided = Divided(
+        whole=cells,
+        parent=cells.grouping.cell_of_rows()[rows],
+        certain=certain[rows],
+        room=rows >= 0,
+    )
     return parts
 
 
@@ -109,13 +114,13 @@ def _grouped(
         unit = combine([cell, copies], len(part))
     columns = place.unit_columns if place.unit is not None else ()
     rows = Rows(
-        part.table,
-        inside,
-        part.position,
-        lambda: part.weights,
-        columns,
-        place.cell_columns,
-        place.key_columns,
+        table=part.table,
+        inside=inside,
+        position=part.position,
+        weights=lambda: part.weights,
+        unit_columns=columns,
+        cell_columns=place.cell_columns,
+        key_columns=place.key_columns,
     )
     if unit is None or unit.size == len(part):
         cells = Cells(_single_rows(rows, cell, ordered))

@@ -188,7 +188,14 @@ def widened(values: Array | None, inside: Ints | None, rows: int, outside: Any) 
 def empty_selection(rows: int) -> Selection:
     """The selection of a stage that found no units, and passes over all the `rows`."""
     none, nothing = np.zeros(0, np.intp), np.zeros(0)
-    return Selection(np.full(rows, -1), none, none, nothing, nothing, SecondMoment(nothing))
+    return Selection(
+        unit=np.full(rows, -1),
+        cell=none,
+        n=none,
+        population=nothing,
+        weight=nothing,
+        form=SecondMoment(nothing),
+    )
 
 
 def make_selection(
@@ -217,17 +224,17 @@ def make_selection(
     reason = stage.approximation if weighing.approximation is None else weighing.approximation
     df = None if weighing.df is None else np.broadcast_to(weighing.df, len(cells)).astype(float)
     return Selection(
-        None,
-        cell,
-        n,
-        cells.population,
-        weight,
-        form,
-        lonely,
-        undivided_sizes(cells, cell) | dict(weighing.columns),
-        reason if reason and form.diagonal.any() else "",
-        weighing.row_weight,
-        cells.replicate,
+        unit=None,
+        cell=cell,
+        n=n,
+        population=cells.population,
+        weight=weight,
+        form=form,
+        lonely=lonely,
+        columns=undivided_sizes(cells, cell) | dict(weighing.columns),
+        approximation=reason if reason and form.diagonal.any() else "",
+        row_weight=weighing.row_weight,
+        replicate=cells.replicate,
         df=df,
     )
 
@@ -245,7 +252,7 @@ def _standing_in(
     their_cells = tally(cell.codes[lonely], cell.size) > 0
     constant = None if form.constant is None else np.where(their_cells, 0.0, form.constant.T).T
     scale = None if form.scale is None else np.where(lonely, 0.0, form.scale.T).T
-    return SecondMoment(diagonal, constant, scale, form.pairs)
+    return SecondMoment(diagonal=diagonal, constant=constant, scale=scale, pairs=form.pairs)
 
 
 def _checked(form: SecondMoment, cell: Ints, cells: int) -> SecondMoment:

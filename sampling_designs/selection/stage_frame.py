@@ -108,7 +108,12 @@ class StageFrame:
         cells, ones = self.cells, np.ones(len(self.cells.cell))
         unit = widened(self._grouping.unit_of_rows(), self._inside, len(self.record), -1)
         kept = Selection(
-            unit, cells.cell, cells.counts, cells.population, ones, SecondMoment(0 * ones)
+            unit=unit,
+            cell=cells.cell,
+            n=cells.counts,
+            population=cells.population,
+            weight=ones,
+            form=SecondMoment(0 * ones),
         )
         return self.record.then(kept)
 

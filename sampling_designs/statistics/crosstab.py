@@ -116,7 +116,12 @@ def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
     width = int(across.max()) + 1
     codes = down * width + across
     measures = [
-        Measure((x, y), Proportion(i * width + j if min(i, j) >= 0 else -1), rows, [codes])
+        Measure(
+            key=(x, y),
+            statistic=Proportion(i * width + j if min(i, j) >= 0 else -1),
+            rows=rows,
+            columns=[codes],
+        )
         for x, i in first.items()
         for y, j in second.items()
     ]

@@ -73,7 +73,7 @@ def proportions(query: Query, y: Variable) -> Estimates:
         rows = query.rows([(name, column.missing)])
         codes, code_of = coded(column, name)
         measures += [
-            Measure((*key, label), Proportion(code), rows, [codes])
+            Measure(key=(*key, label), statistic=Proportion(code), rows=rows, columns=[codes])
             for label, code in code_of.items()
         ]
         declared.add(column.categories)

@@ -147,7 +147,9 @@ class Quantile(Statistic):
 
         cut_short = ((low < 0) | (high > 1 - 1e-12)) & ~recomputed
         return Finding(
-            Linearized(value, implied.score, rows.each, on_replicates),
+            Linearized(
+                value=value, score=implied.score, each=rows.each, on_replicates=on_replicates
+            ),
             interval=interval,
             notes=(_CUT_SHORT,) * int(cut_short.any()) + (_RECOMPUTED,) * int(recomputed.any()),
             no_variance=(df == 0) & ~recomputed,
@@ -186,7 +188,10 @@ def quantiles(query: Query, y: Variable, q: float | Values, rule: str) -> Estima
         curve = Distribution(rows, columns[0])
         measures += [
             Measure(
-                (*key, level) if listed else key, Quantile(level, curve, midpoint), rows, columns
+                key=(*key, level) if listed else key,
+                statistic=Quantile(level, curve, midpoint),
+                rows=rows,
+                columns=columns,
             )
             for level in dict.fromkeys(levels)
         ]

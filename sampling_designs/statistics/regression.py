@@ -250,7 +250,10 @@ def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
         terms = model_terms(query.table, columns, None if rows.counted.all() else rows.counted)
         _require_variation(terms.of_column)
         fitted = _Fitted(query, Model(terms, family, query.groups), rows, outcome)
-    measures = [Measure((t,), Coefficient(fitted, k), rows, []) for k, t in enumerate(terms.titles)]
+    measures = [
+        Measure(key=(t,), statistic=Coefficient(fitted, k), rows=rows, columns=[])
+        for k, t in enumerate(terms.titles)
+    ]
     numbers = Tabulation(query, f"{_KINDS[family]} regression of {name}", measures)
     if ((abs(numbers.value) > _ROUNDING * numbers.se) & np.isfinite(numbers.df)).any():
         numbers.notes.append(_PERFECT_FIT)

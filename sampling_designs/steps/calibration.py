@@ -195,7 +195,12 @@ class Calibration(Reweighting):
         def iterate(multipliers: Floats) -> _Iterate:
             ratio, slope = settings.link(v @ multipliers, limits)
             new = weights * ratio
-            return _Iterate(multipliers, new, weights * slope, totals - v.T @ new)
+            return _Iterate(
+                multipliers=multipliers,
+                weights=new,
+                slopes=weights * slope,
+                miss=totals - v.T @ new,
+            )
 
         strips, current = Strips.of(v), iterate(np.zeros(len(totals)))
         for _ in range(100):
@@ -224,7 +229,7 @@ class Calibration(Reweighting):
         """The regression of a score on the calibration variables, under the incoming weights."""
         v = self._instruments(self.given.weights)
         equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
-        return Regression(self._x, v, equations.solve_columns, self._source_x)
+        return Regression(x=self._x, v=v, solve=equations.solve_columns, source_x=self._source_x)
 
     @cached_property
     def lifted(self) -> Flags | None:

@@ -40,7 +40,12 @@ class _Block(NamedTuple):
 
     def without_first(self) -> _Block:
         """The margin without its first cell, whose count the others and the population's imply."""
-        return _Block(self.x[:, 1:], self.totals[1:], self.titles[1:], self.is_margin)
+        return _Block(
+            x=self.x[:, 1:],
+            totals=self.totals[1:],
+            titles=self.titles[1:],
+            is_margin=self.is_margin,
+        )
 
 
 def constraints(
@@ -146,4 +151,4 @@ def _stacked(blocks: list[_Block]) -> Constraints:
     largest = max(margins, key=lambda block: len(block.totals), default=None)
     in_largest = np.array([block is largest for block in blocks for _ in block.totals], bool)
     x = sparse.hstack([block.x for block in blocks], format="csr")
-    return Constraints(x, np.array(totals, float), titles, in_largest)
+    return Constraints(x=x, totals=np.array(totals, float), titles=titles, margin=in_largest)

@@ -129,7 +129,14 @@ def _collapsed_form(selection: Selection, new: Codes, merges: Flags, n: Floats) 
     if pairs is not None:
         kept = ~changed[pairs[0]]
         pairs = pairs[0][kept], pairs[1][kept], pairs[2][kept]
-    return tidied(SecondMoment(np.where(changed, a, form.diagonal), constant, scale, pairs))
+    return tidied(
+        SecondMoment(
+            diagonal=np.where(changed, a, form.diagonal),
+            constant=constant,
+            scale=scale,
+            pairs=pairs,
+        )
+    )
 
 
 def _unsampled_share(selection: Selection, changed: Flags) -> Floats:

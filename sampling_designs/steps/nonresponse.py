@@ -106,11 +106,29 @@ def adjusted(
     certain = _own_classes(record, by, unit, asked, answered) if by_default else None
     if (counted & np.isnan(status)).any():
         known = counted & ~np.isnan(status)
-        given = Classes(given, Outcome(known, counted, by, (), unit, True, certain)).after
+        eligibility = Outcome(
+            responded=known,
+            asked=counted,
+            by=by,
+            model=(),
+            unit=unit,
+            eligibility=True,
+            certain=certain,
+        )
+        given = Classes(given, eligibility).after
         asked, answered = asked[known], answered[known]
         certain = None if certain is None else certain[known]
     step = nonresponse(
-        given, Outcome(answered, asked, () if model else by, model, unit, False, certain)
+        given,
+        Outcome(
+            responded=answered,
+            asked=asked,
+            by=() if model else by,
+            model=model,
+            unit=unit,
+            eligibility=False,
+            certain=certain,
+        ),
     )
     if can_repeat(record):
         step.warn_if_hits_disagree()
@@ -268,7 +286,14 @@ class Nonresponse(Reweighting):
             a = spread(unit, a, len(used))
         cell, ones = np.arange(len(a)), np.ones(len(a), np.intp)
         form = SecondMoment(1 - 1 / np.maximum(a, 1))
-        selection = Selection(unit, cell, ones, np.full(len(a), np.nan), np.maximum(a, 1), form)
+        selection = Selection(
+            unit=unit,
+            cell=cell,
+            n=ones,
+            population=np.full(len(a), np.nan),
+            weight=np.maximum(a, 1),
+            form=form,
+        )
         noun = ", ".join(self.settings.unit) or None
         by_hit = None
         if self._responders is not self._units:
@@ -348,10 +373,10 @@ class Classes(Nonresponse):
     def backward(self) -> Regression:
         """The regression on class indicators, whose slopes are the respondents' mean scores."""
         return Regression(
-            spread_out(self._share[self._rows], self._own),
-            spread_out(np.ones(len(self._rows)), self._own),
-            by_class(self._responding(self.incoming)),
-            spread_out(self._share, self._classes),
+            x=spread_out(self._share[self._rows], self._own),
+            v=spread_out(np.ones(len(self._rows)), self._own),
+            solve=by_class(self._responding(self.incoming)),
+            source_x=spread_out(self._share, self._classes),
         )
 
     @property
@@ -440,7 +465,9 @@ class Propensity(Nonresponse):
         inverse = sparse.csr_array(inverted(self._fit.information)[0])
         source_x = sparse.csr_array((p * self._share)[:, None] * x)
         v = sparse.csr_array((1 / p[self._rows] - 1)[:, None] * x[self._rows])
-        return Regression(source_x[self._rows], v, inverse.__matmul__, source_x, projects=False)
+        return Regression(
+            x=source_x[self._rows], v=v, solve=inverse.__matmul__, source_x=source_x, projects=False
+        )
 
     @property
     def assumptions(self) -> tuple[str, ...]:

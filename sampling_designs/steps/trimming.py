@@ -164,7 +164,7 @@ class Trimming(Reweighting):
         x = spread_out(np.ones(len(self.weights)), self._classes)
         v = self._free(self.given.weights, self.given.weights) * self.factors
         solve = by_class(self._total(self.given.weights * v))
-        return Regression(x, spread_out(v, self._classes), solve, x)
+        return Regression(x=x, v=spread_out(v, self._classes), solve=solve, source_x=x)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -73,23 +73,23 @@ def _decode_selection(data: Any, rows: int) -> Selection:
         i, j = (decode_codes(end, len(value), 0, units) for end in data["pairs"][:2])
         pairs = i, j, value
     form = SecondMoment(
-        decode_array(data["diagonal"], "f", units),
-        _unless_none(_decode_columns, data["constant"], len(n)),
-        _unless_none(_decode_columns, data["scale"], units),
-        pairs,
+        diagonal=decode_array(data["diagonal"], "f", units),
+        constant=_unless_none(_decode_columns, data["constant"], len(n)),
+        scale=_unless_none(_decode_columns, data["scale"], units),
+        pairs=pairs,
     )
     reason = str(data["approximation"])  # the format runs the two reasons together
     return Selection(
-        _unless_none(decode_codes, data["unit"], rows, -1, units),
-        cell,
-        n,
-        decode_array(data["population"], "f", len(n)),
-        decode_array(data["weight"], "f", units),
-        form,
-        _unless_none(decode_array, data["lonely"], "b", units),
-        {str(name): decode_array(values, length=units) for name, values in data["columns"]},
-        reason.removesuffix(MERGED).removesuffix("; "),
-        _unless_none(decode_array, data["row_weight"], "f", rows),
+        unit=_unless_none(decode_codes, data["unit"], rows, -1, units),
+        cell=cell,
+        n=n,
+        population=decode_array(data["population"], "f", len(n)),
+        weight=decode_array(data["weight"], "f", units),
+        form=form,
+        lonely=_unless_none(decode_array, data["lonely"], "b", units),
+        columns={str(name): decode_array(values, length=units) for name, values in data["columns"]},
+        approximation=reason.removesuffix(MERGED).removesuffix("; "),
+        row_weight=_unless_none(decode_array, data["row_weight"], "f", rows),
         merged=reason.endswith(MERGED),
         df=_unless_none(decode_array, data.get("df"), "f", len(n)),
         assumption=str(data.get("assumption", "")),

@@ -110,7 +110,13 @@ class NonNegativeForm(RepairedForm):
             lattice, merged(term for own in self._terms for term in own.in_cells(None))
         )
         self.repair_lonely(
-            LonelyStage(own.source, own.selection, own.needed(), own.discount, own.in_cells)
+            LonelyStage(
+                source=own.source,
+                selection=own.selection,
+                needed=own.needed(),
+                discount=own.discount,
+                in_cells=own.in_cells,
+            )
             for own in self._terms
         )
 

@@ -43,29 +43,32 @@ def pair_form(selection: Selection, fixed_size: bool) -> PairForm:
     zeros = np.zeros(len(cell))
     if (links := links_of(selection)) is None:
         return PairForm(
-            None, zeros + 1, zeros, np.maximum(-_least_eigenpairs(selection)[0], 0)[cell]
+            links=None,
+            v=zeros + 1,
+            d=zeros,
+            raised=np.maximum(-_least_eigenpairs(selection)[0], 0)[cell],
         )
     v = _null_vector(form, cell)
     # With units subsampled out of the table, Dv cannot be added up. A fixed size makes it 0.
     short = (tally(cell, len(selection.n)) < selection.n) & fixed_size
     if short.all() and selection.lonely is None:
-        return PairForm(links, v, zeros, zeros)
+        return PairForm(links=links, v=v, d=zeros, raised=zeros)
     own, d = own_entries(form, cell), _times(form, cell, v, len(selection.n)) / v
     d[short[cell] & ~_lonely(selection)] = 0.0
     rounding = _ROUNDING if form.pairs is not None else _READ_ROUNDING
     d[(d < _ROUNDING * abs(own)) & (d > -rounding * abs(own) - 1e-14)] = 0.0
     if (d >= 0).all():
-        return PairForm(links, v, d, zeros)
+        return PairForm(links=links, v=v, d=d, raised=zeros)
     # Perron and Frobenius: the least eigenvalue has a positive eigenvector, whose d it is.
     least, vector = _least_eigenpairs(selection)
     mended = (tally(cell[d < 0], len(selection.n)) > 0)[cell] & (vector != 0)
     v, d = np.where(mended, abs(vector), v), np.where(mended, least[cell], d)
     raised = np.maximum(-least, 0)[cell]
     return PairForm(
-        links if (d + raised >= 0).all() and v.min() > 1e-9 else None,
-        v,
-        d + raised * mended,
-        raised,
+        links=links if (d + raised >= 0).all() and v.min() > 1e-9 else None,
+        v=v,
+        d=d + raised * mended,
+        raised=raised,
     )
 
 

@@ -53,7 +53,7 @@ class Level:
             place[ids] = np.arange(self.units.size)
             i, j, value = place[form.pairs[0]], place[form.pairs[1]], form.pairs[2]
             kept = (i >= 0) & (j >= 0)
-            terms.append(Pairs(self.units, value[kept], i[kept], j[kept]))
+            terms.append(Pairs(on=self.units, value=value[kept], i=i[kept], j=j[kept]))
         return merged(terms)
 
 

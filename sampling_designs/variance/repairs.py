@@ -81,7 +81,12 @@ class RepairedForm(Form):
         terms = in_cells(~lonely) if replacement.averaged else replacement.terms
         self._base = Form(self.lattice, merged([*self._base.matrix, *negated(in_cells(lonely))]))
         self.repairs.append(
-            Repair(source, selection, replacement.averaged, Form(self.lattice, terms))
+            Repair(
+                source=source,
+                selection=selection,
+                averaged=replacement.averaged,
+                form=Form(self.lattice, terms),
+            )
         )
         return [term._replace(value=times * term.value) for term in terms]
 

@@ -57,4 +57,10 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
         z += np.where(coefficient != 0, coefficient * score.z, 0.0)  # others' may be NaN
         member |= (coefficient != 0) & (True if score.member is None else score.member)
     each = [s.deviations[:, c != 0] @ c[c != 0] for s, c in parts if s.deviations is not None]
-    return Score(z, None, member, parts, np.sum(each, axis=0)[:, None] if each else None)
+    return Score(
+        z=z,
+        domains=None,
+        member=member,
+        parts=parts,
+        deviations=np.sum(each, axis=0)[:, None] if each else None,
+    )

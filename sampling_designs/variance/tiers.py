@@ -42,7 +42,7 @@ def role_of(done: Done, source: Source) -> Role:
     outer = [(p, s) for p, s in enclosing if _discounts(p, source, enclosing)]
     shortfalls = []
     if all(p.number != source.number for p, _ in random):
-        return Role([], [], True, True, False, [])
+        return Role(later=[], outer=[], whole=True, carried=True, emptied=False, shortfalls=[])
     if len(outer) < len(enclosing) and not _inside_hits(outer, source):
         shortfalls.append("what it does inside a unit depends on the other units selected")
     elif any(p.replace and _is_subsample(p, random) for p, _ in enclosing):
@@ -59,7 +59,14 @@ def role_of(done: Done, source: Source) -> Role:
     if any(p.sum_of_squares is False for p in (source, *(p for p, _ in later))):
         carried = False
         shortfalls.append(_NOT_SQUARES)
-    return Role(later, outer, whole, carried, emptied, shortfalls)
+    return Role(
+        later=later,
+        outer=outer,
+        whole=whole,
+        carried=carried,
+        emptied=emptied,
+        shortfalls=shortfalls,
+    )
 
 
 def encloses(other: Source, source: Source) -> bool:

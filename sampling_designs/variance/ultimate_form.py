@@ -120,7 +120,11 @@ def _in_first_tier(
         scale[:, 0] = np.where(continues[cell], scale[:, 0], opens)
     if selection.lonely is not None:
         lonely = lonely | (selection.lonely & continues[cell])
-    form = tidied(SecondMoment(own.diagonal + drawn.diagonal, constant, scale, own.pairs))
+    form = tidied(
+        SecondMoment(
+            diagonal=own.diagonal + drawn.diagonal, constant=constant, scale=scale, pairs=own.pairs
+        )
+    )
     return selection._replace(form=form, lonely=lonely if lonely.any() else None)
 
 

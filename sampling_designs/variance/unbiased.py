@@ -34,11 +34,11 @@ class RecursiveForm(RepairedForm):
         super().__init__(lattice, forms[-1])
         self.repair_lonely(
             LonelyStage(
-                source,
-                selection,
-                unshielded(done, source, selection),
-                partial(_let_through, done, source, rows),
-                partial(self._part_in_cells, layer, level, earlier, source.number),
+                source=source,
+                selection=selection,
+                needed=unshielded(done, source, selection),
+                discount=partial(_let_through, done, source, rows),
+                in_cells=partial(self._part_in_cells, layer, level, earlier, source.number),
             )
             for layer, level, earlier in zip(layers, levels, forms, strict=False)
             for source, selection in layer.done

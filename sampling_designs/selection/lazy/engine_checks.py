@@ -190,7 +190,15 @@ def _check_mappings(register: Register, place: Place) -> None:
     mappings = {name: value for name, value in given.items() if isinstance(value, Keyed)}
     if mappings and (keys := list(place.key_columns)):
         table = as_table(register.summary(keys, (), keys))
-        rows = Rows(table, None, None, table.multiplicity, (), keys, keys)
+        rows = Rows(
+            table=table,
+            inside=None,
+            position=None,
+            weights=table.multiplicity,
+            unit_columns=(),
+            cell_columns=keys,
+            key_columns=keys,
+        )
         cells = Cells(Grouping(rows, np.ones(len(table), np.intp)))
         cells.complete = True
         for name, mapping in mappings.items():

@@ -66,7 +66,14 @@ def counted(register: Register, places: Sequence[Place]) -> Counts:
     cell = firsts(ours, theirs.size)[theirs.codes]
     cells = standing_for(cells, sums(cell, multiplicity(entries), len(cells)))
     part = np.repeat(np.arange(len(slices)), list(map(len, found)))
-    return Counts(slices, labels, cells, cell, part, entries[UNITS].to_numpy().astype(np.intp))
+    return Counts(
+        slices=slices,
+        labels=labels,
+        cells=cells,
+        cell=cell,
+        part=part,
+        units=entries[UNITS].to_numpy().astype(np.intp),
+    )
 
 
 def first_cells(register: Register, layout: Layout, counts: Counts) -> Record:
