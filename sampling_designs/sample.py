@@ -86,6 +86,8 @@ _Rule: TypeAlias = Literal["lower", "midpoint"]
 
 
 class _Quantiles(Options, total=False):
+    """The shared keywords for type checkers, with a quantile's own `rule`."""
+
     rule: _Rule
 
 
@@ -152,7 +154,10 @@ class Sample(Shown):
         return fieldwork.extended(self._lineage, self.design, more)
 
     def _variance(self, name: Variance) -> VarianceEstimator:
-        """The estimator of that name. The sample holds on to it, and so to the forms it builds."""
+        """The variance estimator that a user's `variance=` names.
+
+        The sample holds on to it, so that later estimates reuse the forms that it builds.
+        """
         self._variances[name] = chosen = chosen_variance(self._ruled, name)
         return chosen
 
@@ -1358,9 +1363,10 @@ class Sample(Shown):
     ) -> Estimate | Estimates:
         """Estimate a statistic of your own.
 
-        A plain function is computed again on each of up to 1,000 of Fay's replicates of the
-        non-negative variance, or on a public file's own replicates. That serves a function with
-        jumps poorly, such as a quantile. A `Statistic` gives its own score, and is much quicker.
+        A plain function is computed again on each of up to 1,000 of Fay's replicates, or on a
+        public file's own. Fay's reproduce the non-negative variance in place of the unbiased one.
+        Replicates serve a function with jumps poorly, such as a quantile. A `Statistic` gives its
+        own score, and is much quicker.
 
         Parameters
         ----------

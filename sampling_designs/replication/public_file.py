@@ -94,6 +94,7 @@ class FromFile(ByReplication):
 
     @cached_property
     def claim(self) -> Claim:
+        """Always approximate, since the design behind a file's replicates cannot be checked."""
         steps = self.lineage.reweightings
         why = (_REWEIGHTED if steps else _SHIPPED)(count=len(self.shipped.names))
         assumed = dict.fromkeys(a for step in steps for a in step.assumptions)

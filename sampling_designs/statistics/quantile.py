@@ -120,6 +120,7 @@ class Quantile(Statistic):
         self.q, self.curve, self.midpoint = q, curve, midpoint
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
+        """Read the quantile off the curve, and derive its score from the share below it."""
         (y,), curve = columns, self.curve
         value = self._of(curve, rows)
         below = mean_of(rows, (y <= rows.each(value)).astype(float))

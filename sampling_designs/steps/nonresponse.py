@@ -266,6 +266,7 @@ class Nonresponse(Reweighting):
             )
 
     def chances(self, later: Record, rows: Callable[[], Ints | None]) -> list[Chance]:
+        """Who responded: the one random selection that this step adds."""
         own, at = self._response, rows()
         if at is None:
             return [own]
@@ -337,6 +338,7 @@ class Classes(Nonresponse):
     """Weighting classes: each class's respondents are scaled up to the class's whole weight."""
 
     def _prepare(self) -> None:
+        """Find each row's class, and refuse a class that has no respondent."""
         by, asked = self.settings.by, self.settings.asked
         self._classes = classes_of(self._table, by, asked)
         if (certain := self.settings.certain) is not None:
@@ -359,6 +361,7 @@ class Classes(Nonresponse):
         return sums(self._own.codes, weights * self._share[self._rows], self._own.size)
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """Scale the respondents' `weights` in each class up to its total in `source`."""
         assert source is not None
         whole = sums(self._classes.codes, source * self._share, self._classes.size)
         responding = self._responding(weights)
@@ -426,6 +429,7 @@ class Propensity(Nonresponse):
     """
 
     def _prepare(self) -> None:
+        """Build the model's terms, and fit it under the sample's own weights."""
         asked = self.settings.asked
         if (self.given.weights < 0).any():
             raise DesignError("some weights are negative. Trim them first, with low=.")
@@ -445,6 +449,7 @@ class Propensity(Nonresponse):
         return fit
 
     def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        """Divide the respondents' `weights` by their chances, as fitted under `source`."""
         assert source is not None
         own = source is self.given.weights
         fit = self._fit if own else self._fitted(source, self._fit.coefficients)

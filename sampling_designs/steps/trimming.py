@@ -35,6 +35,7 @@ class Caps(NamedTuple):
     by: tuple[str, ...]  # the columns of the classes that keep their sums
 
     def check(self) -> None:
+        """Refuse caps that are absent, negative or in the wrong order."""
         high, low, by = self
         for name, cap in (("high", high), ("low", low)):
             ok = cap is None or (is_number(cap) and cap >= 0)

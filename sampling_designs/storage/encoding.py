@@ -125,6 +125,7 @@ def _encode_rule(rule: Rule) -> dict[str, Any]:
 
 
 def _decode_rule(name: str, given: dict[str, Any]) -> Rule:
+    """Rebuild a rule for n from the registered class of its name."""
     if name not in registry.rules:
         raise MissingStageError(
             f"it uses the rule {name!r}, which is not registered. Install the plugin that "

@@ -124,6 +124,7 @@ class ByForm(VarianceEstimator):
         return found
 
     def covariance(self, scores: Sequence[Score]) -> Floats:
+        """u'Qv for every two of these scores in any two domains, ordered by score first."""
         out = np.zeros((scores[0].size * len(scores),) * 2)
         for part, form, sign in self.pieces() if len(scores[0].z) else ():
             if not self.lineage.reweighted:
