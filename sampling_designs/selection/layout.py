@@ -202,7 +202,8 @@ def finest(layout: Layout, numbers: Iterable[int], scope: Scope) -> list[int]:
     def implies(later: Place, place: Place) -> bool:
         builds_on = place.number in later.above or place.number in later.phases
         # A loss takes a unit's hits together, so it does not tell them apart.
-        return builds_on and not later.is_loss and covers(later.scope, (*scope, *place.scope))
+        joins_hits = later.is_loss and any(p.repeats for p in layout[: later.number])
+        return builds_on and not joins_hits and covers(later.scope, (*scope, *place.scope))
 
     return [p.number for p in places if not any(implies(later, p) for later in places)]
 
