@@ -1,4 +1,7 @@
-"""The one place where a user's `variance=` becomes an estimator."""
+"""Where a user's `variance=` becomes the estimator of a sample.
+
+Simulations and new replicate weights need a form, so they take their kind from `kind_named` itself.
+"""
 
 from __future__ import annotations
 

@@ -57,11 +57,11 @@ class Form:
         variables, groups, through = vectors
         if through is None:
             return np.concatenate([self._in_groups(u, groups) for u in variables])
-        found, gross = np.zeros(vectors.width), np.full(vectors.width, np.inf)
-        if groups is not None and vectors.width > _FEW:
-            columns = through.in_groups(variables, groups)
-            found, gross = low_rank.variances(self.lattice.rows, self.matrix, columns)
-        for k in np.flatnonzero(abs(found) < 1e-6 * gross):  # too few digits, or none yet
+        if groups is None or vectors.width <= _FEW:
+            return np.array([self(vectors.written_out(k))[0] for k in range(vectors.width)])
+        columns = through.in_groups(variables, groups)
+        found, gross = low_rank.variances(self.lattice.rows, self.matrix, columns)
+        for k in np.flatnonzero(abs(found) < 1e-6 * gross):  # too few digits are left
             found[k] = self(vectors.written_out(int(k)))[0]
         return found
 

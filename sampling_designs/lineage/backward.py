@@ -48,7 +48,7 @@ class StackedStep:
     def __init__(self, stack: Stack, step: Reweighting) -> None:
         regression, design = step.backward(), step.record.weights
         self.reweighting, self.solve, self.projects = step, regression.solve, regression.projects
-        own, source = stack.rows_of(step.after), step.source
+        own, source = stack.rows_of(step.after), step.totals_from
         ancestors, earlier = stack.ancestors(step.after), divide(step.incoming, design)
 
         def on_the_stack(values: Floats, elsewhere: float) -> Floats:

@@ -36,6 +36,6 @@ def cautions(lineage: Lineage) -> list[Note]:
         )
     given = selections[0].row_weight if len(selections) == 1 else None
     all_ones = given is not None and len(given) and given[0] == 1 and (given == 1).all()
-    if all_ones and not any(step.source is None for step in lineage.reweightings):
+    if all_ones and not any(step.totals_from is None for step in lineage.reweightings):
         found.append(_UNWEIGHTED)
     return found

@@ -34,26 +34,25 @@ _STEEPEST = 3.0  # the largest factor that a row at a floor can keep in every re
 class Reweighting(AppliedStep):
     """A change of weights, fitted to one sample.
 
-    A subclass sets the attributes below as it is built, and defines `forward`, `backward` and
-    `description`. To be saved, it defines `restored` and is listed in `storage/lineages.py`.
+    A subclass sets the attributes below as it is built, and defines `forward`, `backward`,
+    `description` and `why_linearized`. To be saved, it defines `saved_as`, `restored` and
+    `columns`, and is listed in `storage/lineages.py`. A random one also defines its `chances`.
 
     Attributes:
         given: the sample that it was applied to.
         rows: the rows of that sample that stay; None for all.
-        source: the sample whose totals it reproduces; None if they are known.
+        totals_from: its source, the sample whose totals it reproduces; None if they are known.
         settings: a named tuple from which it can be fitted again.
         weights: of the rows that stay, on the way out.
     """
 
     given: Lineage
-    source: Lineage | None = None
+    totals_from: Lineage | None = None
     settings: Any
     weights: Floats
 
     #: Its name in a saved file.
     saved_as: ClassVar[str]
-    #: Why variances are linearized after it, as a clause.
-    linearized: ClassVar[str]
     #: Its source, for a methods paragraph.
     reference: ClassVar[str] = ""
 
@@ -68,6 +67,11 @@ class Reweighting(AppliedStep):
     @abstractmethod
     def backward(self) -> Regression:
         """The regression that takes a score back through the step."""
+
+    @property
+    @abstractmethod
+    def why_linearized(self) -> str:
+        """Why a variance after it holds only in large samples, as a clause for its note."""
 
     @property
     @abstractmethod
@@ -182,7 +186,7 @@ class Reweighting(AppliedStep):
         weights = design * (factors if self.rows is None else factors.take(self.rows))
         if self.lifted is not None:
             weights = np.where(self.lifted, self.incoming * replicate.presence(after), weights)
-        source = None if self.source is None else replicate.weights(self.source)
+        source = None if self.totals_from is None else replicate.weights(self.totals_from)
         return divide(self.forward(weights, source), design)
 
     @property

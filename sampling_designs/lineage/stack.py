@@ -49,7 +49,7 @@ class Stack:
 
     def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
-        seen = [s for step in lineage.reweightings for s in (step.after, step.source) if s]
+        seen = [s for step in lineage.reweightings for s in (step.after, step.totals_from) if s]
         at_depth = {s.depth: s for s in sorted([*seen, lineage], key=lambda s: len(s.reweightings))}
         self.depths = sorted(at_depth, reverse=True)
         self.samples = [at_depth[k] for k in self.depths]

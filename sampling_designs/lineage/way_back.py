@@ -59,7 +59,7 @@ class WayBack:
         return [
             step
             for step in self._steps
-            if (source := step.reweighting.source) is not None and part.stop is not None
+            if (source := step.reweighting.totals_from) is not None and part.stop is not None
             if part.first < source.depth <= part.stop < step.reweighting.given.depth
         ]
 

@@ -54,7 +54,7 @@ class Calibration(Reweighting):
     """
 
     saved_as = "calibrate"
-    linearized = "it uses the calibration's residuals"
+    why_linearized = "it uses the calibration's residuals"
     reference = "Deville and Särndal 1992"
 
     def __init__(
@@ -71,7 +71,7 @@ class Calibration(Reweighting):
         """
         settings = settings.mapped()
         settings.check()
-        self.given, self.settings, self.source = given, settings, source
+        self.given, self.settings, self.totals_from = given, settings, source
         x, totals, self._titles, self._margin = _constraints(given, settings)
         # Columns of unit length, so that a count and an income are solved for equally well.
         length = np.sqrt(x.power(2).T @ abs(given.weights))
@@ -260,7 +260,9 @@ class Calibration(Reweighting):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        left_out = self.source is None and any(step.leaves_out for step in self.given.reweightings)
+        left_out = self.totals_from is None and any(
+            step.leaves_out for step in self.given.reweightings
+        )
         return (_ELIGIBLE,) * left_out
 
     @cached_property
@@ -294,7 +296,7 @@ class Calibration(Reweighting):
         how = [method, *([f"bounds {bounds}"] if bounds else [])]
         how += [f"weights within {limits}"] if limits else []
         how += [f"one factor a {', '.join(unit)}"] if unit else []
-        whose = "" if self.source is None else ", as an earlier phase estimates them"
+        whose = "" if self.totals_from is None else ", as an earlier phase estimates them"
         whose += ", which must count the eligible units alone" if self.assumptions else ""
         return f"calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}"
 

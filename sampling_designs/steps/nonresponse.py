@@ -186,10 +186,10 @@ class Nonresponse(Reweighting):
     """
 
     saved_as = "adjust"
-    linearized = "the weights were adjusted for nonresponse"
+    why_linearized = "the weights were adjusted for nonresponse"
 
     def __init__(self, given: Lineage, settings: Outcome, weights: Floats | None = None) -> None:
-        self.given = self.source = given
+        self.given = self.totals_from = given
         self.settings, self._table = settings, given.record.table
         self.rows = self._rows = np.flatnonzero(settings.responded)
         if not len(self._rows):

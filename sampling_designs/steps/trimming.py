@@ -49,11 +49,11 @@ class Trimming(Reweighting):
     """Caps the weights in each class, and scales the others to keep its sum."""
 
     saved_as = "trim"
-    linearized = "the weights were trimmed"
+    why_linearized = "the weights were trimmed"
 
     def __init__(self, given: Lineage, settings: Caps, weights: Floats | None = None) -> None:
         settings.check()
-        self.given = self.source = given
+        self.given = self.totals_from = given
         self.settings = settings
         self._low, self._high = (
             settings.low or 0.0,

@@ -65,7 +65,9 @@ def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
             if name != "certain" or x is not None
         },
         "given": encoded(step.given),
-        "source": encoded(step.source) if step.source and step.source is not step.given else None,
+        "source": encoded(step.totals_from)
+        if step.totals_from and step.totals_from is not step.given
+        else None,
         "weights": encode_array(step.weights),
     }
 

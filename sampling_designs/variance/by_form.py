@@ -78,7 +78,8 @@ class ByForm(VarianceEstimator):
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
         """Build Q for the stages from number `first` on, taking the earlier ones as fixed.
 
-        With `terms_of`, Q has the terms of those stages alone, as one `Piece` needs.
+        With `terms_of`, Q has the terms of those stages alone, as one `Piece` needs. A kind whose
+        form has no term a stage ignores it, and overrides `pieces` instead, as `Unbiased` does.
         """
 
     @abstractmethod
@@ -172,7 +173,7 @@ class ByForm(VarianceEstimator):
         claim = self._qualified(sample_claim(self.lineage.record))
         assumed = (assumption for step in steps for assumption in step.assumptions)
         return claim._replace(
-            linearized=tuple(dict.fromkeys(step.linearized for step in steps)),
+            linearized=tuple(dict.fromkeys(step.why_linearized for step in steps)),
             assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))),
         ).also(
             *(why for step in steps for why in step.approximations),

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from ..forms.form import Form
+from ..forms.partitions import Lattice
 from ..forms.terms import Matrix, merged, negated
 from ..forms.vectors import Vectors
 from ..lineage.chances import Source
@@ -48,11 +49,15 @@ class RepairedForm(Form):
         repairs: the stages whose `lonely=` rule was used, with what it adds.
     """
 
-    def repair_lonely(self, stages: Iterable[LonelyStage]) -> None:
-        """Apply each stage's rule. A subclass calls this once, when its matrix is built."""
+    def __init__(self, lattice: Lattice, matrix: Matrix) -> None:
+        super().__init__(lattice, matrix)
         self.unknown: dict[int, Flags] = {}
         self.repairs: list[Repair] = []
-        self._base = Form(self.lattice, self.matrix)  # all that needs no repair
+        self._base = Form(lattice, matrix)  # all that needs no repair
+
+    def repair_lonely(self, stages: Iterable[LonelyStage]) -> None:
+        """Apply each stage's rule. A subclass calls this once, when its matrix is built."""
+        self._base = Form(self.lattice, self.matrix)
         added = [term for stage in stages for term in self._repair(stage)]
         self.matrix = merged([*self._base.matrix, *added]) if added else self._base.matrix
 

@@ -24,7 +24,7 @@ from sampling_designs.variance.scores import Score
 
 
 class ToCount(Reweighting):
-    linearized = "the weights are scaled"
+    why_linearized = "the weights are scaled"
 
     def __init__(self, given, count):
         self.given, self.settings = given, count
