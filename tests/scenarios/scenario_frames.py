@@ -71,3 +71,10 @@ def in_order(frame, rows):
 def with_fresh_numbers(frame, rng):
     """The frame with new permanent random numbers, one a unit."""
     return frame | {name: rng.random(len(frame["y"]))[frame[level]] for name, level in PRN.items()}
+
+
+def inside_a_finer_unit(stages, unit):
+    """Labels count within the enclosing unit, so each part of a unit is then a unit of its own."""
+    levels = [LEVELS.index(stage.unit or "id") for stage in stages if not stage.follows]
+    own = LEVELS.index(unit or "id")
+    return own in levels and own < max(levels[: levels.index(own) + 1])

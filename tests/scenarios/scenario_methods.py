@@ -9,7 +9,7 @@ import re
 import numpy as np
 from scenario_case import require, survey_agreement
 from scenario_designs import branched, chain, parts_of
-from scenario_frames import LEVELS
+from scenario_frames import inside_a_finer_unit
 
 import sampling_designs as sd
 
@@ -29,13 +29,6 @@ def of_stage(case, number):
 
 def distinct(table, unit):
     return len(set(table[unit or "id"].tolist()))
-
-
-def inside_a_finer_unit(stages, unit):
-    """Labels count within the enclosing unit, so each part of a unit is then a unit of its own."""
-    levels = [LEVELS.index(stage.unit or "id") for stage in stages if not stage.follows]
-    own = LEVELS.index(unit or "id")
-    return own in levels and own < max(levels[: levels.index(own) + 1])
 
 
 def numbered(survey):
@@ -108,6 +101,8 @@ def methods_counts_the_losses(case):
             len(before.design.stages) > 1 or re.search(r"\bhits?\b", text)
         ):
             continue  # a unit is known by its whole path, which includes the hits above it
+        if inside_a_finer_unit(before.design.stages, unit):
+            continue
         require(lost == had - left, "another number lost", text, had - left)
         require(among >= had, "lost among fewer than there were", text, had)
         if len(before.design.stages) == 1 and not survey.calls[1].reweights:

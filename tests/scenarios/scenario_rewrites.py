@@ -17,7 +17,7 @@ from scenario_agreements import reading_design
 from scenario_case import require, survey_agreement
 from scenario_comparison import require_same
 from scenario_designs import branched, chain, parts_of
-from scenario_frames import LEVELS, in_order
+from scenario_frames import LEVELS, in_order, inside_a_finer_unit
 from scenario_survey import Call, Survey
 
 import sampling_designs as sd
@@ -276,6 +276,8 @@ def an_export_is_read_back(survey, choose):
         for stage in design.stages[1:]
     ):
         return None  # the export has the sizes, but not that they depended on the units drawn
+    if any(s.replace and inside_a_finer_unit(design.stages, s.unit) for s in design.stages):
+        return None  # hits inside a row are copies of it, which the export does not name
     by_row = any(stage.unit is None for stage in design.stages) or any(
         call.name in ("adjust", "lost") and not call.keywords.get("unit") for call in survey.calls
     )
