@@ -55,7 +55,7 @@ def compare(
         How many times to draw each design.
     rng : int or numpy.random.Generator, optional
         A seed, which makes the comparison repeatable. The designs are drawn independently.
-    **options
+    **options : keywords
         `statistic`, `variance`, `level`, `quantile` and `executor`, as for `Design.simulate`.
 
     Returns

@@ -47,6 +47,11 @@ class Published(Shown):
     def variance(self) -> float:
         """The published variance estimate: the sum of the three terms. It is biased.
 
+        Returns
+        -------
+        float
+            The estimated variance of `mean`.
+
         Examples
         --------
         >>> Published(mean=24.9, terms=(0.25, 4.0, 0.125)).variance

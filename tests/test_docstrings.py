@@ -17,12 +17,6 @@ import sampling_designs as sd
 from sampling_designs import authoring, published, testing
 from sampling_designs.authoring import column_field
 
-NOT_DONE = {
-    *("sample_size", "Assumed", "Cost", "compare", "intraclass_correlation"),
-    *("udofia_two_stage", "udofia_single_stage", "Published"),
-    *("moments", "plan", "optimum", "allocation", "simulation", "comparison", "sample size"),
-}
-
 FRAME, DESIGN = sd.example_frame(), sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)
 
 
@@ -121,7 +115,7 @@ def inherited_doc(kind, name):
     return inspect.cleandoc(next((member.__doc__ for member in members if member.__doc__), ""))
 
 
-@pytest.mark.parametrize("name", sorted({*EXPORTED, *RESULTS} - NOT_DONE))
+@pytest.mark.parametrize("name", sorted({*EXPORTED, *RESULTS}))
 def test_a_public_name_is_documented(name):
     value = type(RESULTS[name]()) if name in RESULTS else EXPORTED[name]
     if inspect.isclass(value):
