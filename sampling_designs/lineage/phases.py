@@ -68,7 +68,7 @@ class Phases:
         chances, k = self.chances, source.number
         selection = chances.selections[k]
         earlier = self._depth <= k
-        drawn = [j for j in (*source.above, *source.phases) if not chances.sources[j].is_response]
+        drawn = [j for j in (*source.above, *source.phases) if _names_units(chances.sources[j])]
         key = combine([chances.selections[j].units() for j in drawn], len(chances))
         offered = earlier & self._offered(source, key, earlier)
         if not offered.any():
@@ -129,6 +129,11 @@ class Phases:
         still_there = among(self._depth == self._depth[earlier].max())
         outside = among(~earlier & (unit < 0)) & ~among(unit >= 0)
         return np.asarray(has_the_unit & still_there & ~outside)
+
+
+def _names_units(source: Source) -> bool:
+    """Whether it tells units apart. A phase that keeps them all could only cut one in two."""
+    return not source.is_response and not (source.keeps_all and source.phases)
 
 
 def _unit(selection: Selection) -> Ints:
