@@ -117,3 +117,35 @@ def test_a_stage_that_is_sure_to_take_all_is_a_census(idle):
     for sample, variance in ((cut, "nonnegative"), (hits, "unbiased")):
         plain, same = (s.total("y", variance=variance) for s in (sample, idle(sample)))
         assert (same.variance, same.kind) == (pytest.approx(plain.variance), plain.kind)
+
+
+def test_a_phase_that_keeps_all_before_nonresponse_changes_no_df():
+    row = np.arange(48)
+    frame = {"a": row // 6, "b": row // 2, "y": np.sin(row), "ok": row >= 6, "gone": row // 12 == 1}
+
+    def df(sample):
+        listed = sample.adjust("ok", unit="a").extend(sd.Census(unit="b"), rng=0)
+        return listed.lost("gone", unit="b", pooled=True).total("y").df
+
+    drawn = sd.SRSWOR(7, unit="a").draw(frame, rng=1)
+    assert (
+        df(drawn.subsample(sd.Census(unit="a"), rng=0)) == df(drawn) == 6 - 1
+    )  # the units that responded, less one
+
+
+def test_a_phase_that_keeps_all_changes_no_variance_where_its_flag_cuts_a_unit():
+    row = np.arange(48)
+    frame = {
+        "a": row // 8,
+        "x": 2 + np.cos(row),
+        "y": np.sin(row),
+        "odd": row % 2 == 1,
+        "gone": row % 5 == 0,
+    }
+    drawn = (sd.SRSWOR(4, unit="a") >> sd.SRSWOR(6)).draw(frame, rng=1)
+
+    def variance(sample):
+        return sample.calibrate(["x"], to=drawn).lost("gone", pooled=True).mean("y").variance
+
+    idle = sd.Only("odd", sd.Census(unit="a", pooled=True))
+    assert variance(drawn.subsample(idle, rng=0)) == close(variance(drawn))
