@@ -53,6 +53,8 @@ class Reweighting(AppliedStep):
 
     #: Its name in a saved file.
     saved_as: ClassVar[str]
+    #: Whether `totals_from` is always the given sample, so that a file need not hold it twice.
+    keeps_own_totals: ClassVar[bool] = False
     #: Its source, for a methods paragraph.
     reference: ClassVar[str] = ""
 

@@ -186,6 +186,7 @@ class Nonresponse(Reweighting):
     """
 
     saved_as = "adjust"
+    keeps_own_totals = True
     why_linearized = "the weights were adjusted for nonresponse"
 
     def __init__(self, given: Lineage, settings: Outcome, weights: Floats | None = None) -> None:

@@ -49,6 +49,7 @@ class Trimming(Reweighting):
     """Caps the weights in each class, and scales the others to keep its sum."""
 
     saved_as = "trim"
+    keeps_own_totals = True
     why_linearized = "the weights were trimmed"
 
     def __init__(self, given: Lineage, settings: Caps, weights: Floats | None = None) -> None:

@@ -57,6 +57,7 @@ def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
         record = encode_earlier(sample.record, (*_design_columns(sample, layout), *step.columns))
         return record | _origin(sample) | {"after_steps": len(sample.reweightings)}
 
+    source = None if step.keeps_own_totals else step.totals_from
     return {
         "kind": step.saved_as,
         "settings": {
@@ -65,9 +66,7 @@ def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
             if name != "certain" or x is not None
         },
         "given": encoded(step.given),
-        "source": encoded(step.totals_from)
-        if step.totals_from and step.totals_from is not step.given
-        else None,
+        "source": None if source is None else encoded(source),
         "weights": encode_array(step.weights),
     }
 

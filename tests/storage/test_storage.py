@@ -152,3 +152,10 @@ def test_a_file_holds_no_unselected_rows(tmp_path):
     sample = sd.SRSWOR(2).draw({"name": [f"person {k}" for k in range(50)]}, rng=1)
     sample.save(tmp_path / "sample.json")
     assert (tmp_path / "sample.json").read_text().count("person") == 2
+
+
+def test_totals_from_the_sample_itself_are_still_estimates_after_loading(tmp_path):
+    sample = sd.SRSWOR(30).draw(sd.example_frame(), rng=1)
+    sample.calibrate(["population"], to=sample).save(tmp_path / "own.json")
+    loaded = sd.load(tmp_path / "own.json")
+    assert loaded.total("area").variance == close(sample.total("area").variance)
