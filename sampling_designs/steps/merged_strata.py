@@ -145,7 +145,9 @@ def _unsampled_share(selection: Selection, changed: Flags) -> Floats:
     own = own_entries(selection.form, selection.cell)
     if selection.row_weight is not None or np.allclose(own[changed & random], 1):
         return own
-    return np.where(random, 1 - 1 / np.maximum(selection.weight, 1), 0.0)
+    # A unit that was alone in its random group has a weight of 1, and yet is not certain.
+    share = np.where(selection.weight > 1 + 1e-9, 1 - divide(1.0, selection.weight), own.clip(0, 1))
+    return np.where(random, share, 0.0)
 
 
 def _sizes_as_drawn(selection: Selection) -> dict[str, Array]:

@@ -40,3 +40,15 @@ def test_what_merging_strata_cannot_do_is_refused(villages):
     assert merged.total("y").se > 0 and merged["stage1_population"].tolist() == table["N"]
     with refused("before merge_strata"):
         merged.plan("y")
+
+
+def test_a_unit_alone_in_its_random_group_is_still_a_cluster():
+    unit = np.arange(14)
+    frame = {"h": unit // 7, "size": 4 + unit % 7, "y": np.cos(unit) + 3, "ok": unit % 3 > 0}
+    sample = sd.RHC(4, strata="h", size="size").draw(frame, rng=1)
+    merged = sample.merge_strata([0, 1])
+    assert (sample.weights == 1).sum() == 2
+    u = sample.weights * sample["y"]
+    total = merged.total("y", variance="ultimate_cluster")
+    assert total.variance == close(8 * u.var(ddof=1)) and total.df == 8 - 1
+    assert merged.adjust("ok").weights == close(sample.adjust("ok").weights)
