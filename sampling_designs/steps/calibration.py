@@ -31,6 +31,7 @@ from .normal_equations import NormalEquations
 from .targets import Limits, Targets
 
 _ELIGIBLE = "the calibration totals are those of the eligible units, not of the whole frame"
+_UNRAKED = fixed("A replicate in which raking does not converge is calibrated linearly.")
 _UNBOUNDED = fixed(
     "A replicate that cannot keep within a calibration's bounds is calibrated without."
 )
@@ -241,9 +242,9 @@ class Calibration(Reweighting):
     @property
     def on_replicates(self) -> Note | None:
         own = self.settings
-        if own.method == "linear" and own.bounds is None and own.weight_bounds is None:
-            return None
-        return _UNBOUNDED
+        if own.bounds is not None or own.weight_bounds is not None:
+            return _UNBOUNDED
+        return _UNRAKED if own.method == "raking" else None
 
     @property
     def title(self) -> str:

@@ -108,3 +108,9 @@ def test_replicates_fit_a_response_model_to_their_own_respondents():
     residual = y - px @ np.linalg.lstsq(root[:, None] * px, root * y, rcond=None)[0]
     by_hand = np.sqrt(((root * residual) ** 2).sum())
     assert sample.estimate(lambda w, y: w @ y, "y").se == pytest.approx(by_hand, rel=0.25)
+
+
+def test_replicates_speak_of_bounds_only_where_there_are_some():
+    sample = sd.SRSWOR(30).draw({"h": np.arange(90) % 2}, rng=1)
+    notes = " ".join(sample.rake({"h": {0: 45, 1: 45}}).replicate_weights("jackknife").notes)
+    assert "raking does not converge" in notes and "bounds" not in notes
