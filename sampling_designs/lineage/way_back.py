@@ -53,14 +53,15 @@ class WayBack:
     def _unweighted_in(self, part: Part) -> list[StackedStep]:
         """The steps whose factors g count as 1, in the variance of this part's stages.
 
-        They are the later steps that calibrate to this part's phase. That phase's variance is of
-        the score itself, z = (z - x'B) + x'B, whatever those factors are.
+        They are the steps that calibrate a subsample to a phase that holds this part. That phase's
+        variance is of the score itself, z = (z - x'B) + x'B, whatever those factors are.
         """
+        cuts = [own.stop for own in self.phases.parts if own.stop is not None]
         return [
             step
             for step in self._steps
-            if (source := step.reweighting.totals_from) is not None and part.stop is not None
-            if part.first < source.depth <= part.stop < step.reweighting.given.depth
+            if (phase := step.reweighting.totals_from) is not None and part.first < phase.depth
+            if any(phase.depth <= cut < step.reweighting.given.depth for cut in cuts)
         ]
 
 

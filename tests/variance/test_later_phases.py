@@ -149,3 +149,13 @@ def test_a_phase_that_keeps_all_changes_no_variance_where_its_flag_cuts_a_unit()
 
     idle = sd.Only("odd", sd.Census(unit="a", pooled=True))
     assert variance(drawn.subsample(idle, rng=0)) == close(variance(drawn))
+
+
+def test_an_idle_step_changes_nothing_in_a_calibration_to_the_second_of_three_phases():
+    def variance(first):
+        second = first.subsample(S(40), rng=2)
+        third = second.subsample(S(20), rng=3)
+        return third.calibrate(["population"], to=second).total("area").variance
+
+    drawn = S(60).draw(FRAME, rng=1)
+    assert variance(drawn.trim(high=1e9)) == close(variance(drawn))
