@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Ints, combine, firsts, spread, tally, varies
+from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, spread, tally, varies
 from ..errors import warn
 from .layout import Place
 from .record import Record
@@ -69,6 +69,17 @@ def field_rows(record: Record) -> Codes | None:
         keys.append(Codes((record.position + 1) * ~alone, int(record.position.max()) + 2))
     rows = combine(keys, len(record))
     return rows if rows.size < len(record) else None
+
+
+def copy_counts(record: Record) -> Floats | float:
+    """How many times each row is in the sample. That is known even where copies have no names."""
+    if (same := field_rows(record)) is not None:
+        return 1.0 * tally(*same)[same.codes]
+    if not can_repeat(record):
+        return 1.0
+    hits = combine([selection.units() for selection in record.selections], len(record))
+    units = combine([field_units(record, k) for k in range(len(record.selections))], len(record))
+    return 1.0 * tally(spread(hits.codes, units.codes, hits.size), units.size)[units.codes]
 
 
 def warn_of_unnamed_copies(record: Record, call: str) -> None:

@@ -32,7 +32,7 @@ from ..lineage.chain import Lineage
 from ..lineage.chances import Source
 from ..lineage.way_back import WayBack
 from ..selection.record import Selection, let_through, present
-from ..selection.repeats import can_repeat, field_rows
+from ..selection.repeats import can_repeat, copy_counts, field_rows
 from .cluster_kinds import (
     between_clusters,
     between_rows,
@@ -139,8 +139,7 @@ class DegreesOfFreedom:
     @cached_property
     def _copies(self) -> Floats | float:
         """How many times each row is in the sample."""
-        same = self._same
-        return 1.0 if same is None else tally(*same)[same.codes]
+        return copy_counts(self._lineage.record)
 
     def of_clusters(self, domains: Codes | None, member: Flags | None) -> Floats:
         """df = ultimate clusters - their cells, counting those that reach each domain.

@@ -35,10 +35,10 @@ def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -
         if could_leave_out(selection, source)
         for k in source.phases
     }
-    if not across_clusters(chances, clusters) and not any(
-        source.number in subsampled and (own.unit is None or own.unit.max() >= 0)
-        for source, own in clusters
-    ):
+    # A first stage's random units are clusters even in a sample that left them with no rows.
+    of_clusters = {p.number for p, own in clusters if own.unit is None or own.unit.max() >= 0}
+    of_clusters |= {p.number for p, own in chances.done if not p.above and own.random().any()}
+    if not (across_clusters(chances, clusters) or subsampled & of_clusters):
         wanted = [own for own in clusters[first:] if terms_of is None or own[0].number in terms_of]
         return RecursiveForm(wanted, len(chances))
     tiers, opened = _first_tiers(chances)
