@@ -3,6 +3,8 @@
 from scenario_case import agreement, claims_unbiased, require
 from support import over_all_samples
 
+import sampling_designs as sd
+
 
 def totals(case):
     return [s.total("y", variance="nonnegative") for s in case.draws if s is not None]
@@ -18,7 +20,10 @@ def nonnegative_keeps_to_its_label(case):
         "it is negative",
         variances[variances < 0][:3],
     )
-    if not any(stage.lonely for stage in case.design.stages):
+    # Enumerated samples share their earlier cells, so the residuals of a balanced stage cannot be
+    # fitted again in each, as they are in a sample on its own.
+    refitted = any(isinstance(s, sd.Cube) and s.balance for s in case.design.stages[:-1])
+    if not (refitted or any(stage.lonely for stage in case.design.stages)):
         for k in case.rng("alone").permutation(len(p))[:6]:
             alone = case.samples[int(k)][1].total("y", variance="nonnegative").variance
             require(case.same(alone, variances[k], 2), "another alone", alone, variances[k])

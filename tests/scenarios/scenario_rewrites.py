@@ -58,6 +58,8 @@ def _compare(case, pair):
             same_so_far = not theirs or any(_rows(theirs[-1]) == _rows(s) for s in ours)
             require(pair.may_refuse or not same_so_far, f"{call.name} is refused", error, other)
             return False
+        if call.design and _grouped_otherwise(call.design, ours, theirs):
+            return False
         if call.design and not any(_rows(theirs[-1]) == _rows(s) for s in ours):
             return False
     if _rows(ours[-1]) != _rows(theirs[-1]):
@@ -69,6 +71,13 @@ def _compare(case, pair):
     answers = case.answer if known else question.answer(ours[-1]), question.answer(theirs[-1])
     require_same(*answers, other, claims=pair.claims, cautious=pair.cautious)
     return True
+
+
+def _grouped_otherwise(design, ours, theirs):
+    """From rows in another order, RHC forms other groups, even where it selects the same units."""
+    if len(theirs) < 2 or not any(isinstance(stage, sd.RHC) for stage in design.stages):
+        return False
+    return not any(np.array_equal(theirs[-2]["id"], sample["id"]) for sample in ours)
 
 
 def _rows(sample):
@@ -224,11 +233,24 @@ def weighting_that_changes_no_weight(survey, choose):
     other = _with_idle(survey, choose, idle)
     if other and "subsampled units have no rows" in other.sample.methods():
         return None  # no row shows which unit an emptied one was, and the estimate says so
+    if _emptied_after_a_phase(survey):
+        return None  # the idle step's rows do show it, which a sum of squares can use
     # In another sample the step might have changed a weight. So it rightly costs "unbiased", and
     # a lonely unit then matters to domains that do not hold it.
     lonely = bool(re.search("lonely|one unit", survey.sample.methods()))
     claims = ("unbiased", "linearized")
     return other and Pair(survey, other, claims, whole=lonely, cautious=other.has("adjust"))
+
+
+def _emptied_after_a_phase(survey):
+    """Whether a pooled stage left no rows in a cluster that a subsample or a loss had kept."""
+    return any(
+        call.name == "extend"
+        and any(stage.pooled for stage in call.design.stages)
+        and set(survey.samples[k]["a"]) < set(survey.samples[k - 1]["a"])
+        and any(earlier.name in ("lost", "subsample") for earlier in survey.calls[:k])
+        for k, call in enumerate(survey.calls)
+    )
 
 
 def _least(sample):
