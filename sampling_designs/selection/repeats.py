@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Codes, Flags, Floats, Ints, combine, firsts, spread, tally, varies
 from ..errors import warn
 from .layout import Place
-from .record import Record
+from .record import Record, Selection
 
 HITS_DISAGREE = (
     "a unit that was hit twice is marked in one hit and not in another, so every hit is taken to "
@@ -71,15 +71,30 @@ def field_rows(record: Record) -> Codes | None:
     return rows if rows.size < len(record) else None
 
 
-def copy_counts(record: Record) -> Floats | float:
-    """How many times each row is in the sample. That is known even where copies have no names."""
-    if (same := field_rows(record)) is not None:
-        return 1.0 * tally(*same)[same.codes]
-    if not can_repeat(record):
-        return 1.0
-    hits = combine([selection.units() for selection in record.selections], len(record))
-    units = combine([field_units(record, k) for k in range(len(record.selections))], len(record))
-    return 1.0 * tally(spread(hits.codes, units.codes, hits.size), units.size)[units.codes]
+class Copies:
+    """The copies of each row, from repeated hits. They can be counted even with no names.
+
+    Attributes:
+        same: as `field_rows` gives it.
+    """
+
+    def __init__(self, record: Record) -> None:
+        self.same, self._counted = field_rows(record), None
+        if self.same is not None:
+            self._counted = Codes(np.arange(len(record)), len(record)), self.same
+        elif can_repeat(record):  # each hit of the last units then holds one copy of their rows
+            hits = [selection.units() for selection in record.selections]
+            units = [field_units(record, k) for k in range(len(hits))]
+            self._counted = combine(hits, len(record)), combine(units, len(record))
+
+    def within(self, selection: Selection) -> Floats | float:
+        """How many copies of each row share its unit of this selection, and so its fate."""
+        if self._counted is None:
+            return 1.0
+        hits, same = self._counted
+        codes, size = combine([same, selection.units()], len(hits.codes))
+        apart = combine([Codes(codes, size), hits], len(codes))
+        return 1.0 * tally(spread(apart.codes, codes, apart.size), size)[codes]
 
 
 def warn_of_unnamed_copies(record: Record, call: str) -> None:

@@ -57,14 +57,6 @@ def between_clusters(chances: Chances, clusters: Done) -> Form:
     return RecursiveForm(done, len(chances))
 
 
-def takes_copies_together(chances: Chances, source: Source) -> bool:
-    """Whether a source keeps or drops all the copies of a row at once.
-
-    That is so of dropouts, and of every stage before the first that can hit a unit twice.
-    """
-    return source.is_dropout or not any(s.repeats for s in chances.sources[: source.number + 1])
-
-
 def between_rows(chances: Chances, clusters: Done, same: Codes | None) -> Form:
     """What that variance would be if the clusters' rows were unrelated.
 
@@ -77,8 +69,8 @@ def between_rows(chances: Chances, clusters: Done, same: Codes | None) -> Form:
         cell, share = own.lift(own.cell, 0)[rows], unsampled[rows]
         unit = np.full(len(chances), -1)
         unit[rows] = np.arange(len(rows))
-        if same is not None and takes_copies_together(chances, source):
-            keys = [Codes(cell, len(own.n)), Codes(same.codes[rows], same.size)]
+        if same is not None:  # the copies inside one cluster count as one row
+            keys = [Codes(codes[rows], size) for codes, size in (own.units(), same)]
             unit[rows], size = combine(keys, len(rows))
             cell, share = (spread(unit[rows], x, size) for x in (cell, share))
         count = tally(cell, len(own.n))

@@ -32,13 +32,12 @@ from ..lineage.chain import Lineage
 from ..lineage.chances import Source
 from ..lineage.way_back import WayBack
 from ..selection.record import Selection, let_through, present
-from ..selection.repeats import can_repeat, copy_counts, field_rows
+from ..selection.repeats import Copies, can_repeat
 from .cluster_kinds import (
     between_clusters,
     between_rows,
     clusters_by_kind,
     rows_of,
-    takes_copies_together,
     unsampled_share,
 )
 from .scores import by_domain_total
@@ -118,7 +117,7 @@ class DegreesOfFreedom:
         for k, selection in reversed(list(enumerate(chances.selections))):
             kept = let_through(selection).clip(0, 1)
             # Copies that come and go together count as one row of their whole weight.
-            copies = self._copies if takes_copies_together(chances, chances.sources[k]) else 1.0
+            copies = self._copies.within(selection)
             t = by_domain_total((1 - kept) * squares * copies, domains)
             squares, total = squares * kept, total + t
             if k in later:
@@ -132,14 +131,8 @@ class DegreesOfFreedom:
         return np.where(usable & (combined < df - 1e-9), combined.round(9), df)
 
     @cached_property
-    def _same(self) -> Codes | None:
-        """A code for each row that its copies share; None if no row is in the sample twice."""
-        return field_rows(self._lineage.record)
-
-    @cached_property
-    def _copies(self) -> Floats | float:
-        """How many times each row is in the sample."""
-        return copy_counts(self._lineage.record)
+    def _copies(self) -> Copies:
+        return Copies(self._lineage.record)
 
     def of_clusters(self, domains: Codes | None, member: Flags | None) -> Floats:
         """df = ultimate clusters - their cells, counting those that reach each domain.
@@ -222,7 +215,7 @@ class DegreesOfFreedom:
         return [
             (
                 between_clusters(traced, kinds.get(kind, [])),
-                between_rows(self._chances, own, self._same),
+                between_rows(self._chances, own, self._copies.same),
             )
             for kind, own in self.kinds.items()
         ]
