@@ -143,7 +143,11 @@ class Stack:
         n, k = selection.n, source.ordinal - 1
         for step in self.lineage.reweightings:
             if step.rows is not None and k < len(step.record.selections):
-                had, has = step.given.record.selections[k], step.record.selections[k]
+                # Counted in today's cells, since strata may have been merged after the step.
+                had, has = (
+                    selection._replace(unit=own.selections[k].unit)
+                    for own in (step.given.record, step.record)
+                )
                 n = n - present(had) + present(has)
         # The population shrinks alike, so that a phase that kept every unit still does.
         return selection._replace(n=n, population=selection.population - (selection.n - n))

@@ -52,3 +52,13 @@ def test_a_unit_alone_in_its_random_group_is_still_a_cluster():
     total = merged.total("y", variance="ultimate_cluster")
     assert total.variance == close(8 * u.var(ddof=1)) and total.df == 8 - 1
     assert merged.adjust("ok").weights == close(sample.adjust("ok").weights)
+
+
+def test_strata_can_be_merged_before_or_after_an_adjustment():
+    unit = np.arange(36)
+    frame = {"h": unit // 12, "y": np.cos(unit) + 3, "ok": unit % 3 > 0}
+    sample = S(8, strata="h").draw(frame, rng=1)
+    before = sample.merge_strata([0, 1]).adjust("ok").total("y")
+    after = sample.adjust("ok").merge_strata([0, 1]).total("y")
+    assert (before.value, before.se) == figures(after)
+    assert after.df == before.df == sample["ok"].sum() - 2
