@@ -31,6 +31,17 @@ def distinct(table, unit):
     return len(set(table[unit or "id"].tolist()))
 
 
+def _was_cut(survey, sample, unit):
+    """Whether the flag of an `Only` varies within one of the sample's units."""
+    parts = [part for call in survey.calls if call.design for part in parts_of(call.design)]
+    labels = sample[unit or "id"]
+    return any(
+        len(set(zip(labels, sample[part.column], strict=True))) > len(set(labels))
+        for part in parts
+        if isinstance(part, sd.Only)
+    )
+
+
 def numbered(survey):
     """Each call with its place, and the number of stages before it. A loss is a stage."""
     for k, call in enumerate(survey.calls):
@@ -66,6 +77,8 @@ def methods_counts_the_units(case):
             continue  # a flag of Only cuts a unit in two, and the sentence says so
         if inside_a_finer_unit(stages[:number], stage.unit):
             continue
+        if _was_cut(case.survey, after, stage.unit):
+            continue  # the sentence can say so only while such a unit has rows left to show it
         said, taken = numbers(re.split(r" by |; ", text)[0]), distinct(after, stage.unit)
         if stage.replace and re.search(r"\b(hits?|draws?|times)\b", text):
             require(said[0] >= taken, "fewer hits than units", text, taken)

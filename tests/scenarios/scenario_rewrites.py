@@ -138,7 +138,8 @@ def certainty_is_a_take_all_stratum(survey, choose):
         # first stage's stratum is a class for every unit inside it, and a later stage's for none.
         # Units that are certain by their size or network, or at another stage, would join it too.
         unequal = getattr(stage, "size", None) or getattr(stage, "on", None)
-        plain = not (before or unequal or survey.stages[1:])
+        taken_whole = (np.bincount(cell[first]) <= stage.n).any()  # all its units are certain
+        plain = not (before or unequal or taken_whole or survey.stages[1:])
         survey = with_stated_classes(survey, [stage.unit or "id"] if plain else [])
         if plain and choose.chance(0.5):
             respond = Call("adjust", f"answered_{stage.unit or 'id'}", unit=stage.unit)
@@ -184,7 +185,9 @@ def only_is_stratified(survey, choose):
         if unit not in everywhere and (every[number + 1 :] or survey.has("lost", "adjust")):
             continue  # the Census gives the other rows a unit, in which later steps would work
         both = sd.Stratified(only.column, {True: only.design, False: sd.Census(unit=unit)})
-        return Pair(survey, with_part(survey, k, j, both))
+        # After an Only on the same flag, a labelled branch is not known to hold the same rows.
+        again = any(getattr(part, "column", None) == only.column for part in before)
+        return Pair(survey, with_part(survey, k, j, both), cautious=again)
     return None
 
 
