@@ -47,7 +47,11 @@ def _where_it_names(record: Record, place: Place, column: str) -> Codes:
     """A column of a unit's path. One that a branch brought in names nothing outside the branch."""
     codes, size = record.table[column].groups
     stages = [record.done[k] for k in (*place.above, *place.phases, place.number)]
-    naming = [own for p, own in stages if column in (p.unit, *p.stage.strata)]
+    naming = [
+        own
+        for p, own in stages
+        if column in (p.unit, *p.stage.strata, *(branch.column for branch in p.scope))
+    ]
     inside = [own.lift(np.ones(len(own.cell), bool), False) for own in naming]
     return Codes(codes * np.any(inside, axis=0) if naming else codes, size)
 
