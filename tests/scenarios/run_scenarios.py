@@ -56,6 +56,15 @@ def time_limit(seconds):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
+@contextmanager
+def unwarned():
+    """Scenarios earn many of the library's warnings. One of NumPy's is a failure."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sd.DesignWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        yield
+
+
 def the_steps_are_done_or_refused(case):
     return case.survey is not None
 
@@ -64,16 +73,15 @@ CHECKS = [*AGREEMENTS, the_steps_are_done_or_refused, *SURVEY_AGREEMENTS]
 
 
 class Results:
-    def __init__(self, in_full=False):
+    def __init__(self, in_full=False, only=CHECKS):
+        self.only = only  # the agreements to check
         self.in_full = in_full  # or each agreement is checked in its share of the scenarios
         self.counts, self.exercised, self.failures = Counter(), Counter(), defaultdict(list)
         self.steps, self.unfinished = Counter(), []
 
     def check_all(self, case):
         self.counts.update(scenarios=1, tiny=int(case.tiny))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", sd.DesignWarning)
-            warnings.simplefilter("error", RuntimeWarning)
+        with unwarned():
             if case.tiny:
                 self.check_the_draw(case)
             self.check_the_survey(case)
@@ -85,14 +93,15 @@ class Results:
         if survey is not None:
             self.steps.update(call.name for call in survey.calls)
             for agreement, share in SURVEY_AGREEMENTS.items():
-                if self.in_full or case.chooser(f"try {agreement.__name__}").chance(share):
+                tried = self.in_full or case.chooser(f"try {agreement.__name__}").chance(share)
+                if tried and agreement in self.only:
                     self.check(case, agreement)
 
     def check_the_draw(self, case):
         self.check(case, refusal_ignores_the_seed)
         drawn = vars(case).get("draws", [None])[0] is not None  # absent after a crash
         for agreement in AGREEMENTS if drawn else ():
-            if agreement is not refusal_ignores_the_seed:
+            if agreement is not refusal_ignores_the_seed and agreement in self.only:
                 self.check(case, agreement)
         enumerated = vars(case).get("every") is not None
         self.counts.update(enumerated=int(enumerated))
@@ -115,11 +124,13 @@ class Results:
         what = f"{survey} {case.question}" if survey else repr(case.design)
         self.failures[kind].append((case.seed, what, details))
 
-    def failure_report(self, name=None):
+    def failed(self):
+        names = {kind.partition(":")[0] for kind in self.failures}
+        return [agreement for agreement in CHECKS if agreement.__name__ in names]
+
+    def failure_report(self):
         lines = []
         for kind, found in sorted(self.failures.items()):
-            if name and not kind.startswith(f"{name}:"):
-                continue
             lines.append(f"{len(found):6} {kind}; seeds {[seed for seed, *_ in found[:8]]}")
             shortest = sorted(found, key=lambda failure: len(failure[1]))[:2]
             lines += [

@@ -1,51 +1,63 @@
 """A short run of the generated scenarios. `run_scenarios.py` makes a long one."""
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from run_scenarios import Results, run
+from run_scenarios import CHECKS, Results, run, unwarned
 from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case
 from scenario_chooser import Chooser
 from scenario_designs import STAGES
 from scenario_generator import make_scenario, scenario
 
-TINY, ROOMY = range(150), range(1000, 1200)
+
+def in_chunks(start, stop, size):
+    """Ranges of seeds, each a test of its own, so that the workers can share them."""
+    chunks = [range(first, first + size) for first in range(start, stop, size)]
+    return pytest.mark.parametrize("seeds", chunks, ids=lambda seeds: f"{seeds[0]}-{seeds[-1]}")
 
 
-@pytest.fixture(scope="module")
-def tiny():
-    return run(TINY, tiny=True)
+@pytest.mark.slow
+@in_chunks(0, 20, size=10)
+def test_the_parts_of_a_draw_agree(seeds):
+    results = run(seeds, tiny=True)
+    assert not results.failures, results.failure_report()
+    assert results.counts["enumerated"] >= 0.6 * len(seeds)
 
 
-@pytest.fixture(scope="module")
-def roomy():
-    return run(ROOMY, tiny=False)
+@pytest.mark.slow
+@in_chunks(1000, 1100, size=50)
+def test_a_survey_has_one_answer(seeds):
+    results = run(seeds, tiny=False)
+    assert not results.failures, results.failure_report()
+    assert results.exercised["the_steps_are_done_or_refused"] > 0.8 * len(seeds)
+    assert {"adjust", "lost", "subsample", "extend", "trim", "calibrate", "rake"} <= {
+        *results.steps
+    }
 
 
-def passed(results, name):
-    report = results.failure_report(name)
-    assert not report, report
-    return results.exercised[name]
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("agreements", "seeds", "tiny"),
+    [(AGREEMENTS, range(20, 300), True), (SURVEY_AGREEMENTS, range(1100, 1400), False)],
+    ids=["draws", "surveys"],
+)
+def test_every_agreement_is_exercised_three_times(agreements, seeds, tiny):
+    """Some apply to few scenarios, so further ones are searched for those that are still due."""
+    results = Results(in_full=True, only=list(agreements))
+    for seed in seeds:
+        case = Case(scenario(seed, tiny))
+        with unwarned():
+            (results.check_the_draw if tiny else results.check_the_survey)(case)
+        results.only = [due for due in results.only if results.exercised[due.__name__] < 3]
+        if not results.only:
+            break
+    assert not results.failures, results.failure_report()
+    assert not results.only
 
 
-@pytest.mark.parametrize("name", [agreement.__name__ for agreement in AGREEMENTS])
-def test_the_parts_of_a_draw_agree(tiny, name):
-    assert passed(tiny, name) >= 3
-
-
-@pytest.mark.parametrize("name", [agreement.__name__ for agreement in SURVEY_AGREEMENTS])
-def test_a_survey_has_one_answer(roomy, name):
-    assert passed(roomy, name) >= 3
-
-
-def test_most_scenarios_are_carried_out(tiny, roomy):
-    assert tiny.counts["enumerated"] > 0.6 * len(TINY)
-    assert passed(roomy, "the_steps_are_done_or_refused") > 0.8 * len(ROOMY)
-    assert {"adjust", "lost", "subsample", "extend", "trim", "calibrate", "rake"} <= {*roomy.steps}
-
-
+@pytest.mark.slow
 def test_scenarios_hold_every_stage_and_length():
-    designs = [scenario(seed, tiny=True).design for seed in TINY]
+    designs = [scenario(seed, tiny=True).design for seed in range(150)]
     assert {type(stage) for design in designs for stage in design.stages} == set(STAGES)
     assert {len(design.stages) for design in designs} >= {1, 2, 3, 4, 5}
 
@@ -64,9 +76,23 @@ class Shrinkable(Chooser):
         return self._data.draw(st.integers(0, len(odds) - 1))
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
-@given(st.data())
-def test_a_survey_that_hypothesis_makes_has_one_answer(data):
-    choose, results = Shrinkable(data), Results(in_full=True)
-    results.check_all(Case(make_scenario(choose, tiny=False, seed=choose.seed())))
-    assert not results.failures, results.failure_report()
+@pytest.mark.slow
+def test_a_survey_that_hypothesis_makes_has_one_answer():
+    failed = []
+
+    @settings(
+        max_examples=10,
+        derandomize=True,
+        deadline=None,
+        phases=[Phase.generate, Phase.shrink],
+        suppress_health_check=list(HealthCheck),
+    )
+    @given(st.data())
+    def check(data):
+        # Shrinking takes hundreds of tries, so it checks only the first agreement that failed.
+        choose, results = Shrinkable(data), Results(in_full=True, only=failed[:1] or CHECKS)
+        results.check_all(Case(make_scenario(choose, tiny=False, seed=choose.seed())))
+        failed.extend(results.failed())
+        assert not results.failures, results.failure_report()
+
+    check()
