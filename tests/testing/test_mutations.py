@@ -51,7 +51,7 @@ SLIPS = [
     (DES_RAJ, "np.argsort(arrival)[: cell.n]", "np.sort(np.argsort(arrival)[: cell.n])"),
     # weigh
     (BREWER, "2 + cells.total(divide(pi, 1 - pi))", "cells.n + cells.total(divide(pi, 1 - pi))"),
-    (CUBE, "return Weighing(1 / pi,", "return Weighing(1 / pi.mean() + 0 * pi,"),
+    (CUBE, "1 / pi,\n        SecondMoment(", "1 / pi.mean() + 0 * pi, SecondMoment("),
     (MURTHY, "np.fill_diagonal(M, 1 / w)", "pass"),
     (ADAPTIVE, "networks.met_by(units[: cell.n])[k] / _alpha", "1 / _alpha"),
     (SIMPLE, "(N / n).take(cell)", "(N / n)[0] * np.ones(len(cell))"),
@@ -64,7 +64,7 @@ SLIPS = [
     ),
     (SRSWR, "1 / cells.population[cell])", "1 / cells.population[0 * cell])"),
     (RHC, "N**2 - squares", "N * (N - 1)"),
-    (RHC, "SecondMoment(B[cell] / Q, -B)", "SecondMoment(B[cell] * cells.n[cell], -B)"),
+    (RHC, "diagonal=B[cell] / Q", "diagonal=B[cell] * cells.n[cell]"),
     (RHC, "Weighing(Q / p,", "Weighing(np.maximum(Q / p, 1.02),"),
     (MIDZUNO, "(n - 2) / max(N - 2, 1)", "(n - 2) / (N - 1)"),
     (MIDZUNO, "(cell.n - 1) / (cell.N - 1)", "(cell.n - 1) / cell.N"),
@@ -107,8 +107,8 @@ SLIPS = [
     ),
     # exact_moments
     (SIMPLE, "** 2), N - 1)", "** 2), N)"),
-    (SIMPLE, "S2, weight, weight)", "S2, weight**2, weight)"),
-    (SIMPLE, "S2, weight, weight)", "S2, weight, 1 / weight)"),
+    (SIMPLE, "squared_weight=weight,", "squared_weight=weight**2,"),
+    (SIMPLE, ", weight=weight)", ", weight=1 / weight)"),
     (SIMPLE, "N / n * (N - n) * S2", "N / n[0] * (N - n) * S2"),
     (RHC, "A[cell] / p + 1 - A[cell]", "A[cell] / p + 1"),
     (RHC, "self._squares(cells) - N, N * (N - 1)", "N**2 / cells.n - N, N * (N - 1)"),
@@ -118,7 +118,7 @@ SLIPS = [
 ]
 IN_THE_BASE_CLASS = [
     ("np.exp(orders + log_p", "np.exp(lgamma(cell.n + 1) + log_p"),
-    ("spread / cells.n, weight", "spread / cells.n.max(), weight"),
+    ("variance=spread / cells.n,", "variance=spread / cells.n.max(),"),
     ("Weighing(1 / (draws * p),", "Weighing(1 / np.minimum(draws * p, 1),"),
     ("-np.expm1(draws * np.log1p(-p))", "np.minimum(draws * p, 1)"),
     ("about_mean(cell, n, 1.0 - alone)", "about_mean(cell, n, (1.0 - alone) * (n - 1) / n)"),
@@ -139,6 +139,7 @@ def mutated(name, before, after, monkeypatch, **replaced):
     return module
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stage", "before", "after"), SLIPS, ids=[slip[2][:50] for slip in SLIPS])
 def test_a_slip_is_caught(stage, before, after, monkeypatch):
     name, kind, keywords = stage
@@ -164,5 +165,6 @@ def test_a_slip_in_the_cubes_flight_is_caught(monkeypatch):
         check_stage(wrong)
 
 
+@pytest.mark.slow
 def test_the_unchanged_source_passes(monkeypatch):
     assert check_stage(mutated(RHC[0], "", "", monkeypatch).RHC(2, size="s")).not_proved == ()
