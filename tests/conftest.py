@@ -1,7 +1,15 @@
+import os
+
 import pytest
 from support import real
 
 import sampling_designs as sd
+
+
+def pytest_configure():
+    """The workers start later and inherit this. They fill the cores, so BLAS gets one thread."""
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 @pytest.fixture(scope="session")

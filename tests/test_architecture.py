@@ -1,6 +1,7 @@
 """The shape of the package."""
 
 import ast
+import functools
 import graphlib
 import re
 import subprocess
@@ -24,12 +25,15 @@ FILES = {
 THE_CIRCLE = ("design",), ("sample",)
 
 
+@functools.cache
 def statements(node):
     """Every statement that runs, which leaves out those for type checkers."""
+    found = []
     for child in ast.iter_child_nodes(node):
-        if not (isinstance(child, ast.If) and ast.unparse(child.test).endswith("TYPE_CHECKING")):
-            yield child
-            yield from statements(child)
+        unrun = isinstance(child, ast.If) and ast.unparse(child.test).endswith("TYPE_CHECKING")
+        if not (unrun or isinstance(child, ast.expr)):
+            found += [child, *statements(child)]
+    return found
 
 
 def targets(parts, node):
@@ -146,6 +150,7 @@ def test_no_lower_layer_names_a_stage():
             assert not named & set(stages.__all__), parts
 
 
+@pytest.mark.slow
 def test_importing_and_estimating_load_nothing_heavy():
     code = """
 import sys, sampling_designs as sd
@@ -159,6 +164,7 @@ print(*sys.modules)
     assert not used & optional
 
 
+@pytest.mark.slow
 def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
     offline = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--target", tmp_path]
     subprocess.run([sys.executable, "-m", "pip", "install", *offline, ROOT], check=True)

@@ -50,6 +50,7 @@ def test_after_an_interrupt(tmp_path):
     assert run(tmp_path, code, once) == ALL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["", "import plugin_b"])
 @pytest.mark.parametrize("where", ["during_import", "in_hook"])
 def test_a_plugin_that_reads_the_registry(tmp_path, first, where):
@@ -63,6 +64,7 @@ def test_a_plugin_that_needs_a_module_which_is_reading_the_registry(tmp_path):
     assert run(tmp_path, code, "from office import N") == ALL
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [b"[console_scripts]\nno equals sign\n", b"\xff\xfe["])
 def test_another_packages_malformed_metadata(tmp_path, text):
     install(tmp_path, "other", text)

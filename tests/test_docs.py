@@ -35,6 +35,7 @@ def assert_passes(test):
     assert not result.failed, "".join(report)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```py", p.read_text("utf-8"))], ids=lambda p: p.stem
 )
@@ -56,6 +57,7 @@ def test_page(page, tmp_path):
             assert printed.split() == code.split()
 
 
+@pytest.mark.slow
 def test_docstrings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     frame = sd.example_frame()

@@ -1,5 +1,6 @@
 """A survey from the draw to the estimate, saved between its steps."""
 
+import pytest
 from oracle import dense
 from support import close, python, real_path, rows_of
 
@@ -52,6 +53,7 @@ sample.save("s.json"); sheet("final.csv", sample)
 ]
 
 
+@pytest.mark.slow
 def test_a_survey_from_start_to_finish_in_separate_processes(tmp_path):
     for step in STEPS:
         python(PRELUDE % str(real_path("apipop")) + step, cwd=tmp_path)

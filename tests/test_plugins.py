@@ -44,6 +44,7 @@ print(json.dumps({
 """
 
 
+@pytest.mark.slow
 def test_installed_plugins_beside_broken_ones(tmp_path):
     broken, site = tmp_path / "broken", tmp_path / "site"
     broken.mkdir()
@@ -112,6 +113,7 @@ print(json.dumps(programs.figures(released)))
 """
 
 
+@pytest.mark.slow
 def test_an_installed_plugin_keeps_the_name_of_a_newer_built_in_stage(tmp_path):
     release, installed = ROOT / "tests" / "release", tmp_path / "namesake-1.dist-info"
     installed.mkdir()

@@ -22,6 +22,7 @@ def work():
 AFTER_MAIN = "threading.Thread(target=lambda: (threading.main_thread().join(), work())).start()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("early", "when"),
     [

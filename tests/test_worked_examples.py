@@ -59,6 +59,7 @@ def test_follow_up():
     assert (mean.value, mean.variance) == close((13.535, 1.99348263157895))
 
 
+@pytest.mark.slow
 def test_puppies():
     frame = {"home": [1] * 30 + [2] * 10, "legs": [4] * 40}
 
@@ -206,6 +207,7 @@ def test_r_survey(api, row):
     assert (found.value, found.se) == close((float(row["value"]), float(row["se"])), 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["apipop", "swiss_municipalities"])
 @pytest.mark.parametrize("which", range(3))
 def test_headline_designs_on_real_frames(file, which):

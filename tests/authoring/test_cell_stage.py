@@ -72,6 +72,7 @@ class WildApproximation(ByMoment):
         return -3
 
 
+@pytest.mark.slow
 def test_a_stage_from_weights_and_a_second_moment():
     check_stage(ByMoment(2))
     frame = nested_frame(6)
@@ -80,6 +81,7 @@ def test_a_stage_from_weights_and_a_second_moment():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "message"),
     [

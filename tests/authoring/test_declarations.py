@@ -27,6 +27,7 @@ def said(stage, frame):
     return words.replace(f"({type(stage).__name__})", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DRAWING)
 def test_a_bare_subclass_is_its_parent(name, villages):
     parent = built(getattr(sd, name))

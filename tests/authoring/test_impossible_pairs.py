@@ -101,6 +101,7 @@ def test_a_lonely_cell_outside_the_domain_costs_no_claim():
         assert sample.total("y", where={"h": 2}).kind == "unbiased"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*stages.__all__} - {"Census", "HansenHurwitz"}))
 def test_no_built_in_stage_claims_too_much(name):
     kind, apart = getattr(sd, name), 0

@@ -220,6 +220,7 @@ def test_rank_two_is_unbiased(kind):
     assert_unbiased(kind(4, unit="a") >> sd.SRSWOR(2), nested_frame(6, 3))
 
 
+@pytest.mark.slow
 @rank_two
 @pytest.mark.parametrize("name", DESIGNS)
 def test_rank_two_matches_its_dense_matrix(kind, name, reset_registry, tmp_path):

@@ -30,6 +30,7 @@ def test_a_small_cell_gets_the_sample_that_the_tree_gives(size, monkeypatch):
     assert quick == [drawn(*case) for case in cases]
 
 
+@pytest.mark.slow
 def test_the_local_pivotal_method_spreads_the_sample():
     x, z = np.random.default_rng(0).random((2, 150))
     frame = {"x": x, "z": z, "y": x + z}

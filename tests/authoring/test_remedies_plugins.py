@@ -189,6 +189,7 @@ def saved(kind):
 """
 
 
+@pytest.mark.slow
 def test_a_class_is_mended_and_registered(tmp_path):
     code = """
 register = sd.registry.register

@@ -98,6 +98,7 @@ def test_digits_follow_the_standard_error(value, error, text):
     assert number(value, error) == text
 
 
+@pytest.mark.slow
 def test_the_tour_and_labels_survive_an_ascii_pipe():
     code = """
 import runpy, rich, sampling_designs as sd
@@ -110,6 +111,7 @@ print(table); rich.print(table); rich.print(sd.SRSWOR(2) >> sd.SRSWOR(1)); print
     assert (out.count("true total"), out.count("Z\\xfcrich")) == (3, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["simulation", "moments", "plan"])
 def test_plots_draw(name):
     figure = pytest.importorskip("matplotlib.figure").Figure()

@@ -45,6 +45,7 @@ def test_a_form_that_is_not_positive_says_so():
         assert not design.observe({"p": [0.45] * 2, "Q": [0.45] * 2}).replicate_weights().exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_a_sum_of_squares_is_its_own_root(seed, monkeypatch):
     rng = np.random.default_rng(seed)

@@ -25,6 +25,7 @@ def test_weights_match_r(name, step):
     assert step().weights == close(from_r(name), 1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["three_steps", "census", "first_phase"])
 def test_the_variance_estimate_is_near_the_observed_variance(name):
     """A short run: its Monte Carlo error is 8% in the ratio. The benchmark has 2,000 draws."""
@@ -32,6 +33,7 @@ def test_the_variance_estimate_is_near_the_observed_variance(name):
     assert (abs(ratio - 1) < 0.2).all() and (abs(coverage - 0.95) < 0.035).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("survey", surveys.SURVEYS, ids=lambda survey: survey.__name__)
 def test_replicates_and_saved_files_hold_every_step(survey, tmp_path):
     sample = survey(np.random.default_rng(5)).using(variance="nonnegative")

@@ -76,6 +76,7 @@ def test_the_score_is_the_derivative_of_the_repeated_weighting(survey):
     assert score @ nudge == close(change, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("survey", surveys.SURVEYS, ids=lambda survey: survey.__name__)
 @pytest.mark.parametrize("variance", ["unbiased", "nonnegative"])
 @pytest.mark.parametrize("sparse", [False, True])

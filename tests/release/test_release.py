@@ -43,6 +43,7 @@ def test_names_and_signatures():
             assert_accepts_the_same_calls(name, released, now[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", pinned("samples"))
 def test_a_seed_gives_the_same_sample_and_figures(name):
     with quietly():
@@ -66,6 +67,7 @@ print(json.dumps({name: programs.figures(sample) for name, sample in samples.ite
 """
 
 
+@pytest.mark.slow
 def test_saved_files_open_whole():
     loaded = json.loads(python(LOAD, path=[HERE]))  # in a process with a registry of its own
     for name, expected in pinned("samples").items():
@@ -77,6 +79,7 @@ def test_a_paused_file_resumes():
     assert_same(programs.figures(sample), pinned("samples")["resumed"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", [programs.Cube(3, size="size"), Urn(2), Coin(2)], ids=repr)
 def test_released_plugins_still_pass_the_kit(stage):
     check_stage(stage)  # raises if it fails

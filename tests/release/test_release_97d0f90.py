@@ -39,11 +39,13 @@ def test_names_and_signatures():
                 test_release.assert_accepts_the_same_calls(name, released, now[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_seed_gives_the_same_sample_and_figures(name):
     assert_same(programs.figures(samples.SAMPLES[name](), SAMPLES[name]), SAMPLES[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_studies_give_the_same_figures(name):
     assert_same(programs.STUDIES[name](), STUDIES[name])
@@ -88,6 +90,7 @@ def opened():
     return json.loads(python(LOAD, path=path))
 
 
+@pytest.mark.slow
 def test_saved_files_open_whole_and_verify(opened):
     assert {name: found["error"] for name, found in opened.items() if "error" in found} == {}
     for name, pinned in SAMPLES.items():

@@ -37,12 +37,14 @@ def test_the_bootstrap_and_recalibration(sample):
     assert sample["population"] @ calibrated.weights == close(80_000)
 
 
+@pytest.mark.slow
 def test_few_replicates_are_right_on_average(sample):
+    """The mean of 400 has an error of 3%, so a scale of 1/4 in place of 1/5 would show."""
     y = sample["area"]
     with quietly():
-        sets = [sample.replicate_weights("fay", 5, rng=k) for k in range(1500)]
+        sets = [sample.replicate_weights("fay", 5, rng=k) for k in range(400)]
     found = np.array([spread(sample, replicates, y) for replicates in sets])
-    assert abs(found.mean() - sample.total("area").variance) < 4 * found.std() / 1500**0.5
+    assert abs(found.mean() - sample.total("area").variance) < 4 * found.std() / len(sets) ** 0.5
     assert found.std() / found.mean() < (2 / 4) ** 0.5
     assert not sets[0].exact
     assert sets[0].df == 4
@@ -96,6 +98,7 @@ def test_an_export_reads_back_whatever_stale_columns_the_table_has(sample, ident
     assert (file["old_weight"], file["old_rep_5"]) == (stale["weight"], stale["rep_5"])
 
 
+@pytest.mark.slow
 def test_replicates_fit_a_response_model_to_their_own_respondents():
     """In a census, only the residual of y on the fitted chance times x is left to vary."""
     rng = np.random.default_rng(0)

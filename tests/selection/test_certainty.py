@@ -88,6 +88,7 @@ NESTED = nested_frame(3, 4)
 a = {"unit": "a"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [

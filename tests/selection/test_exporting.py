@@ -25,6 +25,7 @@ def readable(stage, number, with_population):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(100), 189, 780, 1960])
 def test_observing_an_export_agrees_with_the_draw_or_says_why_not(seed):
     rng = np.random.default_rng(seed)

@@ -15,6 +15,7 @@ def spoilt(column, value):
 SECOND = sd.SRSWOR(1, unit="h") >> sd.PPSWR(2, unit="psu", size="size")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("column", "value", "message"),

@@ -44,6 +44,7 @@ def tables(as_table):
     return [as_table(table) for table in (areas, {"a": [1, 1, 1], "b": [0, 1, 2]}, homes)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_other_units_need_no_rows_in_its_listing(as_table, seed):
     areas, segments, homes = tables(as_table)
@@ -93,6 +94,7 @@ def test_groups_are_disjoint_and_balanced(villages):
     assert groups.combined(0, 1, 2).total("area").variance == close(sample.total("area").variance)
 
 
+@pytest.mark.slow
 def test_each_group_is_a_simple_random_sample():
     y = np.array([1.0, 5, 2, 9, 4])
     census = sd.Census().draw({"y": y})

@@ -16,6 +16,7 @@ def figures(sample):
     return [x for e in found for x in (e.value, e.variance, e.df)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(30))
 def test_row_order_and_labels_change_nothing(seed):
     rng = np.random.default_rng(seed)

@@ -50,6 +50,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", STAGES, ids=repr)
 def test_conformance(stage):
     checks = stage_checks(stage, COLUMNS.get(stage))
@@ -67,6 +68,7 @@ def test_every_built_in_stage_is_checked():
     assert built_in <= {type(stage).__name__ for stage in STAGES}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", FIXED, ids=repr)
 @pytest.mark.parametrize("N", [7, 10, 49, 101])
 def test_fixed_size_methods_give_exactly_n(stage, N):

@@ -170,6 +170,7 @@ def test_it_composes(design, shape):
     assert 0.5 < p @ variances / (p @ (values - p @ values) ** 2) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", ["Surfacescult", "Surfacesbois"])
 def test_intervals_cover_on_swiss_municipalities(y):
     rows = real("swiss_municipalities")

@@ -22,6 +22,7 @@ def test_a_function_gets_the_designs_variance(sample):
     assert share.value == close(sample.proportion("zone")["hills"].value)
 
 
+@pytest.mark.slow
 def test_a_simulation_takes_a_function(villages):
     design = sd.SRSWOR(12)
     study = design.simulate(villages, "area", 300, rng=1, statistic=np.dot)

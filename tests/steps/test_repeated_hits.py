@@ -37,6 +37,7 @@ def test_the_unit_is_lost_and_not_the_hit():
     assert "14 of 40 units" in sample.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("frame", "unit"), [(FRAME, "c"), (FRAME, None), (CLUSTERS, "c")])
 @pytest.mark.parametrize(
     "step",
@@ -63,6 +64,7 @@ def test_a_stage_after_the_loss_still_draws_in_each_hit():
     assert sample.count().value == close(40)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", ["unbiased", "nonnegative"])
 def test_a_random_loss_of_units_leaves_the_variance_unbiased(variance):
     """Every draw of four hits, with each way to lose one of three or more different units."""

@@ -11,6 +11,7 @@ from support import ROOT, refused
 import sampling_designs as sd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["version_1", "version_1_calibrated", "version_1_paused"])
 def test_mangled_files_give_a_design_error(name, tmp_path):
     rng, path = np.random.default_rng(0), tmp_path / "sample.json"

@@ -66,6 +66,7 @@ sd.Census().draw({{"y": [3, 4, 5]}}).save("sample.json")
 """
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("step", ["fsync", "replace"])
 @pytest.mark.parametrize(
@@ -82,6 +83,7 @@ def test_a_killed_save_leaves_nothing_for_ever(tmp_path, step, system):
     assert sorted(os.listdir(tmp_path)) == [".sample.json.mine.tmp", "sample.json"]
 
 
+@pytest.mark.slow
 def test_a_draft_has_no_name_until_it_is_complete(tmp_path):
     try:
         os.close(os.open(tmp_path, os.O_TMPFILE | os.O_WRONLY))

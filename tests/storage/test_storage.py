@@ -56,6 +56,7 @@ def test_values_keep_their_type(tmp_path, monkeypatch, listed):
     json.loads((tmp_path / "sample.json").read_text(), parse_constant=pytest.fail)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_random_samples_lose_nothing_at_any_step(seed, tmp_path):
     from chains import FRAME, random_chain

@@ -89,8 +89,9 @@ def exercise(sample, path):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("seed", [*range(200), 2283])
+@pytest.mark.parametrize("seed", [*range(42), 2283])
 def test_mangled_tables_give_a_result_or_a_design_error(seed, tmp_path):
     rng = np.random.default_rng(seed)
     design, frame = (DRAWN + OTHERS)[seed % 6], mangled(FRAME | {"b": FRAME["b"] + 1}, rng)

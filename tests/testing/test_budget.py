@@ -33,6 +33,7 @@ class Rejective(sd.CellStage):
         return matrix[np.ix_(units, units)] * cell.n / matrix.trace()
 
 
+@pytest.mark.slow
 def test_a_slow_cell_is_enumerated_and_its_few_draws_are_reported():
     proof = check_stage(Rejective(3, size="s"))
     assert any("so slowly" in why and "(two large)" in why for why in proof.not_proved)

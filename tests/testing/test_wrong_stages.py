@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sampling_designs as sd
-from sampling_designs.testing import StageCheckError, check_stage
+from sampling_designs.testing import StageCheckError, check_stage, stage_checks
 
 
 class FindsUnitsBySize(sd.PPSWR):
@@ -109,6 +109,7 @@ class SlowAndLopsided(Lottery):
         return rng.permutation(max(cell.N - 1, cell.n))[: cell.n]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "clue"),
     [
@@ -118,11 +119,6 @@ class SlowAndLopsided(Lottery):
         (NeverEmpty(2), "draw disagrees"),
         (NeverEmpty(4), "draw disagrees"),
         (ExpectsEveryone(2), "it expects 5 units, and enumeration 2"),
-        (at_one("choose", [0, 1]), "at 1 of 3.*did not pick n units"),
-        (at_one("choose", [7]), "at 1 of 3.*different numbers"),
-        (at_one("weights", np.inf), "at 1 of 3.*not finite"),
-        (at_one("weights", [1, 2]), "at 1 of 3.*came with shape"),
-        (at_one("probability", 0), "at 1 of 3.*lists no outcome"),
         (SlowAndLopsided(2), "draw disagrees"),
     ],
     ids=lambda x: type(x).__name__,
@@ -132,11 +128,31 @@ def test_a_fault_in_a_corner_fails(stage, clue):
         check_stage(stage)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stage", "clue"),
+    [
+        (at_one("choose", [0, 1]), "at 1 of 3.*did not pick n units"),
+        (at_one("choose", [7]), "at 1 of 3.*different numbers"),
+        (at_one("weights", np.inf), "at 1 of 3.*not finite"),
+        (at_one("weights", [1, 2]), "at 1 of 3.*came with shape"),
+        (at_one("probability", 0), "at 1 of 3.*lists no outcome"),
+    ],
+    ids=lambda x: type(x).__name__,
+)
+def test_a_fault_when_one_unit_is_drawn_fails(stage, clue):
+    checks = [check for check in stage_checks(stage) if "cells that differ" in check.name]
+    with pytest.raises(StageCheckError, match=clue):
+        [check() for check in checks]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", [Lots(2), Coin(2)], ids=repr)
 def test_the_same_stages_pass_without_the_faults(stage):
     assert not any("slow" in why or "refuses" in why for why in check_stage(stage).not_proved)
 
 
+@pytest.mark.slow
 def test_a_stages_own_refusal_is_no_fault():
     class NotOne(Lottery):
         def choose(self, cell, rng):
@@ -169,5 +185,6 @@ class RankedPairs(sd.CellStage):
         return 2 * (1 - np.eye(2))
 
 
+@pytest.mark.slow
 def test_an_approximation_may_overstate_a_variance_of_zero():
     assert any("at 2 of 2 it is positive" in why for why in check_stage(RankedPairs(2)).not_proved)

@@ -63,6 +63,7 @@ class EveryOther(sd.CellStage):
         return 0.5 * (np.diff(units) == 2).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("second", "variance"), [(sd.Systematic(2), 37.5), (EveryOther(2), 50)])
 def test_enumerate_and_draw_agree_on_the_order_of_hits(second, variance):
     design, frame = sd.SRSWR(4) >> second, {"y": [0, 10]}
@@ -71,6 +72,7 @@ def test_enumerate_and_draw_agree_on_the_order_of_hits(second, variance):
     assert abs(study.variance - variance) < 4 * study.errors["variance"]
 
 
+@pytest.mark.slow
 def test_moments_simulate_a_plugin_whose_order_an_earlier_stage_changes():
     design = sd.Census(strata="z") >> EveryOther(4)
     p, values, _ = over_all_samples(design, INTERLEAVED)
@@ -183,6 +185,7 @@ AT_RISK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", AT_RISK)
 def test_the_claim_covers_the_samples_that_were_not_drawn(name, tmp_path):
     design, frame = AT_RISK[name], skewed()

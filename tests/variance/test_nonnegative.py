@@ -42,18 +42,21 @@ def test_headline_designs(name):
     assert verdict(*HEADLINE[name]) == "unbiased"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_nested_pairs(first, second):
     design = EXACT[first](2, "a") >> EXACT[second](2, "b")
     assert verdict(design, nested_frame(3, 3)) == "unbiased"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_subsampled_pairs(first, second):
     design = EXACT[first](3, "a") >> EXACT[second](2, "a")
     assert verdict(design, nested_frame(5)) == "unbiased"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_a_stage_inside_a_subsampled_pair(first, second):
     tier = EXACT[first](3, "a") >> EXACT[second](2, "a")
@@ -61,6 +64,7 @@ def test_a_stage_inside_a_subsampled_pair(first, second):
     assert kind == "unbiased" or (tier.stages[1].replace and first != "Census")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_pooled_pairs_never_understate(first, second):
     verdict(EXACT[first](2, "a") >> EXACT[second](2, "b", pooled=True), nested_frame(3, 2))
@@ -71,6 +75,7 @@ def test_follow_up_after_every_stage(first):
     assert verdict(EXACT[first](4, "a") >> FOLLOW_UP, nested_frame(6)) == "unbiased"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*CLOSED, *OPEN])
 def test_other_compositions_keep_to_their_label(name):
     design, counts = (CLOSED | OPEN)[name]

@@ -18,6 +18,7 @@ def test_a_large_samples_domains_keep_their_digits(offset):
     assert [e.variance for e in sample.total("y", by="h").values()] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(150))
 def test_random_chains_match_the_dense_oracle(seed, monkeypatch):
     if seed % 2:  # as for a large sample

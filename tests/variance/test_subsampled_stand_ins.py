@@ -18,6 +18,7 @@ STAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", STAGES, ids=repr)
 def test_the_default_is_the_non_negative_form(stage):
     outcomes = []

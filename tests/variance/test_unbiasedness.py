@@ -56,11 +56,13 @@ def test_headline_designs(name):
     assert_moments_too(*HEADLINE[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_nested_pairs(first, second):
     assert_moments_too(EXACT[first](2, "a") >> EXACT[second](2, "b"), nested_frame(3, 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_subsampled_pairs(first, second):
     design, frame = EXACT[first](3, "a") >> EXACT[second](2, "a"), nested_frame(5)
@@ -71,6 +73,7 @@ def test_subsampled_pairs(first, second):
         assert_simulated(design, frame, variance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "second"), PAIRS)
 def test_pooled_pairs(first, second):
     assert_unbiased(EXACT[first](2, "a") >> EXACT[second](2, "b", pooled=True), nested_frame(3, 2))
@@ -122,6 +125,7 @@ def with_keyword_columns(*counts):
     return frame
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrangement", ["nested", "subsampled", "pooled"])
 @pytest.mark.parametrize(("first", "second"), MORE_PAIRS)
 def test_more_pairs(first, second, arrangement):
@@ -254,6 +258,7 @@ def test_compositions_with_no_closed_form(name):
     assert_simulated(design, halves(*counts), assert_unbiased(design, halves(*counts)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "frame"),
     [

@@ -8,6 +8,7 @@ import sampling_designs as sd
 S = sd.SRSWOR
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "simulated"),
     [

@@ -35,6 +35,7 @@ def test_the_headline_design_has_a_plan():
     assert headline().plan(frame, "y").variance(2, 1, 2, 1) == close(p @ (values - p @ values) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "ranges", "units"),
     [
@@ -60,6 +61,7 @@ def test_the_optimum_is_that_of_brute_force(make, ranges, units):
         assert cheapest.cost == close(cost[variance <= 1.1 * best.variance].min())
 
 
+@pytest.mark.slow
 def test_a_share_is_held_as_an_expected_loss():
     plan, cost = headline().plan(NESTED, "y"), sd.Cost((9, 0, 3, 0))
     best = plan.optimize(cost, budget=80, share=(None, 0.75, None, 2 / 3))

@@ -65,6 +65,7 @@ DESIGNS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "units"), DESIGNS)
 def test_the_optimum_with_travel_is_that_of_brute_force(make, units):
     count = make.__code__.co_argcount

@@ -14,6 +14,7 @@ S = sd.SRSWOR
 THREE_STAGE = sd.SRSWOR(2, unit="a") >> sd.SRSWOR(2, unit="b") >> sd.SRSWOR(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40))
 def test_the_optimum_equals_brute_force(seed):
     rng = np.random.default_rng(seed)

@@ -47,6 +47,7 @@ def test_roys_coefficients_from_a_frame():
     assert second.coefficients == close((A, B, 5 * y.var(2).sum()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "counts"),
     [

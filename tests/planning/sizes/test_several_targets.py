@@ -38,6 +38,7 @@ def test_an_allocation_is_that_of_brute_force(seed):
     assert found.cost == close(costs.min())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [
@@ -85,6 +86,7 @@ def test_allocations_are_those_of_practools():
     assert cost @ n <= found.cost <= cost @ np.ceil(n)
 
 
+@pytest.mark.slow
 def test_three_variables_in_thirteen_regions():
     rows = real("burkina_faso_eas")
     frame = {name: np.array([row[name] for row in rows]) for name in rows[0]}

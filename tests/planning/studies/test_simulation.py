@@ -71,6 +71,7 @@ def dask_executor(stack):
     return stack(distributed.Client(cluster)).get_executor()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "start",
     [

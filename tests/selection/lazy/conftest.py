@@ -6,8 +6,22 @@ import pytest
 
 from sampling_designs import limits
 
+CHOSEN = os.environ.get("SAMPLING_DESIGNS_ENGINES", "").split()
+ENGINES = CHOSEN or ["polars", "duckdb", pytest.param("dask", marks=pytest.mark.slow)]
 
-@pytest.fixture(params=os.environ.get("SAMPLING_DESIGNS_ENGINES", "polars duckdb dask").split())
+
+def pytest_collection_modifyitems(config, items):
+    """Dask is slow, so unless it is asked for it gets only the cases marked `every_engine`."""
+
+    def spared(item):
+        engine = item.callspec.params.get("lazy") if hasattr(item, "callspec") else None
+        return not CHOSEN and engine == "dask" and not item.get_closest_marker("every_engine")
+
+    config.hook.pytest_deselected(items=[item for item in items if spared(item)])
+    items[:] = [item for item in items if not spared(item)]
+
+
+@pytest.fixture(params=ENGINES)
 def lazy(request, tmp_path):
     def opened(frame):
         path = tmp_path / f"{len(list(tmp_path.iterdir()))}.parquet"

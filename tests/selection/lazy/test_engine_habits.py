@@ -16,6 +16,7 @@ PEOPLE = """select if(i < 500, 'a', 'B') {0} as zone, i // 20 as area,
     (['a', 'B', 'c', 'É', 'e', 'A'][i % 6 + 1] || (i // 6)) {0} as id, i from range(600) t(i)"""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "collation"),
     [
@@ -50,11 +51,12 @@ def test_duckdbs_order_and_collation(setting, collation, design, monkeypatch):
     assert found.weights.sum() == pytest.approx(600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [
         ("a.zone", "hh.id", "the size", "un.used"),
-        ('say "zone"', "it`s", "^x.*$", "*"),
+        pytest.param(('say "zone"', "it`s", "^x.*$", "*"), marks=pytest.mark.every_engine),
         ("order", "rows", "low", "select"),
         ("__temporary__", "größe", "my_alias__x", "1"),
     ],

@@ -62,7 +62,16 @@ DESIGNS = [
 ]
 
 
-@pytest.mark.parametrize("design", DESIGNS, ids=range(len(DESIGNS)))
+def numbered(cases, every_engine):
+    return [
+        pytest.param(*case, id=str(k), marks=[pytest.mark.every_engine] * (k in every_engine))
+        for k, case in enumerate(cases)
+    ]
+
+
+# On every engine: units that are listed with their sums, and units that are only counted.
+@pytest.mark.slow
+@pytest.mark.parametrize("design", numbered(zip(DESIGNS), every_engine={1, 4}))
 def test_the_sample_is_that_of_the_sorted_frame(design, lazy, size):
     with quietly():
         found, expected = design.draw(lazy(FRAME), rng=3), design.draw(in_memory(design), rng=3)
@@ -109,7 +118,9 @@ BAD = [
 ]
 
 
-@pytest.mark.parametrize(("design", "frame"), BAD, ids=range(len(BAD)))
+# On every engine: nulls, blanks, no rows, NaN and text, which each treats in its own way.
+@pytest.mark.slow
+@pytest.mark.parametrize(("design", "frame"), numbered(BAD, every_engine={1, 2, 13, 15, 16}))
 def test_a_bad_frame_gets_the_usual_error(design, frame, lazy, size):
     messages = []
     for table in (lazy(frame), in_memory(design, frame)):
@@ -137,6 +148,7 @@ def test_only_counts_and_the_sample_are_collected(lazy, monkeypatch):
     assert len(DESIGNS[0].draw(lazy(FRAME), rng=1)) == 54 and max(sizes) < len(FRAME) / 2
 
 
+@pytest.mark.slow
 def test_resume_summary_and_verify(lazy, size, tmp_path):
     design = S(3, **AREAS) >> S(3, unit="home") >> S(2, unit="id")
     areas = FRAME.select("zone", pl.col("area").cast(pl.String)).unique().sort("area")
@@ -159,6 +171,7 @@ def test_what_a_lazy_frame_cannot_do(lazy):
         FIRST.draw(FRAME, lazy(FRAME), rng=1)
 
 
+@pytest.mark.every_engine
 def test_wholly_empty_rows_are_ignored(lazy):
     padded = pl.concat([FRAME, FRAME.clear(2)])
     assert sorted(FIRST.draw(lazy(padded), rng=1)["id"]) == sorted(
@@ -166,6 +179,8 @@ def test_wholly_empty_rows_are_ignored(lazy):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.every_engine
 @pytest.mark.parametrize(
     "labels",
     [
@@ -229,6 +244,7 @@ def test_a_plugin_is_told_which_columns_it_sees(lazy):
         ByLand(2, unit="area").draw(lazy(FRAME), rng=1)
 
 
+@pytest.mark.slow
 def test_dasks_named_index_is_a_column(size):
     indexed = pytest.importorskip("dask.dataframe").from_pandas(
         FRAME.to_pandas().set_index("id"), 2

@@ -51,6 +51,7 @@ def test_a_size_that_varies_is_not_taken_for_many_units(lazy):
         design.draw(lazy(frame), rng=1)
 
 
+@pytest.mark.every_engine
 def test_the_estimate_of_units_is_near_their_number(lazy, monkeypatch):
     monkeypatch.setattr(limits, "LISTED", 20_000)
     k = np.arange(40_000) // 2
@@ -68,6 +69,7 @@ def warned(call):
     return [str(own.message) for own in caught if "differ only by" in str(own.message)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "design",
     [S(2, unit="id", strata="zone"), S(2, unit="area") >> S(2, unit="id", strata="zone")],
@@ -80,6 +82,7 @@ def test_strata_that_look_alike(design, lazy):
     assert warned(lambda: design.summary(lazy(ZONES))) == usual
 
 
+@pytest.mark.every_engine
 def test_counted_units_that_look_alike(lazy):
     frame = pl.DataFrame({"id": [f"{'pP'[k % 2]}{k // 2}" for k in K]})
     assert len(warned(lambda: S(2, unit="id").draw(lazy(frame), rng=1))) == 1
@@ -96,6 +99,7 @@ def test_a_listing_that_misspells_a_selected_unit(others, lazy):
         design.draw({"zone": ["Nowhere"]}, stages=1).resume(lazy(listing[:590]), rng=1)
 
 
+@pytest.mark.every_engine
 def test_a_listings_strata_that_look_alike(lazy):
     design = S(2, unit="area") >> S(2, unit="id", strata="zone")
     paused = design.draw({"area": K[:11]}, rng=1, stages=1)

@@ -1,4 +1,4 @@
-"""Stages that a gentler kit would pass, or would wrongly fail."""
+"""What `check_stage` proves, on stages that a gentler kit would pass, or would wrongly fail."""
 
 import itertools
 from math import comb
@@ -80,6 +80,7 @@ class OneStartForAll(sd.Systematic):
         return super().select(cells, same)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stage", "clue"),
     [
@@ -111,6 +112,7 @@ class InFours(sd.CellStage):
         return cell.n * (cell.n - 1) / (cell.N * (cell.N - 1))
 
 
+@pytest.mark.slow
 def test_it_uses_the_callers_n_and_says_what_it_proved():
     proof = check_stage(InFours(4))
     assert "InFours in cells that differ: draws" in proof.proved
