@@ -17,6 +17,7 @@ from .drafts import swap_in
 from .encoding import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 2
+_PIECE = 2**16  # characters that are hashed at a time
 _HEAD = 4096  # bytes, from which any other kind of file is refused without reading it
 # A tool that tidies JSON may put another of our keys first.
 _KEYS = "attached_down|calibration|columns|design|rows|sha256|steps|version|weighting"
@@ -26,7 +27,10 @@ _REORDERED = re.compile(rf'\{{\s*"({_KEYS})"')
 def _checksum(content: dict[str, Any]) -> str:
     """The SHA-256 of the content, which does not depend on the order of keys or on spacing."""
     text = json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
-    return hashlib.sha256(text.encode()).hexdigest()
+    digest = hashlib.sha256()
+    for start in range(0, len(text), _PIECE):  # which spares a copy of the whole text
+        digest.update(text[start : start + _PIECE].encode())
+    return digest.hexdigest()
 
 
 def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
@@ -71,6 +75,9 @@ def read(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         opening = head.decode(json.detect_encoding(head), "replace").strip(" \t\r\n\0")
         if not (_is_ours(opening) or _REORDERED.match(opening)):
             raise DesignError(foreign)
+        if file.seekable():  # joining the two parts would copy a large file
+            head = b""
+            file.seek(0)
         raw = head + file.read()
     try:
         document = json.loads(raw)

@@ -117,8 +117,7 @@ class DegreesOfFreedom:
         for k, selection in reversed(list(enumerate(chances.selections))):
             kept = let_through(selection).clip(0, 1)
             # Copies that come and go together count as one row of their whole weight.
-            copies = self._copies.within(selection)
-            t = by_domain_total((1 - kept) * squares * copies, domains)
+            t = by_domain_total((1 - kept) * squares * self._copies.within(selection), domains)
             squares, total = squares * kept, total + t
             if k in later:
                 noise += t**2 / np.maximum(
