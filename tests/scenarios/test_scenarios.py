@@ -1,5 +1,8 @@
 """A short run of the generated scenarios. `run_scenarios.py` makes a long one."""
 
+import re
+
+import hypothesis
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -8,6 +11,8 @@ from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case
 from scenario_chooser import Chooser
 from scenario_designs import STAGES
 from scenario_generator import make_scenario, scenario
+
+import sampling_designs as sd
 
 
 def in_chunks(start, stop, size):
@@ -68,6 +73,20 @@ def test_a_seed_replays_its_scenario():
     assert first.survey.sample.weights.tolist() == again.survey.sample.weights.tolist()
 
 
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="It says 27 units, of 28 rows.")
+def test_rows_under_two_stages_of_only_are_counted_as_respondents():
+    design = (
+        sd.Only("flag_a", sd.Chromy(6, strata=("h", "z")))
+        >> sd.Stratified("h", {0: sd.SRSWOR(4, unit="a"), 1: sd.SRSWOR(4, unit="a")})
+        >> sd.Only("flag_a", sd.RHC(2, unit="b", size="size_b"))
+        >> sd.SRSWOR(2, unit="b")
+    )
+    with unwarned():
+        sample = design.draw(scenario(1008, tiny=False).frame, rng=0)
+        said = re.search(r"of (\d+) units responded", sample.adjust("answered_id").methods())
+    assert int(said[1]) >= len(set(sample["id"]))
+
+
 class Shrinkable(Chooser):
     def __init__(self, data):
         self._data = data
@@ -80,9 +99,10 @@ class Shrinkable(Chooser):
 def test_a_survey_that_hypothesis_makes_has_one_answer():
     failed = []
 
+    @hypothesis.seed(0)
     @settings(
         max_examples=10,
-        derandomize=True,
+        database=None,
         deadline=None,
         phases=[Phase.generate, Phase.shrink],
         suppress_health_check=list(HealthCheck),
