@@ -32,7 +32,7 @@ def field_units(record: Record, number: int) -> Codes:
     table = record.table
     if place.unit in table:
         keys = [
-            _where_it_names(record, place, name) for name in place.unit_columns if name in table
+            _as_a_name(table[name].groups, hits) for name in place.unit_columns if name in table
         ]
     elif place.unit is None and record.position is not None:
         keys = [Codes(record.position, int(record.position.max(initial=0)) + 1)]
@@ -43,17 +43,12 @@ def field_units(record: Record, number: int) -> Codes:
     return combine([outside, *keys], len(record))
 
 
-def _where_it_names(record: Record, place: Place, column: str) -> Codes:
-    """A column of a unit's path. One that a branch brought in names nothing outside the branch."""
-    codes, size = record.table[column].groups
-    stages = [record.done[k] for k in (*place.above, *place.phases, place.number)]
-    naming = [
-        own
-        for p, own in stages
-        if column in (p.unit, *p.stage.strata, *(branch.column for branch in p.scope))
-    ]
-    inside = [own.lift(np.ones(len(own.cell), bool), False) for own in naming]
-    return Codes(codes * np.any(inside, axis=0) if naming else codes, size)
+def _as_a_name(column: Codes, hits: Codes) -> Codes:
+    """A column of a unit's path, left out where it varies within a hit and so cannot name it.
+
+    That happens outside a branch, to a column that only the branch's stage uses.
+    """
+    return Codes((column.codes + 1) * ~varies(hits, column.codes)[hits.codes], column.size + 1)
 
 
 def field_rows(record: Record) -> Codes | None:

@@ -73,7 +73,6 @@ def test_a_seed_replays_its_scenario():
     assert first.survey.sample.weights.tolist() == again.survey.sample.weights.tolist()
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="It says 27 units, of 28 rows.")
 def test_rows_under_two_stages_of_only_are_counted_as_respondents():
     design = (
         sd.Only("flag_a", sd.Chromy(6, strata=("h", "z")))
