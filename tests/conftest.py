@@ -1,7 +1,9 @@
+import compileall
+import gc
 import os
 
 import pytest
-from support import real
+from support import ROOT, real
 
 import sampling_designs as sd
 
@@ -10,6 +12,15 @@ def pytest_configure():
     """The workers start later and inherit this. They fill the cores, so BLAS gets one thread."""
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Many tests start a process, which would compile the package afresh where nothing caches it.
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        compileall.compile_dir(ROOT / "sampling_designs", quiet=2)
+
+
+def pytest_collection_finish():
+    """Thousands of collected tests live to the end, so the garbage collector can skip them."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")
