@@ -292,7 +292,7 @@ def _in_selected(record: Record, table: Table, keys: list[str], done: int) -> Fl
     inside = np.zeros(len(table), bool)
     pending = np.ones(len(record), bool)
     for place, selection in sorted(record.done[:done], key=lambda item: -len(item[0].above)):
-        rows = pending & selection.lift(np.ones(len(selection.cell), bool), False)
+        rows = pending & selection.reached()
         pending &= ~rows
         path = [name for name in place.unit_columns if name in keys]
         if rows.any() and len(path) < len(keys):

@@ -59,6 +59,10 @@ class Selection(NamedTuple):
             return values
         return np.append(values, np.array(outside, values.dtype)).take(self.unit)
 
+    def reached(self) -> Flags:
+        """The rows that are in one of its units, which leaves out those outside its branch."""
+        return self.lift(np.ones(len(self.cell), bool), False)
+
     def units(self) -> Codes:
         """Each row's unit, as codes. Rows outside the branch share one extra, last code."""
         count = len(self.cell)

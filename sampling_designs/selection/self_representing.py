@@ -33,7 +33,7 @@ def certain_rows(record: Record, unit_stages: Collection[int] = ()) -> Flags:
         drawn.append(place)
         parent = combine([record.selections[k].units() for k in place.above], len(record))
         beside = (tally(parent.codes[by_chance], parent.size) > 0).take(parent.codes)
-        passed_over = ~selection.lift(np.ones(len(selection.cell), bool), False)
+        passed_over = ~selection.reached()
         sure &= ~by_chance & (beside | passed_over)
     return np.asarray(sure & bool(drawn) & (record.weights != 0))
 

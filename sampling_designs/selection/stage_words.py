@@ -82,7 +82,7 @@ def _different(record: Record, place: Place) -> str:
     selection = record.selections[place.number]
     if record.position is None or (present(selection) < selection.n).any():
         return ""
-    rows = selection.lift(np.ones(len(selection.cell), bool), False)
+    rows = selection.reached()
     count = len(np.unique(field_units(record, place.number).codes[rows]))
     return f"; they fell on {plural(count, 'different unit')}"
 

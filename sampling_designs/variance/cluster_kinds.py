@@ -37,7 +37,7 @@ def clusters_by_kind(chances: Chances) -> dict[Kind, list[tuple[Source, Selectio
 
 def rows_of(clusters: Done) -> Flags:
     """The rows that are in one of these stages' clusters."""
-    each = [own.lift(np.ones(len(own.cell), bool), False) for _, own in clusters]
+    each = [own.reached() for _, own in clusters]
     return np.asarray(np.any(each, axis=0))
 
 
