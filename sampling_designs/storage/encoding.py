@@ -6,7 +6,8 @@ import datetime as dt
 import inspect
 import math
 import re
-from base64 import b64decode, b64encode
+from base64 import b64encode
+from binascii import a2b_base64
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -212,7 +213,7 @@ def _unpacked(data: Any, dtype: np.dtype[Any]) -> Array:
     if not _DTYPE.fullmatch(data["stored"]):
         raise TypeError(f"an array is stored as {data['stored']!r}")
     stored = np.dtype(data["stored"]).newbyteorder("<")
-    return np.frombuffer(b64decode(data["base64"]), stored).astype(dtype)
+    return np.frombuffer(a2b_base64(data["base64"]), stored).astype(dtype)
 
 
 def decode_array(data: Any, kinds: str = "biufmM", length: int | None = None) -> Array:

@@ -17,19 +17,46 @@ from .drafts import swap_in
 from .encoding import MissingStageError
 
 FORMAT, VERSION = "sampling_designs.sample", 2
-_PIECE = 2**16  # characters that are hashed at a time
+_PIECE = 2**16  # characters of a long text that are handled at a time
+_FEW = 200  # items, up to which a list is searched for long texts
+_UNESCAPED = bytes(set(range(32, 127)) - set(b'"\\'))
 _HEAD = 4096  # bytes, from which any other kind of file is refused without reading it
 # A tool that tidies JSON may put another of our keys first.
 _KEYS = "attached_down|calibration|columns|design|rows|sha256|steps|version|weighting"
 _REORDERED = re.compile(rf'\{{\s*"({_KEYS})"')
 
 
+def _as_json(value: Any, sort_keys: bool = False) -> Iterator[str]:
+    """Exactly what `json.dumps` writes with no spaces, in pieces.
+
+    Nearly all of a large file is packed arrays. They need no escaping, which `json` is slow to see.
+    """
+    if isinstance(value, str) and len(value) > _PIECE:
+        yield '"'
+        for start in range(0, len(value), _PIECE):
+            piece = value[start : start + _PIECE]
+            plain = piece.isascii() and not piece.encode().translate(None, _UNESCAPED)
+            yield piece if plain else json.dumps(piece)[1:-1]
+        yield '"'
+    elif isinstance(value, dict) and value and all(isinstance(key, str) for key in value):
+        for k, key in enumerate(sorted(value) if sort_keys else value):
+            yield f"{',' if k else '{'}{json.dumps(key)}:"
+            yield from _as_json(value[key], sort_keys)
+        yield "}"
+    elif isinstance(value, list) and len(value) < _FEW and {dict, list} & set(map(type, value)):
+        for k, item in enumerate(value):
+            yield "," if k else "["
+            yield from _as_json(item, sort_keys)
+        yield "]"
+    else:
+        yield json.dumps(value, sort_keys=sort_keys, separators=(",", ":"), allow_nan=False)
+
+
 def _checksum(content: dict[str, Any]) -> str:
     """The SHA-256 of the content, which does not depend on the order of keys or on spacing."""
-    text = json.dumps(content, sort_keys=True, separators=(",", ":"), allow_nan=False)
     digest = hashlib.sha256()
-    for start in range(0, len(text), _PIECE):  # which spares a copy of the whole text
-        digest.update(text[start : start + _PIECE].encode())
+    for piece in _as_json(content, sort_keys=True):
+        digest.update(piece.encode())
     return digest.hexdigest()
 
 
@@ -40,7 +67,7 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
     `path`, and not the draft.
     """
     document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content
-    text = json.dumps(document, separators=(",", ":"), allow_nan=False) + "\n"
+    text = "".join([*_as_json(document), "\n"])
     try:
         earlier = os.stat(path) if os.path.exists(path) else None
         if earlier is None or stat.S_ISREG(earlier.st_mode):

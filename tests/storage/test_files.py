@@ -1,5 +1,6 @@
 """What `save` and `load` do with the path that they are given."""
 
+import hashlib
 import json
 import os
 import stat
@@ -10,6 +11,7 @@ import pytest
 from support import python, refused
 
 import sampling_designs as sd
+from sampling_designs.storage import files
 
 SAMPLE = sd.Census().draw({"y": [1, 2]})
 posix = pytest.mark.skipif(os.name != "posix", reason="needs groups and pipes")
@@ -124,3 +126,19 @@ def test_a_file_that_a_tool_has_tidied_still_loads(tmp_path, encoding):
     sd.Census().draw({"y": range(900)}).save(path := tmp_path / "sample.json")
     path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True, indent=2), encoding)
     assert sd.load(path).total("y").value == 899 * 450
+
+
+def test_long_texts_are_written_and_hashed_as_plain_json(tmp_path):
+    texts = ["a+/=" * 40_000, "x" * 65_535 + '\U0001f600"\\\n\x7f\xe9' + "y" * 70_000]
+    texts += ["z" * 70_000 + odd for odd in '"\\\t\x7f']
+    content = {
+        "b": [{"z": texts[0], "a": {}}, [], 1.5],
+        "a": dict(zip("zyxwvu", texts, strict=True)),
+    }
+    files.write(tmp_path / "long.json", content)
+    tidy = json.dumps(content, sort_keys=True, separators=(",", ":"))
+    head = {"format": files.FORMAT, "version": files.VERSION}
+    document = head | {"sha256": hashlib.sha256(tidy.encode()).hexdigest()} | content
+    assert (tmp_path / "long.json").read_text() == json.dumps(
+        document, separators=(",", ":")
+    ) + "\n"
