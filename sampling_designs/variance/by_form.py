@@ -18,6 +18,7 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats
 from ..lineage.chain import Lineage
+from ..lineage.chances import Chances
 from ..lineage.phases import Part
 from ..lineage.way_back import WayBack
 from ..notes import Note, fixed
@@ -50,13 +51,6 @@ class ByForm(VarianceEstimator):
 
     A new kind defines `_built`, `_qualified` and `in_words`, and is listed in `kinds.py`. This
     class does the rest: weighting steps, domains, components and degrees of freedom.
-
-    Attributes
-    ----------
-    way_back : WayBack
-        Takes a score on the final rows to the vector u that a form is applied to.
-    chances : Chances
-        The rows and selections that the forms are built on.
     """
 
     #: A variance below zero by less than this share of the squared scores is rounding error.
@@ -68,9 +62,17 @@ class ByForm(VarianceEstimator):
 
     def __init__(self, lineage: Lineage) -> None:
         super().__init__(lineage)
-        self.way_back = lineage.shared(WayBack)
-        self.chances = self.way_back.phases.chances
         self._forms: dict[tuple[int, range | None], RepairedForm] = {}
+
+    @cached_property
+    def way_back(self) -> WayBack:
+        """Takes a score on the final rows to the vector u that a form is applied to."""
+        return self.lineage.shared(WayBack)
+
+    @cached_property
+    def chances(self) -> Chances:
+        """The rows and selections that the forms are built on."""
+        return self.way_back.phases.chances
 
     # What a kind defines.
 
@@ -177,7 +179,7 @@ class ByForm(VarianceEstimator):
             assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))),
         ).also(
             *(why for step in steps for why in step.approximations),
-            *[_UNTRACED] * self.way_back.phases.untraced,
+            *[_UNTRACED] * (bool(steps) and self.way_back.phases.untraced),
         )
 
     @cached_property

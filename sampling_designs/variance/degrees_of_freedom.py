@@ -112,13 +112,18 @@ class DegreesOfFreedom:
         chances, later = self._chances, self._later
         if not later:
             return df
-        squares = chances.weights**2 if member is None else chances.weights**2 * member
+        weights = chances.weights if self._reweighted else self._lineage.record.weights
+        squares = weights**2 if member is None else weights**2 * member
         rest, total, noise = np.zeros((3, len(df)))
         for k, selection in reversed(list(enumerate(chances.selections))):
-            kept = let_through(selection).clip(0, 1)
+            kept = let_through(selection)
+            own = 1 - kept.clip(0, 1, out=kept)  # in place, as these are as long as the sample
+            own *= squares
             # Copies that come and go together count as one row of their whole weight.
-            t = by_domain_total((1 - kept) * squares * self._copies.within(selection), domains)
-            squares, total = squares * kept, total + t
+            own *= self._copies.within(selection)
+            t = by_domain_total(own, domains)
+            squares *= kept
+            total += t
             if k in later:
                 noise += t**2 / np.maximum(
                     _phase_df(chances.sources[k], selection, domains, member), 1
@@ -253,8 +258,9 @@ def _phase_df(
     source: Source, selection: Selection, domains: Codes | None, member: Flags | None
 ) -> Floats:
     """A later phase's df in each domain: the units that it drew at random, less their cells."""
-    unit = np.where(selection.lift(selection.random(), False), selection.units().codes, -1)
-    domain, units = _clusters_by_domain(selection._replace(unit=unit), domains, member)
+    domain, units = _clusters_by_domain(selection, domains, member)
+    if not (random := selection.random()).all():
+        domain, units = Codes(domain.codes[random[units]], domain.size), units[random[units]]
     return np.asarray(tally(*domain) - _cell_counts(source, selection, domain, units), float)
 
 
@@ -267,11 +273,11 @@ def _clusters_by_domain(
     """
     units = len(selection.cell)
     unit = np.arange(units) if selection.unit is None else selection.unit
-    if member is not None or unit.min(initial=0) < 0:
+    if member is not None or (selection.unit is not None and unit.min(initial=0) < 0):
         rows = np.flatnonzero(unit >= 0 if member is None else (unit >= 0) & member)
         unit, domains = unit[rows], domains and Codes(domains.codes[rows], domains.size)
     if domains is None:
-        reached = distinct(unit, units)
+        reached = unit if selection.unit is None else distinct(unit, units)
         return Codes(np.zeros(len(reached), np.intp), 1), reached
     if selection.unit is None:
         return domains, unit
@@ -305,5 +311,10 @@ def _cell_counts(source: Source, selection: Selection, domain: Codes, unit: Ints
     if selection.lonely is not None and source.lonely in ("collapse", "center"):
         # These rules compare lonely units across cells, so together they make one more cell.
         cell = np.where(selection.lonely, len(selection.n), cell)
-    pairs = cell.astype(np.intp, copy=False).take(unit) * domain.size + domain.codes
+    cell = cell.astype(np.intp, copy=False).take(unit)
+    if domain.size == 1:
+        return np.array([len(distinct(cell, len(selection.n) + 1))])
+    if (own := shared(cell, domain.codes, len(selection.n) + 1)) is not None:  # as in a simulation
+        return tally(own[distinct(cell, len(own))], domain.size)
+    pairs = cell * domain.size + domain.codes
     return tally(distinct(pairs, (len(selection.n) + 1) * domain.size) % domain.size, domain.size)

@@ -35,10 +35,8 @@ def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -
         if could_leave_out(selection, source)
         for k in source.phases
     }
-    # A first stage's random units are clusters even in a sample that left them with no rows.
-    of_clusters = {p.number for p, own in clusters if own.unit is None or own.unit.max() >= 0}
-    of_clusters |= {p.number for p, own in chances.done if not p.above and own.random().any()}
-    if not (across_clusters(chances, clusters) or subsampled & of_clusters):
+    thinned = any(_gives_clusters(*chances.done[k], clusters[k][1]) for k in subsampled)
+    if not (thinned or across_clusters(chances, clusters)):
         wanted = [own for own in clusters[first:] if terms_of is None or own[0].number in terms_of]
         return RecursiveForm(wanted, len(chances))
     tiers, opened = _first_tiers(chances)
@@ -53,6 +51,15 @@ def ultimate_form(chances: Chances, first: int, terms_of: range | None = None) -
         return build()
     except DesignError:  # too many phases cross one another for pairs to be carried through them
         return build(carry=False)
+
+
+def _gives_clusters(source: Source, drawn: Selection, clusters: Selection) -> bool:
+    """Whether any of the units that a stage drew are ultimate clusters.
+
+    A first stage's random units are, even in a sample that left them with no rows.
+    """
+    has_rows = clusters.unit is None or clusters.unit.max() >= 0
+    return bool(has_rows or (not source.above and drawn.random().any()))
 
 
 def across_clusters(chances: Chances, clusters: Done) -> list[int]:
@@ -204,9 +211,10 @@ def _as_independent_draws(
     if not source.fixed_size:
         return SecondMoment(is_cluster.astype(float)), np.zeros(len(cell), bool)
     stand_in = float(source.lonely != "certainty")
-    diagonal = divide(n, n - 1, stand_in).take(cell) * is_cluster
+    diagonal = divide(n, n - 1, stand_in).take(cell)
+    diagonal[~is_cluster] = 0.0
     form = SecondMoment(diagonal, np.where(n > 1, divide(-1.0, n - 1), 0.0))
-    return form, is_cluster & (n == 1).take(cell)
+    return form, is_cluster & (n == 1).take(cell) if 1 in n else np.zeros(len(cell), bool)
 
 
 def _cluster_counts(
