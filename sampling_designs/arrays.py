@@ -20,6 +20,7 @@ Flags: TypeAlias = NDArray[Any]
 
 # Two numbers that agree this closely differ by rounding alone.
 ROUNDING = 1e-10
+_BLOCK = 32_768  # items, whose temporary arrays stay in cache
 
 
 class Codes(NamedTuple):
@@ -31,7 +32,7 @@ class Codes(NamedTuple):
 
 def blocks(length: int) -> Iterator[slice]:
     """Cut `range(length)` into slices short enough for temporary arrays to stay in cache."""
-    return (slice(start, start + 32_768) for start in range(0, length, 32_768))
+    return (slice(start, start + _BLOCK) for start in range(0, length, _BLOCK))
 
 
 def sums(codes: Ints, values: Array, size: int) -> Floats:
@@ -103,10 +104,13 @@ def run_lengths(codes: Ints, size: int) -> Ints | None:
     """
     if len(codes) < max(16 * size, 4_096) or codes.dtype.kind != "i":
         return None
+    if codes[0] < 0 or codes[-1] >= size:
+        return None
     for part in (codes[:: len(codes) // 16], codes):
-        if part[0] < 0 or part[-1] >= size or (part[1:] < part[:-1]).any():
+        if np.count_nonzero(part[1:] < part[:-1]):
             return None
-    return np.diff(np.searchsorted(codes, np.arange(size + 1, dtype=np.intp)))
+    ends = codes.searchsorted(np.arange(size + 1, dtype=np.intp))
+    return ends[1:] - ends[:-1]
 
 
 def starts_of(counts: Ints) -> Ints:
@@ -127,7 +131,7 @@ def starts_of(counts: Ints) -> Ints:
     >>> starts_of(np.array([2, 3, 1]))
     array([0, 2, 5])
     """
-    return np.asarray(np.cumsum(counts) - counts)
+    return np.asarray(np.asarray(counts).cumsum() - counts)
 
 
 def owners(counts: Ints) -> Ints:
@@ -148,7 +152,7 @@ def owners(counts: Ints) -> Ints:
     >>> owners(np.array([2, 3, 1]))
     array([0, 0, 1, 1, 1, 2])
     """
-    return np.repeat(np.arange(len(counts)), counts)
+    return np.arange(len(counts)).repeat(counts)
 
 
 def ranges(starts: Ints, counts: Ints) -> Ints:
@@ -223,6 +227,13 @@ def spread(codes: Ints, values: Array, size: int) -> Array:
 
 def shared(codes: Ints, values: Array, size: int) -> Array | None:
     """For each group, the value that all its items share; None if any group has two."""
+    many = len(codes) > _BLOCK and values.dtype.kind in "biuf"
+    if many and (counts := run_lengths(codes, size)) is not None:
+        starts = starts_of(counts)[counts > 0]
+        changes, first = values[1:] != values[:-1], values[starts]
+        changes[starts[1:] - 1] = False
+        differ = changes.any() or np.isnan(first).any()
+        return None if differ else spread(codes[starts], first, size)
     complete = len(codes) < 4 * size  # then most items are the first of their group
     out = spread(codes, values, size) if complete else np.zeros(size, values.dtype)
     seen = np.zeros(size, bool)
@@ -232,7 +243,7 @@ def shared(codes: Ints, values: Array, size: int) -> Array | None:
             new = ~seen.take(at) if block.start else slice(None)
             out[at[new]], seen[at[new]] = ours[new], True
             complete = size < 20 * len(at) and bool(seen.all())
-        if not np.array_equal(out.take(at), ours):
+        if np.count_nonzero(out.take(at) != ours):
             return None
     return out
 
@@ -316,11 +327,15 @@ def distinct(codes: Ints, size: int) -> Ints:
         ordered = np.sort(codes)
         return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
     seen = np.zeros(size, bool)
-    start, end = 0, 4 * size
-    while start < len(codes) and not seen.all():  # usually all show up early
-        seen[codes[start:end]] = True
-        start, end = end, 2 * end
-    return np.flatnonzero(seen)
+    start = max(4 * size, 1024) if len(codes) > _BLOCK else len(codes)
+    seen[codes[:start]] = True
+    if start < len(codes) and not seen.all():  # unless the codes are sorted, all show up early
+        if (counts := run_lengths(codes, size)) is not None:
+            return counts.nonzero()[0]
+        while start < len(codes) and not seen.all():
+            seen[codes[start : 2 * start]] = True
+            start *= 2
+    return seen.nonzero()[0]
 
 
 def compact(codes: Ints, size: int) -> tuple[Ints, Ints]:
@@ -393,7 +408,8 @@ def divide(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Floats:
     >>> divide(1.0, np.array([2, 0]))
     array([0.5, 0. ])
     """
-    out = np.full(np.broadcast(top, bottom).shape, otherwise, float)
+    out = np.empty(np.broadcast(top, bottom).shape)
+    out.fill(otherwise)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 
@@ -401,8 +417,16 @@ def divide(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Floats:
 def cancel(a: Floats, b: Floats) -> Floats:
     """`a + b`, exactly zero where the two cancel up to rounding."""
     total: Floats = a + b
-    total[np.abs(total) <= ROUNDING * np.abs(b)] = 0.0
+    b = b if np.shape(b) == total.shape else np.broadcast_to(b, total.shape)
+    for block in blocks(len(total)):
+        part = total[block]
+        part[np.abs(part) <= ROUNDING * np.abs(b[block])] = 0.0
     return total
+
+
+def has_nonzero(values: Floats) -> bool:
+    """The same as `values.any()`, but at once if the first value shows it, as it usually does."""
+    return bool(len(values) and (values[0] or values.any()))
 
 
 def frozen(values: Array) -> Array:

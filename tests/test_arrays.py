@@ -37,3 +37,17 @@ def test_sorting(values):
     assert np.array_equal(ordered, np.sort(values))
     assert np.array_equal(ordered, values[order])
     assert np.array_equal(np.sort(order), np.arange(len(values)))
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_long_runs_of_codes_are_read_as_any_others(shuffled):
+    codes = np.repeat([1, 2, 4, 5], [30_000, 1, 9_000, 5_000])
+    if shuffled:
+        np.random.default_rng(1).shuffle(codes)
+    assert arrays.distinct(codes, 7).tolist() == [1, 2, 4, 5]
+    assert arrays.shared(codes, codes / 2, 7).tolist() == [0, 0.5, 1, 0, 2, 2.5, 0]
+    for row in (0, 29_999, 30_001, -1):
+        values = codes / 2
+        values[row] = 9
+        assert arrays.shared(codes, values, 7) is None
+    assert arrays.shared(codes, np.where(codes == 2, np.nan, 1), 7) is None

@@ -112,10 +112,13 @@ def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips,
     adding = _adding(rows, term)
     group, size = adding.columns
     stretches = {(s.start, s.rows.stop) for part in columns[:2] for s in part.strips}
-    if any(b - a > size or tally(group[a:b], size).max() > 1 for a, b in stretches):
+    rising = {(a, b) for a, b in stretches if (group[a:b][1:] > group[a:b][:-1]).all()}
+    if any(b - a > size or tally(group[a:b], size).max() > 1 for a, b in stretches - rising):
         return None
 
     def moved(s: Strip, to: Ints) -> Strip:
+        if len(to) == size and (s.start, s.rows.stop) in rising and term.scale is None:
+            return s._replace(start=0)  # its rows are the groups already
         codes = Codes(spread(to, s.columns.codes, size), s.columns.size)
         values = s.values if term.scale is None else s.values * adding.values[s.rows]
         return Strip(values=spread(to, values, size), columns=codes, start=0, first=s.first)

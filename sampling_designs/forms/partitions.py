@@ -107,6 +107,8 @@ class Lattice:
         so the result comes with the code that each of its groups had in `groups`.
         """
         base = base or self.rows
+        if groups.size >= base.size and (groups.codes[1:] > groups.codes[:-1]).all():
+            return base, groups.codes  # each is alone in its group, seen without renumbering
         codes, used = compact(*groups)
         if len(used) == base.size:
             return base, groups.codes

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, blocks, cancel, divide, quick_sums, sums
+from ..arrays import Floats, Ints, blocks, cancel, divide, has_nonzero, quick_sums, sums
 from .partitions import Partition
 from .terms import Blocks, Matrix, Pairs, Scale, merged
 
@@ -85,7 +85,7 @@ class Quadratic:
         for term in sorted(squares, key=lambda term: (-term.on.size, term.scale is not None)):
             self._attach(term)
         self._pairs = [(self._attach(Blocks(p.on, np.zeros(0))), p) for p in pairs]
-        self._counted = [node for node in self._nodes if node.value.any()]
+        self._counted = [node for node in self._nodes if has_nonzero(node.value)]
 
     def _attach(self, term: Blocks) -> _Node:
         """The term's node. A new one is summed from the coarsest totals that can serve."""

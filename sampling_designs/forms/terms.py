@@ -12,7 +12,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .. import limits
-from ..arrays import Floats, Ints, cancel, members, owners, pairs_within, stable_order, tally
+from ..arrays import (
+    Floats,
+    Ints,
+    cancel,
+    has_nonzero,
+    members,
+    owners,
+    pairs_within,
+    stable_order,
+    tally,
+)
 from .partitions import Lattice, Partition
 
 
@@ -63,7 +73,7 @@ def merged(terms: Iterable[Term]) -> Matrix:
             term = term._replace(value=cancel(other.value, term.value))
         like[key] = term
         limits.within(len(like), limits.TERMS, "crossing groupings in the variance", remedy)
-    return [term for term in like.values() if term.value.any()]
+    return [term for term in like.values() if has_nonzero(term.value)]
 
 
 def _keys(i: Ints, j: Ints, size: int) -> Ints:

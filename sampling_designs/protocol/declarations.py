@@ -7,7 +7,6 @@ trait may be another, so it must make its own declarations.
 from __future__ import annotations
 
 from collections.abc import Collection
-from inspect import getattr_static
 from typing import Any
 
 import attrs
@@ -48,8 +47,13 @@ def behaves_as(instance: object, kind: type, despite: Collection[str] = ()) -> b
     added = {name for base in own.__mro__ if base not in kind.__mro__ for name in vars(base)}
     inherited = [name for name in added - harmless if name[:2] != "__" and hasattr(kind, name)]
     return isinstance(instance, kind) and all(
-        getattr_static(own, name) is getattr_static(kind, name) for name in inherited
+        _as_written(own, name) is _as_written(kind, name) for name in inherited
     )
+
+
+def _as_written(kind: type, name: str) -> Any:
+    """A class's attribute as it stands in the class body, with no descriptor applied."""
+    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
 
 
 def declared(instance: object, name: str, despite: Collection[str] = ()) -> Any:

@@ -157,8 +157,10 @@ def own_entries(form: SecondMoment, cell: Ints) -> Floats:
     """Each unit's coefficient of its own u**2 in the whole form: the diagonal of 1 - M."""
     entries = form.diagonal
     for constant, scale in rank_ones(form):
-        own = constant.take(cell)
-        entries = entries + (own if scale is None else own * scale**2)
+        own = constant.take(cell).astype(float, copy=False)
+        if scale is not None:
+            own *= scale**2
+        entries = np.add(entries, own, out=own)
     return entries
 
 

@@ -57,7 +57,7 @@ class Selection(NamedTuple):
         """Repeat each unit's value for its rows. Rows outside the branch get `outside`."""
         if self.unit is None:
             return values
-        return np.append(values, np.array(outside, values.dtype)).take(self.unit)
+        return np.concatenate([values, np.array([outside], values.dtype)]).take(self.unit)
 
     def reached(self) -> Flags:
         """The rows that are in one of its units, which leaves out those outside its branch."""
@@ -289,7 +289,8 @@ def let_through(selection: Selection) -> Floats:
     It is n / N for a simple random sample, 0 for independent draws, and 1 for a certainty unit.
     """
     kept = 1 - own_entries(selection.form, selection.cell)
-    return selection.lift(np.where(abs(kept) < 1e-12, 0.0, kept), 1.0)
+    kept[(kept < 1e-12) & (kept > -1e-12)] = 0.0
+    return selection.lift(kept, 1.0)
 
 
 def present(selection: Selection) -> Ints:

@@ -30,6 +30,8 @@ def certain_rows(record: Record, unit_stages: Collection[int] = ()) -> Flags:
         again = any(p.number in place.phases and covers(p.scope, place.scope) for p in drawn)
         if place.is_loss or again or set(unit_stages) & set(place.above) or not by_chance.any():
             continue
+        if by_chance.all():
+            return ~by_chance
         drawn.append(place)
         parent = combine([record.selections[k].units() for k in place.above], len(record))
         beside = (tally(parent.codes[by_chance], parent.size) > 0).take(parent.codes)

@@ -46,8 +46,9 @@ class LazySeries:
     def _typed(self) -> bool:
         """Whether it holds flags or numbers that fit a NumPy array."""
         nw, dtype = narwhals(), self.series.dtype
-        number = dtype.is_integer() or dtype.is_float()
-        return bool(dtype == nw.Boolean or (number and dtype not in (nw.Int128, nw.UInt128)))
+        if dtype.is_integer():
+            return not isinstance(dtype, (nw.Int128, nw.UInt128))
+        return bool(dtype.is_float() or dtype == nw.Boolean)
 
     def _in_nanoseconds(self) -> bool:
         dtype = self.series.dtype
