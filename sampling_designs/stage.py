@@ -218,6 +218,12 @@ class Stage(Traits, Design, OurKeywords):
 
     __repr__ = expression
 
+    def __dir__(self) -> list[str]:
+        """What Tab offers: a design's methods and the stage's keywords. The class lists all."""
+        keywords = [field.name for field in attrs.fields(type(self))]
+        offered = {*dir(Design), *keywords, *getattr(self, "__dict__", ())} - {"compose"}
+        return [name for name in super().__dir__() if name in offered or name.startswith("_")]
+
     def __init_subclass__(cls) -> None:
         # attrs keeps a __repr__ that a class defines, and would otherwise list every default.
         # Before attrs 24 it must also differ from the base's, hence a new object each time.
