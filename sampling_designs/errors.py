@@ -5,10 +5,12 @@ from __future__ import annotations
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from types import FrameType
+
+from .prompt import short_traceback, wants_short_traceback
 
 
 class DesignError(ValueError):
@@ -30,6 +32,13 @@ class DesignError(ValueError):
 
     def __init__(self, *args: object) -> None:
         super().__init__(*(printable(x) if isinstance(x, str) else x for x in args))
+
+    @property
+    def _render_traceback_(self) -> Callable[[], list[str]]:
+        """IPython prints what this gives. Where it is missing, IPython prints every frame."""
+        if not wants_short_traceback():
+            raise AttributeError("_render_traceback_")
+        return lambda: [short_traceback(self, printable)]
 
 
 class ProtocolError(DesignError):
