@@ -32,6 +32,7 @@ class Kind(NamedTuple):
     """
 
     wording: str
+    warns: bool = False  # whether it is printed among the warnings
 
     def __call__(self, step: StageName | str | None = None, /, **facts: Hashable) -> Note:
         return Note(kind=self, step=step, facts=tuple(facts.items()))
@@ -67,9 +68,9 @@ _FORMATTER = _Formatter()
 SAID = Kind("{text}")
 
 
-def fixed(wording: str) -> Note:
+def fixed(wording: str, warns: bool = False) -> Note:
     """The note of a kind that has no step and no facts."""
-    return Kind(wording)()
+    return Kind(wording, warns)()
 
 
 def worded(notes: Iterable[Note]) -> list[str]:

@@ -240,7 +240,9 @@ class Registry(Shown, Mapping[str, type[Stage]]):
             for name, (stage, origin) in found.stages.items()
         ]
         rows += [[name, origin, "(a rule for n)"] for name, (_, origin) in found.rules.items()]
-        return Report("Stages", [Grid(["stage", "origin", "variance"], rows, 3)], found.problems)
+        return Report(
+            "Stages", [Grid(["stage", "origin", "variance"], rows, 3)], warnings=found.problems
+        )
 
 
 registry = Registry()

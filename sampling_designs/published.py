@@ -61,16 +61,18 @@ class Published(Shown):
 
     def _report(self) -> Report:
         names = ("between clusters", "gap between the two means", "follow-up")
-        facts = [
-            ("mean", number(self.mean, digits=5)),
-            ("variance", number(self.variance, digits=5)),
-        ]
+        facts = [("variance", number(self.variance, digits=5))]
         facts += [
             (f"  {name}", number(term, digits=5))
             for name, term in zip(names, self.terms, strict=True)
         ]
         note = "This variance estimator is biased. sd.HansenHurwitz gives an unbiased one."
-        return Report("Udofia's published estimator", [Facts(facts)], [note])
+        return Report(
+            "Udofia's published estimator",
+            [Facts(facts)],
+            warnings=[note],
+            answer=f"mean {number(self.mean, digits=5)}",
+        )
 
 
 def _summaries(lists: Sequence[Iterable[float]], N: int, m1: int, m2: int, followed: int) -> Floats:

@@ -273,7 +273,7 @@ def _report_on_frame(
     rows = record.table.multiplicity()
     tree = _tree(layout, f"frame of {plural(int(rows.sum()), 'row')}", lines)
     facts = _expected_sample(float(hits[-1] @ rows), len(stage_frames), len(layout))
-    return Report(title, [tree, facts], [*claim.caveats, *map(str, record.notes)])
+    return Report(title, [facts, tree], [*claim.caveats, *map(str, record.notes)])
 
 
 def _waiting(place: Place, columns: Sequence[str]) -> str:
@@ -320,7 +320,9 @@ def _steps_table(steps: Sequence[Reweighting], final: Floats) -> Grid:
         rows.append([f"{k} {step.title}", size, found[0], extremes, found[1], deff])
     if not np.array_equal(final, steps[-1].weights):
         rows.append(["final", f"{len(final):,}", "", "", "", f"{kish(final):.3f}"])
-    return Grid(["weighting", "rows", "response", "factors", "trimmed", "Kish deff"], rows)
+    header = ["weighting", "rows", "response", "factors", "trimmed", "Kish deff"]
+    used = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    return Grid([header[k] for k in used], [[row[k] for k in used] for row in rows])
 
 
 def weights_by_step(sample: Lineage) -> tuple[list[str], list[Floats]]:
@@ -341,7 +343,11 @@ def sample_report(variance: VarianceEstimator, noted: Sequence[Note]) -> Report:
     record, weights, layout = sample.record, sample.weights, sample.record.layout
     done = len(record.selections)
     lonely = {risk.number for risk in risks(record)}
-    notes = [*variance.whole_claim._replace(linearized=()).caveats, *worded(noted)]
+    notes = [
+        *variance.whole_claim._replace(linearized=()).caveats,
+        *worded(n for n in noted if not n.kind.warns),
+    ]
+    warnings = worded(note for note in noted if note.kind.warns)
 
     def lines(place: Place) -> list[str]:
         if place.number >= done:
@@ -360,4 +366,6 @@ def sample_report(variance: VarianceEstimator, noted: Sequence[Note]) -> Report:
         notes = [*notes, f"Paused after stage {done} of {len(layout)}: go on with resume()."]
     title = f"Sample of {plural(len(record), 'row')}"
     weighting = [_steps_table(steps, weights)] if steps else []
-    return Report(title, [_tree(layout, "population", lines), *weighting, Facts(facts)], notes)
+    return Report(
+        title, [Facts(facts), _tree(layout, "population", lines), *weighting], notes, warnings
+    )

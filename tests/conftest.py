@@ -12,6 +12,7 @@ def pytest_configure():
     """The workers start later and inherit this. They fill the cores, so BLAS gets one thread."""
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    os.environ.pop("COLUMNS", None)  # reports would take their width from it
     # Many tests start a process, which would compile the package afresh where nothing caches it.
     if "PYTEST_XDIST_WORKER" not in os.environ:
         compileall.compile_dir(ROOT / "sampling_designs", quiet=2)

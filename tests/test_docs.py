@@ -43,6 +43,7 @@ def test_page(page, tmp_path):
     names, printed = {"__name__": "page"}, ""
     for language, code in blocks(page):
         if language == "pycon":
+            code = re.sub("\n\n+", "\n", code)  # to doctest, a blank line would end the output
             test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
             assert_passes(test)
             names = test.globs

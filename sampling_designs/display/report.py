@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,6 +16,17 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    tails: Sequence[int] = ()  # columns that read on from the one before, as "of 14" does from "8"
+    bars: Sequence[float] = ()  # a share for each row, drawn in the last column
+
+    def with_bars(self, shares: Sequence[float], header: str = "") -> Grid:
+        """The same table, with a bar after each row's last figure."""
+        return self._replace(
+            header=[*self.header, header],
+            rows=[[*row, ""] for row in self.rows],
+            tails=(*self.tails, len(self.header)),
+            bars=shares,
+        )
 
 
 class Facts(NamedTuple):
@@ -36,7 +48,10 @@ class Report(NamedTuple):
 
     title: str
     parts: Sequence[Grid | Facts | Node] = ()
-    notes: Sequence[str] = ()
+    notes: Sequence[str] = ()  # what is good to know
+    warnings: Sequence[str] = ()  # what a reader must see before using the figures
+    answer: str = ""  # the figure that was asked for, which goes with the title
+    beside: Sequence[tuple[str, str]] = ()  # a few more figures by name, such as its error
 
 
 def visible(count: int) -> list[int | None]:
@@ -49,6 +64,12 @@ def visible(count: int) -> list[int | None]:
 def gap(count: int, columns: int) -> list[str]:
     """The row that stands for those that `visible` leaves out of a table of `count` rows."""
     return [f"... {count - 15:,} more", *[""] * (columns - 1)]
+
+
+def shortened(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Grid:
+    """A table of those of the rows that are `visible`."""
+    count = len(rows)
+    return Grid(header, [gap(count, len(header)) if k is None else rows[k] for k in visible(count)])
 
 
 def number(value: float, error: float = math.nan, digits: int = 4) -> str:
@@ -91,16 +112,55 @@ def label(value: object) -> str:
     return "(missing)" if value is None else str(value)
 
 
-def shares(titles: Sequence[str], components: Sequence[float]) -> Grid:
-    """A table of each stage's component of a variance, with its share of the whole."""
+def standard_error(se: float, value: float) -> str:
+    """A standard error to three digits. One that is only the rounding of its `value` is 0."""
+    return "0" if se <= 1e-14 * abs(value) else number(se, se)
+
+
+def precision(value: float, se: float) -> list[tuple[str, str]]:
+    """The standard error and the CV, to go beside a value. A CV that is NaN is left out."""
+    error = standard_error(se, value)
+    if not (value and math.isfinite(se / value)):
+        return [("SE", error)]
+    return [("SE", error), ("CV", percent(0 if error == "0" else se / abs(value)))]
+
+
+def with_shares(grid: Grid, components: Sequence[float]) -> Grid:
+    """A table of stages, with each one's share of the variance, if that is positive."""
     total = sum(components)
+    if not total > 0 or len(components) < 2:
+        return grid
+    shares = [part / total for part in components]
+    rows = [[*row, percent(share)] for row, share in zip(grid.rows, shares, strict=True)]
+    return grid._replace(header=[*grid.header, "share"], rows=rows).with_bars(shares, "of variance")
+
+
+def with_variances(grid: Grid, components: Sequence[float]) -> Grid:
+    """A table of stages, with the variance that each one adds."""
     large = max(map(abs, components), default=0) >= 1e9  # then one notation for all
     rows = [
-        [
-            title,
-            f"{part:.3e}" if large else number(part),
-            percent(part / total) if total > 0 else "",
-        ]
-        for title, part in zip(titles, components, strict=True)
+        [*row, f"{part:.3e}" if large else number(part)]
+        for row, part in zip(grid.rows, components, strict=True)
     ]
-    return Grid(["stage", "variance", "share"], rows)
+    return grid._replace(header=[*grid.header, "variance"], rows=rows)
+
+
+def bar_lengths(shares: Sequence[float]) -> list[float]:
+    """Each bar's length, from 0 to 1. A negative share has none, and can push another past 100%."""
+    lengths = [share if 0 < share < math.inf else 0.0 for share in shares]
+    whole = max([1.0, *lengths])
+    return [length / whole for length in lengths]
+
+
+def fraction_digits(cells: Sequence[str]) -> list[int]:
+    """How many characters each figure has from its point on, by which a column is lined up.
+
+    All are 0 in a column with an exponent in it, whose points do not mark one place.
+    """
+    if any(map(_EXPONENT.search, cells)):
+        return [0] * len(cells)
+    return [len(found[1]) if (found := _DECIMAL.fullmatch(cell)) else 0 for cell in cells]
+
+
+_EXPONENT = re.compile(r"\de[-+]\d")
+_DECIMAL = re.compile(r"-?[\d,]+((?:\.\d+)?%?)")

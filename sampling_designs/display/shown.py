@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from ..prompt import shows_colour
 from .report import Report
+from .screen import Screen
 
 if TYPE_CHECKING:
     from rich.console import Console, ConsoleOptions, RenderableType
 
 
 class Shown:
-    """Reads well under `rich.print`, `print`, a bare prompt and Jupyter."""
+    """Reads well under `rich.print`, `print`, a bare prompt, IPython and Jupyter."""
 
     __slots__ = ()
 
@@ -22,14 +24,24 @@ class Shown:
     def __rich_console__(
         self, console: Console, options: ConsoleOptions
     ) -> Iterator[RenderableType]:
-        from .terminal import render  # it loads rich, which is slow
+        from .terminal import for_rich
 
-        return render(self._report(), options.encoding)
+        return for_rich(self._report(), Screen(options.max_width, options.encoding))
 
     def __repr__(self) -> str:
         from .terminal import plain
 
-        return plain(self._report())
+        return plain(self._report(), Screen.of_stdout())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """What IPython shows in a terminal."""
+        from .terminal import coloured, plain
+
+        write = coloured if shows_colour() else plain
+        for k, line in enumerate(write(self._report(), Screen.of_stdout()).split("\n")):
+            if k:
+                printer.break_()
+            printer.text(line)
 
     def _repr_html_(self) -> str:
         from .html import page  # its table of entities is slow to load
@@ -40,8 +52,8 @@ class Shown:
 class Summary(Shown):
     """A report to read, from `Design.summary` or `Sample.summary`.
 
-    It shows as text under `print` or at a prompt, in colour under `rich.print`, and as HTML in a
-    notebook. Its wording may change, so programs should not parse it.
+    It shows as text under `print` or at a prompt, in colour in IPython or under `rich.print`, and
+    as HTML in a notebook. Its wording may change, so programs should not parse it.
 
     Examples
     --------

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
-from ..display.report import Facts, Grid, Report, number, percent, shares
+from ..display.report import Facts, Grid, Report, number, precision, with_shares, with_variances
 from ..display.shown import Shown
 from ..errors import plural
-from ..notes import fixed, worded
+from ..notes import Note, fixed, worded
 from ..tables.column import Column
 from ..variance.claims import Claim
+from ..variance.estimator import Take
 from .contrast import Contrast
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
 NO_DF = fixed(
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
-    "in each stratum that it reaches, or a model's terms have used them up."
+    "in each stratum that it reaches, or a model's terms have used them up.",
+    warns=True,
 )
 _NEGATIVE_COMPONENT = fixed(
     "Each component is itself an estimate, so one can be negative by chance."
@@ -25,21 +28,38 @@ _NEGATIVE_COMPONENT = fixed(
 _UNKNOWN_COMPONENTS = fixed("Some components are unknown: a cell inside a hit has only one unit.")
 
 
-def printed_notes(own: list[str], background: list[str]) -> list[str]:
-    """The notes to print under an estimate: its `own`, and the sample's if there are few.
+def with_notes(report: Report, own: list[str], numbers: Tabulation) -> Report:
+    """The report of an estimate or a table, with its `own` notes sorted into notes and warnings.
 
-    If they come to more than three, one line counts the sample's `background` notes instead.
+    The sample's notes follow. If that makes more than three, one line counts them instead.
     """
-    if len(own) + len(background) <= 3 or not background:
-        return [*own, *background]
-    return [*own, f"The sample has {plural(len(background), 'more note')}: see .notes."]
+    flagged: list[Note] = [note for note in (*numbers.notes, NO_DF) if note.kind.warns]
+    warned = {str(note) for note in (*numbers.warnings, *flagged)}
+    notes, background = [text for text in own if text not in warned], worded(numbers.background)
+    if background and len(own) + len(background) > 3:
+        background = [f"The sample has {plural(len(background), 'more note')}: see .notes."]
+    warnings = [text for text in own if text in warned]
+    return report._replace(notes=[*notes, *background], warnings=warnings)
+
+
+def _stages_table(takes: Sequence[Take], components: Sequence[float]) -> Grid:
+    """What each stage took, and its share of the variance; with no shares, its part of it."""
+    rows = []
+    for take in takes:
+        known = math.isfinite(take.out_of)
+        out_of = f"{'hits in' if take.repeats else 'of'} {take.out_of:,.0f}" if known else ""
+        rows.append([take.source, take.unit, f"{take.taken:,}", out_of])
+    grid = Grid(["stage", "unit", "taken", ""], rows, 2, tails=(3,))
+    has_no_shares = not sum(components) >= 0 and not all(map(math.isnan, components))
+    return (with_variances if has_no_shares else with_shares)(grid, components)
 
 
 class Estimate(Shown, Tabled):
     """One estimate, with its standard error, its interval and what they rest on.
 
     A sample's statistics return it, and a table of `Estimates` holds several. Printing it shows the
-    main figures and the notes, and `float(estimate)` is its value.
+    main figures and the notes. `float(estimate)` is its value, and `format(estimate, ".1f")` is its
+    value and standard error as text.
 
     Attributes
     ----------
@@ -66,6 +86,8 @@ class Estimate(Shown, Tabled):
     >>> low, high = estimate.ci()
     >>> estimate.kind, len(estimate.components), low < estimate.value < high
     ('unbiased', 2, True)
+    >>> f"{sample.mean('area'):.1f}"
+    '112.9 (SE 16.1)'
     """
 
     def __init__(self, numbers: Tabulation, at: tuple[int, int] = (0, 0), name: str = "") -> None:
@@ -74,6 +96,10 @@ class Estimate(Shown, Tabled):
 
     def __float__(self) -> float:
         return self.value
+
+    def __format__(self, spec: str) -> str:
+        """The value and its standard error, each in a float's format. With none, the report."""
+        return f"{self.value:{spec}} (SE {self.se:{spec}})" if spec else str(self)
 
     @property
     def value(self) -> float:
@@ -355,27 +381,26 @@ class Estimate(Shown, Tabled):
         return {name: column.items()[0] for name, column in self._columns(level).items()}
 
     def _report(self) -> Report:
-        se = self.se
+        numbers, se = self._numbers, self.se
         interval = " to ".join(number(x, se) for x in self.ci())
-        facts = [
-            ("value", number(self.value, se)),
-            ("standard error", f"{number(se, se)}  (CV {percent(self.cv)})"),
-            ("95% interval", f"{interval}  ({number(self.df, digits=3)} df)"),
-        ]
+        facts = [("95% interval", f"{interval}  ({number(self.df, digits=3)} df)")]
         if self.variance < 0:
-            other = float(self._numbers.nonnegative_se[self._at])
+            other = float(numbers.nonnegative_se[self._at])
             facts.insert(
-                2, ("non-negative SE", f"{number(other, other)}  (variance='nonnegative')")
+                0, ("non-negative SE", f"{number(other, other)}  (variance='nonnegative')")
             )
-        contrast = isinstance(self._numbers, Contrast)
-        facts.append(
-            ("p-value", number(self.p_value, digits=2))
-            if contrast
-            else ("design effect", number(self.deff, digits=3))
+        if isinstance(numbers, Contrast):
+            facts.append(("p-value", number(self.p_value, digits=2)))
+        else:
+            facts.append(("design effect", number(self.deff, digits=3)))
+        stages = [_stages_table(numbers.takes, self.components)] if numbers.takes else []
+        report = Report(
+            numbers.title + self._name,
+            [Facts(facts), *stages],
+            answer=number(self.value, se),
+            beside=precision(self.value, se),
         )
-        parts: list[Facts | Grid] = [Facts(facts), shares(self._numbers.stages, self.components)]
-        notes = printed_notes(self._own_notes(), worded(self._numbers.background))
-        return Report(self._numbers.title + self._name, parts, notes)
+        return with_notes(report, self._own_notes(), numbers)
 
 
 def claim_of(estimate: Estimate) -> Claim:

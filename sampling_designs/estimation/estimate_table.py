@@ -12,7 +12,7 @@ from ..arguments.types import Label
 from ..arguments.values import expect, is_number
 from ..arrays import Floats, Ints
 from ..display.plots import intervals
-from ..display.report import Grid, Report, gap, label, number, visible
+from ..display.report import Grid, Report, gap, label, number, standard_error, visible
 from ..display.shown import Shown
 from ..errors import DesignError, few
 from ..notes import worded
@@ -21,7 +21,7 @@ from ..tables.labels import Categories
 from ..tables.table import free_name
 from ..tables.writers import Export
 from .contrast import Contrast
-from .estimate import NO_DF, Estimate, printed_notes
+from .estimate import NO_DF, Estimate, with_notes
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
@@ -262,7 +262,12 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
 
         def row(at: int) -> list[str]:
             value, se, low, high, _, df, rows, *p = (values[at] for values in found.values())
-            rounded = [number(x, se) for x in (value, se, low, high)]
+            rounded = [
+                number(value, se),
+                standard_error(se, value),
+                number(low, se),
+                number(high, se),
+            ]
             last = number(p[0], digits=2) if p else f"{rows:,}"
             return [
                 label(self._paths[at]),
@@ -274,7 +279,6 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         header = [", ".join(self._header), "value", "SE", "95% low", "95% high", "df"]
         header.append("p-value" if self._with_p_values else "rows")
         rows = [gap(len(self), len(header)) if at is None else row(at) for at in visible(len(self))]
-        notes = printed_notes(self._own_notes(), worded(self._numbers.background))
         if self._numbers.negative:
             header.append("non-negative SE")
             others, negative = (
@@ -284,7 +288,8 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
                 line.append(
                     number(others[at], others[at]) if at is not None and negative[at] else ""
                 )
-        return Report(self._numbers.title, [Grid(header, rows)], notes)
+        report = Report(self._numbers.title, [Grid(header, rows)])
+        return with_notes(report, self._own_notes(), self._numbers)
 
 
 def _in_reading_order(numbers: Tabulation, lead: int) -> tuple[Ints, Ints]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..display.report import Facts, Report, label, number
+from ..display.report import Report, label, number
 from ..display.shown import Shown
 from ..errors import blame
 from .tabulation import Tabulation
@@ -46,13 +46,13 @@ class Test(Shown):
         self.p_value = float(fdtrc(df[0], min(df[1], 1e12), statistic)) if known else math.nan
 
     def _report(self) -> Report:
-        facts = [
-            ("F", number(self.statistic)),
-            ("df", " and ".join(map(number, self.df))),
-            ("p-value", number(self.p_value, digits=2)),
-        ]
         why = "There is no p-value: the design has too few degrees of freedom, or no variance."
-        return Report(self._title, [Facts(facts)], [why] if math.isnan(self.p_value) else [])
+        return Report(
+            self._title,
+            warnings=[why] if math.isnan(self.p_value) else [],
+            answer=f"p-value {number(self.p_value, digits=2)}",
+            beside=[("F", number(self.statistic)), ("df", " and ".join(map(number, self.df)))],
+        )
 
 
 def in_each_domain(numbers: Tabulation, test: Callable[[Floats, Floats, float], Test]) -> Any:

@@ -35,7 +35,8 @@ _DROPPED = Kind(
 )
 _REPEATED = Kind(
     "{name!r} came from {source}, so its total counts each unit's value once for every row of the "
-    "listing. For the units' own total, estimate it from the sample {remedy}."
+    "listing. For the units' own total, estimate it from the sample {remedy}.",
+    warns=True,
 )
 
 

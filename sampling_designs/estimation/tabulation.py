@@ -22,6 +22,7 @@ from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..notes import Kind, Note, fixed
 from ..variance.claims import Claim
+from ..variance.estimator import Take
 from ..variance.scores import Score
 from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
@@ -31,7 +32,8 @@ from .statistic import Finding, Statistic, WeightedRows, finding
 
 RELATIVE = fixed(
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
-    "design effect is against sampling with replacement."
+    "design effect is against sampling with replacement.",
+    warns=True,
 )
 NOTHING_TO_AVERAGE = fixed(
     "A variance is NaN: its domain lies wholly in lonely cells, so lonely='average' has nothing "
@@ -54,7 +56,7 @@ NEGATIVE = Kind(
     "The unbiased variance estimate is negative, as it can be in small samples, so the standard "
     "error is NaN. With variance='nonnegative' it is {errors}."
 )
-_PAUSED = Kind("Only {drawn} of {stages} stages are drawn so far.")
+_PAUSED = Kind("Only {drawn} of {stages} stages are drawn so far.", warns=True)
 
 
 class Evaluated(NamedTuple):
@@ -250,7 +252,7 @@ class Tabulation:
     def __getstate__(self) -> dict[str, object]:
         """For pickling: work out the figures that wait, and leave the sample's rows behind."""
         if self.query is not None:
-            wanted = ["df", "deff", "deft", "rows", "count", "components"]
+            wanted = ["df", "deff", "deft", "rows", "count", "components", "takes"]
             for name in wanted + ["covariance"] * (self.value.size <= 2_000):
                 getattr(self, name)
         return vars(self) | {"query": None, "measures": [], "_scores": []}
@@ -299,6 +301,11 @@ class Tabulation:
         query = self.live()
         parts = [query.variance.components(self.score(k)) for k in range(len(self.keys))]
         return np.where(np.isnan(self.value)[..., None], np.nan, parts)
+
+    @cached_property
+    def takes(self) -> list[Take]:
+        """What each of the `stages` took, for the whole sample."""
+        return self.live().variance.takes
 
     @cached_property
     def deff(self) -> Floats:

@@ -9,9 +9,12 @@ from .chain import Lineage
 
 _NEGATIVE = Kind(
     "{count:#weight} of {rows:,} {are} negative, so a count or a share can be too. To avoid that, "
-    "calibrate with method='raking', bounds= or weight_bounds=."
+    "calibrate with method='raking', bounds= or weight_bounds=.",
+    warns=True,
 )
-_UNWEIGHTED = fixed("Every row started with a weight of 1, so a total is the sample's own.")
+_UNWEIGHTED = fixed(
+    "Every row started with a weight of 1, so a total is the sample's own.", warns=True
+)
 
 
 def look_scaled(lineage: Lineage) -> bool:

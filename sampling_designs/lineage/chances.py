@@ -80,6 +80,14 @@ class Source:
         return () if self.pooled else self.above
 
     @property
+    def short_label(self) -> str:
+        """Its `label` without the unit, as in "2 RHC"."""
+        if not isinstance(self.name, StageName):
+            return self.name.lower()
+        where = "".join(f" [{branch.column}={branch.label}]" for branch in self.scope)
+        return f"{self.name.ordinal} {self.name.scheme}{where}"
+
+    @property
     def is_dropout(self) -> bool:
         """Whether it is a loss or nonresponse, in which a unit leaves with all its hits at once."""
         return self.is_loss or self.is_response

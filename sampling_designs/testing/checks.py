@@ -115,7 +115,7 @@ class Proof(Shown):
             where.setdefault(setting, []).append(what)
         facts = Facts([(setting, ", ".join(found)) for setting, found in where.items()])
         notes = [f"Not proved: {why.rstrip('.')}." for why in self.not_proved]
-        return Report(self._title, [facts], notes)
+        return Report(self._title, [facts], warnings=notes)
 
 
 def _settings(

@@ -24,7 +24,7 @@ from ..lineage.way_back import WayBack
 from ..notes import Note, fixed
 from .claims import Claim, Risk, risks, sample_claim
 from .degrees_of_freedom import DegreesOfFreedom
-from .estimator import VarianceEstimator
+from .estimator import Take, VarianceEstimator
 from .lonely import complaint
 from .repairs import RepairedForm
 from .scores import Score, by_domain_total
@@ -149,6 +149,19 @@ class ByForm(VarianceEstimator):
     @property
     def sources(self) -> list[str]:
         return [source.label for source, _ in self.chances.done]
+
+    @property
+    def takes(self) -> list[Take]:
+        return [
+            Take(
+                source=source.short_label,
+                unit=source.unit or "row",
+                taken=int(selection.n.sum()),
+                out_of=float(selection.population.sum()),
+                repeats=source.repeats,
+            )
+            for source, selection in self.chances.done
+        ]
 
     # Degrees of freedom.
 

@@ -15,7 +15,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 from ..arrays import Codes, Flags, Floats
 from ..lineage.cautions import cautions, look_scaled
@@ -26,6 +26,16 @@ from .scores import Score
 
 if TYPE_CHECKING:
     from ..replication.replicate_weights import ReplicateWeights
+
+
+class Take(NamedTuple):
+    """How many units one source of variance took, for a reader."""
+
+    source: str  # as in "2 RHC"
+    unit: str
+    taken: int
+    out_of: float  # the units of the cells that it drew in; not finite if that is unknown
+    repeats: bool  # whether `taken` counts hits, of which a unit can have several
 
 
 class VarianceEstimator(ABC):
@@ -61,6 +71,11 @@ class VarianceEstimator(ABC):
     @abstractmethod
     def sources(self) -> list[str]:
         """The name of each of the `components`, such as "2 SRSWOR row"."""
+
+    @property
+    def takes(self) -> list[Take]:
+        """What each of `sources` took; empty if they are not selections."""
+        return []
 
     @abstractmethod
     def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:

@@ -63,7 +63,7 @@ def test_users_text_stays_text(name):
 def test_long_tables_are_shortened():
     text = repr(SHOWN["domains"])
     assert f"... {len(SHOWN['domains']) - 15} more" in text
-    assert len(repr(SAMPLE.total("area", by="village")).splitlines()) < 25
+    assert len(repr(SAMPLE.total("area", by="village")).splitlines()) < 30
 
 
 def test_a_summary_says_what_the_frame_holds():

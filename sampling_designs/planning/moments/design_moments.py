@@ -12,7 +12,7 @@ from ...arguments.types import Seed, TableLike, Variable
 from ...arguments.values import expect, is_count
 from ...arrays import Floats
 from ...display.plots import by_stage
-from ...display.report import Facts, Report, number, percent, shares
+from ...display.report import Facts, Grid, Report, number, percent, with_shares, with_variances
 from ...display.shown import Shown
 from ...errors import plural
 from ...selection.checking import whole_frame
@@ -112,17 +112,17 @@ class Moments(Shown):
 
     def _report(self) -> Report:
         se = math.sqrt(self.variance)
-        facts = [
-            ("expectation", number(self.expectation, se)),
-            ("standard error", f"{number(se, se)}  (CV {percent(self.cv)})"),
-            (
-                "design effect",
-                f"{number(self.deff, digits=3)}  (at about {number(self._rows)} rows)",
-            ),
-        ]
+        deff = f"{number(self.deff, digits=3)}  (at about {number(self._rows)} rows)"
+        stages = with_variances(Grid(["stage"], [[name] for name in self._stages]), self.components)
         kind = "Exact" if self.exact else "Simulated" if self._simulated else "Linearized"
         title = f"{kind} moments of the estimated {self._of}"
-        return Report(title, [Facts(facts), shares(self._stages, self.components)], self.notes)
+        return Report(
+            title,
+            [Facts([("design effect", deff)]), with_shares(stages, self.components)],
+            self.notes,
+            answer=f"SE {number(se, se)}",
+            beside=[("CV", percent(self.cv)), ("expectation", number(self.expectation, se))],
+        )
 
 
 def moments(

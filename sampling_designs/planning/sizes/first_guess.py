@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from ...arguments.types import ByCell, Label
 from ...arguments.values import as_mapping, expect, is_number
-from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.report import Facts, Report, label, number, percent, shortened
 from ...display.shown import Shown
 from ...errors import DesignError, blame, few
 
@@ -89,17 +89,18 @@ class SampleSize(Shown):
         notes += ["The test is two-sided, and n is for each of two groups."] * ("power" in given)
         notes += ["There is no finite-population correction."] * ("population" not in given)
         if isinstance(sizes, _Size):
-            found = [(name, number(getattr(sizes, name))) for name in results]
-            return Report("Sample size", [Facts(found + common)], notes)
+            found = [(name, number(getattr(sizes, name))) for name in results[1:]]
+            return Report(
+                "Sample size", [Facts(common)], notes, answer=f"{sizes.n:,}", beside=found
+            )
         rows = [
             [label(key), *(number(getattr(size, x)) for x in results)]
             + [number(given[name][key], digits=6) for name in own]
             for key, size in sizes.items()
         ]
         header = ["domain", *results, *own]
-        shown = [gap(len(rows), len(header)) if k is None else rows[k] for k in visible(len(rows))]
-        total = ("n in all", f"{sum(self.n.values()):,}")
-        return Report("Sample sizes", [Grid(header, shown), Facts([total, *common])], notes)
+        total = f"{sum(self.n.values()):,} in all"
+        return Report("Sample sizes", [Facts(common), shortened(header, rows)], notes, answer=total)
 
 
 def sample_size(

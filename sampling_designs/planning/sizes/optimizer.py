@@ -49,7 +49,8 @@ class Optimizer:
         grid = found.grid
         sizes, planned = surface.sizes_at(grid), surface.variance_at(grid)
         variance = planned if true is None else true
-        notes = [*surface.remarks(sizes), *self._on_search(found), *caveats]
+        warned = tuple(surface.warnings(sizes))
+        notes = [*warned, *surface.remarks(sizes), *self._on_search(found), *caveats]
         if true is not None:
             notes.append("The variance shown is this design's own, from moments().")
             if true < 0.8 * planned:
@@ -65,6 +66,7 @@ class Optimizer:
             cost=self.problem.cost_at(grid),
             continuous=tuple(continuous_optimum(self.problem, goal, grid).tolist()),
             notes=tuple(notes),
+            warnings=warned,
             labels=tuple((size.place.label, size.meaning) for size in surface.stage_sizes),
         )
 

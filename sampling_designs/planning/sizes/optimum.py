@@ -52,22 +52,19 @@ class Optimum(Shown):
     continuous: tuple[float, ...]
     notes: tuple[str, ...]
     _labels: tuple[tuple[str, str], ...]  # for each size, its stage and its meaning
+    _warnings: tuple[str, ...] = ()  # those of the notes that were given as warnings
 
     def _report(self) -> Report:
         rows = [
             [*labels, number(size), number(real)]
             for labels, size, real in zip(self._labels, self.sizes, self.continuous, strict=True)
         ]
-        variance = f"{number(self.variance)}  (CV {percent(self.cv)})"
-        facts = Facts(
-            [
-                ("variance", variance),
-                ("cost", number(self.cost, digits=6)),
-                ("design", repr(self.design)),
-            ]
-        )
+        facts = Facts([("variance", number(self.variance)), ("design", repr(self.design))])
         return Report(
             "Optimum sizes",
-            [Grid(["stage", "size", "best", "continuous"], rows, 2), facts],
-            self.notes,
+            [facts, Grid(["stage", "size", "best", "continuous"], rows, 2)],
+            [note for note in self.notes if note not in self._warnings],
+            self._warnings,
+            answer=", then ".join(map(number, self.sizes)),
+            beside=[("CV", percent(self.cv)), ("cost", number(self.cost, digits=6))],
         )

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...display.report import Facts, Grid, Report, number
+from ...display.report import Grid, Report, number
 from ...errors import DesignError, warn
 from ...selection.layout import lay_out
 from ...tables.table import Table
@@ -130,7 +130,6 @@ class PolynomialSurface(Surface):
     # Wording.
 
     def remarks(self, sizes: Sequence[float]) -> Iterator[str]:
-        yield from self._thin_follow_ups(sizes)
         for k, size in enumerate(self.stage_sizes):
             title = size.place.title
             if k in self._zeroed:
@@ -141,7 +140,7 @@ class PolynomialSurface(Surface):
                     "so it pays to take more in each."
                 )
 
-    def _thin_follow_ups(self, sizes: Sequence[float]) -> Iterator[str]:
+    def warnings(self, sizes: Sequence[float]) -> Iterator[str]:
         """Warn of a subsample of so few units a cell that rounding up adds much to its cost."""
         units = np.cumprod(sizes) * [size.units for size in self.stage_sizes]
         for k, size in enumerate(self.stage_sizes):
@@ -178,9 +177,9 @@ class PolynomialSurface(Surface):
         for size, symbol, value in zip(self.stage_sizes, symbols, self.coefficients, strict=True):
             most = number(size.most) if size.most < math.inf else "none"
             rows.append([size.place.label, f"{symbol}: {size.meaning}", number(value), most])
-        formula = Facts([("V", f"= {self._formula(symbols)}")])
         grid = Grid(["stage", "size", "coefficient", "limit"], rows, 2)
-        return Report(title, [formula, grid], [*self._range_note(symbols), *notes])
+        notes = [*self._range_note(symbols), *notes]
+        return Report(title, [grid], notes, answer=f"V = {self._formula(symbols)}")
 
     def _range_note(self, symbols: Sequence[str]) -> Iterator[str]:
         """Say up to which sizes the printed formula holds, if some cell runs out early."""

@@ -16,9 +16,9 @@ from ...arguments.types import ByCell, Columns, Label, TableLike
 from ...arguments.values import Keyed, are_names, as_mapping, expect, is_number, names
 from ...arguments.variables import column_named, sorted_groups, study_variable
 from ...arrays import Codes, Floats, Ints, divide, shared, sums
-from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.report import Report, label, number, percent, shortened, visible
 from ...display.shown import Shown
-from ...errors import DesignError, blame, few
+from ...errors import DesignError, blame, few, plural
 from ...estimation.linearized import Linearized
 from ...protocol.cells import Cells
 from ...protocol.sizes import by_cell
@@ -76,18 +76,16 @@ class Allocated(Shown):
         sizes = self.sizes if isinstance(self.sizes, dict) else {"all": self.sizes}
         pairs = zip(self.cv.items(), self._wanted, strict=True)
         targets = [[label(key), percent(goal), percent(cv)] for (key, cv), goal in pairs]
+        total = sum(sizes.values())
+        strata = [[label(key), f"{n:,}", percent(n / total)] for key, n in sizes.items()]
+        shares = [n / total for n in sizes.values()]
+        bars = [0.0 if k is None else shares[k] for k in visible(len(shares))]
         tables = [
-            Grid(
-                header,
-                [gap(len(rows), len(header)) if k is None else rows[k] for k in visible(len(rows))],
-            )
-            for header, rows in (
-                (["stratum", "n"], [[label(key), f"{n:,}"] for key, n in sizes.items()]),
-                (["target", "wanted CV", "CV"], targets),
-            )
+            shortened(["stratum", "n", "share"], strata).with_bars(bars),
+            shortened(["target", "wanted CV", "CV"], targets),
         ]
-        facts = [("units", f"{sum(sizes.values()):,}"), ("cost", number(self.cost, digits=6))]
-        return Report("Allocation", [*tables, Facts(facts)], self.notes)
+        cost = [("cost", number(self.cost, digits=6))]
+        return Report("Allocation", tables, self.notes, answer=plural(total, "unit"), beside=cost)
 
 
 class _Targets(NamedTuple):

@@ -83,6 +83,10 @@ class Surface(ABC):
     def remarks(self, sizes: Sequence[float]) -> Iterator[str]:
         """What a user should know about an optimum at these sizes."""
 
+    def warnings(self, sizes: Sequence[float]) -> Iterator[str]:
+        """Warn of anything that makes the figures of an optimum at these sizes misleading."""
+        return iter(())
+
     # What the optimizer needs.
 
     @abstractmethod

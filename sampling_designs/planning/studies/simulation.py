@@ -174,14 +174,16 @@ class Simulation(Shown):
             [name, number(getattr(self, key), 10 * error), number(error, digits=2)]
             for name, (key, error) in zip(names, self.errors.items(), strict=True)
         ]
-        facts = Facts(
-            [
-                ("truth", number(self.truth, math.sqrt(self.variance))),
-                ("rows a draw", number(self._rows)),
-            ]
-        )
+        se = math.sqrt(self.variance)
+        facts = Facts([("truth", number(self.truth, se)), ("rows a draw", number(self._rows))])
         grid = Grid(["measure", "value", "Monte Carlo error"], rows)
-        return Report(f"{self._title}, over {len(self.values):,} draws", [facts, grid], self.notes)
+        return Report(
+            f"{self._title}, over {len(self.values):,} draws",
+            [facts, grid],
+            self.notes,
+            answer=f"SE {number(se, se)}",
+            beside=[("bias", rows[0][1]), ("coverage", percent(self.acp / 100))],
+        )
 
 
 class Comparison(Shown, Mapping[Label, Simulation]):
