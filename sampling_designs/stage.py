@@ -10,6 +10,7 @@ totals of a cell's units, and Z their sum, it does three things:
 
 From `weigh` alone, `variance/recursion.py` assembles the variance estimator of any chain. From
 `exact_moments`, `planning/moments/` assembles its true variance. Neither knows any scheme.
+With `formulas`, it shows all three in `explain`.
 
 All else is optional, and is filed in `protocol/traits/` by the ability that it adds:
 
@@ -48,6 +49,7 @@ from .arguments.values import (
 from .arrays import Floats
 from .design import Design
 from .protocol.cells import Cells
+from .protocol.formulas import Formulas
 from .protocol.keyword_docs import list_inherited_keywords
 from .protocol.results import Picks, StageMoments, Weighing
 from .protocol.rules import Rule, SampleSize
@@ -207,6 +209,23 @@ class Stage(Traits, Design, OurKeywords):
         array([6.66666667, 0.5       ])
         """
         return None
+
+    def formulas(self) -> Formulas:
+        """The stage's formulas, for `explain`. `check_stage` evaluates them against its numbers.
+
+        A subclass that changes how its parent selects or weighs does not inherit them.
+
+        Returns
+        -------
+        Formulas
+            By default none, and the stage is shown in its general form.
+
+        Examples
+        --------
+        >>> sd.RHC(2, size="population").formulas().source
+        'Rao, Hartley and Cochran (1962)'
+        """
+        return Formulas()
 
     # Being a design, and checking the keywords.
 

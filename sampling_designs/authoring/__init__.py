@@ -30,8 +30,10 @@ from ..arrays import (
     tally,
 )
 from ..errors import DesignError, warn
+from ..notation.expressions import Quantity, sum_over
 from ..protocol.cells import Cell, Cells
 from ..protocol.declarations import behaves_as
+from ..protocol.formulas import Formulas, symbols
 from ..protocol.orders import Order, order_field, sorted_units
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.rules import Rule, SampleSize
@@ -44,6 +46,7 @@ from .draws import pick_one, random_numbers, subsets
 from .hooks import hookimpl
 from .sequential import Sequential
 from .simple import Simple, known_population
+from .textbook import inclusion_formulas
 from .transform import poisson_transform
 from .with_replacement import WithReplacement, hits_weighing
 
@@ -59,9 +62,11 @@ __all__ = [
     "DesignError",
     "Flags",
     "Floats",
+    "Formulas",
     "Ints",
     "Order",
     "Picks",
+    "Quantity",
     "Rule",
     "SampleSize",
     "SecondMoment",
@@ -85,6 +90,7 @@ __all__ = [
     "hajek",
     "hits_weighing",
     "hookimpl",
+    "inclusion_formulas",
     "is_count",
     "is_number",
     "known_population",
@@ -103,7 +109,9 @@ __all__ = [
     "stable_order",
     "starts_of",
     "subsets",
+    "sum_over",
     "sums",
+    "symbols",
     "tally",
     "unused",
     "warn",

@@ -17,6 +17,7 @@ from .. import limits
 from ..arrays import Flags, Floats, Ints, divide, members
 from ..errors import ProtocolError
 from ..protocol.cells import Cell, Cells
+from ..protocol.formulas import Formulas
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment, tidied
 from ..protocol.sizes import stated_sizes
@@ -26,6 +27,7 @@ from .cell_by_cell import assembled, each_cell, from_matrix, shaped
 from .pairs import has_impossible_pair
 from .sampled_cell import SampledCell, from_the_sample_alone
 from .simple import known_population
+from .textbook import inclusion_formulas
 
 _LISTED = 20_000  # outcomes of a cell from which exact figures are still worked out
 
@@ -275,6 +277,15 @@ class CellStage(Unequal):
         return None
 
     # The rest turns those methods into the protocol of `Stage`.
+
+    def formulas(self) -> Formulas:
+        if self._defines("weights", "second_moment") or not self._defines("joint_probabilities"):
+            return Formulas()
+
+        def joint(cell: Cell) -> ArrayLike | None:
+            return self.joint_probabilities(cell, np.arange(cell.N))
+
+        return inclusion_formulas(self._pi, joint, fixed_size=self.fixed_size)
 
     def check(self, cells: Cells) -> None:
         if self.replace and not (self._defines("weights") and self._defines("second_moment")):

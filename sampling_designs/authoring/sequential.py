@@ -16,7 +16,9 @@ import numpy as np
 
 from ..arguments.values import column_field, column_name, expect
 from ..arrays import Flags, Floats, Ints, divide, running, sums, tally
+from ..notation.expressions import Quantity
 from ..protocol.cells import Cells
+from ..protocol.formulas import Formulas
 from ..protocol.orders import Order, order_field, sorted_units
 from ..protocol.results import Picks, Weighing
 from ..protocol.second_moment import SecondMoment
@@ -78,6 +80,11 @@ class Sequential(BySize):
         expected = self.unit_hits(cells)[picks.units]
         cell = cells.cell_of(picks.units)
         return self.weighing(cell, cells.n, expected, np.arange(len(cell)))
+
+    def formulas(self) -> Formulas:
+        meaning = "the unit's expected number of hits"
+        e = Quantity("e", meaning, lambda cell, _: self.unit_hits(cell.alone))
+        return Formulas(weight=1 / e, squared_weight=1 / e)
 
     def hits(self) -> str | None:
         return self.draw_column

@@ -16,9 +16,11 @@ import numpy as np
 from ..arrays import Floats, Ints, divide, owners, tally
 from ..errors import DesignError
 from ..protocol.cells import Cell, Cells
+from ..protocol.formulas import Formulas
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
+from .textbook import simple_random_formulas
 
 
 def known_population(cells: Cells) -> Floats:
@@ -104,6 +106,9 @@ class Simple(Stage):
     def outcomes(self, cell: Cell) -> Iterator[tuple[float, Picks]]:
         for units in combinations(range(cell.N), cell.n):
             yield 1 / comb(cell.N, cell.n), Picks(np.array(units))
+
+    def formulas(self) -> Formulas:
+        return simple_random_formulas()
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         N, n = cells.counts, cells.n

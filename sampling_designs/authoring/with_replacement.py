@@ -16,9 +16,11 @@ import numpy as np
 from ..arguments.values import column_name
 from ..arrays import Floats, Ints, running, stable_order, tally
 from ..protocol.cells import Cell, Cells
+from ..protocol.formulas import Formulas
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
+from .textbook import independent_draws_formulas
 
 
 @attrs.frozen
@@ -77,6 +79,10 @@ class WithReplacement(Stage):
 
     def orderings(self, picks: Picks) -> list[Picks]:
         return [Picks(np.array(hits)) for hits in sorted(set(permutations(picks.units.tolist())))]
+
+    def formulas(self) -> Formulas:
+        equal = type(self).shares is Stage.shares
+        return independent_draws_formulas(None if equal else lambda cell: self._p(cell.alone))
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, cell = self._p(cells), cells.cell

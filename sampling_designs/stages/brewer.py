@@ -26,6 +26,7 @@ from ..authoring import (
     Cell,
     Cells,
     Floats,
+    Formulas,
     Ints,
     Picks,
     StageMoments,
@@ -34,6 +35,7 @@ from ..authoring import (
     divide,
     free_pairs,
     hajek,
+    inclusion_formulas,
     owners,
     pick_one,
     ranges,
@@ -188,6 +190,22 @@ class Brewer(Unequal):
 
     def unit_hits(self, cells: Cells) -> Floats:
         return cells.inclusion(self.size)
+
+    def formulas(self) -> Formulas:
+        def inclusion(cell: Cell) -> Floats:
+            return cell.inclusion(self.size)
+
+        def joint(cell: Cell) -> Floats:
+            pi = inclusion(cell)
+            a, free, draws = divide(1.0, 1 - pi), pi < 1, _draws(cell.alone, pi)
+            of_two = np.add.outer(a, a) / _norm(cell.alone, pi) * (draws == 2)
+            return np.asarray(np.outer(pi, pi) * np.where(np.outer(free, free), of_two, 1.0))
+
+        known = self.size is not None or self.joint is not None  # else it can only read a sample
+        found = inclusion_formulas(inclusion, joint if known else None, source="Brewer (1975)")
+        if self.approximation is None:
+            return found
+        return Formulas(weight=found.weight, source="Brewer (1975)")  # the estimator varies by cell
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
         # With u = z / pi, centred: V = sum(pi u**2), less 2 sum(a (pi u)**2) / K for two draws.

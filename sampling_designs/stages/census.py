@@ -7,7 +7,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..authoring import Array, Cells, SecondMoment, Simple, Weighing, unused
+from ..authoring import Array, Cells, Formulas, SecondMoment, Simple, Weighing, unused
 
 
 @attrs.frozen
@@ -35,6 +35,11 @@ class Census(Simple):
 
     def sizes(self, cells: Cells) -> Array:
         return cells.counts
+
+    def formulas(self) -> Formulas:
+        return Formulas(
+            weight=1, same_unit=1, two_units=1, estimator=0, variance=0, squared_weight=1
+        )
 
     def read(self, cells: Cells) -> Weighing:
         return Weighing(np.ones(len(cells.cell)), SecondMoment(np.zeros(len(cells.cell))))

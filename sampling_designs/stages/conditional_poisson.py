@@ -20,6 +20,7 @@ from ..authoring import (
     Cell,
     Cells,
     Floats,
+    Formulas,
     Ints,
     Picks,
     StageMoments,
@@ -27,6 +28,7 @@ from ..authoring import (
     Weighing,
     divide,
     free_pairs,
+    inclusion_formulas,
     limit_pairs,
     owners,
     poisson_transform,
@@ -100,6 +102,18 @@ class ConditionalPoisson(Unequal):
 
     def unit_hits(self, cells: Cells) -> Floats:
         return cells.inclusion(self.size)
+
+    def formulas(self) -> Formulas:
+        def inclusion(cell: Cell) -> Floats:
+            return cell.inclusion(self.size)
+
+        def joint(cell: Cell) -> Floats:
+            log_odds, (i, j) = self._log_odds(cell.alone), np.indices((cell.N, cell.N))
+            both = joint_probabilities(cell.alone, log_odds, i.ravel(), j.ravel())
+            return both.reshape(i.shape)
+
+        known = self.size is not None or self.joint is not None  # else it can only read a sample
+        return inclusion_formulas(inclusion, joint if known else None, source="Hájek (1964)")
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         # V = sum(pi u**2) + the sum over i != j of pi_ij u_i u_j, with u = z / pi, centred.

@@ -23,8 +23,10 @@ from ..authoring import (
     Cell,
     Cells,
     Floats,
+    Formulas,
     Ints,
     Picks,
+    Quantity,
     SecondMoment,
     Size,
     Weighing,
@@ -100,6 +102,11 @@ class Cube(BySize):
     def read(self, cells: Cells) -> Weighing:
         pi = cells.probabilities(self.needs("inclusion", "to read a sample"))
         return _weighing(cells.cell, cells.n, pi, self._columns(cells))
+
+    def formulas(self) -> Formulas:
+        meaning = "the unit's inclusion probability"
+        pi = Quantity("pi", meaning, lambda cell, _: cell.inclusion(self.size))
+        return Formulas(weight=1 / pi, source="Deville and Tillé (2004, 2005)")
 
     def unit_hits(self, cells: Cells) -> Floats:
         return cells.inclusion(self.size)

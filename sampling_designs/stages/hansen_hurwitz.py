@@ -14,6 +14,7 @@ from ..authoring import (
     Array,
     Cells,
     Flags,
+    Formulas,
     Picks,
     SampleSize,
     Simple,
@@ -93,6 +94,14 @@ class HansenHurwitz(Simple):
         count = int(visit.sum())
         note = f"its visit column marks {count:,} nonrespondent{'s' * (count != 1)} to follow up."
         return super().weigh(cells, picks)._replace(columns={"visit": visit}, notes=(note,))
+
+    def formulas(self) -> Formulas:
+        remark = (
+            "Respondents make a cell that is taken whole. In the other, N units did not respond, "
+            "and n of them are followed up."
+        )
+        own = Simple.formulas(self)
+        return attrs.evolve(own, source="Hansen and Hurwitz (1946)", remark=remark)
 
     def chosen(self, cells: Cells) -> Flags:
         responded = cells.flags(self.responded)

@@ -11,12 +11,14 @@ import numpy as np
 from ..authoring import (
     Cell,
     Cells,
+    Formulas,
     Picks,
     Unequal,
     Weighing,
     column_field,
     divide,
     hajek,
+    inclusion_formulas,
     random_numbers,
     ranges,
     stable_order,
@@ -59,6 +61,9 @@ class Pareto(Unequal):
     def check(self, cells: Cells) -> None:
         cells.inclusion(self.needs("size", "to draw"))
         random_numbers(cells, self.prn, None)
+
+    def formulas(self) -> Formulas:
+        return inclusion_formulas(lambda cell: cell.inclusion(self.size), source="Rosén (1997)")
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         pi, U = cells.inclusion(self.size), random_numbers(cells, self.prn, rng)

@@ -18,12 +18,16 @@ from ..authoring import (
     Cells,
     Flags,
     Floats,
+    Formulas,
     Picks,
+    Quantity,
     SecondMoment,
     StageMoments,
     Weighing,
     column_field,
     random_numbers,
+    sum_over,
+    symbols,
 )
 
 
@@ -88,6 +92,19 @@ class Poisson(BySize):
 
     def least_weights(self, cells: Cells) -> Floats:
         return 1 / self.unit_hits(cells)
+
+    def formulas(self) -> Formulas:
+        meaning, z = "the unit's inclusion probability", symbols.z
+        pi = Quantity("pi", meaning, lambda cell, _: self.unit_hits(cell.alone))
+        return Formulas(
+            weight=1 / pi,
+            same_unit=pi,
+            two_units=1,
+            estimator=sum_over("sample", (1 - pi) * (z / pi) ** 2),
+            variance=sum_over("cell", (1 / pi - 1) * z**2),
+            squared_weight=1 / pi,
+            source="Horvitz and Thompson (1952)",
+        )
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         weight = 1 / self.unit_hits(cells)

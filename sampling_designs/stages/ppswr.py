@@ -12,6 +12,7 @@ from ..authoring import (
     Cells,
     DesignError,
     Floats,
+    Formulas,
     Ints,
     Picks,
     SampleSize,
@@ -148,6 +149,9 @@ class PPSWR(WithReplacement):
 
     def reads_population(self) -> bool:
         return False
+
+    def formulas(self) -> Formulas:
+        return WithReplacement.formulas(self)  # they hold for `weigh` as it is here
 
     def read(self, cells: Cells) -> Weighing:
         p = cells.probabilities(self.needs("probability", "to read a sample"))

@@ -22,8 +22,10 @@ from ..authoring import (
     Cell,
     Cells,
     Floats,
+    Formulas,
     Ints,
     Picks,
+    Quantity,
     SampleSize,
     SecondMoment,
     Size,
@@ -42,7 +44,9 @@ from ..authoring import (
     size_field,
     stable_order,
     starts_of,
+    sum_over,
     sums,
+    symbols,
     warn,
 )
 
@@ -196,6 +200,26 @@ class RHC(Stage):
                 listed = np.argsort(units)  # as a draw lists them
                 picks = Picks(units[listed], extra={"Q": Q[listed]})
                 yield float(np.prod(p[units] / Q)) / len(groupings), picks
+
+    def formulas(self) -> Formulas:
+        N, z, Z, t = symbols.N, symbols.z, symbols.Z, symbols.t
+        p = Quantity("p", "the unit's share of the size", lambda cell, _: self.shares(cell.alone))
+        Q = Quantity("Q", "the total p of its group", lambda _, s: s.extra["Q"], of="selected")
+        sizes = Quantity(
+            "N", "a random group's size", lambda cell, _: self._group_sizes(cell.alone), of="group"
+        )
+        squares = sum_over("groups", sizes**2)
+        A = Quantity("A", "", (squares - N) / (N * (N - 1)), of="cell")
+        B = Quantity("B", "", (squares - N) / (N**2 - squares), of="cell")
+        return Formulas(
+            weight=Q / p,
+            same_unit=1 + B - B / Q,
+            two_units=1 + B,
+            estimator=B * (sum_over("sample", Q * (z / p) ** 2) - t**2),
+            variance=A * (sum_over("cell", z**2 / p) - Z**2),
+            squared_weight=A / p + 1 - A,
+            source="Rao, Hartley and Cochran (1962)",
+        )
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, N, cell = self.shares(cells), cells.population, cells.cell

@@ -18,6 +18,7 @@ from ..authoring import (
     Cell,
     Cells,
     Floats,
+    Formulas,
     Ints,
     Picks,
     StageMoments,
@@ -25,6 +26,7 @@ from ..authoring import (
     Weighing,
     divide,
     free_pairs,
+    inclusion_formulas,
     limit_pairs,
     owners,
     pick_one,
@@ -98,6 +100,18 @@ class Sampford(Unequal):
 
     def unit_hits(self, cells: Cells) -> Floats:
         return cells.inclusion(self.size)
+
+    def formulas(self) -> Formulas:
+        def inclusion(cell: Cell) -> Floats:
+            return cell.inclusion(self.size)
+
+        def joint(cell: Cell) -> Floats:
+            pi, (i, j) = inclusion(cell), np.indices((cell.N, cell.N))
+            both = joint_probabilities(cell.alone, pi, i.ravel(), j.ravel())
+            return both.reshape(i.shape)
+
+        known = self.size is not None or self.joint is not None  # else it can only read a sample
+        return inclusion_formulas(inclusion, joint if known else None, source="Sampford (1967)")
 
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         pi = cells.inclusion(self.size)

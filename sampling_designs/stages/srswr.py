@@ -9,6 +9,7 @@ import numpy as np
 
 from ..authoring import (
     Cells,
+    Formulas,
     Picks,
     Weighing,
     WithReplacement,
@@ -48,6 +49,9 @@ class SRSWR(WithReplacement):
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         cell = cells.cell_of(picks.units)
         return hits_weighing(cell, cells.n, 1 / cells.population[cell])
+
+    def formulas(self) -> Formulas:
+        return WithReplacement.formulas(self)  # they hold for `weigh` as it is here
 
     def read(self, cells: Cells) -> Weighing:
         return hits_weighing(cells.cell, cells.n, 1 / known_population(cells)[cells.cell])

@@ -18,6 +18,7 @@ from ..errors import DesignError, DesignWarning, few, plural
 from ..stage import Stage
 from . import chains, real_draws, trial
 from .findings import NotProvedError, StageCheckError
+from .formula_check import formulas
 from .frames import Subject
 from .reading import reading, reading_alone
 from .settings import Settings
@@ -29,6 +30,7 @@ _OF_CELLS: dict[str, Callable[[Trial], None]] = {
     "second moment": trial.second_moment,
     "exact moments": trial.exact_moments,
     "inclusion": trial.inclusion,
+    "formulas": formulas,
     "plan": trial.plan,
     "seed": real_draws.seed,
     "draws": real_draws.draws,

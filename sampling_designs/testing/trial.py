@@ -88,6 +88,11 @@ class Trial:
         first, counts = self._outcomes.first, self._outcomes.counts
         return [self._outcomes.probabilities[a : a + k] for a, k in zip(first, counts, strict=True)]
 
+    def outcomes_of(self, cell: int) -> list[Picks]:
+        """A cell's outcomes, with its units numbered from 0."""
+        first = self._outcomes.first[cell]
+        return self._outcomes.picks[first : first + self._outcomes.counts[cell]]
+
     @cached_property
     def _all_outcomes(self) -> tuple[Cells, Picks, Record]:
         """As many samples as the largest cell has outcomes. Other cells go round theirs again."""

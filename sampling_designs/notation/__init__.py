@@ -1,0 +1,1 @@
+"""Formulas as trees, which can be evaluated, and written as text, LaTeX or MathML."""
