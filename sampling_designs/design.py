@@ -29,6 +29,7 @@ from .selection.layout import Branch, Layout, Scope, lay_out
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from .explaining.explanation import Explanation
     from .planning.moments.design_moments import Moments
     from .planning.planned_statistic import Planned
     from .planning.sizes.costs import Cost
@@ -439,6 +440,27 @@ class Design(Shown, ABC):
             quantile=quantile,
             executor=executor,
         )
+
+    def explain(self) -> Explanation:
+        """Derive the design's estimator of a total, and its variance estimator.
+
+        It gives each stage's weight, conditional expectation, conditional variance and second
+        moment, and what they assemble into, with a key and sources.
+
+        Returns
+        -------
+        Explanation
+            It prints as text, is typeset in a notebook, and has `to_latex()` for a paper.
+
+        Examples
+        --------
+        >>> print((sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).explain())
+        Derivation for a design of 2 stages
+        ...
+        """
+        from .explaining.of_design import explain_design
+
+        return explain_design(layout_of(self))
 
     def summary(self, frame: TableLike = None) -> Summary:
         """The design as a tree of its stages, to print.

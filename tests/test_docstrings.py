@@ -34,6 +34,7 @@ RESULTS = {
     "replicates": lambda: drawn().replicate_weights(),
     "receipt": lambda: drawn().receipt,
     "head": lambda: drawn().head(),
+    "explanation": lambda: DESIGN.explain(),
     "summary": lambda: drawn().summary(),
     "moments": lambda: DESIGN.moments(FRAME, "area"),
     "plan": lambda: DESIGN.plan(FRAME, "area"),

@@ -11,7 +11,8 @@ from html import escape
 from typing import Any
 
 from ..errors import printable
-from .report import Facts, Grid, Node, Report, bar_lengths, fraction_digits
+from ..notation.typesetting import as_mathml
+from .report import Facts, Grid, Node, Passage, Report, bar_lengths, fraction_digits
 
 _BLUE, _ORANGE = "#2185d0", "#d9730d"
 _RULE = "1px solid rgba(128,128,128,.45)"
@@ -69,7 +70,7 @@ def _heading(report: Report) -> str:
 def _table(rows: Sequence[Sequence[str]]) -> str:
     """A table of finished cells, without the stripes that a notebook would give it."""
     body = [_tag("tr", "background:none;border:0", *cells) for cells in rows]
-    return _tag("div", "margin:.5em 0;overflow-x:auto", _tag("table", _TABLE, *body))
+    return _tag("div", "margin:.5em 0;overflow:auto hidden", _tag("table", _TABLE, *body))
 
 
 def _facts(facts: Facts) -> str:
@@ -125,5 +126,29 @@ def _node(node: Node) -> str:
     return _tag("div", "margin-top:.4em", title, *lines, *below)
 
 
+def _passage(passage: Passage) -> str:
+    """A section of a derivation. Browsers typeset MathML themselves, with no script."""
+    cell = "text-align:left;vertical-align:baseline;border:0;padding:.4em 1.2em .4em 0"
+    rows = [
+        [
+            _tag("td", f"{cell};white-space:nowrap;{_QUIET}", _text(line.label)),
+            _tag(
+                "td",
+                cell,
+                _tag("span", "font-size:1.15em;margin-right:1em", as_mathml(line.formula)),
+                _tag("span", _QUIET, _text(line.meaning)),
+            ),
+        ]
+        for line in passage.lines
+    ]
+    title = _tag("div", "font-weight:600;margin-top:1em", _text(passage.title))
+    return title + _tag("div", "", _text(" ".join(passage.text))) + (_table(rows) if rows else "")
+
+
 #: How each kind of part is written.
-LAYOUTS: dict[type, Callable[[Any], str]] = {Facts: _facts, Grid: _grid, Node: _node}
+LAYOUTS: dict[type, Callable[[Any], str]] = {
+    Facts: _facts,
+    Grid: _grid,
+    Node: _node,
+    Passage: _passage,
+}

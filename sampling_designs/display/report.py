@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ..notation.expressions import Expression
+
 LONGEST = 24  # rows of a table shown in full
 
 
@@ -43,11 +45,27 @@ class Node(NamedTuple):
     children: list[Node]
 
 
+class Statement(NamedTuple):
+    """A formula, with a label before it and its meaning after it. Either may be empty."""
+
+    label: str
+    formula: Expression
+    meaning: str = ""
+
+
+class Passage(NamedTuple):
+    """A section of a derivation: a heading, a paragraph in sentences, and some formulas."""
+
+    title: str
+    text: Sequence[str] = ()
+    lines: Sequence[Statement] = ()
+
+
 class Report(NamedTuple):
     """All that an object shows, as plain text in parts, for a terminal or a notebook to lay out."""
 
     title: str
-    parts: Sequence[Grid | Facts | Node] = ()
+    parts: Sequence[Grid | Facts | Node | Passage] = ()
     notes: Sequence[str] = ()  # what is good to know
     warnings: Sequence[str] = ()  # what a reader must see before using the figures
     answer: str = ""  # the figure that was asked for, which goes with the title

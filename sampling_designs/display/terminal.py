@@ -10,7 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .report import Facts, Grid, Node, Report, bar_lengths, fraction_digits
+from ..notation.typesetting import as_ascii, as_unicode
+from .report import Facts, Grid, Node, Passage, Report, bar_lengths, fraction_digits
 from .screen import ACCENT, QUIET, STRONG, WARNING, Line, Screen, Span, length, width_of, wrapped
 
 if TYPE_CHECKING:
@@ -217,9 +218,53 @@ def _rows(columns: Sequence[_Column], screen: Screen) -> Iterator[Line]:
             yield [Span(rule * min(_span(columns), screen.width), QUIET)]
 
 
+def _passage(passage: Passage, screen: Screen) -> Iterator[Line]:
+    """A section of a derivation. Labels go above their formulas if one would not fit beside."""
+    yield from paragraph(passage.title, STRONG, screen)
+    if passage.text:
+        yield from paragraph(" ".join(passage.text), "", screen)
+    texts = [as_unicode(line.formula) for line in passage.lines]
+    if not screen.can_write("".join(texts)):
+        texts = [as_ascii(line.formula) for line in passage.lines]
+    labels = max((len(line.label) for line in passage.lines), default=0)
+    indent = _GAP + (labels + _GAP) * bool(labels)
+    beside = indent + max(map(width_of, texts), default=0) <= screen.width or labels < 10
+    defined = [width_of(x) for x, line in zip(texts, passage.lines, strict=True) if line.meaning]
+    for line, text in zip(passage.lines, texts, strict=True):
+        first = Span(f"{' ' * _GAP}{line.label}".ljust(indent), QUIET)
+        if not beside:
+            yield from [[first]] * bool(line.label)
+            first = Span(" " * 2 * _GAP)
+        room = screen.width - len(first.text)
+        if line.meaning and (column := max(defined) + _GAP) <= room // 2:
+            meaning = paragraph(line.meaning, QUIET, _indented(screen, len(first.text) + column))
+            body = hanging(Span(text + " " * (column - width_of(text)), ACCENT), meaning)
+        else:
+            body = [[Span(x, ACCENT)] for x in _broken(text, room)]
+            inner = _indented(screen, len(first.text))
+            body += paragraph(line.meaning, QUIET, inner) if line.meaning else []
+        yield from hanging(first, body)
+
+
+def _broken(formula: str, room: int) -> list[str]:
+    """A formula on lines that fit, broken before a plus outside all brackets where that will do."""
+    lines, depth = [""], 0
+    for term in formula.split(" + "):
+        joined = f"{lines[-1]} + {term}" if lines[-1] else term
+        if depth or not lines[-1] or width_of(joined) <= room:
+            lines[-1] = joined
+        else:
+            lines.append(f"  + {term}")
+        depth += term.count("(") - term.count(")")
+    return [
+        x for line in lines for x in ([line] if width_of(line) <= room else wrapped(line, room))
+    ]
+
+
 #: How each kind of part is laid out.
 LAYOUTS: dict[type, Callable[[Any, Screen], Iterator[Line]]] = {
     Facts: _facts,
     Grid: _grid,
     Node: _tree,
+    Passage: _passage,
 }

@@ -9,10 +9,13 @@ from typing import Literal
 from ..display.report import Facts, Grid, Report, number, precision, with_shares, with_variances
 from ..display.shown import Shown
 from ..errors import plural
+from ..explaining.explanation import Explanation
+from ..explaining.of_estimate import explain_estimate
 from ..notes import Note, fixed, worded
 from ..tables.column import Column
 from ..variance.claims import Claim
 from ..variance.estimator import Take
+from ..variance.scores import in_one_domain
 from .contrast import Contrast
 from .figures import Tabled, figures
 from .tabulation import Tabulation
@@ -355,6 +358,34 @@ class Estimate(Shown, Tabled):
         """
         low, high = self._numbers.interval(level, df)
         return float(low[self._at]), float(high[self._at])
+
+    def explain(self) -> Explanation:
+        """Work the variance out again, in view, with this sample's numbers.
+
+        It goes from the last stage to the first, with each weighting step in its place, and ends in
+        the estimate's variance. Long lists are cut short.
+
+        Returns
+        -------
+        Explanation
+            It prints as text, is typeset in a notebook, and has `to_latex()` for a paper.
+
+        Examples
+        --------
+        >>> print(sample.total("area").explain())
+        Total of area ...
+        The score
+        ...
+        """
+        numbers = self._numbers
+        variance, score = numbers.live().variance, numbers.score(self._at[0])
+        return explain_estimate(
+            numbers.title + self._name,
+            (self.value, self.variance),
+            variance.workings(in_one_domain(score, self._at[1])),
+            numbers.measures[self._at[0]].nonlinear,
+            self._own_notes(),
+        )
 
     def _columns(self, level: float) -> dict[str, Column]:
         found = figures(self._numbers, level).items()

@@ -80,16 +80,19 @@ class Backward:
         self._stack, self._steps = stack, steps
         self._factors = [None if step in plain else step.factors for step in steps]
 
-    def __call__(self, z: Floats) -> Floats:
+    def __call__(self, z: Floats, squares: list[float] | None = None) -> Floats:
         """From a score `z` on the final rows, the weighted score u on all the rows of the stack.
 
-        The design's variance of the sum of u is the statistic's linearized variance.
+        The design's variance of the sum of u is the statistic's linearized variance. For
+        `explain`, the sum of u**2 is added to `squares` at the start and after each step.
         """
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
         waiting: list[tuple[StackedStep, Floats]] = []
         bypassed: list[Floats] = []
         for k, step in reversed(list(enumerate(self._steps))):
+            if squares is not None:
+                squares.append(_sum_of_squares(sum(bypassed, u)))
             slopes = np.zeros(step.own.width)
             for _ in range(1 + step.projects):  # a second pass removes what rounding left
                 more = step.solve(step.gather.totals(u))
@@ -104,7 +107,10 @@ class Backward:
             for later, its_slopes in waiting:
                 if later.rejoins == k:
                     later.source.add_to(u, its_slopes)
-        return sum(bypassed, u)
+        u = sum(bypassed, u)
+        if squares is not None:
+            squares.append(_sum_of_squares(u))
+        return u
 
     # The same for many domains. A domain's own rows are few, but its residuals fill every row, so
     # they are kept as (the score in its own rows) + fitted @ slopes.
@@ -168,6 +174,10 @@ class Backward:
             return LowRank(own(scales[-1]), fitted, np.vstack(each))
         stacked = sparse.vstack([sparse.csr_array(part) for part in each], format="csr")
         return LowRank(own(scales[-1]), fitted, sparse.csr_array(stacked))
+
+
+def _sum_of_squares(u: Floats) -> float:
+    return float(np.einsum("i,i", u, u))
 
 
 def _scaled(columns: dict[int, Strips], factors: Floats) -> dict[int, Strips]:

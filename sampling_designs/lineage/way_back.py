@@ -46,6 +46,12 @@ class WayBack:
             self._maps[part.first] = _ScoreMap(backward, part.scores)
         return Vectors(scores, domains, self._maps[part.first])
 
+    def squares(self, z: Floats) -> list[float]:
+        """The weighted score's sum of squares: at first, and after each step from the last."""
+        found: list[float] = []
+        Backward(self.stack, self._steps)(z, found)
+        return found
+
     @cached_property
     def _steps(self) -> list[StackedStep]:
         return [StackedStep(self.stack, step) for step in self._lineage.reweightings]

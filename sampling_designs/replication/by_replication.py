@@ -13,6 +13,7 @@ from ..arrays import Floats
 from ..forms.sparse import spread_out
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score
+from ..variance.workings import Working, replicate_workings
 from .replicate_weights import ReplicateWeights
 
 
@@ -34,6 +35,13 @@ class ByReplication(VarianceEstimator):
     def components(self, score: Score) -> Floats:
         return self.variances(score)[:, None]
 
+    def workings(self, score: Score) -> list[Working]:
+        steps = self.lineage.reweightings
+        terms = self._scaled(score)[:, 0] ** 2
+        return replicate_workings(
+            steps, self.replicates.scale, self._deviations(score)[:, 0], terms
+        )
+
     @property
     def sources(self) -> list[str]:
         return ["replicates"]
@@ -42,16 +50,20 @@ class ByReplication(VarianceEstimator):
     def in_words(self) -> str:
         return "Variances come from replicate weights."
 
+    def _deviations(self, score: Score) -> Floats:
+        """Each replicate's value less the sample's. For a bare score, that of its total."""
+        if score.deviations is not None:
+            return score.deviations
+        full = spread_out(score.z, score.domains).T @ self.lineage.weights
+        return np.asarray(self.replicates.totals(score.z, score.domains) - full)
+
     def _scaled(self, score: Score) -> Floats:
         """sqrt(scale) times each replicate's deviation, with one column a domain.
 
         A score that brings no deviations is taken as a total's. A replicate in which the statistic
         has no value gets zero, which leaves it out.
         """
-        deviations = score.deviations
-        if deviations is None:
-            full = spread_out(score.z, score.domains).T @ self.lineage.weights
-            deviations = self.replicates.totals(score.z, score.domains) - full
+        deviations = self._deviations(score)
         undefined = ~np.isfinite(deviations)
         scaled = np.sqrt(self.replicates.scale)[:, None] * np.where(undefined, 0.0, deviations)
         # If the others all agree, as in a domain of one cluster, they say nothing of the variance.

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from .estimator import Take, VarianceEstimator
 from .lonely import complaint
 from .repairs import RepairedForm
 from .scores import Score, by_domain_total
+from .workings import Working, form_workings
 
 _UNTRACED = fixed(
     "some subsampled units have no rows, so their part in an earlier weighting is left out"
@@ -57,6 +58,8 @@ class ByForm(VarianceEstimator):
     _rounding: ClassVar[float] = 1e-9
     #: Whether its form is plainly a sum of squares, and so has a square root.
     is_sum_of_squares: ClassVar[bool] = True
+    #: Whether a stage's term is its own estimator, plus what its M carries up from later stages.
+    is_recursion: ClassVar[bool] = False
     #: Whether it takes the ultimate clusters as drawn with replacement, as a jackknife does.
     with_replacement: ClassVar[bool] = False
 
@@ -145,6 +148,10 @@ class ByForm(VarianceEstimator):
                 from_here = self.variances(score, first)
                 parts[:, first], later = from_here - later, from_here
         return parts
+
+    def workings(self, score: Score) -> list[Working]:
+        from_here = partial(self.variances, score)
+        return form_workings(self.way_back, score.z, from_here, self.is_recursion, self.in_words)
 
     @property
     def sources(self) -> list[str]:

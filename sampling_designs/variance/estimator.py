@@ -23,6 +23,7 @@ from ..lineage.chain import Lineage
 from ..notes import Note
 from .claims import Claim, Risk
 from .scores import Score
+from .workings import Working
 
 if TYPE_CHECKING:
     from ..replication.replicate_weights import ReplicateWeights
@@ -66,6 +67,10 @@ class VarianceEstimator(ABC):
     @abstractmethod
     def components(self, score: Score) -> Floats:
         """The variance in parts: one row a domain, and one column for each of `sources`."""
+
+    @abstractmethod
+    def workings(self, score: Score) -> list[Working]:
+        """How the variance of a score with one domain comes about, step by step, for `explain`."""
 
     @property
     @abstractmethod

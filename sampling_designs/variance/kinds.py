@@ -35,6 +35,7 @@ class Unbiased(ByForm):
 
     _rounding: ClassVar[float] = 1e-14
     is_sum_of_squares: ClassVar[bool] = False
+    is_recursion: ClassVar[bool] = True
 
     def _built(self, first: int, terms_of: range | None) -> RepairedForm:
         return RecursiveForm(self.chances.done[first:], len(self.chances))

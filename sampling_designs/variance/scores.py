@@ -64,3 +64,15 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
         parts=parts,
         deviations=np.sum(each, axis=0)[:, None] if each else None,
     )
+
+
+def in_one_domain(score: Score, domain: int) -> Score:
+    """The score of one of its domains, as that of a statistic with no others."""
+    if score.domains is None:
+        return score
+    inside = score.domains.codes == domain
+    return Score(
+        z=np.where(inside, score.z, 0.0),
+        member=inside if score.member is None else inside & score.member,
+        deviations=None if score.deviations is None else score.deviations[:, [domain]],
+    )

@@ -1,0 +1,52 @@
+"""The report of `Estimate.explain`: a variance's workings, laid out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from ..display.report import Grid, Passage, Report, Statement, number, precision
+from ..variance.workings import Working
+from .explanation import Explanation
+
+_UNITS = (
+    "In a stage's formula, z is a unit's estimated total of the score, times the weights of the "
+    "stages before. The design's explain() has the key to the other symbols."
+)
+
+
+def explain_estimate(
+    title: str,
+    figures: tuple[float, float],
+    workings: Sequence[Working],
+    nonlinear: str,
+    notes: Sequence[str],
+) -> Explanation:
+    """Lay out the workings of an estimate, whose `figures` are its value and its variance.
+
+    `nonlinear` says why the statistic is linearized, and is empty for a total.
+    """
+    value, variance = figures
+    se = math.sqrt(variance) if variance >= 0 else math.nan
+    score = "Each row's score is its value, or 0 outside the domain."
+    if nonlinear:
+        score = f"Each row's score is the estimate's derivative in its weight, since {nonlinear}."
+    parts: list[Passage | Grid] = [Passage("The score", [score])]
+    for working in workings:
+        lines = [] if working.formula is None else [Statement("", working.formula)]
+        parts.append(Passage(working.title, [working.text] if working.text else [], lines))
+        parts += [working.table] if working.table else []
+        so_far = [] if working.so_far is None else [("variance so far", working.so_far)]
+        parts += _sums([*working.figures, *so_far])
+    result = f"The variance is {number(variance)}, and the standard error {number(se, se)}."
+    parts.append(Passage("The result", [result]))
+    with_formulas = any(working.formula and working.so_far is not None for working in workings)
+    notes = [*notes, *[_UNITS] * with_formulas]
+    return Explanation(
+        Report(title, parts, notes, answer=number(value, se), beside=precision(value, se))
+    )
+
+
+def _sums(figures: Sequence[tuple[str, float]]) -> list[Grid]:
+    rows = [[name, number(float(value))] for name, value in figures]
+    return [Grid(["", "amount"], rows)] if rows else []
