@@ -39,6 +39,12 @@ def _colour_declined() -> bool:
     return bool(os.environ.get("NO_COLOR")) or theme.lower() == "nocolor"
 
 
+def complete_by_dir(kind: type) -> None:
+    """Have Tab offer just an instance's `dir`. Without jedi, IPython would add its class's."""
+    if completion := getattr(sys.modules.get("IPython.utils.generics"), "complete_object", None):
+        completion.register(kind, lambda instance, found: dir(instance))
+
+
 def wants_short_traceback() -> bool:
     """Whether IPython is in its default mode for tracebacks. Any other was the user's choice."""
     return getattr(getattr(_shell(), "InteractiveTB", None), "mode", None) == "Context"

@@ -48,6 +48,7 @@ from .arguments.values import (
 )
 from .arrays import Floats
 from .design import Design
+from .prompt import complete_by_dir
 from .protocol.cells import Cells
 from .protocol.formulas import Formulas
 from .protocol.keyword_docs import list_inherited_keywords
@@ -239,6 +240,7 @@ class Stage(Traits, Design, OurKeywords):
 
     def __dir__(self) -> list[str]:
         """What Tab offers: a design's methods and the stage's keywords. The class lists all."""
+        complete_by_dir(Stage)  # here, since IPython may be loaded after us
         keywords = [field.name for field in attrs.fields(type(self))]
         offered = {*dir(Design), *keywords, *getattr(self, "__dict__", ())} - {"compose"}
         return [name for name in super().__dir__() if name in offered or name.startswith("_")]
