@@ -173,12 +173,12 @@ def bar_lengths(shares: Sequence[float]) -> list[float]:
 def fraction_digits(cells: Sequence[str]) -> list[int]:
     """How many characters each figure has from its point on, by which a column is lined up.
 
-    All are 0 in a column with an exponent in it, whose points do not mark one place.
+    All are 0 in a column that has an exponent or a range in it, whose points mark no one place.
     """
-    if any(map(_EXPONENT.search, cells)):
+    found = [_DECIMAL.fullmatch(cell) for cell in cells]
+    if not all(found):
         return [0] * len(cells)
-    return [len(found[1]) if (found := _DECIMAL.fullmatch(cell)) else 0 for cell in cells]
+    return [len(match[1] or "") for match in found if match]
 
 
-_EXPONENT = re.compile(r"\de[-+]\d")
-_DECIMAL = re.compile(r"-?[\d,]+((?:\.\d+)?%?)")
+_DECIMAL = re.compile(r"-?[\d,]+((?:\.\d+)?%?)|NaN|-?inf|")

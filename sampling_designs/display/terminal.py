@@ -57,7 +57,7 @@ def lines(report: Report, screen: Screen) -> list[Line]:
         _heading(report, leading if isinstance(leading, Facts) else Facts([]), screen),
         *(list(LAYOUTS[type(part)](part, screen)) for part in parts),
         _marked(Span("! ", f"{STRONG} {WARNING}"), report.warnings, WARNING, screen),
-        _marked(Span("* ", QUIET), report.notes, QUIET, screen),
+        _marked(Span("* ", QUIET), report.notes, "", screen),
     ]
     return [line for block in blocks if block for line in [[], *block]][1:]
 

@@ -133,3 +133,9 @@ def test_an_estimate_prints_few_notes_and_none_twice(villages):
     assert sum(line.startswith("*") for line in repr(total).splitlines()) <= 4
     assert sum("successive differences" in note for note in total.notes) == 1
     assert sum("lost at random within" in note for note in total.notes) == 3
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_everything_fits_sixty_columns(name, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    assert max(map(len, repr(SHOWN[name]).splitlines())) <= 60
