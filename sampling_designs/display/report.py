@@ -149,7 +149,7 @@ def with_shares(grid: Grid, components: Sequence[float]) -> Grid:
     if not total > 0 or len(components) < 2:
         return grid
     shares = [part / total for part in components]
-    rows = [[*row, percent(share)] for row, share in zip(grid.rows, shares, strict=True)]
+    rows = [[*row, f"{share:z,.1%}"] for row, share in zip(grid.rows, shares, strict=True)]
     return grid._replace(header=[*grid.header, "share"], rows=rows).with_bars(shares, "of variance")
 
 

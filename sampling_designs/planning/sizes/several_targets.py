@@ -77,13 +77,12 @@ class Allocated(Shown):
         pairs = zip(self.cv.items(), self._wanted, strict=True)
         targets = [[label(key), percent(goal), percent(cv)] for (key, cv), goal in pairs]
         total = sum(sizes.values())
-        strata = [[label(key), f"{n:,}", percent(n / total)] for key, n in sizes.items()]
+        strata = [[label(key), f"{n:,}", f"{n / total:.1%}"] for key, n in sizes.items()]
         shares = [n / total for n in sizes.values()]
         bars = [0.0 if k is None else shares[k] for k in visible(len(shares))]
-        tables = [
-            shortened(["stratum", "n", "share"], strata).with_bars(bars),
-            shortened(["target", "wanted CV", "CV"], targets),
-        ]
+        tables = [shortened(["target", "wanted CV", "CV"], targets)]
+        if isinstance(self.sizes, dict):
+            tables.insert(0, shortened(["stratum", "n", "share"], strata).with_bars(bars))
         cost = [("cost", number(self.cost, digits=6))]
         return Report("Allocation", tables, self.notes, answer=plural(total, "unit"), beside=cost)
 
