@@ -54,7 +54,8 @@ def _heading(report: Report) -> str:
     title = _tag("div", "font-weight:600", _text(report.title))
     if not report.answer:
         return title
-    answer = _tag("span", f"font-size:1.5em;font-weight:600;color:{_BLUE}", _text(report.answer))
+    size = 1.5 if len(report.answer) <= 24 else 1  # a formula would wrap
+    answer = _tag("span", f"font-size:{size}em;font-weight:600;color:{_BLUE}", _text(report.answer))
     beside = [
         _tag(
             "span",
