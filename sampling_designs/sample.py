@@ -78,6 +78,7 @@ from .tables.column import Column
 from .tables.head import Head
 from .tables.table import unknown
 from .tables.writers import Export
+from .variance import matrices
 from .variance.estimator import VarianceEstimator
 from .variance.kinds import kind_named
 
@@ -1456,6 +1457,69 @@ class Sample(Shown):
         At stage 1, 8 of 14 block units were selected by ...
         """
         return methods(self._variance(self._defaults.variance))
+
+    @public
+    def second_moment(self, stage: int | None = None) -> Floats:
+        """The matrix M on the rows, for which u'Mu estimates the square of the total.
+
+        Here u is `y` times the design weights, and the unbiased variance is u'(1 - M)u. Rows of
+        different cells, or outside a stage's branch, get 1. It warns if a stage is approximate, if
+        weighting steps are left out, and of a lonely unit, whose entries are NaN under any rule.
+
+        Parameters
+        ----------
+        stage : int, optional
+            One stage, counted from 1. A loss is a stage. By default, the elementwise product of all
+            that are drawn.
+
+        Returns
+        -------
+        ndarray
+            With a row and a column for each of the sample's rows.
+
+        Raises
+        ------
+        DesignError
+            Past 3,000 rows, or for a file of replicate weights.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(population=10).observe({"y": [4, 7]}).second_moment()
+        array([[0.2, 1.8],
+               [1.8, 0.2]])
+        """
+        return matrices.second_moment(self._lineage, stage)
+
+    @public
+    def variance_matrix(self, variance: Variance | None = None) -> Floats:
+        """The matrix V for which `y @ V @ y` is the variance of the total of any `y`.
+
+        It includes the weights, the weighting steps and the rules for lonely units. Where lonely
+        units leave the variance unknown, it warns, and the rows that they affect are NaN.
+
+        Parameters
+        ----------
+        variance : str, optional
+            The variance estimator, as for `total`.
+
+        Returns
+        -------
+        ndarray
+            Symmetric, with a row and a column for each of the sample's rows.
+
+        Raises
+        ------
+        DesignError
+            Past 3,000 rows.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(population=10).observe({"y": [4, 7]}).variance_matrix()
+        array([[ 20., -20.],
+               [-20.,  20.]])
+        """
+        variance = self._defaults.variance if variance is None else variance
+        return matrices.variance_matrix(self._variance(variance))
 
     @public
     def replicate_weights(

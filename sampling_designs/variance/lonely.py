@@ -158,6 +158,9 @@ def multiples(selection: Selection, averaged: bool, score: Score) -> Floats:
 
     It is 0 if L = 0. Otherwise it is L / (H - L) for `average`, and 1 for the other rules.
     """
+    if score.one_domain:
+        whole = score._replace(domains=None, one_domain=False)
+        return np.repeat(multiples(selection, averaged, whole), score.size)
     cell = selection.lift(selection.cell, -1)
     rows = np.flatnonzero(cell >= 0 if score.member is None else (cell >= 0) & score.member)
     domain, size = score.domains or Codes(np.zeros(len(cell), np.intp), 1)

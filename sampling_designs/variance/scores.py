@@ -24,6 +24,8 @@ class Score(NamedTuple):
     parts: Sequence[tuple[Score, Floats]] = ()
     #: With replicate weights: each replicate's value less the sample's, with one column a domain.
     deviations: Floats | None = None
+    #: The `domains` are only pieces of one, so a rule that depends on the domain sees their union.
+    one_domain: bool = False
 
     @property
     def size(self) -> int:
