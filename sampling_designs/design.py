@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import attrs
 
@@ -39,6 +39,11 @@ if TYPE_CHECKING:
     from .sample import Sample
     from .stage import Stage
     from .statistics.applying import AnyStatistic
+
+
+def _of_any_type(method: Callable[..., Any]) -> Callable[..., Any]:
+    """For a method whose name stages also use for a hook, which type checkers must still accept."""
+    return method
 
 
 class Design(Shown, ABC):
@@ -276,6 +281,38 @@ class Design(Shown, ABC):
         from .planning.moments.exact_hits import exact_hits
 
         return exact_hits(layout_of(self), frame)
+
+    @_of_any_type
+    @public
+    def joint_probabilities(self, frame: TableLike) -> Floats:
+        """The chance that two of the frame's rows are both in the sample. It is never approximate.
+
+        With replacement, a row is in the sample if it is there at least once.
+
+        Parameters
+        ----------
+        frame : table
+            The whole population, with a row for each of the last stage's units.
+
+        Returns
+        -------
+        ndarray
+            With a row and a column for each of the frame's rows, and their inclusion probabilities
+            on the diagonal.
+
+        Raises
+        ------
+        DesignError
+            Past 3,000 rows, or if the design has no closed form for them.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(2).joint_probabilities({"y": [4, 7, 1, 5, 2]})[0]
+        array([0.4, 0.1, 0.1, 0.1, 0.1])
+        """
+        from .planning.moments.joint_chances import joint_chances
+
+        return joint_chances(layout_of(self), frame)
 
     @public
     def plan(

@@ -21,6 +21,7 @@ All else is optional, and is filed in `protocol/traits/` by the ability that it 
     to read a sample drawn elsewhere        for_reading.py       read
     to qualify its variance estimator       for_variance.py      approximation, certain
     to be planned                           for_planning.py      unit_hits, effective_size
+    to give joint probabilities             for_pairs.py         pair_chances_in_cell
 """
 
 from __future__ import annotations

@@ -95,6 +95,15 @@ def over_all_samples(design, frame, stages=None, variance="unbiased"):
     )
 
 
+def enumerated_joint(design, frame):
+    """The chance that two of the frame's rows are both in the sample, counted over all samples."""
+    rows = len(next(iter(frame.values())))
+    every = Enumeration(layout_of(design), frame | {"place in frame": np.arange(rows)})
+    taken = np.zeros((len(every.probabilities), rows))
+    taken[every.record.replicate.codes, every.record.table["place in frame"].array()] = 1
+    return (taken.T * every.probabilities) @ taken
+
+
 def assert_unbiased(design, frame):
     """Returns the true variance."""
     p, values, variances = over_all_samples(design, frame)

@@ -17,6 +17,7 @@ from .. import limits
 from ..arrays import Flags, Floats, Ints, divide, members
 from ..errors import ProtocolError
 from ..protocol.cells import Cell, Cells
+from ..protocol.declarations import still_describes
 from ..protocol.formulas import Formulas
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment, tidied
@@ -26,6 +27,7 @@ from .by_size import HAJEK, Unequal, hajek, yates_grundy
 from .cell_by_cell import assembled, each_cell, from_matrix, shaped
 from .pairs import has_impossible_pair
 from .sampled_cell import SampledCell, from_the_sample_alone
+from .shared_name import also_the_designs, share_the_name
 from .simple import known_population
 from .textbook import inclusion_formulas
 
@@ -67,6 +69,7 @@ class CellStage(Unequal):
 
     def __init_subclass__(cls) -> None:
         super(CellStage, cls).__init_subclass__()  # noqa: UP008 - attrs replaces the class
+        share_the_name(cls)
         if cls.approximation in (None, HAJEK):
             cls.approximation = (
                 None if cls._defines("joint_probabilities", "second_moment") else HAJEK
@@ -158,8 +161,11 @@ class CellStage(Unequal):
         """
         return cell.inclusion(self.size)
 
+    @also_the_designs
     def joint_probabilities(self, cell: Cell, units: Ints) -> ArrayLike | None:
         """The probability that both of two units are in the sample, for each pair of some units.
+
+        Called with a frame alone, it is `Design.joint_probabilities`, in a subclass too.
 
         Parameters
         ----------
@@ -488,6 +494,22 @@ class CellStage(Unequal):
         if (samples := self._listed(cell, count)) is None:
             return None
         return np.asarray(sum(p * np.bincount(units, minlength=cell.N) for p, units in samples))
+
+    def pair_chances_in_cell(self, cell: Cell) -> Floats | None:
+        if self._whole(cell):
+            return np.ones((cell.N, cell.N))
+        # The author's may be approximate, or unused and so never checked, or for another draw.
+        exact = self.approximation is None and self.exact_weights and self._knows_pi()
+        current = still_describes(self, ["joint_probabilities"], ["choose"])
+        if not (exact and current) or self._defines("second_moment"):
+            return None
+        if self.fixed_size and cell.n == 1:
+            return np.diag(self._pi(cell))
+        if (given := self.joint_probabilities(cell, np.arange(cell.N))) is None:
+            return None
+        joint = shaped(given, (cell.N, cell.N), "the matrix").copy()
+        np.fill_diagonal(joint, self._pi(cell))
+        return joint
 
     def expected_size(self, cells: Cells) -> Floats:
         # Exact where the units' chances are known, and otherwise the mean of some trial draws.

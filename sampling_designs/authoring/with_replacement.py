@@ -48,6 +48,7 @@ class WithReplacement(Stage):
         default=None, kw_only=True, alias="draw", validator=column_name
     )
     replace: ClassVar[bool] = True
+    hits_are_multinomial: ClassVar[bool] = True
     any_row_order: ClassVar[bool] = True
     declared_law = "textbook"
 

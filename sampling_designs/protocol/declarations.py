@@ -7,6 +7,7 @@ trait may be another, so it must make its own declarations.
 from __future__ import annotations
 
 from collections.abc import Collection
+from inspect import ismemberdescriptor
 from typing import Any
 
 import attrs
@@ -66,3 +67,21 @@ def declared_beside(instance: object, name: str, method: str) -> Any:
     """The class attribute `name`, which describes `method`; None if that was since overridden."""
     bases = (vars(base) for base in type(instance).__mro__)
     return next(members for members in bases if name in members or method in members).get(name)
+
+
+def still_describes(instance: object, names: Collection[str], methods: Collection[str]) -> bool:
+    """Whether the class that last defined one of `names` knew the `methods` as they are now.
+
+    Filling in an abstract method is no change: the base class says what that method must do.
+    """
+    bases = type(instance).__mro__
+
+    def defines(base: type, name: str) -> bool:
+        return name in vars(base) and not ismemberdescriptor(vars(base)[name])  # not a keyword
+
+    at = next(k for k, base in enumerate(bases) if any(defines(base, name) for name in names))
+    return all(
+        sum(defines(base, method) for base in bases[:at])
+        <= getattr(getattr(bases[at], method, None), "__isabstractmethod__", False)
+        for method in methods
+    )

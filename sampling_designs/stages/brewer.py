@@ -207,6 +207,14 @@ class Brewer(Unequal):
             return found
         return Formulas(weight=found.weight, source="Brewer (1975)")  # the estimator varies by cell
 
+    def pair_chances_in_cell(self, cell: Cell) -> Floats | None:
+        pi = cell.inclusion(self.size)
+        if _draws(cell.alone, pi)[0] > 2:
+            return None
+        a = divide(1.0, 1 - pi)
+        joint = np.outer(pi, pi) * (a[:, None] + a) / _norm(cell.alone, pi)
+        return np.where(np.eye(cell.N), pi, joint)
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments | None:
         # With u = z / pi, centred: V = sum(pi u**2), less 2 sum(a (pi u)**2) / K for two draws.
         pi = cells.inclusion(self.size)

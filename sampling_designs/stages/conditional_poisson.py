@@ -115,6 +115,13 @@ class ConditionalPoisson(Unequal):
         known = self.size is not None or self.joint is not None  # else it can only read a sample
         return inclusion_formulas(inclusion, joint if known else None, source="Hájek (1964)")
 
+    def pair_chances_in_cell(self, cell: Cell) -> Floats:
+        # The sum in `joint_probabilities` for all pairs. A row is a point on the circle.
+        points = poisson_transform(cell.alone, *_chances(self._log_odds(cell.alone)))
+        G, present, _ = map(np.array, zip(*points, strict=True))
+        joint = ((G * present).T @ present).real / G.real.sum()
+        return np.where(np.eye(cell.N), cell.inclusion(self.size), joint)
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         # V = sum(pi u**2) + the sum over i != j of pi_ij u_i u_j, with u = z / pi, centred.
         pi = cells.inclusion(self.size)

@@ -106,6 +106,10 @@ class Poisson(BySize):
             source="Horvitz and Thompson (1952)",
         )
 
+    def pair_chances_in_cell(self, cell: Cell) -> Floats:
+        pi = self.unit_hits(cell.alone)
+        return np.where(np.eye(cell.N), pi, np.outer(pi, pi))
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         weight = 1 / self.unit_hits(cells)
         return StageMoments(

@@ -221,6 +221,12 @@ class RHC(Stage):
             source="Rao, Hartley and Cochran (1962)",
         )
 
+    def pair_chances_in_cell(self, cell: Cell) -> Floats | None:
+        if np.ptp(self.shares(cell.alone)):
+            return None
+        N, n = cell.N, cell.n  # with equal sizes, every set of n units is equally likely
+        return np.asarray(np.where(np.eye(N), n / N, n * (n - 1) / (N * (N - 1))))
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         p, N, cell = self.shares(cells), cells.population, cells.cell
         A = divide(self._squares(cells) - N, N * (N - 1))

@@ -113,6 +113,13 @@ class Sampford(Unequal):
         known = self.size is not None or self.joint is not None  # else it can only read a sample
         return inclusion_formulas(inclusion, joint if known else None, source="Sampford (1967)")
 
+    def pair_chances_in_cell(self, cell: Cell) -> Floats:
+        # The sum in `joint_probabilities` for all pairs. A row is a point on the circle.
+        pi = cell.inclusion(self.size)
+        G, W, present, own = map(np.array, zip(*_transform(cell.alone, pi), strict=True))
+        half = ((G * present * (own + W / 2)).T @ present).real / (G * W).real.sum()
+        return np.where(np.eye(cell.N), pi, half + half.T)
+
     def exact_moments(self, cells: Cells, z: Floats) -> StageMoments:
         pi = cells.inclusion(self.size)
         free = pi < 1

@@ -20,6 +20,7 @@ from . import chains, real_draws, trial
 from .findings import NotProvedError, StageCheckError
 from .formula_check import formulas
 from .frames import Subject
+from .pair_chances import joint_probabilities
 from .reading import reading, reading_alone
 from .settings import Settings
 from .trial import Trial
@@ -31,6 +32,7 @@ _OF_CELLS: dict[str, Callable[[Trial], None]] = {
     "exact moments": trial.exact_moments,
     "inclusion": trial.inclusion,
     "formulas": formulas,
+    "joint probabilities": joint_probabilities,
     "plan": trial.plan,
     "seed": real_draws.seed,
     "draws": real_draws.draws,

@@ -44,6 +44,7 @@ USES = {
         lambda stage, frame: stage(20, unit="block", population=30).observe(frame),
     ),
     "can_make_certain": (sd.SRSWOR, lazily),
+    "pair_chances_in_cell": (sd.Poisson, lambda stage, frame: stage(2).joint_probabilities(frame)),
     "variance_law": (sd.RHC, lambda stage, frame: stage(size="population").plan(frame, "area")),
 }
 

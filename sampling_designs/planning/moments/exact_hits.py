@@ -11,6 +11,7 @@ import numpy as np
 from ...arguments.types import TableLike
 from ...arrays import Floats, divide, spread
 from ...errors import DesignError, blame
+from ...protocol.cells import Cells
 from ...selection.checking import whole_frame
 from ...selection.layout import Layout
 from ...selection.stage_frame import StageFrame
@@ -56,6 +57,12 @@ def _inverse_hits(stage_frame: StageFrame, earlier: Contributions) -> Contributi
     hits = stage.unit_hits(cells)
     if hits is None:
         raise no_closed_form("this scheme does not supply them")
+    return from_unit_hits(stage_frame, cells, hits)
+
+
+def from_unit_hits(stage_frame: StageFrame, cells: Cells, hits: Floats) -> Contribution:
+    """That contribution for a nested stage, from the expected `hits` of its units."""
+    stage, ones = stage_frame.stage, np.ones(len(stage_frame.record))
     inverse = stage_frame.to_rows(divide(1.0, hits, np.inf), 1.0)
     # A later rule may need the weights, which are these only if they are not random.
     fixed = cells.sized and np.allclose(stage.least_weights(cells) * hits, 1)

@@ -51,7 +51,7 @@ class _Cases(NamedTuple):
 
 def subsample_contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:
     """What a subsample adds, by whichever of the two formulas at the top applies."""
-    sources, cell, n = _arrivals(stage_frame, earlier)
+    sources, cell, n = arrivals(stage_frame, earlier)
     if n is None:
         return _from_random_count(stage_frame, earlier, sources, cell)
     return _from_fixed_count(stage_frame, earlier, sources, cell, n)
@@ -62,11 +62,11 @@ def subsample_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribut
 
     That is n / m if a fixed number of units reach the cell, and otherwise E[k] / E[m].
     """
-    sources, cell, n = _arrivals(stage_frame, earlier)
+    sources, cell, n = arrivals(stage_frame, earlier)
     if n is not None:
         return _from_fixed_count(stage_frame, earlier, sources, cell, n)
     of_cases, k, m, chance = _cases(
-        stage_frame, *_earlier_srswor(stage_frame, earlier, sources, cell)
+        stage_frame, *earlier_srswor(stage_frame, earlier, sources, cell)
     )
     size = len(stage_frame.cells)
     inverse = sums(of_cases, chance * k, size) / sums(of_cases, chance * m, size)
@@ -81,7 +81,7 @@ def subsample_hits(stage_frame: StageFrame, earlier: Contributions) -> Contribut
     )
 
 
-def _arrivals(stage_frame: StageFrame, earlier: Contributions) -> _Arrivals:
+def arrivals(stage_frame: StageFrame, earlier: Contributions) -> _Arrivals:
     """Where the stage's units come from. It raises if neither formula holds."""
     _require_closed_form(stage_frame, earlier)
     cell = stage_frame.to_rows(stage_frame.cells.cell, -1)
@@ -177,7 +177,7 @@ def _from_random_count(
     SRSWOR of n from N, sum(r) = (N / n)**2 E[k], which gives the formula at the top.
     """
     cells = stage_frame.cells
-    n, N = _earlier_srswor(stage_frame, earlier, sources, cell)
+    n, N = earlier_srswor(stage_frame, earlier, sources, cell)
     g = _inflation(stage_frame, n, N)
     z = stage_frame.unit_totals(earlier.y)
     deviations = z - (cells.total(z) / cells.counts)[cells.cell]
@@ -194,7 +194,7 @@ def _from_random_count(
     )
 
 
-def _earlier_srswor(
+def earlier_srswor(
     stage_frame: StageFrame, earlier: Contributions, sources: Sequence[Contribution], cell: Ints
 ) -> tuple[Floats, Floats]:
     """For each of our cells, the n and N of the one SRSWOR that its units come from."""
@@ -224,10 +224,10 @@ def _cases(stage_frame: StageFrame, n: Floats, N: Floats) -> _Cases:
     cell = owners(possibilities)
     k = ranges(lowest, possibilities)
     chance = hypergeom.pmf(k, N[cell].astype(np.intp), K[cell], n[cell].astype(np.intp))
-    return _Cases(cell=cell, k=k, m=_sizes_at(stage_frame, cell, k), chance=np.asarray(chance))
+    return _Cases(cell=cell, k=k, m=sizes_at(stage_frame, cell, k), chance=np.asarray(chance))
 
 
-def _sizes_at(stage_frame: StageFrame, cell: Ints, k: Ints) -> Floats:
+def sizes_at(stage_frame: StageFrame, cell: Ints, k: Ints) -> Floats:
     """m, by the stage's own rounding rule, if k units reach that cell."""
     cases = copies(stage_frame.cells, cell)
     cases.population = k.astype(float)

@@ -6,12 +6,15 @@ Every member has a default. A stage overrides one only where the default is not 
 from .for_drawing import ForDrawing
 from .for_enumerating import ForEnumerating
 from .for_lazy_frames import ForLazyFrames
+from .for_pairs import ForPairs
 from .for_planning import ForPlanning
 from .for_reading import ForReading
 from .for_variance import ForVariance
 
 
-class Traits(ForDrawing, ForLazyFrames, ForEnumerating, ForReading, ForVariance, ForPlanning):
+class Traits(
+    ForDrawing, ForLazyFrames, ForEnumerating, ForReading, ForVariance, ForPlanning, ForPairs
+):
     """All that the library may ask of a `Stage`, beyond selecting, weighing and its moments."""
 
     __slots__ = ()
