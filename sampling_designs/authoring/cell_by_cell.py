@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, spread
+from ..arrays import Floats, Ints, frozen, ranges, spread, starts_of
 from ..errors import ProtocolError
 from ..protocol.cells import Cell, Cells
 from ..protocol.results import Weighing
@@ -27,34 +27,55 @@ def shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
         raise ProtocolError(
             f"{what} came with shape {values.shape}, and should have {shape}. Mend the stage."
         )
-    return np.broadcast_to(values, shape)
+    return frozen(values) if values.shape == shape else np.broadcast_to(values, shape)
+
+
+def each_pair(count: int) -> tuple[Ints, Ints]:
+    """Every pair i < j of so many units, as `np.triu_indices` gives them, but sooner."""
+    units = np.arange(count)
+    i, j = np.less.outer(units, units).nonzero()
+    return i, j
 
 
 def from_matrix(M: Floats) -> SecondMoment:
     """The variance estimator 1 - M of one cell, from its matrix M."""
-    i, j = np.triu_indices(len(M), 1)
+    i, j = each_pair(len(M))
     return SecondMoment(1 - M.diagonal(), pairs=(i, j, 1 - (M + M.T)[i, j] / 2))
 
 
-def assembled(parts: Sequence[Weighing], order: Ints) -> Weighing:
+def assembled(parts: Sequence[Weighing], order: Ints, which: Ints | None = None) -> Weighing:
     """Join the weighings of single cells into one for all the picks.
 
-    The parts list their units cell after cell. `order` gives each one's position among the picks.
+    `which` gives each cell's part, where cells share them; by default each has its own. With the
+    cells' units listed end to end, `order` gives each one's position among the picks.
     """
+    which = np.arange(len(parts)) if which is None else which
     form = joined([part.moment for part in parts], [1] * len(parts))
-    back = spread(order, np.arange(len(order)), len(order))  # each pick's place among the parts
-    pairs = form.pairs and (order[form.pairs[0]], order[form.pairs[1]], form.pairs[2])
-    scale = None if form.scale is None else form.scale[back]
+    counts = np.array([len(part.weight) for part in parts])
+    if any(len(part.moment.diagonal) != len(part.weight) for part in parts):
+        raise ProtocolError("its second moment needs one entry a selected unit. Mend the stage.")
+    starts = starts_of(counts)[which]
+    back = spread(order, ranges(starts, counts[which]), len(order))  # each pick among the parts
+    pairs = None
+    if form.pairs is not None:
+        listed = np.array([len(p.moment.pairs[2]) if p.moment.pairs else 0 for p in parts])
+        at = ranges(starts_of(listed)[which], listed[which])
+        shift = np.repeat(starts_of(counts[which]) - starts, listed[which])
+        i, j, value = (column[at] for column in form.pairs)
+        pairs = order[i + shift], order[j + shift], value
     columns = {}
     if all("inclusion" in part.columns for part in parts):
         columns["inclusion"] = np.concatenate([part.columns["inclusion"] for part in parts])[back]
-    stated = any(part.df is not None for part in parts)
+    df = np.array([np.nan if part.df is None else part.df[0] for part in parts])
     return Weighing(
         np.concatenate([part.weight for part in parts])[back],
         SecondMoment(
-            diagonal=form.diagonal[back], constant=form.constant, scale=scale, pairs=pairs
+            diagonal=form.diagonal[back],
+            constant=None if form.constant is None else form.constant[which],
+            scale=None if form.scale is None else form.scale[back],
+            pairs=pairs,
         ),
         columns=columns,
         approximation=HAJEK if any(part.approximation for part in parts) else None,
-        df=np.array([np.nan if p.df is None else p.df[0] for p in parts]) if stated else None,
+        df=df[which] if any(part.df is not None for part in parts) else None,
     )

@@ -24,7 +24,7 @@ from ..protocol.second_moment import SecondMoment, tidied
 from ..protocol.sizes import stated_sizes
 from ..protocol.traits.for_planning import trial_draws
 from .by_size import HAJEK, Unequal, hajek, yates_grundy
-from .cell_by_cell import assembled, each_cell, from_matrix, shaped
+from .cell_by_cell import assembled, each_cell, each_pair, from_matrix, shaped
 from .pairs import has_impossible_pair
 from .sampled_cell import SampledCell, from_the_sample_alone
 from .shared_name import also_the_designs, share_the_name
@@ -326,16 +326,25 @@ class CellStage(Unequal):
         return units if type(self).ordered is True else np.sort(units)
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        picked = []
-        for cell, start in zip(each_cell(cells), cells.starts, strict=True):
-            units = np.arange(cell.N) if self._whole(cell) else np.ravel(self.choose(cell, rng))
-            numbers = units.dtype.kind in "iu" and ((units >= 0) & (units < cell.N)).all()
-            if units.size and (not numbers or (not self.replace and len(set(units)) < len(units))):
+        # Plain lists, since a simulation calls this for very many cells of a few units.
+        ordered, repeats = type(self).ordered is True, self.replace
+        picked: list[int] = []
+        counts = []
+        for cell in each_cell(cells):
+            chosen = np.arange(cell.N) if self._whole(cell) else np.asarray(self.choose(cell, rng))
+            units = chosen.ravel().tolist()
+            if units and not (
+                chosen.dtype.kind in "iu"
+                and 0 <= min(units) <= max(units) < cell.N
+                and (repeats or len(set(units)) == len(units))
+            ):
                 raise ProtocolError(
-                    f"choose() must give different numbers from 0 to {cell.N - 1}, not {units}."
+                    f"choose() must give different numbers from 0 to {cell.N - 1}, "
+                    f"not {chosen.ravel()}."
                 )
-            picked.append(start + self._as_given(units.astype(np.intp)))
-        return Picks(np.concatenate(picked))
+            picked += units if ordered else sorted(units)
+            counts.append(len(units))
+        return Picks(np.array(picked, np.intp) + cells.starts.repeat(counts))
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         cell = cells.cell_of(picks.units)
@@ -344,16 +353,18 @@ class CellStage(Unequal):
             order = order[np.argsort(picks.units[order], kind="stable")]
         grouping = cells.grouping
         source = np.arange(len(cells)) if grouping.source is None else grouping.source_cells
-        known: dict[tuple[int, float, bytes], Weighing] = {}  # a batch of draws repeats itself
-        parts = []
-        for k, units in enumerate(
-            np.split((picks.units - cells.starts[cell])[order], np.cumsum(counts)[:-1])
-        ):
-            key = source[k], cells.nominal[k], units.tobytes()
-            if key not in known:
-                known[key] = self._weigh_cell(Cell(cells, k), units)
-            parts.append(known[key])
-        return assembled(parts, order)
+        within, start = (picks.units - cells.starts[cell])[order], 0
+        known: dict[tuple[int, float, bytes], int] = {}  # a batch of draws repeats itself
+        parts: list[Weighing] = []
+        part_of_cells = []
+        each = zip(source.tolist(), cells.nominal.tolist(), counts.tolist(), strict=True)
+        for k, (original, n, count) in enumerate(each):
+            units, start = within[start : start + count], start + count
+            part = known.setdefault((original, n, units.tobytes()), len(parts))
+            if part == len(parts):
+                parts.append(self._weigh_cell(Cell(cells, k), units))
+            part_of_cells.append(part)
+        return assembled(parts, order, np.array(part_of_cells))
 
     def _weigh_cell(self, cell: Cell, units: Ints) -> Weighing:
         """The weights, second moment and exported columns of one cell's selected units."""
@@ -389,7 +400,7 @@ class CellStage(Unequal):
         joint = self.joint_probabilities(cell, units)
         if joint is None:
             return hajek(one_cell, np.array([count]), pi)
-        i, j = np.triu_indices(count, 1)
+        i, j = each_pair(count)
         joint = shaped(joint, (count, count), "the matrix")[i, j]
         if self.fixed_size:
             return yates_grundy(one_cell, np.array([count]), pi, i, j, joint)

@@ -719,8 +719,8 @@ class Cell:
 
     def __init__(self, cells: Cells, index: int) -> None:
         self._all, self._index = cells, index
-        self.N = int(cells.counts[index])
-        self._units = slice(cells.starts[index], cells.starts[index] + self.N)
+        self.N, start = int(cells.counts[index]), int(cells.grouping.starts[index])
+        self._units = slice(start, start + self.N)
 
     @cached_property
     def n(self) -> Any:  # an int, unless the size is random and its expectation is not whole
@@ -736,7 +736,7 @@ class Cell:
         >>> cell.n
         2
         """
-        n = self._all.n[self._index].item()
+        n = self._all.n.item(self._index)
         return int(n) if n == int(n) else n
 
     def values(self, size: Size) -> Floats:
@@ -798,7 +798,12 @@ class Cell:
         >>> cell.inclusion("floor")
         array([0.2, 0.4, 0.6, 0.8])
         """
-        return self.alone.inclusion(size)
+        grouping = self._all.grouping
+        if grouping.source is None:
+            return self.alone.inclusion(size)
+        # A simulation asks again for each copy of the cell.
+        key = "inclusion", size, int(grouping.source_cells[self._index]), self.n
+        return grouping.source.per_unit(key, lambda _: self.alone.inclusion(size)).copy()
 
     def flags(self, column: str) -> Flags:
         """Read a yes or a no for each unit.

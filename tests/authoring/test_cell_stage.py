@@ -155,3 +155,9 @@ def test_an_author_can_refuse_cells(villages):
 
     with refused(r"n is not 2 \(zone='plain'\)"):
         Pairs({"hills": 2, "plain": 3}, strata="zone").draw(villages)
+
+
+def test_a_second_moment_of_the_wrong_length_is_refused():
+    kind = type("Long", (ByMoment,), {"second_moment": lambda *_: sd.SecondMoment(np.ones(3))})
+    with pytest.raises(sd.DesignError, match="one entry a selected unit"):
+        kind(2).draw({"y": [1, 2, 3, 4]}, rng=1)
