@@ -150,8 +150,10 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
         "with a very large unit": lambda: settings.large,
         "in cells that differ": lambda: settings.differing,
     }
+    # Two settings can be one trial, and a check that it passed is not made again.
+    of_cells = {what: cache(check) for what, check in _OF_CELLS.items()}
     for where, find in trials.items():
-        for what, check in _OF_CELLS.items():
+        for what, check in of_cells.items():
             if (
                 what not in ("plan", "seed")
                 or where == "alone"
@@ -159,7 +161,7 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
             ):
                 run = partial(_apply, check, find)
                 if (what, where) == ("draws", "alone"):
-                    run = partial(_draws_alone, settings)
+                    run = partial(_draws_alone, settings, check)
                 yield Check(f"{subject.name} {where}{suffix}: {what}", run)
     for where, build in _POSITIONS.items():
         chain = cache(partial(_chain, build, settings))
@@ -169,8 +171,8 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
             )
 
 
-def _draws_alone(settings: Settings) -> None:
-    real_draws.draws(settings.alone)
+def _draws_alone(settings: Settings, draws: Callable[[Trial], None]) -> None:
+    draws(settings.alone)
     for small in settings.small:
         real_draws.single_draws(small)
 

@@ -80,7 +80,14 @@ class Settings:
     @cached_property
     def skewed(self) -> Trial:
         """A cell whose inclusion probabilities run from near 0 to near 1."""
+        if not self._reads_sizes:
+            return self.alone
         return self._together([self.alone.shapes[0]._replace(sizes="skewed")], with_base=False)
+
+    @property
+    def _reads_sizes(self) -> bool:
+        """Whether a frame has any made-up column. If not, cells of one N and n are identical."""
+        return bool(set(self.subject.named()) - set(self.subject.columns))
 
     @cached_property
     def large(self) -> Trial:
@@ -104,7 +111,7 @@ class Settings:
             *(Shape(k + 2, k) for k in self._others),
             *(Shape(k + 3, k, "skewed") for k in self._others if k == 3),  # has a middle draw
         ]
-        if set(self.subject.named()) - set(self.subject.columns):
+        if self._reads_sizes:
             shapes.append(Shape(min(N, n + 2), n, "tied"))
         if self.subject.stage.fixed_size and self._may_lower:
             shapes.append(Shape(3, 1))
