@@ -21,7 +21,7 @@ _FEW = 30  # units, below which plain lists are quicker than a tree
 
 
 def _undecided(pi: NDArray[Any]) -> NDArray[Any]:
-    return np.flatnonzero((pi > _DECIDED) & (pi < 1 - _DECIDED))
+    return ((pi > _DECIDED) & (pi < 1 - _DECIDED)).nonzero()[0]
 
 
 def _contest(a: float, b: float) -> tuple[float, float, float]:
@@ -115,7 +115,7 @@ class LocalPivotal(sd.CellStage):
             cells.values(name)
 
     def _points(self, cell: sd.Cell) -> NDArray[Any]:
-        return np.column_stack([cell.values(name) for name in self.coordinates])
+        return np.array([cell.values(name) for name in self.coordinates]).T.copy()
 
     def _inclusion(self, cell: sd.Cell) -> NDArray[Any]:
         """`cell.inclusion`, without its cost where no unit needs capping."""
@@ -137,7 +137,7 @@ class LocalPivotal(sd.CellStage):
                 continue
             high, low, chance = _contest(pi[i], pi[j])
             pi[i], pi[j] = (high, low) if rng.random() < chance else (low, high)
-        return np.flatnonzero(np.greater(pi, 0.5))
+        return (np.asarray(pi) > 0.5).nonzero()[0]
 
     def count_outcomes(self, cells: sd.Cells) -> NDArray[Any]:
         # The paths through the contests, which far outnumber the samples.

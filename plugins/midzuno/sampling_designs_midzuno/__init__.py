@@ -31,8 +31,8 @@ class Midzuno(sd.CellStage):
 
     def choose(self, cell: sd.Cell, rng: np.random.Generator) -> NDArray[Any]:
         first = rng.choice(cell.N, p=self._p(cell))
-        others = np.delete(np.arange(cell.N), first)
-        return np.append(first, rng.choice(others, cell.n - 1, replace=False))
+        others = rng.choice(cell.N - 1, cell.n - 1, replace=False)
+        return np.concatenate([[first], others + (others >= first)])
 
     def probability(self, cell: sd.Cell, units: NDArray[Any]) -> float:
         return float(self._p(cell)[units].sum()) / comb(cell.N - 1, cell.n - 1)
