@@ -4,6 +4,7 @@ An agreement returns whether it had anything to compare, and raises `Disagreemen
 """
 
 from functools import cached_property
+from unittest.mock import patch
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from scipy.special import rel_entr
 from support import over_all_samples
 
 import sampling_designs as sd
+from sampling_designs import limits
 
 REPLICATES = 200
 MOST_SAMPLES = 4000  # to enumerate
@@ -135,7 +137,11 @@ class Case:
     @cached_property
     def every(self):
         """Each sample's probability, total and variance estimate."""
-        every = unless_refused(over_all_samples, self.design, self.frame) if self.small else None
+        if not self.small:
+            return None
+        # It is refused before the work is done. A stage may declare more outcomes than it has.
+        with patch.object(limits, "SAMPLES", 5 * MOST_SAMPLES):
+            every = unless_refused(over_all_samples, self.design, self.frame)
         return every if every is not None and len(every[0]) <= MOST_SAMPLES else None
 
     @cached_property

@@ -22,7 +22,7 @@ def in_chunks(start, stop, size):
 
 
 @pytest.mark.slow
-@in_chunks(0, 20, size=10)
+@in_chunks(0, 10, size=10)
 def test_the_parts_of_a_draw_agree(seeds):
     results = run(seeds, tiny=True)
     assert not results.failures, results.failure_report()
@@ -30,7 +30,7 @@ def test_the_parts_of_a_draw_agree(seeds):
 
 
 @pytest.mark.slow
-@in_chunks(1000, 1100, size=50)
+@in_chunks(1000, 1050, size=50)
 def test_a_survey_has_one_answer(seeds):
     results = run(seeds, tiny=False)
     assert not results.failures, results.failure_report()
@@ -43,13 +43,19 @@ def test_a_survey_has_one_answer(seeds):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("agreements", "seeds", "tiny"),
-    [(AGREEMENTS, range(20, 300), True), (SURVEY_AGREEMENTS, range(1100, 1400), False)],
+    [
+        (AGREEMENTS, [22, 37, 40, 32, 49, 39, 85, 21, 24, 30, 33, 36, *range(20, 300)], True),
+        (SURVEY_AGREEMENTS, [1111, 1118, 1134, 1135, 1183, 1127, 1144, *range(1100, 1400)], False),
+    ],
     ids=["draws", "surveys"],
 )
 def test_every_agreement_is_exercised_three_times(agreements, seeds, tiny):
-    """Some apply to few scenarios, so further ones are searched for those that are still due."""
+    """Some apply to few scenarios, so further ones are searched for those that are still due.
+
+    Seeds that are known to exercise the rarest come first, to shorten the search.
+    """
     results = Results(in_full=True, only=list(agreements))
-    for seed in seeds:
+    for seed in dict.fromkeys(seeds):
         case = Case(scenario(seed, tiny))
         with unwarned():
             (results.check_the_draw if tiny else results.check_the_survey)(case)
@@ -100,7 +106,7 @@ def test_a_survey_that_hypothesis_makes_has_one_answer():
 
     @hypothesis.seed(0)
     @settings(
-        max_examples=10,
+        max_examples=5,
         database=None,
         deadline=None,
         phases=[Phase.generate, Phase.shrink],

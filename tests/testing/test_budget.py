@@ -12,9 +12,10 @@ from sampling_designs.testing.budget import Metered, OverBudget
 
 class Rejective(sd.CellStage):
     def choose(self, cell, rng):
-        edges = cell.sizes(self.size).cumsum()
-        while len(set(units := edges.searchsorted(rng.random(cell.n) * edges[-1]))) < cell.n:
-            pass
+        edges, n, units = cell.sizes(self.size).cumsum(), cell.n, []
+        edges /= edges[-1]
+        while len(set(units)) < n:
+            units = edges.searchsorted(rng.random(n)).tolist()
         return units
 
     def matrix(self, cell):

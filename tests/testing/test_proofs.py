@@ -21,8 +21,8 @@ class Successive(sd.CellStage):
         return samples, mass / mass.sum()
 
     def choose(self, cell, rng):
-        p = cell.sizes(self.size)
-        return rng.choice(cell.N, cell.n, replace=False, p=p / p.sum())
+        arrivals = rng.standard_exponential(cell.N) / cell.sizes(self.size)
+        return arrivals.argsort()[: cell.n]
 
     def outcomes(self, cell):
         if cell.n >= cell.N:
@@ -31,7 +31,7 @@ class Successive(sd.CellStage):
 
     def matrix(self, cell):
         samples, p = self.chances(cell)
-        taken = np.array([np.isin(range(cell.N), s) for s in samples])
+        taken = np.eye(cell.N)[np.array(samples)].sum(axis=1)
         return (taken.T * p) @ taken
 
     def inclusion_probabilities(self, cell):

@@ -189,6 +189,8 @@ AT_RISK = {
 @pytest.mark.parametrize("name", AT_RISK)
 def test_the_claim_covers_the_samples_that_were_not_drawn(name, tmp_path):
     design, frame = AT_RISK[name], skewed()
+    if isinstance(design.stages[0], sd.Poisson):  # it has a sample for every subset of the rows
+        frame = {column: values[:6] for column, values in frame.items()}
     with quietly():
         samples = [design.draw(frame, rng=seed) for seed in range(12)]
         samples += [sample for _, sample in design.enumerate(frame)[:30]]

@@ -60,6 +60,8 @@ def test_roys_coefficients_from_a_frame():
 )
 def test_a_pilots_coefficients_are_unbiased(design, counts):
     frame = clustered(*counts)
+    if len(counts) == 3:  # one unit of each cluster loses a row, for a quarter of the samples
+        frame = {name: np.delete(values, [3, 5]) for name, values in frame.items()}
     mean = sum(p * np.array(sample.plan("y").coefficients) for p, sample in design.enumerate(frame))
     assert mean == close(design.plan(frame, "y").coefficients, 1e-9)
 
