@@ -227,8 +227,10 @@ def spread(codes: Ints, values: Array, size: int) -> Array:
 
 def shared(codes: Ints, values: Array, size: int) -> Array | None:
     """For each group, the value that all its items share; None if any group has two."""
-    many = len(codes) > _BLOCK and values.dtype.kind in "biuf"
-    if many and (counts := run_lengths(codes, size)) is not None:
+    if len(codes) <= _BLOCK:
+        out = spread(codes, values, size)
+        return None if np.count_nonzero(out.take(codes) != values) else out
+    if values.dtype.kind in "biuf" and (counts := run_lengths(codes, size)) is not None:
         starts = starts_of(counts)[counts > 0]
         changes, first = values[1:] != values[:-1], values[starts]
         changes[starts[1:] - 1] = False
@@ -327,9 +329,12 @@ def distinct(codes: Ints, size: int) -> Ints:
         ordered = np.sort(codes)
         return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
     seen = np.zeros(size, bool)
-    start = max(4 * size, 1024) if len(codes) > _BLOCK else len(codes)
+    start = max(4 * size, 1024)
     seen[codes[:start]] = True
-    if start < len(codes) and not seen.all():  # unless the codes are sorted, all show up early
+    if start < len(codes) and np.count_nonzero(seen) < size:  # unless sorted, all show up early
+        if len(codes) <= _BLOCK:
+            seen[codes[start:]] = True
+            return seen.nonzero()[0]
         if (counts := run_lengths(codes, size)) is not None:
             return counts.nonzero()[0]
         while start < len(codes) and not seen.all():
@@ -409,8 +414,12 @@ def divide(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Floats:
     array([0.5, 0. ])
     """
     out = np.empty(np.broadcast(top, bottom).shape)
-    out.fill(otherwise)
-    np.divide(top, bottom, out=out, where=bottom != 0)
+    nonzero = bottom != 0
+    if np.count_nonzero(nonzero) == np.size(nonzero):  # a division with no mask is quicker
+        np.divide(top, bottom, out=out)
+    else:
+        out.fill(otherwise)
+        np.divide(top, bottom, out=out, where=nonzero)
     return out
 
 
@@ -420,7 +429,7 @@ def cancel(a: Floats, b: Floats) -> Floats:
     b = b if np.shape(b) == total.shape else np.broadcast_to(b, total.shape)
     for block in blocks(len(total)):
         part = total[block]
-        part[np.abs(part) <= ROUNDING * np.abs(b[block])] = 0.0
+        np.putmask(part, np.abs(part) <= ROUNDING * np.abs(b[block]), 0.0)
     return total
 
 

@@ -16,8 +16,8 @@ _MOST = 4  # threads; more would only wait for memory
 
 def each_of(work: Callable[[Item], Result], items: Sequence[Item], rows: int) -> list[Result]:
     """`work` on each item, in order. Each takes a pass over `rows` values, in NumPy or SciPy."""
-    threads = min(os.cpu_count() or 1, _MOST, len(items))
-    if threads < 2 or rows * len(items) < _WORTH_IT:
+    threads = min(os.cpu_count() or 1, _MOST, len(items)) if rows * len(items) >= _WORTH_IT else 1
+    if threads < 2:
         return list(map(work, items))
     with ExitStack() as stack:
         try:

@@ -42,6 +42,6 @@ def t_quantile(level: float, df: Floats) -> Floats:
     """Student's t for a two-sided interval at this `level`; NaN with no degrees of freedom."""
     from scipy.special import stdtrit
 
-    distinct, place = np.unique(df, return_inverse=True)
-    quantile = stdtrit(np.clip(distinct, 1e-3, 1e15), 0.5 + level / 2)
+    distinct, place = np.unique(df, return_inverse=True) if df.size > 1 else (df.ravel(), ...)
+    quantile = stdtrit(np.minimum(np.maximum(distinct, 1e-3), 1e15), 0.5 + level / 2)
     return np.where(df > 0, quantile[place].reshape(df.shape), np.nan)
