@@ -32,6 +32,9 @@ _DEFERRED = {
     "intraclass_correlation": "planning.moments.intraclass",
     "load": "sample",
     "registry": "plugins",
+    "Step": "step",
+    "StepRows": "steps.step_rows",
+    **dict.fromkeys(["Adjust", "Calibrate", "Noise", "Respond", "Scale", "Trim"], "standard_steps"),
 } | dict.fromkeys(_stages.__all__, "stages")
 
 if _typing.TYPE_CHECKING:
@@ -64,6 +67,9 @@ if _typing.TYPE_CHECKING:
         Systematic,
         UltimateCluster,
     )
+    from .standard_steps import Adjust, Calibrate, Noise, Respond, Scale, Trim
+    from .step import Step
+    from .steps.step_rows import StepRows
 else:
 
     def __getattr__(name: str) -> object:
@@ -82,9 +88,11 @@ __all__ = [
     "RHC",
     "SRSWOR",
     "SRSWR",
+    "Adjust",
     "Allocation",
     "Assumed",
     "Brewer",
+    "Calibrate",
     "Cell",
     "CellStage",
     "Cells",
@@ -102,24 +110,30 @@ __all__ = [
     "Estimates",
     "HansenHurwitz",
     "Neyman",
+    "Noise",
     "Only",
     "Pareto",
     "Picks",
     "Poisson",
     "Proportional",
     "Replicated",
+    "Respond",
     "Rule",
     "Sampford",
     "Sample",
+    "Scale",
     "SecondMoment",
     "SelfWeighting",
     "Serpentine",
     "Stage",
     "StageMoments",
     "Statistic",
+    "Step",
+    "StepRows",
     "Stratified",
     "Sum",
     "Systematic",
+    "Trim",
     "UltimateCluster",
     "Weighing",
     "WeightedRows",

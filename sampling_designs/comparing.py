@@ -26,7 +26,7 @@ def _by_name(designs: Sequence[Design]) -> dict[str, Design]:
 class _Study(TypedDict, total=False):
     """The keywords that `compare` passes on to `Design.simulate`."""
 
-    statistic: Literal["total", "mean"] | AnyStatistic
+    statistic: str | AnyStatistic
     variance: Variance
     level: float
     quantile: Literal["t", "normal"]

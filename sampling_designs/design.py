@@ -13,7 +13,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, cast
 
 import attrs
 
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .sample import Sample
     from .stage import Stage
     from .statistics.applying import AnyStatistic
+    from .step import Step
 
 
 def _of_any_type(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -68,6 +69,7 @@ class Design(Shown, ABC):
     """
 
     __slots__ = ()
+    _selects: ClassVar[bool] = True  # False for a `Step`
 
     @abstractmethod
     def compose(self) -> Design:
@@ -252,7 +254,10 @@ class Design(Shown, ABC):
         """
         from .planning.moments.design_moments import moments
 
-        return moments(layout_of(self), frame, y, statistic, x, replicates, rng)
+        found = moments(layout_of(self), frame, y, statistic, x, replicates, rng)
+        found.notes += tuple(left_out := _left_out(self))
+        found.exact &= not left_out
+        return found
 
     @public
     def expected_hits(self, frame: TableLike) -> Floats:
@@ -351,7 +356,9 @@ class Design(Shown, ABC):
         """
         from .planning.sizes.making_plans import planned
 
-        return planned(layout_of(self), partial(with_stages, self), frame, y, statistic, x)
+        plan = planned(layout_of(self), partial(with_stages, self), frame, y, statistic, x)
+        plan.notes += tuple(_left_out(self))
+        return plan
 
     @public
     def allocate(
@@ -403,7 +410,7 @@ class Design(Shown, ABC):
         """
         from .planning.sizes.several_targets import allocate
 
-        return allocate(
+        found = allocate(
             layout_of(self),
             partial(with_stages, self),
             frame,
@@ -415,6 +422,7 @@ class Design(Shown, ABC):
             minimum=minimum,
             maximum=maximum,
         )
+        return attrs.evolve(found, notes=(*found.notes, *_left_out(self)))
 
     @public
     def simulate(
@@ -424,7 +432,7 @@ class Design(Shown, ABC):
         replicates: int = 1000,
         rng: Seed = None,
         *,
-        statistic: Literal["total", "mean"] | AnyStatistic = "total",
+        statistic: str | AnyStatistic = "total",
         variance: Variance = "unbiased",
         level: float = 0.95,
         quantile: Literal["t", "normal"] = "t",
@@ -463,10 +471,10 @@ class Design(Shown, ABC):
         >>> len(sd.SRSWOR(30).simulate(frame, "area", 20, rng=1).values)
         20
         """
-        from .planning.studies.simulation import simulate
+        from .studying import simulate_design
 
-        return simulate(
-            layout_of(self),
+        return simulate_design(
+            self,
             frame,
             y,
             replicates,
@@ -497,7 +505,8 @@ class Design(Shown, ABC):
         """
         from .explaining.of_design import explain_design
 
-        return explain_design(layout_of(self))
+        steps = [(after, repr(step), step._effect()) for after, step in steps_of(self)]
+        return explain_design(layout_of(self), steps)
 
     def summary(self, frame: TableLike = None) -> Summary:
         """The design as a tree of its stages, to print.
@@ -524,12 +533,18 @@ class Design(Shown, ABC):
         return Summary(self._report(frame))
 
     def _report(self, frame: TableLike = None) -> Report:
-        from .summaries import design_report
+        from .summaries import design_report, with_steps
 
         recipe = None if repr(written_out(self)) == repr(self) else repr(self)
-        return design_report(layout_of(self), frame, recipe)
+        if not self.stages:
+            return Report(repr(self))
+        return with_steps(design_report(layout_of(self), frame, recipe), steps_of(self))
 
     # A recipe's defaults. `Stage`, `Chain` and `Stratified` have their own.
+
+    def _effect(self) -> str:
+        """For a step: what it does to the variance, in words."""
+        return ""
 
     def _flattened(self) -> tuple[Design, ...]:
         """The stages and `Stratified` designs in turn, with every recipe written out."""
@@ -675,21 +690,62 @@ def _scoped_stages(design: Design, scope: Scope) -> Iterator[tuple[Stage, Scope]
         elif isinstance(part, Only):
             branch = Branch(column=part.column, label=True, labels=())
             yield from _scoped_stages(part.design, (*scope, branch))
-        else:
+        elif part._selects:
             yield cast("Stage", part), scope
+        elif scope:
+            raise DesignError(
+                f"{part!r} is inside a Stratified or an Only, but a step acts on the whole sample. "
+                "Put it after them; to keep classes apart, use its by=."
+            )
+
+
+class Placed(NamedTuple):
+    """A step in its design."""
+
+    after: int  # how many stages come before it
+    step: Step
+
+
+def steps_of(design: Design) -> list[Placed]:
+    """The design's steps, in order."""
+    found, stages = [], 0
+    parts = design._flattened()
+    for part in parts if not all(part._selects for part in parts) else ():
+        stages += len(part.stages)
+        found += [] if part._selects else [Placed(stages, cast("Step", part))]
+    return found
+
+
+def stages_alone(design: Design) -> Design:
+    """The design written out, without its steps."""
+    parts = tuple(part for part in design._flattened() if part._selects)
+    return parts[0] if len(parts) == 1 else Chain(parts)
+
+
+def _left_out(design: Design) -> list[str]:
+    """A note that a study of the stages alone leaves out the design's steps, if it has any."""
+    steps = ", ".join(type(own.step).__name__ for own in steps_of(design))
+    return [f"This leaves out the steps ({steps}). simulate() includes them."] * bool(steps)
 
 
 def layout_of(design: Design) -> Layout:
     """Where each of the design's stages sits: what encloses it, and what it subsamples."""
-    return lay_out(list(_scoped_stages(design, ())))
+    if not (stages := list(_scoped_stages(design, ()))):
+        raise DesignError(
+            f"{design!r} has no stage, so it selects nothing. Put it after a design or a sample, "
+            "with >>."
+        )
+    return lay_out(stages)
 
 
-def inserted(design: Design, other: Design, after: int) -> Design:
-    """The design with `other` placed after its first `after` stages."""
+def inserted(design: Design, other: Design, after: int, waiting: int = 0) -> Design:
+    """The design with `other` after so many stages, and before its last `waiting` steps."""
+    steps = len(steps_of(design)) - waiting
     for parts in (_links(design), design._flattened()):  # recipes keep their names if they can
-        ends = list(itertools.accumulate(len(part.stages) for part in parts))
-        if after in ends:
-            k = ends.index(after) + 1
+        stages = itertools.accumulate(len(part.stages) for part in parts)
+        ends = list(zip(stages, itertools.accumulate(len(steps_of(p)) for p in parts), strict=True))
+        if (after, steps) in ends:
+            k = ends.index((after, steps)) + 1
             return Chain((*parts[:k], *_links(other), *parts[k:]))
     raise DesignError(
         "the draw is paused inside a Stratified or Only. Resume it to that one's end first."
@@ -707,6 +763,6 @@ def with_stages(design: Design, changed: Mapping[int, Stage]) -> Design:
             return Stratified(part.column, {k: rebuilt(own) for k, own in part.designs.items()})
         if isinstance(part, Only):
             return Only(part.column, rebuilt(part.design))
-        return changed.get(next(numbers), part)
+        return changed.get(next(numbers), part) if part._selects else part
 
     return rebuilt(written_out(design))

@@ -12,6 +12,8 @@ from .authoring import Cells, Picks, Simple
 from .estimation.statistic import Statistic, WeightedRows
 from .replicated import Replicated
 from .stages.srswor import SRSWOR
+from .step import Step
+from .steps.step_rows import StepRows
 
 # Chaudhuri and Saha's Table 1. Only these counts are real.
 _VILLAGES = (36, 22, 28, 69, 72, 23, 38, 31, 18, 43, 43, 35, 22, 30)
@@ -152,4 +154,28 @@ def example_rows(replicated: bool = False) -> WeightedRows:
             return rows.total(columns[0]), columns[0]
 
     sample.estimate(Watching(), "area", by="zone")
+    return seen[0]
+
+
+def example_step_rows() -> StepRows:
+    """What a step sees of a sample of 48 villages, which docstrings call `step_rows`.
+
+    Returns
+    -------
+    StepRows
+        With the design's weights.
+
+    Examples
+    --------
+    >>> len(example_step_rows())
+    48
+    """
+    seen = []
+
+    class Watching(Step):
+        def reweigh(self, rows: StepRows) -> Floats:
+            seen.append(rows)
+            return rows.weights
+
+    (SRSWOR(8, unit="block") >> SRSWOR(6) >> Watching()).draw(example_frame(), rng=1)
     return seen[0]

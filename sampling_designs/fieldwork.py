@@ -14,7 +14,7 @@ import numpy as np
 from .arguments.types import Columns, Empty, Lonely, Seed, TableLike, Where
 from .arguments.values import expect, is_count, names
 from .arguments.variables import row_filter
-from .design import Design, inserted, layout_of, written_out
+from .design import Design, inserted, layout_of, stages_alone
 from .errors import DesignError, blame, warn
 from .lineage.chain import Lineage
 from .lineage.draw import drawn, revised
@@ -32,7 +32,7 @@ Part = TypeVar("Part")
 
 def _call(name: str, design: Design, **keywords: Any) -> Call:
     """Describe the call `name`, for the draw and its receipt, with the design laid out."""
-    stages = written_out(design)
+    stages = stages_alone(design)
     return Call(name, stages, layout_of(stages), **keywords)
 
 
@@ -69,9 +69,12 @@ def resume(
     return drawn(given, call, read_tables(tables), rng)
 
 
-def extended(given: Lineage, design: Design, more: Design) -> Design:
-    """The sample's design with `more` right after the stages that are drawn."""
-    return inserted(design, more, len(given.record.selections))
+def extended(given: Lineage, design: Design, more: Design, waiting: int = 0) -> Design:
+    """The sample's design with `more` right after the stages that are drawn.
+
+    It goes before the design's last `waiting` steps, which the sample has not been through.
+    """
+    return inserted(design, more, len(given.record.selections), waiting)
 
 
 def _added(given: Lineage, whole: Design) -> int:
@@ -149,10 +152,11 @@ class Deal:
         unit: str | None,
         strata: Columns | None,
         lonely: Lonely | None,
+        waiting: int = 0,
     ) -> None:
         expect(is_count(size) and size >= 2, "split", "k", size, "a whole number from 2 up")
         self._given, self._design, self.size = given, design, int(size)
-        done = [place for place, _ in given.record.done]
+        self._waiting, done = waiting, [place for place, _ in given.record.done]
         if unit is None:
             unit = next((p for p in reversed(done) if not p.scope), done[-1]).unit
         self._stage = partial(
@@ -168,7 +172,7 @@ class Deal:
     def groups(self, numbers: Sequence[int]) -> tuple[Lineage, Design]:
         """The subsample that some of the groups make together, and its design."""
         stage = self._stage(fraction=len(numbers) / self.size)
-        whole = extended(self._given, self._design, stage)
+        whole = extended(self._given, self._design, stage, self._waiting)
         call = _call("split", whole, groups=self.size, rows=np.array(numbers))
         return drawn(self._given, call, (), self._seed), whole
 

@@ -1,22 +1,29 @@
-"""Finding stages: built-in ones, then installed plugins in name order, then any added directly."""
+"""Finding stages, steps and statistics: ours, then plugins' in name order, then direct ones."""
 
 from __future__ import annotations
 
 import copy
 import inspect
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
 import pluggy
 
-from . import stages
+from . import stages, standard_steps
 from .authoring.hooks import GROUP, hookimpl
 from .discovery import Source, being_imported, installed, loading, looking
 from .display.report import Grid, Report
 from .display.shown import Shown
 from .errors import DesignError, warn
+from .estimation.statistic import Statistic
 from .protocol.rules import Rule
 from .stage import Stage
+from .statistics.quantile import Median
+from .statistics.ratio import Mean, Ratio
+from .statistics.spread import StandardDeviation
+from .statistics.total import Total
+from .step import Step
 
 StageClass = TypeVar("StageClass", bound=type)
 
@@ -38,13 +45,40 @@ class _Hooks:
         """Return the `Rule` classes that the plugin adds."""
         raise NotImplementedError
 
+    @pluggy.HookspecMarker(GROUP)
+    def sampling_steps(self) -> Iterable[type]:
+        """Return the `Step` classes that the plugin adds."""
+        raise NotImplementedError
+
+    @pluggy.HookspecMarker(GROUP)
+    def sampling_statistics(self) -> Iterable[type]:
+        """Return the `Statistic` classes that the plugin adds."""
+        raise NotImplementedError
+
+
+#: Each kind of extension: its base class, and its hook.
+_KINDS: dict[type, str] = {
+    Stage: "sampling_stages",
+    Rule: "sampling_rules",
+    Step: "sampling_steps",
+    Statistic: "sampling_statistics",
+}
+
 
 class _BuiltIn:
-    """Our own stages come through the same hook as any plugin's."""
+    """Our own classes come through the same hook as any plugin's."""
 
     @hookimpl
     def sampling_stages(self) -> list[type]:
         return [getattr(stages, name) for name in stages.__all__]
+
+    @hookimpl
+    def sampling_steps(self) -> list[type]:
+        return [getattr(standard_steps, name) for name in standard_steps.__all__]
+
+    @hookimpl
+    def sampling_statistics(self) -> list[type]:
+        return [Total, Mean, Ratio, Median, StandardDeviation]
 
 
 def _offered(plugin: object) -> list[object]:
@@ -54,9 +88,11 @@ def _offered(plugin: object) -> list[object]:
     manager.add_hookspecs(_Hooks)
     manager.register(plugin)
     manager.check_pending()
-    results = [*manager.hook.sampling_stages(), *manager.hook.sampling_rules()]
+    results = [found for hook in _KINDS.values() for found in getattr(manager.hook, hook)()]
     if not results:
-        raise DesignError("it has no @sd.hookimpl sampling_stages() that returns stages")
+        raise DesignError(
+            "it has no @sd.hookimpl sampling_stages() that returns stages, or the like"
+        )
     return [kind for found in results for kind in ([found] if isinstance(found, type) else found)]
 
 
@@ -75,7 +111,7 @@ class _Offer(NamedTuple):
 
 
 class _Entry(NamedTuple):
-    """A stage or a rule in the catalogue."""
+    """A class in the catalogue."""
 
     kind: Any
     origin: str
@@ -85,8 +121,8 @@ class _Catalogue:
     """The classes on offer by name, each with its origin. The first to claim a name has it."""
 
     def __init__(self, offers: Iterable[_Offer], problems: Iterable[str]) -> None:
-        self.stages: dict[str, _Entry] = {}
-        self.rules: dict[str, _Entry] = {}
+        self.of: dict[type, dict[str, _Entry]] = {base: {} for base in _KINDS}
+        self.stages = self.of[Stage]
         self.problems = list(problems)
         for origin, classes, failure in offers:
             if failure:
@@ -98,19 +134,29 @@ class _Catalogue:
                     self.problems.append(f"Plugin {origin} had a stage skipped: {error}")
 
     def add(self, stage: Any, origin: str) -> None:
-        if not (isinstance(stage, type) and issubclass(stage, Stage | Rule)):
-            raise DesignError(f"{stage!r} is not a stage class. Subclass sd.Stage or sd.CellStage.")
+        if not (isinstance(stage, type) and issubclass(stage, tuple(_KINDS))):
+            raise DesignError(
+                f"{stage!r} is not a stage class. Subclass sd.Stage or sd.CellStage, or else "
+                "sd.Step, sd.Statistic or sd.Rule."
+            )
         if inspect.isabstract(stage):
-            lacking = ", ".join(sorted(stage.__abstractmethods__))
+            lacking = ", ".join(sorted(getattr(stage, "__abstractmethods__", ())))
             raise DesignError(f"{stage.__name__} is abstract. Define {lacking}.")
-        entries = self.rules if issubclass(stage, Rule) else self.stages
-        other, owner = entries.get(stage.__name__, (stage, origin))
+        base = next(base for base in _KINDS if issubclass(stage, base))
+        entries, name = self.of[base], stage.__name__
+        name = _as_a_word(name) if base is Statistic else name
+        other, owner = entries.get(name, (stage, origin))
         if owner == "built-in" and stage.__name__ in _NEWER and other is not stage:
             other, owner = stage, origin
         redefined = owner == origin == _DIRECT and other.__module__ == stage.__module__
         if other is not stage and not redefined:
             raise DesignError(f"the name {stage.__name__!r} is taken by {owner}. Rename the class.")
-        entries[stage.__name__] = _Entry(kind=stage, origin=owner)
+        entries[name] = _Entry(kind=stage, origin=owner)
+
+
+def _as_a_word(name: str) -> str:
+    """A class's name as a statistic is asked for: PovertyRate as poverty_rate."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", name).lower()
 
 
 def _offer_of(source: Source) -> _Offer:
@@ -176,7 +222,7 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         return self._final.setdefault(source.origin, offer)
 
     def register(self, stage: StageClass) -> StageClass:
-        """Add a stage or a rule that no installed plugin offers.
+        """Add a stage, a step, a statistic or a rule that no installed plugin offers.
 
         It works as a decorator, and again after the class is edited.
 
@@ -222,7 +268,42 @@ class Registry(Shown, Mapping[str, type[Stage]]):
         >>> "Proportional" in sd.registry.rules  # our own need no registering
         False
         """
-        return {name: entry.kind for name, entry in self._loaded().rules.items()}
+        return self._classes(Rule)
+
+    @property
+    def steps(self) -> Mapping[str, type[Step]]:
+        """The steps, built-in ones included.
+
+        Returns
+        -------
+        mapping
+            From each class's name to the class.
+
+        Examples
+        --------
+        >>> sd.registry.steps["Trim"] is sd.Trim
+        True
+        """
+        return self._classes(Step)
+
+    @property
+    def statistics(self) -> Mapping[str, type[Statistic]]:
+        """The statistics that `Sample.estimate` and `simulate` find by name.
+
+        Returns
+        -------
+        mapping
+            From a name to its class. `PovertyRate` is named "poverty_rate".
+
+        Examples
+        --------
+        >>> "standard_deviation" in sd.registry.statistics
+        True
+        """
+        return self._classes(Statistic)
+
+    def _classes(self, base: type) -> dict[str, Any]:
+        return {name: entry.kind for name, entry in self._loaded().of[base].items()}
 
     def __getitem__(self, name: str) -> type[Stage]:
         return cast("type[Stage]", self._loaded().stages[name].kind)
@@ -239,13 +320,34 @@ class Registry(Shown, Mapping[str, type[Stage]]):
             [name, origin, "approximate" if stage.approximation else "exact"]
             for name, (stage, origin) in found.stages.items()
         ]
-        rows += [[name, origin, "(a rule for n)"] for name, (_, origin) in found.rules.items()]
+        for base, noun in ((Rule, "a rule for n"), (Step, "a step"), (Statistic, "a statistic")):
+            rows += [[name, origin, f"({noun})"] for name, (_, origin) in found.of[base].items()]
         return Report(
             "Stages", [Grid(["stage", "origin", "variance"], rows, 3)], warnings=found.problems
         )
 
 
 registry = Registry()
+
+
+def statistic_named(name: str) -> Statistic:
+    """The registered statistic of this name, with its default settings."""
+    known = registry.statistics
+    if _as_a_word(name) not in known:
+        raise DesignError(
+            f"no statistic is registered as {name!r}. There are {', '.join(map(repr, known))}. "
+            "Install the plugin that provides it, or pass a function or an sd.Statistic."
+        )
+    try:
+        return known[_as_a_word(name)]()
+    except TypeError as error:
+        raise DesignError(f"{name!r} needs settings ({error}). Pass an instance of it.") from None
+
+
+def registry_origin(step: type) -> str:
+    """The installed plugin that offers a step, as a reader of a file must be told; or else ""."""
+    entry = registry._loaded().of[Step].get(step.__name__)
+    return "" if entry is None or entry.origin in ("built-in", _DIRECT) else entry.origin
 
 
 def saved_name(stage: type[Stage]) -> str:

@@ -1,6 +1,6 @@
 """`Sample`: what users hold. It is a facade over a `Lineage`, the chain of steps that made it.
 
-A method reads its keywords and hands over: to `fieldwork` or `steps/weighting` for one more step,
+A method reads its keywords and hands over: to `fieldwork` or to a `Step` for one more step,
 or to a statistic in `statistics/` for an estimate.
 """
 
@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from . import fieldwork
+from . import fieldwork, surveying
 from .arguments.mistakes import public
 from .arguments.types import (
     ByCell,
@@ -34,7 +34,7 @@ from .arguments.values import are_names, expect, is_count, names, plain
 from .arrays import Array, Floats, frozen
 from .audit.paragraph import methods
 from .audit.receipt import Receipt, receipt, verify
-from .design import Design, layout_of, written_out
+from .design import Design, layout_of, steps_of, written_out
 from .display import plots
 from .display.report import Report
 from .display.shown import Shown, Summary
@@ -49,14 +49,16 @@ from .estimation.tabulation import titled
 from .lineage.cautions import cautions
 from .lineage.chain import Lineage
 from .lineage.draw import lineage_of, revised
-from .notes import Note
+from .notes import Kind, Note
 from .planning.planned_statistic import Planned
 from .planning.sizes.making_plans import from_pilot
 from .planning.sizes.plan import Plan
 from .planning.studies.enumeration import Enumeration
+from .plugins import statistic_named
 from .replication.exported import Replicates, replicate_weights
 from .selection.exporting import beside, design_columns
 from .selection.intake import read_tables
+from .standard_steps import Adjust, Calibrate, Trim
 from .statistics.applying import AnyStatistic, as_statistic, of_all, of_each
 from .statistics.crosstab import CrossTable, crosstab
 from .statistics.function import title_of
@@ -67,13 +69,12 @@ from .statistics.regression import Regression, regress
 from .statistics.smooth import Smooth
 from .statistics.spread import StandardDeviation
 from .statistics.total import MeanOverKnownCount, Total, known_counts
-from .steps import weighting
 from .steps.merged_strata import merge_strata
-from .steps.targets import Targets
-from .storage.designs import decode_design, encode_design
+from .storage.designs import decode_ahead, decode_design, encode_ahead, encode_design
 from .storage.files import read, write
-from .storage.lineages import decode_lineage, encode_lineage
+from .storage.lineages import decode_lineage, encode_lineage, version_for
 from .summaries import sample_report, weights_by_step
+from .surveying import Ahead, Progress
 from .tables.column import Column
 from .tables.head import Head
 from .tables.table import unknown
@@ -82,6 +83,7 @@ from .variance import matrices
 from .variance.estimator import VarianceEstimator
 from .variance.kinds import kind_named
 
+_AHEAD = Kind("The design's steps are still to come ({steps}): go on with resume().", warns=True)
 _Names: TypeAlias = "list[str] | tuple[str, ...]"
 _Rule: TypeAlias = Literal["lower", "midpoint"]
 
@@ -132,27 +134,48 @@ class Sample(Shown):
         lineage: Lineage,
         drawn_by: Design | None = None,
         defaults: Defaults | None = None,
+        ahead: tuple[Ahead, ...] = (),
     ) -> None:
         # A recipe can be changed later, so its stages are kept as they were.
         self._design, self._drawn_by = design, drawn_by or written_out(design)
         self._lineage, self._record = lineage, lineage.record
         self._defaults = defaults or Defaults()
+        self._ahead = ahead  # the design's last steps, which it has still to go through
         #: The lineage that estimates use, which has the default rule for lonely units.
         self._ruled = revised(lineage, self._defaults.applied(lineage.record))
         self._variances: dict[Variance, VarianceEstimator] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Sample, (self._design, self._lineage, self._drawn_by, self._defaults)
+        return Sample, (self._design, self._lineage, self._drawn_by, self._defaults, self._ahead)
 
     def _after(self, lineage: Lineage, design: Design | None = None) -> Sample:
         """The sample with one more step, and with a new `design` if that step added a stage."""
         drawn_by = None if design else self._drawn_by
-        return Sample(design or self._design, lineage, drawn_by, self._defaults)
+        return Sample(design or self._design, lineage, drawn_by, self._defaults, self._ahead)
+
+    def __rshift__(self, steps: Design) -> Sample:
+        """The sample after a `Step`, or after several that `>>` has joined."""
+        if isinstance(steps, type) and issubclass(steps, Design):
+            raise DesignError(f"{steps.__name__} is a class. Call it: {steps.__name__}(...).")
+        if not isinstance(steps, Design):
+            return NotImplemented
+        if steps.stages:
+            raise DesignError(
+                f"{steps.stages[0]!r} is a stage, which needs a seed or a listing. Use "
+                "sample.subsample(stage, rng=) or sample.extend(design, rng=)."
+            )
+        ahead = [Ahead(own.step) for own in steps_of(steps)]
+        return self._after(surveying.through(self._lineage, ahead))
 
     def _extended(self, more: Design, call: str, name: str, wanted: str) -> Design:
         """Check that the argument `more` is a design, and give this sample's with it added."""
         expect(isinstance(more, Design), call, name, more, wanted)
-        return fieldwork.extended(self._lineage, self.design, more)
+        if placed := steps_of(more):
+            raise DesignError(
+                f"{call}: {placed[0].step!r} is a step. Draw the stages alone, and apply it to the "
+                "result with >>."
+            )
+        return fieldwork.extended(self._lineage, self.design, more, len(self._ahead))
 
     def _variance(self, name: Variance) -> VarianceEstimator:
         """The variance estimator that a user's `variance=` names.
@@ -172,7 +195,13 @@ class Sample(Shown):
         """Read the keywords that all statistics share, with this sample's defaults for the rest."""
         missing = self._defaults.missing if missing is None else missing
         variance = self._defaults.variance if variance is None else variance
-        return Query(self._variance(variance), by, where, missing)
+        query = Query(self._variance(variance), by, where, missing)
+        query.notes += self._still_ahead()
+        return query
+
+    def _still_ahead(self) -> list[Note]:
+        names = ", ".join(type(own.step).__name__ for own in self._ahead)
+        return [_AHEAD(steps=names)] if names else []
 
     # What it holds.
 
@@ -284,7 +313,13 @@ class Sample(Shown):
 
     def _notes(self) -> list[Note]:
         steps = (step.note for step in self._lineage.reweightings)
-        return [*self._record.notes, *self._defaults.notes, *steps, *cautions(self._lineage)]
+        return [
+            *self._record.notes,
+            *self._defaults.notes,
+            *steps,
+            *cautions(self._lineage),
+            *self._still_ahead(),
+        ]
 
     def summary(self) -> Summary:
         """What each stage selected, what each weighting step did, and the notes.
@@ -352,7 +387,7 @@ class Sample(Shown):
         'The variance estimator is exactly unbiased. It is never negative.'
         """
         defaults = self._defaults.updated(variance, missing, lonely)
-        return Sample(self._design, self._lineage, self._drawn_by, defaults)
+        return Sample(self._design, self._lineage, self._drawn_by, defaults, self._ahead)
 
     def plot(self, ax: Any = None) -> Any:
         """Plot the spread of the weights, as drawn and after each weighting step.
@@ -457,7 +492,9 @@ class Sample(Shown):
         >>> len(blocks), len(blocks.resume(frame, rng=2))
         (4, 20)
         """
-        return self._after(fieldwork.resume(self._lineage, self.design, tables, rng, stages, empty))
+        so_far = Progress(self._lineage, self._ahead)
+        lineage, ahead = surveying.resume(so_far, self.design, tables, rng, stages, empty)
+        return Sample(self._design, lineage, self._drawn_by, self._defaults, ahead)
 
     @public
     def extend(
@@ -560,7 +597,9 @@ class Sample(Shown):
         >>> [len(group) for group in groups], len(groups.combined(0, 1))
         ([16, 16, 16], 32)
         """
-        deal = fieldwork.Deal(self._lineage, self.design, k, rng, unit, strata, lonely)
+        deal = fieldwork.Deal(
+            self._lineage, self.design, k, rng, unit, strata, lonely, len(self._ahead)
+        )
         return fieldwork.groups_of(deal.size, partial(self._dealt, deal))
 
     def _dealt(self, deal: fieldwork.Deal, groups: Sequence[int]) -> Sample:
@@ -637,7 +676,7 @@ class Sample(Shown):
         42
         """
         loss = fieldwork.loss_stage(self._lineage, unit, strata, pooled, lonely)
-        whole = fieldwork.extended(self._lineage, self.design, loss)
+        whole = fieldwork.extended(self._lineage, self.design, loss, len(self._ahead))
         return self._after(fieldwork.lose(self._lineage, whole, where), whole)
 
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
@@ -713,7 +752,7 @@ class Sample(Shown):
         >>> len(adjusted) == int(sample["responded"].sum()), round(float(adjusted.weights.sum()))
         (True, 532)
         """
-        return self._after(weighting.adjust(self._lineage, responded, by, model, eligible, unit))
+        return self >> Adjust(responded, by=by, model=model, eligible=eligible, unit=unit)
 
     @public
     def trim(self, high: float | None = None, low: float | None = None, by: Columns = ()) -> Sample:
@@ -742,7 +781,7 @@ class Sample(Shown):
         >>> float(trimmed.weights.max()), round(float(trimmed.weights.sum()))
         (15.0, 532)
         """
-        return self._after(weighting.trim(self._lineage, high, low, by))
+        return self >> Trim(high, low, by)
 
     @public
     def calibrate(
@@ -755,6 +794,7 @@ class Sample(Shown):
         weight_bounds: tuple[float | None, float | None] | None = None,
         unit: Columns | None = None,
         to: Sample | None = None,
+        variance: str | None = None,
     ) -> Sample:
         """Change the weights as little as possible, so that they reproduce known totals.
 
@@ -782,6 +822,9 @@ class Sample(Shown):
         to : Sample, optional
             An earlier phase that this sample came from. It estimates the count and the totals, and
             the variance allows for their being estimates.
+        variance : str, optional
+            A column to which the model's variance is proportional. With that column's total alone,
+            it gives the ratio estimator. With `to`, the count is then left out.
 
         Returns
         -------
@@ -794,10 +837,15 @@ class Sample(Shown):
         >>> round(float(greg.weights.sum())), greg.total("area").se < sample.total("area").se
         (510, True)
         """
-        expect(to is None or isinstance(to, Sample), "calibrate", "to", to, "an earlier sample")
-        targets = Targets.asked(totals, population, method, bounds, unit, weight_bounds)
-        return self._after(
-            weighting.calibrate(self._lineage, targets, None if to is None else to._lineage)
+        return self >> Calibrate(
+            totals,
+            population=population,
+            method=method,
+            bounds=bounds,
+            weight_bounds=weight_bounds,
+            unit=unit,
+            to=to,
+            variance=variance,
         )
 
     @public
@@ -1343,19 +1391,23 @@ class Sample(Shown):
     @overload
     def estimate(
         self,
-        function: AnyStatistic,
+        function: AnyStatistic | str,
         *columns: Variable,
         by: None = None,
         **options: Unpack[Options],
     ) -> Estimate: ...
     @overload
     def estimate(
-        self, function: AnyStatistic, *columns: Variable, by: Variable, **options: Unpack[Options]
+        self,
+        function: AnyStatistic | str,
+        *columns: Variable,
+        by: Variable,
+        **options: Unpack[Options],
     ) -> Estimates: ...
     @statistic
     def estimate(
         self,
-        function: AnyStatistic,
+        function: AnyStatistic | str,
         *columns: Variable,
         by: Variable | None = None,
         where: Where | None = None,
@@ -1371,9 +1423,9 @@ class Sample(Shown):
 
         Parameters
         ----------
-        function : callable or Statistic
+        function : callable, Statistic or str
             `function(weights, *columns)` is called with the rows of one domain, as arrays that it
-            must not change, and returns a number.
+            must not change, and returns a number. A name is looked up in `sd.registry.statistics`.
         *columns : str or array-like
             The variables to pass. Each is a column, or one value a row.
         (and the shared keywords)
@@ -1389,6 +1441,7 @@ class Sample(Shown):
         >>> bool(np.isclose(own.se, sample.total("area").se))
         True
         """
+        function = statistic_named(function) if isinstance(function, str) else function
         query, own = self._query(by, where, missing, variance), as_statistic(function, "function")
         return of_all(query, own, title_of(function), columns)
 
@@ -1618,7 +1671,8 @@ class Sample(Shown):
         48
         """
         content = {"design": encode_design(self._drawn_by), **encode_lineage(self._lineage)}
-        write(path, content | {"defaults": self._defaults._asdict()})
+        content |= {"defaults": self._defaults._asdict(), **encode_ahead(self._ahead)}
+        write(path, content, version_for(self._drawn_by, self._lineage))
 
 
 def draw(
@@ -1626,13 +1680,14 @@ def draw(
 ) -> Sample:
     """What `Design.draw` gives."""
     drawn_by = written_out(design)
-    return Sample(design, fieldwork.draw(drawn_by, tables, rng, stages, empty), drawn_by)
+    lineage, ahead = surveying.draw(drawn_by, tables, rng, stages, empty)
+    return Sample(design, lineage, drawn_by, None, ahead)
 
 
 def observe(design: Design, table: TableLike) -> Sample:
     """What `Design.observe` gives."""
     drawn_by = written_out(design)
-    return Sample(design, fieldwork.observe(drawn_by, table), drawn_by)
+    return Sample(design, surveying.observe(drawn_by, table).lineage, drawn_by)
 
 
 def load(path: str | os.PathLike[str]) -> Sample:
@@ -1658,7 +1713,8 @@ def load(path: str | os.PathLike[str]) -> Sample:
         design = decode_design(data["design"])
         lineage = decode_lineage(data, layout_of(design))
         defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
-    return Sample(design, lineage, None, defaults)
+        ahead = decode_ahead(data, design)
+    return Sample(design, lineage, None, defaults, ahead)
 
 
 class Samples(Sequence[tuple[float, Sample]]):
@@ -1667,6 +1723,7 @@ class Samples(Sequence[tuple[float, Sample]]):
     def __init__(self, design: Design, frame: TableLike) -> None:
         self._design, self._drawn_by = design, written_out(design)
         self._all = Enumeration(layout_of(self._drawn_by), frame)
+        self._steps = surveying.for_enumerating(self._drawn_by, frame)
 
     def __len__(self) -> int:
         return len(self._all.probabilities)
@@ -1679,7 +1736,8 @@ class Samples(Sequence[tuple[float, Sample]]):
         at = range(len(self))[index]
         if isinstance(at, range):
             return [self[k] for k in at]
-        sample = Sample(self._design, lineage_of(self._all.sample(at)), self._drawn_by)
+        lineage = surveying.through(lineage_of(self._all.sample(at)), self._steps)
+        sample = Sample(self._design, lineage, self._drawn_by)
         return float(self._all.probabilities[at]), sample
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -33,6 +34,9 @@ from .tables.lazy import Register
 from .tables.table import Table
 from .variance.claims import Claim, Risk, design_claim, risks
 from .variance.estimator import VarianceEstimator
+
+if TYPE_CHECKING:
+    from .step import Step
 
 _COMMON = ("n", "fraction", "unit", "strata", "pooled")
 
@@ -200,6 +204,18 @@ def design_report(layout: Layout, frame: TableLike, recipe: str | None) -> Repor
         return _report_on_frame(layout, whole_frame(layout, frame, partial=True), title, claim)
     tree = _tree(layout, "population", lambda p: _description(layout, p, p.stage.approximation))
     return Report(title, [tree], claim.caveats)
+
+
+def with_steps(report: Report, steps: Sequence[tuple[int, Step]]) -> Report:
+    """A design's report with its steps, each of which is given with the stage that it follows."""
+    if not steps:
+        return report
+    rows = [[f"stage {after}", type(step).__name__, step.describe()] for after, step in steps]
+    return report._replace(
+        title=f"{report.title} and {plural(len(steps), 'step')}",
+        parts=[report.parts[0], Grid(["after", "step", ""], rows, 3), *report.parts[1:]],
+        notes=[*report.notes, "What is said of the variance is of the stages, before any step."],
+    )
 
 
 def _report_on_register(layout: Layout, register: Register, title: str, claim: Claim) -> Report:

@@ -22,7 +22,7 @@ FILES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")
 }
-THE_CIRCLE = ("design",), ("sample",)
+THE_CIRCLE = {(("design",), ("sample",)), (("design",), ("studying",))}
 
 
 @functools.cache
@@ -64,7 +64,8 @@ def outside(nodes):
 
 def test_imports_go_one_way_but_for_a_design_and_its_sample():
     graph = {
-        parts: {t for t in found if (parts, t) != THE_CIRCLE} for parts, found in IMPORTS.items()
+        parts: {t for t in found if (parts, t) not in THE_CIRCLE}
+        for parts, found in IMPORTS.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
     for parts, found in graph.items():

@@ -15,7 +15,7 @@ from support import ROOT, python, real_path
 
 import sampling_designs as sd
 from sampling_designs import authoring, published, testing
-from sampling_designs.examples import example_cells, example_rows
+from sampling_designs.examples import example_cells, example_rows, example_step_rows
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(sd.__path__, "sampling_designs.")]
@@ -65,6 +65,7 @@ def test_docstrings(tmp_path, monkeypatch):
     sample = (sd.SRSWOR(8, unit="block") >> sd.SRSWOR(6)).draw(frame, rng=1)
     shared = {"sd": sd, "np": np, "frame": frame, "sample": sample}
     shared |= {"cells": (cells := example_cells()), "cell": sd.Cell(cells, 0)}
+    shared |= {"step_rows": example_step_rows()}
     shared |= {"rows": example_rows(), "replicated_rows": example_rows(replicated=True)}
     tests = [
         t

@@ -46,7 +46,7 @@ RESULTS = {
 }
 # Users are handed these too, so they list their attributes and not their constructor's parameters.
 HANDED = {*RESULTS, "Sample", "Estimate", "Estimates", "WeightedRows", "Published"}
-HANDED |= {"Cells", "Check", "Proof"}
+HANDED |= {"StepRows", "Cells", "Check", "Proof"}
 
 
 def is_ours(value):

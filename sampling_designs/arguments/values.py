@@ -298,10 +298,16 @@ def columns_field() -> Any:
     )
 
 
+def parameters_of(kind: type) -> list[str]:
+    """The names that a class's own `__init__` takes."""
+    init = inspect.getattr_static(kind, "__init__")
+    return [] if init is object.__init__ else list(inspect.signature(init).parameters)[1:]
+
+
 def arguments(value: Any) -> dict[str, Any]:
     """The arguments that rebuild an instance, without those that attrs left at their default."""
     if not attrs.has(type(value)):
-        names = inspect.signature(type(value)).parameters
+        names = parameters_of(type(value))
         return {name: getattr(value, name) for name in names if hasattr(value, name)}
     fields = [field for field in attrs.fields(type(value)) if field.init]
     given = [(field, getattr(value, field.name)) for field in fields]

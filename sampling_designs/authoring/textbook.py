@@ -84,7 +84,7 @@ def inclusion_formulas(
             lambda cell, picks: (inclusion(cell)[picks.units] < 1).sum(),
             of="cell",
         )
-        c = Quantity("c", "Hájek's coefficient", (1 - pi) * (m / (m - 1)), of="selected")
+        c = Quantity("c", "Hajek's coefficient", (1 - pi) * (m / (m - 1)), of="selected")
         C = Quantity("C", "their sum", sum_over("sample", c), of="cell")
         return Formulas(
             weight=1 / pi,

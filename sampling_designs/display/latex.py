@@ -20,6 +20,10 @@ _ESCAPES = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        "≥": r"\ensuremath{\ge}",
+        "≤": r"\ensuremath{\le}",
+        "≠": r"\ensuremath{\ne}",
+        "\N{MINUS SIGN}": r"\ensuremath{-}",
     }
 )
 

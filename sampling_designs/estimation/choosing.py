@@ -5,9 +5,14 @@ Simulations and new replicate weights need a form, so they take their kind from 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache
+
 from ..arguments.types import Variance
 from ..lineage.chain import Lineage
+from ..replication.own_replicates import FromDesign
 from ..replication.public_file import FromFile
+from ..variance.by_form import ByForm
 from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import by_form, kind_named
 
@@ -19,4 +24,14 @@ def chosen_variance(lineage: Lineage, name: Variance) -> VarianceEstimator:
     variance, whatever the name.
     """
     kind = kind_named(name)
-    return lineage.shared(FromFile) if lineage.ships_replicates else by_form(lineage, kind)
+    if lineage.ships_replicates:
+        return lineage.shared(FromFile)
+    if all(step.has_scores for step in lineage.reweightings):
+        return by_form(lineage, kind)
+    return lineage.shared(_replicates_of(kind))
+
+
+@cache
+def _replicates_of(kind: type[ByForm]) -> Callable[[Lineage], FromDesign]:
+    """One maker for each kind, since a lineage shares what it has made by its maker."""
+    return lambda lineage: FromDesign(by_form(lineage, kind))

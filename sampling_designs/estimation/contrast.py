@@ -27,6 +27,7 @@ class _Combined(NamedTuple):
     nonlinear: str  # why its variance is linearized; empty if it is not
     df_spent: int  # the degrees of freedom that a model's other terms used up
     key: tuple[Label, ...] = ()
+    names: tuple[str, ...] = ()
 
     def under(self, method: Variance) -> _Combined:
         return self
@@ -57,5 +58,6 @@ class Contrast(Tabulation):
             title,
             [_Combined(value=value, score=score, rows=rows, nonlinear=nonlinear, df_spent=spent)],
         )
+        self.take_claim_from(table)
         reached = used.any(axis=0)
         self.exposed = {why: np.array([at[reached].any()]) for why, at in table.exposed.items()}

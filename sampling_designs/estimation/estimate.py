@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Literal
 
@@ -13,6 +14,7 @@ from ..explaining.explanation import Explanation
 from ..explaining.of_estimate import explain_estimate
 from ..notes import Note, fixed, worded
 from ..tables.column import Column
+from ..variance.added import with_added
 from ..variance.claims import Claim
 from ..variance.estimator import Take
 from ..variance.scores import in_one_domain
@@ -20,6 +22,7 @@ from .contrast import Contrast
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
+_FORMAT = re.compile(r"(.?[<>^])?([-+ ]?)(\d*)(.*)", re.S)
 NO_DF = fixed(
     "With no degrees of freedom the interval is NaN: the domain has at most one first-stage unit "
     "in each stratum that it reaches, or a model's terms have used them up.",
@@ -51,7 +54,7 @@ def _stages_table(takes: Sequence[Take], components: Sequence[float]) -> Grid:
     for take in takes:
         known = math.isfinite(take.out_of)
         out_of = f"{'hits in' if take.repeats else 'of'} {take.out_of:,.0f}" if known else ""
-        rows.append([take.source, take.unit, f"{take.taken:,}", out_of])
+        rows.append([take.source, take.unit, f"{take.taken:,}" * (take.taken >= 0), out_of])
     grid = Grid(["stage", "unit", "taken", ""], rows, 2, tails=(3,))
     has_no_shares = not sum(components) >= 0 and not all(map(math.isnan, components))
     return (with_variances if has_no_shares else with_shares)(grid, components)
@@ -102,7 +105,14 @@ class Estimate(Shown, Tabled):
 
     def __format__(self, spec: str) -> str:
         """The value and its standard error, each in a float's format. With none, the report."""
-        return f"{self.value:{spec}} (SE {self.se:{spec}})" if spec else str(self)
+        if not spec:
+            return str(self)
+        # The width is that of the whole, and only the value has a sign.
+        found = _FORMAT.fullmatch(spec)
+        assert found is not None
+        align, sign, width, rest = found.groups("")
+        text = f"{self.value:{sign}{rest}} (SE {self.se:{rest}})"
+        return format(text, f"{align or '>'}{width.lstrip('0')}")
 
     @property
     def value(self) -> float:
@@ -378,12 +388,13 @@ class Estimate(Shown, Tabled):
         ...
         """
         numbers = self._numbers
-        variance, score = numbers.live().variance, numbers.score(self._at[0])
+        variance = numbers.live().variance
+        score = in_one_domain(numbers.score(self._at[0]), self._at[1])
         return explain_estimate(
             numbers.title + self._name,
             (self.value, self.variance),
-            variance.workings(in_one_domain(score, self._at[1])),
-            numbers.measures[self._at[0]].nonlinear,
+            with_added(variance.workings(score), score),
+            numbers.measures[self._at[0]].nonlinear if score.deviations is None else None,
             self._own_notes(),
         )
 

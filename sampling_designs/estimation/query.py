@@ -52,6 +52,11 @@ def _allowed(cells: Table, where: Where | None) -> Flags:
     return row_filter(cells, where, "where", absent="ignore")
 
 
+def names_of(variables: Iterable[object]) -> tuple[str | None, ...]:
+    """The column that each variable names; None for one that is passed as values."""
+    return tuple(x if isinstance(x, str) else None for x in map(column_named, variables))
+
+
 class Query:
     """The shared keywords of one call (`by`, `where`, `missing` and `variance`), read for a sample.
 
@@ -92,6 +97,9 @@ class Query:
         self.lineage.latest_domains = self.domains or self.lineage.latest_domains
         self.size = 1 if self.domains is None else self.domains.groups.size
         self._complete_rows = WeightedRows(variance, self.groups, self.where)
+        #: The columns that it has named, and whether any variable came as an array instead.
+        self.named: set[str] = set()
+        self.has_arrays = False
         self.reads_numbers = False  # and not flags
         #: The columns that the statistic and its domains depend on; None if one has no name.
         self.columns_used: set[str] | None = set()
@@ -99,10 +107,12 @@ class Query:
         self.uses(
             *([] if self.domains is None else self.domains.columns if self.domains.named else [by])
         )
+        self.selecting = set(self.named)  # those that pick the rows, or label them
 
     def uses(self, *variables: object) -> None:
         """Add some variables to `columns_used`, which is how `is_known` spots a fixed value."""
         names = [column_named(given) for given in variables]
+        self.named.update(name for name in names if isinstance(name, str))
         if self.columns_used is not None and all(isinstance(name, str) for name in names):
             self.columns_used = self.columns_used.union(names)
         else:
@@ -129,6 +139,7 @@ class Query:
         `also`. The arrays hold zero in every other row.
         """
         self.uses(*variables, *also)
+        self.has_arrays |= any(name is None for name in names_of(variables))
         named = [one_a_row(self.table, x, "x" if k else "y") for k, x in enumerate(variables)]
         self.reads_numbers = all(column.values.dtype.kind != "b" for _, column in named)
         numbers = [quantities(column, name) for name, column in named]
@@ -142,6 +153,15 @@ class Query:
         # The caller may change an array of their own before the lazy figures are asked for.
         pairs = zip(variables, columns, strict=True)
         return rows, [frozen(y if isinstance(given, str) else y.copy()) for given, y in pairs]
+
+    def read_whole(self, *variables: Variable) -> tuple[WeightedRows, list[Floats]]:
+        """`read`, for a statistic that also needs the rows outside its domains, as `rows.whole`."""
+        wider = Query(self.variance, missing="drop" if self._drop else "error")
+        whole, columns = wider.read(*variables)
+        self.uses(*variables)
+        self.notes, self.has_arrays = self.notes + wider.notes, self.has_arrays or wider.has_arrays
+        member = whole.counted if self.where is None else whole.counted & self.where
+        return WeightedRows(self.variance, self.groups, member, whole=whole), columns
 
     def rows(self, gaps: Iterable[tuple[str, Flags | None]]) -> WeightedRows:
         """The rows that pass `where` and have a value in every variable.
@@ -219,7 +239,7 @@ class Query:
 
         After a weighting step it always can, because a domain's residuals fall on every row.
         """
-        return np.ones(self.size, bool) if self.lineage.reweighted else self.labels_allow(cells)
+        return np.ones(self.size, bool) if self.lineage.fitted else self.labels_allow(cells)
 
     def labels_allow(self, cells: Table) -> Flags:
         """For each domain, whether any of these `cells` could hold one of its population's rows.

@@ -16,6 +16,8 @@ import numpy as np
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen, tally
 from ..errors import DesignError
+from ..forms.vectors import Shared
+from ..lineage.chain import Lineage
 from ..notes import Note
 from ..replication.replicate_weights import ReplicateWeights
 from ..variance.estimator import VarianceEstimator
@@ -55,6 +57,7 @@ class WeightedRows:
         groups: Codes | None,
         member: Flags | None,
         weights: Floats | None = None,
+        whole: WeightedRows | None = None,
     ) -> None:
         """Take the rows of the sample that `variance` is for.
 
@@ -63,6 +66,7 @@ class WeightedRows:
         """
         self._weights = variance.lineage.weights if weights is None else weights
         self._variance, self._groups, self._member = variance, groups, member
+        self._whole = whole
         self.domains = 1 if groups is None else groups.size
 
     @property
@@ -141,6 +145,66 @@ class WeightedRows:
         (48,)
         """
         return on_rows(of_domains, self._groups)
+
+    @property
+    def whole(self) -> WeightedRows:
+        """All the sample's rows as one domain, whatever `by` and `where` say.
+
+        It is for a statistic that sets `uses_whole_sample`, as a rate below a national line does.
+
+        Returns
+        -------
+        WeightedRows
+            With the same weights.
+
+        Examples
+        --------
+        >>> class Share(sd.Statistic):
+        ...     uses_whole_sample = True
+        ...
+        ...     def linearize(self, rows, y):
+        ...         whole = rows.whole.total(y)
+        ...         share = rows.total(y) / whole
+        ...         return share, y / whole, rows.through(y, -share / whole)
+        >>> shares = sample.estimate(Share(), "area", by="zone")
+        >>> round(sum(share.value for share in shares.values()), 9)
+        1.0
+        """
+        if self._whole is None:
+            raise DesignError("rows.whole needs uses_whole_sample = True. Set it in the class.")
+        return self._whole
+
+    def through(self, score: Floats, slopes: Floats) -> Any:
+        """Say that each domain's value also depends on an estimate from the `whole` sample.
+
+        Parameters
+        ----------
+        score : ndarray
+            That estimate's own score, with one value a row.
+        slopes : ndarray
+            For each domain, the derivative of its value in that estimate.
+
+        Returns
+        -------
+        object
+            For `linearize` to return after the value and the score. It can return several.
+
+        Examples
+        --------
+        >>> class AboveTheMean(sd.Statistic):
+        ...     uses_whole_sample = True
+        ...
+        ...     def linearize(self, rows, y):
+        ...         own = rows.total(y) / rows.count
+        ...         overall = rows.whole.total(y) / rows.whole.count
+        ...         score = (y - rows.each(own)) / rows.each(rows.count)
+        ...         return own - overall, score, rows.through((y - overall) / rows.whole.count, -1)
+        >>> len(sample.estimate(AboveTheMean(), "area", by="zone"))
+        2
+        """
+        values = np.where(self.whole.counted, score, 0.0)
+        slopes = np.broadcast_to(np.asarray(slopes, float), self.domains)
+        return Shared(values, None, np.where(np.isfinite(slopes), slopes, 0.0)[None])
 
     @cached_property
     def count(self) -> Floats:
@@ -262,9 +326,18 @@ class WeightedRows:
         [(2,), (2,), (2,), (2,)]
         """
         for weights in self._replicates.each:
-            rows = WeightedRows(self._variance, self._groups, self._member, 1.0 * weights)
-            rows.observations = self.observations
-            yield rows
+            yield self._with_weights(1.0 * weights)
+
+    def _with_weights(self, weights: Floats, copies: int = 1) -> WeightedRows:
+        """The same rows and domains, so many times over, under other weights."""
+        groups, member = self._groups, self._member
+        if copies > 1:
+            groups = groups and Codes(np.tile(groups.codes, copies), groups.size)
+            member = None if member is None else np.tile(member, copies)
+        whole = self._whole and self._whole._with_weights(weights, copies)
+        rows = WeightedRows(self._variance, groups, member, weights, whole)
+        rows.observations = self.observations
+        return rows
 
     def replicate_totals(self, values: Floats) -> Floats:
         """The `total` of a variable under every set of replicate weights at once.
@@ -320,8 +393,9 @@ class WeightedRows:
         >>> rows.under("ultimate_cluster").standard_error(sample["area"]).shape
         (2,)
         """
+        variance, whole = chosen_variance(self._variance.lineage, method), self._whole
         return WeightedRows(
-            chosen_variance(self._variance.lineage, method), self._groups, self._member
+            variance, self._groups, self._member, whole=whole and whole.under(method)
         )
 
     def score(self, z: Floats) -> Score:
@@ -369,6 +443,16 @@ class WeightedRows:
         return np.sqrt(np.where(variance < 0, np.nan, variance))
 
 
+def with_idle_copies(rows: WeightedRows, copies: int) -> WeightedRows:
+    """The rows, followed by so many copies of them that have a weight of zero."""
+    weights = np.pad(rows._weights, (0, copies * len(rows._weights)))
+    return rows._with_weights(weights, copies + 1)
+
+
+def lineage_behind(rows: WeightedRows) -> Lineage:
+    return rows._variance.lineage
+
+
 def total_of(rows: WeightedRows, y: Floats) -> Linearized:
     """The weighted total of `y` in each domain, from which other statistics are built."""
     return Linearized(
@@ -396,6 +480,8 @@ class Finding(NamedTuple):
     no_variance: Flags | None = None  # the domains where the score means nothing
     own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width
     df_spent: int = 0  # degrees of freedom used up by a model's other coefficients
+    warnings: tuple[Note, ...] = ()  # why the estimate may be wrong
+    shared: tuple[Shared, ...] = ()  # more of the score, from estimates of the whole sample
 
 
 class Statistic(ABC):
@@ -423,11 +509,13 @@ class Statistic(ABC):
 
     #: Why its variance is linearized, as a clause; empty for a multiple of a total.
     nonlinear: ClassVar[str] = "the statistic is not a total"
+    #: Whether `linearize` needs `rows.whole`. Its columns then have values outside the domains too.
+    uses_whole_sample: ClassVar[bool] = False
 
     @abstractmethod
     def linearize(
         self, rows: WeightedRows, *columns: Any
-    ) -> tuple[Floats, Floats] | Linearized | Finding:
+    ) -> tuple[Floats, Floats, *tuple[Any, ...]] | Linearized | Finding:
         """Give the statistic's value in each domain, and the score of each row.
 
         A row's score is the derivative of its domain's value with respect to that row's weight. It
@@ -508,4 +596,5 @@ def finding(statistic: Statistic, rows: WeightedRows, columns: Sequence[Any]) ->
             f"{type(statistic).__name__}.linearize() must give one value a domain, and "
             "one score a row. Build them with rows.total() and rows.each()."
         )
-    return Finding(Linearized(value, score, rows.each))
+    shared = tuple(more for more in given[2:] if isinstance(more, Shared))
+    return Finding(Linearized(value, score, rows.each), shared=shared)

@@ -21,6 +21,7 @@ from ..arrays import Array, Flags, Floats, Ints, divide
 from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..notes import Kind, Note, fixed
+from ..variance.added import added_covariance, added_variances
 from ..variance.claims import Claim
 from ..variance.estimator import Take
 from ..variance.scores import Score
@@ -28,6 +29,7 @@ from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
 from .no_variation import NO_VARIATION, is_known
 from .query import Query
+from .slopes import DISTORTED, UNTRACED, with_uncertainty
 from .statistic import Finding, Statistic, WeightedRows, finding
 
 RELATIVE = fixed(
@@ -74,6 +76,7 @@ class Measure(NamedTuple):
     statistic: Statistic
     rows: WeightedRows  # the weights, the domains and the rows that count
     columns: Sequence[Array]  # the variables, as `linearize` takes them
+    names: Sequence[str | None] = ()  # the column of each, where it is read as numbers
 
     @property
     def nonlinear(self) -> str:
@@ -94,7 +97,11 @@ class Measure(NamedTuple):
         if not np.isfinite(value).all():
             value = np.where(np.isfinite(value), value, np.nan)
             z = np.where(self.rows.each(np.isnan(value)), 0.0, z)
-        score = self.rows.score(z)
+        score = self.rows.score(z)._replace(shared=found.shared)
+        score, warnings = with_uncertainty(
+            score, self.statistic, self.rows, self.names, self.columns
+        )
+        found = found._replace(warnings=tuple(warnings))
         if self.rows.replicated:
             afresh = partial(self.statistic.on_replicates, self.rows, *self.columns)
             with np.errstate(all="ignore"):
@@ -113,6 +120,8 @@ class _Measured(Protocol):
     def rows(self) -> WeightedRows: ...
     @property
     def nonlinear(self) -> str: ...
+    @property
+    def names(self) -> Sequence[str | None]: ...
     def evaluate(self) -> Evaluated: ...
     def under(self, method: Variance) -> _Measured: ...
 
@@ -150,6 +159,8 @@ class Tabulation:
         self.notes: list[Note] = []
         self.warnings: list[Note] = []
         self._intervals: list[Interval] = []
+        self._added: dict[str, None] = {}  # the sources of variance besides the sampling
+        self._spreads = False  # whether a domain's score reaches other rows
         self._scores: list[Score] = []
         self._limits: dict[tuple[float, float | None], tuple[Floats, Floats]] = {}
         for k, measure in enumerate(measures):
@@ -162,8 +173,12 @@ class Tabulation:
         query = self.live()
         self.value[k] = value
         self.variance[k] = query.variance.variances(score)
-        unknown = query.variance.complaints(score.member)
-        self.warnings += unknown
+        if score.added:
+            self.variance[k] += added_variances(score, [a.source for a in score.added]).sum(axis=1)
+        self._added |= dict.fromkeys(added.source for added in score.added)
+        self._spreads |= bool(score.shared)
+        unknown = query.variance.complaints(None if score.shared else score.member)
+        self.warnings += [*unknown, *found.warnings]
         self._df_spent[k] = found.df_spent
         if score.deviations is not None:
             left_out = ~np.isfinite(score.deviations[:, np.isfinite(value)])
@@ -190,9 +205,18 @@ class Tabulation:
         self.unvaried = self._without_variation()
         self.warnings += [NO_VARIATION] if self.unvaried.any() else []
         self.warnings += [UNDEFINED] if np.isnan(self.value[:, self.listed]).any() else []
+        self.warnings += self._on_uncertain_columns()
         self.warnings = list(dict.fromkeys(self.warnings))
         for warning in self.warnings:
             warn(str(warning))
+
+    def _on_uncertain_columns(self) -> list[Note]:
+        """A warning for each one that picks rows or labels them, and so has no slope."""
+        query = self.live()
+        uncertain = query.lineage.uncertain
+        read = {name for measure in self.measures for name in measure.names}
+        others = (query.named - read | query.selecting) & set(uncertain) if uncertain else set()
+        return [DISTORTED(name=name, state=uncertain[name].state) for name in sorted(others)]
 
     def _without_variation(self) -> Flags:
         """The estimates whose interval has no width, though their value is not known."""
@@ -226,15 +250,27 @@ class Tabulation:
         nonlinear = tuple(filter(None, dict.fromkeys(m.nonlinear for m in self.measures)))
         nonlinear = nonlinear if query.variance.replicates is None else ()
         self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
-        self.exposed = {risk.reason: query.may_hold(risk.cells) for risk in risks}
+        self.exposed = {risk.reason: query.may_hold(risk.cells) | self._spreads for risk in risks}
+        for name, column in query.lineage.uncertain.items():
+            if name in query.named:
+                self._claim = self._claim.about(
+                    column, DISTORTED(name=name, state=column.state) in self.warnings
+                )
+            elif query.has_arrays:
+                self.notes.append(UNTRACED(name=name, state=column.state))
         self.notes = list(dict.fromkeys([*self.notes, *query.notes]))
         self.notes += query.variance.cautions
         self.notes += [RELATIVE] if self.relative else []
         self.notes += query.variance.notes_on_domains if query.of_a_part else ()
         if len(record.selections) < len(record.layout):
             self.notes.append(_PAUSED(drawn=len(record.selections), stages=len(record.layout)))
-        self.stages = query.variance.sources
+        self.stages = [*query.variance.sources, *self._added]
         self.background = record.notes
+
+    def take_claim_from(self, table: Tabulation) -> None:
+        """For a combination of a table's entries: all that is assumed of those holds of it too."""
+        self._claim = table._claim
+        self.warnings += [warning for warning in table.warnings if warning.kind is DISTORTED]
 
     def warnings_at(self, at: tuple[int, int]) -> list[Note]:
         """The table's warnings that are about one estimate. Most explain a NaN variance."""
@@ -242,6 +278,7 @@ class Tabulation:
             NEGATIVE: self.variance[at] < 0,
             UNDEFINED.kind: np.isnan(self.value[at]),
             NO_VARIATION.kind: self.unvaried[at],
+            DISTORTED: True,
         }
         return [w for w in self.warnings if applies.get(w.kind, np.isnan(self.variance[at]))]
 
@@ -299,13 +336,18 @@ class Tabulation:
     def components(self) -> Floats:
         """Each variance in parts, with a third axis for the stages and adjustments in `stages`."""
         query = self.live()
-        parts = [query.variance.components(self.score(k)) for k in range(len(self.keys))]
+        parts = [
+            np.hstack([query.variance.components(score), added_variances(score, list(self._added))])
+            for score in map(self.score, range(len(self.keys)))
+        ]
         return np.where(np.isnan(self.value)[..., None], np.nan, parts)
 
     @cached_property
     def takes(self) -> list[Take]:
         """What each of the `stages` took, for the whole sample."""
-        return self.live().variance.takes
+        takes = self.live().variance.takes
+        added = [Take(source, "", -1, np.nan, False) for source in self._added]
+        return [*takes, *added] if takes else []
 
     @cached_property
     def deff(self) -> Floats:
@@ -350,7 +392,8 @@ class Tabulation:
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
-        out = query.variance.covariance([self.score(k) for k in range(len(self.keys))])
+        scores = [self.score(k) for k in range(len(self.keys))]
+        out = query.variance.covariance(scores) + added_covariance(scores)
         np.fill_diagonal(out, self.variance.ravel())
         unknown = np.isnan(self.variance.ravel())
         out[unknown] = out[:, unknown] = np.nan

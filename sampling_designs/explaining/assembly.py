@@ -27,18 +27,20 @@ from ..notation.expressions import (
     sum_over,
 )
 from ..protocol.formulas import Formulas, symbols
+from ..protocol.rules import Rule
 from ..selection.layout import Layout, Place, overlap
 
 z, w, t, Z = symbols.z, symbols.w, symbols.t, symbols.Z
-Z_HAT = Quantity("zhat", "the later stages' estimate of the unit's total", None)
+Z_HAT = Quantity("zhat", "the later stages' estimate of the unit's total, without its weight", None)
 V_HAT = Quantity("vhat", "their estimate of its variance", None)
 C_HAT = Quantity("chat", "their estimate of the covariance of two such totals", None, of="pair")
 V_INSIDE = Quantity("V", "the true variance of a unit's estimated total", None)
 M_SAME = Symbol("M", "kk")
 M_TWO = Symbol("M", "kl")
 
-#: How the later stages on a stage's rows draw: inside each of its units, or across them.
-Sequel: TypeAlias = Literal["none", "inside", "across"]
+#: How the later stages on a stage's rows draw: inside each of its units, or across them. Sizes
+#: from a rule can depend on the whole draw, and a unit then has no variance of its own.
+Sequel: TypeAlias = Literal["none", "inside", "sized by the draw", "across"]
 
 
 def sequel_of(layout: Layout, place: Place) -> Sequel:
@@ -46,7 +48,9 @@ def sequel_of(layout: Layout, place: Place) -> Sequel:
     random = [p for p in later if not p.takes_all]
     if not random:
         return "none"
-    return "inside" if all(place.number in p.within for p in random) else "across"
+    if not all(place.number in p.within for p in random):
+        return "across"
+    return "sized by the draw" if any(isinstance(p.stage.n, Rule) for p in random) else "inside"
 
 
 def own_estimator(formulas: Formulas) -> Expression:
@@ -74,7 +78,7 @@ def estimator_from_here(formulas: Formulas, sequel: Sequel) -> Expression:
 
 def variance_from_here(formulas: Formulas, sequel: Sequel) -> Expression:
     """The true variance of a cell's total, from this stage on."""
-    own = formulas.variance or Symbol("E", arguments=(t**2,)) - Z**2
+    own = formulas.variance or Symbol("E", arguments=(t**2,)) - Symbol("E", arguments=(t,)) ** 2
     if sequel == "none":
         return own
     if sequel == "inside":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ..display.report import Passage, Report, Statement
 from ..errors import plural
@@ -18,7 +18,7 @@ from ..notation.expressions import (
 from ..notes import SAID, Kind
 from ..protocol.formulas import STANDARD, Formulas, formulas_of, quantities_of, symbols
 from ..protocol.shipped import ShipsReplicates
-from ..selection.layout import Layout, Place
+from ..selection.layout import Layout, Place, covers
 from ..variance.claims import design_claim
 from .assembly import (
     C_HAT,
@@ -42,14 +42,18 @@ _CONDITIONS = (
     "units in every other cell; summary(frame) says whether a frame can leave only one."
 )
 _UNBIASED = "Under those conditions, the estimator and its variance estimator are exactly unbiased."
+_UNBIASED_BEFORE = "Under those conditions, both estimators are unbiased before the steps."
 _NOT_RECURSIVE = (
     "{name} is subsampled, so estimates may use the non-negative form in place of this recursion. "
     "Their own explain() says which."
 )
 
 
-def explain_design(layout: Layout) -> Explanation:
-    """What `Design.explain` gives."""
+def explain_design(layout: Layout, steps: Sequence[tuple[int, str, str]]) -> Explanation:
+    """What `Design.explain` gives.
+
+    Each step is given as the stage that it follows, its name, and its effect on the variance.
+    """
     if isinstance(layout[0].stage, ShipsReplicates):
         return Explanation(_of_replicates())
     formulas = [formulas_of(place.stage) for place in layout]
@@ -58,11 +62,12 @@ def explain_design(layout: Layout) -> Explanation:
         _estimators(layout),
         *(_stage(layout, place, own) for place, own in zip(layout, formulas, strict=True)),
         *assembled,
+        *(_step(*step) for step in steps),
         _key(assembled),
         _sources(layout, formulas),
     ]
     title = f"Derivation for a design of {plural(len(layout), 'stage')}"
-    return Explanation(Report(title, parts, _notes(layout, formulas)))
+    return Explanation(Report(title, parts, _notes(layout, formulas, bool(steps))))
 
 
 def _estimators(layout: Layout) -> Passage:
@@ -89,7 +94,7 @@ def _stage(layout: Layout, place: Place, own: Formulas) -> Passage:
     text = [_where(layout, place), own.remark]
     if own.weight is not None:
         lines.append(Statement("weight", equation(w, own.weight)))
-    if stage.exact_weights:
+    if stage.exact_weights or not _approximation(place, own):
         lines.append(Statement("expectation", equation(Symbol("E", arguments=(t,)), Z)))
     lines.append(
         Statement(
@@ -101,7 +106,7 @@ def _stage(layout: Layout, place: Place, own: Formulas) -> Passage:
         for entry, given in ((M_SAME, own.same_unit), (M_TWO, own.two_units))
         if given is not None
     ]
-    if len(entries) < 2 and not stage.approximation:
+    if len(entries) < 2 and not _approximation(place, own):
         squares = Summation("s", Summation("s", M_TWO * w * w.other * z * z.other))
         entries.append(equation(Symbol("E", arguments=(squares,)), Z**2))
     lines += _labelled("second moment", entries)
@@ -132,13 +137,15 @@ def _where(layout: Layout, place: Place) -> str:
     """Sentences on what the stage's cells are."""
     cells = f"each {' and '.join(place.cell_columns)}" if place.cell_columns else ""
     text = f"It draws in {cells}." if cells else "It has one cell."
+    if any(not covers(layout[k].scope, place.scope) for k in place.within):
+        text += " Rows that an earlier stage passed over are not divided by that stage's units."
     if place.is_loss:
         text += " The units that were not lost count as a simple random sample."
     if place.phases:
         earlier = place.phases[-1] + 1
-        text += f" It subsamples stage {earlier}, so its z carry that stage's weights."
+        text += f" It subsamples stage {earlier}, so its z is any variable of the units in hand."
     elif place.stage.pooled and place.above:
-        text += " It draws across the earlier units, so its z carry their weights."
+        text += " It draws across the earlier units."
     if place.stage.always_taken() is not None:
         text += " Certainty units make a cell of their own, which is taken whole."
     if place.scope:
@@ -161,7 +168,13 @@ def _assembled(layout: Layout, formulas: list[Formulas]) -> Iterator[Passage]:
             "It gives a covariance if products take the place of its squares. Where a later stage "
             "draws across this one's cells, l runs over the other cells too, with 1 for M."
         )
-    text.append("The first stage's cells add up to the whole.")
+    if any(place.scope for place in layout):
+        text.append(
+            "A row passes over the stages of other branches. The whole is the sum over the cells "
+            "of every stage that is the first to draw in its rows."
+        )
+    else:
+        text.append("The first stage's cells add up to the whole.")
     estimators = [
         Statement(f"stage {p.number + 1}", equation(Symbol("v"), estimator_from_here(own, sequel)))
         for p, own, sequel in backwards
@@ -172,6 +185,11 @@ def _assembled(layout: Layout, formulas: list[Formulas]) -> Iterator[Passage]:
         for p, own, sequel in backwards
     ]
     yield Passage("The true variance, in the same order", [], variances)
+
+
+def _step(after: int, step: str, effect: str) -> Passage:
+    """What a step does to the variance. Later steps are undone first."""
+    return Passage(f"{step}, after stage {after}", [effect])
 
 
 def _key(assembled: list[Passage]) -> Passage:
@@ -204,10 +222,12 @@ def _sources(layout: Layout, formulas: list[Formulas]) -> Passage:
 
 
 def _approximation(place: Place, own: Formulas) -> str:
-    return place.stage.approximation or own.approximation
+    """A stage that can only read a sample, and is given its joint probabilities, needs none."""
+    given = getattr(place.stage, "joint", None) is not None and place.stage.size_measure() is None
+    return own.approximation if given else place.stage.approximation or own.approximation
 
 
-def _notes(layout: Layout, formulas: list[Formulas]) -> list[str]:
+def _notes(layout: Layout, formulas: list[Formulas], has_steps: bool) -> list[str]:
     """Which parts are approximate, and what the rest assumes."""
     reasons = {p.number: _approximation(p, formulas[p.number]) for p in layout}
     stand_ins = [place for place in layout if reasons[place.number]]
@@ -224,7 +244,7 @@ def _notes(layout: Layout, formulas: list[Formulas]) -> list[str]:
     subsampled = [p for p in stand_ins if any(p.number in later.phases for later in layout)]
     return [
         _CONDITIONS,
-        *[_UNBIASED] * (claim.kind == "unbiased"),
+        *[_UNBIASED_BEFORE if has_steps else _UNBIASED] * (claim.kind == "unbiased"),
         *claim.caveats,
         *(_NOT_RECURSIVE.format(name=place.name) for place in subsampled),
     ]

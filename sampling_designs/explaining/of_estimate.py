@@ -11,7 +11,7 @@ from .explanation import Explanation
 
 _UNITS = (
     "In a stage's formula, z is a unit's estimated total of the score, times the weights of the "
-    "stages before. The design's explain() has the key to the other symbols."
+    "stages before. The design's explain() has the other symbols."
 )
 
 
@@ -19,19 +19,23 @@ def explain_estimate(
     title: str,
     figures: tuple[float, float],
     workings: Sequence[Working],
-    nonlinear: str,
+    nonlinear: str | None,
     notes: Sequence[str],
 ) -> Explanation:
     """Lay out the workings of an estimate, whose `figures` are its value and its variance.
 
-    `nonlinear` says why the statistic is linearized, and is empty for a total.
+    `nonlinear` says why the statistic is linearized, and is empty for a total. It is None where
+    replicates take the place of a score.
     """
     value, variance = figures
     se = math.sqrt(variance) if variance >= 0 else math.nan
-    score = "Each row's score is its value, or 0 outside the domain."
+    score = "A row's score is what it adds for each unit of its weight: for a total, its value."
     if nonlinear:
-        score = f"Each row's score is the estimate's derivative in its weight, since {nonlinear}."
-    parts: list[Passage | Grid] = [Passage("The score", [score])]
+        score = (
+            "The estimate gives way to the weighted total of a score, which in a large sample "
+            f"varies as it does: {nonlinear}."
+        )
+    parts: list[Passage | Grid] = [] if nonlinear is None else [Passage("The score", [score])]
     for working in workings:
         lines = [] if working.formula is None else [Statement("", working.formula)]
         parts.append(Passage(working.title, [working.text] if working.text else [], lines))

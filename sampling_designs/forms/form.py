@@ -54,12 +54,11 @@ class Form:
 
     def variances(self, vectors: Vectors) -> Floats:
         """u'Qu for each vector u, by the quickest route that keeps enough digits."""
-        variables, groups, through = vectors
+        variables, groups, through, _ = vectors
         if through is None:
             return np.concatenate([self._in_groups(u, groups) for u in variables])
-        if groups is None or vectors.width <= _FEW:
+        if groups is None or vectors.width <= _FEW or (columns := vectors.together()) is None:
             return np.array([self(vectors.written_out(k))[0] for k in range(vectors.width)])
-        columns = through.in_groups(variables, groups)
         found, gross = low_rank.variances(self.lattice.rows, self.matrix, columns)
         for k in np.flatnonzero(abs(found) < 1e-6 * gross):  # too few digits are left
             found[k] = self(vectors.written_out(int(k)))[0]
@@ -67,12 +66,11 @@ class Form:
 
     def covariance(self, vectors: Vectors) -> Floats:
         """The matrix of u'Qv, for every two vectors u and v."""
-        variables, groups, through = vectors
+        variables, groups, through, _ = vectors
         if through is None:
             return self._gram(variables, groups)
-        if groups is None or vectors.width <= _FEW:
+        if groups is None or vectors.width <= _FEW or (columns := vectors.together()) is None:
             return self._gram([vectors.written_out(k) for k in range(vectors.width)], None)
-        columns = through.in_groups(variables, groups)
         return low_rank.covariance(self.lattice.rows, self.matrix, columns)
 
     def root(self, narrowest: bool = False) -> Root:

@@ -5,8 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ..arrays import Codes, Floats
 from .low_rank import LowRank
+from .strips import Strip, Strips, as_array, beside
 
 
 class LinearMap(Protocol):
@@ -15,20 +18,52 @@ class LinearMap(Protocol):
     def __call__(self, values: Floats) -> Floats:
         """The image of one vector."""
 
+    def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank | None:
+        """The images of each variable confined to each group; None if only one by one will do."""
+
+
+class Scaling(NamedTuple):
+    """The linear map that multiplies each row by its factor."""
+
+    factors: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        return self.factors * values
+
     def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank:
-        """The images of each variable confined to each group, without building them one by one."""
+        own = beside(Strips([Strip(self(z), groups)], groups.size) for z in variables)
+        return LowRank(own, Strips([], 0), np.zeros((0, own.width)))
+
+
+class Shared(NamedTuple):
+    """A part of each group's vector that is not confined to the group.
+
+    In the vector of group g, a row of class c has its value times `coefficients[c, g]`.
+    """
+
+    values: Floats  # one a row
+    classes: Codes | None  # each row's class; None for one class
+    coefficients: Floats  # one row a class, and one column a group
+
+    def combined(self, of_groups: Floats) -> Floats:
+        """The sum of the groups' parts, each times its factor."""
+        used = np.flatnonzero(of_groups)
+        of_classes = self.coefficients[:, used] @ of_groups[used]
+        own = of_classes if self.classes is None else of_classes.take(self.classes.codes)
+        return np.asarray(self.values * own)
 
 
 class Vectors(NamedTuple):
     """One vector for each variable in each group, ordered by variable first.
 
-    A vector is the variable in the group's rows, and zero elsewhere. With no `groups` it is the
-    whole variable. If it then goes `through` a linear map, it can fill every row of the form.
+    A vector is the variable in the group's rows and zero in the others, plus any shared parts, and
+    is then taken `through` a linear map. There must be a map if there are shared parts.
     """
 
     variables: Sequence[Floats]  # each with one value a row
     groups: Codes | None  # each row's group
     through: LinearMap | None = None
+    shared: Sequence[Sequence[Shared]] = ()  # for each variable, if any has such parts
 
     @property
     def width(self) -> int:
@@ -37,7 +72,27 @@ class Vectors(NamedTuple):
 
     def written_out(self, k: int) -> Floats:
         """Vector number `k`, as an array."""
-        variable, group = divmod(k, self.width // len(self.variables))
+        size = self.width // len(self.variables)
+        variable, group = divmod(k, size)
         values = self.variables[variable]
         values = values if self.groups is None else values * (self.groups.codes == group)
+        for part in self.shared[variable] if self.shared else ():
+            values = values + part.combined(1.0 * (np.arange(size) == group))
         return values if self.through is None else self.through(values)
+
+    def together(self) -> LowRank | None:
+        """All the vectors, as sparse columns plus a few dense ones; None if the map cannot."""
+        assert self.through is not None and self.groups is not None
+        found, size = self.through.in_groups(self.variables, self.groups), self.groups.size
+        if found is None or not any(self.shared):
+            return found
+        fitted, slopes = [found.fitted], [as_array(found.slopes)]
+        for k, parts in enumerate(self.shared):
+            for values, classes, coefficients in parts:
+                one_class = Codes(np.zeros(len(values), np.intp), 1)
+                images = self.through.in_groups([values], classes or one_class)
+                assert images is not None
+                placed = np.pad(coefficients, ((0, 0), (k * size, self.width - (k + 1) * size)))
+                fitted += [images.own, images.fitted]
+                slopes += [placed, images.slopes @ placed]
+        return LowRank(found.own, beside(fitted), np.vstack(slopes))

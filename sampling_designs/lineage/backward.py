@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Codes, Floats, divide
+from ..arrays import Codes, Floats, divide, sums
 from ..forms.low_rank import LowRank
 from ..forms.strips import Either, Strip, Strips, beside
 from .reweighting import Reweighting
@@ -55,6 +55,8 @@ class StackedStep:
             values = values if ancestors is None else np.append(values, elsewhere)[ancestors]
             return np.pad(values, (0, len(stack) - len(values)), constant_values=elsewhere)
 
+        self._rescored, self._own, self._ancestors = regression.rescored, own, ancestors
+        self._design = design
         self.gather = Strips.of(regression.v).scaled(earlier)
         self.gather = self.gather if ancestors is None else self.gather.at(ancestors)
         self.factors = on_the_stack(step.factors, 1.0)
@@ -64,6 +66,27 @@ class StackedStep:
         if source is not None:
             theirs = Strips.of(regression.source_x, stack.rows_of(source).start)
             self.source, self.rejoins = theirs.scaled(stack.design), len(source.reweightings)
+
+    @property
+    def is_a_regression(self) -> bool:
+        return self._rescored is None
+
+    def rescore(self, u: Floats) -> None:
+        """Take the weighted score `u` back in place, through a step that gives its own scores.
+
+        The rows that came from one of the step's get its factor g. What the step's score has beyond
+        g z goes on that row itself, since it was settled before any later stage.
+        """
+        assert self._rescored is not None
+        rows, design = self._ancestors, self._design
+        if rows is None:
+            totals = u[: len(design)]
+        else:
+            totals = sums(rows % (len(design) + 1), u[: len(rows)], len(design) + 1)[:-1]
+        z = divide(totals, design)
+        beyond = self._rescored(z) - self.reweighting.factors * z
+        u *= self.factors
+        u[self._own] += design * beyond
 
 
 class Backward:
@@ -98,7 +121,9 @@ class Backward:
                 more = step.solve(step.gather.totals(u))
                 step.own.add_to(u, -more)
                 slopes += more
-            if (factors := self._factors[k]) is not None:
+            if not step.is_a_regression:
+                step.rescore(u)
+            elif (factors := self._factors[k]) is not None:
                 u *= factors
             if step.bypass is not None:
                 bypassed.append(u * step.bypass)
@@ -151,12 +176,16 @@ class Backward:
             columns |= {j: columns[j].plus(own) for j, own in theirs.items()}
         return [*scales, scale], totals, beside(columns.values())
 
-    def in_domains(self, variables: Sequence[Floats], domains: Codes) -> LowRank:
+    def in_domains(self, variables: Sequence[Floats], domains: Codes) -> LowRank | None:
         """Take back each variable, confined to each domain, without building the dense results.
 
-        The result stands for a matrix with one column for each, ordered by variable first.
+        The result stands for a matrix with one column for each, ordered by variable first. It is
+        None if a step gives its own scores, which it does for one vector at a time.
         """
         from scipy import sparse
+
+        if not all(step.is_a_regression for step in self._steps):
+            return None
 
         def own(scale: Floats) -> Strips:
             return beside(Strips([Strip(scale * z, domains)], domains.size) for z in variables)

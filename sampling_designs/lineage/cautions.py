@@ -25,7 +25,7 @@ def look_scaled(lineage: Lineage) -> bool:
     if not (given or shrunk) or not len(weights := lineage.weights[lineage.weights > 0]):
         return False
     mean, least = weights.mean(), weights.min()
-    if lineage.reweighted:
+    if lineage.fitted:
         return bool(mean <= 1 + 1e-9 and least < 1 - 1e-9)
     return bool(mean <= 1 + 1e-9 or (least < 1 and mean < 2))
 
@@ -39,6 +39,7 @@ def cautions(lineage: Lineage) -> list[Note]:
         )
     given = selections[0].row_weight if len(selections) == 1 else None
     all_ones = given is not None and len(given) and given[0] == 1 and (given == 1).all()
-    if all_ones and not any(step.totals_from is None for step in lineage.reweightings):
+    given_later = (s.totals_from is None and s.subject == "weights" for s in lineage.reweightings)
+    if all_ones and not any(given_later):
         found.append(_UNWEIGHTED)
     return found

@@ -13,8 +13,9 @@ from ..protocol.shipped import ShipsReplicates
 from .chances import Chance
 
 if TYPE_CHECKING:
+    from .applied import AppliedStep
     from .reweighting import Reweighting
-    from .step import AppliedStep
+    from .uncertain import Uncertain
 
 Made = TypeVar("Made")
 
@@ -30,7 +31,7 @@ class Lineage:
     steps : tuple of AppliedStep
         All of them, in order.
     reweightings : tuple of Reweighting
-        Those that fitted factors to the weights: nonresponse, trimming and calibration.
+        Those that are not draws, such as nonresponse, trimming and calibration.
     record : Record
         The rows that the last step left, with what each stage selected.
     """
@@ -66,8 +67,27 @@ class Lineage:
 
     @property
     def reweighted(self) -> bool:
-        """Whether there is a weighting step. After one, a domain's score falls on every row."""
+        """Whether there is a step besides the draws."""
         return bool(self.reweightings)
+
+    @cached_property
+    def fitted(self) -> bool:
+        """Whether a step fitted its factors to the sample. A domain's score then fills all rows."""
+        return any(step.is_fitted for step in self.reweightings)
+
+    @cached_property
+    def known_factors(self) -> Floats | float:
+        """For each final row, the product of the factors that were known and not fitted."""
+        product: Floats | float = 1.0
+        for step in (step for step in self.reweightings if not step.is_fitted):
+            rows = self.ancestors(self.steps.index(step))
+            product = product * (step.factors if rows is None else step.factors.take(rows))
+        return product
+
+    @cached_property
+    def uncertain(self) -> dict[str, Uncertain]:
+        """The columns whose values are uncertain, such as noisy ones, by name."""
+        return {name: own for step in self.reweightings for name, own in step.uncertain.items()}
 
     @property
     def ships_replicates(self) -> bool:
@@ -106,3 +126,9 @@ class Lineage:
     def ancestors_after(self, reweightings: int) -> Ints | None:
         """`ancestors`, among the rows as they were after this number of weighting steps."""
         return self.ancestors(self.steps.index(self.reweightings[reweightings - 1]))
+
+
+def lineage_in(sample: object) -> Lineage | None:
+    """The lineage behind a user's `Sample`; None for anything else."""
+    found = getattr(sample, "_lineage", None)
+    return found if isinstance(found, Lineage) else None

@@ -14,9 +14,9 @@ from ..selection.record import Record
 from ..selection.stage_words import stage_sentence
 from ..tables.lazy import Register
 from ..tables.table import Table
+from .applied import AppliedStep, Replicate
 from .chain import Lineage
 from .chances import Chance
-from .step import AppliedStep, Replicate
 
 
 class Draw(AppliedStep):

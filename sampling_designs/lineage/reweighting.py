@@ -13,7 +13,7 @@ and none needs to know of the design or of another step.
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -24,9 +24,10 @@ from ..notes import SAID, Note
 from ..selection.record import Record
 from ..tables.lazy import Register
 from ..tables.table import Table
+from .applied import AppliedStep, Regression, Replicate
 from .chain import Lineage
 from .chances import Chance
-from .step import AppliedStep, Regression, Replicate
+from .uncertain import Uncertain
 
 _STEEPEST = 3.0  # the largest factor that a row at a floor can keep in every replicate
 
@@ -51,6 +52,10 @@ class Reweighting(AppliedStep):
     settings: Any
     weights: Floats
 
+    #: False if its factors are known beforehand. It then leaves a variance as exact as it was.
+    is_fitted: bool = True
+    #: False if `backward` is unknown, so that variances must come from replicates.
+    has_scores: bool = True
     #: Its name in a saved file.
     saved_as: ClassVar[str]
     #: Whether `totals_from` is always the given sample, so that a file need not hold it twice.
@@ -97,6 +102,16 @@ class Reweighting(AppliedStep):
     def title(self) -> str:
         """Its name in the summary's table of steps."""
         return type(self).__name__.lower()
+
+    @property
+    def subject(self) -> str:
+        """What its `description` is of."""
+        return "weights"
+
+    @property
+    def uncertain(self) -> Mapping[str, Uncertain]:
+        """The columns whose values it declares to be uncertain, by name."""
+        return {}
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -198,7 +213,7 @@ class Reweighting(AppliedStep):
 
     def sentences(self, final: Record) -> list[str]:
         source = f" ({self.reference})" if self.reference else ""
-        return [f"The weights were then {self.description}{source}."]
+        return [f"The {self.subject} were then {self.description}{source}."]
 
     def replayed(self, record: Record | None, tables: Iterator[Table | Register]) -> Record | None:
         """Only which rows stay. The weights are not worked out again."""

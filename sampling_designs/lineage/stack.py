@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, starts_of
+from ..arrays import Codes, Floats, Ints, starts_of
 from ..selection.record import Selection, present
 from ..tables.column import Column
 from ..tables.table import Table
@@ -50,6 +50,7 @@ class Stack:
     def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
         seen = [s for step in lineage.reweightings for s in (step.after, step.totals_from) if s]
+        seen = seen if lineage.fitted else []
         at_depth = {s.depth: s for s in sorted([*seen, lineage], key=lambda s: len(s.reweightings))}
         self.depths = sorted(at_depth, reverse=True)
         self.samples = [at_depth[k] for k in self.depths]
@@ -63,6 +64,12 @@ class Stack:
         """Each row's design weight: that from the stages drawn by then, with no weighting."""
         own = [one.record.weights for one in self.samples]
         return own[0] if len(own) == 1 else np.concatenate(own)
+
+    @cached_property
+    def replicate(self) -> Codes | None:
+        """Each row's sample, where the lineage is a batch of many."""
+        each = [own for one in self.samples if (own := one.record.replicate) is not None]
+        return Codes(np.concatenate([own.codes for own in each]), each[0].size) if each else None
 
     def rows_of(self, sample: Lineage) -> slice:
         """Where a sample's rows stand. It is the final one, or one that a step left or read."""

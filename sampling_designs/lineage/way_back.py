@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..arrays import Codes, Floats
 from ..forms.low_rank import LowRank
 from ..forms.sparse import Sparse
-from ..forms.vectors import Vectors
+from ..forms.vectors import Scaling, Shared, Vectors
 from .backward import Backward, StackedStep
 from .chain import Lineage
 from .phases import Part, Phases
@@ -33,18 +33,29 @@ class WayBack:
         self.phases = Phases(self.stack)
         self._maps: dict[int, _ScoreMap] = {}
 
-    def vectors(self, scores: Sequence[Floats], domains: Codes | None, part: Part) -> Vectors:
+    def vectors(
+        self,
+        scores: Sequence[Floats],
+        domains: Codes | None,
+        part: Part,
+        shared: Sequence[Sequence[Shared]] = (),
+    ) -> Vectors:
         """The vectors u for the form of this `part`: one for each score in each domain.
 
         After weighting steps they are not built here. They come with the map that takes them back,
         so that the form can choose how to apply it.
         """
-        if not self._lineage.reweighted:
+        if not self._lineage.fitted and any(shared):
+            return Vectors(scores, domains, Scaling(self._lineage.weights), shared)
+        if not self._lineage.fitted:
             return Vectors([self._lineage.weights * z for z in scores], domains)
         if part.first not in self._maps:
             backward = Backward(self.stack, self._steps, self._unweighted_in(part))
             self._maps[part.first] = _ScoreMap(backward, part.scores)
-        return Vectors(scores, domains, self._maps[part.first])
+        if (samples := self.stack.replicate) is not None and domains is not None:
+            # The domains are a batch's samples, which no step mixes, so all go back at once.
+            return Vectors([self._maps[part.first](z) for z in scores], samples)
+        return Vectors(scores, domains, self._maps[part.first], shared)
 
     def squares(self, z: Floats) -> list[float]:
         """The weighted score's sum of squares: at first, and after each step from the last."""
@@ -81,5 +92,6 @@ class _ScoreMap(NamedTuple):
         u = self.backward(values)
         return u if self.carried is None else self.carried @ u
 
-    def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank:
-        return self.backward.in_domains(variables, groups).through(self.carried)
+    def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank | None:
+        found = self.backward.in_domains(variables, groups)
+        return found and found.through(self.carried)

@@ -202,17 +202,22 @@ class Quantity(Expression):
     def _value(self, at: Setting) -> Floats:
         if isinstance(self.value, Expression):
             return self.value._value(at)
-        found = at.given[self.name] if self.value is None else self.value(at.cell, at.picks)
-        values = np.asarray(found, float)
-        if self.of in ("cell", "group"):
-            return values.reshape(-1 if self.of == "group" else 1, 1)
-        if self.of == "pair":
-            return np.broadcast_to(values, (at.cell.N,) * 2)[np.ix_(at.units, at.units)]
         if self.of == "selected" and not at.in_sample:
             raise ProtocolError(
                 f"{self.name} is known only for selected units, so it cannot be in a sum over the "
                 "cell, or in a true variance."
             )
+        if self.value is None and self.name not in at.given:
+            raise ProtocolError(
+                f"{self.name} has no value here. A true variance cannot use w or t."
+            )
+        found = at.given[self.name] if self.value is None else self.value(at.cell, at.picks)
+        values = np.asarray(found, float)
+        if self.of in ("cell", "group"):
+            return values.reshape(-1 if self.of == "group" else 1, 1)
+        if self.of == "pair":
+            matrix = np.broadcast_to(values, (at.cell.N,) * 2)
+            return np.asarray(matrix[np.ix_(at.units, at.units)])
         values = values if self.of == "selected" else np.broadcast_to(values, at.cell.N)[at.units]
         return np.asarray(values.reshape((1, -1) if at.other else (-1, 1)))
 

@@ -110,6 +110,11 @@ def replicate_weights(
     expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
     if not len(lineage.record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
+    for name, column in lineage.uncertain.items():
+        warn(
+            f"replicate_weights: {name!r} is {column.state}, and variances from these weights "
+            "alone leave out what that adds. Declare it again on the sample that reads them."
+        )
     if lineage.ships_replicates:
         file = lineage.shared(FromFile)
         rows = _exported_rows(lineage, False, (*file.shipped.names, SCALE, DF))

@@ -196,7 +196,7 @@ def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[
     Every weighting step is repeated on each. `factors` is overwritten, since there may be no room
     for a copy.
     """
-    if not lineage.reweighted:
+    if not lineage.fitted:
         factors *= lineage.weights
         return factors
     rows = len(lineage.record)

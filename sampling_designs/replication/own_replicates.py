@@ -1,4 +1,4 @@
-"""A design's own replicate weights, for a statistic that has no score."""
+"""A design's own replicate weights, for a statistic or a step that has no score."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ _WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer repli
 _FEWEST, _MOST = 100, 1_000
 _FAY = Kind("it comes from {count:,} of Fay's replicates")
 _TOO_FEW = Kind(_FAY.wording + ", which leave it a random error of up to {error:.0%}")
+_NO_SCORES = Kind("the step {name} gives no scores, so it is repeated on each replicate")
 
 
 class FromDesign(ByReplication):
@@ -31,20 +32,35 @@ class FromDesign(ByReplication):
     def __init__(self, form: ByForm) -> None:
         super().__init__(form.lineage)
         self._form = form if form.is_sum_of_squares else form.lineage.shared(NonNegative)
-        weights, scale, self._most_df = np.zeros((1, 0)), np.ones(1), np.inf
-        if rows := len(form.lineage.record):
+
+    @cached_property
+    def _made(self) -> tuple[ReplicateWeights, float]:
+        """The replicates, and the most df that they can have. A summary needs neither."""
+        weights, scale, most_df = np.zeros((1, 0)), np.ones(1), np.inf
+        if rows := len(self.lineage.record):
             most = int(np.clip(_WEIGHTS // rows, _FEWEST, _MOST))
             made = make_replicates(self._form, "fay", None, 0, most)
             weights, scale = made.weights, np.full(len(made.weights), made.scale)
-            self._most_df = most - 1 if len(weights) == most else np.inf
-        self.replicates = ReplicateWeights(scale)
-        self.replicates.each = list(weights)
+            most_df = most - 1 if len(weights) == most else np.inf
+        replicates = ReplicateWeights(scale)
+        replicates.each = list(weights)
+        return replicates, most_df
+
+    @property
+    def replicates(self) -> ReplicateWeights:  # type: ignore[override]
+        return self._made[0]
+
+    @property
+    def _most_df(self) -> float:
+        return self._made[1]
 
     def variances(self, score: Score) -> Floats:
         """NaN in just the domains where a lonely unit leaves a total's variance unknown."""
         found = super().variances(score)
-        if self.complaints(score.member):
-            ones = score._replace(z=np.ones(len(score.z)), deviations=None)
+        if self.complaints(score.member) and self.lineage.fitted:  # residuals reach every row
+            found[:] = np.nan
+        elif self.complaints(score.member):
+            ones = score._replace(z=np.ones(len(score.z)), deviations=None, shared=())
             found[np.isnan(self._form.variances(ones))] = np.nan
         return found
 
@@ -58,7 +74,8 @@ class FromDesign(ByReplication):
     def claim(self) -> Claim:
         kind = _TOO_FEW if np.isfinite(self._most_df) else _FAY
         why = kind(count=len(self.replicates.scale), error=(2 / self._most_df) ** 0.5)
-        return self._form.claim._replace(linearized=()).also(why)
+        unscored = (_NO_SCORES(name=s.title) for s in self.lineage.reweightings if not s.has_scores)
+        return self._form.claim._replace(linearized=()).also(why, *unscored)
 
     @property
     def risks(self) -> list[Risk]:

@@ -203,7 +203,7 @@ class Brewer(Unequal):
 
         known = self.size is not None or self.joint is not None  # else it can only read a sample
         found = inclusion_formulas(inclusion, joint if known else None, source="Brewer (1975)")
-        if self.approximation is None:
+        if self.approximation is None or self.size is None:
             return found
         return Formulas(weight=found.weight, source="Brewer (1975)")  # the estimator varies by cell
 

@@ -63,7 +63,9 @@ class Pareto(Unequal):
         random_numbers(cells, self.prn, None)
 
     def formulas(self) -> Formulas:
-        return inclusion_formulas(lambda cell: cell.inclusion(self.size), source="Rosén (1997)")
+        only_reads = self.size is None and self.joint is not None
+        joint = (lambda cell: self.joint) if only_reads else None
+        return inclusion_formulas(lambda c: c.inclusion(self.size), joint, source="Rosén (1997)")
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
         pi, U = cells.inclusion(self.size), random_numbers(cells, self.prn, rng)

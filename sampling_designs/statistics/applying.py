@@ -11,7 +11,7 @@ from ..arguments.variables import several
 from ..errors import DesignError
 from ..estimation.estimate import Estimate
 from ..estimation.estimate_table import Estimates, result
-from ..estimation.query import Query
+from ..estimation.query import Query, names_of
 from ..estimation.statistic import Statistic
 from ..estimation.tabulation import Measure, Tabulation
 from .function import Function, read_columns
@@ -27,7 +27,10 @@ def of_each(
     `more` has any further variables that each of them needs, such as a ratio's denominator.
     """
     keyed, header = several(query.table, y)
-    measures = [Measure(key, of, *query.read(given, *more)) for key, given in keyed]
+    measures = [
+        Measure(key, of, *query.read(given, *more), names_of([given, *more]))
+        for key, given in keyed
+    ]
     return result(Tabulation(query, title, measures), header, len(header))
 
 
@@ -45,11 +48,19 @@ def of_all(
 
     A plain function has no score, so its variance comes from replicate weights.
     """
+    return result(tabulated(query, of, name, given), (), 0)
+
+
+def tabulated(query: Query, of: Statistic, name: str, given: Sequence[Variable]) -> Tabulation:
+    """The numbers of `of_all`."""
     if len(given) == 1 and len(keyed := several(query.table, given[0])[0]) > 1:
         names = ", ".join(repr(column) for _, column in keyed)
         raise DesignError(f"pass the columns one by one, as in (..., {names}), or one a call.")
     columns = ", ".join(x if isinstance(x, str) else "y" for x in given)
     query = query.by_replicates() if isinstance(of, Function) else query
-    read = read_columns(query, given) if isinstance(of, Function) else query.read(*given)
-    numbers = Tabulation(query, f"{name} of {columns}" if given else name, [Measure((), of, *read)])
-    return result(numbers, (), 0)
+    if isinstance(of, Function):
+        measure = Measure((), of, *read_columns(query, given))
+    else:
+        read = query.read_whole if of.uses_whole_sample is True else query.read
+        measure = Measure((), of, *read(*given), names_of(given))
+    return Tabulation(query, f"{name} of {columns}" if given else name, [measure])

@@ -161,6 +161,15 @@ class Quantile(Statistic):
         return curve.inverse(np.full(rows.domains, self.q), self.midpoint)
 
 
+class Median(Statistic):
+    """The quantile at one half, as the registry offers it."""
+
+    nonlinear = Quantile.nonlinear
+
+    def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
+        return Quantile(0.5, Distribution(rows, *columns), False).linearize(rows, *columns)
+
+
 def _can_be_recomputed(rows: WeightedRows, y: Floats, value: Floats, se: Floats) -> Flags:
     """The domains in which replicate weights move far enough to give another quantile.
 

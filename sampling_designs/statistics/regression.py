@@ -23,8 +23,9 @@ from ..estimation.estimate_table import Estimates
 from ..estimation.f_tests import Test, in_each_domain
 from ..estimation.intervals import Figures, StudentT
 from ..estimation.linearized import Linearized
-from ..estimation.query import Query
-from ..estimation.statistic import Finding, Statistic, WeightedRows
+from ..estimation.query import Query, names_of
+from ..estimation.slopes import KnowsItsSlope
+from ..estimation.statistic import Finding, WeightedRows
 from ..estimation.tabulation import Evaluated, Measure, Tabulation
 from ..models.fitting import FAMILIES, Model, inverted
 from ..models.model_matrix import model_terms
@@ -77,7 +78,7 @@ class _Fitted:
         return np.array([self._original(fit.coefficients, fit.failed) for fit in fits])
 
 
-class Coefficient(Statistic):
+class Coefficient(KnowsItsSlope):
     """One term of a fitted model, as a statistic. Its score is its row of J^-1 x (y - m)."""
 
     nonlinear = "a coefficient solves estimating equations"
@@ -87,8 +88,11 @@ class Coefficient(Statistic):
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
         fitted, spent = self.fitted, self.fitted.values.shape[1] - 1
-        score = fitted.model.predictor(fitted.inverse[:, self.term]) * fitted.residuals
+        score = self.slope_in_its_variable() * fitted.residuals
         return Finding(Linearized(fitted.values[:, self.term], score, rows.each), df_spent=spent)
+
+    def slope_in_its_variable(self) -> Floats:
+        return self.fitted.model.predictor(self.fitted.inverse[:, self.term])
 
     def on_replicates(self, rows: WeightedRows, *columns: Floats) -> Floats:
         return self.fitted.on_replicates[:, :, self.term]
@@ -209,16 +213,17 @@ class _Exp(NamedTuple):
     def nonlinear(self) -> str:
         return Coefficient.nonlinear
 
+    @property
+    def names(self) -> Sequence[str | None]:
+        return tuple(self.of.names)
+
     def under(self, method: Variance) -> _Exp:
         return _Exp(self.of.under(method))
 
     def evaluate(self) -> Evaluated:
         value, score, found = self.of.evaluate()
         ratio = np.exp(value.clip(-300, 300))
-        deviations = None if score.deviations is None else score.deviations * ratio
-        z = score.z * self.rows.each(np.nan_to_num(ratio))
-        score = score._replace(z=z, deviations=deviations)
-        return Evaluated(ratio, score, found._replace(interval=_OnTheLogScale()))
+        return Evaluated(ratio, score.times(ratio), found._replace(interval=_OnTheLogScale()))
 
 
 class _Exponentiated(Tabulation):
@@ -251,7 +256,7 @@ def regress(query: Query, y: Variable, x: Columns, family: str) -> Regression:
         _require_variation(terms.of_column)
         fitted = _Fitted(query, Model(terms, family, query.groups), rows, outcome)
     measures = [
-        Measure(key=(t,), statistic=Coefficient(fitted, k), rows=rows, columns=[])
+        Measure((t,), Coefficient(fitted, k), rows, [outcome], names_of([y]))
         for k, t in enumerate(terms.titles)
     ]
     numbers = Tabulation(query, f"{_KINDS[family]} regression of {name}", measures)

@@ -4,6 +4,9 @@ w' = w g(v'lambda), with lambda such that the weighted totals of x are the known
 itself, or its weighted mean over the row's unit, which gives all of a unit's rows one factor.
 
 The score is g (z - x'B), with B the regression of z on v under the earlier weights.
+
+With a model whose variance is proportional to c, both the factor and the regression have v / c in
+place of v. If c is the only x, every row gets one factor, which is the ratio estimator.
 """
 
 from __future__ import annotations
@@ -19,14 +22,14 @@ from ..arguments.variables import quantities
 from ..arrays import Codes, Flags, Floats, combine, divide, sums, tally, varies
 from ..display.report import label, number
 from ..errors import DesignError, few, warn
-from ..forms.sparse import Sparse, spread_out
+from ..forms.sparse import Sparse, scaled_rows, spread_out
 from ..forms.strips import Strips
+from ..lineage.applied import Regression
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
-from ..lineage.step import Regression
 from ..notes import Note, fixed
 from .classes import ONE_STANDS_FOR_ALL, naming, responding_units, units_of
-from .margins import Constraints, constraints
+from .margins import Constraints, constraints, in_a_batch
 from .normal_equations import NormalEquations
 from .targets import Limits, Targets
 
@@ -92,6 +95,7 @@ class Calibration(Reweighting):
         self._units = units_of(given.record, settings.unit) if settings.unit else None
         if self._units is not None:
             self._margin = np.zeros(len(totals), bool)  # a unit can span its cells
+        self._spread = self._model_variances()
         self._limits = self._ratio_limits()
         self._leave_out_implied_totals()
         if weights is None:
@@ -115,6 +119,43 @@ class Calibration(Reweighting):
         codes, size = self._units
         share = divide(weights, sums(codes, weights, size)[codes])
         return (spread_out(share, self._units).T @ self._x).tocsr()[codes]
+
+    def _model_variances(self) -> Floats | None:
+        """c for each row, scaled to a mean of 1; with `unit=`, its unit's mean.
+
+        None if constant.
+        """
+        name, w = self.settings.variance, self.given.weights
+        if name is None:
+            return None
+        table = self.given.record.table
+        c = np.where(w != 0, quantities(table[name], name), 0.0)
+        usable = ((c >= 0) if self._is_a_ratio else (c > 0) | (w == 0)) & (c < 1e100)
+        if not usable.all():
+            raise DesignError(
+                f"calibrate: the variance column {name!r} is missing, zero or negative "
+                f"({table.describe(np.flatnonzero(~usable), ())}). Give each row a positive value."
+            )
+        if self._units is not None:
+            codes, size = self._units
+            c = divide(sums(codes, w * c, size), sums(codes, w, size))[codes]
+        return np.asarray(c * (abs(w).sum() / (abs(w) @ c)))
+
+    @property
+    def _is_a_ratio(self) -> bool:
+        own = self.settings
+        return own.population is None and list(own.totals) == [own.variance]
+
+    def _over_variances(self, v: Sparse) -> tuple[Sparse, Floats | float]:
+        """v / c, which decides a row's factor, and 1 / c."""
+        if self._spread is None:
+            return v, 1.0
+        precision = divide(1.0, self._spread)
+        driving = scaled_rows(v, precision)
+        if self._is_a_ratio:  # v / c is the same in every row, also where both are zero
+            samples = self.given.record.replicate or Codes(np.zeros(v.shape[0], np.intp), 1)
+            driving = spread_out(driving.max(axis=0).toarray().ravel()[samples.codes], samples)
+        return driving, precision
 
     def _ratio_limits(self) -> Limits | None:
         """The least and the greatest g that keep each row, and its unit, within `weight_bounds`."""
@@ -191,15 +232,16 @@ class Calibration(Reweighting):
             self._totals if source is None or self._source_x is None else source @ self._source_x
         )
         v = self._instruments(weights)
+        driving, precision = self._over_variances(v)
         scale = abs(v).T @ abs(weights) + abs(totals)
 
         def iterate(multipliers: Floats) -> _Iterate:
-            ratio, slope = settings.link(v @ multipliers, limits)
+            ratio, slope = settings.link(driving @ multipliers, limits)
             new = weights * ratio
             return _Iterate(
                 multipliers=multipliers,
                 weights=new,
-                slopes=weights * slope,
+                slopes=weights * slope * precision,
                 miss=totals - v.T @ new,
             )
 
@@ -229,8 +271,11 @@ class Calibration(Reweighting):
     def backward(self) -> Regression:
         """The regression of a score on the calibration variables, under the incoming weights."""
         v = self._instruments(self.given.weights)
-        equations = NormalEquations(Strips.of(v), self.given.weights, self._margin)
-        return Regression(x=self._x, v=v, solve=equations.solve_columns, source_x=self._source_x)
+        driving, precision = self._over_variances(v)
+        equations = NormalEquations(Strips.of(v), self.given.weights * precision, self._margin)
+        return Regression(
+            x=self._x, v=driving, solve=equations.solve_columns, source_x=self._source_x
+        )
 
     @cached_property
     def lifted(self) -> Flags | None:
@@ -252,7 +297,7 @@ class Calibration(Reweighting):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.fixes, *self.settings.unit)
+        return (*self.fixes, *self.settings.unit, *filter(None, [self.settings.variance]))
 
     @property
     def fixes(self) -> tuple[str, ...]:
@@ -292,11 +337,12 @@ class Calibration(Reweighting):
 
     @property
     def description(self) -> str:
-        totals, population, method, bounds, unit, limits = self.settings
+        totals, population, method, bounds, unit, limits, variance = self.settings
         to = [*(["the population count"] if population else []), *map(label, totals)]
         how = [method, *([f"bounds {bounds}"] if bounds else [])]
         how += [f"weights within {limits}"] if limits else []
         how += [f"one factor a {', '.join(unit)}"] if unit else []
+        how += [f"variance proportional to {variance}"] if variance else []
         whose = "" if self.totals_from is None else ", as an earlier phase estimates them"
         whose += ", which must count the eligible units alone" if self.assumptions else ""
         return f"calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}"
@@ -320,11 +366,12 @@ def _constraints(sample: Lineage, targets: Targets) -> Constraints:
     A row of weight zero takes no part, so it may have missing values. It gets a row of zeros.
     """
     table, rows = sample.record.table, np.flatnonzero(sample.weights)
+    batch = sample.record.replicate
     if len(rows) == len(table):
-        return constraints(table, targets.totals, targets.population)
+        return in_a_batch(constraints(table, targets.totals, targets.population), batch)
     found = constraints(table.take(rows), targets.totals, targets.population)
     placed = spread_out(np.ones(len(rows)), Codes(rows, len(table))).T
-    return found._replace(x=(placed @ found.x).tocsr())
+    return in_a_batch(found._replace(x=(placed @ found.x).tocsr()), batch)
 
 
 def _over(x: Sparse, length: Floats) -> Sparse:

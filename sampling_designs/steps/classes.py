@@ -19,11 +19,12 @@ ONE_STANDS_FOR_ALL = Kind(
 )
 
 
-def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:
+def classes_of(record: Record, by: tuple[str, ...], counted: Flags) -> Codes:
     """Each row's class: its combination of labels in the columns `by`.
 
     A missing label is an error, except in the rows that are not `counted`.
     """
+    table = record.table
     for name in by:
         column = table[name]
         column.require_labels(name)
@@ -33,7 +34,12 @@ def classes_of(table: Table, by: tuple[str, ...], counted: Flags) -> Codes:
                 "Classes must be known for every row: fill it in, or choose other columns."
             )
     table.warn_of_lookalikes(by)
-    return combine([table[name].groups for name in by], len(table))
+    return in_each_sample(record, combine([table[name].groups for name in by], len(table)))
+
+
+def in_each_sample(record: Record, groups: Codes) -> Codes:
+    """The groups, kept apart between the samples of a batch."""
+    return groups if record.replicate is None else combine([record.replicate, groups], len(record))
 
 
 def naming(table: Table, by: tuple[str, ...], classes: Codes, which: Flags) -> str:
@@ -63,7 +69,7 @@ def units_of(record: Record, names: tuple[str, ...]) -> Codes:
         own = record.layout[stages[-1]]
         keys = [record.selections[k].units() for k in (*own.above, *stages)]
         return combine([*keys, table[names[0]].groups], len(record))
-    labels = combine([table.groups(name) for name in names], len(record))
+    labels = in_each_sample(record, combine([table.groups(name) for name in names], len(record)))
     around = [
         units
         for selection in record.selections
@@ -87,7 +93,8 @@ def responding_units(record: Record, names: tuple[str, ...], units: Codes | None
     each row is a unit of its own.
     """
     if units is None:
-        return field_rows(record)
+        same = field_rows(record)
+        return same and in_each_sample(record, same)
     if not can_repeat(record):
         return units
     if stages := stages_on(record, names):
@@ -96,7 +103,8 @@ def responding_units(record: Record, names: tuple[str, ...], units: Codes | None
         held = (shared(units.codes, s.units().codes, units.size) for s in record.selections)
         around = tuple(k for k, found in enumerate(held) if found is not None)
     keys = [field_units(record, k) for k in around]
-    return combine([*keys, *(record.table[name].groups for name in names)], len(record))
+    labels = [record.table[name].groups for name in names]
+    return in_each_sample(record, combine([*keys, *labels], len(record)))
 
 
 def stages_on(record: Record, names: tuple[str, ...]) -> list[int]:

@@ -9,12 +9,13 @@ import numpy as np
 from ..arguments.types import Label
 from ..arguments.values import Keyed
 from ..arguments.variables import quantities, sorted_groups
-from ..arrays import Codes, combine, shared, spread, sums
+from ..arrays import Codes, Floats, combine, shared, spread, sums
 from ..errors import DesignError
 from ..lineage.chain import Lineage
 from ..models.model_matrix import is_categorical, warn_if_mostly_numbers
 from ..selection.record import Record
 from ..tables.joins import disagreements
+from ..tables.table import Table
 
 _REMEDY = (
     "Pass the sample that this one came from by subsample(), lost() or adjust(). Estimates "
@@ -22,19 +23,19 @@ _REMEDY = (
 )
 
 
-def estimated_totals(earlier: Lineage, keys: Sequence[Label]) -> Keyed:
-    """The totals to calibrate to, as the `earlier` phase estimates them for the columns `keys`.
+def estimated_totals(table: Table, weights: Floats, keys: Sequence[Label], whose: str) -> Keyed:
+    """The totals to calibrate to, of the columns `keys` in an earlier phase or a frame.
 
     A numeric column gets its total, and any other the count of each label.
     """
-    rows = np.flatnonzero(earlier.weights)
-    table, weights = earlier.record.table.take(rows), earlier.weights[rows]
+    rows = np.flatnonzero(weights)
+    table, weights = table.take(rows), weights[rows]
     totals: dict[Label, object] = {}
     for key in keys:
         if isinstance(key, str) and not is_categorical(table[key]):
             values = quantities(table[key], key)
             if not np.isfinite(values).all():
-                raise DesignError(f"the earlier sample has gaps in {key!r}. Fill them in.")
+                raise DesignError(f"{whose} has gaps in {key!r}. Fill them in.")
             totals[key] = float(weights @ values)
             continue
         names = (key,) if isinstance(key, str) else key

@@ -11,7 +11,7 @@ from .. import limits
 from ..arguments.types import Label
 from ..arguments.values import are_names, expect, is_number
 from ..arguments.variables import column_named, quantities, sorted_groups
-from ..arrays import Flags, Floats
+from ..arrays import Codes, Flags, Floats
 from ..display.report import label
 from ..errors import DesignError, few
 from ..forms.sparse import Sparse, spread_out
@@ -152,3 +152,18 @@ def _stacked(blocks: list[_Block]) -> Constraints:
     in_largest = np.array([block is largest for block in blocks for _ in block.totals], bool)
     x = sparse.hstack([block.x for block in blocks], format="csr")
     return Constraints(x=x, totals=np.array(totals, float), titles=titles, margin=in_largest)
+
+
+def in_a_batch(found: Constraints, samples: Codes | None) -> Constraints:
+    """The same equations for each sample of a batch, each with columns of its own."""
+    from scipy import sparse
+
+    if samples is None:
+        return found
+    x, count, width = found.x, samples.size, len(found.totals)
+    columns = x.indices + width * np.repeat(samples.codes, np.diff(x.indptr))
+    apart = sparse.csr_array((x.data, columns, x.indptr), shape=(x.shape[0], width * count))
+    margin = found.margin
+    return Constraints(
+        apart, np.tile(found.totals, count), found.titles * count, np.tile(margin, count)
+    )

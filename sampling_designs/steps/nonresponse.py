@@ -17,8 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments.types import Where
-from ..arguments.variables import one_a_row, row_filter
 from ..arrays import (
     Codes,
     Flags,
@@ -36,16 +34,16 @@ from ..arrays import (
 from ..display.report import percent
 from ..errors import DesignError, plural, warn
 from ..forms.sparse import spread_out
+from ..lineage.applied import Regression
 from ..lineage.chain import Lineage
 from ..lineage.chances import Chance
 from ..lineage.reweighting import Reweighting
-from ..lineage.step import Regression
 from ..models.fitting import Fit, Model, inverted
 from ..models.model_matrix import model_terms
 from ..notes import Note
 from ..protocol.second_moment import SecondMoment
 from ..selection.record import Record, Selection
-from ..selection.repeats import HITS_DISAGREE, can_repeat, warn_of_unnamed_copies
+from ..selection.repeats import HITS_DISAGREE
 from ..selection.self_representing import certain_rows
 from .classes import (
     ONE_STANDS_FOR_ALL,
@@ -69,107 +67,6 @@ class Outcome(NamedTuple):
     unit: tuple[str, ...]  # the columns of the unit that responds; empty for the row
     eligibility: bool  # whether to "respond" is only to be of known eligibility
     certain: Flags | None = None  # the certainty units, if they are classes of their own
-
-
-def adjusted(
-    given: Lineage,
-    responded: Where,
-    by: tuple[str, ...] | None,
-    model: tuple[str, ...],
-    eligible: Where | None,
-    unit: tuple[str, ...],
-) -> Lineage:
-    """Read the answers, and give the lineage adjusted for nonresponse.
-
-    If some units' eligibility is unknown, a first step shares their weight among the known. The
-    last step passes the weight of eligible nonrespondents to respondents. With `by` None, the
-    classes are the first stage's strata.
-    """
-    record = given.record
-    if not unit:
-        warn_of_unnamed_copies(record, "adjust")
-    by_default = by is None and not model
-    if by is None:
-        opening = (place for place, _ in record.done if not place.layer)
-        by = tuple(dict.fromkeys(name for place in opening for name in place.cell_columns))
-    counted = given.weights != 0  # a row of weight zero is no observation
-    answer = _answers(record, responded, "responded")
-    status = np.ones(len(record)) if eligible is None else _answers(record, eligible, "eligible")
-    status = np.where(np.isnan(status) & (answer == 1), 1.0, status)
-    if (gaps := np.isnan(answer) & (status == 1) & counted).any():
-        raise DesignError(
-            f"responded is missing ({record.table.describe(np.flatnonzero(gaps), ())}). "
-            "Fill it in as true or false, or mark those rows with eligible=."
-        )
-    asked = counted & (status == 1)
-    answered = asked & (answer == 1)
-    certain = _own_classes(record, by, unit, asked, answered) if by_default else None
-    if (counted & np.isnan(status)).any():
-        known = counted & ~np.isnan(status)
-        eligibility = Outcome(
-            responded=known,
-            asked=counted,
-            by=by,
-            model=(),
-            unit=unit,
-            eligibility=True,
-            certain=certain,
-        )
-        given = Classes(given, eligibility).after
-        asked, answered = asked[known], answered[known]
-        certain = None if certain is None else certain[known]
-    step = nonresponse(
-        given,
-        Outcome(
-            responded=answered,
-            asked=asked,
-            by=() if model else by,
-            model=model,
-            unit=unit,
-            eligibility=False,
-            certain=certain,
-        ),
-    )
-    if can_repeat(record):
-        step.warn_if_hits_disagree()
-    if not by_default:
-        step.warn_if_certain_units_change()
-    return step.after
-
-
-def _own_classes(
-    record: Record, by: tuple[str, ...], unit: tuple[str, ...], asked: Flags, answered: Flags
-) -> Flags | None:
-    """The certainty units that the default classes set apart from the others of their stratum.
-
-    That needs a respondent on each side. A stratum that lacks one stays whole, with a warning.
-    """
-    certain = certain_rows(record, stages_on(record, unit))
-    if not certain.any():
-        return None
-    strata = codes, size = classes_of(record.table, by, asked)
-
-    def has(rows: Flags) -> Flags:
-        return tally(codes[rows], size) > 0
-
-    mixed = has(certain & asked) & has(~certain & asked)
-    divisible = mixed & has(certain & answered) & has(~certain & answered)
-    if (mixed & ~divisible & has(answered)).any():
-        where = naming(record.table, by, strata, mixed & ~divisible)
-        warn(
-            f"adjust: in {where}, either no certainty unit responded or no other unit did. So the "
-            "two kinds stand in for each other, which is biased if they differ. Fill in their "
-            "values from another source, or name classes of similar units in by=."
-        )
-    return certain & divisible.take(codes) if divisible.any() else None
-
-
-def _answers(record: Record, given: Where, role: str) -> Floats:
-    """Read `responded=` or `eligible=`, as `role` says, as 1, 0 or NaN (a blank) for each row."""
-    if hasattr(given, "items") and not hasattr(given, "shape"):
-        return 1.0 * row_filter(record.table, given, role)
-    name, column = one_a_row(record.table, given, role)
-    return column.flags(name)
 
 
 def nonresponse(given: Lineage, settings: Outcome, weights: Floats | None = None) -> Nonresponse:
@@ -341,7 +238,7 @@ class Classes(Nonresponse):
     def _prepare(self) -> None:
         """Find each row's class, and refuse a class that has no respondent."""
         by, asked = self.settings.by, self.settings.asked
-        self._classes = classes_of(self._table, by, asked)
+        self._classes = classes_of(self.given.record, by, asked)
         if (certain := self.settings.certain) is not None:
             self._classes = combine([self._classes, Codes(1 * certain, 2)], len(certain))
         codes, size = self._classes

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number, names, plain
+from ..arguments.values import Keyed, are_names, as_mapping, expect, is_number
 from ..arrays import Floats
 
 _METHODS = ("linear", "raking", "logit")
@@ -24,20 +24,7 @@ class Targets(NamedTuple):
     bounds: tuple[float, float] | None  # on the ratio of new weight to old
     unit: tuple[str, ...] = ()  # the columns of the unit whose rows share a factor
     weight_bounds: tuple[float | None, float | None] | None = None  # on the new weights
-
-    @classmethod
-    def asked(
-        cls, totals: Any, population: Any, method: str, bounds: Any, unit: Any, weight_bounds: Any
-    ) -> Targets:
-        """Gather a user's keywords as plain values that can be saved. They are not yet checked."""
-        return cls(
-            totals=plain(totals),
-            population=plain(population),
-            method=method,
-            bounds=plain(bounds),
-            unit=names(unit),
-            weight_bounds=plain(weight_bounds),
-        )
+    variance: str | None = None  # the column to which the model's variance is proportional
 
     def mapped(self) -> Targets:
         """The same targets, with any Series or table of counts turned into a mapping."""
@@ -48,7 +35,7 @@ class Targets(NamedTuple):
 
     def check(self) -> None:
         """Refuse settings of the wrong kind. The totals meet the sample later, in `margins.py`."""
-        totals, population, method, bounds, unit, limits = self
+        totals, population, method, bounds, unit, limits, _ = self
         ok = isinstance(totals, Mapping) and (totals or population)
         expect(ok, "calibrate", "totals", totals, "a mapping from column to total, or to counts")
         ok = population is None or (is_number(population) and population > 0)

@@ -18,9 +18,9 @@ from ..arrays import Flags, Floats, divide, sums, tally
 from ..display.report import number
 from ..errors import DesignError, plural, warn
 from ..forms.sparse import spread_out
+from ..lineage.applied import Regression
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
-from ..lineage.step import Regression
 from ..selection.self_representing import certain_rows
 from .classes import by_class, classes_of, naming
 
@@ -44,6 +44,12 @@ class Caps(NamedTuple):
         expect(high is None or high >= (low or 0), "trim", "high", high, "at least low")
         expect(are_names(by), "trim", "by", by, "a column name or a list of them")
 
+    @property
+    def in_words(self) -> str:
+        """Such as "at least 1 and at most 8"."""
+        sides = (("at least", self.low), ("at most", self.high))
+        return " and ".join(f"{side} {number(cap)}" for side, cap in sides if cap is not None)
+
 
 class Trimming(Reweighting):
     """Caps the weights in each class, and scales the others to keep its sum."""
@@ -61,7 +67,7 @@ class Trimming(Reweighting):
             np.inf if settings.high is None else settings.high,
         )
         self._counted = given.weights != 0
-        self._classes = classes_of(given.record.table, settings.by, self._counted)
+        self._classes = classes_of(given.record, settings.by, self._counted)
         self._require_room()
         scaled = self._scales().take(self._classes.codes) * given.weights
         trimmed = scaled.clip(self._low, self._high) * self._counted
@@ -178,16 +184,11 @@ class Trimming(Reweighting):
 
     @property
     def description(self) -> str:
-        high, low, by = self.settings
-        caps = [
-            f"{side} {number(cap)}"
-            for side, cap in (("at least", low), ("at most", high))
-            if cap is not None
-        ]
+        _, low, by = self.settings
         within = f" within {', '.join(by)}" if by else ""
         zeros = len(self._counted) - int(self._counted.sum())
         within += f", and {plural(zeros, 'row')} of weight zero stay so" if low and zeros else ""
         return (
-            f"trimmed to {' and '.join(caps)}, which capped "
+            f"trimmed to {self.settings.in_words}, which capped "
             f"{plural(int(self._capped.sum()), 'weight')}; the others keep the sum{within}"
         )

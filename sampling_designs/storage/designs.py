@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from ..arguments.values import arguments
-from ..design import Chain, Design, Only, Stratified, written_out
+from ..design import Chain, Design, Only, Stratified, steps_of, written_out
 from ..errors import DesignError, warn
 from ..plugins import saved_name, saved_stage
 from ..replicated import Replicated
 from ..stage import Stage
-from .encoding import MissingStageError, decode, encode
+from ..step import Step
+from ..surveying import Ahead
+from .encoding import MissingStageError, decode, decode_step, encode, encode_step
 
 
 def encode_design(design: Design) -> dict[str, Any]:
@@ -19,6 +21,8 @@ def encode_design(design: Design) -> dict[str, Any]:
         return {"replicated": _encode_arguments(design)}
     if isinstance(design, Stage):
         return _encode_stage(design)
+    if isinstance(design, Step) and design.compose() is design:
+        return encode_step(design)
     if isinstance(design, Chain):
         return {"chain": [encode_design(part) for part in design.parts]}
     if isinstance(design, Stratified):
@@ -38,9 +42,22 @@ def decode_design(data: Any) -> Design:
         return Stratified(data["stratified"], branches)
     if "replicated" in data:
         return Replicated(**_decode_arguments(data["replicated"]))
+    if "step" in data:
+        return decode_step(data)
     if "only" in data:
         return Only(data["only"], decode_design(data["design"]))
     return _decode_stage(data)
+
+
+def encode_ahead(ahead: tuple[Ahead, ...]) -> dict[str, Any]:
+    """The file's entry for the design's steps that a sample has still to go through, if any."""
+    return {"ahead": [encode(own.known) for own in ahead]} if ahead else {}
+
+
+def decode_ahead(data: Any, design: Design) -> tuple[Ahead, ...]:
+    known = list(map(decode, data.get("ahead", ())))
+    placed = steps_of(design)[-len(known) :] if known else []
+    return tuple(Ahead(own.step, its) for own, its in zip(placed, known, strict=True))
 
 
 def _encode_stage(stage: Stage) -> dict[str, Any]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import inspect
 import math
 import re
 from base64 import b64encode
@@ -12,19 +11,20 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, cast
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import attrs
 import numpy as np
 
-from ..arguments.values import Count, Keyed, Sum, arguments
+from ..arguments.values import Count, Keyed, Sum, arguments, parameters_of
 from ..arrays import Array
 from ..errors import DesignError, few, shown, warn
-from ..plugins import registry
+from ..plugins import registry, registry_origin
 from ..protocol.orders import Descending, Serpentine
 from ..protocol.rules import Allocation, Neyman, Proportional, Rule, SelfWeighting
+from ..step import Step
 from ..tables.column import Column, objects
 from ..tables.labels import Categories, instant
 from ..tables.writers import optional
@@ -59,7 +59,7 @@ _TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
 
 
 class MissingStageError(DesignError):
-    """The file is sound, but this installation lacks one of its stages or rules."""
+    """The file is sound, but this installation lacks one of its stages, rules or steps."""
 
 
 def encode(value: Any) -> Any:
@@ -92,7 +92,9 @@ def encode(value: Any) -> Any:
     if _KEYWORDS.get(type(value).__name__) is type(value):
         return {type(value).__name__: {k: encode(item) for k, item in arguments(value).items()}}
     if isinstance(value, Rule):
-        return _encode_rule(value)
+        return {"rule": _by_name(value, "rule", registry.rules)}
+    if isinstance(value, Step):
+        return {"a step": encode_step(value)}
     if type(value).__module__.startswith("pandas"):
         if type(value).__name__ == "Interval":
             return {"interval": [encode(value.left), encode(value.right), value.closed]}
@@ -105,34 +107,43 @@ def encode(value: Any) -> Any:
     )
 
 
-def _encode_rule(rule: Rule) -> dict[str, Any]:
-    """A rule for n as its registered name and its arguments, all of which it must keep."""
-    name, given = type(rule).__name__, arguments(rule)
-    if name not in registry.rules:
+def _by_name(given: object, noun: str, registered: Mapping[str, type]) -> list[Any]:
+    """A rule or a step as its registered name and its arguments, all of which it must keep."""
+    name, kept = type(given).__name__, arguments(given)
+    if name not in registered:
         warn(f"The file will load only where {name} is registered: sd.registry.register({name}).")
-    elif registry.rules[name] is not type(rule):
-        raise DesignError(f"another rule is registered as {name!r}. Rename this class.")
-    unkept = (
-        set()
-        if attrs.has(type(rule))
-        else set(inspect.signature(type(rule)).parameters) - set(given)
-    )
-    if unkept:
+    elif registered[name] is not type(given):
+        raise DesignError(
+            f"another {noun} is registered as {name!r}. Rename this class; or, if it is a new "
+            "version of that one, register it again."
+        )
+    wanted = () if attrs.has(type(given)) else parameters_of(type(given))
+    if unkept := set(wanted) - set(kept):
         raise DesignError(
             f"{name} cannot be saved, since it does not keep {few(sorted(unkept))}. "
             "Store each argument in an attribute of the same name."
         )
-    return {"rule": [name, {key: encode(value) for key, value in given.items()}]}
+    return [name, {key: encode(value) for key, value in kept.items()}]
 
 
-def _decode_rule(name: str, given: dict[str, Any]) -> Rule:
-    """Rebuild a rule for n from the registered class of its name."""
-    if name not in registry.rules:
+def _from_name(noun: str, registered: Mapping[str, type], name: str, given: dict[str, Any]) -> Any:
+    """Rebuild a rule or a step from the registered class of its name."""
+    if name not in registered:
         raise MissingStageError(
-            f"it uses the rule {name!r}, which is not registered. Install the plugin that "
+            f"it uses the {noun} {name!r}, which is not registered. Install the plugin that "
             "provides it, or call sd.registry.register() on its class, and load again."
         )
-    return registry.rules[name](**{key: decode(value) for key, value in given.items()})
+    return registered[name](**{key: decode(value) for key, value in given.items()})
+
+
+def encode_step(step: Step) -> dict[str, Any]:
+    """A step's name and arguments, with the package that a reader must install for it."""
+    return {"step": _by_name(step, "step", registry.steps), "from": registry_origin(type(step))}
+
+
+def decode_step(data: Any) -> Step:
+    noun = f"step (from {data['from']})" if data.get("from") else "step"
+    return cast("Step", _from_name(noun, registry.steps, *data["step"]))
 
 
 def _decode_interval(left: Any, right: Any, closed: str) -> Any:
@@ -167,7 +178,9 @@ def decode(data: Any) -> Any:
     if tag in _KEYWORDS:
         return _KEYWORDS[tag](**{name: decode(item) for name, item in content.items()})
     if tag == "rule":
-        return _decode_rule(*content)
+        return _from_name("rule", registry.rules, *content)
+    if tag == "a step":
+        return decode_step(content)
     if tag in ("mapping", "dict"):
         items = {decode(key): decode(item) for key, item in content}
         return Keyed(items) if tag == "mapping" else items

@@ -16,7 +16,7 @@ from ..errors import DesignError
 from .drafts import swap_in
 from .encoding import MissingStageError
 
-FORMAT, VERSION = "sampling_designs.sample", 2
+FORMAT, VERSION = "sampling_designs.sample", 3
 _PIECE = 2**16  # characters of a long text that are handled at a time
 _FEW = 200  # items, up to which a list is searched for long texts
 _UNESCAPED = bytes(set(range(32, 127)) - set(b'"\\'))
@@ -60,13 +60,13 @@ def _checksum(content: dict[str, Any]) -> str:
     return digest.hexdigest()
 
 
-def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
+def write(path: str | os.PathLike[str], content: dict[str, Any], version: int = 2) -> None:
     """Save `content` as JSON, with the format's name, version and checksum.
 
     An ordinary file is replaced through a draft, and a pipe or device is written into. Errors name
     `path`, and not the draft.
     """
-    document = {"format": FORMAT, "version": VERSION, "sha256": _checksum(content)} | content
+    document = {"format": FORMAT, "version": version, "sha256": _checksum(content)} | content
     text = "".join([*_as_json(document), "\n"])
     try:
         earlier = os.stat(path) if os.path.exists(path) else None

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..design import Design, steps_of
 from ..lineage.chain import Lineage
 from ..lineage.draw import Draw
 from ..lineage.reweighting import Reweighting
@@ -22,13 +23,14 @@ from ..selection.record import Record
 from ..selection.repeats import can_repeat
 from ..steps.calibration import Calibration
 from ..steps.nonresponse import Nonresponse
+from ..steps.own_step import OwnStep
 from ..steps.trimming import Trimming
 from .encoding import decode, decode_array, decode_codes, encode, encode_array
 from .history import decode_history, encode_history
 from .records import decode_earlier, decode_record, encode_earlier, encode_record
 
 _KINDS: dict[str, type[Reweighting]] = {
-    kind.saved_as: kind for kind in (Calibration, Nonresponse, Trimming)
+    kind.saved_as: kind for kind in (Calibration, Nonresponse, OwnStep, Trimming)
 }
 
 
@@ -40,6 +42,13 @@ def encode_lineage(lineage: Lineage) -> dict[str, Any]:
         "weighting": weighting,
         "history": encode_history(lineage),
     }
+
+
+def version_for(design: Design, lineage: Lineage) -> int:
+    """The lowest format that holds the sample, so that older releases open all that they can."""
+    steps = lineage.reweightings
+    newer = any(s.saved_as == OwnStep.saved_as or getattr(s.settings, "variance", 0) for s in steps)
+    return 3 if newer or steps_of(design) else 2
 
 
 def _origin(sample: Lineage) -> dict[str, Any]:
@@ -63,7 +72,7 @@ def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
         "settings": {
             name: {"array": encode_array(x)} if isinstance(x, np.ndarray) else encode(x)
             for name, x in step.settings._asdict().items()
-            if name != "certain" or x is not None
+            if name not in ("certain", "variance") or x is not None
         },
         "given": encoded(step.given),
         "source": None if source is None else encoded(source),

@@ -70,6 +70,11 @@ class Table:
         """The same rows, with other columns."""
         return Table(columns, len(self), self.index, self.from_index)
 
+    def with_columns(self, more: Mapping[str, Column]) -> Table:
+        """The same rows, with these columns added, or in place of those of their names."""
+        own = self.columns() if self._base is not None else self._columns
+        return self.replacing({**own, **more})
+
     def __len__(self) -> int:
         return self._length
 

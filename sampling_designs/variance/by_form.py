@@ -116,8 +116,8 @@ class ByForm(VarianceEstimator):
         if not len(score.z):
             return found
         for part, form, sign in self.pieces(first):
-            if self.lineage.reweighted:
-                vectors = self.way_back.vectors([score.z], score.domains, part)
+            if self.lineage.fitted or score.shared:
+                vectors = self.way_back.vectors([score.z], score.domains, part, [score.shared])
                 found += np.nan if form.unknown else sign * form.variances(vectors)
                 continue
             # The score stays in its domain, so a lonely unit elsewhere does not matter.
@@ -133,9 +133,10 @@ class ByForm(VarianceEstimator):
         """u'Qv for every two of these scores in any two domains, ordered by score first."""
         out = np.zeros((scores[0].size * len(scores),) * 2)
         for part, form, sign in self.pieces() if len(scores[0].z) else ():
-            if not self.lineage.reweighted:
+            shared = [score.shared for score in scores]
+            if not (self.lineage.fitted or any(shared)):
                 return form.covariance_by_domain(self.lineage.weights, scores)
-            vectors = self.way_back.vectors([score.z for score in scores], scores[0].domains, part)
+            vectors = self.way_back.vectors([s.z for s in scores], scores[0].domains, part, shared)
             out += sign * form.covariance(vectors)
         return out
 
@@ -151,7 +152,8 @@ class ByForm(VarianceEstimator):
 
     def workings(self, score: Score) -> list[Working]:
         from_here = partial(self.variances, score)
-        return form_workings(self.way_back, score.z, from_here, self.is_recursion, self.in_words)
+        z = sum((own.combined(np.ones(1)) for own in score.shared), score.z)
+        return form_workings(self.way_back, z, from_here, self.is_recursion, self.in_words)
 
     @property
     def sources(self) -> list[str]:
@@ -195,7 +197,9 @@ class ByForm(VarianceEstimator):
         claim = self._qualified(sample_claim(self.lineage.record))
         assumed = (assumption for step in steps for assumption in step.assumptions)
         return claim._replace(
-            linearized=tuple(dict.fromkeys(step.why_linearized for step in steps)),
+            linearized=tuple(
+                dict.fromkeys(step.why_linearized for step in steps if step.is_fitted)
+            ),
             assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))),
         ).also(
             *(why for step in steps for why in step.approximations),
@@ -216,6 +220,6 @@ class ByForm(VarianceEstimator):
         """
         pieces = self.pieces(first) if len(self.lineage.record) else ()
         unknown = {k: rows for piece in pieces for k, rows in piece.form.unknown.items()}
-        if member is None or self.lineage.reweighted:  # residuals reach every row
+        if member is None or self.lineage.fitted:  # residuals reach every row
             return unknown
         return {k: rows & member for k, rows in unknown.items() if (rows & member).any()}

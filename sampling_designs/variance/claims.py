@@ -15,6 +15,7 @@ import numpy as np
 from ..arguments.types import Lonely
 from ..arrays import Flags, tally
 from ..lineage.chances import Chances, Source, unshielded
+from ..lineage.uncertain import Uncertain
 from ..notes import SAID, Kind, Note, StageName, worded
 from ..selection.layout import Layout, Place
 from ..selection.permanent_numbers import shared_by_design
@@ -33,6 +34,7 @@ _COULD_BE_LONELY = Kind(
     "{step} can leave a cell with only one unit drawn at random{where}, so the variance of "
     "whatever that cell holds is left out"
 )
+_LEFT_OUT = Kind("the uncertainty of {name!r} is left out")
 _DEPENDENT = Kind("its selections are not independent, as {why}")
 
 
@@ -82,6 +84,13 @@ class Claim(NamedTuple):
         if self.assumptions:
             lines.append(f"This assumes that {', and that '.join(self.assumptions)}.")
         return lines
+
+    def about(self, column: Uncertain, is_distorted: bool) -> Claim:
+        """This claim, for an estimate that uses an uncertain column."""
+        return self._replace(
+            linearized=(*self.linearized, *filter(None, [column.why_linearized])),
+            assumptions=(*self.assumptions, column.assumption),
+        ).also(*column.approximations, *[_LEFT_OUT(name=column.name)] * is_distorted)
 
     def also(self, *approximate: Note) -> Claim:
         """This claim, with more reasons why the variance is approximate."""

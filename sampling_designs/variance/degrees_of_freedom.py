@@ -58,7 +58,7 @@ class DegreesOfFreedom:
 
     def __init__(self, lineage: Lineage) -> None:
         self._lineage, self._way_back = lineage, lineage.shared(WayBack)
-        self._chances, self._reweighted = self._way_back.stack.final, lineage.reweighted
+        self._chances, self._reweighted = self._way_back.stack.final, lineage.fitted
         self.kinds = clusters_by_kind(self._chances)
 
     def __call__(self, domains: Codes | None, member: Flags | None, z: Floats | None) -> Floats:
@@ -85,6 +85,11 @@ class DegreesOfFreedom:
         if len(self.kinds) != 1:
             return bool(self.kinds)
         return self._reweighted and not rows_of(*self.kinds.values()).all()
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether they are just clusters less cells, with nothing for Satterthwaite's rule."""
+        return not (self.depend_on_scores or self._later)
 
     @cached_property
     def _overall(self) -> Floats:

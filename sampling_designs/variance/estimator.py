@@ -34,7 +34,7 @@ class Take(NamedTuple):
 
     source: str  # as in "2 RHC"
     unit: str
-    taken: int
+    taken: int  # negative for a source that takes no units, such as noise
     out_of: float  # the units of the cells that it drew in; not finite if that is unknown
     repeats: bool  # whether `taken` counts hits, of which a unit can have several
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Codes, Flags, Floats, quick_sums
+from ..forms.vectors import Shared
+from ..lineage.uncertain import Added
 
 
 class Score(NamedTuple):
@@ -26,11 +28,32 @@ class Score(NamedTuple):
     deviations: Floats | None = None
     #: The `domains` are only pieces of one, so a rule that depends on the domain sees their union.
     one_domain: bool = False
+    #: More of each domain's score, in rows of any domain. An estimated poverty line gives such.
+    shared: Sequence[Shared] = ()
+    #: The variances that uncertain values add, which are no part of the sampling.
+    added: Sequence[Added] = ()
 
     @property
     def size(self) -> int:
         """The number of domains."""
         return 1 if self.domains is None else self.domains.size
+
+    def times(self, factors: Floats) -> Score:
+        """The score of the statistic times a factor in each domain, which may be NaN."""
+        known = np.nan_to_num(factors)
+        of_rows = on_rows(known, self.domains)
+
+        def scaled(parts: Sequence[Shared]) -> list[Shared]:
+            return [part._replace(coefficients=part.coefficients * known) for part in parts]
+
+        return self._replace(
+            z=self.z * of_rows,
+            deviations=None if self.deviations is None else self.deviations * factors,
+            shared=scaled(self.shared),
+            added=[
+                a._replace(slope=a.slope * of_rows, shared=scaled(a.shared)) for a in self.added
+            ],
+        )
 
 
 def by_domain_total(values: Array, domains: Codes | None) -> Floats:
@@ -65,16 +88,27 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
         member=member,
         parts=parts,
         deviations=np.sum(each, axis=0)[:, None] if each else None,
+        shared=_as_one([own.combined(c) for score, c in parts for own in score.shared]),
+        added=_added_together(parts),
     )
+
+
+def _as_one(values: list[Floats]) -> list[Shared]:
+    return [Shared(np.sum(values, axis=0), None, np.ones((1, 1)))] if values else []
+
+
+def _added_together(parts: Sequence[tuple[Score, Floats]]) -> list[Added]:
+    """What each uncertain column adds to a linear combination: the slopes combine as scores do."""
+    found: dict[str, Added] = {}
+    for score, coefficients in parts:
+        for added in score.added:
+            slope = on_rows(coefficients, score.domains) * added.slope
+            slope = sum((own.combined(coefficients) for own in added.shared), slope)
+            earlier = found[added.source].slope if added.source in found else 0.0
+            found[added.source] = added._replace(slope=earlier + slope, shared=())
+    return list(found.values())
 
 
 def in_one_domain(score: Score, domain: int) -> Score:
     """The score of one of its domains, as that of a statistic with no others."""
-    if score.domains is None:
-        return score
-    inside = score.domains.codes == domain
-    return Score(
-        z=np.where(inside, score.z, 0.0),
-        member=inside if score.member is None else inside & score.member,
-        deviations=None if score.deviations is None else score.deviations[:, [domain]],
-    )
+    return combination([(score, 1.0 * (np.arange(score.size) == domain))])

@@ -49,12 +49,12 @@ def form_workings(
     lineage = way_back.stack.lineage
     if not len(z):
         return [Working("No rows", "An empty sample estimates 0, with no variance.", so_far=0.0)]
-    squares = way_back.squares(z) if lineage.reweighted else []
+    squares = way_back.squares(z) if lineage.fitted else []
     found = [] if is_recursion else [Working("The form", in_words)]
     k, later, steps_passed = len(lineage.chances), 0.0, 0
     for step in reversed(lineage.steps):
         for weighting in step.as_reweighting:
-            found.append(_of_weighting(weighting, *squares[steps_passed : steps_passed + 2]))
+            found.append(_of_weighting(weighting, squares[steps_passed : steps_passed + 2]))
             steps_passed += 1
         for _ in range(step.chance_count):
             k -= 1
@@ -64,22 +64,32 @@ def form_workings(
     return found
 
 
-def _of_weighting(step: Reweighting, before: float, after: float) -> Working:
-    """A weighting step, with the weighted score's sum of squares `before` and `after` it."""
+def _of_weighting(step: Reweighting, squares: Sequence[float]) -> Working:
+    """A weighting step, with the weighted score's sum of `squares` before and after it."""
+    said = f"The {step.subject} were {step.description}."
+    if not step.is_fitted:
+        return Working(_heading(step), said)
+    figures = [("weighted scores' sum of squares", squares[0]), ("the same, after it", squares[1])]
+    if step.backward().rescored is not None:
+        return Working(_heading(step), f"{said} The step gives the new scores.", figures=figures)
     z, g, fitted = Symbol("z"), Symbol("g"), Symbol("x") * Symbol("B")
     passed_on = step.totals_from is not None
     factors = step.factors[step.incoming != 0]
     text = (
-        f"The weights were {step.description}. Its factors g are "
+        f"{said} Its factors g are "
         f"{span(factors.min(), factors.max())}. The score is regressed on the columns x whose "
         f"totals it {'keeps' if passed_on else 'fixes'}, with slopes B, and becomes:"
     )
     return Working(
-        title=step.title.capitalize(),
+        title=_heading(step),
         text=text,
         formula=g * (z - fitted) + fitted if passed_on else g * (z - fitted),
-        figures=[("weighted scores' sum of squares", before), ("the same, after this step", after)],
+        figures=figures,
     )
+
+
+def _heading(step: Reweighting) -> str:
+    return step.title[0].upper() + step.title[1:]
 
 
 def _of_source(
@@ -92,12 +102,15 @@ def _of_source(
         title = f"Who responded: {plural(len(selection.cell), source.unit or 'row')}"
         u, p = Symbol("u", "k"), Symbol("p", "k")
         text = (
-            "Each responds with its estimated chance p, as in a Poisson sample. Its u is its score."
+            "Each responds with its estimated chance p, as in a Poisson sample. Its u is its "
+            "adjusted weight times its residual, z - x B."
         )
         formula: Expression | None = Summation("s", (1 - p) * u**2)
     else:
         title = f"{source.name}: {_taken(source, selection)}"
-        text, formula = "", formulas_of(place.stage).estimator
+        stated = formulas_of(place.stage)
+        read = stated.approximation or getattr(place.stage, "joint", None) is not None
+        text, formula = "", None if read else stated.estimator
         if selection.shortfall:  # what was read, or merged, need not be what would be drawn
             text, formula = f"Approximate: {selection.shortfall}.", None
     if not selection.random().any():
@@ -113,7 +126,9 @@ def _of_source(
         return Working(title, text, None, table, figures, so_far)
     figures = [("its own estimator, over all cells", own.sum())]
     if later or not np.isclose(so_far, own.sum(), 1e-9, 0):
-        figures.append(("later stages, through its second moment", so_far - own.sum()))
+        beside = not selection.reached().all() and source.scope
+        name = "later stages, through its second moment" + ", and other branches" * bool(beside)
+        figures.append((name, so_far - own.sum()))
     own_formula = None if formula is None else equation(Symbol("v"), formula)
     return Working(title, text, own_formula, table, figures, so_far)
 
@@ -148,25 +163,40 @@ def _largest_cells(chances: Chances, k: int, u: Floats, own: Floats | None) -> G
     size = len(selection.n)
     cell = selection.lift(selection.cell, size)
     totals = sums(cell, u, size + 1)[:size]
+    totals[abs(totals) < 1e-12 * sums(cell, abs(u), size + 1)[:size]] = 0.0  # rounding alone
     top = _largest(totals if own is None else own)
     first_row, has_rows = firsts(cell, size + 1), np.bincount(cell, minlength=size) > 0
-    names = tuple(name for name in source.labels if name in chances.table)
+    named_by = (
+        *source.labels,
+        *(name for k in source.within for name in chances.sources[k].labels),
+    )
+    names = [name for name in dict.fromkeys(named_by) if name in chances.table]
 
     def named(c: int) -> str:
-        if not (names and has_rows[c]):
-            return "all" if size == 1 else f"cell {c + 1}"
-        return chances.table.describe(first_row[[c]], names)
+        inside = chances.table.take(np.flatnonzero(cell == c))
+        own = [name for name in names if has_rows[c] and _is_constant(inside[name].groups.codes)]
+        found = chances.table.describe(first_row[[c]], own) if own else ""
+        whole = size > 1 and not selection.random()[selection.cell == c].any()
+        unnamed = "all" if size == 1 else f"cell {c + 1}"
+        return (found or unnamed) + (" (no rows)" if not has_rows[c] else " (certain)" * whole)
+
+    def total_of(values: Floats) -> float:
+        return float(values.sum() * (abs(values.sum()) > 1e-12 * abs(values).sum()))
 
     def line(name: str, cells: Ints) -> list[str]:
         population = selection.population[cells].sum()
         counts = [f"{selection.n[cells].sum():,.0f}", number(population) * bool(population > 0)]
         terms = [totals, *([] if own is None else [own])]
-        return [name, *counts, *(number(values[cells].sum()) for values in terms)]
+        return [name, *counts, *(number(total_of(values[cells])) for values in terms)]
 
     rows = [line(named(c), np.array([c])) for c in top]
     if len(rest := np.delete(np.arange(size), top)):
         rows.append(line(f"{len(rest):,} more", rest))
     return Grid(["cell", "n", "N", "weighted score", *["v"] * (own is not None)], rows)
+
+
+def _is_constant(codes: Ints) -> bool:
+    return bool((codes == codes[0]).all())
 
 
 def _largest(terms: Floats) -> Ints:
@@ -180,7 +210,7 @@ def replicate_workings(
 ) -> list[Working]:
     """The workings of a variance from replicates, each with its deviation and its term."""
     found = [
-        Working(step.title.capitalize(), f"The weights were {step.description}, in each replicate.")
+        Working(_heading(step), f"The {step.subject} were {step.description}, in each replicate.")
         for step in reversed(steps)
     ]
     top = _largest(np.nan_to_num(terms))

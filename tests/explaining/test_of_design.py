@@ -206,3 +206,19 @@ def test_katex_parses_every_formula():
 
     assert not (done := parsed(formulas)).returncode, done.stderr
     assert parsed([r"\frac{1}{"]).returncode
+
+
+def test_a_unit_has_no_variance_of_its_own_if_its_size_depends_on_the_draw():
+    def first_line(n):
+        text = str((sd.RHC(2, unit="v", size="x") >> sd.SRSWOR(n)).explain())
+        return text.partition(TRUE)[2].splitlines()[2]
+
+    assert "E(V(" in first_line(sd.SelfWeighting(0.5)) and "E(V(" not in first_line(2)
+
+
+@pytest.mark.parametrize("kind", [sd.Pareto, sd.Brewer, sd.Sampford])
+def test_a_stage_that_reads_joint_probabilities_is_not_shown_as_hajeks(kind):
+    stage = kind(inclusion="pi", joint=[[0.4, 0.1, 0.15], [0.1, 0.5, 0.2], [0.15, 0.2, 0.6]])
+    assert "Yates" in str(stage.explain()) and "pproximate" not in str(stage.explain())
+    total = stage.observe({"pi": [0.4, 0.5, 0.6], "y": [1, 5, 9]}).total("y")
+    assert "cₖ" not in str(total.explain())

@@ -83,3 +83,15 @@ def test_replicates_show_their_terms(sample):
 def test_a_pickled_estimate_has_no_rows_to_show(sample):
     with refused("Estimate again"):
         pickle.loads(pickle.dumps(sample.total("area"))).explain()
+
+
+def test_a_parallel_branch_and_a_certain_cell_are_named():
+    frame = {"h": list("aaaabbbb"), "y": [4, 7, 1, 9, 3, 8, 2, 16], "c": [1, 0, 0, 0] * 2}
+    design = sd.Stratified("h", {"a": sd.SRSWOR(3, certainty="c"), "b": sd.SRSWR(2)})
+    text = str(design.draw(frame, rng=2).total("y").explain())
+    assert "and other branches" in text and "h='a' (certain)" in text
+
+
+def test_a_format_pads_the_whole_and_signs_only_the_value(sample):
+    mean = sample.mean("area")
+    assert f"{mean:+22.1f}" == f"+{mean.value:.1f} (SE {mean.se:.1f})".rjust(22)

@@ -7,6 +7,8 @@ from scenario_designs import chain, make_odds, make_only, make_stage
 from scenario_frames import LEVELS, STRATA
 from scenario_survey import Call
 
+import sampling_designs as sd
+
 
 def counts(frame, by):
     columns = [frame[name].tolist() for name in ([by] if isinstance(by, str) else by)]
@@ -69,6 +71,7 @@ def _calibrate(choose, frame, units):
         totals,
         population=choose.maybe(len(frame["x"]), 0.7),
         unit=choose.maybe("b", 0.3) if "b" in units else None,
+        variance=choose.maybe("x", 0.25),
         **choose.pick(methods, [4, 1, 1, 1]),
     )
 
@@ -86,6 +89,10 @@ def _rake(choose, frame, units):
     return Call("rake", {by: counts(frame, by) for by in ("e", choose.pick(["d", "h"]))})
 
 
+def _scale(choose, frame, units):
+    return Call("then", sd.Scale("pi_id"))
+
+
 def _merge_strata(choose, frame, units):
     return Call("merge_strata", [0, 1])
 
@@ -99,6 +106,7 @@ STEPS = {
     _calibrate: 3,
     _poststratify: 1,
     _rake: 1,
+    _scale: 1.5,
     _to_the_phase_before: 1,
     _merge_strata: 0.7,
 }

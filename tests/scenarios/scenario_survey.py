@@ -6,7 +6,10 @@ import sampling_designs as sd
 
 
 class Call:
-    """A sample's method with its arguments. The first is "draw" or "observe", with a design."""
+    """A sample's method with its arguments. The first is "draw" or "observe", with a design.
+
+    "then" stands for `>>`, with a step.
+    """
 
     def __init__(self, name, *arguments, **keywords):
         self.name, self.arguments = name, arguments
@@ -16,7 +19,7 @@ class Call:
     def design(self):
         """The stages that it draws, if any."""
         first = self.arguments[0] if self.arguments else None
-        return first if isinstance(first, sd.Design) else None
+        return first if isinstance(first, sd.Design) and first.stages else None
 
     @property
     def reweights(self):
@@ -34,6 +37,8 @@ class Call:
         keywords = dict(self.keywords)
         if not samples:
             return getattr(self.design, self.name)(frame, **keywords)
+        if self.name == "then":
+            return samples[-1] >> self.arguments[0]
         if "to" in keywords:
             keywords["to"] = samples[keywords["to"]]
         return getattr(samples[-1], self.name)(*self.arguments, **keywords)

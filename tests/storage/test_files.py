@@ -137,7 +137,7 @@ def test_long_texts_are_written_and_hashed_as_plain_json(tmp_path):
     }
     files.write(tmp_path / "long.json", content)
     tidy = json.dumps(content, sort_keys=True, separators=(",", ":"))
-    head = {"format": files.FORMAT, "version": files.VERSION}
+    head = {"format": files.FORMAT, "version": 2}
     document = head | {"sha256": hashlib.sha256(tidy.encode()).hexdigest()} | content
     assert (tmp_path / "long.json").read_text() == json.dumps(
         document, separators=(",", ":")

@@ -121,7 +121,7 @@ def test_version_1_files_open():
         (lambda text: '{"rows": 1}\n{"rows": 2}', "not a saved sample"),
         (lambda text: "[1]", "not a saved sample"),
         (lambda text: text.replace("87.7", "78.7"), "damaged.*checksum"),
-        (lambda text: text.replace('"version":1', '"version":3'), "version 3, newer.*Upgrade"),
+        (lambda text: text.replace('"version":1', '"version":4'), "version 4, newer.*Upgrade"),
         (lambda text: text.replace('"RHC"', '"os.system"'), "'os.system', which is not registered"),
     ],
 )

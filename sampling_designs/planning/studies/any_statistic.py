@@ -46,15 +46,21 @@ class AnyJob(Job):
     @property
     def truth(self) -> float:
         """The statistic of the whole frame, with weights of one."""
-        for name in self.columns.names:
-            if self.columns[name].missing is not None:
+        return self.true_value(np.ones(len(self.columns)))
+
+    def true_value(self, weights: Floats) -> float:
+        """The statistic of the frame's rows, each of which counts so many times."""
+        rows = np.flatnonzero(weights)
+        table, weights = self.columns.take(rows), weights[rows]
+        for name in table.names:
+            if table[name].missing is not None:
                 raise DesignError(f"column {name!r} has gaps. Fill them in, or remove those rows.")
-        census = lineage_of(Record(self.layout, self.columns))
+        census = lineage_of(Record(self.layout, table, step_weights=(weights,)))
         query, names = Query(chosen_variance(census, "unbiased")), self.columns.names
         if isinstance(self.of, Function):
-            return self.of.value(np.ones(len(self.columns)), *read_columns(query, names)[1])
-        rows, columns = query.read(*names)
-        return float(finding(self.of, rows, columns).linearized.value[0])
+            return self.of.value(weights, *read_columns(query, names)[1])
+        read = query.read_whole if self.of.uses_whole_sample is True else query.read
+        return float(finding(self.of, *read(*names)).linearized.value[0])
 
     def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[Note]]:
         start = Record(self.layout, self.table)

@@ -71,6 +71,10 @@ class Job:
         """What the statistic itself adds to the design's caveats."""
         return Claim(linearized=(MEAN_IS_A_RATIO,) if self.statistic == "mean" else ())
 
+    def notes(self, found: Sequence[Note]) -> list[str]:
+        """What is said of the study, given all that its draws `found`."""
+        return self.claim.also(*found).caveats
+
     @cached_property
     def _opening(self) -> tuple[Record, Cells]:
         start = Record(self.layout, self.table)

@@ -25,13 +25,13 @@ from ...arrays import (
 from ...errors import blame
 from ...protocol.cells import Cells
 from ...protocol.results import Picks
-from ...protocol.second_moment import restricted
 from ...selection.checking import whole_frame
 from ...selection.drawing import advance, branched, select
 from ...selection.foresight import foresee, with_foresight
 from ...selection.layout import Layout, Place
-from ...selection.record import Record, Selection
+from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
+from .cutting import of_samples
 from .outcomes import REMEDY, Outcomes, list_outcomes
 
 
@@ -90,7 +90,7 @@ class Enumeration:
         record = self.record.at(self._rows[self._ends[index] : self._ends[index + 1]])
         # A later stage's cells are numbered by the samples of its own time, not the final ones.
         selections = [
-            _alone(selection, self._ancestors[k][index])
+            of_samples(selection, self._ancestors[k][index], 1)._replace(replicate=None)
             for k, selection in enumerate(record.selections)
         ]
         return record.replace(selections=tuple(selections), replicate=None)
@@ -157,26 +157,3 @@ def _refuse_early(record: Record) -> None:
                 _limit_samples(np.exp(min(log, 200)))
             if place.number + 1 < len(record.layout):
                 record = advance(record, place, cells, select(place, cells, rng))
-
-
-def _alone(selection: Selection, index: int) -> Selection:
-    """The selection, without the units and cells of other samples."""
-    assert selection.unit is not None
-    units = np.zeros(0, np.intp)
-    if selection.replicate is not None:  # a unit counts even if later steps left it no rows
-        units = np.flatnonzero(selection.replicate[selection.cell] == index)
-    cells, cell = np.unique(selection.cell[units], return_inverse=True)
-    return Selection(
-        unit=np.where(selection.unit < 0, -1, np.searchsorted(units, selection.unit)),
-        cell=cell,
-        n=selection.n[cells],
-        population=selection.population[cells],
-        weight=selection.weight[units],
-        form=restricted(selection.form, units, cells),
-        lonely=None if selection.lonely is None else selection.lonely[units],
-        columns={name: values[units] for name, values in selection.columns.items()},
-        approximation=selection.approximation,
-        assumption=selection.assumption,
-        at_risk=selection.at_risk,
-        df=None if selection.df is None else selection.df[cells],
-    )

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -47,7 +47,7 @@ class Draws(NamedTuple):
     values: Floats  # the estimate
     variances: Floats  # its estimated variance
     df: Floats  # the degrees of freedom of that
-    rows: Floats  # the size of the sample
+    rows: Floats  # the size of the sample; NaN if a step refused the draw
 
 
 def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dict[str, Floats]:
@@ -62,7 +62,7 @@ def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dic
         "acv": 100 * divide(se, abs(values), np.nan),
         "acp": 100.0 * (abs(values - truth) <= half_width + 1e-12 * abs(truth)),
         "al": 2 * half_width,
-        "negative": 1.0 * (draws.variances < 0),
+        "negative": np.where(np.isnan(draws.rows), np.nan, draws.variances < 0),
     }
 
 
@@ -97,6 +97,8 @@ class Simulation(Shown):
         The average length of the intervals.
     negative : float
         The share of the variance estimates that are below zero.
+    refused : int
+        How many draws a step refused. Their values are NaN, and their intervals miss.
     errors : dict
         The Monte Carlo standard error of each of the seven measures above, by its name.
     notes : tuple of str
@@ -114,7 +116,8 @@ class Simulation(Shown):
     ) -> None:
         self._title = title
         self._level = level
-        self._rows = float(draws.rows.mean())
+        self._rows = _average(draws.rows)[0]
+        self.refused: int = int(np.isnan(draws.rows).sum())
         self.truth: float = truth
         self.values: Floats = frozen(draws.values)
         self.variances: Floats = frozen(draws.variances)
@@ -132,13 +135,17 @@ class Simulation(Shown):
         self.acp: float = means["acp"]
         self.al: float = means["al"]
         self.negative: float = means["negative"]
-        if lacking := float(np.isnan(self._half_width).mean()):
+        if lacking := float((np.isnan(self._half_width) & ~np.isnan(draws.rows)).mean()):
             notes = [
                 *notes,
                 f"{percent(lacking)} of draws have no interval (a negative variance, a lonely unit "
                 "or no degrees of freedom). They count as misses in ACP, and are left out of AL.",
             ]
-        self.notes: tuple[str, ...] = tuple(notes)
+        self._warnings = [
+            f"A step refused {self.refused:,} of {len(self.values):,} draws. They count as misses "
+            "in ACP, and the other measures are of the rest, which may not be typical."
+        ] * bool(self.refused)
+        self.notes: tuple[str, ...] = (*self._warnings, *notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Plot the sampling distribution, above the first draws' intervals.
@@ -180,7 +187,8 @@ class Simulation(Shown):
         return Report(
             f"{self._title}, over {len(self.values):,} draws",
             [facts, grid],
-            self.notes,
+            self.notes[len(self._warnings) :],
+            self._warnings,
             answer=f"SE {number(se, se)}",
             beside=[("bias", rows[0][1]), ("coverage", percent(self.acp / 100))],
         )
@@ -253,8 +261,12 @@ def simulate(
     level: float,
     quantile: Literal["t", "normal"],
     executor: Executor | None,
+    job_for: Callable[..., Job] = AnyJob,
 ) -> Simulation:
-    """The work of `Design.simulate`, which describes the arguments."""
+    """The work of `Design.simulate`, which describes the arguments.
+
+    `job_for` makes the job of any statistic that is not given by name.
+    """
     here = "simulate"
     expect(is_count(replicates), here, "replicates", replicates, "a positive whole number")
     limits.within(replicates, limits.REPLICATES, "replicates", "Use fewer.")
@@ -270,7 +282,7 @@ def simulate(
     if isinstance(statistic, str):
         job = Job(layout, frame, y, statistic, variance)
     else:
-        job = AnyJob(layout, frame, y, statistic, variance)
+        job = job_for(layout, frame, y, statistic, variance)
         _require_picklable(statistic, executor)
     truth = job.truth
     draws, caveats = _run(job, int(replicates), rng, executor)
@@ -315,7 +327,7 @@ def _notes(layout: Layout, job: Job, caveats: set[Note]) -> list[str]:
     """The study's caveats, and each stage whose given random numbers had to be set aside."""
     redrawn = [
         f"{place.title}: each draw has fresh random numbers, in place of those given."
-        for place, fresh in zip(layout, job.layout, strict=True)
+        for place, fresh in zip(layout, job.layout, strict=False)
         if place.stage != fresh.stage
     ]
-    return [*job.claim.also(*sorted(caveats, key=str)).caveats, *redrawn]
+    return [*job.notes(sorted(caveats, key=str)), *redrawn]

@@ -10,10 +10,10 @@ from sampling_designs.arrays import Codes
 from sampling_designs.design import layout_of
 from sampling_designs.forms import strips
 from sampling_designs.forms.sparse import spread_out
+from sampling_designs.lineage.applied import Regression
 from sampling_designs.lineage.backward import Backward, StackedStep
 from sampling_designs.lineage.draw import lineage_of
 from sampling_designs.lineage.reweighting import Reweighting
-from sampling_designs.lineage.step import Regression
 from sampling_designs.lineage.way_back import WayBack
 from sampling_designs.replication.making import on_stack
 from sampling_designs.selection.intake import read_frame

@@ -44,6 +44,16 @@ class Regression(NamedTuple):
     solve: Callable[[Any], Any]  # from the totals sum(w v z) to B; for a vector or sparse columns
     source_x: Sparse | None = None  # x on the source's rows, where x'B joins the score
     projects: bool = True  # whether fitting the residual z - x'B again would give B = 0
+    #: For a step that gives its own scores: from z to the whole new score, in place of all this.
+    rescored: Callable[[Floats], Floats] | None = None
+
+    @classmethod
+    def of_nothing(cls, rows: int, rescored: Callable[[Floats], Floats] | None) -> Regression:
+        """That of a step with no columns x, whose score is g z unless it is `rescored`."""
+        from scipy import sparse
+
+        none = sparse.csr_array((rows, 0))
+        return cls(none, none, lambda totals: totals, rescored=rescored)
 
 
 class Replicate(Protocol):

@@ -1,0 +1,162 @@
+"""`Calibrate`, which finds its totals. The arithmetic is in `steps/calibration.py`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from ..arguments.types import ByCell, Columns, Label
+from ..arguments.values import Keyed, are_names, as_mapping, column_field, expect, names, plain
+from ..display.report import label
+from ..errors import DesignError, blame
+from ..lineage.chain import Lineage, lineage_in
+from ..step import Occasion, Step, population_weights
+from ..steps.calibration import Calibration
+from ..steps.earlier_phase import as_earlier_phase, estimated_totals
+from ..steps.targets import Targets
+from ..tables.table import Table
+
+_MAPPING = "Give each total, as in {'x': 1234.5, 'region': {'north': 60, 'south': 40}}."
+
+
+def _totals(given: Any) -> Any:
+    """Known totals as a mapping, with any Series or table of counts as one too; or a tuple."""
+    totals = as_mapping(given)
+    if isinstance(totals, Mapping):
+        return Keyed({key: as_mapping(total) for key, total in totals.items()})
+    return None if totals is None else names(totals)
+
+
+def _keyword(default: Any = None) -> Any:
+    return attrs.field(default=default, kw_only=True, converter=plain)
+
+
+@attrs.frozen
+class Calibrate(Step):
+    """Change the weights as little as possible, so that they reproduce known totals.
+
+    It is the step that `Sample.calibrate` applies, which says more of each keyword.
+
+    Parameters
+    ----------
+    totals : mapping, or list of str, optional
+        Maps a numeric column to its total, and a column of labels to a count for each label. In a
+        design it can just list the columns, and the frame then gives their totals and the count. By
+        default it is the `variance` column.
+    population : float, optional
+        The overall count.
+    method : {"linear", "raking", "logit"}, default "linear"
+        The distance between old and new weights.
+    bounds, weight_bounds : (float, float), optional
+        Limits on the ratio of new weight to old, and on the new weights themselves.
+    unit : str or list of str, optional
+        Give all the rows of a unit the same factor.
+    to : Sample, optional
+        The sample that estimates the totals of the listed columns.
+    variance : str, optional
+        A column to which the model's variance is proportional. No count is then added unless you
+        give `population`, so that `Calibrate(variance="x")` is the ratio estimator.
+
+    Examples
+    --------
+    >>> survey = sd.SRSWOR(40) >> sd.Calibrate(variance="households")
+    >>> ratio = survey.draw(frame, rng=1)
+    >>> round(ratio.total("households").value) == int(frame["households"].sum())
+    True
+    """
+
+    totals: Mapping[Label, ByCell] | Sequence[Label] | None = attrs.field(
+        default=None, converter=_totals
+    )
+    population: float | None = _keyword()
+    method: Literal["linear", "raking", "logit"] = _keyword("linear")
+    bounds: tuple[float, float] | None = _keyword()
+    weight_bounds: tuple[float | None, float | None] | None = _keyword()
+    unit: Columns = attrs.field(
+        default=(), kw_only=True, converter=names, metadata={"several": True}
+    )
+    to: Any = attrs.field(default=None, kw_only=True)
+    variance: str | None = column_field()
+
+    _in_batches: ClassVar[bool] = True
+
+    def __attrs_post_init__(self) -> None:
+        ok = self.to is None or lineage_in(self.to) is not None
+        expect(ok, "calibrate", "to", self.to, "an earlier sample")
+        if self.to is not None:
+            wanted = "a list of columns when to= is given"
+            expect(self._listed() is not None, "calibrate", "totals", self.totals, wanted)
+            ok = self.population is None
+            expect(ok, "calibrate", "population", self.population, "left out with to=")
+        listed = self._listed()
+        self._targets(self.totals if listed is None else {"": 0}, self.population).check()
+
+    def _listed(self) -> tuple[Label, ...] | None:
+        """The columns, if `totals` only lists them."""
+        keys = self.totals
+        if keys is None and (self.variance or self.population):
+            return (self.variance,) if self.variance else ()
+        ok = isinstance(keys, tuple) and all(key and are_names(names(key)) for key in keys)
+        return keys if ok else None  # type: ignore[return-value]
+
+    def _targets(self, totals: Any, population: float | None) -> Targets:
+        return Targets(
+            totals=totals,
+            population=population,
+            method=self.method,
+            bounds=self.bounds,
+            unit=names(self.unit),
+            weight_bounds=self.weight_bounds,
+            variance=self.variance,
+        )
+
+    def _effect(self) -> str:
+        return (
+            "With g a row's factor, and B the regression of y on the calibration's columns x, y "
+            "becomes the residual g (y - x B). That is linearized."
+        )
+
+    def describe(self) -> str:
+        listed = self._listed()
+        counted = self.population or (listed is not None and not self.variance)
+        keys = listed if listed is not None else self.totals or ()
+        to = [*["the count"] * bool(counted), *map(label, keys)]
+        return f"calibrated ({self.method}) to {'; '.join(to)}"
+
+    def _from_frame(self, frame: Table | None, earlier: tuple[Step, ...]) -> Any:
+        expect(self.to is None, self, "to", self.to, "left out in a design")
+        if (listed := self._listed()) is None or (not listed and self.population):
+            return None
+        if frame is None:
+            raise DesignError(f"it takes totals only from one frame in memory. {_MAPPING}")
+        weights = np.ones(len(frame)) * population_weights(earlier, frame)
+        return self._estimated(frame, weights, "the frame")
+
+    def _estimated(self, table: Table, weights: Any, whose: str) -> tuple[Keyed, float | None]:
+        """The listed columns' totals and the count, under these weights."""
+        totals = estimated_totals(table, weights, self._listed() or (), whose)
+        return totals, self.population or (None if self.variance else float(weights.sum()))
+
+    def _applied(self, given: Lineage, occasion: Occasion) -> Lineage:
+        source = lineage_in(self.to)
+        known: tuple[Any, float | None]
+        with blame("calibrate"):
+            if source is not None:
+                as_earlier_phase(given, source)
+                known = self._estimated(source.record.table, source.weights, "the earlier sample")
+            elif occasion.known is not None:
+                known = occasion.known
+                if given.record.copied_down:
+                    raise DesignError(
+                        f"a listing has replaced the frame's rows, whose totals it took. {_MAPPING}"
+                    )
+            elif self._listed():
+                wanted = "a mapping from column to total, or to counts"
+                remedy = "A list of columns needs to=, or a design that is drawn from a frame."
+                expect(False, "calibrate", "totals", self.totals or self.variance, wanted, remedy)
+            else:
+                known = self.totals or Keyed({}), self.population
+            return Calibration(given, self._targets(*known), source=source).after
