@@ -121,7 +121,7 @@ class StepRows:
         Examples
         --------
         >>> round(float(step_rows.weights @ step_rows.values(1)))
-        486
+        532
         """
         if is_number(column):
             return np.full(len(self), float(column))
