@@ -106,7 +106,7 @@ class CellStage(Unequal):
         """
 
     def probability(self, cell: Cell, units: Ints) -> float:
-        """The probability that `choose` gives a sample. Enumeration and `check_stage` need it.
+        """The probability that `choose` gives a sample. Enumeration, and so a proof, needs it.
 
         Parameters
         ----------

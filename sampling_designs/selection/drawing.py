@@ -15,6 +15,7 @@ from ..notes import SAID, Kind
 from ..protocol.cells import Cells, copies
 from ..protocol.results import Picks
 from ..tables.table import Table
+from .batching import require_unit_numbers, select_in_batches, weigh_in_batches
 from .checking import check_frame
 from .foresight import foresee, with_foresight
 from .intake import read_listings
@@ -90,7 +91,7 @@ def select(place: Place, cells: Cells, rng: np.random.Generator) -> Picks:
         limits.within(rows, limits.ROWS, "rows to draw", remedy)
         needed = _BYTES_A_HIT * units + (_BYTES_A_ROW + 4 * columns) * rows
         limits.within_memory(needed, "the draw", remedy)
-    return place.stage.select(cells, rng)
+    return select_in_batches(place, cells, rng)
 
 
 def branched(record: Record, cells: Cells, parents: Ints) -> Cells:
@@ -147,8 +148,7 @@ def _passing_rows(record: Record, inside: Ints | None, parents: Ints | None) -> 
 def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tuple[str, ...]]:
     """Check and weigh the picks. Give their rows, their `Selection`, and the stage's notes."""
     stage, units = place.stage, np.asarray(picks.units)
-    if units.dtype.kind not in "iu" or not ((units >= 0) & (units < cells.counts.sum())).all():
-        raise ProtocolError("it picked something that is not a unit's number. Mend the stage.")
+    require_unit_numbers(units, cells)
     cell = cells.cell_of(units)
     n = tally(cell, len(cells))
     if stage.fixed_size and not np.array_equal(n, cells.n):
@@ -158,6 +158,6 @@ def _take(place: Place, cells: Cells, picks: Picks) -> tuple[Ints, Selection, tu
             "it left out a unit that certainty= names. Leave certainty= out, and give those units "
             "a Census with sd.Stratified."
         )
-    weighing = stage.weigh(cells, picks)
+    weighing = weigh_in_batches(place, cells, picks)
     rows, unit = cells.grouping.rows_of(units, cell)
     return rows, make_selection(place, cells, cell, n, weighing)._replace(unit=unit), weighing.notes

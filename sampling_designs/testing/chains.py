@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,15 @@ from .trial import Trial
 _MOST_SAMPLES = 30_000
 
 
+class Position(NamedTuple):
+    """The stage in a two-stage design, with a frame and a bound on the number of `samples`."""
+
+    stage: Stage
+    design: Design
+    table: Mapping[str, Array]
+    samples: float
+
+
 class Chain:
     """A two-stage design that holds the stage under test, with all its samples.
 
@@ -58,28 +68,28 @@ class Chain:
         self.true = (values - (values @ self.p)[:, None]) ** 2 @ self.p
 
 
-def above(subject: Subject, base: Trial) -> Chain:
+def above(subject: Subject, base: Trial) -> Position:
     """The stage selects clusters, and an SRSWOR follows in each."""
     rows = np.where(np.arange(base.shapes[0].N) < 2, 3, 2)  # the others are taken whole
     inner = 3 ** (base.shapes[0].n if base.stage.replace else 2)
-    return Chain(
+    return Position(
         base.stage, base.design >> SRSWOR(2), repeated(base.table, rows), base.count * inner
     )
 
 
-def below(subject: Subject, base: Trial) -> Chain:
+def below(subject: Subject, base: Trial) -> Position:
     """The stage draws inside each of the cells that another stage selects."""
     if 3 * base.count**2 < 5_000:
         first: Stage = SRSWOR(2, unit="_cell")
-        return Chain(base.stage, first >> base.design, subject.frame([base.shapes[0]] * 3), 0)
-    return Chain(base.stage, Poisson(0.6, unit="_cell") >> base.design, base.table, base.count)
+        return Position(base.stage, first >> base.design, subject.frame([base.shapes[0]] * 3), 0)
+    return Position(base.stage, Poisson(0.6, unit="_cell") >> base.design, base.table, base.count)
 
 
-def subsample(subject: Subject, base: Trial) -> Chain:
+def subsample(subject: Subject, base: Trial) -> Position:
     """The stage subsamples an SRSWOR of its own units."""
     N, n, _ = base.shapes[0]
     design = SRSWOR(N, unit="_unit") >> base.stage
-    return Chain(base.stage, design, subject.frame([Shape(N + 1, n)]), 4 * (N + 1) * base.count)
+    return Position(base.stage, design, subject.frame([Shape(N + 1, n)]), 4 * (N + 1) * base.count)
 
 
 def total(chain: Chain) -> None:

@@ -5,24 +5,29 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arguments.values import expect, is_count
-from ..display.report import Facts, Report
+from ..display.report import Facts, Passage, Report
 from ..display.shown import Shown
 from ..errors import DesignError, DesignWarning, few, plural
+from ..selection.batching import modest_batches
 from ..stage import Stage
-from . import chains, real_draws, trial
+from . import chains, real_draws, simulated_chains, simulated_checks, trial
+from .batch_size import BatchSize
 from .findings import NotProvedError, StageCheckError
 from .formula_check import formulas
 from .frames import Subject
+from .large_cells import SIZES, LargeCells
+from .monte_carlo import Simulated
 from .pair_chances import joint_probabilities
 from .reading import reading, reading_alone
 from .settings import Settings
+from .simulated_trial import SimulatedTrial, lists_outcomes
 from .trial import Trial
 
 _OF_CELLS: dict[str, Callable[[Trial], None]] = {
@@ -42,6 +47,20 @@ _OF_CHAINS: dict[str, Callable[[chains.Chain], None]] = {
     "total": chains.total,
     "second moment": chains.second_moment,
     "exact moments": chains.exact_moments,
+}
+_OF_DRAWS: dict[str, Callable[[SimulatedTrial], Simulated]] = {
+    "total": simulated_checks.total,
+    "inclusion": simulated_checks.inclusion,
+    "second moment": simulated_checks.second_moment,
+    "exact moments": simulated_checks.exact_moments,
+    "formulas": simulated_checks.formulas,
+    "seed": simulated_checks.seed,
+    "reading": simulated_checks.reading,
+}
+_OF_DRAWN_CHAINS: dict[str, Callable[[simulated_chains.SimulatedChain], Simulated]] = {
+    "total": simulated_chains.total,
+    "second moment": simulated_chains.second_moment,
+    "exact moments": simulated_chains.exact_moments,
 }
 _POSITIONS = {
     "above another stage": chains.above,
@@ -66,26 +85,25 @@ class Check:
     """
 
     name: str
-    _run: Callable[[], object]
+    _run: Callable[[], Simulated | None]
 
     def __call__(self) -> None:
-        self._not_proved()
+        self._finding()
 
-    def _not_proved(self) -> NotProvedError | None:
-        """Why the check could not be made; None if it was, and passed."""
+    def _finding(self) -> NotProvedError | Simulated | None:
+        """Why the check could not be made, or how it was simulated; None if it is proved."""
         try:
             with (
                 warnings.catch_warnings(action="ignore", category=DesignWarning),
                 np.errstate(all="ignore"),
             ):
-                self._run()
+                return self._run()
         except NotProvedError as reason:
             return reason
         except DesignError as error:
             raise StageCheckError(f"{self.name}: {error}") from None
         except Exception as error:
             raise StageCheckError(f"{self.name}: it raised {error!r}") from error
-        return None
 
     def __repr__(self) -> str:
         return self.name
@@ -98,7 +116,10 @@ class Proof(Shown):
     Attributes
     ----------
     proved : tuple of str
-        The names of the checks that were made.
+        The names of the checks that were made by enumeration.
+    simulated : tuple of str
+        The checks that passed on seeded draws, and so are not proved. Each says how small an error
+        it could see, or that it is an identity which the draws met exactly.
     not_proved : tuple of str
         What was not shown, and why.
 
@@ -111,15 +132,23 @@ class Proof(Shown):
     _title: str
     proved: tuple[str, ...]
     not_proved: tuple[str, ...]
+    simulated: tuple[str, ...] = ()
 
     def _report(self) -> Report:
-        where: dict[str, list[str]] = {}
-        for name in self.proved:
-            setting, _, what = name.partition(" ")[2].rpartition(": ")
-            where.setdefault(setting, []).append(what)
-        facts = Facts([(setting, ", ".join(found)) for setting, found in where.items()])
+        parts: list[Facts | Passage] = [_by_setting(self.proved)] if self.proved else []
+        if self.simulated:
+            text = "A percentage is the smallest error that the check could see throughout a cell."
+            parts += [Passage("Simulated, not proved", [text]), _by_setting(self.simulated)]
         notes = [f"Not proved: {why.rstrip('.')}." for why in self.not_proved]
-        return Report(self._title, [facts], warnings=notes)
+        return Report(self._title, parts, warnings=notes)
+
+
+def _by_setting(names: Sequence[str]) -> Facts:
+    where: dict[str, list[str]] = {}
+    for name in names:
+        setting, _, what = name.partition(" ")[2].rpartition(": ")
+        where.setdefault(setting, []).append(what)
+    return Facts([(setting, ", ".join(found)) for setting, found in where.items()])
 
 
 def _settings(
@@ -150,6 +179,9 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
         "with a very large unit": lambda: settings.large,
         "in cells that differ": lambda: settings.differing,
     }
+    if not lists_outcomes(subject.stage):
+        yield from _simulated_checks(settings, trials, suffix)
+        return
     # Two settings can be one trial, and a check that it passed is not made again.
     of_cells = {what: cache(check) for what, check in _OF_CELLS.items()}
     for where, find in trials.items():
@@ -159,7 +191,7 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
                 or where == "alone"
                 or (what, where) == ("plan", "with skewed sizes")
             ):
-                run = partial(_apply, check, find)
+                run: Callable[[], Simulated | None] = partial(_apply, check, find)
                 if (what, where) == ("draws", "alone"):
                     run = partial(_draws_alone, settings, check)
                 yield Check(f"{subject.name} {where}{suffix}: {what}", run)
@@ -171,26 +203,71 @@ def _checks(settings: Settings, suffix: str) -> Iterator[Check]:
             )
 
 
+def _simulated_checks(
+    settings: Settings, trials: Mapping[str, Callable[[], Any]], suffix: str
+) -> Iterator[Check]:
+    """The same checks for a stage that lists no outcomes, whose trials are simulated."""
+    name = settings.subject.name
+    of_draws = {what: cache(check) for what, check in _OF_DRAWS.items()}
+    of_draws["independence"] = cache(simulated_checks.independence)
+    for where, find in trials.items():
+        for what, check in of_draws.items():
+            yield Check(f"{name} {where}{suffix}: {what}", partial(_apply, check, find))
+    for where, build in _POSITIONS.items():
+        chain = cache(partial(_simulated_chain, build, settings))
+        for what, chain_check in _OF_DRAWN_CHAINS.items():
+            yield Check(f"{name} {where}{suffix}: {what}", partial(_apply, chain_check, chain))
+
+
+def _large_checks(settings: Settings) -> Iterator[Check]:
+    """The checks in cells that are too large to enumerate."""
+    large = LargeCells(settings)
+    for N in SIZES if settings.subject.stage.draws else ():
+        for what, check in _OF_DRAWS.items():
+            run = large.check_of_moments if what in ("exact moments", "formulas") else large.check
+            name = f"{settings.subject.name} in a cell of {N:,}: {what}"
+            yield Check(name, partial(run, check, N))
+
+
 def _draws_alone(settings: Settings, draws: Callable[[Trial], None]) -> None:
     draws(settings.alone)
     for small in settings.small:
         real_draws.single_draws(small)
 
 
-def _chain(build: Callable[[Subject, Trial], chains.Chain], settings: Settings) -> chains.Chain:
-    return build(settings.subject, settings.alone)
+def _chain(build: Callable[[Subject, Trial], chains.Position], settings: Settings) -> chains.Chain:
+    return chains.Chain(*build(settings.subject, settings.alone))
+
+
+def _simulated_chain(
+    build: Callable[[Subject, Trial], chains.Position], settings: Settings
+) -> simulated_chains.SimulatedChain:
+    stage, design, table, _ = build(settings.subject, settings.alone)
+    # Below another stage it draws in two cells a sample.
+    draws = len(settings.alone.probabilities[0]) // 2
+    return simulated_chains.SimulatedChain(stage, design, table, draws)
 
 
 _Setting = TypeVar("_Setting")
 
 
-def _apply(check: Callable[[_Setting], None], find: Callable[[], _Setting]) -> None:
-    check(find())
+def _apply(
+    check: Callable[[_Setting], Simulated | None], find: Callable[[], _Setting]
+) -> Simulated | None:
+    return check(find())
+
+
+def _in_batches(size: BatchSize, run: Callable[[], Simulated | None]) -> Simulated | None:
+    with modest_batches(size):
+        return run()
 
 
 def _all_checks(settings: Sequence[Settings]) -> list[Check]:
     several = len(settings) > 1
-    return [check for own in settings for check in _checks(own, f", n = {own.n}" * several)]
+    checks = [check for own in settings for check in _checks(own, f", n = {own.n}" * several)]
+    checks += _large_checks(max(settings, key=lambda own: own.n))
+    size = BatchSize(settings[0].subject, settings[0].n)
+    return [Check(check.name, partial(_in_batches, size, check._run)) for check in checks]
 
 
 def stage_checks(
@@ -233,7 +310,7 @@ def check_stage(
 
     Its total and its variance estimator must be unbiased, what it declares must be true, and its
     real draws must follow its listed outcomes. It is tried alone, above and below another stage,
-    and as a subsample.
+    and as a subsample. Large cells, and a stage that lists no outcomes, are tested on seeded draws.
 
     Parameters
     ----------
@@ -248,7 +325,7 @@ def check_stage(
     Returns
     -------
     Proof
-        What was proved, and what was not.
+        What was proved, what was only simulated, and what was not shown.
 
     Raises
     ------
@@ -260,17 +337,22 @@ def check_stage(
     >>> check_stage(sd.RHC(2, size="size"), n=2).not_proved
     ()
     """
-    settings, proved = _settings(stage, columns, n), []
+    settings, proved, simulated = _settings(stage, columns, n), [], []
     first_of_each: dict[str, str] = {}
     for check in _all_checks(settings):
-        if (why := check._not_proved()) is None:
+        if (why := check._finding()) is None:
             proved.append(check.name)
+        elif isinstance(why, Simulated):
+            simulated.append(f"{check.name} ({why})")
         elif why.reason:
             first_of_each.setdefault(why.reason, str(why))
     reasons = [*first_of_each.values(), *(why for own in settings for why in own.left_out)]
+    if stage.draws and not lists_outcomes(stage):
+        reasons.insert(0, "it lists no outcomes, so every check was simulated")
     if columns:
         reasons.append(f"{few(map(repr, columns))} had only the values given")
-    title = f"{type(stage).__name__} passed {plural(len(proved), 'check')}"
+    title = f"{type(stage).__name__} passed {plural(len(proved or simulated), 'check')}"
+    title += "" if proved else " by simulation"
     if stage.draws and settings[0].subject.has_n:
         title += f", at n = {' and '.join(str(own.alone.shapes[0].n) for own in settings)}"
-    return Proof(title, tuple(proved), tuple(dict.fromkeys(reasons)))
+    return Proof(title, tuple(proved), tuple(dict.fromkeys(reasons)), tuple(simulated))

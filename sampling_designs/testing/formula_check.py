@@ -31,13 +31,13 @@ def formulas(trial: Trial) -> None:
         outcomes = trial.outcomes_of(number)
         whole_cell = Setting(cell, outcomes[0], {"z": z}, in_sample=False)
         squared_weights = (p @ listed.squared_weights)[:, None]
-        _require(given, "variance", whole_cell, trial.true_variances(number)[0])
-        _require(given, "squared_weight", whole_cell, squared_weights)
+        require_formula(given, "variance", whole_cell, trial.true_variances(number)[0])
+        require_formula(given, "squared_weight", whole_cell, squared_weights)
         for k in np.unique(np.linspace(0, len(outcomes) - 1, _SAMPLES).astype(int)):
-            _check_sample(given, trial.stage, cell, outcomes[k], z)
+            check_sample(given, trial.stage, cell, outcomes[k], z)
 
 
-def _check_sample(
+def check_sample(
     given: dict[str, Expression], stage: Any, cell: Cell, picks: Picks, z: Floats
 ) -> None:
     """The weights, the second moment and the variance estimate of one sample."""
@@ -47,16 +47,16 @@ def _check_sample(
     weighing = stage.weigh(cell.alone, picks)
     weight = np.asarray(weighing.weight, float)
     at = Setting(cell, picks, {"z": z, "w": weight})
-    _require(given, "weight", at, weight[:, None])
+    require_formula(given, "weight", at, weight[:, None])
     form, u = _written_out(tidied(weighing.moment)), weight * z[picks.units]
     if np.isnan(form).any() or not form.any():  # a lonely unit, or only certain ones
         return
-    _require(given, "same_unit", at, 1 - form.diagonal()[:, None])
-    _require(given, "two_units", at, 1 - form, ~np.eye(len(u), dtype=bool))
-    _require(given, "estimator", at, u @ form @ u)
+    require_formula(given, "same_unit", at, 1 - form.diagonal()[:, None])
+    require_formula(given, "two_units", at, 1 - form, ~np.eye(len(u), dtype=bool))
+    require_formula(given, "estimator", at, u @ form @ u)
 
 
-def _require(
+def require_formula(
     given: dict[str, Expression], name: str, at: Setting, true: Floats | float, where: Any = True
 ) -> None:
     """Fail unless the formula `name`, if there is one, has the `true` values."""

@@ -19,11 +19,11 @@ from ..stages.census import Census
 
 
 class Shape(NamedTuple):
-    """A cell to try. Its sizes are "mild", "skewed" or "tied", or have one or two "large" units."""
+    """A cell to try. Its sizes are "mild", "skewed" or "tied", or some units are "large"."""
 
     N: int
     n: int
-    sizes: Literal["mild", "skewed", "tied", "large", "two large"] = "mild"
+    sizes: Literal["mild", "skewed", "tied", "large", "two large", "some large"] = "mild"
 
     def __str__(self) -> str:
         return f"{self.n} of {self.N}" + ("" if self.sizes == "mild" else f" ({self.sizes})")
@@ -108,6 +108,8 @@ def _sizes(shape: Shape, column: int) -> Floats:
         return 1.0 + np.roll(np.arange(N) % 2, column)
     if kind == "large":
         sizes[N // 2] = 2 * sizes.sum()
+    if kind == "some large":  # each is certain, or is hit about twice, but none dwarfs the rest
+        sizes[[N // 3, N // 2]] = 2.5 * sizes.sum() / n
     if kind == "two large":  # the second reaches certainty only once the first is set aside
         sizes[[N // 2, 0]] = 30 * sizes.sum(), sizes.sum()
     return sizes

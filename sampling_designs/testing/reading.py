@@ -30,7 +30,7 @@ from .trial import Trial
 _KNOWN = {field.alias for base in (Unequal, WithReplacement) for field in attrs.fields(base)}
 
 
-def reading(trial: Trial) -> None:
+def reading(trial: Trial, seeds: int = 4) -> None:
     """`observe` on a draw's own export must give back its weights and its variance."""
     stage = trial.stage
     if stage.follows or type(stage).read is Stage.read:
@@ -38,7 +38,7 @@ def reading(trial: Trial) -> None:
             "reading was not compared with the draw" if stage.follows else "it has no read()"
         )
     frame = repeated(trial.table | _carried(trial), 2)
-    for seed in range(4):
+    for seed in range(seeds):
         try:
             sample = trial.design.draw(frame, rng=Metered(seed))
         except OverBudget:
@@ -71,6 +71,8 @@ def _require_read_back(trial: Trial, sample: Sample) -> None:
         if difference is None:
             return
         problem = problem or difference
+    if problem and np.isnan(table["_inclusion"]).any() and _unknown_fields(trial):
+        raise NotProvedError("it may read inclusion probabilities, which it does not declare")
     require(problem is None, f"reading the draw's own export gives {problem}. Mend read().")
     require(not breach, f"it cannot read the draw's own export: {breach}")
     raise NotProvedError("it did not read the draw's export", refusal)
@@ -112,12 +114,10 @@ def _difference(read: Sample, drawn: Sample, y: Floats, rows: Ints) -> str | Non
 
 
 def _carried(trial: Trial) -> dict[str, Floats]:
-    """What a sample drawn elsewhere might carry for each unit, from the enumeration."""
+    """What a sample drawn elsewhere might carry for each unit."""
     cells, size = trial.cells, trial.stage.size_measure()
     by_unit = {
-        "_inclusion": np.concatenate([p @ (found.hits > 0) for _, p, found in trial.each()]).clip(
-            0, 1
-        ),
+        "_inclusion": trial.inclusion_probabilities(),
         "_share": cells.shares(size),
         "_size_total": cells.total(cells.sizes(size))[cells.cell],
     }
@@ -135,7 +135,8 @@ def _keywords(trial: Trial, sample: Sample) -> Iterator[dict[str, Any]]:
         known["inclusion"] = None  # so that it reads with them
     elif "inclusion" in fields:
         known.setdefault("inclusion", "_inclusion")
-        if "joint" in fields and len(trial.cells) == 1 and not (trial.approximate or stage.replace):
+        listed = trial.exhaustive and len(trial.cells) == 1
+        if "joint" in fields and listed and not (trial.approximate or stage.replace):
             known["joint"] = _joint(trial, sample)
     yield known
     unknown = [name for name in _unknown_fields(trial) if name not in known][:2]

@@ -90,7 +90,7 @@ def _batched_draws(trial: Trial) -> None:
         _require_frequencies(np.bincount(kinds, p), seen)
         _require_hits(p, listed.hits, drawn[cell].hits)
         outcomes.append(seen)
-    _require_independence(np.array(outcomes, float))
+    require_independence(np.array(outcomes, float), _DISAGREES)
     for seed in range(10):  # a draw of one sample, as users make it
         cells = trial.cells
         picks = select(trial.frame.place, cells, np.random.default_rng(seed))
@@ -194,7 +194,7 @@ def _require_events(p: Floats, listed: Floats, drawn: Floats) -> None:
         )
 
 
-def _require_independence(outcomes: Floats) -> None:
+def require_independence(outcomes: Floats, problem: str) -> None:
     """Between the cells of one sample, and between a cell and itself in the next."""
     series = np.concatenate([outcomes[:, 1:], outcomes[:, :-1]])
     series = series[series.std(axis=1) > 0.2]
@@ -202,5 +202,5 @@ def _require_independence(outcomes: Floats) -> None:
         correlation = np.corrcoef(series) - np.eye(len(series))
         require(
             abs(correlation).max() * np.sqrt(series.shape[1]) < 6.5,
-            f"{_DISAGREES}: different cells do not draw independently.",
+            f"{problem}: different cells do not draw independently.",
         )

@@ -13,6 +13,7 @@ from ..errors import DesignError, unblamed
 from .budget import Metered, OverBudget
 from .findings import NotProvedError, StageCheckError, breaks_protocol, require
 from .frames import Shape, Subject
+from .simulated_trial import SimulatedTrial, lists_outcomes
 from .trial import Trial
 
 _FEW, _MOST = 1_500, 30_000  # outcomes of a cell
@@ -26,13 +27,14 @@ class Settings:
     """
 
     def __init__(self, subject: Subject, n: int, others: Sequence[int], may_lower: bool) -> None:
-        self.subject, self.n, self._others, self._may_lower = subject, n, others, may_lower
+        self.subject, self.n, self._others, self.may_lower = subject, n, others, may_lower
         self.left_out: list[str] = []
+        self._trial = Trial if lists_outcomes(subject.stage) else SimulatedTrial
 
     @cached_property
     def alone(self) -> Trial:
         """A cell of mild sizes. The stage must take it, and leave something to chance."""
-        for n in (self.n, 3, 2) if self._may_lower and self.n > 3 else (self.n,):
+        for n in (self.n, 3, 2) if self.may_lower and self.n > 3 else (self.n,):
             if (trial := self._smallest(n)) is not None:
                 if n != self.n:
                     self.left_out.append(f"n = {self.n} has too many outcomes, so {n} was tried")
@@ -55,7 +57,7 @@ class Settings:
             [*(N for N in lengths if N > n + 3), n + 3, n + 2, n + 1, 2 * n, 3 * n, n * n]
         ):
             try:
-                trial = Trial(self.subject, [Shape(N, n)])
+                trial = self._trial(self.subject, [Shape(N, n)])
             except DesignError as error:
                 refusals.append(error)
                 continue
@@ -72,9 +74,9 @@ class Settings:
         """Cells to draw from one call at a time. If the size is random, one is often left empty."""
         base = self.alone.shapes[0]
         shape = Shape(3, 1 if self.subject.has_n else base.n)
-        wanted = not self.subject.stage.fixed_size and (self._may_lower or shape.n == base.n)
+        wanted = not self.subject.stage.fixed_size and (self.may_lower or shape.n == base.n)
         if wanted and self._accepts(shape):
-            return [self.alone, Trial(self.subject, [shape])]
+            return [self.alone, self._trial(self.subject, [shape])]
         return [self.alone]
 
     @cached_property
@@ -97,7 +99,7 @@ class Settings:
         shapes += [
             Shape(N + k - n - 1, k, "two large")
             for k in [n, *self._others, *([4] if self._others == [3] else [])]
-            if k > 3
+            if k > 3 and self._trial.exhaustive  # draws could miss its rare, heavy samples
         ]
         return self._together(shapes, with_base=False)
 
@@ -113,7 +115,7 @@ class Settings:
         ]
         if self._reads_sizes:
             shapes.append(Shape(min(N, n + 2), n, "tied"))
-        if self.subject.stage.fixed_size and self._may_lower:
+        if self.subject.stage.fixed_size and self.may_lower:
             shapes.append(Shape(3, 1))
         return self._together([*shapes, Shape(n, n), Shape(1, n)], with_base=True)
 
@@ -122,7 +124,7 @@ class Settings:
         accepted = [shape for shape in dict.fromkeys(shapes) if self._accepts(shape)]
         if not accepted:
             raise NotProvedError("")
-        return Trial(self.subject, [*self.alone.shapes, *accepted] if with_base else accepted)
+        return self._trial(self.subject, [*self.alone.shapes, *accepted] if with_base else accepted)
 
     def _accepts(self, shape: Shape) -> bool:
         """Whether the stage can be tried in a cell of this shape.
@@ -137,13 +139,13 @@ class Settings:
         try:
             if shape.n != base.n:
                 self.subject.at("_n")
-            trial = Trial(self.subject, [base, shape] if shape.N <= shape.n else [shape])
+            trial = self._trial(self.subject, [base, shape] if shape.N <= shape.n else [shape])
             if trial.count > max(_FEW, self.alone.count):
                 self.left_out.append(f"{shape} has too many outcomes")
                 return False
             with suppress(OverBudget):  # the check of its draws reports that
                 trial.design.draw(trial.table, rng=Metered(0))
-            trial.listed  # noqa: B018 - weighs every outcome
+            trial.rehearse()
         except Exception as error:
             if breaks_protocol(error):
                 raise StageCheckError(f"at {shape}, {error}") from None

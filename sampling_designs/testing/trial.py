@@ -60,6 +60,8 @@ class Results(NamedTuple):
 class Trial:
     """The stage alone on a made-up frame with cells of these `shapes`, and all its outcomes."""
 
+    exhaustive = True  # its outcomes are all that there are, and not some draws
+
     def __init__(self, subject: Subject, shapes: Sequence[Shape]) -> None:
         self.subject, self.shapes, self.stage = subject, shapes, subject.in_cells(shapes)
         self.design, self.table = runnable(self.stage), subject.frame(shapes)
@@ -133,6 +135,14 @@ class Trial:
             Results(*(part[: len(p)] for part in own))
             for own, p in zip(found, self.probabilities, strict=True)
         ]
+
+    def rehearse(self) -> None:
+        """Weigh every outcome, so that any refusal comes now."""
+        self.listed  # noqa: B018
+
+    def inclusion_probabilities(self) -> Floats:
+        """Each unit's chance of being selected."""
+        return np.concatenate([p @ (found.hits > 0) for _, p, found in self.each()]).clip(0, 1)
 
     def results(self, cells: Cells, picks: Picks, batch: Record, y: Floats) -> list[Results]:
         """For each cell, the hits, weights and variance estimates of every sample in a batch.
