@@ -11,7 +11,7 @@ from support import ROOT, python, refused
 import sampling_designs as sd
 from sampling_designs.plugins import Registry
 
-SHIPPED = ["adaptive_cluster", "local_pivotal", "midzuno", "ordered_pps"]
+SHIPPED = ["adaptive_cluster", "grts", "local_pivotal", "midzuno", "ordered_pps"]
 HOOK = "import sampling_designs as sd\n@sd.hookimpl\ndef {}():\n    {}\n"
 BROKEN = {
     "a_import": "import no_such_module",
@@ -60,8 +60,8 @@ def test_installed_plugins_beside_broken_ones(tmp_path):
     sources = [broken, *(ROOT / "plugins" / name for name in SHIPPED)]
     subprocess.run([sys.executable, "-m", "pip", "install", *offline, *sources], check=True)
     found = json.loads(python(PROBE, cwd=tmp_path, path=[site]))
-    added = ["AdaptiveCluster", "Fine", "LocalPivotal", "Midzuno", "DesRaj", "Murthy"]
-    assert found["names"][-6:] == added
+    added = ["AdaptiveCluster", "Fine", "GRTS", "LocalPivotal", "Midzuno", "DesRaj", "Murthy"]
+    assert found["names"][-7:] == added
     assert found["others"] == [True] * 3
     assert found["rhc"] and found["loaded"] and found["file"].startswith(str(site))
     clues = [
