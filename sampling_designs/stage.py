@@ -34,6 +34,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from .arguments.later_keywords import added_keywords, set_members_aside
 from .arguments.mistakes import OurKeywords
 from .arguments.types import LONELY, ByCell, Columns, Lonely
 from .arguments.values import (
@@ -252,10 +253,12 @@ class Stage(Traits, Design, OurKeywords):
         if "__repr__" not in vars(cls):
             cls.__repr__ = partialmethod(expression)  # type: ignore[method-assign,assignment]
         list_inherited_keywords(cls)
+        set_members_aside(cls)
 
     def __attrs_post_init__(self) -> None:
         self._check_size()
         self._check_certainty()
+        self._check_numbers()
         population = self.population
         ok = population is None or isinstance(population, str) or _all(is_count, population)
         expect(
@@ -282,6 +285,20 @@ class Stage(Traits, Design, OurKeywords):
         own_size = self.takes_all or self.follows or by_rule
         wanted = "left out, unless the stage draws n different units"
         expect(not (self.replace or own_size), self, "certainty", given, wanted)
+
+    def _check_numbers(self) -> None:
+        """Refuse a `prn` that is no column, and a `start` that is not a point among its numbers."""
+        given = added_keywords(self)
+        expect(
+            isinstance(given.get("prn", ""), str), self, "prn", given.get("prn"), "a column name"
+        )
+        if "start" in given:
+            start = given["start"]
+            remedy = "Past 1, go round the circle: start % 1."
+            ok = is_number(start) and 0 <= start < 1
+            expect(ok, self, "start", start, "a number in [0, 1)", remedy * is_number(start))
+            ok, remedy = self.permanent_numbers() is not None, "Name the numbers' column in prn=."
+            expect(ok, self, "start", start, "left out without permanent random numbers", remedy)
 
     def _check_size(self) -> None:
         """Refuse an `n` or a `fraction` that is no sample size, or both together."""

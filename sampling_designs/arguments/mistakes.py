@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from ..errors import DesignError
 from ..limits import OutOfMemoryError
+from .later_keywords import restore_members
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -64,6 +65,7 @@ class OurKeywords:
 
         def __new__(cls, *arguments, **keywords):
             refuse_foreign(cls.__name__, cls.__init__, keywords)
+            restore_members(cls)
             return super().__new__(cls)
 
 

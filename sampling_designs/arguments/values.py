@@ -17,6 +17,7 @@ from ..tables.column import python
 from ..tables.indexes import index_of
 from ..tables.labels import NUMERAL, instant
 from ..tables.readers import is_dataframe, read_column, read_table
+from .later_keywords import is_hidden
 from .types import Seed
 
 
@@ -310,6 +311,7 @@ def arguments(value: Any) -> dict[str, Any]:
         names = parameters_of(type(value))
         return {name: getattr(value, name) for name in names if hasattr(value, name)}
     fields = [field for field in attrs.fields(type(value)) if field.init]
+    fields = [field for field in fields if not is_hidden(type(value), field)]
     given = [(field, getattr(value, field.name)) for field in fields]
     return {f.alias: x for f, x in given if not (type(x) is type(f.default) and x == f.default)}
 

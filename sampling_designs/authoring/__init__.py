@@ -1,5 +1,6 @@
 """Everything that writing a stage needs. The built-in stages import nothing else of ours."""
 
+from ..arguments.later_keywords import start_field
 from ..arguments.types import Columns
 from ..arguments.values import (
     Count,
@@ -107,6 +108,7 @@ __all__ = [
     "size_field",
     "sorted_units",
     "stable_order",
+    "start_field",
     "starts_of",
     "subsets",
     "sum_over",

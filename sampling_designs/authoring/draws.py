@@ -42,7 +42,9 @@ def pick_one(shares: Floats, counts: Ints, segment: Ints, chance: Floats) -> Int
     return np.asarray(found.clip(starts[segment], (starts + counts - 1)[segment]))
 
 
-def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | None) -> Floats:
+def random_numbers(
+    cells: Cells, prn: str | None, rng: np.random.Generator | None, start: float = 0.0
+) -> Floats:
     """A uniform number for each unit: its permanent one if there is one, or else a fresh one.
 
     Parameters
@@ -53,6 +55,9 @@ def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | Non
         The column of permanent random numbers.
     rng : numpy.random.Generator or None
         The source of fresh ones. Pass None only to check the column.
+    start : float, default 0
+        The point of the circle from which permanent numbers are measured: u becomes
+        (u - start) mod 1.
 
     Returns
     -------
@@ -69,7 +74,9 @@ def random_numbers(cells: Cells, prn: str | None, rng: np.random.Generator | Non
     numbers = cells.values(prn)
     problem = f"column {prn!r} is outside [0, 1)"
     cells.require((numbers >= 0) & (numbers < 1), problem, "Give uniform random numbers.")
-    return numbers
+    if not start:
+        return numbers
+    return np.minimum((numbers - start) % 1, np.nextafter(1.0, 0))  # rounding can reach 1
 
 
 def subsets(pi: Floats) -> Iterator[Ints]:

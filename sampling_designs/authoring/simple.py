@@ -13,13 +13,15 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..arrays import Floats, Ints, divide, owners, tally
+from ..arguments.later_keywords import added_keywords
+from ..arrays import Floats, Ints, divide, owners, ranges, tally
 from ..errors import DesignError
 from ..protocol.cells import Cell, Cells
 from ..protocol.formulas import Formulas
 from ..protocol.results import Picks, StageMoments, Weighing
 from ..protocol.second_moment import SecondMoment
 from ..stage import Stage
+from .draws import random_numbers
 from .textbook import simple_random_formulas
 
 
@@ -77,7 +79,16 @@ class Simple(Stage):
     simple: ClassVar[bool] = True
     any_row_order: ClassVar[bool] = True
 
+    def check(self, cells: Cells) -> None:
+        super().check(cells)
+        random_numbers(cells, added_keywords(self).get("prn"), None)
+
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
+        if prn := added_keywords(self).get("prn"):
+            order = np.lexsort(
+                (random_numbers(cells, prn, None, self.permanent_start()), cells.cell)
+            )
+            return Picks(np.sort(order[ranges(cells.starts, cells.n)]))
         # Draw with replacement until n are different: the work follows n, not N. Past one half
         # we draw those to leave out, so each round finishes at least half of what remains.
         invert = 2 * cells.n > cells.counts

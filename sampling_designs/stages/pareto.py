@@ -22,6 +22,7 @@ from ..authoring import (
     random_numbers,
     ranges,
     stable_order,
+    start_field,
     subsets,
 )
 
@@ -39,6 +40,9 @@ class Pareto(Unequal):
         To draw: each unit's size, as a column, the `Sum` of one over its rows, or their `Count`.
     prn : str, optional
         A column of permanent random numbers in [0, 1), which then decide the draw.
+    start : float, default 0
+        The point in [0, 1) from which those numbers are read, round the circle. Moving it from one
+        wave to the next rotates the sample.
     (and the inherited keywords)
 
     Examples
@@ -48,6 +52,7 @@ class Pareto(Unequal):
     """
 
     prn: str | None = column_field()
+    start: float = start_field()
     approximation: ClassVar[str] = (
         "Hajek's formula stands in for the joint probabilities, "
         "and the inclusion probabilities are only targets"
@@ -68,7 +73,8 @@ class Pareto(Unequal):
         return inclusion_formulas(lambda c: c.inclusion(self.size), joint, source="Rosén (1997)")
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        pi, U = cells.inclusion(self.size), random_numbers(cells, self.prn, rng)
+        pi = cells.inclusion(self.size)
+        U = random_numbers(cells, self.prn, rng, self.permanent_start())
         order = np.argsort(np.where(pi < 1, U * (1 - pi) / (pi * (1 - U)), -1.0), kind="stable")
         order = order[stable_order(cells.cell[order], len(cells))]
         return Picks(np.sort(order[ranges(cells.starts, cells.n)]))

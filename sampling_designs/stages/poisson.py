@@ -26,6 +26,7 @@ from ..authoring import (
     Weighing,
     column_field,
     random_numbers,
+    start_field,
     sum_over,
     symbols,
 )
@@ -44,6 +45,9 @@ class Poisson(BySize):
         `fraction`, the stage also draws with them.
     prn : str, optional
         A column of permanent random numbers in [0, 1), which then decide the draw.
+    start : float, default 0
+        The point in [0, 1) from which those numbers are read, round the circle. Moving it from one
+        wave to the next rotates the sample.
     (and the inherited keywords)
 
     Examples
@@ -53,6 +57,7 @@ class Poisson(BySize):
     """
 
     prn: str | None = column_field()
+    start: float = start_field()
     fixed_size: ClassVar[bool] = False
     any_row_order: ClassVar[bool] = True
     described_as: ClassVar[str] = "Poisson sampling"
@@ -64,7 +69,8 @@ class Poisson(BySize):
         random_numbers(cells, self.prn, None)
 
     def select(self, cells: Cells, rng: np.random.Generator) -> Picks:
-        return Picks(np.flatnonzero(random_numbers(cells, self.prn, rng) < self.unit_hits(cells)))
+        U = random_numbers(cells, self.prn, rng, self.permanent_start())
+        return Picks(np.flatnonzero(U < self.unit_hits(cells)))
 
     def weigh(self, cells: Cells, picks: Picks) -> Weighing:
         return _weighing(self.unit_hits(cells)[picks.units])

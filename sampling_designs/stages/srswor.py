@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import attrs
 
-from ..authoring import Simple, behaves_as
+from ..authoring import Simple, behaves_as, plain, start_field
 
 
 @attrs.frozen
@@ -23,6 +23,12 @@ class SRSWOR(Simple):
 
     Parameters
     ----------
+    prn : str, optional
+        A column of permanent random numbers in [0, 1), which then decide the draw. Each cell gives
+        the n units whose numbers come next from `start`.
+    start : float, default 0
+        The point in [0, 1) from which those numbers are read, round the circle. Moving it from one
+        wave to the next rotates the sample.
     (and the inherited keywords)
 
     Examples
@@ -31,8 +37,13 @@ class SRSWOR(Simple):
     20
     """
 
+    prn: str | None = attrs.field(
+        default=None, kw_only=True, converter=plain, metadata={"added": True}
+    )
+    start: float = start_field()
     described_as: ClassVar[str] = "simple random sampling without replacement"
     reads_only_named: ClassVar[bool] = True
 
     def counts_suffice(self) -> bool:
-        return behaves_as(self, SRSWOR)  # an override may look at its units
+        # Permanent numbers belong to units, and an override may look at its units too.
+        return self.permanent_numbers() is None and behaves_as(self, SRSWOR)

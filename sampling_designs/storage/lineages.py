@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments.later_keywords import added_keywords
 from ..design import Design, steps_of
 from ..lineage.chain import Lineage
 from ..lineage.draw import Draw
@@ -48,6 +49,7 @@ def version_for(design: Design, lineage: Lineage) -> int:
     """The lowest format that holds the sample, so that older releases open all that they can."""
     steps = lineage.reweightings
     newer = any(s.saved_as == OwnStep.saved_as or getattr(s.settings, "variance", 0) for s in steps)
+    newer = newer or any(added_keywords(place.stage) for place in lineage.record.layout)
     return 3 if newer or steps_of(design) else 2
 
 

@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 import attrs
 import numpy as np
 
+from ...arguments.later_keywords import added_keywords
 from ...arrays import Array
 from ...errors import NeedsSizeError
 from ..cells import Cells
@@ -154,6 +155,24 @@ class ForDrawing(Scheme):
         column = getattr(self, "prn", None)
         return column if isinstance(column, str) else None
 
+    def permanent_start(self) -> float:
+        """The point from which the permanent random numbers are read, round the circle.
+
+        A unit whose number is u is drawn as if it were (u - start) mod 1.
+
+        Returns
+        -------
+        float
+            In [0, 1). By default the keyword `start` of `SRSWOR`, `Poisson` and `Pareto`. It is 0
+            if the stage has no such keyword, or gives that name a meaning of its own.
+
+        Examples
+        --------
+        >>> sd.SRSWOR(2, prn="u", start=0.25).permanent_start(), sd.SRSWOR(2).permanent_start()
+        (0.25, 0.0)
+        """
+        return float(added_keywords(self).get("start", 0.0)) if self.permanent_numbers() else 0.0
+
     def without_given_numbers(self) -> Self:
         """The stage as it is when it draws its own random numbers.
 
@@ -169,4 +188,7 @@ class ForDrawing(Scheme):
         >>> sd.Poisson(2, prn="u").without_given_numbers()
         Poisson(2)
         """
-        return self if self.permanent_numbers() is None else with_keywords(self, prn=None)
+        if self.permanent_numbers() is None:
+            return self
+        start = {"start": 0.0} if "start" in added_keywords(self) else {}
+        return with_keywords(self, prn=None, **start)

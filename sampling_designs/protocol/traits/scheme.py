@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
 
 import attrs
 
+from ...arguments.later_keywords import added_keywords
 from ...arguments.values import Size, Sum
 from ...arrays import Floats
 from ...errors import DesignError
@@ -144,7 +145,7 @@ class Scheme:
         -------
         bool
             By default, true of a `simple` stage that can leave units out, has a unit of its own,
-            and has no `n`, `fraction`, `population` or `selected`.
+            and has no `n`, `fraction`, `population`, `selected` or `prn`.
 
         Examples
         --------
@@ -152,7 +153,8 @@ class Scheme:
         (True, False)
         """
         sized = any(x is not None for x in (self.n, self.fraction, self.population, self.selected))
-        return self.simple and not (sized or self.takes_all or self.follows)
+        chosen = sized or "prn" in added_keywords(self)
+        return self.simple and not (chosen or self.takes_all or self.follows)
 
     def supplied_by(self) -> tuple[str, str]:
         """The package that the stage comes from, which a sample's receipt records.
