@@ -24,8 +24,11 @@ from .selection.intake import read_any, read_tables
 from .selection.losses import crossed_strata, finest_unit, warn_if_spread
 from .selection.record import Record
 from .selection.repeats import HITS_DISAGREE, hits_disagree
+from .selection.self_representing import certain_rows
 from .stages.srswor import SRSWOR
+from .tables.column import Column
 from .tables.readers import read_table
+from .tables.table import free_name
 
 Part = TypeVar("Part")
 
@@ -140,6 +143,17 @@ def lose(given: Lineage, whole: Design, where: Where) -> Lineage:
     return after
 
 
+def _flagging_certain(given: Lineage, unit: str | None) -> tuple[Lineage, str | None]:
+    """The sample with a column that flags its certainty units, and its name; None with no such."""
+    record = given.record
+    certain = certain_rows(record, [place.number for place, _ in record.done if place.unit == unit])
+    if not certain.any():
+        return given, None
+    name = free_name("certain", record.table.names)
+    table = record.table.with_columns({name: Column(certain)})
+    return revised(given, record.replace(table=table)), name
+
+
 class Deal:
     """A sample's units, dealt at random into `size` groups. One seed decides them all."""
 
@@ -153,18 +167,25 @@ class Deal:
         strata: Columns | None,
         lonely: Lonely | None,
         waiting: int = 0,
+        certainty: str = "deal",
     ) -> None:
         expect(is_count(size) and size >= 2, "split", "k", size, "a whole number from 2 up")
+        known = isinstance(certainty, str) and certainty in ("deal", "keep")
+        expect(known, "split", "certainty", certainty, "'deal' or 'keep'")
         self._given, self._design, self.size = given, design, int(size)
         self._waiting, done = waiting, [place for place, _ in given.record.done]
         if unit is None:
             unit = next((p for p in reversed(done) if not p.scope), done[-1]).unit
+        flag = None
+        if certainty == "keep":
+            self._given, flag = _flagging_certain(given, unit)
         self._stage = partial(
             SRSWOR,
             unit=unit,
             strata=crossed_strata(given.record, unit) if strata is None else strata,
             pooled=any(place.stage.pooled for place in done if place.unit == unit),
             lonely=lonely,
+            certainty=flag,
         )
         stream, seed = seeded(rng)
         self._seed = int(stream.integers(2**63)) if isinstance(seed, dict) else seed
@@ -178,7 +199,7 @@ class Deal:
 
 
 class Groups(tuple[Part, ...], Generic[Part]):
-    """The disjoint samples that `Sample.split` gives, as a tuple.
+    """The samples that `Sample.split` gives, as a tuple.
 
     Each is a sample in its own right, whose weights stand for the whole population. So to use
     several at once, join them with `combined`, which weights them afresh.

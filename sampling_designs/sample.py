@@ -566,6 +566,7 @@ class Sample(Shown):
         unit: str | None = None,
         strata: Columns | None = None,
         lonely: Lonely | None = None,
+        certainty: Literal["deal", "keep"] = "deal",
     ) -> fieldwork.Groups[Sample]:
         """Deal the sample at random into `k` disjoint samples, as reserves or rotation groups.
 
@@ -585,6 +586,10 @@ class Sample(Shown):
             The cells to deal within. By default, those in which the units were selected.
         lonely : {"collapse", "center", "average", "certainty"}, optional
             The rule for the variance of a cell in which a group has only one unit.
+        certainty : {"deal", "keep"}, default "deal"
+            With "keep", units that were sure to be in the sample are in every group, with the
+            weight that they had, and only the others are dealt. A new column, `certain`, flags them
+            if there are any.
 
         Returns
         -------
@@ -598,7 +603,7 @@ class Sample(Shown):
         ([16, 16, 16], 32)
         """
         deal = fieldwork.Deal(
-            self._lineage, self.design, k, rng, unit, strata, lonely, len(self._ahead)
+            self._lineage, self.design, k, rng, unit, strata, lonely, len(self._ahead), certainty
         )
         return fieldwork.groups_of(deal.size, partial(self._dealt, deal))
 

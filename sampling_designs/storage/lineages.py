@@ -50,7 +50,13 @@ def version_for(design: Design, lineage: Lineage) -> int:
     steps = lineage.reweightings
     newer = any(s.saved_as == OwnStep.saved_as or getattr(s.settings, "variance", 0) for s in steps)
     newer = newer or any(added_keywords(place.stage) for place in lineage.record.layout)
+    newer = newer or any(_is_newer(call) for step in lineage.steps for call in step.calls)
     return 3 if newer or steps_of(design) else 2
+
+
+def _is_newer(call: Call) -> bool:
+    """Whether a release that knows only format 2 would replay the call wrongly."""
+    return call.name == "split" and call.layout[call.first].stage.always_taken() is not None
 
 
 def _origin(sample: Lineage) -> dict[str, Any]:
