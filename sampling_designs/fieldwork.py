@@ -104,7 +104,8 @@ def _warn_if_no_top_up(record: Record, number: int) -> None:
         warn(
             f"extend: {place.title} samples {place.noun} again, so it draws from the "
             f"{int(had.sum()):,} already in the sample and adds none. To keep a reserve, draw the "
-            "larger sample first, and release it in groups with split()."
+            "larger sample first, and release it in groups with split(). A one-stage SRSWOR "
+            "can grow with top_up()."
         )
 
 

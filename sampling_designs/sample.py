@@ -13,7 +13,7 @@ from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from . import fieldwork, surveying
+from . import fieldwork, surveying, topping_up
 from .arguments.mistakes import public
 from .arguments.types import (
     ByCell,
@@ -55,6 +55,7 @@ from .planning.sizes.making_plans import from_pilot
 from .planning.sizes.plan import Plan
 from .planning.studies.enumeration import Enumeration
 from .plugins import statistic_named
+from .protocol.rules import SampleSize
 from .replication.exported import Replicates, replicate_weights
 from .selection.exporting import beside, design_columns
 from .selection.intake import read_tables
@@ -610,6 +611,39 @@ class Sample(Shown):
     def _dealt(self, deal: fieldwork.Deal, groups: Sequence[int]) -> Sample:
         """The sample that some of the groups of a split make together."""
         return self._after(*deal.groups(groups))
+
+    @public
+    def top_up(self, n: SampleSize, frame: TableLike, *, rng: Seed = None) -> Sample:
+        """Grow a one-stage `SRSWOR` to `n` units, which are again a simple random sample.
+
+        Its units stay, with the columns that were attached to them, and the new ones have blanks
+        there. With `prn=`, the new units are those with the next numbers. Estimates are unbiased
+        as for a single draw, unless `n` was chosen from the values in the sample.
+
+        Parameters
+        ----------
+        n : int, str, mapping or Rule
+            The new size in each cell, as for the stage. It counts the units already drawn.
+        frame : table
+            The one that the sample was drawn from, in memory.
+        rng : int or numpy.random.Generator, optional
+            The seed, which may be the first draw's. By default one is chosen, and recorded in the
+            `receipt`.
+
+        Returns
+        -------
+        Sample
+            With new weights, and its rows in the order that a single draw would give.
+
+        Examples
+        --------
+        >>> first = sd.SRSWOR(10, strata="zone").draw(frame, rng=1)
+        >>> more = first.top_up(15, frame, rng=2)
+        >>> len(more), more.design
+        (30, SRSWOR(15, strata='zone'))
+        """
+        lineage, design = topping_up.top_up(self._lineage, self._drawn_by, n, frame, rng)
+        return self._after(lineage, design)
 
     @public
     def attach(self, table: TableLike, on: Columns) -> Sample:

@@ -13,8 +13,8 @@ from ..display.report import Facts, Report
 from ..display.shown import Shown
 from ..errors import DesignError, few, plural
 from ..lineage.chain import Lineage
-from ..selection.calls import Call, not_reproduced
-from ..selection.fingerprints import Fingerprint, fingerprint, of_columns
+from ..selection.calls import TOP_UP, Call, not_reproduced
+from ..selection.fingerprints import Fingerprint, difference
 from ..selection.record import Record
 from ..tables.joins import disagreements
 from ..tables.lazy import Register
@@ -26,7 +26,7 @@ class Receipt(Shown, tuple[dict[str, Any], ...]):
 
     Keep it with the survey's papers. `Sample.verify` makes the draws again from it. Each dict has:
 
-    - "call": the method that drew, such as "draw", "resume" or "subsample".
+    - "call": the method that drew, such as "draw", "resume", "subsample" or "top_up".
     - "stages": the stages that it drew, as they would be written.
     - "seed": the seed, or the state of the generator that was passed.
     - "versions": those of the software.
@@ -102,7 +102,7 @@ def verify(lineage: Lineage, tables: Sequence[Table | Register]) -> None:
             "each listing, in the order they were used; not those that were attached."
         )
     for call, start in zip(calls, accumulate(wanted, initial=0), strict=False):
-        for number, then in enumerate(call.tables, start + 1):
+        for number, then in enumerate(call.tables, 1 if call.name == TOP_UP else start + 1):
             _require_same(tables[number - 1], then, number)
     record, unread = None, iter(tables)
     for step in lineage.steps:
@@ -132,15 +132,7 @@ def _require_same(table: Table | Register, then: Fingerprint, number: int) -> No
         raise DesignError(
             f"table {number} was drawn from in memory. Collect it, in the same order."
         )
-    now = fingerprint(table, ()) if isinstance(table, Register) else of_columns(table, hashed)
-    changed = [
-        repr(name)
-        for name, was in then.columns.items()
-        if name not in table or now.columns.get(name, "") != was
-    ]
-    if now.rows != then.rows or changed:
-        how = f"these columns are absent, changed or in another row order: {few(changed)}"
-        how = how if now.rows == then.rows else f"it has {now.rows:,} rows, not {then.rows:,}"
+    if how := difference(table, then):
         raise DesignError(
             f"table {number} is not the one that was drawn from: {how}. Pass the original."
         )

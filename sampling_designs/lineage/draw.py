@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arguments.types import Seed
 from ..arrays import Floats, Ints
-from ..selection.calls import Call, made, replayed
+from ..selection.calls import TOP_UP, Call, made, replayed
 from ..selection.record import Record
 from ..selection.stage_words import stage_sentence
 from ..tables.lazy import Register
@@ -39,7 +39,7 @@ class Draw(AppliedStep):
         """Hold the `record` that the step left. `rows` maps its rows to those of `given`.
 
         `calls` is for the receipt. It has one call as a rule, but a sample from a saved file can
-        have several in one step, or none.
+        have several in one step, or none. One that was topped up has its first draw's too.
         """
         self.given, self.record, self.rows, self._calls = given, record, rows, tuple(calls)
         self._stages = range(len(given.record.selections) if given else 0, len(record.selections))
@@ -55,15 +55,21 @@ class Draw(AppliedStep):
         return len(self._stages)
 
     def sentences(self, final: Record) -> list[str]:
-        return [stage_sentence(final, number) for number in self._stages]
+        sentences = [stage_sentence(final, number) for number in self._stages]
+        if top_ups := sum(call.name == TOP_UP for call in self._calls):
+            grew = f"They were drawn in {top_ups + 1} rounds, each from the units that were left."
+            sentences.insert(1, grew)
+        return sentences
 
     @property
     def calls(self) -> tuple[Call, ...]:
         return self._calls
 
     def replayed(self, record: Record | None, tables: Iterator[Table | Register]) -> Record | None:
+        read: list[Table | Register] = []
         for call in self._calls:
-            record = replayed(call, record, list(islice(tables, call.tables_read)))
+            read = read if call.name == TOP_UP else list(islice(tables, call.tables_read))
+            record = replayed(call, record, read)
         return record
 
 

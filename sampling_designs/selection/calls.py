@@ -20,6 +20,7 @@ from ..tables.table import Table
 from ..version import __version__
 from .drawing import draw_stages
 from .fingerprints import Fingerprint, fingerprint
+from .growing import grown
 from .intake import read_frame
 from .joining import OUTSIDE
 from .layout import Layout
@@ -32,6 +33,9 @@ from .splitting import take_groups
 if TYPE_CHECKING:
     from ..design import Design
 
+#: The call that draws the first stage again, around the sample so far and from the same frame.
+TOP_UP = "top_up"
+
 
 class Call(NamedTuple):
     """One call that selected rows, with all that it takes to make it again.
@@ -39,7 +43,7 @@ class Call(NamedTuple):
     The caller gives what was asked for. `made` fills in the fields from `first` on.
     """
 
-    name: str  # the method's: "draw", "observe", "resume", "extend", "subsample", "split" or "lost"
+    name: str  # the method's, such as "draw", "observe", "resume", "split", "lost" or "top_up"
     design: Design  # as it stood after the call
     layout: Layout  # of that design
     stages: int | None = None  # how many to draw; None for all that remain
@@ -56,7 +60,9 @@ class Call(NamedTuple):
 
     @property
     def tables_read(self) -> int:
-        """How many tables a replay of it needs."""
+        """How many tables a replay of it needs, besides those of the calls before it."""
+        if self.name == TOP_UP:
+            return 0
         return 1 if self.name == "observe" else len(self.tables)
 
 
@@ -72,6 +78,7 @@ def made(
         stream, seed = seeded(rng)
         call = call._replace(seed=seed, empty=listed(call.empty))
     after = _selected(call, record, tables, stream)
+    record = None if call.name == TOP_UP else record
     first = 0 if record is None else len(record.selections)
     call = call._replace(first=first, stages=len(after.selections) - first)
     if record is not None:  # a replay may not find these in the frame, as they can be attached
@@ -109,12 +116,15 @@ def _selected(
     tables: Sequence[Table | Register],
     rng: np.random.Generator | None,
 ) -> Record:
-    """Do what the call asks: start a sample, draw further stages, lose units, or deal groups.
+    """Do what the call asks: start or grow a sample, draw more stages, lose units, deal groups.
 
     `rng` is None for the two calls that are not random, `observe` and `lost`.
     """
     if record is None:
         return _first(call, tables, rng)
+    if call.name == TOP_UP:
+        assert rng is not None
+        return grown(record, read_frame(call.layout, tables[0]), rng)
     record = record if call.name == "resume" else record.replace(layout=call.layout)
     if call.rows is None:
         return _further(call, record, tables, rng)

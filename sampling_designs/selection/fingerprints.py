@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, compact, firsts, spread
-from ..errors import DesignError
+from ..errors import DesignError, few
 from ..tables.column import Column
 from ..tables.lazy import Register
 from ..tables.table import Table
@@ -50,6 +50,22 @@ def of_columns(table: Table, names: Iterable[str]) -> Fingerprint:
         with suppress(DesignError):  # a column that cannot be read cannot decide a draw
             columns[name] = _of_column(table[name])
     return Fingerprint(len(table), columns)
+
+
+def difference(table: Table | Register, then: Fingerprint) -> str:
+    """In words, how a table differs from the one with that fingerprint; empty if it does not."""
+    hashed = [name for name, was in then.columns.items() if was]
+    now = fingerprint(table, ()) if isinstance(table, Register) else of_columns(table, hashed)
+    if now.rows != then.rows:
+        return f"it has {now.rows:,} rows, not {then.rows:,}"
+    changed = [
+        repr(name)
+        for name, was in then.columns.items()
+        if name not in table or now.columns.get(name, "") != was
+    ]
+    if not changed:
+        return ""
+    return f"these columns are absent, changed or in another row order: {few(changed)}"
 
 
 def _digest(*parts: bytes | memoryview) -> str:

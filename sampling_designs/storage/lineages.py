@@ -18,7 +18,7 @@ from ..lineage.chain import Lineage
 from ..lineage.draw import Draw
 from ..lineage.reweighting import Reweighting
 from ..protocol.shipped import DF, SCALE, ShipsReplicates
-from ..selection.calls import Call
+from ..selection.calls import TOP_UP, Call
 from ..selection.layout import Layout
 from ..selection.record import Record
 from ..selection.repeats import can_repeat
@@ -56,6 +56,8 @@ def version_for(design: Design, lineage: Lineage) -> int:
 
 def _is_newer(call: Call) -> bool:
     """Whether a release that knows only format 2 would replay the call wrongly."""
+    if call.name == TOP_UP:
+        return True
     return call.name == "split" and call.layout[call.first].stage.always_taken() is not None
 
 
