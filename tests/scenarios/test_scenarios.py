@@ -44,7 +44,11 @@ def test_a_survey_has_one_answer(seeds):
 @pytest.mark.parametrize(
     ("agreements", "seeds", "tiny"),
     [
-        (AGREEMENTS, [22, 37, 40, 32, 49, 39, 85, 21, 24, 30, 33, 36, *range(20, 300)], True),
+        (
+            AGREEMENTS,
+            [22, 37, 40, 32, 49, 39, 85, 21, 24, 30, 33, 36, 60, 65, *range(20, 300)],
+            True,
+        ),
         (SURVEY_AGREEMENTS, [1111, 1118, 1134, 1135, 1183, 1127, 1144, *range(1100, 1400)], False),
     ],
     ids=["draws", "surveys"],
