@@ -49,6 +49,9 @@ from .variance.claims import Claim
 from .variance.degrees_of_freedom import DegreesOfFreedom
 
 _ROWS, _TOTALS = 40_000, 600  # in a batch of draws: their rows, and the totals calibrated to
+# A batch goes through the steps in parts. BLAS would share a larger system of equations among
+# threads, and on a busy machine they take many times longer to meet than to solve it.
+_PART_TOTALS, _LEAST_PART = 300, 12
 _REFUSED = Kind("A reason for a refusal: {text}")
 _WARNED = Kind("A warning in some draws: {text}")
 _SAID = Kind("{text}")
@@ -92,10 +95,12 @@ class SteppedJob(AnyJob):
         kept = whole.only(name for name in whole.names if name in named or not in_batches)
         self.table = Table(kept.columns() | self.columns.columns(), len(whole))
         self._in_batches = in_batches and type(of) in (Total, Mean) and variance == "unbiased"
+        self._part = 1
         if self._in_batches:
             rows = len(self._drawn(1, np.random.default_rng(0))) + 1
             totals = 1 + sum(len(list(_texts([arguments(s.step), s.known]))) for s in self._steps)
             self.batch_size = int(np.clip(min(_ROWS // rows, _TOTALS // totals), 1, 100))
+            self._part = max(_PART_TOTALS // totals, _LEAST_PART)
 
     @property
     def truth(self) -> float:
@@ -117,7 +122,8 @@ class SteppedJob(AnyJob):
             together = self._in_batches and all(own.lonely is None for own in batch.selections)
             alone = count if not together else int(seed.spawn_key[-1] == 0)
             results += [study.results(k, 1) for k in range(alone)]
-            results += [study.results(alone, count - alone)] if alone < count else []
+            starts = range(alone, count, self._part)
+            results += [study.results(k, min(self._part, count - k)) for k in starts]
         return np.concatenate(results, axis=1), {note for own in found.values() for note in own}
 
     def through_the_steps(self, record: Record, seed: int, dice: Any) -> Lineage:

@@ -1,4 +1,4 @@
-"""Weighting steps: `coverage`, `peers` or `speed`. See docs/weighting.md."""
+"""Weighting steps: `coverage`, `peers`, `speed` or `simulation`. See docs/weighting.md."""
 
 import sys
 import time
@@ -72,6 +72,24 @@ def speed():
     }
     plain, weighted = (min(seconds(each) for _ in range(5)) for each in steps.values())
     print(f"50 means: {plain:.3f} s; after three steps: {weighted:.3f} s, {weighted / plain:.1f} x")
+
+
+def simulation():
+    rng = np.random.default_rng(0)
+    x, c = rng.lognormal(3, 0.5, 6000), rng.integers(5, size=6000)
+    frame = {"x": x, "c": c, "p": 0.6 + 0.07 * c, "y": x * rng.lognormal(0, 0.3, 6000)}
+    survey = sd.RHC(500, size="x") >> sd.Respond("p") >> sd.Adjust("responded", by="c")
+    survey = survey >> sd.Trim(high=40) >> sd.Calibrate(["x"])
+
+    def seconds():
+        wall, cpu = time.perf_counter(), time.process_time()
+        study = survey.simulate(frame, "y", replicates=1000, rng=1)
+        assert study.refused == 0 and 0.85 < study.mean_variance / study.variance < 1.15
+        return time.perf_counter() - wall, time.process_time() - cpu
+
+    wall, cpu = min(seconds() for _ in range(3))
+    print(f"1,000 draws of 500 rows through three steps: {wall:.1f} s, and {cpu:.1f} s of CPU")
+    assert wall < 5
 
 
 if __name__ == "__main__":
