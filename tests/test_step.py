@@ -148,3 +148,14 @@ def test_statistics_are_found_by_name(sample):
         assert sample.estimate(name, "area").to_dict() == close(own.to_dict())
     with refused("no statistic is registered as 'gin'"):
         sample.estimate("gin", "area")
+
+
+def test_a_step_can_read_flags_with_gaps():
+    class Recode(sd.Step):
+        def new_columns(self, rows):
+            with refused("'said' is missing"):
+                rows.flags("said")
+            return {"code": np.nan_to_num(rows.flags("said", gaps=True), nan=9)}
+
+    sample = sd.Census().draw({"said": ["yes", None, "no"]}) >> Recode()
+    assert sample["code"].tolist() == [1, 9, 0]

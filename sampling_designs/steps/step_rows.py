@@ -13,7 +13,7 @@ import numpy as np
 from ..arguments.types import Columns
 from ..arguments.values import are_names, expect, is_number, names
 from ..arguments.variables import quantities
-from ..arrays import Flags, Floats, Ints, firsts, frozen, sums
+from ..arrays import Array, Flags, Floats, Ints, firsts, frozen, sums
 from ..errors import DesignError
 from ..lineage.chain import Lineage
 from ..selection.repeats import field_rows
@@ -134,18 +134,20 @@ class StepRows:
 
         return reader.kept(("values", name, gaps), (name,), read).take(self._rows)
 
-    def flags(self, column: str) -> Flags:
+    def flags(self, column: str, *, gaps: bool = False) -> Array:
         """Read a yes or a no for each row.
 
         Parameters
         ----------
         column : str
-            A column of booleans, of 0 and 1, or of words for yes and no. A gap is an error.
+            A column of booleans, of 0 and 1, or of words for yes and no.
+        gaps : bool, default False
+            Give NaN for a missing value, which is otherwise an error.
 
         Returns
         -------
         ndarray
-            One boolean a row.
+            One boolean a row. With `gaps`, one float: 1, 0 or NaN.
 
         Examples
         --------
@@ -154,10 +156,11 @@ class StepRows:
         """
         reader = self._reader
 
-        def read() -> Flags:
-            return np.equal(reader.complete(column, reader.record.table[column].flags(column)), 1)
+        def read() -> Array:
+            flags = reader.record.table[column].flags(column)
+            return np.asarray(flags, float) if gaps else np.equal(reader.complete(column, flags), 1)
 
-        return reader.kept(("flags", column), (column,), read).take(self._rows)
+        return reader.kept(("flags", column, gaps), (column,), read).take(self._rows)
 
     def groups(self, by: Columns | None) -> Ints:
         """Number the classes that some columns of labels make.
