@@ -18,6 +18,7 @@ from sampling_designs import authoring, published, testing
 from sampling_designs.examples import example_cells, example_rows, example_step_rows
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PLUGIN_PAGES = sorted(ROOT.glob("plugins/*/README.md"))
 MODULES = [module.name for module in pkgutil.walk_packages(sd.__path__, "sampling_designs.")]
 MODULES += [path.parent.name for path in (ROOT / "plugins").glob("*/*/__init__.py")]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -37,7 +38,9 @@ def assert_passes(test):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if re.search("```py", p.read_text("utf-8"))], ids=lambda p: p.stem
+    "page",
+    [p for p in PAGES + PLUGIN_PAGES if re.search("```py", p.read_text("utf-8"))],
+    ids=lambda p: p.parent.name if p in PLUGIN_PAGES else p.stem,
 )
 def test_page(page, tmp_path):
     names, printed = {"__name__": "page"}, ""

@@ -55,12 +55,14 @@ def is_ours(value):
 
 
 PLUGINS = [importlib.import_module(p.parent.name) for p in ROOT.glob("plugins/*/*/__init__.py")]
+HOOKS = ["sampling_stages", "sampling_rules", "sampling_steps", "sampling_statistics"]
+OFFERED = [kind for plugin in PLUGINS for hook in HOOKS for kind in getattr(plugin, hook, list)()]
 EXPORTED = {
     name: value
     for module in (sd, authoring, testing, published)
     for name in module.__all__
     if is_ours(value := getattr(module, name))
-} | {kind.__name__: kind for plugin in PLUGINS for kind in plugin.sampling_stages()}
+} | {kind.__name__: kind for kind in OFFERED}
 
 
 def sections(doc):
