@@ -6,6 +6,7 @@ import copy
 import inspect
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar, cast
 
 import pluggy
@@ -328,6 +329,21 @@ class Registry(Shown, Mapping[str, type[Stage]]):
 
 
 registry = Registry()
+
+
+@contextmanager
+def registered_meanwhile(classes: Iterable[type]) -> Iterator[None]:
+    """Register these classes until the block ends."""
+    added = []
+    try:
+        for kind in classes:
+            if kind not in registry.steps.values():
+                added.append(registry.register(kind))
+        yield
+    finally:
+        for kind in added:  # the last entry, as an earlier one may have been redefined since
+            del registry._direct[-1 - registry._direct[::-1].index(kind)]
+            registry._complete = None
 
 
 def statistic_named(name: str) -> Statistic:

@@ -9,7 +9,7 @@ A step may do any of three things, and defines only the methods for those:
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partialmethod
 from typing import Any, ClassVar, NamedTuple
 
@@ -252,6 +252,18 @@ class Step(Design):
     def _in_population(self, frame: Table) -> Floats | float:
         """How often each row of the frame counts in the population that the weights are for."""
         return 1.0
+
+    def _trial_columns(self) -> Mapping[str, str | Sequence[Any]]:
+        """For `check_step`: the columns that it could not tell how to make up.
+
+        Each has values to deal out, or a kind: "numbers", "gaps" (numbers with some missing),
+        "flags", "labels", "chances" or "units". Those of `by` and `unit` are known already.
+        """
+        return {}
+
+
+def trial_columns(step: Step) -> Mapping[str, str | Sequence[Any]]:
+    return step._trial_columns()
 
 
 def _own(step: Step, flag: str) -> bool:

@@ -131,7 +131,7 @@ class SteppedJob(AnyJob):
         lineage = lineage_of(record.replace(layout=self._layout))
         for k, ((step, known), after) in enumerate(zip(self._steps, self._positions, strict=True)):
             lineage = _drawn_up_to(lineage, after, [seed, k])
-            lineage = _measured(lineage, step, dice(lineage, 2 * k))
+            lineage = as_measured(lineage, step, dice(lineage, 2 * k))
             lineage = applied(step, lineage, Occasion(known, dice(lineage, 2 * k + 1)))
         return _drawn_up_to(lineage, len(self._layout), [seed, len(self._steps)])
 
@@ -235,7 +235,7 @@ def _drawn_up_to(lineage: Lineage, stages: int, seed: list[int]) -> Lineage:
     return Lineage(Draw(lineage, after.replace(origin=None), after.origin))
 
 
-def _measured(lineage: Lineage, step: Step, dice: Dice) -> Lineage:
+def as_measured(lineage: Lineage, step: Step, dice: Dice) -> Lineage:
     """The sample as the fieldwork would record it, if the step says how."""
     if type(step).measured is Step.measured:
         return lineage

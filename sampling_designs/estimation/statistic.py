@@ -519,7 +519,7 @@ class Statistic(ABC):
         """Give the statistic's value in each domain, and the score of each row.
 
         A row's score is the derivative of its domain's value with respect to that row's weight. It
-        is taken on trust, so check it by nudging one weight.
+        is taken on trust, so check it with `testing.check_statistic`.
 
         Parameters
         ----------

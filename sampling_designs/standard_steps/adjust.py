@@ -105,6 +105,17 @@ class Adjust(Step):
             ok = given is None or isinstance(given, str | int | Mapping)
             expect(ok, self, name, given, "a column or a mapping, in a design")
 
+    def _trial_columns(self) -> dict[str, Any]:
+        columns: dict[str, Any] = {}
+        for given in (self.eligible, self.responded):
+            if isinstance(given, str):
+                columns[given] = "flags"
+            for name, wanted in given.items() if isinstance(given, Mapping) else ():
+                labels = wanted if isinstance(wanted, tuple) else (wanted,)
+                other = "other" if isinstance(labels[0], str) else 0 if labels[0] else 1
+                columns[name] = [*columns.get(name, [other]), *labels, *labels]
+        return columns
+
     def _in_population(self, frame: Table) -> Floats | float:
         if self.eligible is None:
             return 1.0

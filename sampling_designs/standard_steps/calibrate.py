@@ -135,6 +135,21 @@ class Calibrate(Step):
         weights = np.ones(len(frame)) * population_weights(earlier, frame)
         return self._estimated(frame, weights, "the frame")
 
+    def _trial_columns(self) -> dict[str, Any]:
+        """Labels in the shares of their known counts, and numbers about their known mean."""
+        totals: Mapping[Any, Any] = self.totals if isinstance(self.totals, Mapping) else {}
+        crossed = (key for key in self._listed() or () if isinstance(key, tuple))
+        columns: dict[str, Any] = {name: "labels" for key in crossed for name in key}
+        count = self.population
+        for key, counts in totals.items():
+            if isinstance(key, str) and isinstance(counts, Mapping):
+                count = sum(counts.values())
+                columns[key] = [x for x, n in counts.items() for _ in range(round(500 * n / count))]
+        for key, total in totals.items():
+            if isinstance(key, str) and count and not isinstance(total, Mapping):
+                columns[key] = list(np.linspace(0.2, 1.8, 500) * total / count)
+        return columns
+
     def _estimated(self, table: Table, weights: Any, whose: str) -> tuple[Keyed, float | None]:
         """The listed columns' totals and the count, under these weights."""
         totals = estimated_totals(table, weights, self._listed() or (), whose)

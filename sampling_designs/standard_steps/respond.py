@@ -74,6 +74,9 @@ class Respond(Step):
     def describe(self) -> str:
         return f"given a simulated response in {self.column}, with the chance {self.probability}"
 
+    def _trial_columns(self) -> dict[str, str]:
+        return {self.probability: "chances"} if isinstance(self.probability, str) else {}
+
     def _seed(self, given: Lineage) -> int:
         # With the sample's own seed too, so that one rng= does not repeat the draw's numbers.
         return (next_seed(given) + int(self.rng or 0) + (self.rng is not None)) % 2**63

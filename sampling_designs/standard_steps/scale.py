@@ -64,6 +64,9 @@ class Scale(Step):
             return f"multiplied by the known factors in {self.column}"
         return f"multiplied by {self.column:g}"
 
+    def _trial_columns(self) -> dict[str, str]:
+        return {self.column: "chances"} if isinstance(self.column, str) else {}
+
     def _in_population(self, frame: Table) -> Floats | float:
         if isinstance(self.column, str):
             return self._checked(frame.numbers(self.column))

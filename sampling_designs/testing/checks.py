@@ -111,12 +111,13 @@ class Check:
 
 @attrs.frozen(repr=False)
 class Proof(Shown):
-    """What `check_stage` found of a stage that passed. It prints as a report.
+    """What a check found of a stage, step or statistic that passed. It prints as a report.
 
     Attributes
     ----------
     proved : tuple of str
-        The names of the checks that were made by enumeration.
+        The names of the checks that were made by enumeration or, for a step or a statistic, on
+        single samples.
     simulated : tuple of str
         The checks that passed on seeded draws, and so are not proved. Each says how small an error
         it could see, or that it is an identity which the draws met exactly.
@@ -137,7 +138,9 @@ class Proof(Shown):
     def _report(self) -> Report:
         parts: list[Facts | Passage] = [_by_setting(self.proved)] if self.proved else []
         if self.simulated:
-            text = "A percentage is the smallest error that the check could see throughout a cell."
+            text = (
+                "A percentage is the smallest error that the check could see, if made throughout."
+            )
             parts += [Passage("Simulated, not proved", [text]), _by_setting(self.simulated)]
         notes = [f"Not proved: {why.rstrip('.')}." for why in self.not_proved]
         return Report(self._title, parts, warnings=notes)

@@ -11,7 +11,7 @@ EXACT = 1e-9
 
 
 class StageCheckError(DesignError, AssertionError):
-    """A stage failed a check. The message says which, and what was found.
+    """A stage, step or statistic failed a check. The message says which, and what was found.
 
     Parameters
     ----------
