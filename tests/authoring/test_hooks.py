@@ -45,6 +45,7 @@ USES = {
     ),
     "can_make_certain": (sd.SRSWOR, lazily),
     "pair_chances_in_cell": (sd.Poisson, lambda stage, frame: stage(2).joint_probabilities(frame)),
+    "permanent_start": (sd.Poisson, drawn),
     "variance_law": (sd.RHC, lambda stage, frame: stage(size="population").plan(frame, "area")),
 }
 
