@@ -126,12 +126,15 @@ def _by_name(given: object, noun: str, registered: Mapping[str, type]) -> list[A
     return [name, {key: encode(value) for key, value in kept.items()}]
 
 
-def _from_name(noun: str, registered: Mapping[str, type], name: str, given: dict[str, Any]) -> Any:
+def _from_name(
+    noun: str, registered: Mapping[str, type], name: str, given: dict[str, Any], package: str = ""
+) -> Any:
     """Rebuild a rule or a step from the registered class of its name."""
     if name not in registered:
+        plugin = repr(package) if package else "that provides it"
         raise MissingStageError(
-            f"it uses the {noun} {name!r}, which is not registered. Install the plugin that "
-            "provides it, or call sd.registry.register() on its class, and load again."
+            f"it uses the {noun} {name!r}, which is not registered. Install the plugin {plugin}, "
+            "or call sd.registry.register() on its class, and load again."
         )
     return registered[name](**{key: decode(value) for key, value in given.items()})
 
@@ -142,8 +145,10 @@ def encode_step(step: Step) -> dict[str, Any]:
 
 
 def decode_step(data: Any) -> Step:
-    noun = f"step (from {data['from']})" if data.get("from") else "step"
-    return cast("Step", _from_name(noun, registry.steps, *data["step"]))
+    # An origin reads "entry point (package)", and the package is what a reader installs.
+    package = str(data.get("from") or "").rpartition(" (")[2].removesuffix(")")
+    name, given = data["step"]
+    return cast("Step", _from_name("step", registry.steps, name, given, package))
 
 
 def _decode_interval(left: Any, right: Any, closed: str) -> Any:

@@ -1,0 +1,34 @@
+"""Steps together with fieldwork, files and each other."""
+
+import re
+
+import attrs
+import numpy as np
+import pytest
+from support import close, refused, warned
+
+import sampling_designs as sd
+
+FRAME = {
+    "id": np.arange(40),
+    "x": np.arange(40.0) + 1,
+    "k": np.tile([0.5, 1.0], 20),
+    "answered": np.arange(40) % 4 > 0,
+}
+
+
+@attrs.frozen
+class Doubled(sd.Step):
+    column: str
+
+    def new_columns(self, rows):
+        return {self.column: 2 * rows.values(self.column, gaps=True)}
+
+
+def test_a_missing_step_names_the_package_to_install(tmp_path):
+    path = tmp_path / "sample.json"
+    (sd.SRSWOR(20) >> sd.Scale("k")).draw(FRAME, rng=1).save(path)
+    text = path.read_text().replace('"Scale"', '"Absent"')
+    path.write_text(re.sub('"from": ?""', '"from": "absent (absent-steps)"', text))
+    with refused("the step 'Absent', which is not registered. Install the plugin 'absent-steps',"):
+        sd.load(path)
