@@ -32,3 +32,11 @@ def test_a_missing_step_names_the_package_to_install(tmp_path):
     path.write_text(re.sub('"from": ?""', '"from": "absent (absent-steps)"', text))
     with refused("the step 'Absent', which is not registered. Install the plugin 'absent-steps',"):
         sd.load(path)
+
+
+@pytest.mark.parametrize("step", [Doubled("x"), sd.Respond(0.5, column="answered")], ids=repr)
+def test_verify_allows_for_a_column_that_a_step_replaced(step):
+    sample = (sd.SRSWOR(20) >> step).draw(FRAME, rng=1)
+    assert sample.verify(FRAME)
+    with refused("verify"):
+        sample.verify(FRAME | {"x": FRAME["x"] + 1})

@@ -111,7 +111,8 @@ def verify(lineage: Lineage, tables: Sequence[Table | Register]) -> None:
     if not _same_sample(record, sample):
         raise not_reproduced(calls[0])
     read = dict.fromkeys(name for e in calls for table in e.tables for name in table.columns)
-    if differing := _differing(record, sample, read):
+    made = {name for step in lineage.reweightings for name in step.made}  # the replay runs no step
+    if differing := _differing(record, sample, (name for name in read if name not in made)):
         raise DesignError(
             f"the rows drawn from these tables differ from the sample's in {few(differing)}. "
             "Pass the originals."

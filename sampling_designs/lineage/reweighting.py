@@ -119,6 +119,11 @@ class Reweighting(AppliedStep):
         return ()
 
     @property
+    def made(self) -> tuple[str, ...]:
+        """The columns that it added or replaced."""
+        return ()
+
+    @property
     def fixes(self) -> tuple[str, ...]:
         """The columns whose totals it makes known."""
         return ()

@@ -236,6 +236,10 @@ class OwnStep(Reweighting):
         return tuple(dict.fromkeys([*self._reader.names, *(named if self.is_fitted else ())]))
 
     @property
+    def made(self) -> tuple[str, ...]:
+        return self.settings.made
+
+    @property
     def why_linearized(self) -> str:
         return f"the weights were changed by {self.title}" if self.is_fitted else ""
 
