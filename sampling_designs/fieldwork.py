@@ -69,7 +69,26 @@ def resume(
             "stages, use extend()."
         )
     call = _call("resume", design, stages=stages, empty=empty)
-    return drawn(given, call, read_tables(tables), rng)
+    with_more = drawn(given, call, read_tables(tables), rng)
+    return _with_no_late_values(given, with_more, "resume")
+
+
+def _with_no_late_values(given: Lineage, after: Lineage, call: str) -> Lineage:
+    """Give `after`, unless a table has filled gaps in a column that a step has already treated."""
+    before, now = given.record.table, after.record.table
+    for step in given.reweightings:
+        for name in (name for name in step.closed if name in before and name in now):
+            if (gaps := before[name].missing) is None:
+                continue
+            rows, left = after.ancestors(len(given.steps) - 1), now[name].missing
+            gaps = gaps if rows is None else gaps.take(rows)
+            if (gaps if left is None else gaps & ~left).any():
+                raise DesignError(
+                    f"{call}: the table fills gaps in {name!r}, and those values would miss the "
+                    f"step {step.title}. Join them to the sample from before that step, and then "
+                    "apply it."
+                )
+    return after
 
 
 def extended(given: Lineage, design: Design, more: Design, waiting: int = 0) -> Design:
@@ -92,7 +111,7 @@ def extend(
     call = _call("extend", whole, stages=_added(given, whole), empty=empty)
     after = drawn(given, call, read_tables(tables), rng)
     _warn_if_no_top_up(after.record, len(given.record.selections))
-    return after
+    return _with_no_late_values(given, after, "extend")
 
 
 def _warn_if_no_top_up(record: Record, number: int) -> None:
@@ -119,7 +138,8 @@ def attach(given: Lineage, table: TableLike, on: Columns) -> Lineage:
     keys = names(on)
     expect(isinstance(keys, tuple) and keys, "attach", "on", on, "a column name or a list of them")
     with blame("attach"):
-        return revised(given, attaching.attach(given.record, read_table(table), keys))
+        after = revised(given, attaching.attach(given.record, read_table(table), keys))
+    return _with_no_late_values(given, after, "attach")
 
 
 def loss_stage(

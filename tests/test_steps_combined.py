@@ -40,3 +40,28 @@ def test_verify_allows_for_a_column_that_a_step_replaced(step):
     assert sample.verify(FRAME)
     with refused("verify"):
         sample.verify(FRAME | {"x": FRAME["x"] + 1})
+
+
+def with_gaps(column):
+    return np.where(FRAME["answered"], FRAME[column], np.nan)
+
+
+@pytest.mark.parametrize("step", [Doubled("x"), sd.Noise("x", "k")], ids=repr)
+def test_late_answers_cannot_escape_a_step(step):
+    frame = FRAME | {"x": with_gaps("x"), "k": with_gaps("k")}
+    late = {"id": FRAME["id"], "x": np.where(FRAME["answered"], np.nan, FRAME["x"])}
+    stages = sd.Census(unit="id"), sd.SRSWOR(30, unit="id")
+    paused = (stages[0] >> stages[1]).draw(frame, rng=1, stages=1) >> step
+    with refused("attach: the table fills gaps in 'x'"):
+        paused.attach(late, on="id")
+    with refused("resume: the table fills gaps in 'x'"):
+        paused.resume(late, rng=1)
+    with refused("extend: the table fills gaps in 'x'"):
+        (stages[0].draw(frame) >> step).extend(stages[1], late, rng=1)
+    assert "other" in paused.attach({"id": FRAME["id"], "other": FRAME["x"]}, on="id").columns
+
+
+def test_late_answers_have_the_noise_that_was_declared_for_all_rows():
+    sample = sd.Census().draw(FRAME | {"x": with_gaps("x")}) >> sd.Noise("x", 3)
+    complete = sample.attach({"id": FRAME["id"], "x": FRAME["x"]}, on="id")
+    assert complete.total("x").variance == pytest.approx(40 * 3)

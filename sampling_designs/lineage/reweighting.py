@@ -124,6 +124,11 @@ class Reweighting(AppliedStep):
         return ()
 
     @property
+    def closed(self) -> tuple[str, ...]:
+        """The columns whose gaps cannot be filled later, since the new values would escape it."""
+        return self.made
+
+    @property
     def fixes(self) -> tuple[str, ...]:
         """The columns whose totals it makes known."""
         return ()

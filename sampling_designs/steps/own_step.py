@@ -240,6 +240,13 @@ class OwnStep(Reweighting):
         return self.settings.made
 
     @property
+    def closed(self) -> tuple[str, ...]:
+        """Also a noisy column in which a row has no variance, as is usual where it has a gap."""
+        names, variances = self.settings.noisy, self.settings.variances
+        each = () if variances is None else variances.reshape(len(names), -1)
+        return (*self.made, *(name for name, v in zip(names, each, strict=True) if not v.all()))
+
+    @property
     def why_linearized(self) -> str:
         return f"the weights were changed by {self.title}" if self.is_fitted else ""
 
