@@ -253,6 +253,10 @@ class Step(Design):
         """How often each row of the frame counts in the population that the weights are for."""
         return 1.0
 
+    def _changes_population(self) -> bool:
+        """Whether `_in_population` can be other than 1."""
+        return False
+
     def _trial_columns(self) -> Mapping[str, str | Sequence[Any]]:
         """For `check_step`: the columns that it could not tell how to make up.
 
@@ -280,7 +284,23 @@ def applied(step: Step, given: Lineage, occasion: Occasion | None = None) -> Lin
                 f"{type(step).__name__} uses {name!r}, which is {given.uncertain[name].state}. "
                 "Variances leave out what that does to the step's own results."
             )
+    if occasion and occasion.known is not None:
+        _warn_if_unlike_the_frame(step, given, after)
     return after
+
+
+def _warn_if_unlike_the_frame(step: Step, given: Lineage, after: Lineage) -> None:
+    """Warn if the frame's totals rest on a column to which the sample has given other values."""
+    made: dict[str, str] = {}
+    for number, done in enumerate(after.reweightings):
+        if number >= len(given.reweightings) or done.rescales:
+            for name in (name for name in done.columns if name in made):
+                warn(
+                    f"{type(step).__name__} took its totals with the frame's {name!r}, but "
+                    f"{made[name]} has changed that column in the sample. Change it in the frame "
+                    "instead, or give the totals."
+                )
+        made |= dict.fromkeys(done.made, done.title)
 
 
 def taken_from_frame(step: Step, frame: Table | None, earlier: tuple[Step, ...]) -> Any:
@@ -295,6 +315,10 @@ def population_weights(steps: tuple[Step, ...], frame: Table) -> Floats | float:
     for step in steps:
         weights = weights * step._in_population(frame)
     return weights
+
+
+def changes_population(step: Step) -> bool:
+    return step._changes_population()
 
 
 def works_in_batches(step: Step) -> bool:

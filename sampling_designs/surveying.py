@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from . import fieldwork
 from .arguments.types import Empty, Seed, TableLike
 from .design import Design, layout_of, steps_of
-from .errors import DesignError
+from .errors import DesignError, warn
 from .lineage.chain import Lineage
 from .selection.drawing import last_stage
 from .selection.intake import read_frame
 from .standard_steps import Respond
-from .step import Occasion, Step, applied, taken_from_frame
+from .step import Occasion, Step, applied, changes_population, taken_from_frame
 from .steps.step_rows import next_seed
 from .tables.engines import is_lazy
 from .tables.readers import read_table
@@ -108,8 +108,22 @@ def resume(
     record = so_far.lineage.record
     if not so_far.ahead or (len(record.selections) == len(record.layout) and (tables or stages)):
         return Progress(fieldwork.resume(so_far.lineage, design, tables, rng, stages, empty))
+    _warn_of_another_population(so_far, design)
     target = last_stage(record.layout, len(record.selections), stages)
     return _carried_on(so_far, design, target, stages is None, tables, rng, empty, fresh=False)
+
+
+def _warn_of_another_population(so_far: Progress, design: Design) -> None:
+    """Totals were taken from the frame at the draw, so they allow only for the design's steps."""
+    waiting = [step for step, known in so_far.ahead if known is not None]
+    planned = sum(changes_population(own.step) for own in steps_of(design)[: -len(so_far.ahead)])
+    done = sum(step.rescales or step.leaves_out for step in so_far.lineage.reweightings)
+    if waiting and done > planned:
+        warn(
+            f"resume: {waiting[0]!r} took its totals from the frame at the draw. They do not allow "
+            "for the scaling, or the ineligible units, that came since. Put that step in the "
+            "design, or give the totals."
+        )
 
 
 def _carried_on(

@@ -65,3 +65,23 @@ def test_late_answers_have_the_noise_that_was_declared_for_all_rows():
     sample = sd.Census().draw(FRAME | {"x": with_gaps("x")}) >> sd.Noise("x", 3)
     complete = sample.attach({"id": FRAME["id"], "x": FRAME["x"]}, on="id")
     assert complete.total("x").variance == pytest.approx(40 * 3)
+
+
+@pytest.mark.parametrize("column", ["x", "k"])
+def test_totals_from_the_frame_warn_of_a_replaced_column(column):
+    design = sd.SRSWOR(20) >> Doubled(column) >> sd.Scale("k") >> sd.Calibrate(["x"])
+    with warned(f"took its totals with the frame's '{column}', but Doubled has changed"):
+        design.draw(FRAME, rng=1)
+
+
+@pytest.mark.parametrize(
+    "step", [sd.Scale("k"), sd.Adjust("answered", eligible="answered")], ids=repr
+)
+def test_totals_from_the_frame_warn_of_a_population_that_changed_since(step):
+    paused = (sd.SRSWOR(20) >> sd.Calibrate(["x"])).draw(FRAME, rng=1, stages=1)
+    with warned("took its totals from the frame at the draw"):
+        (paused >> step).resume()
+    planned = sd.SRSWOR(30) >> step >> sd.SRSWOR(15) >> sd.Calibrate(["x"])
+    counts = FRAME["k" if isinstance(step, sd.Scale) else "answered"]
+    total = planned.draw(FRAME, rng=1, stages=2).resume().total("x")
+    assert total.value == pytest.approx(counts @ FRAME["x"])

@@ -158,6 +158,11 @@ class Reweighting(AppliedStep):
         return False
 
     @property
+    def rescales(self) -> bool:
+        """Whether it multiplied the weights by known factors, and so changed what they count."""
+        return not self.is_fitted and not np.array_equal(self.weights, self.incoming)
+
+    @property
     def on_replicates(self) -> Note | None:
         """A note for users, if a replicate's weights may not meet all that the step asks for."""
         return None

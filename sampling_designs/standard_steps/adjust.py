@@ -116,6 +116,9 @@ class Adjust(Step):
                 columns[name] = [*columns.get(name, [other]), *labels, *labels]
         return columns
 
+    def _changes_population(self) -> bool:
+        return self.eligible is not None
+
     def _in_population(self, frame: Table) -> Floats | float:
         if self.eligible is None:
             return 1.0

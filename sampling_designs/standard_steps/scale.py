@@ -67,6 +67,9 @@ class Scale(Step):
     def _trial_columns(self) -> dict[str, str]:
         return {self.column: "chances"} if isinstance(self.column, str) else {}
 
+    def _changes_population(self) -> bool:
+        return True
+
     def _in_population(self, frame: Table) -> Floats | float:
         if isinstance(self.column, str):
             return self._checked(frame.numbers(self.column))
