@@ -85,3 +85,30 @@ def test_totals_from_the_frame_warn_of_a_population_that_changed_since(step):
     counts = FRAME["k" if isinstance(step, sd.Scale) else "answered"]
     total = planned.draw(FRAME, rng=1, stages=2).resume().total("x")
     assert total.value == pytest.approx(counts @ FRAME["x"])
+
+
+@attrs.frozen
+class CutAtAQuantile(sd.Step):
+    def new_columns(self, rows):
+        x = rows.values("x")
+        return {"x": np.minimum(x, np.quantile(x, 0.8))}
+
+
+def test_a_column_from_other_rows_is_not_called_unbiased():
+    sample = sd.SRSWOR(20).draw(FRAME, rng=1)
+    assert (sample >> Doubled("x")).total("x").kind == "unbiased"
+    total = (sample >> CutAtAQuantile()).total("x")
+    assert total.kind == "approximate"
+    assert "worked out 'x' from other rows" in " ".join(total.notes)
+
+
+@attrs.frozen
+class ToRespondents(sd.Step):
+    def reweigh(self, rows):
+        answered = rows.flags("answered")
+        return rows.weights * answered * rows.total(1) / rows.total(answered)
+
+
+def test_a_step_that_drops_rows_says_that_response_is_not_counted():
+    total = (sd.SRSWOR(20).draw(FRAME, rng=1) >> ToRespondents()).total("x")
+    assert "not left out by chance" in " ".join(total.notes)

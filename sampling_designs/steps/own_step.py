@@ -26,8 +26,10 @@ from ..lineage.applied import Regression, Replicate
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
 from ..lineage.uncertain import NoisyColumn, Uncertain
+from ..notes import Kind, Note
 from ..selection.record import Record
 from ..tables.column import Column
+from ..tables.joins import disagreements
 from ..tables.readers import read_column
 from .step_rows import Dice, Reader, StepRows, dice_of
 
@@ -35,6 +37,11 @@ if TYPE_CHECKING:
     from ..step import Step
 
 _TABLES = 8  # of repeated rows, for one replicate of a step that looks at single weights
+_POOLED = Kind("{by} worked out {name!r} from other rows too, and its values are taken as observed")
+_NOT_BY_CHANCE = (
+    "the rows that {step} gave no weight were not left out by chance, as nonrespondents are "
+    "(Adjust counts that variance)"
+)
 
 
 class Carried(NamedTuple):
@@ -46,6 +53,7 @@ class Carried(NamedTuple):
     made: tuple[str, ...] = ()  # the columns that it gave
     noisy: tuple[str, ...] = ()  # those that it says are measured with noise
     variances: Floats | None = None  # of that noise, with one value a row, column after column
+    pooled: tuple[str, ...] = ()  # the columns made whose values depend on other rows
 
 
 class OwnStep(Reweighting):
@@ -108,9 +116,26 @@ class OwnStep(Reweighting):
         variances = [self._one_a_row(noise[name], "noise") for name in noise]
         self.settings = self.settings._replace(
             made=tuple(self._new),
+            pooled=self._from_other_rows(),
             noisy=tuple(noise),
             variances=np.concatenate(variances) if variances else None,
         )
+
+    def _from_other_rows(self) -> tuple[str, ...]:
+        """The new columns whose values change when the step sees only half of the rows."""
+        if not self._new or len(self._counted) < 2:
+            return ()
+        found: set[str] = set()
+        for rows in (self._counted[::2], self._counted[1::2]):
+            half = StepRows(self._reader, rows, self.given.weights.take(rows))
+            try:
+                again = self._step.new_columns(half)
+                for name, whole in self._new.items():
+                    if disagreements(whole.take(rows), read_column(again[name], name)).any():
+                        found.add(name)
+            except (DesignError, ArithmeticError, LookupError, ValueError):
+                return tuple(self._new)  # it needs the rows that were left out
+        return tuple(name for name in self._new if name in found)
 
     def _require_own_values(self, name: str, was_used: bool) -> None:
         """Noise is independent from row to row, which a larger unit's repeated value is not."""
@@ -252,7 +277,12 @@ class OwnStep(Reweighting):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return ()
+        dropped = self.is_fitted and not self.weights.take(self._counted).all()
+        return (_NOT_BY_CHANCE.format(step=self.title),) * dropped
+
+    @property
+    def approximations(self) -> tuple[Note, ...]:
+        return tuple(_POOLED(by=self.title, name=name) for name in self.settings.pooled)
 
     @property
     def description(self) -> str:
