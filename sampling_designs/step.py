@@ -19,11 +19,13 @@ from numpy.typing import ArrayLike
 from .arguments.values import arguments, expression
 from .arrays import Floats
 from .design import Design
-from .errors import blame, warn
+from .errors import ProtocolError, blame, warn
 from .lineage.chain import Lineage
 from .steps.own_step import Carried, OwnStep
 from .steps.step_rows import Dice, StepRows, next_seed
 from .tables.table import Table
+
+_ACTIONS = ("reweigh", "new_columns", "noise", "measured")
 
 
 class Occasion(NamedTuple):
@@ -227,6 +229,11 @@ class Step(Design):
 
     def _applied(self, given: Lineage, occasion: Occasion) -> Lineage:
         """The lineage with this step at its end."""
+        if all(getattr(type(self), name) is getattr(Step, name) for name in _ACTIONS):
+            raise ProtocolError(
+                f"{type(self).__name__} does nothing. Define one of {', '.join(_ACTIONS)}, "
+                "spelt so."
+            )
         fitted = type(self).reweigh is not Step.reweigh and not _own(self, "_known_factors")
         settings = Carried(step=self, seed=self._seed(given), fitted=fitted)
         with blame(type(self).__name__):

@@ -112,3 +112,12 @@ class ToRespondents(sd.Step):
 def test_a_step_that_drops_rows_says_that_response_is_not_counted():
     total = (sd.SRSWOR(20).draw(FRAME, rng=1) >> ToRespondents()).total("x")
     assert "not left out by chance" in " ".join(total.notes)
+
+
+def test_a_step_with_a_misspelt_method_is_refused():
+    class Misspelt(sd.Step):
+        def reweight(self, rows):
+            return 2 * rows.weights
+
+    with refused("Misspelt does nothing. Define one of reweigh,"):
+        sd.SRSWOR(20).draw(FRAME, rng=1) >> Misspelt()
