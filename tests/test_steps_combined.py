@@ -5,7 +5,7 @@ import re
 import attrs
 import numpy as np
 import pytest
-from support import close, refused, warned
+from support import refused, warned
 
 import sampling_designs as sd
 

@@ -262,7 +262,7 @@ class OwnStep(Reweighting):
 
     @property
     def made(self) -> tuple[str, ...]:
-        return self.settings.made
+        return tuple(self.settings.made)
 
     @property
     def closed(self) -> tuple[str, ...]:
