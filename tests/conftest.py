@@ -2,6 +2,11 @@ import compileall
 import gc
 import os
 
+# BLAS reads these when NumPy is imported. Its idle threads spin, and the workers fill the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MKL_NUM_THREADS", "1")
+
 import pytest
 from support import ROOT, real
 
@@ -9,19 +14,22 @@ import sampling_designs as sd
 
 
 def pytest_configure():
-    """The workers start later and inherit this. They fill the cores, so BLAS gets one thread."""
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     os.environ.pop("COLUMNS", None)  # reports would take their width from it
     # Many tests start a process, which would compile the package afresh where nothing caches it.
     if "PYTEST_XDIST_WORKER" not in os.environ:
         compileall.compile_dir(ROOT / "sampling_designs", quiet=2)
 
 
-def pytest_collection_finish():
-    """Thousands of collected tests live to the end, so the garbage collector can skip them."""
-    gc.freeze()
-    gc.set_threshold(20_000)
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Modules and collected tests live to the end, so the garbage collector can skip them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.set_threshold(20_000)
+        gc.enable()
 
 
 @pytest.fixture(scope="session")
