@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,8 @@ from ..protocol.cells import Cell, Cells
 from ..protocol.results import Weighing
 from ..protocol.second_moment import SecondMoment, joined
 from .by_size import HAJEK
+
+_FEW = 32  # units, up to which the list of their pairs is kept for the next cell
 
 
 def each_cell(cells: Cells) -> Iterator[Cell]:
@@ -32,9 +35,16 @@ def shaped(given: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
 
 def each_pair(count: int) -> tuple[Ints, Ints]:
     """Every pair i < j of so many units, as `np.triu_indices` gives them, but sooner."""
+    return _kept_pairs(count) if count <= _FEW else _pairs(count)
+
+
+def _pairs(count: int) -> tuple[Ints, Ints]:
     units = np.arange(count)
     i, j = np.less.outer(units, units).nonzero()
-    return i, j
+    return frozen(i), frozen(j)
+
+
+_kept_pairs = cache(_pairs)
 
 
 def from_matrix(M: Floats) -> SecondMoment:

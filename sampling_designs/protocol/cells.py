@@ -91,6 +91,7 @@ class Cells:
         self.grouping, self.counts = grouping, grouping.counts
         self.population: Floats = self.counts.astype(float)
         self._n: Array | None = None
+        self._flags: dict[str, Flags] = {}  # columns that a `Cell` has read, for the other cells
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -799,6 +800,10 @@ class Cell:
         array([0.2, 0.4, 0.6, 0.8])
         """
         grouping = self._all.grouping
+        if size is None:  # then cells with the same N and n have the same probabilities
+            original = grouping if grouping.source is None else grouping.source
+            equal = "equal inclusion", self.N, self.n
+            return original.per_unit(equal, lambda _: self.alone.inclusion(None)).copy()
         if grouping.source is None:
             return self.alone.inclusion(size)
         # A simulation asks again for each copy of the cell.
@@ -823,7 +828,10 @@ class Cell:
         >>> cell.flags("open")
         array([ True,  True, False, False])
         """
-        return self._all.flags(column)[self._units]
+        known = self._all._flags
+        if column not in known:
+            known[column] = self._all.flags(column)
+        return known[column][self._units].copy()
 
     @cached_property
     def alone(self) -> Cells:

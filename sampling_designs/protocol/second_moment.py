@@ -207,15 +207,11 @@ def joined(forms: Sequence[SecondMoment], cells: Sequence[int]) -> SecondMoment:
         scales = tuple(np.ones(len(f.diagonal)) if f.scale is None else f.scale for f in forms)
     scale = np.concatenate(scales) if any(form.scale is not None for form in forms) else None
     pairs = None
-    offsets = starts_of(np.array([len(form.diagonal) for form in forms]))
-    shifted = [
-        (form.pairs[0] + offset, form.pairs[1] + offset, form.pairs[2])
-        for form, offset in zip(forms, offsets, strict=True)
-        if form.pairs is not None
-    ]
-    if shifted:
-        i, j, value = map(np.concatenate, zip(*shifted, strict=True))
-        pairs = i, j, value
+    if listed := [form.pairs for form in forms if form.pairs is not None]:
+        i, j, value = map(np.concatenate, zip(*listed, strict=True))
+        offsets = starts_of(np.array([len(form.diagonal) for form in forms]))
+        shift = offsets.repeat([0 if f.pairs is None else len(f.pairs[0]) for f in forms])
+        pairs = i + shift, j + shift, value
     diagonal = np.concatenate([form.diagonal for form in forms])
     return SecondMoment(
         diagonal=diagonal, constant=np.concatenate(constants), scale=scale, pairs=pairs

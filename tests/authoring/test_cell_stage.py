@@ -161,3 +161,33 @@ def test_a_second_moment_of_the_wrong_length_is_refused():
     kind = type("Long", (ByMoment,), {"second_moment": lambda *_: sd.SecondMoment(np.ones(3))})
     with pytest.raises(sd.DesignError, match="one entry a selected unit"):
         kind(2).draw({"y": [1, 2, 3, 4]}, rng=1)
+
+
+def test_what_cells_share_is_worked_out_once_and_each_has_its_own_copy(monkeypatch):
+    frame = {"h": np.repeat(range(6), [3, 3, 3, 4, 4, 4]), "open": np.arange(21) % 2 == 0}
+    n, seen, asked = dict(enumerate([1, 2, 2, 2, 2, 3])), [], []
+
+    def counted(method):
+        def call(cells, *arguments):
+            asked.append(method.__name__)
+            return method(cells, *arguments)
+
+        return call
+
+    class Scribbles(ByMoment):
+        def select(self, cells, rng):
+            with monkeypatch.context() as patch:
+                for method in (sd.Cells.flags, sd.Cells.inclusion):
+                    patch.setattr(sd.Cells, method.__name__, counted(method))
+                return super().select(cells, rng)
+
+        def choose(self, cell, rng):
+            cell.flags("open")[:], cell.inclusion(None)[:] = False, 0
+            seen.append((cell.flags("open"), cell.inclusion(None)))
+            return super().choose(cell, rng)
+
+    Scribbles(n, strata="h").draw(frame, rng=1)
+    flags, pi = map(np.concatenate, zip(*seen, strict=True))
+    assert flags.tolist() == frame["open"].tolist()
+    assert pi == close([1 / 3] * 3 + [2 / 3] * 6 + [2 / 4] * 8 + [3 / 4] * 4)
+    assert asked.count("flags") == 1 and asked.count("inclusion") <= 4
