@@ -32,6 +32,15 @@ def pytest_collection():
         gc.enable()
 
 
+@pytest.fixture(autouse=True)
+def forget_registrations():
+    """A class that one test or docs page registers must not take the name of another test's."""
+    before = list(sd.registry._direct)
+    yield
+    if sd.registry._direct != before:
+        sd.registry._direct, sd.registry._complete = before, None
+
+
 @pytest.fixture(scope="session")
 def villages():
     return sd.example_frame()
