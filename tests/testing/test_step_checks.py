@@ -200,6 +200,7 @@ def test_a_refused_sample_leaves_a_check_not_proved():
     assert "variance: it refused a sample" in check_step(NeedsMany()).not_proved[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step", "found"),
     [
