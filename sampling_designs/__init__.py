@@ -33,11 +33,14 @@ _DEFERRED = {
     "load": "sample",
     "registry": "plugins",
     "Step": "step",
+    "union": "combining",
+    "waves": "combining",
     "StepRows": "steps.step_rows",
     **dict.fromkeys(["Adjust", "Calibrate", "Noise", "Respond", "Scale", "Trim"], "standard_steps"),
 } | dict.fromkeys(_stages.__all__, "stages")
 
 if _typing.TYPE_CHECKING:
+    from .combining import union, waves
     from .comparing import compare
     from .estimation.estimate import Estimate
     from .estimation.estimate_table import Estimates
@@ -144,4 +147,6 @@ __all__ = [
     "load",
     "registry",
     "sample_size",
+    "union",
+    "waves",
 ]

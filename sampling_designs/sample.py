@@ -34,6 +34,7 @@ from .arguments.values import are_names, expect, is_count, names, plain
 from .arrays import Array, Floats, frozen
 from .audit.paragraph import methods
 from .audit.receipt import Receipt, receipt, verify
+from .combined.weight_share import linked
 from .design import Design, layout_of, steps_of, written_out
 from .display import plots
 from .display.report import Report
@@ -71,13 +72,20 @@ from .statistics.smooth import Smooth
 from .statistics.spread import StandardDeviation
 from .statistics.total import MeanOverKnownCount, Total, known_counts
 from .steps.merged_strata import merge_strata
-from .storage.designs import decode_ahead, decode_design, encode_ahead, encode_design
+from .storage.designs import decode_ahead, encode_ahead
 from .storage.files import read, write
-from .storage.lineages import decode_lineage, encode_lineage, version_for
+from .storage.lineages import (
+    decode_lineage,
+    decode_whole,
+    encode_lineage,
+    encode_whole,
+    version_for,
+)
 from .summaries import sample_report, weights_by_step
 from .surveying import Ahead, Progress
 from .tables.column import Column
 from .tables.head import Head
+from .tables.readers import read_table
 from .tables.table import unknown
 from .tables.writers import Export
 from .variance import matrices
@@ -185,6 +193,10 @@ class Sample(Shown):
         """
         self._variances[name] = chosen = chosen_variance(self._ruled, name)
         return chosen
+
+    @property
+    def _estimator(self) -> VarianceEstimator:
+        return self._variance(self._defaults.variance)
 
     def _query(
         self,
@@ -718,6 +730,65 @@ class Sample(Shown):
         whole = fieldwork.extended(self._lineage, self.design, loss, len(self._ahead))
         return self._after(fieldwork.lose(self._lineage, whole, where), whole)
 
+    @public
+    def link(
+        self,
+        links: TableLike,
+        targets: TableLike,
+        *,
+        source: str,
+        target: str,
+        total: str | None = None,
+        cluster: str | None = None,
+    ) -> Sample:
+        """Pass the weights on to other units by weight share, as from persons to their households.
+
+        A target's weight is the sum of the weights of the sampled rows that are linked to it, over
+        its number of links in the whole population. A total's variance stays as exact as it was.
+
+        Parameters
+        ----------
+        links : table
+            One row a link, with the columns `source` and `target`. It needs every link of the
+            sample's rows, and without `total` every link of the population.
+        targets : table
+            One row a target, with the column `target` and the targets' variables.
+        source, target : str
+            The columns that name a row of this sample, and a target.
+        total : str, optional
+            A column of the targets, with each one's number of links in the whole population.
+        cluster : str, optional
+            A column of the targets. All those of one cluster then pool their links and get one
+            weight, even if some have none. `targets` must list each cluster whole.
+
+        Returns
+        -------
+        Sample
+            Of the targets that the sample reaches.
+
+        Examples
+        --------
+        >>> persons = {"person": [1, 2, 3, 4, 5, 6], "home": [1, 1, 2, 3, 3, 3]}
+        >>> homes = {"home": [1, 2, 3], "rent": [700, 400, 900]}
+        >>> drawn = sd.SRSWOR(3).draw(persons, rng=1)
+        >>> drawn.link(persons, homes, source="person", target="home").total("rent").kind
+        'unbiased'
+        """
+        for name, given in (("source", source), ("target", target)):
+            expect(isinstance(given, str), "link", name, given, "a column name")
+        for name, optional in (("total", total), ("cluster", cluster)):
+            expect(
+                optional is None or isinstance(optional, str),
+                "link",
+                name,
+                optional,
+                "a column name",
+            )
+        with blame("link"):
+            tables = read_table(links), read_table(targets)
+            lineage = linked(ready_to_join(self), *tables, (source, target), total, cluster)
+        return joined_sample(lineage, [self])
+
     def merge_strata(self, *groups: Sequence[Label], stage: int | None = None) -> Sample:
         """Treat each group of strata as one stratum for the variance.
 
@@ -742,6 +813,9 @@ class Sample(Shown):
         >>> strata.total("area").df, strata.merge_strata(["hills", "plain"]).total("area").df
         (6, 7)
         """
+        self._lineage.require_alone(
+            "merge_strata", "Merge strata in each of those, before joining."
+        )
         with blame("merge_strata"):
             merged = merge_strata(self._lineage.record, groups, stage)
         return self._after(revised(self._lineage, merged))
@@ -825,9 +899,9 @@ class Sample(Shown):
     @public
     def calibrate(
         self,
-        totals: Mapping[Label, ByCell] | Sequence[Label],
+        totals: Mapping[Label, ByCell | Estimate | Estimates] | Sequence[Label],
         *,
-        population: float | None = None,
+        population: float | Estimate | None = None,
         method: Literal["linear", "raking", "logit"] = "linear",
         bounds: tuple[float, float] | None = None,
         weight_bounds: tuple[float | None, float | None] | None = None,
@@ -845,7 +919,8 @@ class Sample(Shown):
         ----------
         totals : mapping, or list of str
             Maps a numeric column to its total, and a column of labels (or a tuple of columns) to a
-            count for each label. With `to`, it only lists the columns.
+            count for each label. Any of those may be another sample's estimate, whose variance is
+            then included. With `to`, it only lists the columns.
         population : float, optional
             The overall count. There is no intercept without this, a margin or `to`.
         method : {"linear", "raking", "logit"}, default "linear"
@@ -859,8 +934,8 @@ class Sample(Shown):
         unit : str or list of str, optional
             Give all the rows of a unit, such as a household, the same factor.
         to : Sample, optional
-            An earlier phase that this sample came from. It estimates the count and the totals, and
-            the variance allows for their being estimates.
+            An earlier phase that this sample came from, or any other sample. It estimates the count
+            and the totals, and the variance allows for their being estimates.
         variance : str, optional
             A column to which the model's variance is proportional. With that column's total alone,
             it gives the ratio estimator. With `to`, the count is then left out.
@@ -984,6 +1059,7 @@ class Sample(Shown):
         """
         query = self._query(by, where, missing, variance)
         query.warn_if_copied_down(y)
+        query.warn_if_over_waves()
         return of_each(query, Total(), titled("Total", y), y)
 
     @overload
@@ -1299,6 +1375,7 @@ class Sample(Shown):
         (532, ['hills', 'plain'])
         """
         query = self._query(by, where, missing, variance)
+        query.warn_if_over_waves()
         return of_each(query, Total(), "Count", np.ones(len(query.table)))
 
     @statistic
@@ -1548,7 +1625,7 @@ class Sample(Shown):
         >>> print(sample.methods())
         At stage 1, 8 of 14 block units were selected by ...
         """
-        return methods(self._variance(self._defaults.variance))
+        return methods(self._estimator)
 
     @public
     def second_moment(self, stage: int | None = None) -> Floats:
@@ -1655,8 +1732,10 @@ class Sample(Shown):
         (48, 20)
         """
         variance = self._defaults.variance if variance is None else variance
-        kind = kind_named(variance, "replicate_weights")
-        return replicate_weights(self._ruled, kind, method, replicates, rng, identifiers)
+        kind_named(variance, "replicate_weights")  # refuses an unknown one
+        return replicate_weights(
+            self._ruled, self._variance(variance), method, replicates, rng, identifiers
+        )
 
     # The next survey, and the file.
 
@@ -1685,6 +1764,7 @@ class Sample(Shown):
         >>> bool(plan.variance(10, 6) < plan.variance(8, 6))
         True
         """
+        self._lineage.require_alone("plan", "Use one of those as the pilot.")
         if self._lineage.reweighted:
             raise DesignError(
                 "a weighted sample cannot serve as a pilot. Start from the sample before "
@@ -1709,7 +1789,7 @@ class Sample(Shown):
         >>> len(sd.load("sample.json"))
         48
         """
-        content = {"design": encode_design(self._drawn_by), **encode_lineage(self._lineage)}
+        content = {"design": encode_whole(self._drawn_by), **encode_lineage(self._lineage)}
         content |= {"defaults": self._defaults._asdict(), **encode_ahead(self._ahead)}
         write(path, content, version_for(self._drawn_by, self._lineage))
 
@@ -1721,6 +1801,31 @@ def draw(
     drawn_by = written_out(design)
     lineage, ahead = surveying.draw(drawn_by, tables, rng, stages, empty)
     return Sample(design, lineage, drawn_by, None, ahead)
+
+
+def ready_to_join(sample: Sample) -> Lineage:
+    """The sample's lineage, with its rule for lonely units. It must be complete."""
+    record = sample._record
+    if sample._ahead or len(record.selections) < len(record.layout):
+        raise DesignError("a sample's draw is paused. Finish it with resume() first.")
+    for name, column in sample._lineage.uncertain.items():
+        raise DesignError(
+            f"{name!r} is {column.state}. Apply that step to the joined sample instead."
+        )
+    return sample._ruled
+
+
+def joined_sample(lineage: Lineage, samples: Sequence[Sample]) -> Sample:
+    """The sample that these were joined into. It has the defaults that any of them has chosen."""
+    defaults = Defaults()
+    for name in ("variance", "missing"):
+        chosen = {getattr(own._defaults, name) for own in samples} - {getattr(Defaults(), name)}
+        if len(chosen) > 1:
+            raise DesignError(f"the samples use different kinds of {name}. Set one with using().")
+        defaults = defaults._replace(
+            **dict.fromkeys([name] * len(chosen), next(iter(chosen), None))
+        )
+    return Sample(lineage.record.layout[0].stage, lineage, None, defaults)
 
 
 def observe(design: Design, table: TableLike) -> Sample:
@@ -1749,7 +1854,7 @@ def load(path: str | os.PathLike[str]) -> Sample:
     True
     """
     with read(path) as data:
-        design = decode_design(data["design"])
+        design = decode_whole(data["design"])
         lineage = decode_lineage(data, layout_of(design))
         defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
         ahead = decode_ahead(data, design)

@@ -352,6 +352,18 @@ def weights_by_step(sample: Lineage) -> tuple[list[str], list[Floats]]:
     return titles, [weights[weights != 0] for weights in found.values()]
 
 
+def _members(sample: Lineage) -> Node:
+    """The samples that one was joined from, each with its stages and steps in a line."""
+    assert sample.joined is not None
+    nodes = []
+    for name, own, _ in sample.members:
+        stages = [place.scheme for place, _ in own.record.done]
+        line = " > ".join([*stages, *(step.title for step in own.reweightings)])
+        below = [_members(own)] if own.joined else []
+        nodes.append(Node(name, [f"{plural(len(own.record), 'row')}: {line}"], below))
+    return Node(sample.joined.in_words, [], nodes)
+
+
 def sample_report(variance: VarianceEstimator, noted: Sequence[Note]) -> Report:
     """The sample's tree, with what each stage selected, and what each weighting step did."""
     sample = variance.lineage
@@ -383,5 +395,12 @@ def sample_report(variance: VarianceEstimator, noted: Sequence[Note]) -> Report:
     title = f"Sample of {plural(len(record), 'row')}"
     weighting = [_steps_table(steps, weights)] if steps else []
     return Report(
-        title, [Facts(facts), _tree(layout, "population", lines), *weighting], notes, warnings
+        title,
+        [
+            Facts(facts),
+            _members(sample) if sample.joined else _tree(layout, "population", lines),
+            *weighting,
+        ],
+        notes,
+        warnings,
     )

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from ..display.report import number
 from ..errors import plural, printable
 from ..lineage.cautions import cautions
+from ..lineage.chain import Lineage
 from ..variance.estimator import VarianceEstimator
 from ..version import __version__
 
@@ -17,7 +18,7 @@ _MARKUP = re.compile(r"[\\`*\[\]<>&~$|#]|(?<![^\W_])_|_(?![^\W_])|(?<=:)//|(?<=w
 def methods(variance: VarianceEstimator) -> str:
     """What `Sample.methods` gives: each step in turn, the final sample, and then its variances."""
     sample, record = variance.lineage, variance.lineage.record
-    sentences = [sentence for step in sample.steps for sentence in step.sentences(record)]
+    sentences = _story(sample)
     if left := len(record.layout) - len(record.selections):
         sentences.append(f"The design has {plural(left, 'more stage')}, not yet drawn.")
     total = number(float(sample.weights.sum()))
@@ -29,6 +30,13 @@ def methods(variance: VarianceEstimator) -> str:
     ]
     # Users' names run all through it, and none of our own words is markup.
     return _MARKUP.sub(lambda found: "\\" + found[0], printable(" ".join(sentences)))
+
+
+def _story(sample: Lineage) -> list[str]:
+    """Each step in turn, after the story of each sample that it was joined from."""
+    members = [[f"For {own.name}:", *_story(own.lineage)] for own in sample.members]
+    steps = [step.sentences(sample.record) for step in sample.steps]
+    return [sentence for sentences in (*members, *steps) for sentence in sentences]
 
 
 def _claims(variance: VarianceEstimator) -> Iterator[str]:

@@ -12,6 +12,7 @@ from ..arguments.types import Variance
 from ..lineage.chain import Lineage
 from ..replication.own_replicates import FromDesign
 from ..replication.public_file import FromFile
+from ..several.across import across
 from ..variance.by_form import ByForm
 from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import by_form, kind_named
@@ -23,6 +24,12 @@ def chosen_variance(lineage: Lineage, name: Variance) -> VarianceEstimator:
     A file with replicate weights has no design to build a form from. Its replicates give the
     variance, whatever the name.
     """
+    kind_named(name)  # refuses an unknown one
+    return across(lineage, name, _alone) if lineage.rests_on_others else _alone(lineage, name)
+
+
+def _alone(lineage: Lineage, name: Variance) -> VarianceEstimator:
+    """The estimator of one sample's own variance, with any other samples held fixed."""
     kind = kind_named(name)
     if lineage.ships_replicates:
         return lineage.shared(FromFile)

@@ -44,6 +44,8 @@ class Contrast(Tabulation):
     is the same combination of the entries' scores, so no covariance matrix is needed.
     """
 
+    shows_p_value = True
+
     def __init__(self, table: Tabulation, coefficients: Floats, title: str) -> None:
         query, used = table.live(), coefficients != 0
         measures = np.flatnonzero(used.any(axis=1)).tolist() or [0]

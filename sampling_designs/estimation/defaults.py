@@ -9,7 +9,10 @@ import numpy as np
 
 from ..arguments.types import LONELY, VARIANCES, Lonely, Missing, Variance
 from ..arguments.values import expect
+from ..lineage.draw import revised
 from ..notes import Kind, Note
+from ..protocol.shipped import JoinsSamples
+from ..protocol.traits.scheme import with_keywords
 from ..selection.record import Record, Selection
 
 _USING = Kind("Estimates use {chosen}.")
@@ -46,6 +49,13 @@ class Defaults(NamedTuple):
         """The record with the `lonely` rule on every stage that has none."""
         if self.lonely is None:
             return record
+        if isinstance(first := record.layout[0].stage, JoinsSamples):
+            members = tuple(
+                own._replace(lineage=revised(own.lineage, self.applied(own.lineage.record)))
+                for own in first.members
+            )
+            stage = with_keywords(record.layout[0].stage, members=members)
+            return record.replace(layout=(record.layout[0]._replace(stage=stage),))
         layout, selections = list(record.layout), list(record.selections)
         for k, place in enumerate(layout):
             if place.stage.lonely is not None:

@@ -14,11 +14,10 @@ from ..explaining.explanation import Explanation
 from ..explaining.of_estimate import explain_estimate
 from ..notes import Note, fixed, worded
 from ..tables.column import Column
-from ..variance.added import with_added
 from ..variance.claims import Claim
-from ..variance.estimator import Take
+from ..variance.estimator import Leg, Take
 from ..variance.scores import in_one_domain
-from .contrast import Contrast
+from .arithmetic import Arithmetic, Combination, Operand
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
@@ -56,11 +55,13 @@ def _stages_table(takes: Sequence[Take], components: Sequence[float]) -> Grid:
         out_of = f"{'hits in' if take.repeats else 'of'} {take.out_of:,.0f}" if known else ""
         rows.append([take.source, take.unit, f"{take.taken:,}" * (take.taken >= 0), out_of])
     grid = Grid(["stage", "unit", "taken", ""], rows, 2, tails=(3,))
+    if all(take.taken < 0 for take in takes):  # the parts are whole samples
+        grid = Grid(["sample"], [row[:1] for row in rows])
     has_no_shares = not sum(components) >= 0 and not all(map(math.isnan, components))
     return (with_variances if has_no_shares else with_shares)(grid, components)
 
 
-class Estimate(Shown, Tabled):
+class Estimate(Shown, Tabled, Arithmetic):
     """One estimate, with its standard error, its interval and what they rest on.
 
     A sample's statistics return it, and a table of `Estimates` holds several. Printing it shows the
@@ -99,6 +100,12 @@ class Estimate(Shown, Tabled):
     def __init__(self, numbers: Tabulation, at: tuple[int, int] = (0, 0), name: str = "") -> None:
         """A view of the entry `at` (measure, domain) of `numbers`. `name` ends its title."""
         self._numbers, self._at, self._name = numbers, at, name
+
+    def _operand(self) -> Operand:
+        return Operand(self._numbers, self._at, self._numbers.title + self._name)
+
+    def _like_this(self, numbers: Tabulation) -> Estimate:
+        return Estimate(numbers)
 
     def __float__(self) -> float:
         return self.value
@@ -387,16 +394,9 @@ class Estimate(Shown, Tabled):
         The score
         ...
         """
-        numbers = self._numbers
-        variance = numbers.live().variance
-        score = in_one_domain(numbers.score(self._at[0]), self._at[1])
-        return explain_estimate(
-            numbers.title + self._name,
-            (self.value, self.variance),
-            with_added(variance.workings(score), score),
-            numbers.measures[self._at[0]].nonlinear if score.deviations is None else None,
-            self._own_notes(),
-        )
+        workings, nonlinear = self._numbers.workings(self._at)
+        title, figures = self._numbers.title + self._name, (self.value, self.variance)
+        return explain_estimate(title, figures, workings, nonlinear, self._own_notes())
 
     def _columns(self, level: float) -> dict[str, Column]:
         found = figures(self._numbers, level).items()
@@ -426,14 +426,14 @@ class Estimate(Shown, Tabled):
         numbers, se = self._numbers, self.se
         interval = " to ".join(number(x, se) for x in self.ci())
         facts = [("95% interval", f"{interval}  ({number(self.df, digits=3)} df)")]
-        if self.variance < 0:
+        if self.variance < 0 and numbers.negative:
             other = float(numbers.nonnegative_se[self._at])
             facts.insert(
                 0, ("non-negative SE", f"{number(other, other)}  (variance='nonnegative')")
             )
-        if isinstance(numbers, Contrast):
+        if numbers.shows_p_value:
             facts.append(("p-value", number(self.p_value, digits=2)))
-        else:
+        elif not isinstance(numbers, Combination):
             facts.append(("design effect", number(self.deff, digits=3)))
         stages = [_stages_table(numbers.takes, self.components)] if numbers.takes else []
         report = Report(
@@ -448,3 +448,10 @@ class Estimate(Shown, Tabled):
 def claim_of(estimate: Estimate) -> Claim:
     """What may be said of an estimate's variance, as data."""
     return estimate._numbers.claim(estimate._at[1])
+
+
+def legs_of(estimate: Estimate) -> list[Leg]:
+    """An estimate's score in each of the samples that it rests on."""
+    measure, domain = estimate._at
+    own = estimate._numbers.legs(measure)
+    return [leg.with_score(in_one_domain(leg.score, domain)) for leg in own]

@@ -20,13 +20,14 @@ from ..tables.column import Column
 from ..tables.labels import Categories
 from ..tables.table import free_name
 from ..tables.writers import Export
+from .arithmetic import Arithmetic, Combination, Operand
 from .contrast import Contrast
 from .estimate import NO_DF, Estimate, with_notes
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
 
-class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
+class Estimates(Shown, Tabled, Arithmetic, Mapping[Label, Estimate]):
     """A table of estimates: a mapping from each label to its `Estimate`, in order.
 
     A statistic returns one when it has `by`, several variables or categories. A label names the
@@ -76,6 +77,17 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
             for k, domain in zip(*(at.tolist() for at in self._at), strict=True)
         ]
         self._index = {p[0] if len(p) == 1 else p: place for place, p in enumerate(self._paths)}
+
+    __array_ufunc__ = None  # so that a NumPy number on the left does not take it for a sequence
+
+    def _operand(self) -> Operand:
+        return Operand(self._numbers, None, self._numbers.title)
+
+    def _like_this(self, numbers: Tabulation) -> Estimates:
+        table = Estimates.__new__(Estimates)
+        kept = "_header", "_declared", "_at", "_paths", "_index"
+        vars(table).update({name: getattr(self, name) for name in kept}, _numbers=numbers)
+        return table
 
     def __len__(self) -> int:
         return len(self._index)
@@ -171,6 +183,8 @@ class Estimates(Shown, Tabled, Mapping[Label, Estimate]):
         signs: dict[float, str] = {1: "+ ", -1: "- "}
         words = [signs.get(c, f"{c:+g} x ") + label(key) for key, c in coefficients.items()]
         title = f"{self._numbers.title}: {' '.join(words).removeprefix('+ ')}"
+        if isinstance(self._numbers, Combination):
+            return Estimate(self._numbers.contrast(factors, title))
         return Estimate(Contrast(self._numbers, factors, title))
 
     def difference(self, first: Label, second: Label) -> Estimate:

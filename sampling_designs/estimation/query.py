@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
 
 import numpy as np
 
@@ -18,13 +17,12 @@ from ..arguments.variables import (
     row_filter,
     several,
 )
-from ..arrays import Codes, Flags, Floats, frozen
+from ..arrays import Codes, Flags, Floats, frozen, varies
 from ..errors import DesignError, plural, warn
 from ..notes import Kind, Note
 from ..replication.own_replicates import FromDesign
 from ..selection.losses import advice
 from ..tables.table import Table
-from ..variance.by_form import ByForm
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import by_domain_total
 from .statistic import WeightedRows
@@ -32,6 +30,11 @@ from .statistic import WeightedRows
 _DROPPED = Kind(
     "The column {name!r} is missing in {rows:#row}. They are left out, so a total covers only the "
     "others."
+)
+_OVER_WAVES = Kind(
+    "This total adds up several waves, so it counts the population once for each. Estimate it "
+    "by={name!r}; for their average, add the waves' totals and divide.",
+    warns=True,
 )
 _REPEATED = Kind(
     "{name!r} came from {source}, so its total counts each unit's value once for every row of the "
@@ -126,7 +129,7 @@ class Query:
         if self.variance.replicates is not None:
             return self
         other = copy.copy(self)
-        other.variance = FromDesign(cast("ByForm", self.variance))
+        other.variance = FromDesign(self.variance)
         other._complete_rows = WeightedRows(other.variance, self.groups, self.where)
         return other
 
@@ -198,12 +201,25 @@ class Query:
             self.notes.append(_REPEATED(name=name, source=source, remedy=remedy))
             warn(str(self.notes[-1]))
 
+    def warn_if_over_waves(self) -> None:
+        """Warn of a total that adds up several waves, and so counts the population again."""
+        for name in self.lineage.record.layout[0].stage.strata if self.lineage.joined else ():
+            wave = self.table[name].groups
+            rows = np.arange(len(self.table)) if self.where is None else np.flatnonzero(self.where)
+            domain = 0 * rows if self.groups is None else self.groups.codes[rows]
+            if (
+                name not in self.selecting
+                and varies(Codes(domain, self.size), wave.codes[rows]).any()
+            ):
+                self.notes.append(_OVER_WAVES(name=name))
+                warn(str(self.notes[-1]))
+
     def _remedy_for_gaps(self, name: str, missing: Flags) -> str:
         """The end of the error for a missing value: which rows, and what the user can do."""
         record = self.lineage.record
         columns = record.layout[len(record.selections) - 1].unit_columns
         loss = f" If they were lost at random, use {advice(record, f'{{{name!r}: None}}')}."
-        loss = "" if self.lineage.ships_replicates else loss
+        loss = "" if self.lineage.ships_replicates or self.lineage.joined else loss
         return (
             f"({self.table.describe(np.flatnonzero(missing), columns)}). Fill them in, pass "
             "missing='drop' to leave them out, or pass on their weight with adjust(responded), "

@@ -21,10 +21,11 @@ from ..arrays import Array, Flags, Floats, Ints, divide
 from ..display.report import number
 from ..errors import SHOWN, DesignError, few, warn
 from ..notes import Kind, Note, fixed
-from ..variance.added import added_covariance, added_variances
+from ..variance.added import added_covariance, added_variances, with_added
 from ..variance.claims import Claim
-from ..variance.estimator import Take
-from ..variance.scores import Score
+from ..variance.estimator import Leg, Take
+from ..variance.scores import Score, in_one_domain
+from ..variance.workings import Working
 from .choosing import chosen_variance
 from .intervals import Figures, Interval, check_level
 from .no_variation import NO_VARIATION, is_known
@@ -147,6 +148,9 @@ class Tabulation:
         The first two are about these estimates, and the last about the sample's draw.
     """
 
+    #: Whether a single estimate prints the test that it is zero, as a difference does.
+    shows_p_value = False
+
     def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
         self.title, self.listed = title, query.listed
         self.labels = query.domains.labels if query.domains else None
@@ -160,6 +164,7 @@ class Tabulation:
         self.warnings: list[Note] = []
         self._intervals: list[Interval] = []
         self._added: dict[str, None] = {}  # the sources of variance besides the sampling
+        self._claims: list[Claim] = []
         self._spreads = False  # whether a domain's score reaches other rows
         self._scores: list[Score] = []
         self._limits: dict[tuple[float, float | None], tuple[Floats, Floats]] = {}
@@ -178,7 +183,8 @@ class Tabulation:
         self._added |= dict.fromkeys(added.source for added in score.added)
         self._spreads |= bool(score.shared)
         unknown = query.variance.complaints(None if score.shared else score.member)
-        self.warnings += [*unknown, *found.warnings]
+        self.warnings += [*unknown, *found.warnings, *query.variance.warnings_for(score)]
+        self._claims.append(query.variance.claim_for([score]))
         self._df_spent[k] = found.df_spent
         if score.deviations is not None:
             left_out = ~np.isfinite(score.deviations[:, np.isfinite(value)])
@@ -233,9 +239,8 @@ class Tabulation:
         se = np.full(self.value.shape, np.nan)
         other = chosen_variance(self.live().lineage, "nonnegative")
         for k in measures:
-            se[k] = np.sqrt(
-                abs(other.variances(self.measures[k].under("nonnegative").evaluate().score))
-            )
+            found = other.variances(self.measures[k].under("nonnegative").evaluate().score)
+            se[k] = np.sqrt(np.where(found < 0, np.nan, found))  # as between samples it can be
         return se
 
     def _state_claim(self) -> None:
@@ -246,7 +251,8 @@ class Tabulation:
         """
         query = self.live()
         record, self.relative = query.lineage.record, query.variance.weights_look_scaled
-        claim, risks = query.variance.claim, query.variance.risks
+        claim = Claim.of_all(list(dict.fromkeys(self._claims)) or [query.variance.claim])
+        risks = query.variance.risks
         nonlinear = tuple(filter(None, dict.fromkeys(m.nonlinear for m in self.measures)))
         nonlinear = nonlinear if query.variance.replicates is None else ()
         self._claim = claim._replace(linearized=(*nonlinear, *claim.linearized))
@@ -269,7 +275,7 @@ class Tabulation:
 
     def take_claim_from(self, table: Tabulation) -> None:
         """For a combination of a table's entries: all that is assumed of those holds of it too."""
-        self._claim = table._claim
+        self._claim = Claim.of_all(list(dict.fromkeys([table._claim, self._claim])))
         self.warnings += [warning for warning in table.warnings if warning.kind is DISTORTED]
 
     def warnings_at(self, at: tuple[int, int]) -> list[Note]:
@@ -280,7 +286,11 @@ class Tabulation:
             NO_VARIATION.kind: self.unvaried[at],
             DISTORTED: True,
         }
-        return [w for w in self.warnings if applies.get(w.kind, np.isnan(self.variance[at]))]
+        return [
+            w
+            for w in self.warnings
+            if applies.get(w.kind, w.kind.warns or np.isnan(self.variance[at]))
+        ]
 
     def claim(self, domains: int | Ints) -> Claim:
         """What holds for the variance in one domain, or in all of several."""
@@ -303,6 +313,20 @@ class Tabulation:
     def score(self, k: int) -> Score:
         """The score of measure `k`. In a very large table it was not kept, and is found again."""
         return self._scores[k] if self._scores else self.measures[k].evaluate().score
+
+    def legs(self, k: int) -> list[Leg]:
+        """The score of measure `k`, with the sample that it is in."""
+        return self.live().variance.legs(self.score(k), self.variance[k])
+
+    def workings(self, at: tuple[int, int]) -> tuple[list[Working], str | None]:
+        """One entry's workings, and why it is linearized: None if replicates serve instead."""
+        variance, score = self.live().variance, in_one_domain(self.score(at[0]), at[1])
+        nonlinear = self.measures[at[0]].nonlinear if score.deviations is None else None
+        return with_added(variance.workings(score), score), nonlinear
+
+    @property
+    def most_df_spent(self) -> int:
+        return int(self._df_spent.max())
 
     @property
     def se(self) -> Floats:
@@ -388,12 +412,20 @@ class Tabulation:
     @cached_property
     def covariance(self) -> Floats:
         """The covariance matrix of all the entries, ordered by measure and then by domain."""
+        self.require_room_for_a_covariance()
+        scores = [self.score(k) for k in range(len(self.keys))]
+        return self.with_own_diagonal(
+            self.live().variance.covariance(scores) + added_covariance(scores)
+        )
+
+    def require_room_for_a_covariance(self) -> None:
         query, remedy = self.live(), "Use contrast() for the comparisons you need."
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
         limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
-        scores = [self.score(k) for k in range(len(self.keys))]
-        out = query.variance.covariance(scores) + added_covariance(scores)
+
+    def with_own_diagonal(self, out: Floats) -> Floats:
+        """A covariance matrix with the entries' own variances, and NaN wherever those are."""
         np.fill_diagonal(out, self.variance.ravel())
         unknown = np.isnan(self.variance.ravel())
         out[unknown] = out[:, unknown] = np.nan

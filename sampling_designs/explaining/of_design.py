@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from ..display.report import Passage, Report, Statement
 from ..errors import plural
+from ..lineage.other_samples import Member
 from ..notation.expressions import (
     Expression,
     Quantity,
@@ -17,7 +19,7 @@ from ..notation.expressions import (
 )
 from ..notes import SAID, Kind
 from ..protocol.formulas import STANDARD, Formulas, formulas_of, quantities_of, symbols
-from ..protocol.shipped import ShipsReplicates
+from ..protocol.shipped import JoinsSamples, ShipsReplicates
 from ..selection.layout import Layout, Place, covers
 from ..variance.claims import design_claim
 from .assembly import (
@@ -47,6 +49,11 @@ _NOT_RECURSIVE = (
     "{name} is subsampled, so estimates may use the non-negative form in place of this recursion. "
     "Their own explain() says which."
 )
+_JOINED = (
+    "A row's value goes back to the rows that gave it its weight, and through their samples' own "
+    "weighting. Each sample a then has its own variance v, and each two a covariance c. An "
+    "estimate's explain() shows those steps, and the rule for each covariance."
+)
 
 
 def explain_design(layout: Layout, steps: Sequence[tuple[int, str, str]]) -> Explanation:
@@ -54,8 +61,14 @@ def explain_design(layout: Layout, steps: Sequence[tuple[int, str, str]]) -> Exp
 
     Each step is given as the stage that it follows, its name, and its effect on the variance.
     """
+    return Explanation(_derivation(layout, steps))
+
+
+def _derivation(layout: Layout, steps: Sequence[tuple[int, str, str]]) -> Report:
+    if isinstance(layout[0].stage, JoinsSamples):
+        return _of_joined(layout[0].stage)
     if isinstance(layout[0].stage, ShipsReplicates):
-        return Explanation(_of_replicates())
+        return _of_replicates()
     formulas = [formulas_of(place.stage) for place in layout]
     assembled = list(_assembled(layout, formulas))
     parts = [
@@ -67,7 +80,27 @@ def explain_design(layout: Layout, steps: Sequence[tuple[int, str, str]]) -> Exp
         _sources(layout, formulas),
     ]
     title = f"Derivation for a design of {plural(len(layout), 'stage')}"
-    return Explanation(Report(title, parts, _notes(layout, formulas, bool(steps))))
+    return Report(title, parts, _notes(layout, formulas, bool(steps)))
+
+
+def _of_joined(joined: JoinsSamples) -> Report:
+    """How the samples' variances add up, and then the derivation for each distinct design."""
+    a, b = Symbol("v", "a"), Symbol("c", "ab")
+    total = equation(Symbol("v"), Summation("a", a) + 2 * Summation("a<b", b))
+    parts: list[Any] = [
+        Passage("The sum", [joined.in_words, _JOINED], [Statement("variance", total)])
+    ]
+    designs: dict[str, list[Member]] = {}
+    for member in joined.members:
+        designs.setdefault(repr(member.lineage.record.layout), []).append(member)
+    notes: list[str] = []
+    for alike in designs.values():
+        own = _derivation(alike[0].lineage.record.layout, ())
+        names = ", ".join(member.name for member in alike)
+        parts += [Passage(f"The design of {names}", []), *own.parts]
+        notes += own.notes
+    title = f"Derivation for a join of {plural(len(joined.members), 'sample')}"
+    return Report(title, parts, list(dict.fromkeys(notes)))
 
 
 def _estimators(layout: Layout) -> Passage:

@@ -90,9 +90,17 @@ def _by_blocks(lattice: Lattice, matrix: Matrix) -> Root:
     # One row stands for each atom, so this is Q between the atoms, block after block.
     where = first_row[order], np.arange(atoms.size)
     chosen = sparse.csr_array((np.ones(atoms.size), where), (rows.size, atoms.size))
-    root, dropped = _eigen_root(gram(rows, matrix, chosen), sizes)
+    root, dropped = eigen_root(gram(rows, matrix, chosen), sizes)
     position = np.argsort(order)[atom]
     return Root(root.shape[1], lambda vector: (root @ vector)[position], (dropped,) * bool(dropped))
+
+
+def atoms_of(lattice: Lattice, matrix: Matrix) -> Codes:
+    """Each row's group, among the coarsest whose rows the form cannot tell apart."""
+    if not matrix:
+        return Codes(np.zeros(lattice.rows.size, np.intp), 1)
+    atoms = _atoms(lattice, matrix)
+    return Codes(atoms.over(lattice.rows), atoms.size)
 
 
 def _atoms(lattice: Lattice, matrix: Matrix) -> Partition:
@@ -114,7 +122,7 @@ def _in_blocks(lattice: Lattice, matrix: Matrix, first_row: Ints) -> tuple[Ints,
     return order, sizes
 
 
-def _eigen_root(form: Sparse, sizes: Ints) -> tuple[Sparse, float]:
+def eigen_root(form: Sparse, sizes: Ints) -> tuple[Sparse, float]:
     """V sqrt(L) for each diagonal block V L V', keeping only the positive eigenvalues L.
 
     Also the negative ones' share of the absolute sum.

@@ -66,6 +66,8 @@ class Replicate(Protocol):
     design: Callable[[Lineage], Floats]
     #: How many times each of those rows counts in it.
     presence: Callable[[Lineage], Floats]
+    #: Its final weights in another sample altogether; None if other samples are held fixed.
+    elsewhere: Callable[[Lineage], Floats] | None
 
     def weights(self, sample: Lineage) -> Floats:
         """Its weights after all the steps of an earlier sample, which it has already passed."""

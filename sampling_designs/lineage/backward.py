@@ -103,11 +103,14 @@ class Backward:
         self._stack, self._steps = stack, steps
         self._factors = [None if step in plain else step.factors for step in steps]
 
-    def __call__(self, z: Floats, squares: list[float] | None = None) -> Floats:
+    def __call__(
+        self, z: Floats, squares: list[float] | None = None, slopes_seen: list[Floats] | None = None
+    ) -> Floats:
         """From a score `z` on the final rows, the weighted score u on all the rows of the stack.
 
         The design's variance of the sum of u is the statistic's linearized variance. For
         `explain`, the sum of u**2 is added to `squares` at the start and after each step.
+        Each step's slopes B are added to `slopes_seen`, from the last step to the first.
         """
         u = np.zeros(len(self._stack))
         u[: len(z)] = self._stack.design[: len(z)] * z
@@ -133,6 +136,8 @@ class Backward:
                 if later.rejoins == k:
                     later.source.add_to(u, its_slopes)
         u = sum(bypassed, u)
+        if slopes_seen is not None:
+            slopes_seen += [own for _, own in waiting]
         if squares is not None:
             squares.append(_sum_of_squares(u))
         return u

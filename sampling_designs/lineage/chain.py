@@ -9,11 +9,13 @@ from weakref import WeakValueDictionary
 
 from ..arguments.variables import Domains
 from ..arrays import Floats, Ints
-from ..protocol.shipped import ShipsReplicates
+from ..errors import DesignError
+from ..protocol.shipped import JoinsSamples, ShipsReplicates
 from .chances import Chance
 
 if TYPE_CHECKING:
     from .applied import AppliedStep
+    from .other_samples import Member
     from .reweighting import Reweighting
     from .uncertain import Uncertain
 
@@ -93,6 +95,27 @@ class Lineage:
     def ships_replicates(self) -> bool:
         """Whether it was read from a file whose replicate weights stand for its design."""
         return isinstance(self.record.layout[0].stage, ShipsReplicates)
+
+    @property
+    def joined(self) -> JoinsSamples | None:
+        """How it was joined from other samples, if it was."""
+        stage = self.record.layout[0].stage
+        return stage if isinstance(stage, JoinsSamples) else None
+
+    @property
+    def members(self) -> tuple[Member, ...]:
+        """The samples that it was joined from, if any."""
+        return self.joined.members if self.joined else ()
+
+    @property
+    def rests_on_others(self) -> bool:
+        """Whether it was joined from other samples, or calibrated to their estimates."""
+        return bool(self.joined) or any(step.controls for step in self.reweightings)
+
+    def require_alone(self, call: str, remedy: str) -> None:
+        """Refuse a call that has no meaning for samples that were joined."""
+        if self.joined:
+            raise DesignError(f"{call}: this sample was joined from others. {remedy}")
 
     @cached_property
     def depth(self) -> int:

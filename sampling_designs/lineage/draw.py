@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from ..arguments.types import Seed
 from ..arrays import Floats, Ints
 from ..selection.calls import TOP_UP, Call, made, replayed
+from ..selection.fingerprints import of_columns
 from ..selection.record import Record
 from ..selection.stage_words import stage_sentence
 from ..tables.lazy import Register
@@ -17,6 +20,8 @@ from ..tables.table import Table
 from .applied import AppliedStep, Replicate
 from .chain import Lineage
 from .chances import Chance
+
+_HASHED = 2_000  # rows, spread over a sample that has no seed
 
 
 class Draw(AppliedStep):
@@ -43,6 +48,18 @@ class Draw(AppliedStep):
         """
         self.given, self.record, self.rows, self._calls = given, record, rows, tuple(calls)
         self._stages = range(len(given.record.selections) if given else 0, len(record.selections))
+
+    @cached_property
+    def content_name(self) -> str:
+        """For a first step with no seed: a name for its sample, from its rows and its weights.
+
+        A saved file keeps it, since the file may not keep all those rows.
+        """
+        record = self.record
+        rows = np.arange(0, len(record), len(record) // _HASHED + 1)
+        columns = of_columns(record.table.take(rows), record.table.names).digest
+        weights = record.weights[rows].astype("<f8").tobytes()
+        return f"{len(record)}-{columns}-{hashlib.sha256(weights).hexdigest()[:8]}"
 
     def carried(self, factors: Floats, replicate: Replicate) -> Floats:
         return factors if self.rows is None else factors.take(self.rows)

@@ -37,12 +37,14 @@ class Phases:
     Attributes:
         chances: the stack's, with the earlier rows taken through each later subsample.
         parts: the sources, cut at each such subsample.
+        rows: each of those rows' place in the stack; None if they are the stack's own.
         untraced: whether some earlier rows were left out, as their subsampled units have no rows.
     """
 
     def __init__(self, stack: Stack) -> None:
         self.chances, self.untraced = stack.chances, False
         self.parts = [Part(0, None, None)]
+        self.rows: Ints | None = None
         subsamples = [
             p for p in stack.chances.sources if p.phases and min(stack.depths) <= p.number
         ]
@@ -53,6 +55,7 @@ class Phases:
         self._weight: Floats = np.ones(len(stack))
         cuts = [source.number for source in subsamples if self._carry(source)]
         if cuts:
+            self.rows = self._rows
             rows = Codes(self._rows, len(stack))
             self.parts = [
                 Part(first, stop, spread_out(self._weight * (self._depth > first), rows))

@@ -20,6 +20,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints, divide
+from ..forms.sparse import Sparse
 from ..notes import SAID, Note
 from ..selection.record import Record
 from ..tables.lazy import Register
@@ -27,6 +28,7 @@ from ..tables.table import Table
 from .applied import AppliedStep, Regression, Replicate
 from .chain import Lineage
 from .chances import Chance
+from .other_samples import Control
 from .uncertain import Uncertain
 
 _STEEPEST = 3.0  # the largest factor that a row at a floor can keep in every replicate
@@ -43,12 +45,14 @@ class Reweighting(AppliedStep):
         given: the sample that it was applied to.
         rows: the rows of that sample that stay; None for all.
         totals_from: its source, the sample whose totals it reproduces; None if they are known.
+        controls: the other samples that estimated its totals, if any did.
         settings: a named tuple from which it can be fitted again.
         weights: of the rows that stay, on the way out.
     """
 
     given: Lineage
     totals_from: Lineage | None = None
+    controls: tuple[Control, ...] = ()
     settings: Any
     weights: Floats
 
@@ -68,7 +72,8 @@ class Reweighting(AppliedStep):
         """Fit the step again to a replicate's weights, and give that replicate's new weights.
 
         `weights` are those coming in, on the rows that stay. `source` has the replicate's weights
-        on all the rows of the source sample, and is None if the totals are known.
+        on all the rows of the source sample, or of its `controls` end to end. It is None if the
+        totals are known.
         """
 
     @abstractmethod
@@ -97,6 +102,10 @@ class Reweighting(AppliedStep):
         raise NotImplementedError
 
     # What a step may add.
+
+    def in_control(self, control: Control) -> Sparse:
+        """The columns x of its regression on the rows of one of its `controls`, for x'B there."""
+        raise NotImplementedError
 
     @property
     def title(self) -> str:
@@ -219,6 +228,8 @@ class Reweighting(AppliedStep):
         if self.lifted is not None:
             weights = np.where(self.lifted, self.incoming * replicate.presence(after), weights)
         source = None if self.totals_from is None else replicate.weights(self.totals_from)
+        if self.controls and replicate.elsewhere is not None:
+            source = np.concatenate([replicate.elsewhere(own.lineage) for own in self.controls])
         return divide(self.forward(weights, source), design)
 
     @property

@@ -8,14 +8,13 @@ variance form serves, whatever the order of stages and steps.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Codes, Floats, Ints, starts_of
 from ..selection.record import Selection, present
-from ..tables.column import Column
+from ..tables.stacking import stacked
 from ..tables.table import Table
 from .chain import Lineage
 from .chances import Chances, Source, holds, sources_of, unit_of_rows
@@ -109,10 +108,8 @@ class Stack:
                 table=record.table,
                 replicate=record.replicate,
             )
-        stacked = (
-            s._replace(unit=self._units(k), row_weight=None) for k, s in enumerate(selections)
-        )
-        return Chances(self._sources, tuple(stacked), self._labels())
+        every = (s._replace(unit=self._units(k), row_weight=None) for k, s in enumerate(selections))
+        return Chances(self._sources, tuple(every), self._labels())
 
     def _units(self, k: int) -> Ints:
         """Each row's unit in source k; -1 for the rows from before it."""
@@ -127,7 +124,7 @@ class Stack:
         """The columns that name cells, for messages."""
         tables = [one.record.table for one in self.samples]
         names = {name for source in self._sources for name in source.labels if name in tables[0]}
-        return Table({name: _EndToEnd(tables, name) for name in names}, len(self))
+        return stacked(tables, names)
 
     @cached_property
     def final(self) -> Chances:
@@ -177,18 +174,3 @@ class Stack:
             if source is not response and selection.random().any()
             if not (source.is_response and source.number > response.number)
         )
-
-
-class _EndToEnd:
-    """A column of several tables, joined only if it is asked for."""
-
-    def __init__(self, tables: Sequence[Table], name: str) -> None:
-        self._tables, self._name = tables, name
-
-    def load(self) -> Column:
-        name = self._name
-        parts = (t[name].items() if name in t else [None] * len(t) for t in self._tables)
-        return Column.of([item for part in parts for item in part])
-
-    def snapshot(self, rows: Ints | None) -> Column:
-        return self.load() if rows is None else self.load().take(rows)

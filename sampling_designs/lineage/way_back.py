@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Codes, Floats
 from ..forms.low_rank import LowRank
 from ..forms.sparse import Sparse
+from ..forms.strips import as_array
 from ..forms.vectors import Scaling, Shared, Vectors
 from .backward import Backward, StackedStep
 from .chain import Lineage
 from .phases import Part, Phases
+from .reweighting import Reweighting
 from .stack import Stack
 
 
@@ -31,6 +35,7 @@ class WayBack:
         self._lineage = lineage
         self.stack = Stack(lineage)
         self.phases = Phases(self.stack)
+        self._plain: Backward | None = None
         self._maps: dict[int, _ScoreMap] = {}
 
     def vectors(
@@ -56,6 +61,21 @@ class WayBack:
             # The domains are a batch's samples, which no step mixes, so all go back at once.
             return Vectors([self._maps[part.first](z) for z in scores], samples)
         return Vectors(scores, domains, self._maps[part.first], shared)
+
+    def slopes(self, step: Reweighting, z: Floats, domains: Codes | None) -> Floats:
+        """The slopes B of one step's regression of the score, with one column a domain."""
+        if self._plain is None:
+            self._plain = Backward(self.stack, self._steps)
+        later = len(self._steps) - 1 - self._lineage.reweightings.index(step)
+        if domains is not None and (found := self._plain.in_domains([z], domains)) is not None:
+            widths = [own.own.width for own in reversed(self._steps)]
+            return as_array(found.slopes[sum(widths[:later]) : sum(widths[: later + 1])])
+        each = []
+        for k in range(1 if domains is None else domains.size):
+            seen: list[Floats] = []
+            self._plain(z if domains is None else z * (domains.codes == k), None, seen)
+            each.append(seen[later])
+        return np.transpose(each)
 
     def squares(self, z: Floats) -> list[float]:
         """The weighted score's sum of squares: at first, and after each step from the last."""

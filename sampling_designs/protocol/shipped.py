@@ -1,9 +1,9 @@
-"""A stage that stands for a whole design, known only by a file's replicate weights."""
+"""A stage that stands for a whole design, as a file's replicate weights or joined samples do."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Floats
 from ..tables.table import Table
@@ -48,3 +48,22 @@ class ShipsReplicates(ABC):
         >>> sd.Replicated(weight="w", replicates="r", method="brr").shipped(table).names
         ['r1', 'r2']
         """
+
+
+class JoinsSamples:
+    """A stage that stands for several samples that were joined, each with a design of its own.
+
+    Attributes
+    ----------
+    members : tuple of Member
+        Those samples.
+    on : tuple of str
+        The columns by which their units are matched, if any.
+    in_words : str
+        How they were joined, as a sentence.
+    """
+
+    __slots__ = ()
+    members: tuple[Any, ...]
+    on: tuple[str, ...]
+    in_words: str

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Codes, Floats
 from ..forms.sparse import spread_out
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score
@@ -26,10 +26,10 @@ class ByReplication(VarianceEstimator):
     replicates: ReplicateWeights
 
     def variances(self, score: Score) -> Floats:
-        return np.asarray((self._scaled(score) ** 2).sum(axis=0))
+        return np.asarray((self.scaled(score) ** 2).sum(axis=0))
 
     def covariance(self, scores: Sequence[Score]) -> Floats:
-        scaled = np.hstack([self._scaled(score) for score in scores])
+        scaled = np.hstack([self.scaled(score) for score in scores])
         return np.asarray(scaled.T @ scaled)
 
     def components(self, score: Score) -> Floats:
@@ -37,10 +37,8 @@ class ByReplication(VarianceEstimator):
 
     def workings(self, score: Score) -> list[Working]:
         steps = self.lineage.reweightings
-        terms = self._scaled(score)[:, 0] ** 2
-        return replicate_workings(
-            steps, self.replicates.scale, self._deviations(score)[:, 0], terms
-        )
+        terms = self.scaled(score)[:, 0] ** 2
+        return replicate_workings(steps, self.replicates.scale, self.deviations(score)[:, 0], terms)
 
     @property
     def sources(self) -> list[str]:
@@ -50,20 +48,26 @@ class ByReplication(VarianceEstimator):
     def in_words(self) -> str:
         return "Variances come from replicate weights."
 
-    def _deviations(self, score: Score) -> Floats:
+    def deviations(self, score: Score) -> Floats:
         """Each replicate's value less the sample's. For a bare score, that of its total."""
         if score.deviations is not None:
             return score.deviations
-        full = spread_out(score.z, score.domains).T @ self.lineage.weights
-        return np.asarray(self.replicates.totals(score.z, score.domains) - full)
+        found = self._of_totals(score.z, score.domains)
+        for values, classes, coefficients in score.shared:
+            found = found + self._of_totals(values, classes) @ coefficients
+        return found
 
-    def _scaled(self, score: Score) -> Floats:
+    def _of_totals(self, values: Floats, groups: Codes | None) -> Floats:
+        full = spread_out(values, groups).T @ self.lineage.weights
+        return np.asarray(self.replicates.totals(values, groups) - full)
+
+    def scaled(self, score: Score) -> Floats:
         """sqrt(scale) times each replicate's deviation, with one column a domain.
 
         A score that brings no deviations is taken as a total's. A replicate in which the statistic
         has no value gets zero, which leaves it out.
         """
-        deviations = self._deviations(score)
+        deviations = self.deviations(score)
         undefined = ~np.isfinite(deviations)
         scaled = np.sqrt(self.replicates.scale)[:, None] * np.where(undefined, 0.0, deviations)
         # If the others all agree, as in a domain of one cluster, they say nothing of the variance.

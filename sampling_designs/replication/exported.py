@@ -22,9 +22,9 @@ from ..tables.column import Column
 from ..tables.joins import disagreements
 from ..tables.table import free_name
 from ..tables.writers import Exportable
-from ..variance.by_form import ByForm
-from ..variance.kinds import by_form
+from ..variance.estimator import VarianceEstimator
 from .making import Made, make_replicates
+from .own_replicates import FromDesign
 from .public_file import FromFile
 
 _READ_BACK = re.compile(rf"weight|rep_[0-9]+|{SCALE}|{DF}")
@@ -98,13 +98,13 @@ class Replicates(Shown, Exportable):
 
 def replicate_weights(
     lineage: Lineage,
-    kind: type[ByForm],
+    variance: VarianceEstimator,
     method: ReplicateMethod,
     count: int | None,
     rng: Seed,
     identifiers: bool,
 ) -> Replicates:
-    """What `Sample.replicate_weights` gives, with `kind` as the variance to reproduce."""
+    """What `Sample.replicate_weights` gives, with `variance` as the estimator to reproduce."""
     here, methods = "replicate_weights", get_args(ReplicateMethod)
     expect(method in methods, here, "method", method, f"one of {', '.join(map(repr, methods))}")
     expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
@@ -115,11 +115,10 @@ def replicate_weights(
             f"replicate_weights: {name!r} is {column.state}, and variances from these weights "
             "alone leave out what that adds. Declare it again on the sample that reads them."
         )
-    if lineage.ships_replicates:
-        file = lineage.shared(FromFile)
+    if isinstance(file := variance, FromFile):
         rows = _exported_rows(lineage, False, (*file.shipped.names, SCALE, DF))
         return Replicates(rows, _as_shipped(file, method, count))
-    variance = by_form(lineage, kind)
+    variance = variance.form if isinstance(variance, FromDesign) else variance
     if method in ("fay", "bootstrap") and (complaints := variance.complaints(None)):
         raise DesignError(str(complaints[0]))
     made = make_replicates(variance, method, count, rng)
@@ -160,6 +159,7 @@ def _exported_rows(
         )
     else:
         named = {name for place in record.layout for name in place.mentions()}
+        named -= set(record.layout[0].stage.strata if sample.joined else ())  # the waves' column
         columns = {n: c for n, c in columns.items() if n not in named and not is_design_column(n)}
         ours = {"weight": weight}
     new = {n: free_name(f"old_{n}", columns) for n in columns if _READ_BACK.fullmatch(n)}

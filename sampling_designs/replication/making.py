@@ -5,6 +5,7 @@ A replicate starts as a factor on each row's design weight. Every weighting step
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..lineage.stack import Stack
 from ..notes import Kind, Note, fixed
 from ..variance.by_form import ByForm, Piece
 from ..variance.claims import Claim
+from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import BetweenClusters, NonNegative
 from .classical import classical, require_memory
 from .repeating import Repetition
@@ -42,7 +44,7 @@ _TOO_FEW = Kind(
     "With fewer than {needed:,} replicates, a variance is right on average over rng, with a "
     "relative standard error of at most {error}."
 )
-_STEPS_REPEATED = fixed(
+STEPS_REPEATED = fixed(
     "Every weighting step is repeated on each replicate, so variances differ a little from the "
     "linearized ones."
 )
@@ -58,14 +60,31 @@ class Made(NamedTuple):
     claim: Claim  # what holds for the variance that they reproduce
 
 
+class MakesReplicates(ABC):
+    """A variance estimator that has no single form, and makes its replicates itself."""
+
+    @abstractmethod
+    def replicates_by(
+        self, method: ReplicateMethod, count: int | None, rng: Seed, most: int | None
+    ) -> Made:
+        """The work of `make_replicates`."""
+
+
 def make_replicates(
-    variance: ByForm, method: ReplicateMethod, count: int | None, rng: Seed, most: int | None = None
+    variance: VarianceEstimator,
+    method: ReplicateMethod,
+    count: int | None,
+    rng: Seed,
+    most: int | None = None,
 ) -> Made:
     """Make replicate weights by `method`, to reproduce the estimator `variance`.
 
     `count` is the number that was asked for, or None for the method's own. With Fay's method,
     `most` is the number to make if an exact set would need more.
     """
+    if isinstance(variance, MakesReplicates):
+        return variance.replicates_by(method, count, rng, most)
+    assert isinstance(variance, ByForm)
     lineage, stack = variance.lineage, variance.way_back.stack
     notes: list[Note] = []
     if method in ("jackknife", "brr"):
@@ -73,9 +92,9 @@ def make_replicates(
         variance = lineage.shared(BetweenClusters) if notes else variance
     else:
         narrowest = method == "fay" and len(stack) <= limits.NARROWEST
-        root, variance = _root(variance, notes, narrowest)
+        root, variance = root_of_form(variance, notes, narrowest)
         count = most if most and root.columns >= most else count
-        factors, scale = _from_root(root, method, count, len(stack), rng, notes)
+        factors, scale = factors_from_root(root, method, count, len(stack), rng, notes)
     weights = _final_weights(lineage, stack, factors, notes)
     df = float(variance.df(None, variance.observed)[0])
     if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
@@ -89,7 +108,7 @@ def make_replicates(
     )
 
 
-def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, ByForm]:
+def root_of_form(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, ByForm]:
     """A square root of the variance's form, and the estimator that it is the root of.
 
     If the unbiased form cannot be factored, the non-negative one takes its place. That, and any
@@ -98,14 +117,14 @@ def _root(variance: ByForm, notes: list[Note], narrowest: bool) -> tuple[Root, B
     pieces = list(variance.pieces())
     if any(piece.sign < 0 for piece in pieces):
         notes.append(_SPANS_PHASES)
-        return _root(variance.lineage.shared(NonNegative), notes, narrowest)
+        return root_of_form(variance.lineage.shared(NonNegative), notes, narrowest)
     try:
         root = side_by_side([_on_the_stack(piece, narrowest) for piece in pieces])
     except DesignError:  # it has too many linked units for eigenvectors
         if variance.is_sum_of_squares:
             raise
         notes.append(_TOO_LARGE)
-        return _root(variance.lineage.shared(NonNegative), notes, False)
+        return root_of_form(variance.lineage.shared(NonNegative), notes, False)
     for share in root.dropped:
         notes.append(_INDEFINITE(share=percent(share)))
         warn(str(notes[-1]))
@@ -123,7 +142,7 @@ def _on_the_stack(piece: Piece, narrowest: bool) -> Root:
     return root if scores is None else root._replace(times=lambda x: root.times(x) @ scores)
 
 
-def _from_root(
+def factors_from_root(
     root: Root, method: str, asked: int | None, rows: int, rng: Seed, notes: list[Note]
 ) -> tuple[Floats, float]:
     """Replicate r multiplies the weights by 1 + d R h_r, where R R' = Q is the variance form.
@@ -203,7 +222,7 @@ def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[
     for r, own in enumerate(factors):
         with blame(f"Replicate {r + 1}"):
             own[:rows] = on_stack(stack, own).through(lineage)
-    notes.append(_STEPS_REPEATED)
+    notes.append(STEPS_REPEATED)
     notes += dict.fromkeys(
         step.on_replicates for step in lineage.reweightings if step.on_replicates
     )

@@ -10,6 +10,7 @@ from ..arrays import Codes, Flags, Floats
 from ..notes import Kind, Note
 from ..variance.by_form import ByForm
 from ..variance.claims import Claim, Risk
+from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import NonNegative
 from ..variance.scores import Score
 from .by_replication import ByReplication
@@ -29,9 +30,11 @@ class FromDesign(ByReplication):
     The unbiased form can have no square root, so the non-negative one takes its place.
     """
 
-    def __init__(self, form: ByForm) -> None:
+    def __init__(self, form: VarianceEstimator) -> None:
         super().__init__(form.lineage)
-        self._form = form if form.is_sum_of_squares else form.lineage.shared(NonNegative)
+        can_be_negative = isinstance(form, ByForm) and not form.is_sum_of_squares
+        self.form = form.lineage.shared(NonNegative) if can_be_negative else form
+        self.name = form.name
 
     @cached_property
     def _made(self) -> tuple[ReplicateWeights, float]:
@@ -39,7 +42,7 @@ class FromDesign(ByReplication):
         weights, scale, most_df = np.zeros((1, 0)), np.ones(1), np.inf
         if rows := len(self.lineage.record):
             most = int(np.clip(_WEIGHTS // rows, _FEWEST, _MOST))
-            made = make_replicates(self._form, "fay", None, 0, most)
+            made = make_replicates(self.form, "fay", None, 0, most)
             weights, scale = made.weights, np.full(len(made.weights), made.scale)
             most_df = most - 1 if len(weights) == most else np.inf
         replicates = ReplicateWeights(scale)
@@ -57,26 +60,28 @@ class FromDesign(ByReplication):
     def variances(self, score: Score) -> Floats:
         """NaN in just the domains where a lonely unit leaves a total's variance unknown."""
         found = super().variances(score)
-        if self.complaints(score.member) and self.lineage.fitted:  # residuals reach every row
+        if self.complaints(score.member) and (
+            self.lineage.fitted or self.lineage.rests_on_others
+        ):  # residuals reach every row
             found[:] = np.nan
         elif self.complaints(score.member):
             ones = score._replace(z=np.ones(len(score.z)), deviations=None, shared=())
-            found[np.isnan(self._form.variances(ones))] = np.nan
+            found[np.isnan(self.form.variances(ones))] = np.nan
         return found
 
     def complaints(self, member: Flags | None) -> list[Note]:
-        return self._form.complaints(member)
+        return self.form.complaints(member)
 
     def df(self, domains: Codes | None, member: Flags | None, z: Floats | None = None) -> Floats:
-        return np.minimum(self._form.df(domains, member), self._most_df)
+        return np.minimum(self.form.df(domains, member), self._most_df)
 
     @cached_property
     def claim(self) -> Claim:
         kind = _TOO_FEW if np.isfinite(self._most_df) else _FAY
         why = kind(count=len(self.replicates.scale), error=(2 / self._most_df) ** 0.5)
         unscored = (_NO_SCORES(name=s.title) for s in self.lineage.reweightings if not s.has_scores)
-        return self._form.claim._replace(linearized=()).also(why, *unscored)
+        return self.form.claim._replace(linearized=()).also(why, *unscored)
 
     @property
     def risks(self) -> list[Risk]:
-        return self._form.risks
+        return self.form.risks

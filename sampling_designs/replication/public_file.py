@@ -16,7 +16,7 @@ from ..protocol.shipped import ShipsReplicates
 from ..variance.claims import Claim
 from .by_replication import ByReplication
 from .classical import require_memory
-from .repeating import Repetition
+from .repeating import Repetition, at_rows_of
 from .replicate_weights import ReplicateWeights
 
 _FEW_CLUSTERS = fixed(
@@ -57,10 +57,10 @@ class _FileReplicates(ReplicateWeights):
         def presence(sample: Lineage) -> Floats:
             """Its weight over the file's own; or once if at all, where that ratio means nothing."""
             ratio = np.where(self._steady, divide(weights, self.record.weights), weights != 0)
-            return _at_rows_of(sample, ratio)
+            return at_rows_of(sample, ratio)
 
         with blame(f"Replicate {name!r}"):
-            return Repetition(lambda s: _at_rows_of(s, weights), presence).through(self._lineage)
+            return Repetition(lambda s: at_rows_of(s, weights), presence).through(self._lineage)
 
     @cached_property
     def _steady(self) -> Flags:
@@ -79,8 +79,8 @@ class FromFile(ByReplication):
 
     def __init__(self, lineage: Lineage) -> None:
         super().__init__(lineage)
-        self.replicates = self._file = _FileReplicates(lineage)
-        self.shipped = self._file.shipped
+        self.replicates = self.file = _FileReplicates(lineage)
+        self.shipped = self.file.shipped
 
     @cached_property
     def observed(self) -> Flags | None:
@@ -110,13 +110,13 @@ class FromFile(ByReplication):
         counted = codes if member is None else np.where(member, codes, size)
         rows, counts = members(counted, size + 1, np.arange(size))
         if self.lineage.reweighted:  # further weighting adds no information
-            rows = _at_rows_of(self.lineage, np.arange(len(self._file.record)))[rows]
+            rows = at_rows_of(self.lineage, np.arange(len(self.file.record)))[rows]
         ranks = [self._rank(own) for own in np.split(rows, starts_of(counts)[1:])]
         return np.array([min(max(rank - 1, 0), self.shipped.most_df) for rank in ranks], float)
 
     def _rank(self, rows: Ints) -> int:
         """The rank of the file's replicate weights on these rows, tried first on a few of them."""
-        given = self._file.given
+        given = self.file.given
         few = rows[:: max(len(rows) // (3 * len(given)), 1)]  # usually enough to show a full rank
         rank = _rank(given, few)
         return rank if rank == len(given) or len(few) == len(rows) else _rank(given, rows)
@@ -130,9 +130,3 @@ def _rank(columns: Sequence[Array], rows: Ints) -> int:
         gram += part @ part.T
     unit = divide(1.0, np.sqrt(gram.diagonal()))
     return int(np.count_nonzero(np.linalg.eigvalsh(gram * np.outer(unit, unit)) > 1e-10))
-
-
-def _at_rows_of(sample: Lineage, of_the_file: Array) -> Array:
-    """From a value for each of the file's rows, those of the rows that a sample still has."""
-    rows = sample.ancestors(0)
-    return of_the_file if rows is None else of_the_file.take(rows)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..lineage.chain import Lineage
 
 
@@ -21,7 +22,15 @@ class Repetition:
         self, design: Callable[[Lineage], Floats], presence: Callable[[Lineage], Floats]
     ) -> None:
         self.design, self.presence = design, presence
+        self.elsewhere: Callable[[Lineage], Floats] | None = None
         self._factors: list[Floats] = []  # after each weighting step: weights over design weights
+
+    @classmethod
+    def of_first_rows(cls, weights: Floats, presence: Floats) -> Repetition:
+        """The replicate with these on the rows of a first step that no stage follows."""
+        return cls(
+            partial(at_rows_of, of_the_first=weights), partial(at_rows_of, of_the_first=presence)
+        )
 
     def through(self, lineage: Lineage) -> Floats:
         """The replicate's final weights."""
@@ -39,3 +48,9 @@ class Repetition:
             return design
         factors, rows = self._factors[done - 1], sample.ancestors_after(done)
         return np.asarray(design * (factors if rows is None else factors.take(rows)))
+
+
+def at_rows_of(sample: Lineage, of_the_first: Array) -> Array:
+    """From a value for each row of a lineage's first step, those of the rows that it still has."""
+    rows = sample.ancestors(0)
+    return of_the_first if rows is None else of_the_first.take(rows)

@@ -13,7 +13,7 @@ from ..arguments.values import arguments
 from ..errors import DesignError
 from ..notes import StageName
 from ..protocol.rules import Rule
-from ..protocol.shipped import ShipsReplicates
+from ..protocol.shipped import JoinsSamples, ShipsReplicates
 
 if TYPE_CHECKING:
     from ..lineage.chances import Source
@@ -143,6 +143,11 @@ def lay_out(steps: Sequence[tuple[Stage, Scope]]) -> Layout:
         raise DesignError(
             "replicate weights stand for a whole design, so no stage can join them. For part of "
             "the file use where=, and for rows that dropped out use adjust()."
+        )
+    if len(steps) > 1 and any(isinstance(stage, JoinsSamples) for stage, _ in steps):
+        raise DesignError(
+            "no stage can follow samples that were joined. Subsample each of them, or declare its "
+            "losses, before joining; for rows that dropped out, adjust() works here too."
         )
     places: list[Place] = []
     for number, (stage, scope) in enumerate(steps):

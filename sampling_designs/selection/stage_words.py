@@ -9,7 +9,7 @@ from ..arrays import combine, varies
 from ..display.report import label
 from ..errors import plural
 from ..protocol.declarations import declared
-from ..protocol.shipped import ShipsReplicates
+from ..protocol.shipped import JoinsSamples, ShipsReplicates
 from .layout import Layout, Place, empties, finest
 from .record import Record, present
 from .repeats import can_repeat, field_units
@@ -19,6 +19,8 @@ def stage_sentence(record: Record, number: int) -> str:
     """What stage `number` selected, where, and how."""
     place, selection = record.done[number]
     stage, n = place.stage, int(selection.n.sum())
+    if isinstance(stage, JoinsSamples):
+        return stage.in_words
     if isinstance(stage, ShipsReplicates):
         return "The design is known through a final weight and replicate weights."
     known = len(selection.n) and np.isfinite(selection.population).all()

@@ -8,16 +8,19 @@ from typing import Any, ClassVar, Literal
 import attrs
 import numpy as np
 
-from ..arguments.types import ByCell, Columns, Label
+from ..arguments.types import Columns, Label
 from ..arguments.values import Keyed, are_names, as_mapping, column_field, expect, names, plain
 from ..display.report import label
 from ..errors import DesignError, blame
+from ..estimation.estimate import Estimate
 from ..lineage.chain import Lineage, lineage_in
 from ..step import Occasion, Step, population_weights
-from ..steps.calibration import Calibration
-from ..steps.earlier_phase import as_earlier_phase, estimated_totals
+from ..steps.calibration import Calibration, as_a_control
+from ..steps.earlier_phase import estimated_totals, is_earlier_phase
 from ..steps.targets import Targets
 from ..tables.table import Table
+from ..variance.estimator import estimator_of
+from .estimated_totals import with_controls
 
 _MAPPING = "Give each total, as in {'x': 1234.5, 'region': {'north': 60, 'south': 40}}."
 
@@ -43,7 +46,8 @@ class Calibrate(Step):
     Parameters
     ----------
     totals : mapping, or list of str, optional
-        Maps a numeric column to its total, and a column of labels to a count for each label. In a
+        Maps a numeric column to its total, and a column of labels to a count for each label. Any of
+        those may be an estimate from another sample. In a
         design it can just list the columns, and the frame then gives their totals and the count. By
         default it is the `variance` column.
     population : float, optional
@@ -68,10 +72,10 @@ class Calibrate(Step):
     True
     """
 
-    totals: Mapping[Label, ByCell] | Sequence[Label] | None = attrs.field(
+    totals: Mapping[Label, Any] | Sequence[Label] | None = attrs.field(
         default=None, converter=_totals
     )
-    population: float | None = _keyword()
+    population: Any = _keyword()
     method: Literal["linear", "raking", "logit"] = _keyword("linear")
     bounds: tuple[float, float] | None = _keyword()
     weight_bounds: tuple[float | None, float | None] | None = _keyword()
@@ -85,14 +89,15 @@ class Calibrate(Step):
 
     def __attrs_post_init__(self) -> None:
         ok = self.to is None or lineage_in(self.to) is not None
-        expect(ok, "calibrate", "to", self.to, "an earlier sample")
+        expect(ok, "calibrate", "to", self.to, "a sample")
         if self.to is not None:
             wanted = "a list of columns when to= is given"
             expect(self._listed() is not None, "calibrate", "totals", self.totals, wanted)
             ok = self.population is None
             expect(ok, "calibrate", "population", self.population, "left out with to=")
         listed = self._listed()
-        self._targets(self.totals if listed is None else {"": 0}, self.population).check()
+        count = self.population.value if isinstance(self.population, Estimate) else self.population
+        self._targets(self.totals if listed is None else {"": 0}, count).check()
 
     def _listed(self) -> tuple[Label, ...] | None:
         """The columns, if `totals` only lists them."""
@@ -128,6 +133,10 @@ class Calibrate(Step):
 
     def _from_frame(self, frame: Table | None, earlier: tuple[Step, ...]) -> Any:
         expect(self.to is None, self, "to", self.to, "left out in a design")
+        if isinstance(self.totals, Mapping) and with_controls(self.totals, self.population)[2]:
+            raise DesignError(
+                "a design cannot hold estimates. Apply this step to the sample, with >>."
+            )
         if (listed := self._listed()) is None or (not listed and self.population):
             return None
         if frame is None:
@@ -160,8 +169,11 @@ class Calibrate(Step):
         known: tuple[Any, float | None]
         with blame("calibrate"):
             if source is not None:
-                as_earlier_phase(given, source)
                 known = self._estimated(source.record.table, source.weights, "the earlier sample")
+                if not is_earlier_phase(given, source):
+                    targets, theirs = self._targets(*known), estimator_of(self.to)
+                    control = as_a_control(theirs.lineage, theirs.name, targets)
+                    return Calibration(given, targets, controls=(control,)).after
             elif occasion.known is not None:
                 known = occasion.known
                 if given.record.copied_down:
@@ -173,5 +185,7 @@ class Calibrate(Step):
                 remedy = "A list of columns needs to=, or a design that is drawn from a frame."
                 expect(False, "calibrate", "totals", self.totals or self.variance, wanted, remedy)
             else:
-                known = self.totals or Keyed({}), self.population
+                stated = self.totals if isinstance(self.totals, Mapping) else {}
+                totals, count, controls = with_controls(stated, self.population)
+                return Calibration(given, self._targets(totals, count), controls=controls).after
             return Calibration(given, self._targets(*known), source=source).after

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arguments.types import Variance
 from ..arguments.variables import quantities
 from ..arrays import Codes, Flags, Floats, combine, divide, sums, tally, varies
 from ..display.report import label, number
@@ -26,6 +27,7 @@ from ..forms.sparse import Sparse, scaled_rows, spread_out
 from ..forms.strips import Strips
 from ..lineage.applied import Regression
 from ..lineage.chain import Lineage
+from ..lineage.other_samples import Control
 from ..lineage.reweighting import Reweighting
 from ..notes import Note, fixed
 from .classes import ONE_STANDS_FOR_ALL, naming, responding_units, units_of
@@ -67,10 +69,12 @@ class Calibration(Reweighting):
         settings: Targets,
         weights: Floats | None = None,
         source: Lineage | None = None,
+        controls: tuple[Control, ...] = (),
     ) -> None:
         """Fit the calibration to the sample `given`.
 
-        `source` is the earlier phase that estimated the totals, if one did. `weights` are those of
+        `source` is the earlier phase that estimated the totals, if one did, and `controls` are
+        any other samples that did. `weights` are those of
         a saved file, which are kept in place of solving again.
         """
         settings = settings.mapped()
@@ -83,6 +87,7 @@ class Calibration(Reweighting):
             zero = few([self._titles[k] for k in np.flatnonzero(length == 0)])
             raise DesignError(f"calibrate: the sample has only zeros for {zero}. Leave that out.")
         self._x, self._totals = _over(x, length), totals / length
+        self.controls, self._lengths = controls, dict(zip(self._titles, length, strict=True))
         self._source_x = None
         if source is not None:
             theirs = _constraints(source, settings)
@@ -111,6 +116,21 @@ class Calibration(Reweighting):
         cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
     ) -> Calibration:
         return cls(given, Targets(**settings), weights, source)
+
+    def in_control(self, control: Control) -> Sparse:
+        """The scores of the control's estimates, with a column for each total that is used."""
+        place = {title: k for k, title in enumerate(self._titles)}
+        factors = [1 / self._lengths[t] if t in place else 0.0 for t in control.titles]
+        columns = Codes(np.array([place.get(t, 0) for t in control.titles]), len(self._titles))
+        return (control.scores @ spread_out(np.array(factors, float), columns)).tocsr()
+
+    @cached_property
+    def _in_controls(self) -> tuple[Sparse, Floats]:
+        """`in_control` for them all, end to end, and their weights."""
+        from scipy import sparse
+
+        x = sparse.vstack([self.in_control(own) for own in self.controls], format="csr")
+        return x, np.concatenate([own.lineage.weights for own in self.controls])
 
     def _instruments(self, weights: Floats) -> Sparse:
         """The columns v that a row's factor depends on: x, or with `unit=` its unit's mean x."""
@@ -231,6 +251,8 @@ class Calibration(Reweighting):
         totals = (
             self._totals if source is None or self._source_x is None else source @ self._source_x
         )
+        if source is not None and self.controls:
+            totals = totals + (source - self._in_controls[1]) @ self._in_controls[0]
         v = self._instruments(weights)
         driving, precision = self._over_variances(v)
         scale = abs(v).T @ abs(weights) + abs(totals)
@@ -306,8 +328,10 @@ class Calibration(Reweighting):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        left_out = self.totals_from is None and any(
-            step.leaves_out for step in self.given.reweightings
+        left_out = (
+            self.totals_from is None
+            and not self.controls
+            and any(step.leaves_out for step in self.given.reweightings)
         )
         return (_ELIGIBLE,) * left_out
 
@@ -344,6 +368,7 @@ class Calibration(Reweighting):
         how += [f"one factor a {', '.join(unit)}"] if unit else []
         how += [f"variance proportional to {variance}"] if variance else []
         whose = "" if self.totals_from is None else ", as an earlier phase estimates them"
+        whose += ", as another sample estimates them" * bool(self.controls)
         whose += ", which must count the eligible units alone" if self.assumptions else ""
         return f"calibrated ({', '.join(how)}) to {'; '.join(to)}{whose}"
 
@@ -358,6 +383,12 @@ def _warn_if_copied_down(sample: Lineage, targets: Targets) -> None:
                 "counts once for every row of the listing. If its total is of those units, "
                 "calibrate before that, or divide it by each unit's number of rows."
             )
+
+
+def as_a_control(sample: Lineage, variance: Variance, targets: Targets) -> Control:
+    """A sample that has estimated all the `targets`, as the totals of those same columns."""
+    found = _constraints(sample, targets)
+    return Control(sample, variance, tuple(found.titles), found.x)
 
 
 def _constraints(sample: Lineage, targets: Targets) -> Constraints:

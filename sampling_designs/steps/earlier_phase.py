@@ -12,15 +12,11 @@ from ..arguments.variables import quantities, sorted_groups
 from ..arrays import Codes, Floats, combine, shared, spread, sums
 from ..errors import DesignError
 from ..lineage.chain import Lineage
+from ..lineage.identity import first_call, names_of_chances
 from ..models.model_matrix import is_categorical, warn_if_mostly_numbers
 from ..selection.record import Record
 from ..tables.joins import disagreements
 from ..tables.table import Table
-
-_REMEDY = (
-    "Pass the sample that this one came from by subsample(), lost() or adjust(). Estimates "
-    "from another sample must not be passed as known totals, which would leave out their variance."
-)
 
 
 def estimated_totals(table: Table, weights: Floats, keys: Sequence[Label], whose: str) -> Keyed:
@@ -48,23 +44,24 @@ def estimated_totals(table: Table, weights: Floats, keys: Sequence[Label], whose
     return Keyed(totals)
 
 
-def as_earlier_phase(sample: Lineage, earlier: Lineage) -> Lineage:
-    """Check that `sample` came from `earlier`, and return `earlier`.
+def is_earlier_phase(sample: Lineage, earlier: Lineage) -> bool:
+    """Whether `sample` came from `earlier`.
 
-    The variance is right only for a true first phase: one with the same selections and weighting so
-    far, and with no listing or loss of ineligible units since.
+    It is an error if it did, but cannot be calibrated to it.
     """
     ours, theirs = sample.reweightings, earlier.reweightings
     same_steps = len(theirs) <= len(ours) and all(
         np.array_equal(a.weights, b.weights) for a, b in zip(ours, theirs, strict=False)
     )
-    if not same_steps:
-        raise DesignError(f"to= was weighted in a way that this sample was not. {_REMEDY}")
-    if not (
-        _same_selections(sample.record, earlier.record)
-        and _same_units(sample.record, earlier.record)
-    ):
-        raise DesignError(f"to= is not an earlier phase of this sample. {_REMEDY}")
+    if sample.joined or earlier.joined:
+        same_steps &= sample.joined is earlier.joined
+    if not (same_steps and _same_selections(sample.record, earlier.record)):
+        return False
+    names = names_of_chances(earlier)
+    if names != names_of_chances(sample)[: len(names)] and first_call(earlier) is not None:
+        return False
+    if not _same_units(sample.record, earlier.record):
+        return False
     if sample.record.copied_down - earlier.record.copied_down:
         raise DesignError(
             "to= has other rows than this sample, since a listing came between them. Calibrate "
@@ -75,7 +72,7 @@ def as_earlier_phase(sample: Lineage, earlier: Lineage) -> Lineage:
             "to= still holds the units that were found ineligible, so their weight would come "
             "back. Pass a sample without them, as from adjust(eligible, eligible=eligible)."
         )
-    return earlier
+    return True
 
 
 def _same_selections(record: Record, earlier: Record) -> bool:

@@ -8,24 +8,30 @@ for its variance, and keeps the saved weights. The draws between two of them com
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..arguments.later_keywords import added_keywords
+from ..combined.joined import Joined
 from ..design import Design, steps_of
+from ..forms.sparse import Sparse
 from ..lineage.chain import Lineage
 from ..lineage.draw import Draw
+from ..lineage.identity import first_call, origin_of
+from ..lineage.other_samples import Control, Member
 from ..lineage.reweighting import Reweighting
 from ..protocol.shipped import DF, SCALE, ShipsReplicates
 from ..selection.calls import TOP_UP, Call
-from ..selection.layout import Layout
+from ..selection.layout import Branch, Layout, lay_out
 from ..selection.record import Record
 from ..selection.repeats import can_repeat
+from ..stage import Stage
 from ..steps.calibration import Calibration
 from ..steps.nonresponse import Nonresponse
 from ..steps.own_step import OwnStep
 from ..steps.trimming import Trimming
+from .designs import decode_design, encode_design
 from .encoding import decode, decode_array, decode_codes, encode, encode_array
 from .history import decode_history, encode_history
 from .records import decode_earlier, decode_record, encode_earlier, encode_record
@@ -35,14 +41,75 @@ _KINDS: dict[str, type[Reweighting]] = {
 }
 
 
-def encode_lineage(lineage: Lineage) -> dict[str, Any]:
-    """The file's entries for the rows, the weighting and the history."""
-    steps = [_encode_step(step, lineage.record.layout) for step in lineage.reweightings]
+def encode_lineage(lineage: Lineage, also: Sequence[str] = ()) -> dict[str, Any]:
+    """The file's entries for the rows, the weighting and the history.
+
+    `also` has more columns to keep for the rows that a step has dropped.
+    """
+    steps = [_encode_step(step, lineage.record.layout, also) for step in lineage.reweightings]
     weighting = {"steps": steps, **_origin(lineage)} if steps else None
     return encode_record(lineage.record) | {
         "weighting": weighting,
         "history": encode_history(lineage),
+        **({} if first_call(lineage) else {"identity": origin_of(lineage)}),
     }
+
+
+def encode_whole(design: Design) -> dict[str, Any]:
+    """A sample's design; or if it was joined, the samples that it was joined from."""
+    if not isinstance(design, Joined):
+        return encode_design(design)
+    members = [
+        {
+            "name": own.name,
+            "sample": _encode_other(own.lineage, design.on),
+            "shares": _encode_matrix(own.shares),
+        }
+        for own in design.members
+    ]
+    kept = {name: encode(getattr(design, name)) for name in ("call", "on", "strata", "in_words")}
+    return {"joined": members, **kept}
+
+
+def decode_whole(data: Any) -> Design:
+    if "joined" not in data:
+        return decode_design(data)
+    members = tuple(
+        Member(str(own["name"]), _decode_other(own["sample"]), _decode_matrix(own["shares"]))
+        for own in data["joined"]
+    )
+    return Joined(members=members, **{k: decode(x) for k, x in data.items() if k != "joined"})
+
+
+def _encode_other(lineage: Lineage, also: Sequence[str] = ()) -> dict[str, Any]:
+    """A sample that this one rests on, with each of its stages and the branches that it is in."""
+    stages = [
+        [encode_whole(place.stage), [encode(tuple(branch)) for branch in place.scope]]
+        for place in lineage.record.layout
+    ]
+    return {"stages": stages, **encode_lineage(lineage, also)}
+
+
+def _decode_other(data: Any) -> Lineage:
+    stages = [
+        (cast("Stage", decode_whole(stage)), tuple(Branch(*decode(branch)) for branch in scope))
+        for stage, scope in data["stages"]
+    ]
+    return decode_lineage(data | {"version": 3}, lay_out(stages))
+
+
+def _encode_matrix(matrix: Sparse) -> dict[str, Any]:
+    parts = matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    return {"columns": matrix.shape[1], "rows": [encode_array(part) for part in parts]}
+
+
+def _decode_matrix(data: Any) -> Sparse:
+    from scipy import sparse
+
+    values, columns, starts = map(decode_array, data["rows"])
+    matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, data["columns"]))
+    matrix.check_format(full_check=True)
+    return matrix
 
 
 def version_for(design: Design, lineage: Lineage) -> int:
@@ -51,7 +118,7 @@ def version_for(design: Design, lineage: Lineage) -> int:
     newer = any(s.saved_as == OwnStep.saved_as or getattr(s.settings, "variance", 0) for s in steps)
     newer = newer or any(added_keywords(place.stage) for place in lineage.record.layout)
     newer = newer or any(_is_newer(call) for step in lineage.steps for call in step.calls)
-    return 3 if newer or steps_of(design) else 2
+    return 3 if lineage.rests_on_others or newer or steps_of(design) else 2
 
 
 def _is_newer(call: Call) -> bool:
@@ -69,11 +136,13 @@ def _origin(sample: Lineage) -> dict[str, Any]:
     return {"origin": encode_array(np.arange(len(sample.record)) if rows is None else rows)}
 
 
-def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
+def _encode_step(step: Reweighting, layout: Layout, also: Sequence[str]) -> dict[str, Any]:
     """A weighting step as its kind, settings and weights, with the samples that it read."""
 
     def encoded(sample: Lineage) -> dict[str, Any]:
-        record = encode_earlier(sample.record, (*_design_columns(sample, layout), *step.columns))
+        record = encode_earlier(
+            sample.record, (*_design_columns(sample, layout), *step.columns, *also)
+        )
         return record | _origin(sample) | {"after_steps": len(sample.reweightings)}
 
     source = None if step.keeps_own_totals else step.totals_from
@@ -87,12 +156,25 @@ def _encode_step(step: Reweighting, layout: Layout) -> dict[str, Any]:
         "given": encoded(step.given),
         "source": None if source is None else encoded(source),
         "weights": encode_array(step.weights),
+        **({"controls": list(map(_encode_control, step.controls))} if step.controls else {}),
     }
+
+
+def _encode_control(control: Control) -> list[Any]:
+    lineage, variance, titles, scores = control
+    return [_encode_other(lineage), variance, list(titles), _encode_matrix(scores)]
+
+
+def _decode_control(sample: Any, variance: Any, titles: Any, scores: Any) -> Control:
+    return Control(_decode_other(sample), variance, tuple(titles), _decode_matrix(scores))
 
 
 def _design_columns(sample: Lineage, layout: Layout) -> list[str]:
     """The columns of an earlier sample that any step may need, to name cells or to tell hits."""
     named = [name for place in layout for name in place.cell_columns]
+    for place in layout:  # by which another wave may be matched
+        named += filter(None, [place.stage.permanent_numbers()])
+    named += [name for place in layout if not place.layer for name in place.unit_columns]
     if can_repeat(sample.record):
         named += [name for place, _ in sample.record.done for name in place.unit_columns]
     if isinstance(stage := layout[0].stage, ShipsReplicates) and not sample.reweighted:
@@ -118,8 +200,13 @@ def decode_lineage(data: Any, layout: Layout) -> Lineage:
         }
         given, source = earlier(own["given"]), own["source"] and earlier(own["source"])
         weights = decode_array(own["weights"], "f")
-        after.append(_KINDS[own["kind"]].restored(given, settings, weights, source).after)
-    return _drawn(after, final, weighting, calls)
+        step = _KINDS[own["kind"]].restored(given, settings, weights, source)
+        step.controls = tuple(_decode_control(*control) for control in own.get("controls", ()))
+        after.append(step.after)
+    lineage = _drawn(after, final, weighting, calls)
+    if "identity" in data:
+        cast("Draw", lineage.steps[0]).content_name = str(data["identity"])
+    return lineage
 
 
 def _drawn(

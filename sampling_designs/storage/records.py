@@ -12,7 +12,6 @@ from ..notes import SAID, Note
 from ..protocol.second_moment import SecondMoment
 from ..selection.layout import Layout
 from ..selection.record import MERGED, Record, Selection
-from ..selection.repeats import can_repeat
 from ..tables.indexes import index_from, index_levels
 from ..tables.table import Table
 from .encoding import (
@@ -164,7 +163,7 @@ def encode_earlier(record: Record, columns: Iterable[str]) -> dict[str, Any]:
     return encode_table(table) | {
         "units": [_unless_none(encode_array, s.unit) for s in record.selections],
         "row_weights": [_unless_none(encode_array, s.row_weight) for s in record.selections],
-        "position": _unless_none(encode_array, record.position if can_repeat(record) else None),
+        "position": _unless_none(encode_array, record.position),
     }
 
 

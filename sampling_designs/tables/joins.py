@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Ints, combine, compact, firsts
+from ..arrays import Codes, Flags, Ints, combine, compact, firsts, sorted_with_order, spread
 from ..errors import DesignError, few
 from .column import Column
 from .labels import NUMERAL, alike, appearance, is_blank
@@ -46,7 +46,9 @@ def shared_keys(left: Table, right: Table, names: Sequence[str]) -> tuple[Ints, 
     """
     keys = []
     for name in names:
-        if left[name].missing is None:
+        if left[name].missing is None and not (
+            _numeric(right[name]) and right[name].missing is None
+        ):
             right.groups(name)  # refuses a row with no key
         keys.append(_shared(left[name], right[name], name))
     codes, size = combine(keys, len(left) + len(right))
@@ -59,6 +61,16 @@ def _shared(left: Column, right: Column, name: str) -> Codes:
         kinds = left.values.dtype.kind, right.values.dtype.kind
         if kinds == ("i", "i"):
             return Column(np.concatenate([left.values, right.values])).groups
+        if (
+            kinds == ("f", "f")
+            and right.missing is None
+            and left.values.dtype == right.values.dtype
+        ):
+            values = np.concatenate([left.values, right.values], dtype=float)
+            if len(values) and abs(values).max() < 2**53:
+                order, ordered = sorted_with_order(values)
+                ranks = np.append(0, np.cumsum(ordered[1:] != ordered[:-1]))
+                return Codes(spread(order, ranks, len(ranks)), int(ranks[-1]) + 1)
     (left_codes, ours), (right_codes, theirs) = _distinct(left), _distinct(right)
     if any(isinstance(x, float) and abs(x) >= 2**53 for x in (*ours, *theirs)):
         raise DesignError(

@@ -79,8 +79,9 @@ class ByForm(VarianceEstimator):
 
     # What a kind defines.
 
+    @staticmethod
     @abstractmethod
-    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
+    def _built(chances: Chances, first: int, terms_of: range | None) -> RepairedForm:
         """Build Q for the stages from number `first` on, taking the earlier ones as fixed.
 
         With `terms_of`, Q has the terms of those stages alone, as one `Piece` needs. A kind whose
@@ -98,10 +99,15 @@ class ByForm(VarianceEstimator):
             if first < stop:  # the stages before a part still discount its terms
                 yield Piece(part, self.form(first, range(part.first, stop)))
 
+    @classmethod
+    def terms(cls, chances: Chances, sources: range) -> list[tuple[RepairedForm, float]]:
+        """The forms, each with its sign, that add up to some sources' terms for any `chances`."""
+        return [(cls._built(chances, 0, sources), 1.0)]
+
     def form(self, first: int, terms_of: range | None = None) -> RepairedForm:
         """The form that `_built` gives for these arguments, kept for the next estimate."""
         if (first, terms_of) not in self._forms:
-            self._forms[first, terms_of] = self._built(first, terms_of)
+            self._forms[first, terms_of] = self._built(self.chances, first, terms_of)
         return self._forms[first, terms_of]
 
     # Variances.
@@ -193,18 +199,12 @@ class ByForm(VarianceEstimator):
     @cached_property
     def claim(self) -> Claim:
         """The design's claim, qualified by the kind of form and then by each weighting step."""
-        steps = self.lineage.reweightings
-        claim = self._qualified(sample_claim(self.lineage.record))
-        assumed = (assumption for step in steps for assumption in step.assumptions)
-        return claim._replace(
-            linearized=tuple(
-                dict.fromkeys(step.why_linearized for step in steps if step.is_fitted)
-            ),
-            assumptions=tuple(dict.fromkeys((*claim.assumptions, *assumed))),
-        ).also(
-            *(why for step in steps for why in step.approximations),
-            *[_UNTRACED] * (bool(steps) and self.way_back.phases.untraced),
-        )
+        own = self._qualified(sample_claim(self.lineage.record))
+        if not self.lineage.reweighted:
+            return own
+        claim = Claim.of_all([own, steps_claim(self.lineage)])
+        claim = claim._replace(never_negative=own.never_negative)
+        return claim.also(*[_UNTRACED] * self.way_back.phases.untraced)
 
     @cached_property
     def risks(self) -> list[Risk]:
@@ -223,3 +223,13 @@ class ByForm(VarianceEstimator):
         if member is None or self.lineage.fitted:  # residuals reach every row
             return unknown
         return {k: rows & member for k, rows in unknown.items() if (rows & member).any()}
+
+
+def steps_claim(lineage: Lineage) -> Claim:
+    """What a lineage's weighting steps add to the claim of its design."""
+    steps = lineage.reweightings
+    return Claim(
+        approximate=tuple(why for step in steps for why in step.approximations),
+        linearized=tuple(dict.fromkeys(step.why_linearized for step in steps if step.is_fitted)),
+        assumptions=tuple(assumption for step in steps for assumption in step.assumptions),
+    )

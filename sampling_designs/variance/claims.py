@@ -7,7 +7,7 @@ What the code cannot check is named as an assumption, in the line that makes the
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -84,6 +84,18 @@ class Claim(NamedTuple):
         if self.assumptions:
             lines.append(f"This assumes that {', and that '.join(self.assumptions)}.")
         return lines
+
+    @classmethod
+    def of_all(cls, claims: Sequence[Claim]) -> Claim:
+        """What holds of a sum of variances, each with its own claim."""
+        if len(claims) == 1:
+            return claims[0]
+        return cls(
+            approximate=tuple(dict.fromkeys(x for own in claims for x in own.approximate)),
+            linearized=tuple(dict.fromkeys(x for own in claims for x in own.linearized)),
+            assumptions=tuple(dict.fromkeys(x for own in claims for x in own.assumptions)),
+            never_negative=bool(claims) and all(own.never_negative for own in claims),
+        )
 
     def about(self, column: Uncertain, is_distorted: bool) -> Claim:
         """This claim, for an estimate that uses an uncertain column."""

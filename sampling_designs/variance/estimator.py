@@ -13,10 +13,12 @@ name. A function with no score gets replicates made from the chosen form: `Query
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from weakref import WeakKeyDictionary
 
+from ..arguments.types import Variance
 from ..arrays import Codes, Flags, Floats
 from ..lineage.cautions import cautions, look_scaled
 from ..lineage.chain import Lineage
@@ -39,6 +41,26 @@ class Take(NamedTuple):
     repeats: bool  # whether `taken` counts hits, of which a unit can have several
 
 
+class Leg(NamedTuple):
+    """A statistic's score in one of the samples that it rests on."""
+
+    variance: VarianceEstimator  # of that sample
+    score: Score
+    name: str = ""  # of that sample, for a reader
+    on: tuple[str, ...] = ()  # the columns that match its units with those of other waves
+    own: Floats | None = None  # the score's variances, if they have been worked out already
+
+    def with_score(self, score: Score) -> Leg:
+        return self if score is self.score else self._replace(score=score, own=None)
+
+    def times(self, factors: Floats) -> Leg:
+        """The leg of the statistic times a factor in each domain."""
+        if (factors == 1).all():
+            return self
+        own = None if self.own is None else self.own * factors**2
+        return self._replace(score=self.score.times(factors), own=own)
+
+
 class VarianceEstimator(ABC):
     """The base class of every way to estimate variances, bound to one sample's `lineage`.
 
@@ -46,6 +68,8 @@ class VarianceEstimator(ABC):
     `member`, they are a score's: each row's domain, and flags for the rows that count.
     """
 
+    #: What a user calls this kind of variance.
+    name: Variance = "unbiased"
     #: The replicate weights that it works from. A score must then bring its `deviations`.
     replicates: ReplicateWeights | None = None
     #: Whether `df` can give two statistics of one domain different degrees of freedom.
@@ -55,6 +79,8 @@ class VarianceEstimator(ABC):
 
     def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
+        #: What `several/` has worked out of this sample together with others.
+        self.relations: WeakKeyDictionary[VarianceEstimator, Any] = WeakKeyDictionary()
 
     @abstractmethod
     def variances(self, score: Score) -> Floats:
@@ -95,6 +121,25 @@ class VarianceEstimator(ABC):
     def claim(self) -> Claim:
         """What holds for the variance of a total, in a domain that none of `risks` reaches."""
 
+    def claim_for(self, scores: Sequence[Score]) -> Claim:
+        """The `claim` for statistics with these scores, which decide what samples they reach."""
+        return self.claim
+
+    def warnings_for(self, score: Score) -> list[Note]:
+        """What must be said of the samples that a statistic with this score combines."""
+        return []
+
+    def legs(self, score: Score, variances: Floats) -> list[Leg]:
+        """A statistic with this score and these variances, as legs for arithmetic."""
+        return [Leg(self, score, own=None if score.added else variances)]
+
+    def drawn_legs(self, leg: Leg, beside: list[Score]) -> Iterator[Leg]:
+        """A leg in this sample, as legs in the samples that were drawn: as a rule, itself.
+
+        A variance that belongs to none of those is put `beside` them.
+        """
+        yield leg
+
     @property
     def risks(self) -> list[Risk]:
         """The cells whose lonely units make the variance approximate in any domain they reach."""
@@ -118,6 +163,7 @@ class VarianceEstimator(ABC):
     def observed(self) -> Flags | None:
         """The rows that can count in a domain: those of nonzero weight. None stands for all."""
         weights = self.lineage.record.weights
+        weights = weights * self.lineage.known_factors if self.lineage.reweighted else weights
         return None if weights.all() else weights != 0
 
     @cached_property
@@ -129,3 +175,10 @@ class VarianceEstimator(ABC):
     def cautions(self) -> list[Note]:
         """Notes on the weights, for every estimate."""
         return cautions(self.lineage)
+
+
+def estimator_of(sample: object) -> VarianceEstimator:
+    """The estimator that a user's `Sample` gives to a call that names none."""
+    found = getattr(sample, "_estimator", None)
+    assert isinstance(found, VarianceEstimator)
+    return found

@@ -9,6 +9,7 @@ from typing import ClassVar
 from ..arguments.types import Variance
 from ..arguments.values import expect
 from ..lineage.chain import Lineage
+from ..lineage.chances import Chances
 from ..notes import Kind, fixed
 from ..tables.table import Table
 from .by_form import ByForm, Piece
@@ -37,8 +38,14 @@ class Unbiased(ByForm):
     is_sum_of_squares: ClassVar[bool] = False
     is_recursion: ClassVar[bool] = True
 
-    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        return RecursiveForm(self.chances.done[first:], len(self.chances))
+    @staticmethod
+    def _built(chances: Chances, first: int, terms_of: range | None) -> RepairedForm:
+        return RecursiveForm(chances.done[first:], len(chances))
+
+    @classmethod
+    def terms(cls, chances: Chances, sources: range) -> list[tuple[RepairedForm, float]]:
+        ends = (sources.start, 1.0), (sources.stop, -1.0)
+        return [(cls._built(chances, k, None), sign) for k, sign in ends if k < len(chances.done)]
 
     def pieces(self, first: int = 0) -> Iterator[Piece]:
         """This form is not a sum of one term a stage, so a part of it is found as a difference.
@@ -68,8 +75,10 @@ class NonNegative(ByForm):
     See `nonnegative.py`, and `tiers.py` for when it is exactly unbiased.
     """
 
-    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        chances = self.chances
+    name: Variance = "nonnegative"
+
+    @staticmethod
+    def _built(chances: Chances, first: int, terms_of: range | None) -> RepairedForm:
         return NonNegativeForm(
             chances.done[first:], len(chances), chances.replicate, terms_of=terms_of
         )
@@ -107,10 +116,12 @@ class BetweenClusters(ByForm):
     See `ultimate_form.py`.
     """
 
+    name: Variance = "ultimate_cluster"
     with_replacement: ClassVar[bool] = True
 
-    def _built(self, first: int, terms_of: range | None) -> RepairedForm:
-        return ultimate_form(self.chances, first, terms_of)
+    @staticmethod
+    def _built(chances: Chances, first: int, terms_of: range | None) -> RepairedForm:
+        return ultimate_form(chances, first, terms_of)
 
     def _qualified(self, claim: Claim) -> Claim:
         return claim.also(_AS_WITH_REPLACEMENT)

@@ -49,6 +49,7 @@ def variance_matrix(estimator: VarianceEstimator) -> Floats:
 
 def second_moment(lineage: Lineage, stage: int | None) -> Floats:
     """One stage's M on the rows, counting from 1; or with None, the product of them all."""
+    lineage.require_alone("second_moment", "Ask each of those, or use variance_matrix().")
     if lineage.ships_replicates:
         raise DesignError(
             "a file of replicate weights has no stages, and so no second moment. "

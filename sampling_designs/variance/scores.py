@@ -47,8 +47,9 @@ class Score(NamedTuple):
             return [part._replace(coefficients=part.coefficients * known) for part in parts]
 
         return self._replace(
-            z=self.z * of_rows,
+            z=np.where(of_rows != 0, self.z * of_rows, 0.0),
             deviations=None if self.deviations is None else self.deviations * factors,
+            parts=[(own, coefficients * known[0]) for own, coefficients in self.parts],
             shared=scaled(self.shared),
             added=[
                 a._replace(slope=a.slope * of_rows, shared=scaled(a.shared)) for a in self.added

@@ -64,6 +64,14 @@ def form_workings(
     return found
 
 
+def step_workings(way_back: WayBack, z: Floats) -> list[Working]:
+    """The workings of a sample's weighting steps alone, from the last to the first."""
+    lineage = way_back.stack.lineage
+    squares = way_back.squares(z) if lineage.fitted else []
+    steps = enumerate(reversed(lineage.reweightings))
+    return [_of_weighting(step, squares[k : k + 2]) for k, step in steps]
+
+
 def _of_weighting(step: Reweighting, squares: Sequence[float]) -> Working:
     """A weighting step, with the weighted score's sum of `squares` before and after it."""
     said = f"The {step.subject} were {step.description}."

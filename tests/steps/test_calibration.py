@@ -104,8 +104,6 @@ def test_slips_name_their_own_remedy():
         sample.calibrate({"x": 820}, bounds=(3, 38))
     with pytest.raises(sd.DesignError, match="count of 0.*Correct the count"):
         sample.poststratify("g", {0: 0, 1: 20, 2: 20})
-    with pytest.raises(sd.DesignError, match="must not be passed as known totals"):
-        sample.calibrate(["x"], to=sd.SRSWOR(20).draw(SIZES, rng=2))
 
 
 def test_a_replicate_that_cannot_keep_within_the_bounds_still_meets_the_totals():

@@ -25,12 +25,6 @@ def unequal():
     return sd.UltimateCluster(strata="h", weight="weight").observe(table)
 
 
-def phases(seed):
-    first = S(8).draw({"x": np.arange(20.0), "y": np.ones(20)}, rng=1)
-    other = S(8).draw({"x": np.arange(20.0), "y": np.ones(20)}, rng=seed)
-    return first.subsample(S(5), rng=1).calibrate(["x"], to=other)
-
-
 CASES = [
     mend("c=4 has no respondents.*Merge", lambda by: everyone().adjust("r", by=by), "c", "h", ()),
     mend(
@@ -108,7 +102,6 @@ CASES = [
         gives=24,
         warns=True,
     ),
-    mend("to= is not an earlier phase.*Pass the sample", phases, 2, 1, gives=20),
 ]
 
 test_the_remedy_is_named, test_the_remedy_works = following(CASES)

@@ -1,0 +1,262 @@
+"""The covariance of two samples whose units are matched, by labels or by permanent random numbers.
+
+With e a unit's weighted score less its own cell's mean,
+
+    covariance = the sum over the units in both of  c k e_A e_B
+    c = 1 - pi_A pi_B / pi_AB,  held within +-sqrt((1 - pi_A) (1 - pi_B))
+    k = 1 / (1 - 1/n_A - 1/n_B + m / (n_A n_B)),  with m the units common to that pair of cells
+
+It is approximate. Births, deaths and changes of stratum need nothing more. A Poisson sample is not
+centred, and has 0 for 1/n. For a form that is never negative, k = sqrt(n_A/(n_A - 1) n_B/(n_B -
+1)).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Codes, Floats, Ints, combine, divide, members, owners, spread, tally
+from ..errors import DesignError
+from ..forms.sparse import scaled_rows
+from ..forms.strips import Either, Strip, crosstab
+from ..lineage.chain import Lineage
+from ..notes import Kind, fixed
+from ..selection.record import let_through
+from ..tables.joins import shared_keys
+from ..tables.stacking import stacked
+from ..tables.table import Table
+from ..variance.by_form import ByForm
+from ..variance.claims import Claim
+from ..variance.ultimate_form import with_clusters
+from .bridges import Bridge, Pier, Span, on_form_rows, part_of
+from .kinship import Kin, numbers_column
+from .unit_totals import added_up, rows_at
+
+_MATCHED = Kind(
+    "the covariance between samples is that of their units in common, matched by {what}"
+)
+KEPT_APART = fixed(
+    "samples that were kept apart have a negative covariance, of the order of the sampling "
+    "fraction, which is left out"
+)
+
+
+class Units(NamedTuple):
+    """The units by which one sample is matched."""
+
+    unit: Ints  # of each of the form's rows; -1 for a row in none
+    cell: Ints  # of each unit
+    share: Floats  # of each cell: 1 / n, or 0 if it is not centred
+    pi: Floats  # each unit's inclusion probability, or 0 where its variance takes none off
+    source: int  # the number of a source that selected them
+    start: Floats | None = None  # where each unit's window of random numbers begins
+
+
+def matched(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> Bridge:
+    """The bridge between two samples, by the first stage at which each was random."""
+    by_numbers = kin.rule != "labels"
+    ours, theirs = _first_units(a, by_numbers), _first_units(b, by_numbers)
+    if ours is None or theirs is None:  # a census has no covariance with anything
+        return Bridge([], Claim())
+    keys = _keys(a, b, kin, on)
+    i, j = pairs_of(
+        *(_of_units(*own, on) for own in zip((a, b), (ours, theirs), keys, strict=True))
+    )
+    what = {"numbers": "their random numbers", "nested": "their places in the frame"}
+    claim = Claim().also(_MATCHED(what=what.get(kin.rule, ", ".join(on))))
+    if not len(i):
+        return Bridge([], claim.also(KEPT_APART))
+    joint = _windows_overlap(ours, theirs, i, j) if by_numbers else None
+    if joint is not None and not joint.all():
+        claim = claim.also(KEPT_APART)
+    elif by_numbers and _are_poisson(a, b) and (ours.start[i] == theirs.start[j]).all():  # type: ignore[index]
+        claim = Claim()
+    return Bridge([matched_span(a, ours, b, theirs, (i, j), joint=joint)], claim)
+
+
+def _are_poisson(*samples: ByForm) -> bool:
+    """Whether each is one Poisson stage and no more, for which the rule is exactly unbiased."""
+    random = [[p for p, own in s.chances.done if own.random().any()] for s in samples]
+    return all(len(own) == 1 and not own[0].fixed_size for own in random)
+
+
+def _first_units(sample: ByForm, by_numbers: bool) -> Units | None:
+    """The ultimate clusters of the first layer that has any."""
+    chances = sample.chances
+    found = [(source, own) for source, own in with_clusters(chances) if own.n.any()]
+    found = [pair for pair in found if pair[0].layer == found[0][0].layer]
+    if not found:
+        return None
+    unit, parts = np.full(len(chances), -1), list[tuple[Ints, Floats, Floats, Floats]]()
+    units = cells = 0
+    for source, own in found:
+        drawn, place = (
+            chances.selections[source.number],
+            sample.lineage.chances[source.number].place,
+        )
+        np.copyto(unit, own.units().codes + units, where=own.reached())
+        pi = divide(1.0, drawn.weight) if by_numbers else let_through(drawn._replace(unit=None))
+        start = place.stage.permanent_start() if place and by_numbers else 0.0
+        share = divide(1.0 * source.fixed_size, own.n)
+        parts.append((own.cell + cells, share, pi.clip(0, 1), np.full(len(pi), start)))
+        units, cells = units + len(own.cell), cells + len(own.n)
+    cell, share, pi, starts = map(np.concatenate, zip(*parts, strict=True))
+    pi = 0 * pi if sample.with_replacement else pi
+    return Units(unit, cell, share, pi, found[0][0].number, starts if by_numbers else None)
+
+
+def _keys(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> tuple[Codes, Codes]:
+    """A code for each of the forms' rows, which is the same for one unit in both samples."""
+    if kin.rule == "nested":
+        places = [on_form_rows(own, positions) for own in (a, b)]
+        size = int(max(own.max(initial=0) for own in places)) + 1
+        return Codes(places[0], size), Codes(places[1], size)
+    tables = []
+    for sample in (a, b):
+        names = on if kin.rule == "labels" else (str(numbers_column(sample.lineage)),)
+        seen = [own.record.table for own in sample.way_back.stack.samples]
+        if lacking := [name for name in names if not all(name in table for table in seen)]:
+            seen[0][lacking[0]]  # an unknown column has its own message
+            raise DesignError(
+                f"a saved sample has not kept {lacking[0]!r} for its nonrespondents, so they "
+                "cannot be matched. Name it as the first stage's unit=, or join the waves before "
+                "saving."
+            )
+        table = stacked([own.only(names) for own in seen])
+        rows = sample.way_back.phases.rows
+        table = table if rows is None else table.take(rows)
+        for name in (name for name in names if table[name].missing is not None):
+            table.groups(name)  # refuses a missing label
+        tables.append(
+            Table(
+                dict(zip(on or ("number",), map(table.__getitem__, names), strict=False)),
+                len(table),
+            )
+        )
+    ours, theirs, size = shared_keys(tables[0], tables[1], tables[0].names)
+    return Codes(ours, size), Codes(theirs, size)
+
+
+def positions(lineage: Lineage) -> Ints:
+    """Each row's place in the frame."""
+    if lineage.record.position is None:
+        raise DesignError(
+            "a saved sample has not kept its nonrespondents' places in the frame, so they cannot "
+            "be matched. Save the sample before its weighting, and weight it after loading."
+        )
+    return lineage.record.position
+
+
+def _of_units(sample: ByForm, units: Units, key: Codes, on: tuple[str, ...]) -> Codes:
+    """Each unit's key, with the last code for a unit that has no rows. A key must name one unit."""
+    rows = np.flatnonzero(units.unit >= 0)
+    unit, own, count = units.unit[rows], key.codes[rows], len(units.cell)
+    if not on:  # the rows of a cluster have several places, and the first stands for it
+        found = np.full(count, key.size)
+        np.minimum.at(found, unit, own)
+        return Codes(found, key.size + 1)
+    source = sample.chances.sources[units.source]
+    found = spread(unit, own + 1, count) - 1
+    if not np.array_equal(found.take(unit), own):
+        raise DesignError(
+            f"waves: {', '.join(on)} varies within a unit of {source.name}. on= must name the "
+            f"first-stage unit, which is {source.unit or 'the row'}."
+        )
+    if not source.repeats and (again := tally(found[found >= 0], key.size) > 1).any():
+        final = rows[(rows < len(sample.lineage.record)) & again[own]]
+        raise DesignError(
+            f"waves: labels are repeated in different first-stage units of one wave "
+            f"({sample.lineage.record.table.describe(final, on)}). Give each unit its own label; "
+            "if they restart in each stratum, list the stratum in on= too."
+        )
+    return Codes(np.where(found < 0, key.size, found), key.size + 1)
+
+
+def pairs_of(ours: Codes, theirs: Codes) -> tuple[Ints, Ints]:
+    """Every two units, one of each sample, with the same key. The last code matches nothing."""
+    named = np.flatnonzero(ours.codes < ours.size - 1)
+    if tally(*theirs)[:-1].max(initial=0) <= 1:
+        j = (
+            spread(theirs.codes, np.arange(len(theirs.codes)) + 1, theirs.size)[ours.codes[named]]
+            - 1
+        )
+        return named[j >= 0], j[j >= 0]
+    j, counts = members(theirs.codes, theirs.size, ours.codes[named])
+    return named[owners(counts)], j
+
+
+def _windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
+    """pi_AB: the overlap of two arcs of the circle of random numbers."""
+    assert a.start is not None and b.start is not None
+    shift, first, second = (b.start[j] - a.start[i]) % 1, a.pi[i], b.pi[j]
+    ahead = np.minimum(first, shift + second) - shift
+    behind = np.minimum(first, shift + second - 1)
+    return np.asarray(ahead.clip(0) + behind.clip(0) + (first == 0))
+
+
+def matched_span(
+    a: ByForm,
+    ours: Units,
+    b: ByForm,
+    theirs: Units,
+    pairs: tuple[Ints, Ints],
+    discount: Floats | float = 1.0,
+    joint: Floats | None = None,
+) -> Span:
+    """The formula above, for these `pairs` of units, each with its term times `discount`.
+
+    `joint` is their pi_AB, where that is known.
+    """
+    i, j = pairs
+    h, g, pi_a, pi_b = ours.cell[i], theirs.cell[j], ours.pi[i], theirs.pi[j]
+    if joint is None:  # from the share of each cell's units that the other sample has too
+        rates = [
+            tally(own, len(s.share)) / np.maximum(tally(s.cell, len(s.share)), 1)
+            for own, s in ((h, ours), (g, theirs))
+        ]
+        joint = np.sqrt(pi_a * pi_b * rates[0][h] * rates[1][g])
+    most = np.sqrt((1 - pi_a) * (1 - pi_b))
+    c = np.where(pi_a * pi_b > 0, 1 - divide(pi_a * pi_b, joint, 2.0), 1.0).clip(-most, most)
+    one_in_a, one_in_b = ours.share[h], theirs.share[g]
+    if a.is_sum_of_squares and not a.with_replacement:
+        k = divide(1.0, np.sqrt((1 - one_in_a) * (1 - one_in_b)))
+    else:
+        cells = combine([Codes(h, len(ours.share)), Codes(g, len(theirs.share))], len(i))
+        m = tally(*cells).take(cells.codes)
+        below = 1 - one_in_a - one_in_b + m * one_in_a * one_in_b
+        k = divide(1.0, below * (below > 1e-12))
+    kernel = partial(_of_deviations, ours, theirs, pairs, c * k * discount)
+    return Span(_pier(a, ours), _pier(b, theirs), kernel)
+
+
+def _pier(sample: ByForm, units: Units) -> Pier:
+    adding = Strip(1.0 * (units.unit >= 0), Codes(units.unit.clip(0), len(units.cell)))
+    return Pier(part_of(sample, units.source), adding)
+
+
+def _of_deviations(
+    ours: Units, theirs: Units, pairs: tuple[Ints, Ints], factors: Floats, X: Either, Y: Either
+) -> Iterator[tuple[Either, Either]]:
+    """The `Kernel`: over the pairs, the factor times the two deviations from their cells' means."""
+    from scipy import sparse
+
+    i, j = pairs
+    x_means, y_means = (
+        scaled_rows(added_up(totals, Codes(own.cell, len(own.share))), own.share)
+        for totals, own in ((X, ours), (Y, theirs))
+    )
+    x, y, h, g = rows_at(X, i), rows_at(Y, j), ours.cell.take(i), theirs.cell.take(j)
+    if isinstance(X, np.ndarray) and isinstance(Y, np.ndarray):
+        yield x - x_means[h], scaled_rows(y - y_means[g], factors)
+        return
+    # Many domains: the deviations would fill every unit, so the product is expanded.
+    cells, y = (Codes(h, len(ours.share)), Codes(g, len(theirs.share))), scaled_rows(y, factors)
+    between = crosstab(Strip(factors, cells[0]), Strip(np.broadcast_to(1.0, len(g)), cells[1]))
+    yield x, y
+    yield added_up(scaled_rows(x, factors), cells[1]), -y_means
+    yield x_means, -added_up(y, cells[0])
+    yield x_means, sparse.csr_array(between) @ y_means
