@@ -13,7 +13,9 @@ from support import ROOT, real
 import sampling_designs as sd
 
 
-def pytest_configure():
+def pytest_configure(config):
+    # In pyproject.toml, this filter would import NumPy before the lines above had run.
+    config.addinivalue_line("filterwarnings", "error::sampling_designs.DesignWarning")
     os.environ.pop("COLUMNS", None)  # reports would take their width from it
     # Many tests start a process, which would compile the package afresh where nothing caches it.
     if "PYTEST_XDIST_WORKER" not in os.environ:
