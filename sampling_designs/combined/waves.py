@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
 from ..arguments.types import Label
 from ..arrays import owners
 from ..display.report import label
-from ..errors import DesignError, few, plural
+from ..errors import DesignError, few, plural, warn
 from ..lineage.chain import Lineage
 from ..several.kinship import BY_REPLICATE
 from ..tables.column import Column
+from ..tables.joins import shared_keys
 from ..tables.stacking import stacked
 from .joined import Joined, end_to_end, joined_lineage, warn_of_seeds
 
@@ -34,6 +36,7 @@ def waves_of(samples: Mapping[Label, Lineage], on: tuple[str, ...], name: str) -
         for own, column in ((own, column) for own in lineages for column in on):
             if own.record.table[column].missing is not None:  # an unknown column is refused too
                 own.record.table.groups(column)
+        _warn_if_none_match(lineages, on)
     wave = owners(np.array([len(own.record) for own in lineages]))
     table = stacked([own.record.table for own in lineages])
     names = [f"{name} {label(key)}" for key in samples]
@@ -45,3 +48,16 @@ def waves_of(samples: Mapping[Label, Lineage], on: tuple[str, ...], name: str) -
     return joined_lineage(
         stage, table.with_columns({name: Column.of(list(samples)).take(wave)}), wave, notes
     )
+
+
+def _warn_if_none_match(samples: Sequence[Lineage], on: tuple[str, ...]) -> None:
+    """Waves that are matched by labels but share none have most likely been relabelled."""
+    if not on or len(samples) < 2:
+        return
+    tables = (own.record.table for own in samples)
+    keys = (shared_keys(a, b, on) for a, b in combinations(tables, 2))
+    if not any(np.isin(ours, theirs).any() for ours, theirs, _ in keys):
+        warn(
+            f"waves: no two waves have a label of {', '.join(on)} in common, so they have no "
+            "covariance. Check that a unit keeps its label from wave to wave."
+        )

@@ -188,9 +188,18 @@ class Across(VarianceEstimator, MakesReplicates):
         if z is not None:
             kept = self._sums.get(id(z))
             return self._sum(kept[0] if kept else Score(z, domains, member)).df
+        return self._most(lambda own, *rows: own.df(*rows), domains, member)
+
+    def cluster_df(self, domains: Codes | None, member: Flags | None) -> Floats:
+        return self._most(lambda own, *rows: own.cluster_df(*rows), domains, member)
+
+    def _most(
+        self, of_one: Callable[..., Floats], domains: Codes | None, member: Flags | None
+    ) -> Floats:
+        """The most df that any of the samples has in each domain, leaving out any census."""
         rows = Leg(self, Score(np.ones(len(self.lineage.record)), domains, member))
         own = (leg for leg in self._rows_that_count(rows) if leg.name != _CONTROLS)
-        each = np.array([leg.variance.df(leg.score.domains, leg.score.member) for leg in own])
+        each = np.array([of_one(leg.variance, leg.score.domains, leg.score.member) for leg in own])
         finite = np.where(np.isinf(each), -1, each).max(axis=0)
         return np.where((finite <= 0) & np.isinf(each).any(axis=0), np.inf, finite)
 

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from itertools import takewhile
+from collections.abc import Iterator
+from itertools import product, takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..lineage.chain import Lineage
+from ..lineage.chances import Chance
 from ..lineage.identity import first_call, names_of_chances, origin_of
 from ..notes import Note, fixed
 from ..selection.calls import TOP_UP, Call
-from ..selection.record import Selection
+from ..selection.layout import Place
 
 BY_REPLICATE = ("replicate",)
 
 SAME_SEED = fixed(
     "Two of the samples were drawn from one frame with the same seed, so they are not independent, "
-    "and the variance leaves out their covariance. Give each draw its own seed; to make them "
-    "overlap, use split() or prn=.",
+    "and the variance leaves out their covariance. Give each draw its own seed, even if the frame "
+    "has changed; to make them overlap, use split() or prn=.",
     warns=True,
 )
 SAME_UNITS = fixed(
@@ -26,20 +28,53 @@ SAME_UNITS = fixed(
     "they have the same units, and count as one draw. If they were meant to differ, change a seed.",
     warns=True,
 )
+LATER_NUMBERS = fixed(
+    "Two of the samples share permanent random numbers at a stage other than the one by which they "
+    "are matched. The covariance from that stage is left out, so the variance of a change is too "
+    "high, perhaps many times, and that of a sum too low. To keep the same inner units, draw them "
+    "once, and rotate them with split().",
+    warns=True,
+)
+#: The warnings that tell of a covariance that is missing.
+LEFT_OUT = SAME_SEED, LATER_NUMBERS
 
 
 class Kin(NamedTuple):
     """The relation between two samples."""
 
-    rule: Literal["one draw", "replicates", "numbers", "nested", "labels", "independent"]
+    rule: Literal["one draw", "replicates", "numbers", "nested", "labels", "sources", "independent"]
     shared: int = 0  # in one draw, how many of their first selections are the same
     warnings: tuple[Note, ...] = ()
 
 
 def kinship(a: Lineage, b: Lineage, on: tuple[str, ...]) -> Kin:
     """`on` has the columns by which `waves` was told to match the two, if any."""
+    kin = _by_first_selections(a, b, on)
+    return kin._replace(warnings=kin.warnings + (LATER_NUMBERS,) * _share_later_numbers(a, b, kin))
+
+
+def kinship_of_sources(a: Lineage, b: Lineage) -> Kin:
+    """The first relation found between any sample that `a` rests on and any that `b` does."""
+    each = [kinship(x, y, ()) for x, y in product(drawn_samples(a), drawn_samples(b))]
+    warnings = tuple(dict.fromkeys(note for own in each for note in own.warnings))
+    related = any(own.rule != "independent" for own in each)
+    return Kin("sources" if related else "independent", 0, warnings)
+
+
+def drawn_samples(lineage: Lineage) -> Iterator[Lineage]:
+    """The sample, or those it was joined from; and those that estimated any of its totals."""
+    if not lineage.members:
+        yield lineage
+    controls = (own for step in lineage.reweightings for own in step.controls)
+    for other in (own.lineage for own in lineage.members):
+        yield from drawn_samples(other)
+    for control in controls:
+        yield from drawn_samples(control.lineage)
+
+
+def _by_first_selections(a: Lineage, b: Lineage, on: tuple[str, ...]) -> Kin:
     pairs = zip(names_of_chances(a), names_of_chances(b), a.chances, b.chances, strict=False)
-    alike = takewhile(lambda p: p[0] == p[1] and _alike(p[2].selection, p[3].selection), pairs)
+    alike = takewhile(lambda p: p[0] == p[1] and _alike(p[2], p[3]), pairs)
     shared = len(list(alike))
     if a.ships_replicates and b.ships_replicates and (shared or on == BY_REPLICATE):
         return Kin("replicates")
@@ -57,8 +92,38 @@ def kinship(a: Lineage, b: Lineage, on: tuple[str, ...]) -> Kin:
     return Kin("labels") if on else Kin("independent", 0, said)
 
 
-def _alike(a: Selection, b: Selection) -> bool:
-    return a.weight is b.weight or np.array_equal(a.weight, b.weight)
+def _alike(a: Chance, b: Chance) -> bool:
+    """Of two selections with one name. A response is the same however it was adjusted for."""
+    ours, theirs = a.selection.weight, b.selection.weight
+    if a.place is None:
+        return a.unit == b.unit and len(ours) == len(theirs)
+    return ours is theirs or np.array_equal(ours, theirs)
+
+
+def holds_the_other(a: Lineage, b: Lineage) -> bool:
+    """Whether, of two samples that grew from one draw, one went on from where the other stopped."""
+    ours, theirs = ([(c.seed, c.design) for c in _calls(s) if c.name == TOP_UP] for s in (a, b))
+    return all(x == y for x, y in zip(ours, theirs, strict=False))
+
+
+def _share_later_numbers(a: Lineage, b: Lineage, kin: Kin) -> bool:
+    """Whether the same permanent numbers decided two selections that `kin` does not cover."""
+
+    def numbered(lineage: Lineage) -> list[tuple[Place, str]]:
+        own = (c.place for c in lineage.chances[kin.shared :] if c.selection.random().any())
+        named = ((place, place.stage.permanent_numbers()) for place in own if place)
+        return [(place, name) for place, name in named if name and name in lineage.record.table]
+
+    def is_matched(lineage: Lineage, place: Place, name: str) -> bool:
+        first = next(p for p, own in lineage.record.done if own.random().any())
+        is_first = place.layer == first.layer and name == numbers_column(lineage)
+        return kin.rule in ("numbers", "labels") and is_first
+
+    return any(
+        not (is_matched(a, *ours) and is_matched(b, *theirs))
+        and np.isin(a.record.table.numbers(ours[1]), b.record.table.numbers(theirs[1])).any()
+        for ours, theirs in product(numbered(a), numbered(b))
+    )
 
 
 def numbers_column(lineage: Lineage) -> str | None:
@@ -92,9 +157,16 @@ def _reuse_a_seed(a: Lineage, b: Lineage, shared: int) -> bool:
 
 
 def _one_frame(x: Call, y: Call, related: bool) -> bool:
-    """Whether two calls drew from tables of the same length and a column in common, or from kin."""
+    """Whether two calls drew from kin, or from tables that look like versions of one frame.
+
+    Those have the same length and a column in common; or, as after births and deaths, the same
+    column names and nearly the same length.
+    """
     if not (x.tables and y.tables):
         return related
     ours, theirs = x.tables[0], y.tables[0]
     same = (name for name, digest in ours.columns.items() if theirs.columns.get(name) == digest)
-    return ours.rows == theirs.rows and any(same)
+    if ours.rows == theirs.rows and any(same):
+        return True
+    shorter, longer = sorted([ours.rows, theirs.rows])
+    return ours.columns.keys() == theirs.columns.keys() and shorter >= 0.8 * longer

@@ -17,8 +17,9 @@ import numpy as np
 
 from ..arrays import Flags, Floats, divide
 from ..errors import DesignError, plural
-from ..notes import Note
+from ..notes import Note, fixed
 from ..replication.by_replication import ByReplication
+from ..replication.own_replicates import FromDesign
 from ..variance.added import added_covariance, added_variances
 from ..variance.by_form import ByForm
 from ..variance.claims import Claim
@@ -26,13 +27,15 @@ from ..variance.estimator import Leg, Take, VarianceEstimator
 from ..variance.scores import Score
 from ..variance.workings import Working
 from .bridges import Bridge
-from .kinship import Kin, kinship
+from .kinship import LEFT_OUT, Kin, kinship, kinship_of_sources
 from .matched import matched
 from .moving import summed, support
 from .one_draw import one_draw
 from .unit_totals import column_products
 
 INDEPENDENT = "the samples that share no draw or random numbers were drawn independently"
+_OWN_RESPONSE = "a unit's response in one sample is independent of its response in the other"
+_MISSING = fixed("the covariance of two samples that are not independent is left out")
 _RULES = {
     "one draw": "They come from one draw, so it is that draw's form, with a score on each side.",
     "replicates": "It is from their replicates, taken in pairs.",
@@ -47,7 +50,10 @@ class Relation:
     """Two samples' kinship, with their bridge once it is needed."""
 
     def __init__(self, a: VarianceEstimator, b: VarianceEstimator, on: tuple[str, ...]) -> None:
-        self.kin: Kin = kinship(a.lineage, b.lineage, on)
+        # A design's replicates stand for all the samples that it rests on, in a single leg.
+        whole = any(isinstance(own, FromDesign) and own.lineage.rests_on_others for own in (a, b))
+        pair = a.lineage, b.lineage
+        self.kin: Kin = kinship_of_sources(*pair) if whole else kinship(*pair, on)
         self._on, self._bridge = on, cast("Bridge | None", None)
 
     def bridge(self, a: VarianceEstimator, b: VarianceEstimator) -> Bridge:
@@ -178,10 +184,16 @@ class Sum:
         """What holds of the covariances."""
         claims = [Claim()]
         for j, k, related in self.pairs:
-            if related.kin.rule == "independent":
+            a, b, kin = self.legs[j].variance, self.legs[k].variance, related.kin
+            if any(note in kin.warnings for note in LEFT_OUT):
+                claims.append(Claim().also(_MISSING))
+            if kin.rule == "independent":
                 claims.append(Claim(assumptions=(INDEPENDENT,)))
-            elif related.kin.rule != "replicates":
-                claims.append(related.bridge(self.legs[j].variance, self.legs[k].variance).claim)
+            elif kin.rule != "replicates":
+                claims.append(related.bridge(a, b).claim)
+                own = (sample.lineage.chances[kin.shared :] for sample in (a, b))
+                if all(any(chance.place is None for chance in later) for later in own):
+                    claims.append(Claim(assumptions=(_OWN_RESPONSE,)))
         return Claim.of_all(claims)
 
     @cached_property
@@ -196,7 +208,7 @@ class Sum:
                 group = [group[j] if own == group[k] else own for own in group]
         each = np.reshape([_df_of(leg) for leg in self.legs], self.own.shape)
         counted = np.reshape(self._supports, self.own.shape)
-        parts = np.nan_to_num(abs(self.own))
+        parts = self._parts()
         parts = np.where(parts.sum(axis=0) > 0, parts, 1.0 * counted)
         noise = np.zeros(self.size)
         for own in set(group):
@@ -210,6 +222,25 @@ class Sum:
             if idle.any()
             else df
         )
+
+    def _parts(self) -> Floats:
+        """How much each leg counts towards the df: as a rule, its own variance.
+
+        Copies of one sample, as from two files, count for the variance of their sum, just as they
+        would if they were one leg.
+        """
+        parts, copy_of = np.nan_to_num(abs(self.own)), np.arange(len(self.legs))
+        for j, k, related in self.pairs:
+            depths = {self.legs[own].variance.lineage.depth for own in (j, k)}
+            if depths == {related.kin.shared}:
+                copy_of[k] = copy_of[j]
+        for first in np.flatnonzero(np.bincount(copy_of) > 1):
+            rows = copy_of == first
+            inside = [rows[j] and rows[k] for j, k, _ in self.pairs]
+            together = self.own[rows].sum(axis=0) + self.between[inside].sum(axis=0)
+            left = divide(np.nan_to_num(abs(together)), parts[rows].sum(axis=0))
+            parts[rows] *= np.where(left < 1e-12, 0.0, left)
+        return np.asarray(parts)
 
     def components(self, names: Sequence[str]) -> Floats:
         """The variance by sample, and then the rest, with one column for each name and one more."""

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -33,7 +33,7 @@ from ..variance.by_form import ByForm
 from ..variance.claims import Claim
 from ..variance.ultimate_form import with_clusters
 from .bridges import Bridge, Pier, Span, on_form_rows, part_of
-from .kinship import Kin, numbers_column
+from .kinship import Kin, holds_the_other, numbers_column
 from .unit_totals import added_up, rows_at
 
 _MATCHED = Kind(
@@ -43,6 +43,14 @@ KEPT_APART = fixed(
     "samples that were kept apart have a negative covariance, of the order of the sampling "
     "fraction, which is left out"
 )
+_LONELY = fixed(
+    "a lonely= rule adds to the variance of each matched sample but not to their covariance, which "
+    "overstates that of a change"
+)
+#: Two numbers this close are one, as a text file can change the last digits.
+_SAME_NUMBER = 1e-13
+#: So are a named unit's two numbers, if they are this close, since one may have been rounded.
+_ROUNDING = 1e-3
 
 
 class Units(NamedTuple):
@@ -59,10 +67,14 @@ class Units(NamedTuple):
 def matched(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> Bridge:
     """The bridge between two samples, by the first stage at which each was random."""
     by_numbers = kin.rule != "labels"
-    ours, theirs = _first_units(a, by_numbers), _first_units(b, by_numbers)
+    ours, theirs = _first_units(a, kin), _first_units(b, kin)
     if ours is None or theirs is None:  # a census has no covariance with anything
         return Bridge([], Claim())
-    keys = _keys(a, b, kin, on)
+    if kin.rule == "numbers":
+        keys, shift = _by_numbers(a, ours, b, theirs)
+        theirs = theirs._replace(start=cast("Floats", theirs.start) - shift)
+    else:
+        keys = _keys(a, b, kin, on)
     i, j = pairs_of(
         *(_of_units(*own, on) for own in zip((a, b), (ours, theirs), keys, strict=True))
     )
@@ -70,6 +82,10 @@ def matched(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> Bridge:
     claim = Claim().also(_MATCHED(what=what.get(kin.rule, ", ".join(on))))
     if not len(i):
         return Bridge([], claim.also(KEPT_APART))
+    if any(risk.rule not in (None, "certainty") for own in (a, b) for risk in own.risks):
+        claim = claim.also(_LONELY)
+    # Two top-ups of one draw each grew on their own, so their overlap must be estimated.
+    by_numbers = by_numbers and (kin.rule != "nested" or holds_the_other(a.lineage, b.lineage))
     joint = _windows_overlap(ours, theirs, i, j) if by_numbers else None
     if joint is not None and not joint.all():
         claim = claim.also(KEPT_APART)
@@ -84,11 +100,18 @@ def _are_poisson(*samples: ByForm) -> bool:
     return all(len(own) == 1 and not own[0].fixed_size for own in random)
 
 
-def _first_units(sample: ByForm, by_numbers: bool) -> Units | None:
+def _first_units(sample: ByForm, kin: Kin) -> Units | None:
     """The ultimate clusters of the first layer that has any."""
-    chances = sample.chances
+    chances, by_numbers = sample.chances, kin.rule != "labels"
     found = [(source, own) for source, own in with_clusters(chances) if own.n.any()]
     found = [pair for pair in found if pair[0].layer == found[0][0].layer]
+    if kin.rule == "numbers":  # a branch that was drawn without those numbers is independent
+        places, column = (
+            [own.place for own in sample.lineage.chances],
+            numbers_column(sample.lineage),
+        )
+        numbered = [bool(place and place.stage.permanent_numbers() == column) for place in places]
+        found = [pair for pair in found if numbered[pair[0].number]]
     if not found:
         return None
     unit, parts = np.full(len(chances), -1), list[tuple[Ints, Floats, Floats, Floats]]()
@@ -115,30 +138,61 @@ def _keys(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> tuple[Codes, C
         places = [on_form_rows(own, positions) for own in (a, b)]
         size = int(max(own.max(initial=0) for own in places)) + 1
         return Codes(places[0], size), Codes(places[1], size)
-    tables = []
-    for sample in (a, b):
-        names = on if kin.rule == "labels" else (str(numbers_column(sample.lineage)),)
-        seen = [own.record.table for own in sample.way_back.stack.samples]
-        if lacking := [name for name in names if not all(name in table for table in seen)]:
-            seen[0][lacking[0]]  # an unknown column has its own message
-            raise DesignError(
-                f"a saved sample has not kept {lacking[0]!r} for its nonrespondents, so they "
-                "cannot be matched. Name it as the first stage's unit=, or join the waves before "
-                "saving."
-            )
-        table = stacked([own.only(names) for own in seen])
-        rows = sample.way_back.phases.rows
-        table = table if rows is None else table.take(rows)
-        for name in (name for name in names if table[name].missing is not None):
+    tables = [_on_form_rows(own, on) for own in (a, b)]
+    for table, name in ((table, name) for table in tables for name in on):
+        if table[name].missing is not None:
             table.groups(name)  # refuses a missing label
-        tables.append(
-            Table(
-                dict(zip(on or ("number",), map(table.__getitem__, names), strict=False)),
-                len(table),
-            )
-        )
-    ours, theirs, size = shared_keys(tables[0], tables[1], tables[0].names)
+    ours, theirs, size = shared_keys(tables[0], tables[1], on)
     return Codes(ours, size), Codes(theirs, size)
+
+
+def _by_numbers(
+    a: ByForm, ours: Units, b: ByForm, theirs: Units
+) -> tuple[tuple[Codes, Codes], float]:
+    """`_keys` from the permanent numbers, and how far the second sample's have been shifted.
+
+    Where both name their units, a register may have rounded its numbers, or have moved them all
+    round the circle in place of moving `start`. Those units get the first sample's numbers back.
+    """
+    x, y = (
+        np.where(units.unit >= 0, _on_form_rows(own, (name,)).numbers(name), -1.0)
+        for own, units in ((a, ours), (b, theirs))
+        for name in [str(numbers_column(own.lineage))]
+    )
+    shift, unit = 0.0, a.chances.sources[ours.source].unit
+    if unit is not None and unit == b.chances.sources[theirs.source].unit:
+        named, rows = np.flatnonzero(x >= 0), np.flatnonzero(y >= 0)
+        labels = _on_form_rows(a, (unit,)).take(named), _on_form_rows(b, (unit,)).take(rows)
+        left, right, size = shared_keys(*labels, [unit])
+        of_label = np.full(size, -1.0)
+        of_label[left] = x[named]
+        first = of_label[right]
+        rows, first = rows[first >= 0], first[first >= 0]
+        gaps = (y[rows] - first + 0.5) % 1 - 0.5
+        if len(rows) and gaps.any():
+            usual = float(np.sort(gaps)[len(gaps) // 2])
+            usual = usual if abs(usual) > _ROUNDING else 0.0
+            same = abs((gaps - usual + 0.5) % 1 - 0.5) <= 2 * _ROUNDING
+            if same.mean() > 0.5 and (not usual or len(np.unique(first[same])) > 2):
+                y[rows[same]], shift = first[same], usual
+    numbers = np.concatenate([x, y])
+    order, codes = np.argsort(numbers), np.empty(len(numbers), np.intp)
+    codes[order] = np.cumsum(np.diff(numbers[order], prepend=-1.0) > _SAME_NUMBER)
+    size = int(codes.max()) + 1
+    return (Codes(codes[: len(x)], size), Codes(codes[len(x) :], size)), shift
+
+
+def _on_form_rows(sample: ByForm, names: tuple[str, ...]) -> Table:
+    """Some columns, for each of the rows that the sample's variance form has."""
+    seen = [own.record.table for own in sample.way_back.stack.samples]
+    if lacking := [name for name in names if not all(name in table for table in seen)]:
+        seen[0][lacking[0]]  # an unknown column has its own message
+        raise DesignError(
+            f"a saved sample has not kept {lacking[0]!r} for its nonrespondents, so they cannot be "
+            "matched. Name it as the first stage's unit=, or join the waves before saving."
+        )
+    table, rows = stacked([own.only(names) for own in seen]), sample.way_back.phases.rows
+    return table if rows is None else table.take(rows)
 
 
 def positions(lineage: Lineage) -> Ints:

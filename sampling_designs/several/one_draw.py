@@ -97,6 +97,22 @@ def _own_subsamples(sample: ByForm, count: int) -> _Kept | None:
     return kept
 
 
+def _in_common(
+    a: tuple[Source, Selection], b: tuple[Source, Selection]
+) -> tuple[Source, Selection]:
+    """A selection that two samples share, as their covariance takes it.
+
+    Each may have its own estimate of a unit's chance p of responding. The geometric mean of their
+    1 - p keeps that term a square in the variance of a difference.
+    """
+    (source, ours), (_, theirs) = a, b
+    if source.is_response and ours is not theirs:
+        unsampled = np.sqrt(ours.form.diagonal * theirs.form.diagonal)
+        return source, ours._replace(form=SecondMoment(unsampled), weight=1 / (1 - unsampled))
+    # If only one has merged its strata, the finer ones give the smaller covariance.
+    return a if len(ours.n) >= len(theirs.n) else b
+
+
 class _Pair:
     """Two samples' rows end to end, grouped into atoms: the finest units that they share."""
 
@@ -104,9 +120,8 @@ class _Pair:
         self.samples, self.count = (a, b), count
         self.ends = slice(len(a.chances)), slice(len(a.chances), None)
         self.rows = len(a.chances) + len(b.chances)
-        # If only one has merged its strata, the finer ones give the smaller covariance.
         both = list(zip(a.chances.done[:count], b.chances.done[:count], strict=True))
-        self.shared = [max(own, key=lambda done: len(done[1].n)) for own in both]
+        self.shared = [_in_common(*own) for own in both]
         self.kind = type(max(a, b, key=lambda own: _PREFERRED.index(own.name)))
         self.units = [
             np.concatenate([unit_of_rows(own.chances.selections[k]) for own in self.samples])
