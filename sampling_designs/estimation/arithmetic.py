@@ -134,7 +134,10 @@ def combined(operator: str, left: Any, right: Any) -> Combination | None:
     if len(estimates) == 2 and left.numbers is right.numbers and left.at and right.at:
         names = names[0], names[1].removeprefix(f"{left.numbers.title}: ")
     title = f" {operator} ".join(names)
-    return Combination(title, value, terms, shape, linear, is_sum=operator in "+-")
+    found = Combination(title, value, terms, shape, linear, is_sum=operator in "+-")
+    if linear and len(terms) == 1:
+        found.rescales = terms[0].operand, terms[0].slope
+    return found
 
 
 def _in_title(own: Operand | float, operator: str) -> str:
@@ -182,6 +185,14 @@ def _matching(ours: Tabulation, theirs: Tabulation) -> tuple[list[int], Ints]:
     def listed(numbers: Tabulation) -> dict[tuple[object, ...], int]:
         return {path: k for k, path in enumerate(numbers.labels or [()]) if numbers.listed[k]}
 
+    first, second = (
+        own.columns if own else () for own in (ours.live().domains, theirs.live().domains)
+    )
+    if first != second and sorted(first) == sorted(second):
+        raise DesignError(
+            f"one table is by {', '.join(first)} and the other by {', '.join(second)}. Give by= "
+            "the columns in the same order."
+        )
     own, other = listed(ours), listed(theirs)
     differing = [*(own.keys() ^ other.keys()), *(set(ours.keys) ^ set(theirs.keys))]
     if differing:
@@ -240,6 +251,9 @@ def _in_every_domain(score: Score, size: int) -> Score:
 class Combination(Tabulation):
     """The numbers of an estimate, or of a table, that arithmetic has made from others."""
 
+    #: The one operand and its factor, if the result is only that on another scale.
+    rescales: tuple[Operand, Floats] | None = None
+
     def __init__(
         self,
         title: str,
@@ -256,6 +270,7 @@ class Combination(Tabulation):
         self.labels = shape.numbers.labels if is_table else None
         self.keys = shape.numbers.keys if is_table else [()]
         self._terms, self._limits = terms, {}
+        self._spent = max(own.most_df_spent for own in sources)
         self._intervals = [StudentT()] * len(self.keys)
         self._legs = [merged(_scaled(terms, k)) for k in range(len(self.keys))]
         self._sums = [Sum(legs) for legs in self._legs]
@@ -334,12 +349,22 @@ class Combination(Tabulation):
     @cached_property
     def df(self) -> Floats:
         """Those of the samples, but no more than a model has left in either operand."""
-        spent = max(term.operand.numbers.most_df_spent for term in self._terms)
-        return np.subtract([own.df for own in self._sums], spent).clip(0)
+        return np.subtract([own.df for own in self._sums], self._spent).clip(0)
 
     @property
     def most_df_spent(self) -> int:
-        return max(term.operand.numbers.most_df_spent for term in self._terms)
+        return self._spent
+
+    def interval(self, level: float, df: float | None = None) -> tuple[Floats, Floats]:
+        """A change of scale keeps the operand's own kind of interval, as 100 times a share does."""
+        if self.rescales is None:
+            return super().interval(level, df)
+        own, factor = self.rescales
+        low, high = (
+            self.value + factor * (own.of(limit) - own.value)
+            for limit in own.numbers.interval(level, df)
+        )
+        return np.minimum(low, high), np.maximum(low, high)
 
     @cached_property
     def rows(self) -> Floats:
