@@ -285,6 +285,7 @@ def _own(step: Step, flag: str) -> bool:
 def applied(step: Step, given: Lineage, occasion: Occasion | None = None) -> Lineage:
     """The lineage after one more step."""
     after = step._applied(given, occasion or Occasion())
+    _warn_if_waves_are_pooled(given, after)
     for done in after.reweightings[len(given.reweightings) :] if given.uncertain else ():
         for name in (name for name in done.columns if name in given.uncertain):
             warn(
@@ -330,3 +331,15 @@ def changes_population(step: Step) -> bool:
 
 def works_in_batches(step: Step) -> bool:
     return "_in_batches" in vars(type(step)) and step._in_batches
+
+
+def _warn_if_waves_are_pooled(given: Lineage, after: Lineage) -> None:
+    """Warn of a step that was fitted to several waves as if they were one population."""
+    for step in (own for own in after.reweightings[len(given.reweightings) :] if own.is_fitted):
+        for name in (name for name in given.wave_columns if name not in step.columns):
+            if given.record.table[name].groups.size > 1:
+                warn(
+                    f"The {step.title} takes all the waves as one population, so it moves weight "
+                    f"between them, and totals by {name!r} are not each wave's own. Weight each "
+                    f"wave before joining, or put {name!r} among the step's columns."
+                )

@@ -90,6 +90,8 @@ def _entry(call: Call) -> dict[str, Any]:
 def verify(lineage: Lineage, tables: Sequence[Table | Register]) -> None:
     """Make every selection again, and refuse unless it gives the sample's units and weights."""
     calls, sample = _calls(lineage), lineage.record
+    if lineage.joined:
+        raise DesignError("this sample was joined from others. Verify each of those.")
     if not (calls and calls[0].first == 0 and receipt(lineage)):
         raise DesignError(
             "this sample has no receipt for its draw: it was observed, enumerated, or first saved "

@@ -203,7 +203,7 @@ class Query:
 
     def warn_if_over_waves(self) -> None:
         """Warn of a total that adds up several waves, and so counts the population again."""
-        for name in self.lineage.record.layout[0].stage.strata if self.lineage.joined else ():
+        for name in self.lineage.wave_columns:
             wave = self.table[name].groups
             rows = np.arange(len(self.table)) if self.where is None else np.flatnonzero(self.where)
             domain = 0 * rows if self.groups is None else self.groups.codes[rows]

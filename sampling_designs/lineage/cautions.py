@@ -20,6 +20,8 @@ _UNWEIGHTED = fixed(
 def look_scaled(lineage: Lineage) -> bool:
     """Whether the weights average about 1, and so do not add up to the population's size."""
     given = any(selection.row_weight is not None for selection in lineage.record.selections)
+    if lineage.members:  # shares can bring true weights below 1
+        given = any(look_scaled(member.lineage) for member in lineage.members)
     # A census averages 1 too, but no step shrinks its sum by much.
     shrunk = any(step.weights.sum() < 0.75 * step.incoming.sum() for step in lineage.reweightings)
     if not (given or shrunk) or not len(weights := lineage.weights[lineage.weights > 0]):

@@ -108,6 +108,13 @@ class Lineage:
         return self.joined.members if self.joined else ()
 
     @property
+    def wave_columns(self) -> tuple[str, ...]:
+        """The columns that tell its waves apart, where it or a sample in it was made by `waves`."""
+        own = self.record.layout[0].stage.strata if self.joined else ()
+        inner = (name for member in self.members for name in member.lineage.wave_columns)
+        return tuple(name for name in dict.fromkeys([*own, *inner]) if name in self.record.table)
+
+    @property
     def rests_on_others(self) -> bool:
         """Whether it was joined from other samples, or calibrated to their estimates."""
         return bool(self.joined) or any(step.controls for step in self.reweightings)

@@ -164,11 +164,22 @@ class Calibrate(Step):
         totals = estimated_totals(table, weights, self._listed() or (), whose)
         return totals, self.population or (None if self.variance else float(weights.sum()))
 
+    def _require_one_population(self, source: Lineage) -> None:
+        """Refuse totals that add up several waves, unless the waves are among the columns."""
+        used = {name for key in self._listed() or () for name in names(key)}
+        for name in (name for name in source.wave_columns if name not in used):
+            if source.record.table[name].groups.size > 1:
+                raise DesignError(
+                    "to= has several waves, so its totals count the population once for each. Give "
+                    f"it one wave's sample, or list {name!r} among the columns."
+                )
+
     def _applied(self, given: Lineage, occasion: Occasion) -> Lineage:
         source = lineage_in(self.to)
         known: tuple[Any, float | None]
         with blame("calibrate"):
             if source is not None:
+                self._require_one_population(source)
                 known = self._estimated(source.record.table, source.weights, "the earlier sample")
                 if not is_earlier_phase(given, source):
                     targets, theirs = self._targets(*known), estimator_of(self.to)

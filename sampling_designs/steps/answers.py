@@ -9,6 +9,7 @@ from ..arguments.variables import one_a_row, row_filter
 from ..arrays import Flags, Floats, tally
 from ..errors import DesignError, warn
 from ..lineage.chain import Lineage
+from ..lineage.other_samples import Member
 from ..selection.record import Record
 from ..selection.repeats import can_repeat, warn_of_unnamed_copies
 from ..selection.self_representing import certain_rows
@@ -35,6 +36,11 @@ def adjusted(
     if not unit:
         warn_of_unnamed_copies(record, "adjust")
     by_default = by is None and not model
+    if by_default and any(map(_has_classes, given.members)):
+        warn(
+            "adjust: the samples that were joined have strata or certainty units, which the "
+            "default classes no longer keep apart. Adjust each before joining, or give by=."
+        )
     if by is None:
         opening = (place for place, _ in record.done if not place.layer)
         by = tuple(dict.fromkeys(name for place in opening for name in place.cell_columns))
@@ -83,6 +89,15 @@ def adjusted(
     if not by_default:
         step.warn_if_certain_units_change()
     return step.after
+
+
+def _has_classes(member: Member) -> bool:
+    """Whether the default classes would have divided a sample before it was joined."""
+    record = member.lineage.record
+    if member.lineage.members:
+        return any(map(_has_classes, member.lineage.members))
+    stratified = any(place.cell_columns for place, _ in record.done if not place.layer)
+    return stratified or bool(certain_rows(record, stages_on(record, ())).any())
 
 
 def _own_classes(
