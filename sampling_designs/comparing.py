@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 from .arguments.types import Label, Seed, TableLike, Variable, Variance
 from .arguments.values import expect, generator
 from .design import Design, written_out
-from .planning.studies.simulation import Comparison
+from .planning.studies.comparison import Comparison
 from .statistics.applying import AnyStatistic
 from .tables.readers import read_table
 

@@ -3,6 +3,7 @@
 enumeration.py     every possible sample, with its probability
 outcomes.py        what one stage can select in one cell
 simulation.py      a Monte Carlo study and its measures
+comparison.py      several studies, as one table
 batches.py         many draws at once, for a total or a mean
 any_statistic.py   one draw at a time, for any other statistic
 """

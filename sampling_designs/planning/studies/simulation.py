@@ -11,18 +11,18 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from ... import limits
-from ...arguments.types import VARIANCES, Label, Seed, TableLike, Variable, Variance
+from ...arguments.types import VARIANCES, Seed, TableLike, Variable, Variance
 from ...arguments.values import expect, is_count
 from ...arrays import Floats, divide, frozen
 from ...display.plots import distribution
 from ...display.progress import progress
-from ...display.report import Facts, Grid, Report, gap, label, number, percent, visible
+from ...display.report import Facts, Grid, Report, number, percent
 from ...display.shown import Shown
 from ...errors import DesignError
 from ...estimation.intervals import check_level, t_quantile
@@ -81,6 +81,10 @@ class Simulation(Shown):
     ----------
     values, variances : array
         Each draw's estimate, and its variance estimate.
+    title : str
+        What was estimated, such as "Total of area".
+    rows : float
+        The mean number of rows in a sample, after any steps.
     truth : float
         The frame's own value of the statistic.
     bias : float
@@ -114,9 +118,9 @@ class Simulation(Shown):
     def __init__(
         self, title: str, truth: float, draws: Draws, level: float, notes: list[str]
     ) -> None:
-        self._title = title
+        self.title: str = title
         self._level = level
-        self._rows = _average(draws.rows)[0]
+        self.rows: float = _average(draws.rows)[0]
         self.refused: int = int(np.isnan(draws.rows).sum())
         self.truth: float = truth
         self.values: Floats = frozen(draws.values)
@@ -163,7 +167,7 @@ class Simulation(Shown):
         --------
         >>> axes = sd.SRSWOR(20).simulate(frame, "area", replicates=50, rng=1).plot()
         """
-        title = f"{self._title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
+        title = f"{self.title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
         axes: Axes = distribution(ax, title, self.values, self._half_width, self.truth)
         return axes
 
@@ -182,70 +186,15 @@ class Simulation(Shown):
             for name, (key, error) in zip(names, self.errors.items(), strict=True)
         ]
         se = math.sqrt(self.variance)
-        facts = Facts([("truth", number(self.truth, se)), ("rows a draw", number(self._rows))])
+        facts = Facts([("truth", number(self.truth, se)), ("rows a draw", number(self.rows))])
         grid = Grid(["measure", "value", "Monte Carlo error"], rows)
         return Report(
-            f"{self._title}, over {len(self.values):,} draws",
+            f"{self.title}, over {len(self.values):,} draws",
             [facts, grid],
             self.notes[len(self._warnings) :],
             self._warnings,
             answer=f"SE {number(se, se)}",
             beside=[("bias", rows[0][1]), ("coverage", percent(self.acp / 100))],
-        )
-
-
-class Comparison(Shown, Mapping[Label, Simulation]):
-    """Simulations of several designs on one frame. `compare` returns it.
-
-    It is a read-only mapping from each design's name to its `Simulation`, and prints as one table
-    with a row for each design.
-
-    Examples
-    --------
-    >>> designs = {"SRS": sd.SRSWOR(30), "PPS": sd.PPSWR(30, size="population")}
-    >>> both = sd.compare(designs, frame, "area", replicates=200, rng=1)
-    >>> both["PPS"].variance < both["SRS"].variance
-    True
-    """
-
-    def __init__(self, studies: Mapping[Label, Simulation]) -> None:
-        self._studies: dict[Label, Simulation] = dict(studies)
-
-    def __getitem__(self, name: object) -> Simulation:
-        return self._studies[name]
-
-    def __iter__(self) -> Iterator[Label]:
-        return iter(self._studies)
-
-    def __len__(self) -> int:
-        return len(self._studies)
-
-    def _report(self) -> Report:
-        def row(name: Label, study: Simulation) -> list[str]:
-            se = math.sqrt(study.variance)
-            rounded = [number(x, se) for x in (study.bias, se)]
-            measures = [f"{study.acv:.1f}", f"{study.acp:.1f}", number(study.al, se)]
-            return [
-                label(name),
-                number(study._rows, digits=3),
-                *rounded,
-                *measures,
-                percent(study.negative),
-            ]
-
-        header = ["design", "rows", "bias", "SE", "ACV", "ACP", "AL", "v < 0"]
-        items = list(self.items())
-        rows = [
-            gap(len(self), len(header)) if k is None else row(*items[k]) for k in visible(len(self))
-        ]
-        first = items[0][1]
-        worst = max(study.errors["acp"] for study in self.values())
-        notes = [
-            f"The Monte Carlo error of ACP is at most {worst:.1f}; each study has its .errors."
-        ]
-        notes += [f"{label(name)}: {note}" for name, study in items for note in study.notes]
-        return Report(
-            f"{first._title}, over {len(first.values):,} draws each", [Grid(header, rows)], notes
         )
 
 
