@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
-from .arguments.types import Label, Seed, TableLike, Variable, Variance
+from .arguments.types import IntervalMethod, Label, Seed, TableLike, Variable, Variance
 from .arguments.values import expect, generator
 from .design import Design, written_out
 from .planning.studies.comparison import Comparison
@@ -31,6 +31,7 @@ class _Study(TypedDict, total=False):
     level: float
     quantile: Literal["t", "normal"]
     executor: Executor | None
+    interval: IntervalMethod | None
 
 
 def compare(
@@ -56,7 +57,8 @@ def compare(
     rng : int or numpy.random.Generator, optional
         A seed, which makes the comparison repeatable. The designs are drawn independently.
     **options : keywords
-        `statistic`, `variance`, `level`, `quantile` and `executor`, as for `Design.simulate`.
+        `statistic`, `variance`, `level`, `quantile`, `executor` and `interval`, as for
+        `Design.simulate`.
 
     Returns
     -------

@@ -18,7 +18,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, cast
 import attrs
 
 from .arguments.mistakes import public
-from .arguments.types import ByCell, Columns, Empty, Label, Seed, TableLike, Variable, Variance
+from .arguments.types import (
+    ByCell,
+    Columns,
+    Empty,
+    IntervalMethod,
+    Label,
+    Seed,
+    TableLike,
+    Variable,
+    Variance,
+)
 from .arguments.values import Keyed, expect, plain
 from .arrays import Floats
 from .display.report import Report
@@ -437,6 +447,7 @@ class Design(Shown, ABC):
         level: float = 0.95,
         quantile: Literal["t", "normal"] = "t",
         executor: Executor | None = None,
+        interval: IntervalMethod | None = None,
     ) -> Simulation:
         """Draw many samples, and see how an estimator and its intervals behave.
 
@@ -460,6 +471,9 @@ class Design(Shown, ABC):
             The distribution that gives their width.
         executor : concurrent.futures.Executor, optional
             It shares out the work, and changes no result.
+        interval : {"standard", "skewed", "logit"}, optional
+            The intervals to measure, as `Sample.using` would set them. By default they are the
+            value plus or minus t standard errors, whatever the statistic.
 
         Returns
         -------
@@ -484,6 +498,7 @@ class Design(Shown, ABC):
             level=level,
             quantile=quantile,
             executor=executor,
+            interval=interval,
         )
 
     def explain(self) -> Explanation:

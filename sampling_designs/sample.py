@@ -19,6 +19,7 @@ from .arguments.types import (
     ByCell,
     Columns,
     Empty,
+    IntervalMethod,
     Label,
     Lonely,
     Missing,
@@ -210,6 +211,7 @@ class Sample(Shown):
         variance = self._defaults.variance if variance is None else variance
         query = Query(self._variance(variance), by, where, missing)
         query.notes += self._still_ahead()
+        query.conventions = self._defaults.conventions
         return query
 
     def _still_ahead(self) -> list[Note]:
@@ -373,6 +375,8 @@ class Sample(Shown):
         variance: Variance | None = None,
         missing: Missing | None = None,
         lonely: Lonely | None = None,
+        interval: IntervalMethod | None = None,
+        df: float | None = None,
     ) -> Sample:
         """The same sample with other defaults for its estimates.
 
@@ -388,6 +392,12 @@ class Sample(Shown):
         lonely : {"collapse", "center", "average", "certainty"}, optional
             The rule for the variance of a cell in which only one unit is left to chance. It reaches
             every stage that has no rule of its own.
+        interval : {"standard", "skewed", "logit"}, optional
+            The method of every interval, in reports, exports and plots too: see `Estimate.ci`. An
+            estimate for which it has no meaning keeps the standard one, and says so.
+        df : float, optional
+            The degrees of freedom of every interval and test, as a publisher states them. They are
+            not lowered for a domain or a model's terms. `math.inf` gives the normal distribution.
 
         Returns
         -------
@@ -399,7 +409,7 @@ class Sample(Shown):
         >>> sample.using(variance="nonnegative").total("area").notes[0]
         'The variance estimator is exactly unbiased. It is never negative.'
         """
-        defaults = self._defaults.updated(variance, missing, lonely)
+        defaults = self._defaults.updated(variance, missing, lonely, interval, df)
         return Sample(self._design, self._lineage, self._drawn_by, defaults, self._ahead)
 
     def plot(self, ax: Any = None) -> Any:
@@ -1790,8 +1800,10 @@ class Sample(Shown):
         48
         """
         content = {"design": encode_whole(self._drawn_by), **encode_lineage(self._lineage)}
-        content |= {"defaults": self._defaults._asdict(), **encode_ahead(self._ahead)}
-        write(path, content, version_for(self._drawn_by, self._lineage))
+        content |= {"defaults": self._defaults.saved(), **encode_ahead(self._ahead)}
+        write(
+            path, content, max(version_for(self._drawn_by, self._lineage), self._defaults.version)
+        )
 
 
 def draw(
@@ -1818,7 +1830,7 @@ def ready_to_join(sample: Sample) -> Lineage:
 def joined_sample(lineage: Lineage, samples: Sequence[Sample]) -> Sample:
     """The sample that these were joined into. It has the defaults that any of them has chosen."""
     defaults = Defaults()
-    for name in ("variance", "missing"):
+    for name in ("variance", "missing", "interval", "df"):
         chosen = {getattr(own._defaults, name) for own in samples} - {getattr(Defaults(), name)}
         if len(chosen) > 1:
             raise DesignError(f"the samples use different kinds of {name}. Set one with using().")
@@ -1856,7 +1868,7 @@ def load(path: str | os.PathLike[str]) -> Sample:
     with read(path) as data:
         design = decode_whole(data["design"])
         lineage = decode_lineage(data, layout_of(design))
-        defaults = Defaults().updated(**data.get("defaults", Defaults()._asdict()))
+        defaults = Defaults.restored(data.get("defaults", {}))
         ahead = decode_ahead(data, design)
     return Sample(design, lineage, None, defaults, ahead)
 

@@ -171,7 +171,7 @@ class _Batch:
                 raise
             if count == 1:
                 self.keep(_REFUSED(text=str(error)))
-                return np.full((4, 1), np.nan)
+                return np.full((4 if self._job.wanted is None else 7, 1), np.nan)
             half = count // 2
             return np.hstack([self.results(first, half), self.results(first + half, count - half)])
         if found is None:
@@ -204,7 +204,7 @@ class _Batch:
             self._found[_SAID] = [_SAID(text=x) for x in claim._replace(approximate=()).caveats]
             for note in claim.approximate:
                 self.keep(note)
-        return np.vstack([numbers.value, numbers.variance, numbers.df, numbers.rows])
+        return job.results_of(numbers, numbers.rows)
 
     def _dice(self, rows: Ints, first: int, given: Lineage, purpose: int) -> Dice:
         """Random numbers for a step. A drawn row has the same ones, however the batch is cut."""

@@ -38,7 +38,7 @@ def test_a_batch_gives_what_its_draws_give_alone(survey, villages, monkeypatch):
 
     monkeypatch.setattr(studying._Batch, "results", one_by_one)
     alone = study()
-    for name in ("values", "variances", "_half_width"):
+    for name in ("values", "variances", "_ends"):
         assert getattr(together, name) == pytest.approx(getattr(alone, name), 1e-7, nan_ok=True)
 
 

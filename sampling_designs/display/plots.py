@@ -37,21 +37,19 @@ def _axes(ax: Any, title: str, x: str, y: str = "", height: float = 4.4) -> Any:
     return ax
 
 
-def distribution(ax: Any, title: str, values: Floats, half: Floats, truth: float) -> Any:
+def distribution(ax: Any, title: str, values: Floats, ends: Floats, truth: float) -> Any:
     """Plot a simulation: a histogram of its estimates, above the first draws' intervals.
 
-    `half` has each interval's half-width. Those that miss the `truth` have another colour.
+    `ends` has the lower and the upper limits. Those that miss the `truth` have another colour.
     """
     ax = _axes(ax, title, "estimate")
     heights, edges = np.histogram(values[np.isfinite(values)], bins=40)
     ax.stairs(heights / max(int(heights.max()), 1), edges, fill=True, color=_FAINT)
-    values, half = values[:_INTERVALS], half[:_INTERVALS]
+    values, (low, high) = values[:_INTERVALS], ends[:, :_INTERVALS]
     depth = -0.06 - 0.94 * np.arange(len(values)) / len(values)
-    covers = abs(values - truth) <= half
+    covers = (low <= truth) & (truth <= high)
     for rows, colour, name in ((covers, _MAIN, "covers"), (~covers, _ACCENT, "misses")):
-        ax.hlines(
-            depth[rows], (values - half)[rows], (values + half)[rows], colour, lw=1, label=name
-        )
+        ax.hlines(depth[rows], low[rows], high[rows], colour, lw=1, label=name)
         ax.plot(values[rows], depth[rows], ".", color=colour, ms=3)
     ax.axvline(truth, color="black", lw=1, label="truth")
     ax.set_yticks([0.5, -0.5], ["all draws", f"first {len(values)}\nintervals"])
@@ -108,11 +106,17 @@ def weights(ax: Any, steps: Sequence[str], values: Sequence[Floats]) -> Any:
 
 
 def intervals(
-    ax: Any, title: str, level: float, names: Sequence[str], ends: Sequence[Floats]
+    ax: Any,
+    title: str,
+    level: float,
+    names: Sequence[str],
+    ends: Sequence[Floats],
+    method: str = "",
 ) -> Any:
     """Plot a dot and a line for each estimate. `ends` has the lower limits, values and upper."""
     height = min(max(1.4 + 0.25 * len(names), 2.5), 40)
-    ax = _axes(ax, title, f"estimate and {100 * level:g}% interval", height=height)
+    caption = f"estimate and {100 * level:g}% interval" + f" ({method})" * bool(method)
+    ax = _axes(ax, title, caption, height=height)
     (low, value, high), rows = ends, range(len(names))
     ax.hlines(rows, low, high, _MAIN, lw=1.5)
     ax.plot(value, rows, "o", color=_MAIN, ms=4)

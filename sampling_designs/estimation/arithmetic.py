@@ -24,7 +24,7 @@ from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
 from ..variance.scores import Score, combination, in_one_domain
 from ..variance.workings import Working
-from .intervals import StudentT
+from .intervals import Conventions, StudentT
 from .slopes import DISTORTED
 from .tabulation import UNDEFINED, Tabulation
 
@@ -50,7 +50,7 @@ class Operand(NamedTuple):
         return self.of(self.numbers.value)
 
     def of(self, figures: Floats) -> Floats:
-        return figures if self.at is None else figures[self.at][None, None]
+        return figures if self.at is None else np.full((1, 1), figures[self.at], figures.dtype)
 
 
 class Term(NamedTuple):
@@ -269,9 +269,10 @@ class Combination(Tabulation):
         self.listed = shape.numbers.listed if is_table else np.ones(1, bool)
         self.labels = shape.numbers.labels if is_table else None
         self.keys = shape.numbers.keys if is_table else [()]
-        self._terms, self._limits = terms, {}
+        self._terms, self.known_limits = terms, {}
+        self.conventions = _together([own.conventions for own in sources])
+        self.intervals = [StudentT()] * len(self.keys)
         self._spent = max(own.most_df_spent for own in sources)
-        self._intervals = [StudentT()] * len(self.keys)
         self._legs = [merged(_scaled(terms, k)) for k in range(len(self.keys))]
         self._sums = [Sum(legs) for legs in self._legs]
 
@@ -347,9 +348,16 @@ class Combination(Tabulation):
         return found, self._claim.linearized[0] if self._claim.linearized else ""
 
     @cached_property
-    def df(self) -> Floats:
+    def own_df(self) -> Floats:
         """Those of the samples, but no more than a model has left in either operand."""
         return np.subtract([own.df for own in self._sums], self._spent).clip(0)
+
+    @cached_property
+    def df(self) -> Floats:
+        """A df that only one operand's sample has set cannot raise the result's."""
+        given = super().df
+        each = (term.operand.numbers.conventions.df for term in self._terms)
+        return np.minimum(given, self.own_df) if None in each else given
 
     @property
     def most_df_spent(self) -> int:
@@ -359,11 +367,14 @@ class Combination(Tabulation):
         """A change of scale keeps the operand's own kind of interval, as 100 times a share does."""
         if self.rescales is None:
             return super().interval(level, df)
+        return self.rescaled(self.rescales[0].numbers.interval(level, df))
+
+    def rescaled(self, ends: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The lower and upper limits that follow from those of the operand that it `rescales`."""
+        assert self.rescales is not None
         own, factor = self.rescales
-        low, high = (
-            self.value + factor * (own.of(limit) - own.value)
-            for limit in own.numbers.interval(level, df)
-        )
+        with np.errstate(invalid="ignore"):  # zero times an infinite end
+            low, high = (self.value + factor * (own.of(end) - own.value) for end in ends)
         return np.minimum(low, high), np.maximum(low, high)
 
     @cached_property
@@ -401,6 +412,15 @@ class Combination(Tabulation):
         for legs in zip(*self._legs, strict=True):
             out += added_covariance(list(in_common_domains([leg.score for leg in legs])))
         return self.with_own_diagonal(out)
+
+
+def _together(each: Sequence[Conventions]) -> Conventions:
+    """The operands' defaults: the skewed interval if either has it, and the fewer df."""
+    chosen = {own.interval for own in each}
+    return Conventions(
+        "skewed" if "skewed" in chosen else "logit" if "logit" in chosen else "standard",
+        min((own.df for own in each if own.df is not None), default=None),
+    )
 
 
 def _scaled(terms: Sequence[Term], k: int) -> list[Leg]:

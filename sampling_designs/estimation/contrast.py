@@ -54,6 +54,7 @@ class Contrast(Tabulation):
         rows = WeightedRows(query.variance, None, score.member)
         whole = Query(query.variance)
         whole.notes, whole.columns_used = query.notes, set()  # the table has had its warnings
+        whole.conventions = table.conventions
         nonlinear, spent = table.measures[0].nonlinear, table.df_spent(measures)
         super().__init__(
             whole,

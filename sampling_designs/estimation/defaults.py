@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from ..arguments.types import LONELY, VARIANCES, Lonely, Missing, Variance
+from ..arguments.types import (
+    INTERVALS,
+    LONELY,
+    VARIANCES,
+    IntervalMethod,
+    Lonely,
+    Missing,
+    Variance,
+)
 from ..arguments.values import expect
 from ..lineage.draw import revised
 from ..notes import Kind, Note
 from ..protocol.shipped import JoinsSamples
 from ..protocol.traits.scheme import with_keywords
 from ..selection.record import Record, Selection
+from .intervals import Conventions
 
 _USING = Kind("Estimates use {chosen}.")
 
@@ -24,19 +36,56 @@ class Defaults(NamedTuple):
     variance: Variance = "unbiased"
     missing: Missing = "error"
     lonely: Lonely | None = None  # the rule for the stages that have none of their own
+    interval: IntervalMethod = "standard"
+    df: float | None = None  # in place of every estimate's own
 
     def updated(
-        self, variance: Variance | None, missing: Missing | None, lonely: Lonely | None
+        self,
+        variance: Variance | None,
+        missing: Missing | None,
+        lonely: Lonely | None,
+        interval: IntervalMethod | None = None,
+        df: float | None = None,
     ) -> Defaults:
         """Check a user's keywords, and give these defaults with those that are not None changed."""
         for name, given, choices in (
             ("variance", variance, VARIANCES),
             ("missing", missing, ("error", "drop")),
             ("lonely", lonely, LONELY),
+            ("interval", interval, INTERVALS),
         ):
             ok = given is None or (isinstance(given, str) and given in choices)
             expect(ok, "using", name, given, f"one of {', '.join(map(repr, choices))}")
-        return Defaults(variance or self.variance, missing or self.missing, lonely or self.lonely)
+        ok = df is None or (isinstance(df, Real) and not isinstance(df, bool) and df > 0)
+        expect(ok, "using", "df", df, "a positive number, or math.inf")
+        if df is not None:
+            df = int(df) if float(df).is_integer() else float(df)
+        return Defaults(
+            variance or self.variance,
+            missing or self.missing,
+            lonely or self.lonely,
+            interval or self.interval,
+            df or self.df,
+        )
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.interval, self.df)
+
+    @property
+    def version(self) -> int:
+        """The earliest file format that can hold them."""
+        return 2 if self.conventions == Conventions() else 3
+
+    def saved(self) -> dict[str, Any]:
+        """As a file holds them. JSON has no infinity."""
+        own = self._asdict() | {"df": "inf" if self.df == math.inf else self.df}
+        return {k: v for k, v in own.items() if self.version > 2 or k not in Conventions._fields}
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> Defaults:
+        df = math.inf if saved.get("df") == "inf" else saved.get("df")
+        return cls().updated(**{**cls()._asdict(), **saved, "df": df})
 
     @property
     def notes(self) -> list[Note]:

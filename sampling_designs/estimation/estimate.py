@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+from ..arguments.types import IntervalMethod, Side
 from ..display.report import Facts, Grid, Report, number, precision, with_shares, with_variances
 from ..display.shown import Shown
 from ..errors import plural
@@ -18,6 +19,7 @@ from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
 from ..variance.scores import in_one_domain
 from .arithmetic import Arithmetic, Combination, Operand
+from .confidence import interval_of, method_label, with_interval_notes
 from .figures import Tabled, figures
 from .tabulation import Tabulation
 
@@ -258,6 +260,7 @@ class Estimate(Shown, Tabled, Arithmetic):
         float
             The first-stage units less their strata, among those that reach the domain. Certainty
             units or a later phase can lower them to a fraction, by Satterthwaite's rule.
+            `Sample.using` can set others.
 
         Examples
         --------
@@ -346,13 +349,20 @@ class Estimate(Shown, Tabled, Arithmetic):
             notes.append(_NEGATIVE_COMPONENT)
         if math.isfinite(self.variance) and any(map(math.isnan, self.components)):
             notes.append(_UNKNOWN_COMPONENTS)
-        return [*claim, *map(str, notes)]
+        return [*claim, *map(str, with_interval_notes(numbers, self._at, notes))]
 
-    def ci(self, level: float = 0.95, df: float | None = None) -> tuple[float, float]:
+    def ci(
+        self,
+        level: float = 0.95,
+        df: float | None = None,
+        *,
+        method: IntervalMethod | None = None,
+        side: Side = "both",
+    ) -> tuple[float, float]:
         """The confidence interval.
 
-        It is the value plus or minus t standard errors, except that a proportion has Korn and
-        Graubard's, a quantile has Woodruff's, and an odds ratio's is formed on the log scale.
+        The standard one is the value plus or minus t standard errors, except that a proportion has
+        Korn and Graubard's, a quantile has Woodruff's, and an odds ratio's is on the log scale.
 
         Parameters
         ----------
@@ -361,6 +371,13 @@ class Estimate(Shown, Tabled, Arithmetic):
         df : float, optional
             Degrees of freedom to use in place of the estimate's own. `math.inf` gives the normal
             interval.
+        method : {"standard", "skewed", "logit"}, optional
+            "skewed" is Hall's, which reaches farther on the side of a long tail. "logit" is for a
+            proportion, or the mean of a flag. One that has no meaning for this estimate is an
+            error. The default is "standard", unless `Sample.using` has set another.
+        side : {"both", "upper", "lower"}, default "both"
+            "upper" gives an upper limit alone, which the truth is below with confidence `level`.
+            The other end is then infinite, or as far as a proportion or an odds ratio can go.
 
         Returns
         -------
@@ -372,9 +389,10 @@ class Estimate(Shown, Tabled, Arithmetic):
         --------
         >>> [round(limit, 1) for limit in sample.mean("area", where={"zone": "hills"}).ci()]
         [19.4, 190.5]
+        >>> sample.total("area").ci(method="skewed", side="upper")[0]
+        -inf
         """
-        low, high = self._numbers.interval(level, df)
-        return float(low[self._at]), float(high[self._at])
+        return interval_of(self._numbers, self._at, level, df, method, side)
 
     def explain(self) -> Explanation:
         """Work the variance out again, in view, with this sample's numbers.
@@ -425,7 +443,8 @@ class Estimate(Shown, Tabled, Arithmetic):
     def _report(self) -> Report:
         numbers, se = self._numbers, self.se
         interval = " to ".join(number(x, se) for x in self.ci())
-        facts = [("95% interval", f"{interval}  ({number(self.df, digits=3)} df)")]
+        basis = filter(None, [f"{number(self.df, digits=3)} df", method_label(numbers, self._at)])
+        facts = [("95% interval", f"{interval}  ({'; '.join(basis)})")]
         if self.variance < 0 and numbers.negative:
             other = float(numbers.nonnegative_se[self._at])
             facts.insert(

@@ -21,6 +21,7 @@ from ..tables.labels import Categories
 from ..tables.table import free_name
 from ..tables.writers import Export
 from .arithmetic import Arithmetic, Combination, Operand
+from .confidence import method_label, with_interval_notes
 from .contrast import Contrast
 from .estimate import NO_DF, Estimate, with_notes
 from .figures import Tabled, figures
@@ -142,10 +143,8 @@ class Estimates(Shown, Tabled, Arithmetic, Mapping[Label, Estimate]):
     def _own_notes(self) -> list[str]:
         numbers = self._numbers
         no_df = [NO_DF] if (numbers.df[self._at] == 0).any() else []
-        return [
-            *numbers.claim(self._at[1]).notes,
-            *map(str, [*numbers.notes, *numbers.warnings, *no_df]),
-        ]
+        notes = with_interval_notes(numbers, self._at, [*numbers.notes, *numbers.warnings, *no_df])
+        return [*numbers.claim(self._at[1]).notes, *map(str, notes)]
 
     def contrast(self, coefficients: Mapping[Label, float]) -> Estimate:
         """Estimate a linear combination of the table's entries, allowing for their covariances.
@@ -251,7 +250,8 @@ class Estimates(Shown, Tabled, Arithmetic, Mapping[Label, Estimate]):
         """
         value, _, low, high, *_ = self._figures(level, brief=True).values()
         names = list(map(label, self._paths))
-        return intervals(ax, self._numbers.title, level, names, (low, value, high))
+        method = method_label(self._numbers, self._at)
+        return intervals(ax, self._numbers.title, level, names, (low, value, high), method)
 
     def _ipython_key_completions_(self) -> list[Label]:
         return list(self)

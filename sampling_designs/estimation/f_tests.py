@@ -12,6 +12,7 @@ from ..arrays import Floats
 from ..display.report import Report, label, number
 from ..display.shown import Shown
 from ..errors import blame
+from .intervals import NORMAL_DF
 from .tabulation import Tabulation
 
 
@@ -41,6 +42,7 @@ class Test(Shown):
         from scipy.special import fdtrc
 
         self._title, self.statistic = title, float(statistic)
+        df = df[0], math.inf if df[1] > NORMAL_DF / 2 else df[1]
         self.df = tuple(int(x) if float(x).is_integer() else float(x) for x in df)
         known = df[1] > 0 and statistic >= 0
         self.p_value = float(fdtrc(df[0], min(df[1], 1e12), statistic)) if known else math.nan
@@ -64,7 +66,9 @@ def in_each_domain(numbers: Tabulation, test: Callable[[Floats, Floats, float], 
 
     def of(domain: int) -> Test:
         own = slice(domain, None, numbers.value.shape[1])
-        return test(numbers.value[:, domain], numbers.covariance[own, own], numbers.df[0, domain])
+        return test(
+            numbers.value[:, domain], numbers.covariance[own, own], numbers.test_df[0, domain]
+        )
 
     if numbers.labels is None:
         return of(0)

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array, divide
 from ..tables.column import Column
 from ..tables.writers import Export
+from .confidence import limits
 from .tabulation import Tabulation
 
 
@@ -20,7 +21,7 @@ def figures(numbers: Tabulation, level: float, brief: bool = False) -> dict[str,
     `brief` gives only those that are printed. That saves working out the design effects, which take
     another pass over the rows.
     """
-    low, high = numbers.interval(level)
+    low, high = limits(numbers, level)
     found = {
         "value": numbers.value,
         "se": numbers.se,

@@ -25,6 +25,7 @@ from ..selection.losses import advice
 from ..tables.table import Table
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import by_domain_total
+from .intervals import Conventions
 from .statistic import WeightedRows
 
 _DROPPED = Kind(
@@ -79,7 +80,11 @@ class Query:
         The domains of `by=`, with their labels.
     size : int
         The number of domains, which is 1 without `by=`.
+    conventions : Conventions
+        The sample's default interval and df.
     """
+
+    conventions = Conventions()
 
     def __init__(
         self,

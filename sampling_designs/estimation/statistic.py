@@ -23,7 +23,7 @@ from ..replication.replicate_weights import ReplicateWeights
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score, by_domain_total, on_rows
 from .choosing import chosen_variance
-from .intervals import Interval, StudentT
+from .intervals import OwnInterval, StudentT
 from .linearized import Linearized
 
 
@@ -475,7 +475,7 @@ class Finding(NamedTuple):
     """What a built-in statistic's `linearize` can return, to say more than a value and a score."""
 
     linearized: Linearized
-    interval: Interval = StudentT()  # how its confidence limits are formed
+    interval: OwnInterval = StudentT()  # how its confidence limits are formed
     notes: tuple[Note, ...] = ()  # for the reader of the estimate
     no_variance: Flags | None = None  # the domains where the score means nothing
     own_caveat: Flags | None = None  # the domains where `notes` explain an interval of no width

@@ -27,9 +27,10 @@ from ..variance.estimator import Leg, Take
 from ..variance.scores import Score, in_one_domain
 from ..variance.workings import Working
 from .choosing import chosen_variance
-from .intervals import Figures, Interval, check_level
+from .intervals import NORMAL_DF, Averages, Figures, OwnInterval, StudentT, check_level
 from .no_variation import NO_VARIATION, is_known
 from .query import Query
+from .skewness import Skewness, is_plain, skewness
 from .slopes import DISTORTED, UNTRACED, with_uncertainty
 from .statistic import Finding, Statistic, WeightedRows, finding
 
@@ -152,7 +153,7 @@ class Tabulation:
     shows_p_value = False
 
     def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
-        self.title, self.listed = title, query.listed
+        self.title, self.listed, self.conventions = title, query.listed, query.conventions
         self.labels = query.domains.labels if query.domains else None
         self.keys = [measure.key for measure in measures]
         self.query: Query | None = query
@@ -162,12 +163,12 @@ class Tabulation:
         self._caveats = np.zeros(self.value.shape, bool)
         self.notes: list[Note] = []
         self.warnings: list[Note] = []
-        self._intervals: list[Interval] = []
+        self.intervals: list[OwnInterval] = []
         self._added: dict[str, None] = {}  # the sources of variance besides the sampling
         self._claims: list[Claim] = []
         self._spreads = False  # whether a domain's score reaches other rows
         self._scores: list[Score] = []
-        self._limits: dict[tuple[float, float | None], tuple[Floats, Floats]] = {}
+        self.known_limits: dict[tuple[float, float | None, str], tuple[Floats, Floats]] = {}
         for k, measure in enumerate(measures):
             self._fill(k, *measure.evaluate())
         self._warn()
@@ -197,7 +198,7 @@ class Tabulation:
         self.variance[k, undefined] = np.nan
         self.notes += found.notes
         self._caveats[k] = False if found.own_caveat is None else found.own_caveat
-        self._intervals.append(found.interval)
+        self.intervals.append(found.interval)
         if len(self.measures) == 1 or len(self.measures) * len(score.z) <= _KEPT_SCORES:
             self._scores.append(score)
 
@@ -300,6 +301,10 @@ class Tabulation:
         """For pickling: work out the figures that wait, and leave the sample's rows behind."""
         if self.query is not None:
             wanted = ["df", "deff", "deft", "rows", "count", "components", "takes"]
+            wanted += ["test_df", "are_shares", "plainly_skewed"]
+            wanted += ["skewness"] * (
+                self.value.size <= 200 or self.conventions.interval == "skewed"
+            )
             for name in wanted + ["covariance"] * (self.value.size <= 2_000):
                 getattr(self, name)
         return vars(self) | {"query": None, "measures": [], "_scores": []}
@@ -333,7 +338,7 @@ class Tabulation:
         return np.sqrt(np.where(self.variance < 0, np.nan, self.variance))
 
     @cached_property
-    def df(self) -> Floats:
+    def own_df(self) -> Floats:
         """The degrees of freedom: the design's in each domain, less any that a model used up."""
         variance, each = self.live().variance, [measure.rows.df for measure in self.measures]
         if variance.df_depend_on_scores:
@@ -431,6 +436,25 @@ class Tabulation:
         out[unknown] = out[:, unknown] = np.nan
         return out
 
+    # Intervals. `confidence.py` chooses among them.
+
+    @cached_property
+    def df(self) -> Floats:
+        """The degrees of freedom in use: any that `using` has set, except in a census."""
+        given = self.conventions.df
+        return self.own_df if given is None else np.where(np.isinf(self.own_df), np.inf, given)
+
+    @cached_property
+    def test_df(self) -> Floats:
+        """The same, but infinite only in a census."""
+        return np.where(np.isinf(self.own_df), self.df, np.minimum(self.df, NORMAL_DF))
+
+    def figures(self, k: int, df: float | None = None) -> Figures:
+        """What measure `k`'s interval is formed from. `df` takes the place of its own."""
+        value, variance = self.value[k], self.variance[k]
+        dfs = self.test_df[k] if df is None else np.full(len(value), min(df, NORMAL_DF))
+        return Figures(value, np.sqrt(np.where(variance < 0, np.nan, variance)), dfs, self.rows[k])
+
     def interval(self, level: float, df: float | None = None) -> tuple[Floats, Floats]:
         """The lower and upper confidence limits, by each measure's own kind of interval.
 
@@ -439,14 +463,36 @@ class Tabulation:
         check_level(level)
         ok = df is None or (isinstance(df, Real) and df > 0)
         expect(ok, "ci", "df", df, "a positive number, or math.inf")
-        if (level, df) not in self._limits:
-            # An infinite df of the estimate's own means a census, which a given one does not.
-            dfs = self.df if df is None else np.full(self.value.shape, min(df, 1e14))
-            figures = map(Figures, self.value, self.se, dfs, self.rows)
-            ends = [own.limits(f, level) for own, f in zip(self._intervals, figures, strict=True)]
+        if (key := (level, df, "standard")) not in self.known_limits:
+            ends = [own.limits(self.figures(k, df), level) for k, own in enumerate(self.intervals)]
             low, high = np.array(ends).transpose(1, 0, 2)
-            self._limits[level, df] = low, high
-        return self._limits[level, df]
+            self.known_limits[key] = low, high
+        return self.known_limits[key]
+
+    @cached_property
+    def are_shares(self) -> Flags:
+        """The measures that are proportions, or means of a flag."""
+        shares = np.array([own.bounds == (0, 1) for own in self.intervals])
+        for k, measure in enumerate(self.measures):
+            if isinstance(measure, Measure) and isinstance(measure.statistic, Averages):
+                shares[k] = ((measure.columns[0] == 0) | (measure.columns[0] == 1)).all()
+        return shares
+
+    @cached_property
+    def skewness(self) -> list[Skewness | None]:
+        """Each measure's third moments; None if its interval has no use for them."""
+        kinds = enumerate(self.intervals)
+        return [skewness(self.legs(k)) if own.has_a_skewed_form else None for k, own in kinds]
+
+    @cached_property
+    def plainly_skewed(self) -> Flags:
+        """The estimates that have a symmetric interval, though their scores are plainly skewed."""
+        found = np.zeros(self.value.shape, bool)
+        for k, own in enumerate(self.intervals):
+            if isinstance(own, StudentT) and not self.are_shares[k]:
+                figures = self.figures(k)._replace(df=self.own_df[k])
+                found[k] = is_plain(self.legs(k), figures)
+        return found
 
 
 def titled(statistic: str, y: object) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from ..arguments.variables import one_a_row, several, sorted_groups
 from ..arrays import Floats, Ints, divide, tally
 from ..errors import DesignError
 from ..estimation.estimate_table import Estimates
-from ..estimation.intervals import Figures, StudentT, t_quantile
+from ..estimation.intervals import (
+    KORN_GRAUBARD,
+    Figures,
+    Interval,
+    OwnInterval,
+    StudentT,
+    t_quantile,
+)
 from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
-from ..notes import fixed
 from ..tables.column import Column
 from ..tables.labels import is_blank
 from ..tables.table import Table
 
 _OPPOSITES = {"yes": "no", "y": "n", "true": "false", "1": "0", "1.0": "0.0"}
-_KORN_GRAUBARD = fixed("Intervals are Korn and Graubard's, and stay inside [0, 1].")
 
 
 class Proportion(Statistic):
@@ -35,14 +40,19 @@ class Proportion(Statistic):
 
     def linearize(self, rows: WeightedRows, *columns: Ints) -> Finding:
         share = mean_of(rows, np.equal(columns[0], self.code).astype(float))
-        return Finding(share, interval=KornGraubard(), notes=(_KORN_GRAUBARD,))
+        return Finding(share, interval=KornGraubard(), notes=(KORN_GRAUBARD,))
 
 
-class KornGraubard:
+class KornGraubard(OwnInterval):
     """Clopper and Pearson's binomial interval, at the effective sample size.
 
     n = p (1 - p) / v * (t(rows - 1) / t(df))**2; at 0 or 1, the rows stand in for p (1 - p) / v.
     """
+
+    name, bounds = "Korn and Graubard's", (0.0, 1.0)
+
+    def widened(self, hall: Interval) -> Interval:
+        return _SkewedShare(hall)
 
     def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
         from scipy.special import betaincinv
@@ -61,6 +71,18 @@ class KornGraubard:
         high = np.where(below_1, betaincinv(n * p + 1, n * (1 - p), 1 - tail), 1 + 0 * n)
         plain_low, plain_high = (limit.clip(0, 1) for limit in StudentT().limits(figures, level))
         return np.where(known, plain_low, low), np.where(known, plain_high, high)
+
+
+class _SkewedShare(NamedTuple):
+    """On each side, the farther of Hall's limit and Korn and Graubard's, inside [0, 1]."""
+
+    hall: Interval
+
+    def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
+        lows, highs = np.stack(
+            [own.limits(figures, level) for own in (self.hall, KornGraubard())], 1
+        )
+        return lows.min(axis=0).clip(0, 1), highs.max(axis=0).clip(0, 1)
 
 
 def proportions(query: Query, y: Variable) -> Estimates:

@@ -7,7 +7,7 @@ mapped back through the distribution function, are the quantile's.
 from __future__ import annotations
 
 import copy
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..arguments.variables import several
 from ..arrays import Flags, Floats, divide, running, sorted_with_order, stable_order, starts_of
 from ..estimation.estimate import Estimate
 from ..estimation.estimate_table import Estimates, result
-from ..estimation.intervals import Figures, StudentT, t_quantile
+from ..estimation.intervals import Figures, OwnInterval, StudentT, t_quantile
 from ..estimation.linearized import Linearized
 from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
@@ -86,13 +86,20 @@ class Distribution:
         return np.asarray(self._values[low])
 
 
-class Woodruff(NamedTuple):
+@dataclass(eq=False)
+class Woodruff(OwnInterval):
     """Woodruff's interval for one quantile. Each array has one entry a domain."""
 
     curve: Distribution  # maps a share back to a value
     share: Floats  # of the population at or below the estimate
     se: Floats  # of that share
     recomputed: Flags  # the domains that take Student's interval, from replicates' own quantiles
+
+    name, has_a_skewed_form = "Woodruff's", False
+
+    def __post_init__(self) -> None:
+        if self.recomputed.any():
+            self.name = StudentT.name if self.recomputed.all() else "Woodruff's or Student's"
 
     def shares(self, df: Floats, level: float) -> tuple[Floats, Floats]:
         """The confidence limits of the share, before they are mapped back to values."""

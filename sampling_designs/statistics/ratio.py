@@ -6,6 +6,7 @@ R = sum(w y) / sum(w x),    score = (y - R x) / sum(w x)
 from __future__ import annotations
 
 from ..arrays import Floats
+from ..estimation.intervals import Averages
 from ..estimation.linearized import Linearized
 from ..estimation.statistic import Statistic, WeightedRows, mean_of, total_of
 from ..variance.claims import MEAN_IS_A_RATIO
@@ -21,7 +22,7 @@ class Ratio(Statistic):
         return total_of(rows, y) / total_of(rows, x)
 
 
-class Mean(Statistic):
+class Mean(Statistic, Averages):
     """The total of a column, over the estimated count."""
 
     nonlinear = MEAN_IS_A_RATIO

@@ -21,7 +21,7 @@ from ..display.report import label
 from ..errors import DesignError, blame, few
 from ..estimation.estimate_table import Estimates
 from ..estimation.f_tests import Test, in_each_domain
-from ..estimation.intervals import Figures, StudentT
+from ..estimation.intervals import Figures, Interval, OwnInterval, StudentT
 from ..estimation.linearized import Linearized
 from ..estimation.query import Query, names_of
 from ..estimation.slopes import KnowsItsSlope
@@ -187,12 +187,20 @@ class _OddsRatios(Estimates):
     _with_p_values: ClassVar[bool] = True
 
 
-class _OnTheLogScale:
+class _OnTheLogScale(OwnInterval):
     """An odds ratio's interval: Student's for its logarithm, with both ends exponentiated."""
+
+    bounds = 0.0, math.inf
+
+    def __init__(self, of_logs: Interval | None = None) -> None:
+        self._of_logs = of_logs or StudentT()
+
+    def widened(self, hall: Interval) -> Interval:
+        return _OnTheLogScale(hall)
 
     def limits(self, figures: Figures, level: float) -> tuple[Floats, Floats]:
         logs = figures._replace(value=np.log(figures.value), se=figures.se / figures.value)
-        low, high = np.exp(np.minimum(StudentT().limits(logs, level), 700))
+        low, high = np.exp(np.minimum(self._of_logs.limits(logs, level), 700))
         return low, high
 
 

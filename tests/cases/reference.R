@@ -81,3 +81,15 @@ fit <- svyglm(r ~ g + x, d, family = quasibinomial(), control = glm.control(1e-1
 put("propensity", (homes$w / fitted(fit))[homes$r])
 second <- calibrate(twophase(list(~1, ~1), fpc = list(~N, NULL), subset = ~r, data = homes), ~g + x, phase = 2)
 put("to a first phase", weights(second))
+
+# The logit interval, on the same households.
+homes$flag <- homes$y > 8
+logit <- function(name, d, ...) put(paste("logit interval", name), confint(svyciprop(~flag, d, method = "xlogit", ...)))
+d <- svydesign(~home, weights = ~w, data = homes)
+logit("clusters", d)
+logit("at 90%", d, level = 0.9)
+logit("on 5 df", d, df = 5)
+logit("domain", subset(d, x > 3))
+logit("strata", svydesign(~1, strata = ~g, fpc = ~N, data = homes))
+logit("calibrated", calibrate(d, ~g + x, c(220, 100, 900)))
+logit("jackknife", as.svrepdesign(d, type = "JK1", mse = TRUE))

@@ -124,9 +124,9 @@ def a_batch_goes_through_steps_as_its_draws_do(case):
             studies.append(found[0].simulate(case.frame, "y", 5, case.seed, statistic="mean"))
         finally:
             studying._Batch.results = whole
-    for name in ("values", "variances", "_half_width"):
+    for name in ("values", "variances", "_ends"):
         alone, together = (getattr(study, name) for study in studies)
-        if name == "_half_width":  # rounding gives a variance of zero either sign
+        if name == "_ends":  # rounding gives a variance of zero either sign
             alone, together = (
                 np.where(abs(studies[0].variances) < 1e-9, 0, x) for x in (alone, together)
             )

@@ -9,19 +9,19 @@ import numpy as np
 
 from ...arguments.types import TableLike, Variable, Variance
 from ...arguments.variables import one_a_row, several
-from ...arrays import Floats
+from ...arrays import Array, Floats
 from ...errors import DesignError, DesignWarning
 from ...estimation.choosing import chosen_variance
-from ...estimation.estimate import Estimate
 from ...estimation.query import Query
 from ...estimation.statistic import finding
+from ...estimation.tabulation import Tabulation
 from ...lineage.draw import lineage_of
 from ...notes import Note, fixed
 from ...selection.intake import read_frame
 from ...selection.layout import Layout
 from ...selection.record import Record
 from ...selection.stage_frame import StageFrame
-from ...statistics.applying import AnyStatistic, as_statistic, of_all
+from ...statistics.applying import AnyStatistic, as_statistic, tabulated
 from ...statistics.function import Function, read_columns, title_of
 from ...tables.readers import read_table
 from ...tables.table import Table
@@ -71,19 +71,21 @@ class AnyJob(Job):
             for _ in range(count):
                 drawn = self.draw(start, first_cells, 1, rng)
                 caveats |= set(self.caveats(drawn))
-                estimate = self._estimate(drawn)
-                results.append([estimate.value, estimate.variance, estimate.df, len(drawn)])
-        return np.array(results).T, caveats
+                results.append(self.results_of(self._estimate(drawn), np.array([len(drawn)])))
+        return np.hstack(results), caveats
 
-    def _estimate(self, drawn: Record) -> Estimate:
+    def results_of(self, numbers: Tabulation, rows: Array) -> Floats:
+        """What `run` gives for the draws that are the domains of `numbers`."""
+        limits = [] if self.wanted is None else self.wanted.of(numbers)
+        return np.vstack([numbers.value, numbers.variance, numbers.df, rows, *limits])
+
+    def _estimate(self, drawn: Record) -> Tabulation:
         rows = drawn.table.origin(np.arange(len(drawn)))
         alone = tuple(selection._replace(replicate=None) for selection in drawn.selections)
         record = drawn.replace(table=self.columns.take(rows), selections=alone, replicate=None)
         query = Query(chosen_variance(lineage_of(record), self.variance))
         with warnings.catch_warnings(action="ignore", category=DesignWarning):  # the study counts
-            estimate = of_all(query, self.of, "", self.columns.names)
-        assert isinstance(estimate, Estimate)
-        return estimate
+            return tabulated(query, self.of, "", self.columns.names)
 
     @property
     def claim(self) -> Claim:

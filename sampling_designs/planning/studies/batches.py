@@ -13,6 +13,8 @@ from ...arguments.values import generator
 from ...arguments.variables import study_variable
 from ...arrays import Floats, tally
 from ...errors import blame
+from ...estimation.confidence import Wanted
+from ...estimation.intervals import Figures
 from ...estimation.statistic import WeightedRows, mean_of, total_of
 from ...lineage.draw import lineage_of
 from ...notes import Note
@@ -29,8 +31,10 @@ from ...selection.stage_frame import StageFrame
 from ...tables.table import Table
 from ...variance.by_form import ByForm
 from ...variance.claims import MEAN_IS_A_RATIO, Claim
+from ...variance.estimator import Leg
 from ...variance.kinds import by_form, kind_named
 from ...variance.refitting import subsampled_stand_ins
+from ...variance.scores import Score
 
 _ROWS = 2_000_000  # of the frame, over all the replicates of a batch
 _MOST_DRAWS = 5_000  # in a batch
@@ -41,6 +45,9 @@ Batch = tuple[int, np.random.SeedSequence]
 
 class Job:
     """A checked design on its frame. It pickles, with the columns that it uses."""
+
+    #: The interval to measure, if it is not left to the value, the variance and the df.
+    wanted: Wanted | None = None
 
     def __init__(
         self,
@@ -81,7 +88,10 @@ class Job:
         return start, StageFrame(start, self.layout[0]).cells
 
     def run(self, batches: Sequence[Batch]) -> tuple[Floats, set[Note]]:
-        """For each replicate: its estimate, variance estimate, df and rows. Then any caveats."""
+        """For each replicate: its estimate, variance estimate, df and rows. Then any caveats.
+
+        If an interval is `wanted`, its three figures follow those four.
+        """
         start, first_cells = self._opening
         results = []
         caveats: set[Note] = set()
@@ -118,7 +128,13 @@ class Job:
         estimator = by_form(lineage_of(batch), kind_named(self.variance))
         values, variances, z = _linearized(estimator, y, self.statistic, self.variance)
         df = estimator.df(batch.replicate, estimator.observed, z)
-        return [values, variances, df, tally(*batch.replicate)]
+        found = [values, variances, df, tally(*batch.replicate)]
+        if self.wanted is None:
+            return found
+        figures = Figures(values, np.sqrt(np.where(variances < 0, np.nan, variances)), df, found[3])
+        is_share = self.statistic == "mean" and bool(np.isin(self.y, (0, 1)).all())
+        leg = Leg(estimator, Score(z, batch.replicate))
+        return [*found, *self.wanted.of_batch(figures, leg, is_share)]
 
     def caveats(self, batch: Record) -> tuple[Note, ...]:
         """Why the variance is approximate, as each draw's own estimate would say."""

@@ -5,6 +5,8 @@ With e a draw's estimate, v its variance estimate, and e +- t sqrt(v) its interv
     ACV   the average of 100 sqrt(v) / |e|
     ACP   the percentage of intervals that cover the truth
     AL    the average of 2 t sqrt(v)
+
+With `interval=`, that method's limits take the place of e +- t sqrt(v).
 """
 
 from __future__ import annotations
@@ -17,7 +19,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from ... import limits
-from ...arguments.types import VARIANCES, Seed, TableLike, Variable, Variance
+from ...arguments.types import VARIANCES, IntervalMethod, Seed, TableLike, Variable, Variance
 from ...arguments.values import expect, is_count
 from ...arrays import Floats, divide, frozen
 from ...display.plots import distribution
@@ -25,6 +27,7 @@ from ...display.progress import progress
 from ...display.report import Facts, Grid, Report, number, percent
 from ...display.shown import Shown
 from ...errors import DesignError
+from ...estimation.confidence import Wanted, check_method
 from ...estimation.intervals import check_level, t_quantile
 from ...estimation.statistic import Statistic
 from ...notes import Note
@@ -48,11 +51,12 @@ class Draws(NamedTuple):
     variances: Floats  # its estimated variance
     df: Floats  # the degrees of freedom of that
     rows: Floats  # the size of the sample; NaN if a step refused the draw
+    ends: Floats | None = None  # the lower and upper limits, if they are not Student's
 
 
-def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dict[str, Floats]:
+def _measures(draws: Draws, se: Floats, ends: Floats, truth: float) -> dict[str, Floats]:
     """For each measure, the value in each draw of which it is the average."""
-    values = draws.values
+    values, (low, high), rounding = draws.values, ends, 1e-12 * abs(truth)
     count = np.isfinite(values).sum()
     centre = _average(values)[0]
     return {
@@ -60,8 +64,8 @@ def _measures(draws: Draws, se: Floats, half_width: Floats, truth: float) -> dic
         "variance": (values - centre) ** 2 * (count / (count - 1) if count > 1 else np.nan),
         "mean_variance": draws.variances,
         "acv": 100 * divide(se, abs(values), np.nan),
-        "acp": 100.0 * (abs(values - truth) <= half_width + 1e-12 * abs(truth)),
-        "al": 2 * half_width,
+        "acp": 100.0 * ((low - rounding <= truth) & (truth <= high + rounding)),
+        "al": high - low,
         "negative": np.where(np.isnan(draws.rows), np.nan, draws.variances < 0),
     }
 
@@ -126,11 +130,12 @@ class Simulation(Shown):
         self.values: Floats = frozen(draws.values)
         self.variances: Floats = frozen(draws.variances)
         se = np.sqrt(np.where(draws.variances < 0, np.nan, draws.variances))
-        self._half_width = t_quantile(level, draws.df) * se
+        half = np.outer([-1, 1], t_quantile(level, draws.df) * se)
+        self._ends = draws.values + half if draws.ends is None else draws.ends
 
         means: dict[str, float] = {}
         self.errors: dict[str, float] = {}
-        for name, by_draw in _measures(draws, se, self._half_width, truth).items():
+        for name, by_draw in _measures(draws, se, self._ends, truth).items():
             means[name], self.errors[name] = _average(by_draw)
         self.bias: float = means["bias"]
         self.variance: float = means["variance"]
@@ -139,7 +144,7 @@ class Simulation(Shown):
         self.acp: float = means["acp"]
         self.al: float = means["al"]
         self.negative: float = means["negative"]
-        if lacking := float((np.isnan(self._half_width) & ~np.isnan(draws.rows)).mean()):
+        if lacking := float((np.isnan(self._ends[0]) & ~np.isnan(draws.rows)).mean()):
             notes = [
                 *notes,
                 f"{percent(lacking)} of draws have no interval (a negative variance, a lonely unit "
@@ -168,7 +173,7 @@ class Simulation(Shown):
         >>> axes = sd.SRSWOR(20).simulate(frame, "area", replicates=50, rng=1).plot()
         """
         title = f"{self.title}: {self.acp:.1f}% of {100 * self._level:g}% intervals cover"
-        axes: Axes = distribution(ax, title, self.values, self._half_width, self.truth)
+        axes: Axes = distribution(ax, title, self.values, self._ends, self.truth)
         return axes
 
     def _report(self) -> Report:
@@ -210,6 +215,7 @@ def simulate(
     level: float,
     quantile: Literal["t", "normal"],
     executor: Executor | None,
+    interval: IntervalMethod | None = None,
     job_for: Callable[..., Job] = AnyJob,
 ) -> Simulation:
     """The work of `Design.simulate`, which describes the arguments.
@@ -228,16 +234,41 @@ def simulate(
         executor is None or hasattr(executor, "submit"), here, "executor", executor, "an Executor"
     )
     check_level(level)
+    check_method(here, "interval", interval)
     if isinstance(statistic, str):
         job = Job(layout, frame, y, statistic, variance)
     else:
         job = job_for(layout, frame, y, statistic, variance)
         _require_picklable(statistic, executor)
     truth = job.truth
-    draws, caveats = _run(job, int(replicates), rng, executor)
+    if interval is not None:
+        job.wanted = Wanted(interval, level, math.inf if quantile == "normal" else None)
+    (values, variances, df, rows, *limits_found), caveats = _run(
+        job, int(replicates), rng, executor
+    )
+    draws, notes = Draws(values, variances, df, rows), _notes(layout, job, caveats)
+    if interval is not None:
+        low, high, applied = limits_found
+        draws = draws._replace(ends=np.array([low, high]))
+        notes += _on_the_method(interval, applied[~np.isnan(applied)])
     if quantile == "normal":
         draws.df[:] = np.inf
-    return Simulation(job.title, truth, draws, level, _notes(layout, job, caveats))
+    return Simulation(job.title, truth, draws, level, notes)
+
+
+def _on_the_method(method: IntervalMethod, applied: Floats) -> list[str]:
+    """What is said of the intervals. `applied` has 1 for each draw that the method could serve."""
+    if len(applied) and not applied.any():
+        raise DesignError(
+            f"simulate: no draw has a {method} interval for this statistic. Leave interval= out; "
+            f"ci(method={method!r}) on one draw's estimate says why."
+        )
+    others = (
+        f", but {percent(1 - applied.mean())} of draws have the standard one"
+        if 0 in applied
+        else ""
+    )
+    return [f"Intervals are by the {method} method{others}."]
 
 
 def _require_picklable(statistic: AnyStatistic, executor: Executor | None) -> None:
@@ -256,8 +287,8 @@ def _require_picklable(statistic: AnyStatistic, executor: Executor | None) -> No
 
 def _run(
     job: Job, replicates: int, rng: Seed, executor: Executor | None
-) -> tuple[Draws, set[Note]]:
-    """All the draws, and why any of their variances are approximate."""
+) -> tuple[Floats, set[Note]]:
+    """All the draws, as `Job.run` gives them, and why any of their variances are approximate."""
     batches = seeded_batches(replicates, job.batch_size, rng)
     per_task = math.ceil(len(batches) / _TASKS)
     tasks = [batches[start : start + per_task] for start in range(0, len(batches), per_task)]
@@ -268,8 +299,7 @@ def _run(
             results.append(result)
             caveats |= found
             advance(result.shape[1])
-    values, variances, df, rows = np.concatenate(results, axis=1)
-    return Draws(values=values, variances=variances, df=df, rows=rows), caveats
+    return np.concatenate(results, axis=1), caveats
 
 
 def _notes(layout: Layout, job: Job, caveats: set[Note]) -> list[str]:
