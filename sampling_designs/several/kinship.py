@@ -8,12 +8,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..lineage.chain import Lineage
 from ..lineage.chances import Chance
 from ..lineage.identity import first_call, names_of_chances, origin_of
 from ..notes import Note, fixed
 from ..selection.calls import TOP_UP, Call
-from ..selection.layout import Place
 
 BY_REPLICATE = ("replicate",)
 
@@ -28,29 +28,25 @@ SAME_UNITS = fixed(
     "they have the same units, and count as one draw. If they were meant to differ, change a seed.",
     warns=True,
 )
-LATER_NUMBERS = fixed(
-    "Two of the samples share permanent random numbers at a stage other than the one by which they "
-    "are matched. The covariance from that stage is left out, so the variance of a change is too "
-    "high, perhaps many times, and that of a sum too low. To keep the same inner units, draw them "
-    "once, and rotate them with split().",
-    warns=True,
-)
-#: The warnings that tell of a covariance that is missing.
-LEFT_OUT = SAME_SEED, LATER_NUMBERS
 
 
 class Kin(NamedTuple):
     """The relation between two samples."""
 
-    rule: Literal["one draw", "replicates", "numbers", "nested", "labels", "sources", "independent"]
+    rule: Literal[
+        "one draw", "replicates", "numbers", "nested", "labels", "later", "sources", "independent"
+    ]
     shared: int = 0  # in one draw, how many of their first selections are the same
     warnings: tuple[Note, ...] = ()
+    later: tuple[tuple[int, int], ...] = ()  # inner selections, one in each, with the same numbers
 
 
 def kinship(a: Lineage, b: Lineage, on: tuple[str, ...]) -> Kin:
     """`on` has the columns by which `waves` was told to match the two, if any."""
     kin = _by_first_selections(a, b, on)
-    return kin._replace(warnings=kin.warnings + (LATER_NUMBERS,) * _share_later_numbers(a, b, kin))
+    if not (later := _later_numbers(a, b, kin)):
+        return kin
+    return kin._replace(rule="later" if kin.rule == "independent" else kin.rule, later=later)
 
 
 def kinship_of_sources(a: Lineage, b: Lineage) -> Kin:
@@ -106,23 +102,24 @@ def holds_the_other(a: Lineage, b: Lineage) -> bool:
     return all(x == y for x, y in zip(ours, theirs, strict=False))
 
 
-def _share_later_numbers(a: Lineage, b: Lineage, kin: Kin) -> bool:
-    """Whether the same permanent numbers decided two selections that `kin` does not cover."""
+def _later_numbers(a: Lineage, b: Lineage, kin: Kin) -> tuple[tuple[int, int], ...]:
+    """The pairs of selections that the same permanent numbers decided, and `kin` does not cover."""
 
-    def numbered(lineage: Lineage) -> list[tuple[Place, str]]:
-        own = (c.place for c in lineage.chances[kin.shared :] if c.selection.random().any())
-        named = ((place, place.stage.permanent_numbers()) for place in own if place)
-        return [(place, name) for place, name in named if name and name in lineage.record.table]
+    def numbered(lineage: Lineage) -> Iterator[tuple[int, Floats, bool]]:
+        """Each such selection's place among the chances, its numbers, and whether it is covered."""
+        random = (place.layer for place, own in lineage.record.done if own.random().any())
+        first = next(random, None)
+        for k, (own, place, *_) in list(enumerate(lineage.chances))[kin.shared :]:
+            name = place.stage.permanent_numbers() if place else None
+            if place and name and name in lineage.record.table and own.random().any():
+                is_first = place.layer == first and name == numbers_column(lineage)
+                numbers = lineage.record.table.numbers(name)[own.lift(own.random(), False)]
+                yield k, numbers, is_first and kin.rule in ("numbers", "labels")
 
-    def is_matched(lineage: Lineage, place: Place, name: str) -> bool:
-        first = next(p for p, own in lineage.record.done if own.random().any())
-        is_first = place.layer == first.layer and name == numbers_column(lineage)
-        return kin.rule in ("numbers", "labels") and is_first
-
-    return any(
-        not (is_matched(a, *ours) and is_matched(b, *theirs))
-        and np.isin(a.record.table.numbers(ours[1]), b.record.table.numbers(theirs[1])).any()
-        for ours, theirs in product(numbered(a), numbered(b))
+    return tuple(
+        (j, k)
+        for (j, x, ours), (k, y, theirs) in product(numbered(a), numbered(b))
+        if not (ours and theirs) and np.isin(x.round(12), y.round(12)).any()
     )
 
 

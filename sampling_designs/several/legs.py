@@ -27,10 +27,11 @@ from ..variance.estimator import Leg, Take, VarianceEstimator
 from ..variance.scores import Score
 from ..variance.workings import Working
 from .bridges import Bridge
-from .kinship import LEFT_OUT, Kin, kinship, kinship_of_sources
+from .kinship import SAME_SEED, Kin, kinship, kinship_of_sources
+from .later_numbers import with_later_numbers
 from .matched import matched
 from .moving import summed, support
-from .one_draw import one_draw
+from .one_draw import counts_overlap, one_draw
 from .unit_totals import column_products
 
 INDEPENDENT = "the samples that share no draw or random numbers were drawn independently"
@@ -63,11 +64,14 @@ class Relation:
                 "other has not the same ones. Join the samples with sd.waves, and estimate from "
                 "that; for two files of replicate weights, give it on='replicate'."
             )
-        if self._bridge is None and self.kin.rule == "one draw":
-            self._bridge = one_draw(a, b, self.kin.shared)
-        self._bridge = self._bridge or matched(
-            a, b, self.kin, self._on * (self.kin.rule == "labels")
-        )
+        if self._bridge is None:
+            kin, later, outer = self.kin, list(self.kin.later), Bridge([], Claim())
+            if kin.rule == "one draw":
+                outer = one_draw(a, b, kin.shared)
+                later = [own for own in later if not counts_overlap(a, b, kin.shared, own)]
+            elif kin.rule != "later":
+                outer = matched(a, b, kin, self._on * (kin.rule == "labels"))
+            self._bridge = with_later_numbers(outer, a, b, later)
         return self._bridge
 
 
@@ -185,7 +189,7 @@ class Sum:
         claims = [Claim()]
         for j, k, related in self.pairs:
             a, b, kin = self.legs[j].variance, self.legs[k].variance, related.kin
-            if any(note in kin.warnings for note in LEFT_OUT):
+            if SAME_SEED in kin.warnings:
                 claims.append(Claim().also(_MISSING))
             if kin.rule == "independent":
                 claims.append(Claim(assumptions=(INDEPENDENT,)))

@@ -71,12 +71,12 @@ def matched(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> Bridge:
     if ours is None or theirs is None:  # a census has no covariance with anything
         return Bridge([], Claim())
     if kin.rule == "numbers":
-        keys, shift = _by_numbers(a, ours, b, theirs)
+        keys, shift = keys_by_numbers(a, ours, b, theirs)
         theirs = theirs._replace(start=cast("Floats", theirs.start) - shift)
     else:
         keys = _keys(a, b, kin, on)
     i, j = pairs_of(
-        *(_of_units(*own, on) for own in zip((a, b), (ours, theirs), keys, strict=True))
+        *(unit_keys(*own, on) for own in zip((a, b), (ours, theirs), keys, strict=True))
     )
     what = {"numbers": "their random numbers", "nested": "their places in the frame"}
     claim = Claim().also(_MATCHED(what=what.get(kin.rule, ", ".join(on))))
@@ -86,7 +86,7 @@ def matched(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> Bridge:
         claim = claim.also(_LONELY)
     # Two top-ups of one draw each grew on their own, so their overlap must be estimated.
     by_numbers = by_numbers and (kin.rule != "nested" or holds_the_other(a.lineage, b.lineage))
-    joint = _windows_overlap(ours, theirs, i, j) if by_numbers else None
+    joint = windows_overlap(ours, theirs, i, j) if by_numbers else None
     if joint is not None and not joint.all():
         claim = claim.also(KEPT_APART)
     elif by_numbers and _are_poisson(a, b) and (ours.start[i] == theirs.start[j]).all():  # type: ignore[index]
@@ -146,7 +146,7 @@ def _keys(a: ByForm, b: ByForm, kin: Kin, on: tuple[str, ...]) -> tuple[Codes, C
     return Codes(ours, size), Codes(theirs, size)
 
 
-def _by_numbers(
+def keys_by_numbers(
     a: ByForm, ours: Units, b: ByForm, theirs: Units
 ) -> tuple[tuple[Codes, Codes], float]:
     """`_keys` from the permanent numbers, and how far the second sample's have been shifted.
@@ -157,10 +157,12 @@ def _by_numbers(
     x, y = (
         np.where(units.unit >= 0, _on_form_rows(own, (name,)).numbers(name), -1.0)
         for own, units in ((a, ours), (b, theirs))
-        for name in [str(numbers_column(own.lineage))]
+        for name in [_numbers_of(own, units)]
     )
     shift, unit = 0.0, a.chances.sources[ours.source].unit
-    if unit is not None and unit == b.chances.sources[theirs.source].unit:
+    seen = (own.record.table for sample in (a, b) for own in sample.way_back.stack.samples)
+    is_named = unit is not None and all(unit in table for table in seen)  # a file may lack it
+    if unit is not None and is_named and unit == b.chances.sources[theirs.source].unit:
         named, rows = np.flatnonzero(x >= 0), np.flatnonzero(y >= 0)
         labels = _on_form_rows(a, (unit,)).take(named), _on_form_rows(b, (unit,)).take(rows)
         left, right, size = shared_keys(*labels, [unit])
@@ -180,6 +182,12 @@ def _by_numbers(
     codes[order] = np.cumsum(np.diff(numbers[order], prepend=-1.0) > _SAME_NUMBER)
     size = int(codes.max()) + 1
     return (Codes(codes[: len(x)], size), Codes(codes[len(x) :], size)), shift
+
+
+def _numbers_of(sample: ByForm, units: Units) -> str:
+    place = sample.lineage.chances[units.source].place
+    assert place is not None
+    return str(place.stage.permanent_numbers())
 
 
 def _on_form_rows(sample: ByForm, names: tuple[str, ...]) -> Table:
@@ -205,7 +213,7 @@ def positions(lineage: Lineage) -> Ints:
     return lineage.record.position
 
 
-def _of_units(sample: ByForm, units: Units, key: Codes, on: tuple[str, ...]) -> Codes:
+def unit_keys(sample: ByForm, units: Units, key: Codes, on: tuple[str, ...]) -> Codes:
     """Each unit's key, with the last code for a unit that has no rows. A key must name one unit."""
     rows = np.flatnonzero(units.unit >= 0)
     unit, own, count = units.unit[rows], key.codes[rows], len(units.cell)
@@ -243,7 +251,7 @@ def pairs_of(ours: Codes, theirs: Codes) -> tuple[Ints, Ints]:
     return named[owners(counts)], j
 
 
-def _windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
+def windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
     """pi_AB: the overlap of two arcs of the circle of random numbers."""
     assert a.start is not None and b.start is not None
     shift, first, second = (b.start[j] - a.start[i]) % 1, a.pi[i], b.pi[j]

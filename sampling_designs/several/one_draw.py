@@ -70,6 +70,18 @@ def one_draw(a: ByForm, b: ByForm, count: int) -> Bridge:
     return _Pair(a, b, count).bridge()
 
 
+def counts_overlap(a: ByForm, b: ByForm, count: int, sources: tuple[int, int]) -> bool:
+    """Whether `one_draw` counts the units that these two subsamples share, whatever chose them."""
+    pair = _Pair(a, b, count)
+    return all(
+        kept is not None
+        and own.equal_or_independent
+        and kept.source.number in (own.number, *own.phases)
+        for sample, kept, k in zip((a, b), pair.kept, sources, strict=True)
+        for own in [sample.chances.sources[k]]
+    ) and (_Overlap(pair).other is not None)
+
+
 def _own_subsamples(sample: ByForm, count: int) -> _Kept | None:
     """The subsamples that come first among a sample's own selections, if there are any."""
     kept = None

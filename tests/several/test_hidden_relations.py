@@ -94,12 +94,30 @@ def test_a_branch_without_numbers_is_drawn_independently():
     assert (a - b).variance == close(a.variance + b.variance)
 
 
-@pytest.mark.parametrize("outer", [None, "v"])
-def test_numbers_at_a_later_stage_warn(outer):
-    design = sd.SRSWOR(20, unit="psu", prn=outer) >> sd.SRSWOR(3, prn="u")
-    a, b = (design.draw(FRAME, rng=seed).total("y") for seed in (1, 2))
-    with warned("share permanent random numbers at a stage"):
-        assert (a - b).kind == "approximate"
+@pytest.mark.parametrize("variance", ["unbiased", "nonnegative", "ultimate_cluster"])
+@pytest.mark.parametrize("outer", ["numbers", "certain", "one draw"])
+def test_the_same_numbers_at_an_inner_stage_give_the_variance_of_the_differences(outer, variance):
+    frame, inner = FRAME | {"sure": FRAME["psu"] < 9}, sd.SRSWOR(3, prn="u")
+    frame["x"] = frame["y"] + 9 * frame["g"]
+    if outer == "one draw":
+        areas = sd.SRSWOR(20, unit="psu").draw(frame, rng=1)
+        a, b = (areas.extend(inner, rng=seed) for seed in (2, 3))
+    else:
+        first = sd.SRSWOR(20, unit="psu", prn="v", certainty="sure" if outer == "certain" else None)
+        a, b = ((first >> inner).draw(frame, rng=seed) for seed in (2, 3))
+    found = b.total("x", variance=variance) - a.total("y", variance=variance)
+    assert found.variance == close(81 * a.total("g", variance=variance).variance)
+    assert found.kind == "approximate"
+
+
+def test_inner_numbers_relate_samples_whose_first_stages_are_independent():
+    design = sd.SRSWOR(25, unit="psu") >> sd.SRSWOR(3, prn="u")
+    a, b = (design.draw(FRAME, rng=seed) for seed in (1, 2))
+    # An area in both has the same three rows, so their covariance there is its own variance.
+    common = np.intersect1d(a["psu"], b["psu"])
+    inside = sum(8 * 5 / 3 * a["y"][a["psu"] == area].var(ddof=1) for area in common)
+    x, y = a.total("y"), b.total("y")
+    assert (x - y).variance == close(x.variance + y.variance - 2 * (30 / 25) ** 2 * inside)
 
 
 def test_one_seed_warns_after_the_frame_has_changed():
@@ -185,3 +203,22 @@ def test_tables_must_have_their_columns_in_one_order():
 def test_a_long_sum_has_an_interval():
     total = drawn().total("y")
     assert sum([total] * 600).ci() == close(tuple(600 * x for x in total.ci()))
+
+
+def test_inner_numbers_still_match_after_nonresponse_and_saving(tmp_path):
+    first = sd.SRSWOR(20, unit="psu", prn="v")
+    a, b = (
+        (first >> sd.SRSWOR(4, unit="id", prn="u", start=start)).draw(FRAME).adjust("answers")
+        for start in (0, 0.1)
+    )
+    a.save(tmp_path / "a.json")
+    changes = [b.total("y") - own.total("y") for own in (a, sd.load(tmp_path / "a.json"))]
+    assert changes[1].variance == close(changes[0].variance)
+
+
+@pytest.mark.parametrize("scheme", [sd.SRSWOR, sd.Poisson])
+def test_subsamples_by_the_same_numbers_count_their_overlap_once(scheme):
+    first = drawn(150)
+    a, b = (first.subsample(scheme(60, unit="id", prn="u"), rng=seed) for seed in (2, 3))
+    found = b.total(b["y"] + b["g"]) - a.total("y")
+    assert found.variance == close(a.total("g").variance)
