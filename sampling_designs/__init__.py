@@ -36,7 +36,10 @@ _DEFERRED = {
     "union": "combining",
     "waves": "combining",
     "StepRows": "steps.step_rows",
-    **dict.fromkeys(["Adjust", "Calibrate", "Noise", "Respond", "Scale", "Trim"], "standard_steps"),
+    **dict.fromkeys(
+        ["Adjust", "Calibrate", "Impute", "Multiple", "Noise", "Respond", "Scale", "Trim"],
+        "standard_steps",
+    ),
 } | dict.fromkeys(_stages.__all__, "stages")
 
 if _typing.TYPE_CHECKING:
@@ -70,7 +73,7 @@ if _typing.TYPE_CHECKING:
         Systematic,
         UltimateCluster,
     )
-    from .standard_steps import Adjust, Calibrate, Noise, Respond, Scale, Trim
+    from .standard_steps import Adjust, Calibrate, Impute, Multiple, Noise, Respond, Scale, Trim
     from .step import Step
     from .steps.step_rows import StepRows
 else:
@@ -112,6 +115,8 @@ __all__ = [
     "Estimate",
     "Estimates",
     "HansenHurwitz",
+    "Impute",
+    "Multiple",
     "Neyman",
     "Noise",
     "Only",

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from typing import Any, Literal, TypeAlias, Unpack, overload
+from functools import partial, wraps
+from typing import Any, Literal, TypeAlias, TypeVar, Unpack, cast, overload
 
 import numpy as np
 
@@ -41,6 +41,7 @@ from .display import plots
 from .display.report import Report
 from .display.shown import Shown, Summary
 from .errors import DesignError, blame, warn
+from .estimation.arithmetic import columns_named_by, pooled
 from .estimation.choosing import chosen_variance
 from .estimation.defaults import Defaults
 from .estimation.estimate import Estimate
@@ -95,6 +96,7 @@ from .variance.kinds import kind_named
 
 _AHEAD = Kind("The design's steps are still to come ({steps}): go on with resume().", warns=True)
 _Names: TypeAlias = "list[str] | tuple[str, ...]"
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 _Rule: TypeAlias = Literal["lower", "midpoint"]
 
 
@@ -102,6 +104,20 @@ class _Quantiles(Options, total=False):
     """The shared keywords for type checkers, with a quantile's own `rule`."""
 
     rule: _Rule
+
+
+def _statistic(method: _Method) -> _Method:
+    """Mark a statistic. If it uses a variable with several imputations, it is run on each."""
+
+    @wraps(method)
+    def on_each_imputation(self: Sample, *given: Any, **named: Any) -> Any:
+        first, multiples = method(self, *given, **named), self._lineage.multiples
+        if not multiples or not (used := columns_named_by(first) & multiples.keys()):
+            return first
+        later = range(1, len(multiples[used.pop()]))
+        return pooled([first, *(method(self._as_imputed(k), *given, **named) for k in later)])
+
+    return cast("_Method", statistic(on_each_imputation))
 
 
 class Sample(Shown):
@@ -137,6 +153,7 @@ class Sample(Shown):
     """
 
     __iter__ = None  # rows are not indexed by position
+    _imputation = 0  # which its statistics use, of each variable that has several
 
     def __init__(
         self,
@@ -162,6 +179,12 @@ class Sample(Shown):
         """The sample with one more step, and with a new `design` if that step added a stage."""
         drawn_by = None if design else self._drawn_by
         return Sample(design or self._design, lineage, drawn_by, self._defaults, self._ahead)
+
+    def _as_imputed(self, number: int) -> Sample:
+        """The sample as one of the later imputations has it. They share their variance forms."""
+        other = Sample.__new__(Sample)
+        vars(other).update(vars(self), _imputation=number)
+        return other
 
     def __rshift__(self, steps: Design) -> Sample:
         """The sample after a `Step`, or after several that `>>` has joined."""
@@ -209,7 +232,7 @@ class Sample(Shown):
         """Read the keywords that all statistics share, with this sample's defaults for the rest."""
         missing = self._defaults.missing if missing is None else missing
         variance = self._defaults.variance if variance is None else variance
-        query = Query(self._variance(variance), by, where, missing)
+        query = Query(self._variance(variance), by, where, missing, self._imputation)
         query.notes += self._still_ahead()
         query.conventions = self._defaults.conventions
         return query
@@ -1038,7 +1061,7 @@ class Sample(Shown):
     def total(self, y: Variable, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
     @overload
     def total(self, y: Variable, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
-    @statistic
+    @_statistic
     def total(
         self,
         y: Variable,
@@ -1094,7 +1117,7 @@ class Sample(Shown):
     def mean(
         self, y: Variable, *, by: Variable, population: ByCell = None, **options: Unpack[Options]
     ) -> Estimates: ...
-    @statistic
+    @_statistic
     def mean(
         self,
         y: Variable,
@@ -1145,7 +1168,7 @@ class Sample(Shown):
     def ratio(
         self, y: Variable, x: Variable, *, by: Variable, **options: Unpack[Options]
     ) -> Estimates: ...
-    @statistic
+    @_statistic
     def ratio(
         self,
         y: Variable,
@@ -1179,7 +1202,7 @@ class Sample(Shown):
         title = titled("Ratio", y) + (f" to {x}" if isinstance(x, str) else "")
         return of_each(self._query(by, where, missing, variance), Ratio(), title, y, x)
 
-    @statistic
+    @_statistic
     def proportion(
         self,
         y: Variable,
@@ -1230,7 +1253,7 @@ class Sample(Shown):
     def quantile(
         self, y: Variable, q: Values, *, by: Variable | None = None, **options: Unpack[_Quantiles]
     ) -> Estimates: ...
-    @statistic
+    @_statistic
     def quantile(
         self,
         y: Variable,
@@ -1280,7 +1303,7 @@ class Sample(Shown):
     ) -> Estimate: ...
     @overload
     def median(self, y: Variable, *, by: Variable, **options: Unpack[_Quantiles]) -> Estimates: ...
-    @statistic
+    @_statistic
     def median(
         self,
         y: Variable,
@@ -1322,7 +1345,7 @@ class Sample(Shown):
     def std(self, y: Variable, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
     @overload
     def std(self, y: Variable, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
-    @statistic
+    @_statistic
     def std(
         self,
         y: Variable,
@@ -1359,7 +1382,7 @@ class Sample(Shown):
     def count(self, *, by: None = None, **options: Unpack[Options]) -> Estimate: ...
     @overload
     def count(self, *, by: Variable, **options: Unpack[Options]) -> Estimates: ...
-    @statistic
+    @_statistic
     def count(
         self,
         *,
@@ -1388,7 +1411,7 @@ class Sample(Shown):
         query.warn_if_over_waves()
         return of_each(query, Total(), "Count", np.ones(len(query.table)))
 
-    @statistic
+    @_statistic
     def regress(
         self,
         y: Variable,
@@ -1428,7 +1451,7 @@ class Sample(Shown):
         """
         return regress(self._query(by, where, missing, variance), y, x, family)
 
-    @statistic
+    @_statistic
     def crosstab(
         self,
         a: Variable,
@@ -1475,7 +1498,7 @@ class Sample(Shown):
         by: Variable,
         **options: Unpack[Options],
     ) -> Estimates: ...
-    @statistic
+    @_statistic
     def smooth(
         self,
         function: Callable[..., float],
@@ -1530,7 +1553,7 @@ class Sample(Shown):
         by: Variable,
         **options: Unpack[Options],
     ) -> Estimates: ...
-    @statistic
+    @_statistic
     def estimate(
         self,
         function: AnyStatistic | str,
@@ -1820,10 +1843,6 @@ def ready_to_join(sample: Sample) -> Lineage:
     record = sample._record
     if sample._ahead or len(record.selections) < len(record.layout):
         raise DesignError("a sample's draw is paused. Finish it with resume() first.")
-    for name, column in sample._lineage.uncertain.items():
-        raise DesignError(
-            f"{name!r} is {column.state}. Apply that step to the joined sample instead."
-        )
     return sample._ruled
 
 

@@ -103,6 +103,11 @@ def end_to_end(
     names: Sequence[str], samples: Sequence[Lineage], shares: Sequence[Floats]
 ) -> tuple[Member, ...]:
     """Members whose rows follow one another, each with its share of its weight."""
+    if any(own.multiples != samples[0].multiples for own in samples):
+        raise DesignError(
+            "the samples have different variables with several imputations. Give each the same "
+            "Multiple steps, or apply those to the joined sample."
+        )
     counts = np.array([len(own.record) for own in samples])
     return tuple(
         Member(name, own, spread_out(share, Codes(np.arange(count) + start, int(counts.sum()))))

@@ -6,9 +6,10 @@ the two operands, each times the derivative in that operand.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ..variance.estimator import Leg, Take
 from ..variance.scores import Score, combination, in_one_domain
 from ..variance.workings import Working
 from .intervals import Conventions, StudentT
+from .pooling import Pooled
 from .slopes import DISTORTED
 from .tabulation import UNDEFINED, Tabulation
 
@@ -36,6 +38,7 @@ _NEGATIVE = fixed(
     warns=True,
 )
 _SHARED_NOISE = fixed("the same uncertain values in related samples are taken as independent")
+Result = TypeVar("Result", bound="Arithmetic")
 
 
 class Operand(NamedTuple):
@@ -111,10 +114,44 @@ class Arithmetic:
         return self._with("*", -1, reflected=True)
 
 
-def combined(operator: str, left: Any, right: Any) -> Combination | None:
+def pooled(results: Sequence[Result]) -> Result:
+    """One estimate or table, from those that a call gave for each imputation."""
+    first, each = results[0], [own._operand().numbers for own in results]
+    found, numbers = copy.copy(first), Pooled(each)
+    vars(found).update({name: numbers for name, own in vars(first).items() if own is each[0]})
+    return found
+
+
+def columns_named_by(result: Arithmetic) -> set[str]:
+    return result._operand().numbers.live().named
+
+
+def _by_imputation(operator: str, *sides: Any) -> Tabulation:
+    """`combined` for each imputation in turn, and then pooled."""
+    counts = {len(own.numbers.imputations) for own in sides if isinstance(own, Operand)} - {0}
+    if len(counts) > 1:
+        raise DesignError(
+            f"the estimates come from {min(counts)} and {max(counts)} imputations, which cannot "
+            "be paired. Give Multiple equally many for both."
+        )
+
+    def side(own: Any, k: int) -> Any:
+        is_pooled = isinstance(own, Operand) and own.numbers.imputations
+        return own._replace(numbers=own.numbers.imputations[k]) if is_pooled else own
+
+    return Pooled([_once(operator, *(side(own, k) for own in sides)) for k in range(counts.pop())])
+
+
+def combined(operator: str, left: Any, right: Any) -> Tabulation | None:
     """`left` and `right` joined by + - * or /; None if one is no number and no estimate."""
     if not all(isinstance(own, Operand) or is_number(own) for own in (left, right)):
         return None
+    if any(isinstance(own, Operand) and own.numbers.imputations for own in (left, right)):
+        return _by_imputation(operator, left, right)
+    return _once(operator, left, right)
+
+
+def _once(operator: str, left: Any, right: Any) -> Combination:
     estimates = [own for own in (left, right) if isinstance(own, Operand)]
     shape = next((own for own in estimates if own.at is None), estimates[0])
     (a, first), (b, second) = (_aligned(own, shape) for own in (left, right))
@@ -134,7 +171,7 @@ def combined(operator: str, left: Any, right: Any) -> Combination | None:
     if len(estimates) == 2 and left.numbers is right.numbers and left.at and right.at:
         names = names[0], names[1].removeprefix(f"{left.numbers.title}: ")
     title = f" {operator} ".join(names)
-    found = Combination(title, value, terms, shape, linear, is_sum=operator in "+-")
+    found = Combination(title, value, terms, shape, linear, operator)
     if linear and len(terms) == 1:
         found.rescales = terms[0].operand, terms[0].slope
     return found
@@ -143,7 +180,7 @@ def combined(operator: str, left: Any, right: Any) -> Combination | None:
 def _in_title(own: Operand | float, operator: str) -> str:
     if not isinstance(own, Operand):
         return number(float(own))
-    loose = isinstance(own.numbers, Combination) and (own.numbers.is_sum or operator == "/")
+    loose = own.numbers.operator in ("+", "-") or (own.numbers.operator and operator == "/")
     return f"({own.title})" if loose and operator in "*/" else own.title
 
 
@@ -240,7 +277,8 @@ def _in_every_domain(score: Score, size: int) -> Score:
         member=np.zeros(rows, bool),
         deviations=None if score.deviations is None else score.deviations * ones,
         shared=[
-            Shared(values, None, ones) for values in (score.z, *(s.values for s in score.shared))
+            Shared(score.z, None, ones),
+            *(s._replace(coefficients=ones) for s in score.shared),
         ],
         added=[
             a._replace(slope=0 * a.slope, shared=[Shared(a.slope, None, ones)]) for a in score.added
@@ -261,11 +299,11 @@ class Combination(Tabulation):
         terms: Sequence[Term],
         shape: Operand,
         linear: bool,
-        is_sum: bool,
+        operator: str,
     ) -> None:
         is_table, sources = shape.at is None, [term.operand.numbers for term in terms]
-        self.title, self.value, self.is_sum = title, value, is_sum
-        self.query, self.measures, self.shows_p_value = shape.numbers.live(), [], is_sum
+        self.title, self.value, self.operator = title, value, operator
+        self.query, self.measures, self.shows_p_value = shape.numbers.live(), [], operator in "+-"
         self.listed = shape.numbers.listed if is_table else np.ones(1, bool)
         self.labels = shape.numbers.labels if is_table else None
         self.keys = shape.numbers.keys if is_table else [()]
@@ -338,7 +376,7 @@ class Combination(Tabulation):
         value, one = np.array([[coefficients[used] @ self.value[used]]]), np.ones((1, 1))
         variance, rows = one * self.variance[used].sum(), one * self.rows[used].sum()
         term = Term(Operand(self, None, title), lambda k: legs, one, variance, rows)
-        return Combination(title, value, [term], Operand(self, (0, 0), title), True, True)
+        return Combination(title, value, [term], Operand(self, (0, 0), title), True, "+")
 
     def workings(self, at: tuple[int, int]) -> tuple[list[Working], str | None]:
         legs = [leg.with_score(in_one_domain(leg.score, at[1])) for leg in self.legs(at[0])]

@@ -9,7 +9,9 @@ import numpy as np
 from ..arguments.types import Label, Variance
 from ..arrays import Floats
 from ..variance.scores import Score, combination
+from .arithmetic import Combination
 from .linearized import Linearized
+from .pooling import Pooled
 from .query import Query
 from .statistic import Finding, WeightedRows
 from .tabulation import Evaluated, Tabulation
@@ -64,3 +66,12 @@ class Contrast(Tabulation):
         self.take_claim_from(table)
         reached = used.any(axis=0)
         self.exposed = {why: np.array([at[reached].any()]) for why, at in table.exposed.items()}
+
+
+def contrast_of(table: Tabulation, coefficients: Floats, title: str) -> Tabulation:
+    """A `Contrast`, or its like for a table that was pooled, or made by arithmetic."""
+    if table.imputations:
+        return Pooled([contrast_of(own, coefficients, title) for own in table.imputations])
+    if isinstance(table, Combination):
+        return table.contrast(coefficients, title)
+    return Contrast(table, coefficients, title)

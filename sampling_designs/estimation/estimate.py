@@ -18,7 +18,7 @@ from ..tables.column import Column
 from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
 from ..variance.scores import in_one_domain
-from .arithmetic import Arithmetic, Combination, Operand
+from .arithmetic import Arithmetic, Operand
 from .confidence import interval_of, method_label, with_interval_notes
 from .figures import Tabled, figures
 from .tabulation import Tabulation
@@ -452,7 +452,7 @@ class Estimate(Shown, Tabled, Arithmetic):
             )
         if numbers.shows_p_value:
             facts.append(("p-value", number(self.p_value, digits=2)))
-        elif not isinstance(numbers, Combination):
+        elif not numbers.operator:
             facts.append(("design effect", number(self.deff, digits=3)))
         stages = [_stages_table(numbers.takes, self.components)] if numbers.takes else []
         report = Report(

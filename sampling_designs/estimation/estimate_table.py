@@ -20,9 +20,9 @@ from ..tables.column import Column
 from ..tables.labels import Categories
 from ..tables.table import free_name
 from ..tables.writers import Export
-from .arithmetic import Arithmetic, Combination, Operand
+from .arithmetic import Arithmetic, Operand
 from .confidence import method_label, with_interval_notes
-from .contrast import Contrast
+from .contrast import contrast_of
 from .estimate import NO_DF, Estimate, with_notes
 from .figures import Tabled, figures
 from .tabulation import Tabulation
@@ -182,9 +182,7 @@ class Estimates(Shown, Tabled, Arithmetic, Mapping[Label, Estimate]):
         signs: dict[float, str] = {1: "+ ", -1: "- "}
         words = [signs.get(c, f"{c:+g} x ") + label(key) for key, c in coefficients.items()]
         title = f"{self._numbers.title}: {' '.join(words).removeprefix('+ ')}"
-        if isinstance(self._numbers, Combination):
-            return Estimate(self._numbers.contrast(factors, title))
-        return Estimate(Contrast(self._numbers, factors, title))
+        return Estimate(contrast_of(self._numbers, factors, title))
 
     def difference(self, first: Label, second: Label) -> Estimate:
         """Estimate one entry less another, allowing for their covariance.

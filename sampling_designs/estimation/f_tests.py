@@ -65,10 +65,8 @@ def in_each_domain(numbers: Tabulation, test: Callable[[Floats, Floats, float], 
     """
 
     def of(domain: int) -> Test:
-        own = slice(domain, None, numbers.value.shape[1])
-        return test(
-            numbers.value[:, domain], numbers.covariance[own, own], numbers.test_df[0, domain]
-        )
+        covariance, df = numbers.covariance_in(domain), numbers.df_of_a_test(domain)
+        return test(numbers.value[:, domain], covariance, df)
 
     if numbers.labels is None:
         return of(0)

@@ -92,16 +92,23 @@ class Query:
         by: Variable | None = None,
         where: Where | None = None,
         missing: Missing = "error",
+        imputation: int = 0,
     ) -> None:
+        """`imputation` is the one to use, of each variable that has several."""
         expect(missing in ("error", "drop"), "estimate", "missing", missing, "'error' or 'drop'")
         self.variance, self.lineage = variance, variance.lineage
-        self.table = self.lineage.record.table
+        self.table, self._imputation = self.lineage.record.table, imputation
+        if multiples := self.lineage.multiples:
+            own = {name: self.table[columns[imputation]] for name, columns in multiples.items()}
+            self.table = self.table.with_columns(own)
         self._drop, self._conditions = missing == "drop", where
         self.notes: list[Note] = []
         self.where = self._asked = None if where is None else row_filter(self.table, where, "where")
         if (observed := variance.observed) is not None:
             self.where = observed if self.where is None else self.where & observed
-        self.domains = domains_of(self.table, by, self.lineage.latest_domains)
+        latest = self.lineage.latest_domains
+        stale = latest is not None and not multiples.keys().isdisjoint(latest.columns)
+        self.domains = domains_of(self.table, by, None if stale else latest)
         self.lineage.latest_domains = self.domains or self.lineage.latest_domains
         self.size = 1 if self.domains is None else self.domains.groups.size
         self._complete_rows = WeightedRows(variance, self.groups, self.where)
@@ -164,7 +171,9 @@ class Query:
 
     def read_whole(self, *variables: Variable) -> tuple[WeightedRows, list[Floats]]:
         """`read`, for a statistic that also needs the rows outside its domains, as `rows.whole`."""
-        wider = Query(self.variance, missing="drop" if self._drop else "error")
+        wider = Query(
+            self.variance, missing="drop" if self._drop else "error", imputation=self._imputation
+        )
         whole, columns = wider.read(*variables)
         self.uses(*variables)
         self.notes, self.has_arrays = self.notes + wider.notes, self.has_arrays or wider.has_arrays
@@ -228,7 +237,7 @@ class Query:
         return (
             f"({self.table.describe(np.flatnonzero(missing), columns)}). Fill them in, pass "
             "missing='drop' to leave them out, or pass on their weight with adjust(responded), "
-            f"where responded is false for them.{loss}"
+            f"where responded is false for them. The step sd.Impute fills gaps in numbers.{loss}"
         )
 
     @property

@@ -8,14 +8,22 @@ still get a score. So each row is copied twice, with its value raised and lowere
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..lineage.uncertain import changes_under, effect_on, reaches
 from ..notes import Kind, Note
 from ..variance.scores import Score
-from .statistic import Statistic, WeightedRows, finding, lineage_behind, with_idle_copies
+from .statistic import (
+    Statistic,
+    WeightedRows,
+    finding,
+    lineage_behind,
+    refits_behind,
+    with_idle_copies,
+)
 
 DISTORTED = Kind(
     "{name!r} is {state}, which serves its totals and smooth functions of them, such as means. As "
@@ -77,8 +85,42 @@ def with_uncertainty(
         if slope is None or name in lineage.record.copied_down:
             warnings.append(DISTORTED(name=name, state=column.state))
             continue
-        effect = column.effect(lineage, np.where(rows.counted, slope, 0.0), score.domains)
+        effect = effect_on(lineage, str(name), np.where(rows.counted, slope, 0.0), score.domains)
         score = score._replace(
             shared=(*score.shared, *effect.shared), added=(*score.added, effect.added)
         )
     return score, warnings
+
+
+def imputed_again(
+    statistic: Statistic,
+    rows: WeightedRows,
+    names: Sequence[str | None],
+    columns: Sequence[Array],
+    as_observed: Callable[[], Floats],
+) -> Floats:
+    """The statistic under each replicate, with any imputed columns filled again by that replicate.
+
+    `as_observed` gives it with the values held fixed.
+    """
+    lineage = lineage_behind(rows)
+    found = {
+        k: reaches(lineage, name)
+        for k, name in enumerate(names)
+        if name is not None and name in lineage.uncertain and name not in lineage.record.copied_down
+        if any(own.column.has_a_model for own in reaches(lineage, name))
+        if slope_in(statistic, rows, columns, [j for j, x in enumerate(names) if x == name])
+        is not None
+    }
+    if not found:
+        return as_observed()
+    is_a_model, each = isinstance(statistic, KnowsItsSlope), []
+    slope = slope_in(statistic, rows, columns, [0]) if is_a_model else None
+    for replicate, refits in zip(rows.replicates(), refits_behind(rows), strict=True):
+        changes = {k: changes_under(own, refits) * rows.counted for k, own in found.items()}
+        if slope is None:
+            again = [x + changes.get(k, 0.0) for k, x in enumerate(columns)]
+            each.append(finding(statistic, replicate, again).linearized.value)
+        else:  # it was fitted beforehand, and moves by its slope
+            each.append(replicate.total(slope * changes[0]))
+    return np.asarray(np.array(each) + (as_observed() if is_a_model else 0.0))

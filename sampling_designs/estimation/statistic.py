@@ -19,6 +19,7 @@ from ..errors import DesignError
 from ..forms.vectors import Shared
 from ..lineage.chain import Lineage
 from ..notes import Note
+from ..replication.repeating import Refits
 from ..replication.replicate_weights import ReplicateWeights
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score, by_domain_total, on_rows
@@ -451,6 +452,11 @@ def with_idle_copies(rows: WeightedRows, copies: int) -> WeightedRows:
 
 def lineage_behind(rows: WeightedRows) -> Lineage:
     return rows._variance.lineage
+
+
+def refits_behind(rows: WeightedRows) -> Refits:
+    """Each replicate's imputations. They are found along with its weights."""
+    return rows._replicates.refits if len(rows._replicates.each) else ()
 
 
 def total_of(rows: WeightedRows, y: Floats) -> Linearized:

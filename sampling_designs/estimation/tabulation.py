@@ -31,7 +31,7 @@ from .intervals import NORMAL_DF, Averages, Figures, OwnInterval, StudentT, chec
 from .no_variation import NO_VARIATION, is_known
 from .query import Query
 from .skewness import Skewness, is_plain, skewness
-from .slopes import DISTORTED, UNTRACED, with_uncertainty
+from .slopes import DISTORTED, UNTRACED, imputed_again, with_uncertainty
 from .statistic import Finding, Statistic, WeightedRows, finding
 
 RELATIVE = fixed(
@@ -107,7 +107,11 @@ class Measure(NamedTuple):
         if self.rows.replicated:
             afresh = partial(self.statistic.on_replicates, self.rows, *self.columns)
             with np.errstate(all="ignore"):
-                deviations = (found.linearized.on_replicates or afresh)() - value
+                fixed_values = found.linearized.on_replicates or afresh
+                again = imputed_again(
+                    self.statistic, self.rows, self.names, self.columns, fixed_values
+                )
+                deviations = again - value
             deviations[abs(deviations) <= 1e-13 * abs(value)] = 0.0  # rounding alone
             score = score._replace(deviations=deviations)
         return Evaluated(value, score, found)
@@ -151,6 +155,10 @@ class Tabulation:
 
     #: Whether a single estimate prints the test that it is zero, as a difference does.
     shows_p_value = False
+    #: The last operator, if it was made by arithmetic.
+    operator = ""
+    #: What it was pooled from, if anything.
+    imputations: tuple[Tabulation, ...] = ()
 
     def __init__(self, query: Query, title: str, measures: Sequence[_Measured]) -> None:
         self.title, self.listed, self.conventions = title, query.listed, query.conventions
@@ -422,6 +430,15 @@ class Tabulation:
         return self.with_own_diagonal(
             self.live().variance.covariance(scores) + added_covariance(scores)
         )
+
+    def covariance_in(self, domain: int) -> Floats:
+        """The covariance matrix of the measures in one domain."""
+        own = slice(domain, None, self.value.shape[1])
+        return self.covariance[own, own]
+
+    def df_of_a_test(self, domain: int) -> float:
+        """The degrees of freedom for a test of several measures in one domain."""
+        return float(self.test_df[0, domain])
 
     def require_room_for_a_covariance(self) -> None:
         query, remedy = self.live(), "Use contrast() for the comparisons you need."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class LinearMap(Protocol):
     def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank | None:
         """The images of each variable confined to each group; None if only one by one will do."""
 
+    def starting_at(self, origin: Any) -> LinearMap:
+        """The map to the same form's rows, for a `Shared` part that has this origin."""
+
 
 class Scaling(NamedTuple):
     """The linear map that multiplies each row by its factor."""
@@ -34,6 +37,9 @@ class Scaling(NamedTuple):
         own = beside(Strips([Strip(self(z), groups)], groups.size) for z in variables)
         return LowRank(own, Strips([], 0), np.zeros((0, own.width)))
 
+    def starting_at(self, origin: Any) -> Scaling:
+        return self
+
 
 class Shared(NamedTuple):
     """A part of each group's vector that is not confined to the group.
@@ -44,6 +50,7 @@ class Shared(NamedTuple):
     values: Floats  # one a row
     classes: Codes | None  # each row's class; None for one class
     coefficients: Floats  # one row a class, and one column a group
+    origin: Any = None  # names other rows than the variable's, if its values are on those
 
     def combined(self, of_groups: Floats) -> Floats:
         """The sum of the groups' parts, each times its factor."""
@@ -76,9 +83,12 @@ class Vectors(NamedTuple):
         variable, group = divmod(k, size)
         values = self.variables[variable]
         values = values if self.groups is None else values * (self.groups.codes == group)
-        for part in self.shared[variable] if self.shared else ():
-            values = values + part.combined(1.0 * (np.arange(size) == group))
-        return values if self.through is None else self.through(values)
+        if self.through is None:
+            return values
+        parts, only = self.shared[variable] if self.shared else (), 1.0 * (np.arange(size) == group)
+        u = self.through(sum((own.combined(only) for own in parts if not own.origin), values))
+        others = (own for own in parts if own.origin)
+        return sum((self.through.starting_at(own.origin)(own.combined(only)) for own in others), u)
 
     def together(self) -> LowRank | None:
         """All the vectors, as sparse columns plus a few dense ones; None if the map cannot."""
@@ -88,9 +98,10 @@ class Vectors(NamedTuple):
             return found
         fitted, slopes = [found.fitted], [as_array(found.slopes)]
         for k, parts in enumerate(self.shared):
-            for values, classes, coefficients in parts:
+            for values, classes, coefficients, origin in parts:
                 one_class = Codes(np.zeros(len(values), np.intp), 1)
-                images = self.through.in_groups([values], classes or one_class)
+                through = self.through.starting_at(origin) if origin else self.through
+                images = through.in_groups([values], classes or one_class)
                 assert images is not None
                 placed = np.pad(coefficients, ((0, 0), (k * size, self.width - (k + 1) * size)))
                 fitted += [images.own, images.fitted]

@@ -19,6 +19,8 @@ _UNWEIGHTED = fixed(
 
 def look_scaled(lineage: Lineage) -> bool:
     """Whether the weights average about 1, and so do not add up to the population's size."""
+    if lineage.members and not lineage.fitted:
+        return any(look_scaled(member.lineage) for member in lineage.members)
     given = any(selection.row_weight is not None for selection in lineage.record.selections)
     if lineage.members:  # shares can bring true weights below 1
         given = any(look_scaled(member.lineage) for member in lineage.members)
@@ -39,7 +41,7 @@ def cautions(lineage: Lineage) -> list[Note]:
         found.append(
             _NEGATIVE(count=negative, rows=len(weights), are="are" if negative > 1 else "is")
         )
-    given = selections[0].row_weight if len(selections) == 1 else None
+    given = selections[0].row_weight if len(selections) == 1 and not lineage.joined else None
     all_ones = given is not None and len(given) and given[0] == 1 and (given == 1).all()
     given_later = (s.totals_from is None and s.subject == "weights" for s in lineage.reweightings)
     if all_ones and not any(given_later):

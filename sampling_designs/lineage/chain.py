@@ -74,8 +74,22 @@ class Lineage:
 
     @cached_property
     def fitted(self) -> bool:
-        """Whether a step fitted its factors to the sample. A domain's score then fills all rows."""
-        return any(step.is_fitted for step in self.reweightings)
+        """Whether a step fitted its factors to the sample. A domain's score then fills all rows.
+
+        It also counts if rows or weights have changed since values were imputed, as a score must
+        then go back to that step.
+        """
+        return any(
+            step.is_fitted or (step.fitted_columns and self.has_changed_since(step))
+            for step in self.reweightings
+        )
+
+    def has_changed_since(self, step: AppliedStep) -> bool:
+        """Whether a later step has selected rows, or may have changed the weights."""
+        return any(
+            later.chance_count or any(own.is_fitted or own.rescales for own in later.as_reweighting)
+            for later in self.steps[self.steps.index(step) + 1 :]
+        )
 
     @cached_property
     def known_factors(self) -> Floats | float:
@@ -89,7 +103,16 @@ class Lineage:
     @cached_property
     def uncertain(self) -> dict[str, Uncertain]:
         """The columns whose values are uncertain, such as noisy ones, by name."""
-        return {name: own for step in self.reweightings for name, own in step.uncertain.items()}
+        each = [own.lineage.uncertain for own in self.members_with_their_columns]
+        each += [dict(step.uncertain) for step in self.reweightings]
+        return {name: column for own in each for name, column in own.items()}
+
+    @cached_property
+    def multiples(self) -> dict[str, tuple[str, ...]]:
+        """Each variable that stands for several imputations, with their columns."""
+        each = [own.lineage.multiples for own in self.members_with_their_columns]
+        each += [dict(step.multiples) for step in self.reweightings]
+        return {name: columns for own in each for name, columns in own.items()}
 
     @property
     def ships_replicates(self) -> bool:
@@ -113,6 +136,11 @@ class Lineage:
         own = self.record.layout[0].stage.strata if self.joined else ()
         inner = (name for member in self.members for name in member.lineage.wave_columns)
         return tuple(name for name in dict.fromkeys([*own, *inner]) if name in self.record.table)
+
+    @property
+    def members_with_their_columns(self) -> tuple[Member, ...]:
+        """Its `members`, if its rows are theirs. Those of weight share are not."""
+        return self.members if self.joined and self.joined.call != "link" else ()
 
     @property
     def rests_on_others(self) -> bool:

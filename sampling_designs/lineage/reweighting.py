@@ -123,6 +123,16 @@ class Reweighting(AppliedStep):
         return {}
 
     @property
+    def fitted_columns(self) -> list[Uncertain]:
+        """Those of them that come from a model, which each replicate fits again."""
+        return [column for column in self.uncertain.values() if column.has_a_model]
+
+    @property
+    def multiples(self) -> Mapping[str, tuple[str, ...]]:
+        """The variables that it declares to stand for several imputations, with their columns."""
+        return {}
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """The names of the columns that it reads, which are saved with it."""
         return ()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Codes, Floats
 from ..forms.low_rank import LowRank
-from ..forms.sparse import Sparse
+from ..forms.sparse import Sparse, spread_out
 from ..forms.strips import as_array
 from ..forms.vectors import Scaling, Shared, Vectors
 from .backward import Backward, StackedStep
@@ -18,6 +18,7 @@ from .chain import Lineage
 from .phases import Part, Phases
 from .reweighting import Reweighting
 from .stack import Stack
+from .uncertain import Origin
 
 
 class WayBack:
@@ -56,7 +57,7 @@ class WayBack:
             return Vectors([self._lineage.weights * z for z in scores], domains)
         if part.first not in self._maps:
             backward = Backward(self.stack, self._steps, self._unweighted_in(part))
-            self._maps[part.first] = _ScoreMap(backward, part.scores)
+            self._maps[part.first] = _ScoreMap(backward, (part.scores,), self.stack)
         if (samples := self.stack.replicate) is not None and domains is not None:
             # The domains are a batch's samples, which no step mixes, so all go back at once.
             return Vectors([self._maps[part.first](z) for z in scores], samples)
@@ -106,12 +107,27 @@ class _ScoreMap(NamedTuple):
     """The linear map from a score on the final rows to the vector u that a form is applied to."""
 
     backward: Backward  # through the weighting steps, to the rows of the stack
-    carried: Sparse | None  # then through the subsamples that followed a step, if any did
+    carried: tuple[Sparse | None, ...]  # then through the subsamples that followed a step, if any
+    stack: Stack
 
     def __call__(self, values: Floats) -> Floats:
         u = self.backward(values)
-        return u if self.carried is None else self.carried @ u
+        for matrix in self.carried:
+            u = u if matrix is None else matrix @ u
+        return u
 
     def in_groups(self, variables: Sequence[Floats], groups: Codes) -> LowRank | None:
         found = self.backward.in_domains(variables, groups)
-        return found and found.through(self.carried)
+        for matrix in self.carried:
+            found = found and found.through(matrix)
+        return found
+
+    def starting_at(self, origin: Origin) -> _ScoreMap:
+        """For a score on the rows that an earlier step left, which the later steps do not touch."""
+        earlier = origin.step.after
+        stack, place = Stack(earlier), np.full(len(self.stack), -1)
+        for sample in stack.samples:
+            place[self.stack.rows_of(sample)] = np.arange(len(stack))[stack.rows_of(sample)]
+        backward = Backward(stack, [StackedStep(stack, step) for step in earlier.reweightings])
+        embedding = spread_out(1.0 * (place >= 0), Codes(place.clip(0), len(stack)))
+        return _ScoreMap(backward, (embedding, *self.carried), stack)

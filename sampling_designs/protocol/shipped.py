@@ -64,6 +64,7 @@ class JoinsSamples:
     """
 
     __slots__ = ()
+    call: str
     members: tuple[Any, ...]
     on: tuple[str, ...]
     in_words: str

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Codes, Floats
+from ..errors import DesignError
 from ..forms.sparse import spread_out
 from ..variance.estimator import VarianceEstimator
 from ..variance.scores import Score
@@ -53,7 +54,12 @@ class ByReplication(VarianceEstimator):
         if score.deviations is not None:
             return score.deviations
         found = self._of_totals(score.z, score.domains)
-        for values, classes, coefficients in score.shared:
+        for values, classes, coefficients, origin in score.shared:
+            if origin and self.lineage.fitted:
+                raise DesignError(
+                    "an estimate from imputed values cannot be combined with one that has its "
+                    "variance from replicates. Write that one as an sd.Statistic, with a score."
+                )
             found = found + self._of_totals(values, classes) @ coefficients
         return found
 

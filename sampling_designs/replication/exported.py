@@ -10,11 +10,12 @@ import numpy as np
 
 from ..arguments.types import ReplicateMethod, Seed
 from ..arguments.values import expect, is_count
-from ..arrays import frozen
+from ..arrays import Floats, frozen
 from ..display.report import Facts, Report, number
 from ..display.shown import Shown
 from ..errors import DesignError, warn
 from ..lineage.chain import Lineage
+from ..lineage.uncertain import changes_under, reaches
 from ..notes import worded
 from ..protocol.shipped import DF, SCALE
 from ..selection.exporting import beside, design_columns, is_design_column
@@ -65,7 +66,8 @@ class Replicates(Shown, Exportable):
     True
     """
 
-    def __init__(self, rows: Mapping[str, Column], made: Made) -> None:
+    def __init__(self, rows: Mapping[str, Column], made: Made, sample: Lineage) -> None:
+        self._sample, self._refits = sample, made.refits
         self._rows, self.weights, self.scale = rows, frozen(made.weights.T), made.scale
         self.df = int(made.df) if made.df.is_integer() else made.df
         self.exact, self.notes = (
@@ -73,6 +75,32 @@ class Replicates(Shown, Exportable):
             (*worded(made.shortfalls), *made.claim.caveats),
         )
         self.names = [f"rep_{k + 1}" for k in range(len(made.weights))]
+
+    def imputed(self, column: str) -> Floats:
+        """The values of a column that `Impute` filled, imputed again under each replicate.
+
+        Parameters
+        ----------
+        column : str
+            Its name.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `weights`. Use each replicate's values together with its weights.
+
+        Examples
+        --------
+        >>> filled = sample >> sd.Impute("area", responded="responded")
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore"):  # that the weights alone are not enough
+        ...     replicates = filled.replicate_weights()
+        >>> totals = (replicates.weights * replicates.imputed("area")).sum(axis=0)
+        """
+        known = [name for name, own in self._sample.uncertain.items() if own.has_a_model]
+        expect(column in known, "imputed", "column", column, "a column that Impute has filled")
+        values, found = self._sample.record.table.numbers(column), reaches(self._sample, column)
+        return np.transpose([values + changes_under(found, own) for own in self._refits])
 
     def _columns(self) -> dict[str, Column]:
         replicates = dict(zip(self.names, map(Column, self.weights.T), strict=True))
@@ -111,18 +139,22 @@ def replicate_weights(
     if not len(lineage.record):
         raise DesignError("replicate_weights: the sample has no rows. Its totals are 0.")
     for name, column in lineage.uncertain.items():
+        again = (
+            f", or take each replicate's own values from .imputed({name!r})" * column.has_a_model
+        )
         warn(
             f"replicate_weights: {name!r} is {column.state}, and variances from these weights "
-            "alone leave out what that adds. Declare it again on the sample that reads them."
+            "alone leave out what that adds. Repeat that step on the sample that reads "
+            f"them{again}."
         )
     if isinstance(file := variance, FromFile):
         rows = _exported_rows(lineage, False, (*file.shipped.names, SCALE, DF))
-        return Replicates(rows, _as_shipped(file, method, count))
+        return Replicates(rows, _as_shipped(file, method, count), lineage)
     variance = variance.form if isinstance(variance, FromDesign) else variance
     if method in ("fay", "bootstrap") and (complaints := variance.complaints(None)):
         raise DesignError(str(complaints[0]))
     made = make_replicates(variance, method, count, rng)
-    return Replicates(_exported_rows(lineage, identifiers), made)
+    return Replicates(_exported_rows(lineage, identifiers), made, lineage)
 
 
 def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:
@@ -138,6 +170,7 @@ def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:
         df=float(file.df(None, file.observed)[0]),
         shortfalls=[],
         claim=file.whole_claim,
+        refits=file.replicates.refits,
     )
 
 

@@ -25,7 +25,7 @@ from ..variance.claims import Claim
 from ..variance.estimator import VarianceEstimator
 from ..variance.kinds import BetweenClusters, NonNegative
 from .classical import classical, require_memory
-from .repeating import Repetition
+from .repeating import Refits, Repetition
 
 _SPANS_PHASES = fixed("They give the non-negative variance, as the weighting spans a subsample.")
 _TOO_LARGE = fixed(
@@ -58,6 +58,7 @@ class Made(NamedTuple):
     df: float  # the degrees of freedom to publish with them
     shortfalls: list[Note]  # why they do not give the sample's own variance for every total
     claim: Claim  # what holds for the variance that they reproduce
+    refits: Refits = ()
 
 
 class MakesReplicates(ABC):
@@ -95,7 +96,7 @@ def make_replicates(
         root, variance = root_of_form(variance, notes, narrowest)
         count = most if most and root.columns >= most else count
         factors, scale = factors_from_root(root, method, count, len(stack), rng, notes)
-    weights = _final_weights(lineage, stack, factors, notes)
+    weights, refits = _final_weights(lineage, stack, factors, notes)
     df = float(variance.df(None, variance.observed)[0])
     if method in ("fay", "bootstrap") and np.isfinite(df) and notes:
         df = min(df, len(weights) - 1.0 * (method == "fay"))
@@ -105,6 +106,7 @@ def make_replicates(
         df=df,
         shortfalls=notes,
         claim=variance.whole_claim._replace(linearized=()),
+        refits=refits,
     )
 
 
@@ -209,24 +211,30 @@ def _hartley_row(r: int, size: int, frequencies: Ints) -> Floats:
     return row
 
 
-def _final_weights(lineage: Lineage, stack: Stack, factors: Floats, notes: list[Note]) -> Floats:
+def _final_weights(
+    lineage: Lineage, stack: Stack, factors: Floats, notes: list[Note]
+) -> tuple[Floats, Refits]:
     """Turn `factors` on the stack's design weights into each replicate's final weights.
 
     Every weighting step is repeated on each. `factors` is overwritten, since there may be no room
     for a copy.
     """
-    if not lineage.fitted:
+    if not (lineage.fitted or any(step.fitted_columns for step in lineage.reweightings)):
         factors *= lineage.weights
-        return factors
-    rows = len(lineage.record)
+        return factors, ()
+    rows, refits = len(lineage.record), []
     for r, own in enumerate(factors):
         with blame(f"Replicate {r + 1}"):
-            own[:rows] = on_stack(stack, own).through(lineage)
+            repetition = on_stack(stack, own)
+            own[:rows] = repetition.through(lineage)
+        refits.append(repetition.refits)
+    if not lineage.fitted:
+        return factors, refits
     notes.append(STEPS_REPEATED)
     notes += dict.fromkeys(
         step.on_replicates for step in lineage.reweightings if step.on_replicates
     )
-    return np.ascontiguousarray(factors[:, :rows])
+    return np.ascontiguousarray(factors[:, :rows]), refits
 
 
 def on_stack(stack: Stack, factors: Floats) -> Repetition:

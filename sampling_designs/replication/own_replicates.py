@@ -15,6 +15,7 @@ from ..variance.kinds import NonNegative
 from ..variance.scores import Score
 from .by_replication import ByReplication
 from .making import make_replicates
+from .repeating import Refits
 from .replicate_weights import ReplicateWeights
 
 _WEIGHTS = 40_000_000  # rows times replicates, past which there are fewer replicates
@@ -40,13 +41,14 @@ class FromDesign(ByReplication):
     def _made(self) -> tuple[ReplicateWeights, float]:
         """The replicates, and the most df that they can have. A summary needs neither."""
         weights, scale, most_df = np.zeros((1, 0)), np.ones(1), np.inf
+        refits: Refits = ()
         if rows := len(self.lineage.record):
             most = int(np.clip(_WEIGHTS // rows, _FEWEST, _MOST))
             made = make_replicates(self.form, "fay", None, 0, most)
             weights, scale = made.weights, np.full(len(made.weights), made.scale)
-            most_df = most - 1 if len(weights) == most else np.inf
+            most_df, refits = most - 1 if len(weights) == most else np.inf, made.refits
         replicates = ReplicateWeights(scale)
-        replicates.each = list(weights)
+        replicates.each, replicates.refits = list(weights), refits
         return replicates, most_df
 
     @property

@@ -49,9 +49,12 @@ class _FileReplicates(ReplicateWeights):
             return self.given
         require_memory(len(self.given), len(self._lineage.weights))
         pairs = zip(self.shipped.names, self.given, strict=True)
-        return [self._repeated(name, weights.astype(float)) for name, weights in pairs]
+        each, self.refits = zip(
+            *(self._repeated(n, w.astype(float)) for n, w in pairs), strict=True
+        )
+        return each
 
-    def _repeated(self, name: str, weights: Floats) -> Floats:
+    def _repeated(self, name: str, weights: Floats) -> tuple[Floats, object]:
         """Take the file's replicate `weights`, from the column `name`, through every later step."""
 
         def presence(sample: Lineage) -> Floats:
@@ -60,7 +63,8 @@ class _FileReplicates(ReplicateWeights):
             return at_rows_of(sample, ratio)
 
         with blame(f"Replicate {name!r}"):
-            return Repetition(lambda s: at_rows_of(s, weights), presence).through(self._lineage)
+            repetition = Repetition(lambda s: at_rows_of(s, weights), presence)
+            return repetition.through(self._lineage), repetition.refits
 
     @cached_property
     def _steady(self) -> Flags:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import Array, Floats
 from ..lineage.chain import Lineage
+from ..lineage.uncertain import Uncertain
+
+#: For each replicate, the coefficients of each imputation.
+Refits: TypeAlias = "Sequence[Mapping[Uncertain, Floats]]"
 
 
 class Repetition:
@@ -23,6 +28,8 @@ class Repetition:
     ) -> None:
         self.design, self.presence = design, presence
         self.elsewhere: Callable[[Lineage], Floats] | None = None
+        #: The coefficients of each imputation that it has passed, fitted with its own weights.
+        self.refits: dict[Uncertain, Floats] = {}
         self._factors: list[Floats] = []  # after each weighting step: weights over design weights
 
     @classmethod
@@ -34,11 +41,19 @@ class Repetition:
 
     def through(self, lineage: Lineage) -> Floats:
         """The replicate's final weights."""
+        if not lineage.fitted:  # the factors are known, and an imputation has the final weights
+            weights = self.design(lineage) * lineage.known_factors
+            fitted = (own for step in lineage.reweightings for own in step.fitted_columns)
+            self.refits.update({column: column.refitted(weights) for column in fitted})
+            return np.asarray(weights)
         first = lineage.reweightings[0]
         factors = np.ones(len(first.given.record))
         for step in lineage.steps[lineage.steps.index(first) :]:
             factors = step.carried(factors, self)
             self._factors += [factors] * len(step.as_reweighting)
+            for own in step.as_reweighting:
+                for column in own.fitted_columns:
+                    self.refits[column] = column.refitted(self.weights(own.after))
         return np.asarray(self.design(lineage) * factors)
 
     def weights(self, sample: Lineage) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, Codes, Floats
 from ..forms.sparse import spread_out
 from ..threads import each_of
+from .repeating import Refits
 
 
 class ReplicateWeights:
@@ -16,12 +17,14 @@ class ReplicateWeights:
 
     Attributes:
         each: one array a replicate, with one weight a row.
+        refits: the imputations under each replicate, once `each` has been read.
         scale: each replicate's factor in v = sum(scale * (its value - the sample's)**2).
         like_a_jackknife: whether a replicate moves a statistic by under a third of its standard
             error. That fraction is 1 / sqrt(sum(scale)): 1 for the bootstrap, and 1 / 2 for SDR.
     """
 
     each: Sequence[Array]
+    refits: Refits = ()
 
     def __init__(self, scale: Floats, jackknife: bool = False) -> None:
         self.scale = scale

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..arguments.types import ReplicateMethod, Seed, Variance
 from ..arrays import Codes, Flags, Floats, divide, sums, tally
 from ..forms.sparse import Sparse, spread_out
 from ..forms.strips import Strips
+from ..forms.vectors import Shared
 from ..lineage.chain import Lineage
 from ..lineage.other_samples import Control
 from ..lineage.reweighting import Reweighting
@@ -71,11 +72,14 @@ class Across(VarianceEstimator, MakesReplicates):
             yield Leg(self._own, leg.score._replace(added=()), leg.name or _OWN, leg.on)
         else:
             on = leg.on or cast("JoinsSamples", lineage.joined).on
-            joined = self._on_joined_rows(score, beside)
-            for member, variance in zip(lineage.members, self._members, strict=True):
+            joined = self._on_joined_rows(score._replace(shared=_in_member(score, None)), beside)
+            for k, (member, variance) in enumerate(
+                zip(lineage.members, self._members, strict=True)
+            ):
                 name = ", ".join(filter(None, [leg.name, member.name]))
-                own = Leg(variance, moved(joined, member.shares), name, on)
-                yield from variance.drawn_legs(own, beside)
+                theirs = moved(joined, member.shares)
+                theirs = theirs._replace(shared=[*theirs.shared, *_in_member(score, k)])
+                yield from variance.drawn_legs(Leg(variance, theirs, name, on), beside)
         for step, control, variance in self._controls:
             own = Leg(variance, self._in_control(score, step, control), _CONTROLS, leg.on)
             yield from variance.drawn_legs(own, beside)
@@ -120,10 +124,11 @@ class Across(VarianceEstimator, MakesReplicates):
 
     def _in_control(self, score: Score, step: Reweighting, control: Control) -> Score:
         """x'B in the sample that estimated a calibration's totals."""
-        slopes_of = partial(self._way_back.slopes, step)
-        slopes = slopes_of(score.z, score.domains)
-        for values, classes, coefficients in score.shared:
-            slopes = slopes + slopes_of(values, classes) @ coefficients
+        slopes = self._way_back.slopes(step, score.z, score.domains)
+        for values, classes, coefficients, origin in _in_member(score, None):
+            start = origin.step.after if origin else self.lineage
+            if step in start.reweightings:
+                slopes = slopes + start.shared(WayBack).slopes(step, values, classes) @ coefficients
         x, rows = step.in_control(control), len(control.lineage.record)
         if score.domains is None:
             return Score(x @ slopes[:, 0])
@@ -264,6 +269,17 @@ class Across(VarianceEstimator, MakesReplicates):
 
 
 _OWN, _CONTROLS = "this sample", "the estimated totals"
+
+
+def _in_member(score: Score, number: int | None) -> list[Shared]:
+    """The shared parts that start in one member, as that sample sees them; or those in none."""
+    if number is None:
+        return [own for own in score.shared if not (own.origin and own.origin.members)]
+    return [
+        own._replace(origin=own.origin._replace(members=own.origin.members[1:]))
+        for own in score.shared
+        if own.origin and own.origin.members[:1] == (number,)
+    ]
 
 
 def _counting(leg: Leg) -> Iterator[Leg]:

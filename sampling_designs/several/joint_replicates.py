@@ -22,6 +22,7 @@ from ..errors import DesignError, blame, warn
 from ..forms.roots import Root, atoms_of, eigen_root
 from ..forms.sparse import Sparse, gram, spread_out
 from ..lineage.chain import Lineage
+from ..lineage.uncertain import Uncertain
 from ..lineage.way_back import WayBack
 from ..notes import Kind, Note, fixed
 from ..replication.making import STEPS_REPEATED, Made, factors_from_root, on_stack, root_of_form
@@ -71,6 +72,7 @@ def joint_replicates(
     count = most if most and root.columns >= most else count
     factors, scale = factors_from_root(root, method, count, int(sizes.sum()), rng, notes)
     weights = np.empty((len(factors), len(lineage.record)))
+    refits: list[dict[Uncertain, Floats]] = [{} for _ in factors]
     for r, own in enumerate(factors):
         each = dict(
             zip(
@@ -80,12 +82,12 @@ def joint_replicates(
             )
         )
         with blame(f"Replicate {r + 1}"):
-            weights[r] = _weights(lineage, each)
+            weights[r] = _weights(lineage, each, refits[r])
     notes += [STEPS_REPEATED] * (lineage.fitted or any(leg.variance.lineage.fitted for leg in legs))
     notes += [_RESPONSE] * bool(lineage.members and lineage.depth > 1)
     claims += [Claim(assumptions=(INDEPENDENT,))] * (len(groups) > 1)
     df = np.inf if method == "fay" and len(weights) > root.columns else len(weights) - 1.0
-    return Made(weights, scale, df, list(dict.fromkeys(notes)), Claim.of_all(claims))
+    return Made(weights, scale, df, list(dict.fromkeys(notes)), Claim.of_all(claims), refits)
 
 
 def _by_form_or_file(leg: Leg) -> Leg:
@@ -252,20 +254,25 @@ def _by_eigenvectors(joint: Sparse, notes: list[Note]) -> tuple[Sparse, Ints]:
     return root, np.argsort(order)
 
 
-def _weights(lineage: Lineage, factors: dict[Lineage, Floats]) -> Floats:
+def _weights(
+    lineage: Lineage, factors: dict[Lineage, Floats], refits: dict[Uncertain, Floats]
+) -> Floats:
     """One replicate's final weights in a lineage, from the `factors` of the drawn samples."""
     if lineage.members or lineage.ships_replicates:
         first = (lineage.reweightings[0].given if lineage.reweighted else lineage).record.weights
         if lineage.members:
-            weights = sum(_weights(own.lineage, factors) @ own.shares for own in lineage.members)
+            weights = sum(
+                _weights(own.lineage, factors, refits) @ own.shares for own in lineage.members
+            )
         else:
             weights = first * factors[lineage]
         repetition = Repetition.of_first_rows(np.asarray(weights), divide(weights, first))
-    elif not lineage.fitted:
+    elif not (lineage.fitted or lineage.uncertain):
         return lineage.weights * factors[lineage]
     else:
         repetition = on_stack(lineage.shared(WayBack).stack, factors[lineage])
     if not lineage.reweighted:
         return repetition.design(lineage)
-    repetition.elsewhere = lambda other: _weights(other, factors)
+    repetition.elsewhere = lambda other: _weights(other, factors, refits)
+    repetition.refits = refits
     return repetition.through(lineage)

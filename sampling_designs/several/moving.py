@@ -15,7 +15,10 @@ FEW = 4  # domains, up to which each one's score is written out
 
 
 def moved(score: Score, matrix: Sparse) -> Score:
-    """The score `matrix @ z`, on the matrix's rows. Nothing that is `added` goes with it."""
+    """The score `matrix @ z`, on the matrix's rows. Nothing that is `added` goes with it.
+
+    Its shared parts must have no other origin.
+    """
     rows, factors = matrix.indices, matrix.data
     if len(rows) != matrix.shape[0] or not (matrix.indptr[1:] > matrix.indptr[:-1]).all():
         return _gathered(score, matrix)
@@ -30,7 +33,7 @@ def moved(score: Score, matrix: Sparse) -> Score:
     if not whole:
         member = factors != 0 if member is None else member & (factors != 0)
     member = None if member is None or member.all() else member
-    shared = [Shared(v[own] * factors, at(k), c) for v, k, c in score.shared]
+    shared = [Shared(v[own] * factors, at(k), c) for v, k, c, _ in score.shared]
     z = score.z[own] if whole else score.z[own] * factors
     return Score(z, at(score.domains), member, shared=shared)
 
@@ -43,7 +46,7 @@ def _gathered(score: Score, matrix: Sparse) -> Score:
     member: Flags = np.diff(reach.indptr) > 0
     shared = [
         part
-        for values, classes, coefficients in score.shared
+        for values, classes, coefficients, _ in score.shared
         for part in as_shared(
             Strips.of(matrix @ spread_out(values, classes)), coefficients, len(member)
         )
@@ -150,7 +153,7 @@ def support(score: Score) -> Flags:
             found[score.domains.codes[block][score.z[block] != 0]] = True
             if found.all():
                 break
-    for values, classes, coefficients in score.shared:
+    for values, classes, coefficients, _ in score.shared:
         used = (
             [values.any()]
             if classes is None

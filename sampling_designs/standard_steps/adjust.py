@@ -18,7 +18,7 @@ from ..steps.answers import adjusted, answers
 from ..tables.table import Table
 
 
-def _condition(given: Any) -> Any:
+def condition(given: Any) -> Any:
     """A mapping as one that can be hashed and saved. One flag a row is left as it is."""
     if isinstance(given, Mapping):
         return Keyed({name: listed(labels) for name, labels in given.items()})
@@ -62,10 +62,10 @@ class Adjust(Step):
     510
     """
 
-    responded: Where = attrs.field(converter=_condition)
+    responded: Where = attrs.field(converter=condition)
     by: Columns | None = _columns()
     model: Columns | None = _columns()
-    eligible: Where | None = attrs.field(default=None, kw_only=True, converter=_condition)
+    eligible: Where | None = attrs.field(default=None, kw_only=True, converter=condition)
     unit: Columns | None = _columns()
 
     def __attrs_post_init__(self) -> None:

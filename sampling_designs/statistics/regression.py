@@ -23,6 +23,7 @@ from ..estimation.estimate_table import Estimates
 from ..estimation.f_tests import Test, in_each_domain
 from ..estimation.intervals import Figures, Interval, OwnInterval, StudentT
 from ..estimation.linearized import Linearized
+from ..estimation.pooling import PooledExponentials
 from ..estimation.query import Query, names_of
 from ..estimation.slopes import KnowsItsSlope
 from ..estimation.statistic import Finding, WeightedRows
@@ -178,7 +179,9 @@ class Regression(Estimates):
         """
         wanted = "'binomial' for odds ratios"
         expect(self._family == "binomial", "odds_ratios", "family", self._family, wanted)
-        return _OddsRatios(_Exponentiated(self._own), ("term",), 0)
+        each = [_Exponentiated(own) for own in self._own.imputations or [self._own]]
+        numbers = PooledExponentials(each, self._own) if self._own.imputations else each[0]
+        return _OddsRatios(numbers, ("term",), 0)
 
 
 class _OddsRatios(Estimates):

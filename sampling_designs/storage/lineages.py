@@ -28,8 +28,10 @@ from ..selection.record import Record
 from ..selection.repeats import can_repeat
 from ..stage import Stage
 from ..steps.calibration import Calibration
+from ..steps.imputation import Imputation
 from ..steps.nonresponse import Nonresponse
 from ..steps.own_step import OwnStep
+from ..steps.several_imputations import SeveralImputations
 from ..steps.trimming import Trimming
 from .designs import decode_design, encode_design
 from .encoding import decode, decode_array, decode_codes, encode, encode_array
@@ -37,8 +39,10 @@ from .history import decode_history, encode_history
 from .records import decode_earlier, decode_record, encode_earlier, encode_record
 
 _KINDS: dict[str, type[Reweighting]] = {
-    kind.saved_as: kind for kind in (Calibration, Nonresponse, OwnStep, Trimming)
+    kind.saved_as: kind
+    for kind in (Calibration, Imputation, Nonresponse, OwnStep, SeveralImputations, Trimming)
 }
+_IN_FORMAT_2 = Calibration, Nonresponse, Trimming
 
 
 def encode_lineage(lineage: Lineage, also: Sequence[str] = ()) -> dict[str, Any]:
@@ -115,7 +119,9 @@ def _decode_matrix(data: Any) -> Sparse:
 def version_for(design: Design, lineage: Lineage) -> int:
     """The lowest format that holds the sample, so that older releases open all that they can."""
     steps = lineage.reweightings
-    newer = any(s.saved_as == OwnStep.saved_as or getattr(s.settings, "variance", 0) for s in steps)
+    newer = any(
+        not isinstance(s, _IN_FORMAT_2) or getattr(s.settings, "variance", 0) for s in steps
+    )
     newer = newer or any(added_keywords(place.stage) for place in lineage.record.layout)
     newer = newer or any(_is_newer(call) for step in lineage.steps for call in step.calls)
     return 3 if lineage.rests_on_others or newer or steps_of(design) else 2

@@ -200,7 +200,7 @@ class _Trial:
 
         def predicted(move: Floats) -> Floats:
             change = rows.total(move * found.linearized.score)
-            for score, _, slopes in found.shared:
+            for score, _, slopes, _ in found.shared:
                 change = change + (weights * move) @ score * slopes[0]
             return _MOVE * change
 
@@ -229,7 +229,7 @@ class _Trial:
         halves = self.frame.with_columns({"_chance": read_column(np.full(_FRAME, 0.5), "_chance")})
         _, rows, columns = self._read(self.stage.observe(halves), False)
         found = finding(self.of, rows, columns)
-        shared = sum((score * slopes[0] for score, _, slopes in found.shared), np.zeros(_FRAME))
+        shared = sum((score * slopes[0] for score, _, slopes, _ in found.shared), np.zeros(_FRAME))
         return np.asarray(found.linearized.score + shared)
 
     def variance(self) -> Passed:

@@ -175,7 +175,7 @@ def _scores(trial: StepTrial) -> Passed:
 def _domains(trial: StepTrial) -> None:
     sample = trial.sample(trial.first if trial.has_scores else trial.through(trial.units(0)[:_FEW]))
     inside = sample["_domain"] == 1
-    for name in ["_y", *trial.first.uncertain]:
+    for name in ["_y", *trial.declared]:
         ways = [sample.total(name, by="_domain")[1], sample.total(name, where=inside)]
         ways += [sample.total(sample[name] * inside)] if name == "_y" else []
         figures = np.array([[way.value, way.variance] for way in ways])
@@ -202,7 +202,7 @@ def _saving(trial: StepTrial) -> None:
     def results(sample: Sample) -> list[object]:
         found: list[object] = [sample.weights, *(sample[name] for name in trial.made)]
         if trial.has_scores:
-            return [*found, *(sample.total(x).variance for x in ("_y", *trial.first.uncertain))]
+            return [*found, *(sample.total(x).variance for x in ("_y", *trial.declared))]
         return [*found, sample.replicate_weights("bootstrap", 3, rng=1).weights]
 
     sample = trial.design.draw(trial.frame, rng=1)

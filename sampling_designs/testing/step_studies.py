@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, divide, sums
 from ..lineage.chain import Lineage
+from ..lineage.uncertain import effect_on
 from .findings import NotProvedError, require
 from .proving import Passed
 from .simulated_variance import Study, looks, poisson_variance, require_variance
@@ -99,7 +100,7 @@ def noise(name: str, measured: Set[str], trial: StepTrial) -> Passed:
     for seed in range(_MEASUREMENTS):
         lineage = trial.through(trial.units(0), fieldwork=seed)
         rows, ones = frame_rows(lineage), np.ones(len(lineage.record))
-        added = lineage.uncertain[name].effect(lineage, ones, None).added.diagonal
+        added = effect_on(lineage, name, ones, None).added.diagonal
         values[seed, rows] = lineage.record.table[name].array()
         claimed[seed, rows] = divide(added, lineage.weights * lineage.known_factors, np.nan)
     kept = np.flatnonzero(np.isfinite(values + claimed).sum(axis=0) >= 2)

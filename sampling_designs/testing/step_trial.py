@@ -146,6 +146,11 @@ class StepTrial:
             and (name not in before or not are_same(after[name].array(), before[name].array()))
         ]
 
+    @property
+    def declared(self) -> list[str]:
+        """The variables that the steps say are uncertain, or have several imputations."""
+        return [*self.first.uncertain, *self.first.multiples]
+
     @cached_property
     def variables(self) -> list[str]:
         """What is estimated: two variables of the kit's, and the numbers that the steps use."""
@@ -173,7 +178,7 @@ class StepTrial:
         if self.moved:
             return float(max(np.log(_LEAST / self.moved), np.log(self.moved / _MOST), 0))
         weighs = any(step.is_fitted for step in self.first.reweightings)
-        return 0.0 if not weighs and (self.made or self.first.uncertain) else np.inf
+        return 0.0 if not weighs and (self.made or self.declared) else np.inf
 
 
 def suitable_trial(subject: Design, probe: Probe, given: Mapping[str, Column]) -> StepTrial:

@@ -158,7 +158,7 @@ class ByForm(VarianceEstimator):
 
     def workings(self, score: Score) -> list[Working]:
         from_here = partial(self.variances, score)
-        z = sum((own.combined(np.ones(1)) for own in score.shared), score.z)
+        z = sum((own.combined(np.ones(1)) for own in score.shared if not own.origin), score.z)
         return form_workings(self.way_back, z, from_here, self.is_recursion, self.in_words)
 
     @property

@@ -102,7 +102,7 @@ class Claim(NamedTuple):
         return self._replace(
             linearized=(*self.linearized, *filter(None, [column.why_linearized])),
             assumptions=(*self.assumptions, column.assumption),
-        ).also(*column.approximations, *[_LEFT_OUT(name=column.name)] * is_distorted)
+        ).also(*column.doubts, *[_LEFT_OUT(name=column.name)] * is_distorted)
 
     def also(self, *approximate: Note) -> Claim:
         """This claim, with more reasons why the variance is approximate."""

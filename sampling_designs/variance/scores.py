@@ -89,13 +89,18 @@ def combination(parts: Sequence[tuple[Score, Floats]]) -> Score:
         member=member,
         parts=parts,
         deviations=np.sum(each, axis=0)[:, None] if each else None,
-        shared=_as_one([own.combined(c) for score, c in parts for own in score.shared]),
+        shared=_by_origin(parts),
         added=_added_together(parts),
     )
 
 
-def _as_one(values: list[Floats]) -> list[Shared]:
-    return [Shared(np.sum(values, axis=0), None, np.ones((1, 1)))] if values else []
+def _by_origin(parts: Sequence[tuple[Score, Floats]]) -> list[Shared]:
+    """The same combination of the scores' shared parts, as one for each set of rows."""
+    found: dict[object, Floats] = {}
+    for score, coefficients in parts:
+        for own in score.shared:
+            found[own.origin] = found.get(own.origin, 0.0) + own.combined(coefficients)
+    return [Shared(values, None, np.ones((1, 1)), origin) for origin, values in found.items()]
 
 
 def _added_together(parts: Sequence[tuple[Score, Floats]]) -> list[Added]:

@@ -25,6 +25,7 @@ if __name__ == "__main__":
 # Importing a file of agreements adds them to the lists.
 import scenario_derivatives  # noqa: F401
 import scenario_drawing_waves  # noqa: F401
+import scenario_gaps  # noqa: F401
 import scenario_intervals  # noqa: F401
 import scenario_matrices  # noqa: F401
 import scenario_methods  # noqa: F401

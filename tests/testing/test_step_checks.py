@@ -156,6 +156,8 @@ class Unmeasured(sd.Step):
 BUILT_IN = [
     sd.Adjust("responded", by="c", unit="household"),
     sd.Calibrate(["x"], method="raking"),
+    sd.Impute("y", "ratio", x="x", by="c"),
+    sd.Multiple("y", ["y1", "y2"]),
     sd.Noise("y", variance="v"),
     sd.Respond("p"),
     sd.Scale("share"),
@@ -171,7 +173,8 @@ def test_every_built_in_step_is_tried():
 @pytest.mark.parametrize("step", [*BUILT_IN, HalveTheTop(), Warner()], ids=repr)
 def test_right_steps_pass(step):
     proof = check_step(step)
-    assert not proof.not_proved
+    # The kit's gaps are the same in every draw, so the variance of the response is not simulated.
+    assert len(proof.not_proved) == isinstance(step, sd.Impute)
     assert "variance (to " in proof.simulated[-1]
 
 

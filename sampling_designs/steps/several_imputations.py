@@ -1,0 +1,54 @@
+"""The step that names a variable with several imputations. `estimation/pooling.py` pools them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..arrays import Floats
+from ..lineage.applied import Regression
+from ..lineage.chain import Lineage
+from ..lineage.reweighting import Reweighting
+
+
+class Named(NamedTuple):
+    """All that a file keeps of it."""
+
+    name: str
+    imputations: tuple[str, ...]  # their columns
+
+
+class SeveralImputations(Reweighting):
+    """It changes no weight and no column."""
+
+    saved_as = "multiple"
+    is_fitted = False
+    title, subject, why_linearized = "multiple", "data", ""
+
+    def __init__(self, given: Lineage, settings: Named) -> None:
+        self.given, self.settings, self.weights = given, settings, given.weights
+
+    @classmethod
+    def restored(
+        cls, given: Lineage, settings: dict[str, Any], weights: Floats, source: Lineage | None
+    ) -> SeveralImputations:
+        return cls(given, Named(**settings))
+
+    def forward(self, weights: Floats, source: Floats | None) -> Floats:
+        return weights
+
+    def backward(self) -> Regression:
+        return Regression.of_nothing(len(self.weights), None)
+
+    @property
+    def multiples(self) -> Mapping[str, tuple[str, ...]]:
+        return {self.settings.name: self.settings.imputations}
+
+    @property
+    def description(self) -> str:
+        return in_words(self.settings)
+
+
+def in_words(settings: Named) -> str:
+    name, columns = settings
+    return f"taken to hold {len(columns)} imputations of {name}, which Rubin's rules combine"
