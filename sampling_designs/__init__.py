@@ -32,7 +32,9 @@ _DEFERRED = {
     "intraclass_correlation": "planning.moments.intraclass",
     "load": "sample",
     "registry": "plugins",
+    "SizeStrata": "size_strata",
     "Step": "step",
+    "stratify": "stratifying",
     "union": "combining",
     "waves": "combining",
     "StepRows": "steps.step_rows",
@@ -56,6 +58,7 @@ if _typing.TYPE_CHECKING:
     from .plugins import registry
     from .replicated import Replicated
     from .sample import Sample, load
+    from .size_strata import SizeStrata
     from .stages import (
         PPSWR,
         RHC,
@@ -76,6 +79,7 @@ if _typing.TYPE_CHECKING:
     from .standard_steps import Adjust, Calibrate, Impute, Multiple, Noise, Respond, Scale, Trim
     from .step import Step
     from .steps.step_rows import StepRows
+    from .stratifying import stratify
 else:
 
     def __getattr__(name: str) -> object:
@@ -133,6 +137,7 @@ __all__ = [
     "SecondMoment",
     "SelfWeighting",
     "Serpentine",
+    "SizeStrata",
     "Stage",
     "StageMoments",
     "Statistic",
@@ -152,6 +157,7 @@ __all__ = [
     "load",
     "registry",
     "sample_size",
+    "stratify",
     "union",
     "waves",
 ]

@@ -129,3 +129,35 @@ def intervals(
     ax.set_yticks(rows[::every], list(map(printable, names[::every])), parse_math=False)
     ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
     return ax
+
+
+def strata(
+    ax: Any, title: str, size: str, groups: Sequence[tuple[str, Floats, Floats, Sequence[str]]]
+) -> Any:
+    """Plot a histogram of the sizes in a row for each group, with its cuts.
+
+    A group has its name, its sorted sizes, its boundaries and a caption for each stratum.
+    """
+    ax = _axes(ax, title, "", height=2.4 + 1.2 * len(groups))
+    ax.set_xlabel(printable(size), parse_math=False)
+    low, high = min(own[1][0] for own in groups), max(own[1][-1] for own in groups)
+    least = min(own[1][own[1] > 0].min(initial=np.inf) for own in groups)
+    if low >= 0 and high > 30 * least:
+        ax.set_xscale("log") if low else ax.set_xscale("symlog", linthresh=least)
+        ax.xaxis.set_major_formatter(lambda value, _: number(value, digits=6))
+    scale = ax.xaxis.get_transform()
+    ends = scale.transform(np.array([low, high + (high == low)], float))
+    edges = scale.inverted().transform(np.linspace(ends[0], ends[1], 61))
+    for k, (_, sizes, cuts, captions) in enumerate(groups):
+        heights = np.sqrt(np.histogram(sizes.clip(edges[0], edges[-1]), edges)[0])
+        ax.stairs(0.6 * heights / heights.max() - k, edges, baseline=-k, fill=True, color=_FAINT)
+        ax.vlines(cuts, -k, 0.9 - k, _ACCENT, lw=1)
+        limits = scale.transform(np.array([sizes[0], *cuts, sizes[-1]], float))
+        middles = scale.inverted().transform((limits[1:] + limits[:-1]) / 2)
+        for x, caption in zip(middles, captions, strict=True):
+            ax.text(x, 0.64 - k, caption, ha="center", size=8, color=_MAIN)
+    names = [printable(own[0]) or "root of\nthe count" for own in groups]
+    ax.set_yticks(0.3 - np.arange(len(groups)), names, parse_math=False)
+    ax.tick_params(axis="y", length=0)
+    ax.set_ylim(1 - len(groups), 1)
+    return ax

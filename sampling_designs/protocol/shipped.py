@@ -1,4 +1,4 @@
-"""A stage that stands for a whole design, as a file's replicate weights or joined samples do."""
+"""Stages that are more than a scheme: they stand for a whole design, or make their own strata."""
 
 from __future__ import annotations
 
@@ -68,3 +68,18 @@ class JoinsSamples:
     members: tuple[Any, ...]
     on: tuple[str, ...]
     in_words: str
+
+
+class ClassifiesRows(ABC):
+    """A stage that works out the column of its own strata, from a table's other columns."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _classified(self, table: Table, required: bool) -> Table:
+        """The table with that column. Unless it is `required`, the table may lack its sources."""
+
+
+def classified(stage: object, table: Table, required: bool) -> Table:
+    """The table with any column that the stage works out for itself."""
+    return stage._classified(table, required) if isinstance(stage, ClassifiesRows) else table

@@ -15,6 +15,7 @@ from ..arguments.types import Empty, Seed
 from ..arguments.values import generator, listed, plain
 from ..arrays import Ints
 from ..errors import DesignError
+from ..protocol.shipped import ClassifiesRows
 from ..tables.lazy import Register
 from ..tables.table import Table
 from ..version import __version__
@@ -146,6 +147,8 @@ def _first(
             "stages with stages=, and resume() with the lazy listing."
         )
     if isinstance(frame, Register):
+        if any(isinstance(place.stage, ClassifiesRows) for place in call.layout):
+            raise DesignError("strata by size need a frame in memory. Collect its columns first.")
         return draw_lazily(frame, call.layout, rng, call.stages)
     return _further(call, read_frame(call.layout, frame), tables[1:], rng)
 

@@ -8,8 +8,9 @@ from contextlib import suppress
 import numpy as np
 
 from ..arguments.types import TableLike
-from ..errors import DesignError, warn
+from ..errors import DesignError, blame, warn
 from ..notes import Note
+from ..protocol.shipped import classified
 from ..tables.engines import is_lazy
 from ..tables.lazy import Register
 from ..tables.readers import read_table
@@ -23,17 +24,20 @@ _FEWEST_ADDED = 4  # other rows; with fewer, one can be their sum by chance
 
 def read_frame(layout: Layout, data: TableLike) -> Record:
     """A record with nothing selected yet, on the first table."""
-    table, notes = cleaned(layout, read_table(data))
+    table, notes = cleaned(layout, read_table(data), is_frame=True)
     return Record(layout, table, notes=notes)
 
 
-def cleaned(layout: Layout, table: Table) -> tuple[Table, tuple[Note, ...]]:
+def cleaned(layout: Layout, table: Table, is_frame: bool = False) -> tuple[Table, tuple[Note, ...]]:
     """A table without its wholly empty rows, and a note if it had any.
 
     It warns of labels that look alike, and of a last row that holds totals.
     """
     labels = dict.fromkeys(name for p in layout for name in (*p.unit_columns, *p.stage.strata))
     table, notes = table.without_empty_rows([name for p in layout for name in p.mentions()])
+    for place in layout:
+        with blame(place.title):
+            table = classified(place.stage, table, is_frame and not place.layer)
     table.warn_of_lookalikes(labels)
     _warn_of_a_totals_row(layout, table)
     return table, notes

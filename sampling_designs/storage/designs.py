@@ -9,6 +9,7 @@ from ..design import Chain, Design, Only, Stratified, steps_of, written_out
 from ..errors import DesignError, warn
 from ..plugins import saved_name, saved_stage
 from ..replicated import Replicated
+from ..size_strata import SizeStrata
 from ..stage import Stage
 from ..step import Step
 from ..surveying import Ahead
@@ -19,6 +20,8 @@ def encode_design(design: Design) -> dict[str, Any]:
     """A design as JSON values. A recipe is saved as the stages that it stands for."""
     if type(design) is Replicated:
         return {"replicated": _encode_arguments(design)}
+    if type(design) is SizeStrata:
+        return {"size_strata": _encode_arguments(design)}
     if isinstance(design, Stage):
         return _encode_stage(design)
     if isinstance(design, Step) and design.compose() is design:
@@ -42,6 +45,8 @@ def decode_design(data: Any) -> Design:
         return Stratified(data["stratified"], branches)
     if "replicated" in data:
         return Replicated(**_decode_arguments(data["replicated"]))
+    if "size_strata" in data:
+        return SizeStrata(**_decode_arguments(data["size_strata"]))
     if "step" in data:
         return decode_step(data)
     if "only" in data:

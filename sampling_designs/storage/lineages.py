@@ -21,7 +21,7 @@ from ..lineage.draw import Draw
 from ..lineage.identity import first_call, origin_of
 from ..lineage.other_samples import Control, Member
 from ..lineage.reweighting import Reweighting
-from ..protocol.shipped import DF, SCALE, ShipsReplicates
+from ..protocol.shipped import DF, SCALE, ClassifiesRows, ShipsReplicates
 from ..selection.calls import TOP_UP, Call
 from ..selection.layout import Branch, Layout, lay_out
 from ..selection.record import Record
@@ -122,7 +122,10 @@ def version_for(design: Design, lineage: Lineage) -> int:
     newer = any(
         not isinstance(s, _IN_FORMAT_2) or getattr(s.settings, "variance", 0) for s in steps
     )
-    newer = newer or any(added_keywords(place.stage) for place in lineage.record.layout)
+    newer = newer or any(
+        added_keywords(place.stage) or isinstance(place.stage, ClassifiesRows)
+        for place in lineage.record.layout
+    )
     newer = newer or any(_is_newer(call) for step in lineage.steps for call in step.calls)
     return 3 if lineage.rests_on_others or newer or steps_of(design) else 2
 

@@ -33,6 +33,7 @@ import scenario_nonnegative  # noqa: F401
 import scenario_rewrites  # noqa: F401
 import scenario_routes  # noqa: F401
 import scenario_several  # noqa: F401
+import scenario_size_strata  # noqa: F401
 import scenario_step_rules  # noqa: F401
 from scenario_agreements import refusal_ignores_the_seed
 from scenario_case import AGREEMENTS, SURVEY_AGREEMENTS, Case, Disagreement
