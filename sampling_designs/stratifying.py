@@ -21,6 +21,7 @@ from .errors import DesignError, blame, few, plural
 from .planning.strata.best_cuts import EVERY_CUT, Best, best_cuts
 from .planning.strata.candidates import Sorted
 from .planning.strata.lagrangian import Goal
+from .protocol.shipped import classified
 from .size_strata import SizeStrata
 from .tables.readers import read_table
 
@@ -273,9 +274,8 @@ def stratify(
         table, _ = read_table(frame).without_empty_rows([size])
         if not len(table):
             raise DesignError("the frame has no rows. Pass the whole population.")
-        SizeStrata(on=size, boundaries=()).classified(
-            table.only([size]), True
-        )  # refuses a blank size
+        one_class = SizeStrata(on=size, boundaries=())
+        classified(one_class, table.only([size]), True)  # refuses a blank size
         x, values = (study_variable(table, name)[1] for name in (size, y or size))
         for name in groups:
             table.groups(name)  # refuses a gap
