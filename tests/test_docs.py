@@ -94,14 +94,16 @@ def test_the_authoring_kit_is_documented():
         assert f"`{name}`" in page and inspect.getdoc(getattr(authoring, name)), name
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES + PLUGIN_PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", page.read_text("utf-8"))
+    links = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8"))
     for path, anchor in links:
-        headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text("utf-8"), re.M)
+        target = page.parent / (path or page.name)
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
         anchors = [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
         assert not anchor or anchor in anchors
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    contents = (ROOT / "docs" / "index.md").read_text("utf-8")
+    assert page.name in ("README.md", "index.md") or f"]({page.name})" in contents
 
 
 def test_ci_runs_the_readmes_test_command():
