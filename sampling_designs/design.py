@@ -382,6 +382,8 @@ class Design(Shown, ABC):
         statistic: Literal["total", "mean"] = "total",
         minimum: ByCell = 2,
         maximum: ByCell = None,
+        budget: float | None = None,
+        response: ByCell = None,
     ) -> Allocated:
         """The cheapest first-stage sizes by stratum that meet several targets at once.
 
@@ -407,6 +409,13 @@ class Design(Shown, ABC):
             The least size of each stratum.
         maximum : int, str or mapping, optional
             The greatest. By default, all its units.
+        budget : float, optional
+            The most to spend; without `cost`, a number of units. The CVs are then the least that
+            it buys, and `cv` and `overall` give only their proportions.
+        response : float, str or mapping, optional
+            The share of rows expected to respond: a number, a mapping by stratum, or a column,
+            whose mean in each stratum is taken. Sizes, bounds and costs count the units
+            approached, and the CVs are approximate.
 
         Returns
         -------
@@ -417,6 +426,9 @@ class Design(Shown, ABC):
         --------
         >>> sd.SRSWOR(strata="zone").allocate(frame, {"area": 0.1}, by="zone").sizes
         {'hills': 32, 'plain': 36}
+        >>> found = sd.SRSWOR(strata="zone").allocate(frame, {"area": 1}, budget=90, response=0.8)
+        >>> sum(found.sizes.values()), round(sum(found.respondents.values()))
+        (90, 72)
         """
         from .planning.sizes.several_targets import allocate
 
@@ -431,6 +443,8 @@ class Design(Shown, ABC):
             cost=cost,
             minimum=minimum,
             maximum=maximum,
+            budget=budget,
+            response=response,
         )
         return attrs.evolve(found, notes=(*found.notes, *_left_out(self)))
 

@@ -22,6 +22,7 @@ PAIRS = 20_000_000  # pairs of units, over all cells
 SAMPLES = 500_000  # possible samples to enumerate
 ENUMERATED_ROWS = 30_000_000  # rows in all of them
 REPLICATES = 100_000_000  # draws in a simulation
+DOMAIN_ROWS = 2_000_000_000  # of a frame, times the domains in one stratum, to allocate for
 COVARIANCE = 10_000  # estimates in one covariance matrix
 CATEGORIES = 2_000  # of a proportion
 CONSTRAINTS = 5_000  # totals in one calibration

@@ -49,7 +49,15 @@ def poststratify(cells, by=None):
     return lambda: sample.poststratify("cell", counts).total("y", by=by)
 
 
+def allocate(strata, **keywords):
+    h = np.arange(10 * strata) // 10
+    frame = {"h": h, "y": np.random.default_rng(1).gamma(2, size=len(h))}
+    return lambda: sd.SRSWOR(strata="h").allocate(frame, {"y": 0.2}, by="h", **keywords)
+
+
 CASES = {
+    "allocate, by stratum": (allocate, 2_000),
+    "allocate, for a budget": (lambda n: allocate(n, budget=6 * n, response=0.8), 2_000),
     "where, long list": (long_filter, 4_000),
     "lost, long list": (lost, 4_000),
     "attach, near misses": (near_misses, 4_000),

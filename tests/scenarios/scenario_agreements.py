@@ -219,6 +219,21 @@ def optimum_meets_its_target(case):
     return True
 
 
+@agreement
+def allocation_keeps_its_budget(case):
+    """What the sizes for a target cost buys that target again, and each CV is the design's own."""
+    met = case.design.allocate(case.frame, {"y": case.rng("cv").uniform(0.1, 0.5)})
+    bought = case.design.allocate(case.frame, {"y": 1}, budget=met.cost)
+    require(bought.cost <= met.cost, "the budget is overspent", bought.cost, met.cost)
+    true = bought.design.moments(case.frame, "y", replicates=10).variance
+    stated = (bought.cv["y"] * case.truth) ** 2
+    require(case.same(stated, true, 2), "wrong CV", stated, true, repr(bought.design))
+    if not any("not exactly" in note for note in bought.notes):
+        worse = bought.cv["y"] > met.cv["y"] * (1 + 1e-6) + 1e-9
+        require(not worse, "the budget buys less than it could", bought.cv, met.cv)
+    return True
+
+
 def reading_design(design):
     numbers, units = count(1), [stage.unit for stage in design.stages]
 

@@ -27,6 +27,11 @@ def added_variances(stage_frames: Sequence[StageFrame], y: Floats) -> Iterator[F
     stratum. If some stages are drawn already, `stage_frames` has the later ones, `y` is times the
     weights so far, and the variances are conditional on that draw.
     """
+    return (own.variance for own in contributions(stage_frames, y))
+
+
+def contributions(stage_frames: Sequence[StageFrame], y: Floats) -> Iterator[Contribution]:
+    """Each stage's whole contribution in turn, with the arguments of `added_variances`."""
     record, given = stage_frames[0].record, stage_frames[0].place.number
     frames = [*[stage_frames[0]] * given, *(frame.given(given) for frame in stage_frames)]
     earlier = Contributions(record.layout, frames, y, given)
@@ -36,7 +41,7 @@ def added_variances(stage_frames: Sequence[StageFrame], y: Floats) -> Iterator[F
         with blame(stage_frame.place.title):
             own = contribution(stage_frame, earlier)
         earlier.by_stage[stage_frame.place.number] = own
-        yield own.variance
+        yield own
 
 
 def contribution(stage_frame: StageFrame, earlier: Contributions) -> Contribution:

@@ -50,6 +50,21 @@ def stage_hits(stage_frame: StageFrame, earlier: Sequence[Floats], rows: int) ->
     )
 
 
+def selected_units(stage_frames: Sequence[StageFrame]) -> list[Floats]:
+    """For each stage, how often each of its units is expected to be selected, and so paid for.
+
+    A follow-up counts only the units that it follows up.
+    """
+    factors: list[Floats] = []
+    selected = []
+    for frame in stage_frames:
+        factor, hits = stage_hits(frame, factors, len(frame.record))
+        factors.append(factor)
+        followed = frame.stage.fractions(frame.cells) if frame.stage.follows else None
+        selected.append(hits if followed is None else hits * followed[frame.cells.cell])
+    return selected
+
+
 def reach(factors: Sequence[Floats], stages: Sequence[int], rows: int) -> Floats:
     """How often each row is expected to come through these stages: their factors' product."""
     return np.asarray(np.prod([np.ones(rows), *(factors[k] for k in stages)], axis=0))

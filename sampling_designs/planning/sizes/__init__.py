@@ -11,6 +11,7 @@ What users hold
 Sizes and cost
     stage_sizes.py           what a stage's size means, its range, and the stage at another size
     costs.py                 `Cost`, and the cost of given numbers of units
+    expected_cost.py         that of a design on a frame, for `compare`
 
 The variance
     surface.py               what the optimizer asks of a variance surface
@@ -28,5 +29,9 @@ The optimum
 
 One size for each stratum
     several_targets.py       `design.allocate`: many CV targets at once
-    bethel.py                the convex program behind it
+    cv_targets.py            its targets
+    allocation_strata.py     its strata, with their bounds, costs and response rates
+    squared_cvs.py           what each stratum adds to each target
+    allocation_search.py     the cheapest sizes, or the best for a budget
+    bethel.py                the convex program behind both
 """

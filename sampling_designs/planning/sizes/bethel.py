@@ -8,14 +8,23 @@ They come from the dual problem, and whole numbers from an integer program aroun
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, members, owners, ranges, starts_of
+from ...arrays import Codes, Flags, Floats, Ints, owners, ranges, tally
+from .bisection import first_true
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _NODES = 200  # of one integer program
 _STRATA = 200  # in one, past which rounding up has to do
+_PROGRAMS = 1_000  # separate ones, past which rounding up has to do
+_DENSE = 1_000_000  # targets times strata, in a problem that is solved by itself
+_ROUNDS = 300  # of Chromy's iteration
+_STEPS = 2**36  # between the least and the greatest factor on its sizes
+_MET = 1 + 1e-12  # the greatest sum that meets a target
 
 
 class Problem(NamedTuple):
@@ -28,31 +37,88 @@ class Problem(NamedTuple):
 
     def meets(self, n: Floats) -> bool:
         """Whether these sizes meet every target."""
-        return bool((self.A @ (1 / n) <= 1 + 1e-12).all())
+        return bool((self.A @ (1 / n) <= _MET).all())
 
 
-def cheapest(problem: Problem) -> Ints:
-    """The cheapest whole sizes that meet every target.
+def cheapest(
+    A: csr_array,
+    cost: Floats,
+    low: Floats,
+    high: Floats,
+    programs: int = _PROGRAMS,
+    looser: Floats | None = None,
+) -> Floats:
+    """The cheapest whole sizes that meet every target, for a `Problem` whose A is sparse.
 
-    Strata that share no target, as in different regions, are solved as separate problems.
+    Strata that share no target, as in different regions, are separate problems. One stratum alone
+    has a closed form. The others each get an integer program, if there are at most `programs` of
+    them. What is too much for that is solved side by side, and rounded up.
+
+    `looser` has the cheapest sizes for looser targets. Where they meet these too, they are kept.
     """
+    A = A.copy()
+    A.eliminate_zeros()
+    groups, of_targets = _separate_problems(A)
+    group, count = groups
+    unmet = tally(of_targets[A @ (1 / low) > _MET], count) > 0
+    strata, targets = tally(group, count), tally(of_targets, count)
+    joint = unmet & (strata > 1)
+    singly = joint & (strata * targets <= _DENSE)
+    singly &= singly.sum() <= programs
+
+    # A target that rests on one stratum only asks that its n be at least A.
+    n, alone = low.copy(), A[np.flatnonzero(np.diff(A.indptr) == 1)]
+    np.maximum.at(n, alone.indices, np.ceil(alone.data / _MET))
+    n = np.minimum(n, high)
+    if len(rest := np.flatnonzero((joint & ~singly)[group])):
+        shared = np.flatnonzero((joint & ~singly)[of_targets] & (np.diff(A.indptr) > 1))
+        n[rest] = _side_by_side(A[shared][:, rest], cost[rest], n[rest], high[rest])
+    if looser is not None:
+        kept = singly & (tally(of_targets[A @ (1 / looser) > _MET], count) == 0)
+        n, singly = np.where(kept[group], looser, n), singly & ~kept
+    for k in np.flatnonzero(singly):
+        own = np.flatnonzero(group == k)
+        dense = A[np.flatnonzero(of_targets == k)][:, own].toarray()
+        problem = Problem(A=dense, cost=cost[own], low=low[own], high=high[own])
+        n[own] = _whole(problem, _real(problem))
+    return n
+
+
+def _separate_problems(A: csr_array) -> tuple[Codes, Ints]:
+    """The problem that each stratum belongs to, and each target. An entry of A joins the two."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
-    linked = sparse.csr_matrix(problem.A > 0, dtype=float)
-    count, group = connected_components(linked.T @ linked, directed=False)
-    order, counts = members(group, count, np.arange(count))
-    n = problem.low.copy()
-    for strata in np.split(order, starts_of(counts)[1:]):
-        A = problem.A[:, strata]
-        own = Problem(
-            A=A[A.any(axis=1)],
-            cost=problem.cost[strata],
-            low=problem.low[strata],
-            high=problem.high[strata],
-        )
-        n[strata] = own.low if own.meets(own.low) else _whole(own, _real(own))
-    return n.astype(np.int64)
+    targets, strata = A.shape
+    links = strata + owners(np.diff(A.indptr)), A.indices
+    graph = sparse.csr_matrix((np.ones(A.nnz), links), (strata + targets,) * 2)
+    count, group = connected_components(graph, directed=False)
+    return Codes(group[:strata].astype(np.intp), count), group[strata:].astype(np.intp)
+
+
+def _side_by_side(A: csr_array, cost: Floats, low: Floats, high: Floats) -> Floats:
+    """Whole sizes for any number of problems at once, by Chromy's iteration.
+
+    Each multiplier starts as if its target were the only one, which is Neyman's allocation, and is
+    then multiplied by the square of its target's sum. At the end each problem's real sizes are
+    scaled by the least factor at which, rounded up, they meet its targets.
+    """
+    by_stratum = A.T.tocsr()
+    multipliers = alone = (A.sqrt() @ np.sqrt(cost)) ** 2
+    for _ in range(_ROUNDS):
+        real = np.sqrt(by_stratum @ multipliers / cost)
+        excess = A @ (1 / real.clip(low, high))
+        multipliers = (multipliers * excess**2).clip(1e-12 * alone, 1e12 * alone)
+    (group, count), of_targets = _separate_problems(A)
+
+    def sizes(step: Ints) -> Floats:
+        """The factor runs from exp(-32) to exp(32), as the step does from 0 to `_STEPS`."""
+        return np.asarray(np.ceil(real * np.exp(64 * step / _STEPS - 32)[group]).clip(low, high))
+
+    def meet(step: Ints) -> Flags:
+        return np.asarray(tally(of_targets[A @ (1 / sizes(step)) > _MET], count) == 0)
+
+    return sizes(first_true(meet, np.zeros(count, np.int64), np.full(count, _STEPS)))
 
 
 def _real(problem: Problem) -> Floats:

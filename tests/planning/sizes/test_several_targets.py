@@ -111,3 +111,136 @@ def test_targets_that_cannot_be_met(villages):
         design.allocate(villages, {"area": 0.1}, minimum=5, maximum={"hills": 3, "plain": 99})
     with refused("draws across the strata"):
         (design >> S(9)).allocate(villages, {"area": 0.1})
+
+
+COUNTS = np.array([14, 9, 11])
+EVERY = np.array(list(itertools.product(*(range(2, N + 1) for N in COUNTS))))
+
+
+def textbook_cvs(frame, rates):
+    """For every allocation, the CV of y and x in both domains, from n r respondents a stratum."""
+    cvs = []
+    for name, d in itertools.product("yx", (0, 1)):
+        z = frame[name] * (frame["d"] == d)
+        S2 = [z[frame["h"] == h].var(ddof=1) for h in range(3)]
+        cvs.append(np.sqrt((COUNTS**2 / (EVERY * rates) - COUNTS) @ S2) / z.sum())
+    return np.array(cvs).T
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_budget_buys_the_least_cvs_of_brute_force(seed):
+    frame, cost = small_problem(seed)
+    frame["r"] = np.array([0.9, 0.6, 1] if seed % 2 else [1.0] * 3)[frame["h"]]
+    costs, goals = EVERY @ list(cost.values()), np.array([1, 1, 1.5, 1.5])
+    budget = np.quantile(costs, 0.1 + 0.2 * seed)
+    worst = (textbook_cvs(frame, frame["r"][[0, 14, 23]]) / goals).max(axis=1)
+    found = S(strata="h").allocate(
+        frame, {"y": 1, "x": 1.5}, by="d", cost=cost, budget=budget, response="r"
+    )
+    assert (list(found.cv.values()) / goals).max() == close(worst[costs <= budget].min())
+    assert found.cost <= budget
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_sizes_for_nonresponse_are_those_of_brute_force(seed):
+    frame, cost = small_problem(seed)
+    rates = {0: 0.7, 1: 0.95, 2: 0.8}
+    cvs, costs = textbook_cvs(frame, list(rates.values())), EVERY @ list(cost.values())
+    best = np.where((cvs <= 0.3).all(axis=1), costs, np.inf).argmin()
+    found = S(strata="h").allocate(frame, {"y": 0.3, "x": 0.3}, by="d", cost=cost, response=rates)
+    assert list(found.sizes.values()) == EVERY[best].tolist() and found.cost == close(costs[best])
+    assert list(found.cv.values()) == close(cvs[best].tolist())
+    assert list(found.respondents.values()) == close((EVERY[best] * [*rates.values()]).tolist())
+    assert "approximate" in found.notes[0] and "approximate CV" in str(found)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        S(strata="zone"),
+        S(unit="block", strata="zone") >> S(15),
+    ],
+    ids=repr,
+)
+def test_cvs_under_nonresponse_are_those_of_a_simulation(design, villages):
+    found = design.allocate(villages, {"area": 1}, budget=200, response=0.6)
+    survey = found.design >> sd.Respond(0.6) >> sd.Adjust("responded")
+    study = survey.simulate(villages, "area", 600, rng=1)
+    planned = (found.cv["area"] * study.truth) ** 2
+    assert abs(planned - study.variance) < 3 * study.errors["variance"]
+    assert found.design.moments(villages, "area").variance < 0.7 * study.variance
+
+
+@pytest.mark.parametrize(
+    "design", [sd.PPSWR(size="x"), sd.Systematic(size="x"), sd.SRSWR(unit="u") >> S(1)], ids=repr
+)
+def test_nonresponse_adds_variance_for_repeated_hits_and_certainty_units(design):
+    y = np.array([3.0, 1, 4, 9, 30])
+    frame = {"id": np.arange(5), "u": [0, 0, 1, 1, 1], "x": [1, 2, 3, 4, 20], "y": y}
+    found = design.allocate(frame, {"y": 1}, budget=3, maximum=3, minimum=2, response=0.8)
+    every = found.design.enumerate(frame)
+    weights = np.array([np.bincount(s["id"], s.weights, 5) for _, s in every])
+    p = np.array([chance for chance, _ in every])
+    added = (1 / 0.8 - 1) * 5 / 4 * (p @ weights**2) @ (y - y.mean()) ** 2
+    assert (found.cv["y"] * y.sum()) ** 2 == close(p @ (weights @ y - y.sum()) ** 2 + added)
+
+
+def test_nonresponse_puts_a_cv_out_of_reach_of_a_census(villages):
+    y = villages["area"]
+    best = np.sqrt(len(y) * y.var(ddof=1) * (1 / 0.5 - 1)) / y.sum()
+    with refused(f"out of reach.*a CV of {1.0005 * best:.4g} for area.*even in a census"):
+        S().allocate(villages, {"area": 0.99 * best}, response=0.5)
+    assert "Fewer than 5" in S().allocate(villages, {"area": 0.9}, response=0.5).notes[2]
+    for wrong in (0, 80, "population", {"hills": 0.5, "plain": None}, [0.5]):
+        with refused("like 0.8|not percentages"):
+            S(strata="zone").allocate(villages, {"area": 0.1}, response=wrong)
+
+
+def test_budgets_at_the_extremes(villages):
+    design, wanted = S(strata="zone"), {"area": 0.1}
+    with refused("too small for the least sizes, 4 units.*Raise budget= to 112,"):
+        design.allocate(villages, wanted, cost=sd.Cost(3, fixed=100), budget=111)
+    assert design.allocate(villages, wanted, cost=sd.Cost(3, fixed=100), budget=112).cost == 112
+    census = design.allocate(villages, wanted, budget=600)
+    assert census.cost == 510 and "90 of the budget is left" in census.notes[-1]
+    capped = design.allocate(
+        villages, wanted, by="zone", budget=100, maximum={"hills": 5, "plain": 200}
+    )
+    assert capped.sizes == {"hills": 5, "plain": 95} and "area, hills" in capped.notes[-1]
+    for wrong in (0, -1, np.nan, np.inf, "100", True):
+        with refused("budget"):
+            design.allocate(villages, wanted, budget=wrong)
+
+
+def test_a_budget_holds_where_the_cost_is_not_in_proportion_to_the_sizes(villages):
+    design = sd.PPSWR(unit="block", strata="zone", size=sd.Count()) >> S(sd.SelfWeighting(0.2))
+    found = design.allocate(villages, {"area": 1}, cost=sd.Cost((100, 10)), budget=2500)
+    rows = found.design.expected_hits(villages).sum()
+    assert found.cost == close(100 * sum(found.sizes.values()) + 10 * rows)
+    assert 2300 < found.cost <= 2500
+
+
+def many_strata(count):
+    h = np.repeat(np.arange(count), 30)
+    y = np.random.default_rng(1).gamma(2, 1 + h % 3)
+    return {"h": h, "pair": h // 2, "y": y}, y.reshape(-1, 30)
+
+
+def test_thousands_of_strata_as_domains_each_get_the_textbook_size():
+    frame, y = many_strata(3000)
+    n = np.ceil(1 / ((0.2 * y.mean(axis=1)) ** 2 / y.var(axis=1, ddof=1) + 1 / 30)).clip(2)
+    found = S(strata="h").allocate(frame, {"y": 0.2}, by="h")
+    assert list(found.sizes.values()) == n.tolist()
+    both = S(strata="h").allocate(frame, {"y": 0.2}, by="h", overall={"y": 0.003})
+    assert (list(both.sizes.values()) >= n).all() and 0.00299 < both.cv["y"] <= 0.003
+
+
+def test_thousands_of_domains_cost_no_more_than_neyman_rounded_up():
+    frame, y = many_strata(2400)
+    spread, totals = y.std(axis=1, ddof=1).reshape(-1, 2), y.reshape(-1, 60).sum(axis=1)
+    allowed = (0.15 * totals) ** 2 + 30 * (spread**2).sum(axis=1)
+    neyman = 900 * spread * (spread.sum(axis=1) / allowed)[:, None]
+    found = S(strata="h").allocate(frame, {"y": 0.15}, by="pair")
+    n = np.reshape(list(found.sizes.values()), (-1, 2))
+    assert ((900 * spread**2 / n).sum(axis=1) <= allowed).all() and neyman.max() < 30
+    assert (n <= np.ceil(neyman).clip(2)).all()
