@@ -23,6 +23,7 @@ from ..several.legs import Sum, covariance_of, in_common_domains, merged, relati
 from ..variance.added import added_covariance, added_variances, with_added
 from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
+from ..variance.respondents_df import respondents_df
 from ..variance.scores import Score, combination, in_one_domain
 from ..variance.workings import Working
 from .intervals import Conventions, StudentT
@@ -333,8 +334,7 @@ class Combination(Tabulation):
         between = [own.claim_between for own in self._sums]
         claim = Claim.of_all([Claim(linearized=() if linear else (_DELTA,)), *claims, *between])
         twice = any(
-            {x.source for x in a.score.added} & {x.source for x in b.score.added}
-            and relation(a, b).kin.rule == "one draw"
+            _may_share_values(a, b) and relation(a, b).kin.rule == "one draw"
             for legs in self._legs
             for k, a in enumerate(legs)
             for b in legs[k + 1 :]
@@ -388,7 +388,8 @@ class Combination(Tabulation):
     @cached_property
     def own_df(self) -> Floats:
         """Those of the samples, but no more than a model has left in either operand."""
-        return np.subtract([own.df for own in self._sums], self._spent).clip(0)
+        most = [np.sum([respondents_df(x.variance, x.score) for x in own], 0) for own in self._legs]
+        return np.asarray(np.minimum([own.df for own in self._sums], most) - self._spent).clip(0)
 
     @cached_property
     def df(self) -> Floats:
@@ -468,3 +469,12 @@ def _scaled(terms: Sequence[Term], k: int) -> list[Leg]:
 def _added(legs: Sequence[Leg]) -> Floats:
     each = (added_variances(s, [a.source for a in s.added]).sum(axis=1) for _, s, *_ in legs)
     return np.asarray(sum(each))
+
+
+def _may_share_values(a: Leg, b: Leg) -> bool:
+    """Whether both rest on one uncertain column, or one on gaps and the other on any response."""
+    imputed = [any(added.gaps for added in leg.score.added) for leg in (a, b)]
+    adjusted = [any(s.chance_count for s in leg.variance.lineage.reweightings) for leg in (a, b)]
+    if (imputed[0] and (imputed[1] or adjusted[1])) or (imputed[1] and adjusted[0]):
+        return True
+    return bool({x.source for x in a.score.added} & {x.source for x in b.score.added})

@@ -24,6 +24,7 @@ from ..notes import Kind, Note, fixed
 from ..variance.added import added_covariance, added_variances, with_added
 from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
+from ..variance.respondents_df import respondents_df
 from ..variance.scores import Score, in_one_domain
 from ..variance.workings import Working
 from .choosing import chosen_variance
@@ -347,7 +348,14 @@ class Tabulation:
 
     @cached_property
     def own_df(self) -> Floats:
-        """The degrees of freedom: the design's in each domain, less any that a model used up."""
+        """The degrees of freedom: the design's, but no more than imputation leaves."""
+        if not self._added:
+            return self._design_df()
+        most = [respondents_df(self.live().variance, self.score(k)) for k in range(len(self.keys))]
+        return np.asarray(np.minimum(self._design_df(), (most - self._df_spent).clip(0)))
+
+    def _design_df(self) -> Floats:
+        """The design's df in each domain, less any that a model used up."""
         variance, each = self.live().variance, [measure.rows.df for measure in self.measures]
         if variance.df_depend_on_scores:
             scores = map(self.score, range(len(each)))

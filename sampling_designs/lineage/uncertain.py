@@ -14,11 +14,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Codes, Floats, Ints
+from ..arrays import Array, Codes, Flags, Floats, Ints
 from ..forms.vectors import Shared
 from ..notes import Note
 
@@ -26,6 +27,21 @@ if TYPE_CHECKING:
     from .applied import AppliedStep
     from .chain import Lineage
     from .reweighting import Reweighting
+
+
+class Gaps(NamedTuple):
+    """Where an imputed column had gaps, on the final rows."""
+
+    filled: Flags
+    classes: Codes  # each has its own model; 0 is for the rows of other samples
+    signs: Floats  # of the respondents' residuals; 0 for the other rows
+    weights: Floats
+
+    def beside(self, other: Gaps) -> Gaps:
+        """With those of another of the joined samples, whose rows and classes are its own."""
+        codes = self.classes.codes + (other.classes.codes > 0) * self.classes.size
+        classes = Codes(codes + other.classes.codes, self.classes.size + other.classes.size)
+        return Gaps(self.filled | other.filled, classes, self.signs + other.signs, self.weights)
 
 
 class Added(NamedTuple):
@@ -38,6 +54,7 @@ class Added(NamedTuple):
     diagonal: Floats
     slope: Floats
     shared: Sequence[Shared] = ()
+    gaps: Gaps | None = None  # if it comes from the response to a column
 
 
 class Effect(NamedTuple):
@@ -157,7 +174,9 @@ def reaches(final: Lineage, name: str) -> list[Reach]:
 def effect_on(final: Lineage, name: str, slope: Floats, domains: Codes | None) -> Effect:
     """What a column does to a statistic with this slope. Each row has it from one step at most."""
     each = [own.column.effect(own, slope, domains) for own in reaches(final, name)]
+    gaps = [own.added.gaps for own in each if own.added.gaps]
     added = each[0].added._replace(
+        gaps=reduce(Gaps.beside, gaps) if gaps else None,
         diagonal=np.sum([own.added.diagonal for own in each], axis=0),
         shared=[part for own in each for part in own.added.shared],
     )

@@ -11,7 +11,7 @@ import numpy as np
 from ..arguments.types import Columns, Label
 from ..arguments.values import Keyed, are_names, as_mapping, column_field, expect, names, plain
 from ..display.report import label
-from ..errors import DesignError, blame
+from ..errors import DesignError, blame, warn
 from ..estimation.estimate import Estimate
 from ..lineage.chain import Lineage, lineage_in
 from ..step import Occasion, Step, population_weights
@@ -174,6 +174,15 @@ class Calibrate(Step):
                     f"it one wave's sample, or list {name!r} among the columns."
                 )
 
+    def _warn_of_uncertain_totals(self, source: Lineage, given: Lineage) -> None:
+        """The step's own sample has a warning of its own, if the column is uncertain there too."""
+        for name, column in source.uncertain.items():
+            if name in (*(self._listed() or ()), self.variance) and name not in given.uncertain:
+                warn(
+                    f"calibrate: {name!r} is {column.state} in the sample of to=. Variances leave "
+                    "out what that adds to its total. Calibrate to columns that were observed."
+                )
+
     def _applied(self, given: Lineage, occasion: Occasion) -> Lineage:
         source = lineage_in(self.to)
         known: tuple[Any, float | None]
@@ -181,6 +190,7 @@ class Calibrate(Step):
             if source is not None:
                 self._require_one_population(source)
                 known = self._estimated(source.record.table, source.weights, "the earlier sample")
+                self._warn_of_uncertain_totals(source, given)
                 if not is_earlier_phase(given, source):
                     targets, theirs = self._targets(*known), estimator_of(self.to)
                     control = as_a_control(theirs.lineage, theirs.name, targets)

@@ -31,7 +31,7 @@ from ..lineage.applied import Regression
 from ..lineage.cautions import look_scaled
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
-from ..lineage.uncertain import Added, Effect, Reach, Uncertain
+from ..lineage.uncertain import Added, Effect, Gaps, Reach, Uncertain
 from ..models.model_matrix import model_terms
 from ..notes import Kind, Note
 from ..selection.record import Record
@@ -216,7 +216,13 @@ class Imputation(Reweighting, Uncertain):
         diagonal = (
             reach.remainder * reach.of(self._not_responding * e**2) * (not look_scaled(reach.final))
         )
-        return Effect(Added(f"response to {self.name}", diagonal, slope, a), score)
+        gaps = Gaps(
+            filled=reach.of(self.filled),
+            classes=Codes(reach.of(self._classes.codes + 1), classes.size + 1),
+            signs=reach.of(np.sign(e)),
+            weights=abs(reach.final.weights),
+        )
+        return Effect(Added(f"response to {self.name}", diagonal, slope, a, gaps), score)
 
     @cached_property
     def _not_responding(self) -> Floats:

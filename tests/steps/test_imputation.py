@@ -178,3 +178,51 @@ def test_the_variance_meets_the_simulated_one_on_the_school_frame():
     with quietly():
         ratio, _ = imputed_schools.study("two stages", "ratio", 400)
     assert 0.78 < ratio < 1.25  # three Monte Carlo errors
+
+
+def census_with_two_columns(gaps_in_z):
+    z = np.where(gaps_in_z, np.nan, 3 * FULL + X)
+    return sd.Census().draw(TABLE | {"z": z}) >> sd.Impute("y") >> sd.Impute("z")
+
+
+def test_columns_with_the_same_gaps_vary_as_their_sum_would_if_it_were_imputed():
+    sample = census_with_two_columns(np.isnan(TABLE["y"]))
+    one = sd.Census().draw(TABLE | {"y": TABLE["y"] + 3 * FULL + X}) >> sd.Impute("y")
+    wanted, table = one.total("y", by="c")[1].variance, sample.total(["y", "z"], by="c")
+    added = (sample.total("y", by="c") + sample.total("z", by="c"))[1]
+    assert [added.variance, sum(added.components)] == close([wanted] * 2)
+    assert table.contrast({("y", 1): 1, ("z", 1): 1}).variance == close(wanted)
+    assert table.covariance[1::2, 1::2].sum() == close(wanted)
+    assert sample.smooth(lambda y, z: y + z, "y", "z").variance == close(one.total("y").variance)
+    assert "covariance with other columns" in str(added.explain())
+
+
+def test_columns_whose_gaps_overlap_get_the_covariance_of_the_formula():
+    r, s = ~np.isnan(TABLE["y"]), ~(np.isnan(TABLE["y"]) & TABLE["r"]) & (TABLE["d"] > 0)
+    z, p, q = 3 * FULL + X, r.mean(), s.mean()
+    products = (FULL - FULL[r].mean()) / p * (z - z[s].mean()) / q
+    wanted = (1 - p * q / (r & s).mean()) * products[r & s].sum()
+    assert census_with_two_columns(~s).total(["y", "z"]).covariance[0, 1] == close(wanted)
+
+
+def test_filled_values_give_no_degrees_of_freedom():
+    r = ~np.isnan(TABLE["y"])
+    for design in (WEIGHTED.observe, sd.Census().draw):
+        pooled, apart = design(TABLE) >> sd.Impute("y"), design(TABLE) >> STEPS["mean"]
+        assert pooled.mean("y").df == (2 * pooled.mean("y")).df == r.sum() - 1
+        assert apart.mean("y", by="c")[1].df == (r & (TABLE["c"] == 1)).sum() - 1
+    # A domain that borrows its model keeps its own, even with no respondent.
+    assert (WEIGHTED.observe(TABLE) >> STEPS["ratio"]).mean("y", where=~r).df == (~r).sum() - 1
+
+
+def test_the_same_response_in_related_samples_is_said_to_be_approximate():
+    sample = sd.SRSWOR(70).draw(TABLE | {"gave": ~np.isnan(TABLE["y"])}, rng=1)
+    gap = (sample >> STEPS["ratio"]).total("y") - sample.adjust("gave").total("y")
+    assert gap.kind == "approximate"
+
+
+def test_calibrating_to_an_imputed_total_warns():
+    other = WEIGHTED.observe(TABLE) >> STEPS["mean"]
+    sample = sd.SRSWOR(30).draw({"y": FULL}, rng=1)
+    with pytest.warns(sd.DesignWarning, match="partly imputed in the sample of to="):
+        sample.calibrate(["y"], to=other)
