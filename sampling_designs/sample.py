@@ -1767,7 +1767,13 @@ class Sample(Shown):
         variance = self._defaults.variance if variance is None else variance
         kind_named(variance, "replicate_weights")  # refuses an unknown one
         return replicate_weights(
-            self._ruled, self._variance(variance), method, replicates, rng, identifiers
+            self._ruled,
+            self._variance(variance),
+            method,
+            replicates,
+            rng,
+            identifiers,
+            self._defaults.df,
         )
 
     # The next survey, and the file.

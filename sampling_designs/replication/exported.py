@@ -131,8 +131,12 @@ def replicate_weights(
     count: int | None,
     rng: Seed,
     identifiers: bool,
+    df: float | None = None,
 ) -> Replicates:
-    """What `Sample.replicate_weights` gives, with `variance` as the estimator to reproduce."""
+    """What `Sample.replicate_weights` gives, with `variance` as the estimator to reproduce.
+
+    `df` is the sample's own, if `using` has set any.
+    """
     here, methods = "replicate_weights", get_args(ReplicateMethod)
     expect(method in methods, here, "method", method, f"one of {', '.join(map(repr, methods))}")
     expect(count is None or is_count(count), here, "replicates", count, "a positive whole number")
@@ -149,12 +153,17 @@ def replicate_weights(
         )
     if isinstance(file := variance, FromFile):
         rows = _exported_rows(lineage, False, (*file.shipped.names, SCALE, DF))
-        return Replicates(rows, _as_shipped(file, method, count), lineage)
+        return Replicates(rows, _with_df(_as_shipped(file, method, count), df), lineage)
     variance = variance.form if isinstance(variance, FromDesign) else variance
     if method in ("fay", "bootstrap") and (complaints := variance.complaints(None)):
         raise DesignError(str(complaints[0]))
-    made = make_replicates(variance, method, count, rng)
+    made = _with_df(make_replicates(variance, method, count, rng), df)
     return Replicates(_exported_rows(lineage, identifiers), made, lineage)
+
+
+def _with_df(made: Made, df: float | None) -> Made:
+    """As for an estimate, only a census keeps its own."""
+    return made if df is None or np.isinf(made.df) else made._replace(df=float(df))
 
 
 def _as_shipped(file: FromFile, method: str, count: int | None) -> Made:

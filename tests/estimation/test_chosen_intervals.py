@@ -157,3 +157,9 @@ def test_a_simulation_measures_the_logit_interval():
 def test_bad_choices_are_refused(call):
     with pytest.raises(sd.DesignError):
         call()
+
+
+def test_replicate_weights_are_published_with_the_df_that_was_set():
+    replicates = SAMPLE.using(df=5).replicate_weights("fay", 20, rng=1)
+    file = sd.Replicated(weight="weight", replicates="rep_").observe(replicates.to_dict())
+    assert replicates.df == file.total("y").df == 5
