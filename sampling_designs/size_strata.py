@@ -12,7 +12,7 @@ import numpy as np
 from .arguments.types import Label
 from .arguments.values import Keyed, as_mapping, expect, is_number, names, plain
 from .arguments.variables import sorted_groups
-from .arrays import Array
+from .arrays import Array, varies
 from .errors import DesignError, few, plural
 from .protocol.cells import Cells
 from .protocol.rules import SampleSize
@@ -97,9 +97,27 @@ class SizeStrata(SRSWOR, ClassifiesRows):
         classes = np.ones(len(table), np.intp)
         for boundary in self._of_rows(table, tuple(groups)):
             classes += sizes >= boundary
+        self._require_one_size_a_unit(table, sizes)
         if name in table and disagreements(Column(classes), table[name]).any():
-            raise DesignError(f"the table has another column {name!r} already. Drop or rename it.")
+            raise DesignError(
+                f"the table has another column {name!r} already. Drop or rename it. If another "
+                f"stage made it, give this one a copy of {self.on!r} under a new name; or for "
+                "boundaries by group, use one stage with strata= and a mapping."
+            )
         return table.with_columns({name: Column(classes)})
+
+    def _require_one_size_a_unit(self, table: Table, sizes: Array) -> None:
+        """Otherwise a unit's rows would fall in several strata, and be drawn apart."""
+        path = (*names(self.strata)[:-1], str(self.unit))
+        if self.unit is None or not all(name in table for name in path):
+            return
+        units = sorted_groups(table, path).groups
+        if (mixed := varies(units, sizes).take(units.codes)).any():
+            raise DesignError(
+                f"the size {self.on!r} varies within {self.unit!r} "
+                f"({table.describe(np.flatnonzero(mixed), path)}). Give each unit's own size on "
+                "all its rows. If labels repeat, give each unit one of its own."
+            )
 
     def _of_rows(self, table: Table, groups: tuple[str, ...]) -> Any:
         """The first boundary of each row's group, then the second, and so on."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import attrs
+
 from .arguments.types import Seed, TableLike
 from .arguments.values import expect
 from .design import Design, layout_of, steps_of
@@ -14,6 +16,7 @@ from .selection.calls import TOP_UP, Call, made
 from .selection.fingerprints import difference
 from .selection.growing import OTHER_FRAME
 from .selection.intake import read_tables
+from .size_strata import SizeStrata
 from .stages.srswor import SRSWOR
 from .tables.lazy import Register
 
@@ -36,7 +39,10 @@ def top_up(
     calls = [call for step in given.steps for call in step.calls]
     with blame("top_up"):
         _require_growable(given, design, calls)
-        stage = given.record.layout[0].stage.resized(n)
+        earlier = given.record.layout[0].stage
+        stage = earlier.resized(n)
+        if isinstance(earlier, SizeStrata) and isinstance(stage, SizeStrata):
+            stage = attrs.evolve(stage, take_all=earlier.take_all)
         (table,) = read_tables([frame])
         if isinstance(table, Register):
             raise DesignError("the sample was drawn from a frame in memory. Collect this one too.")
@@ -65,7 +71,8 @@ def _require_growable(given: Lineage, design: Design, calls: list[Call]) -> None
             "the sample has been cut, split or extended since its draw. Top up the sample as it "
             "was drawn, and then do that again; or draw a second sample, and use sd.union."
         )
-    if len(record.layout) > 1 or place.scope or not behaves_as(place.stage, SRSWOR):
+    is_simple = any(behaves_as(place.stage, kind) for kind in (SRSWOR, SizeStrata))
+    if len(record.layout) > 1 or place.scope or not is_simple:
         raise DesignError(f"only a one-stage SRSWOR grows into another of its kind. {_INSTEAD}")
     if record.selections[0].merged:
         raise DesignError("its strata have been merged. Top up first, and then merge_strata().")

@@ -22,7 +22,7 @@ from ..version import __version__
 from .drawing import draw_stages
 from .fingerprints import Fingerprint, fingerprint
 from .growing import grown
-from .intake import read_frame
+from .intake import read_frame, with_classes_ahead
 from .joining import OUTSIDE
 from .layout import Layout
 from .lazy.lazy_draw import draw_lazily, listing_of
@@ -127,6 +127,7 @@ def _selected(
         assert rng is not None
         return grown(record, read_frame(call.layout, tables[0]), rng)
     record = record if call.name == "resume" else record.replace(layout=call.layout)
+    record = record if tables else with_classes_ahead(record)
     if call.rows is None:
         return _further(call, record, tables, rng)
     if rng is None:

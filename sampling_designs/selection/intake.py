@@ -43,6 +43,15 @@ def cleaned(layout: Layout, table: Table, is_frame: bool = False) -> tuple[Table
     return table, notes
 
 
+def with_classes_ahead(record: Record) -> Record:
+    """A sample with any strata that the stages still to come work out from its own columns."""
+    table = record.table
+    for place in record.layout[len(record.selections) :]:
+        with blame(place.title):
+            table = classified(place.stage, table, False)
+    return record if table is record.table else record.replace(table=table)
+
+
 def _warn_of_a_totals_row(layout: Layout, table: Table) -> None:
     """Warn if a weight or size column ends in its own sum, as published tables often do."""
     given = ((p.stage.given_weight(), p.stage.size_measure_column()) for p in layout)

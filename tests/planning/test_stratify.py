@@ -141,3 +141,35 @@ def test_users_text_stays_text_in_the_report_and_the_plot():
 def test_bad_input_is_refused(changed, keywords, message):
     with refused(message):
         sd.stratify(FIRMS | changed, "x", **keywords)
+
+
+def test_a_second_phase_is_classed_by_what_the_first_has_measured(tmp_path):
+    frame = {"id": np.arange(600)}
+    first = sd.SRSWOR(200).draw(frame, rng=1)
+    first = first.attach({"id": first["id"], "x": X[first["id"]]}, on="id")
+    second = first.subsample(sd.SizeStrata(10, on="x", boundaries=[50, 300], take_all=[3]), rng=2)
+    classes = 1 + (first["x"] >= 50) + (first["x"] >= 300)
+    assert np.bincount(second["x_class"])[1:].tolist() == [10, 10, (classes == 3).sum()]
+    assert second.count(by="x_class")[2].value == close(3 * (classes == 2).sum())
+    second.save(tmp_path / "second.json")
+    again = sd.load(tmp_path / "second.json")
+    assert again.verify(frame) and again.total("x").se == close(second.total("x").se)
+
+
+def test_a_subsample_never_takes_an_earlier_stages_classes_for_its_own():
+    sample = sd.SizeStrata(20, on="x", boundaries=[50, 300]).draw(FIRMS, rng=1)
+    with pytest.raises(sd.DesignError, match="under a new name"):
+        sample.subsample(sd.SizeStrata(5, on="x", boundaries=[100]), rng=1)
+
+
+def test_a_sample_is_topped_up_and_keeps_its_take_all_stratum():
+    sample = sd.SizeStrata(5, on="x", boundaries=[50, 300], take_all=[3]).draw(FIRMS, rng=1)
+    more = sample.top_up({1: 8, 2: 12}, FIRMS, rng=2)
+    assert np.bincount(more["x_class"])[1:].tolist() == [8, 12, (X >= 300).sum()]
+    assert set(sample["y"]) < set(more["y"]) and more.verify(FIRMS)
+
+
+def test_a_cluster_is_never_cut_in_two_by_the_sizes_of_its_rows():
+    design = sd.SizeStrata(2, unit="firm", on="x", boundaries=[50])
+    with pytest.raises(sd.DesignError, match="varies within"):
+        design.draw(FIRMS | {"firm": np.arange(600) // 5}, rng=1)
