@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, distinct, tally, varies
+from ..arrays import Codes, Floats, distinct, tally, varies
 from ..lineage.uncertain import Gaps
 from .estimator import VarianceEstimator
 from .scores import Score, by_domain_total
@@ -25,17 +25,19 @@ def _of_one(variance: VarianceEstimator, score: Score, gaps: Gaps) -> Floats:
     reaches_outside = varies(classes, domain[counted]).take(gaps.classes.codes)
     has_gaps = by_domain_total(gaps.filled & member, score.domains) > 0
     borrows = by_domain_total(gaps.filled & member & reaches_outside, score.domains) > 0
-    df = _of_rows(variance, score.domains, member & ~gaps.filled, gaps.classes)
+    df = _of_rows(variance, score._replace(member=member & ~gaps.filled), gaps.classes)
     if borrows.any():
-        df = np.where(borrows, _of_rows(variance, None, counted & ~gaps.filled, gaps.classes), df)
+        everyone = Score(score.z, None, counted & ~gaps.filled)
+        df = np.where(borrows, _of_rows(variance, everyone, gaps.classes), df)
     return np.where(has_gaps, df, np.inf)
 
 
-def _of_rows(
-    variance: VarianceEstimator, domains: Codes | None, rows: Flags, classes: Codes
-) -> Floats:
-    """The design's df for these rows. In a census, their number less that of their classes."""
-    df = variance.df(domains, rows, 1.0 * rows if variance.lineage.joined else None)
+def _of_rows(variance: VarianceEstimator, score: Score, classes: Codes) -> Floats:
+    """The design's df for a score's rows. In a census, their number less that of their classes."""
+    domains, rows = score.domains, score.member
+    assert rows is not None
+    # A joined sample remembers a score by its z, so these other rows need a copy.
+    df = variance.df(domains, rows, score.z.copy() if variance.lineage.joined else None)
     if np.isfinite(df).all():
         return df
     domain = 0 if domains is None else domains.codes[rows]

@@ -226,3 +226,8 @@ def test_calibrating_to_an_imputed_total_warns():
     sample = sd.SRSWOR(30).draw({"y": FULL}, rng=1)
     with pytest.warns(sd.DesignWarning, match="partly imputed in the sample of to="):
         sample.calibrate(["y"], to=other)
+
+
+def test_joined_samples_add_up_their_respondents_df():
+    both = sd.union([WEIGHTED.observe(TABLE) >> sd.Impute("y") for _ in "ab"], overlap="none")
+    assert both.mean("y").df == close(2 * ((~np.isnan(TABLE["y"])).sum() - 1))
