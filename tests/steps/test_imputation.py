@@ -229,5 +229,6 @@ def test_calibrating_to_an_imputed_total_warns():
 
 
 def test_joined_samples_add_up_their_respondents_df():
-    both = sd.union([WEIGHTED.observe(TABLE) >> sd.Impute("y") for _ in "ab"], overlap="none")
+    tables = TABLE, TABLE | {"id": TABLE["id"] + 90}
+    both = sd.union([WEIGHTED.observe(own) >> sd.Impute("y") for own in tables], overlap="none")
     assert both.mean("y").df == close(2 * ((~np.isnan(TABLE["y"])).sum() - 1))
