@@ -95,6 +95,13 @@ class Column:
         codes = np.fromiter(map(number.__getitem__, items), np.intp, len(items))
         return cls(objects(list(number)), codes=codes)
 
+    @classmethod
+    def of_text(cls, codes: Ints, labels: Sequence[str]) -> Column:
+        """A column from distinct labels that are all text, and each row's place among them."""
+        column = cls(objects(labels), codes=codes)
+        column._text = True
+        return column
+
     def __len__(self) -> int:
         return len(self.values if self.codes is None else self.codes)
 
@@ -141,7 +148,7 @@ class Column:
     @cached_property
     def missing(self) -> Flags | None:
         """Flags for the rows with a null, NaN or blank text; None if there are none."""
-        if self._text and all(map(str.strip, self.values)):
+        if self._text and (self._is_tidy or all(map(str.strip, self.values))):
             return None
         if self.codes is not None:
             blank = np.fromiter(map(is_blank, self.values), bool, len(self.values))
@@ -200,6 +207,20 @@ class Column:
         """Whether all the labels are strings, which have faster paths."""
         return self.codes is not None and set(map(type, self.values)) == {str}
 
+    @cached_property
+    def _is_tidy(self) -> bool:
+        """Whether its text is ASCII, with no blank, no stray space and no letter in two cases.
+
+        No two labels can then look alike. Many labels are judged much more quickly all at once.
+        """
+        if len(self.values) < 1_000 or not (joined := "\0".join(self.values.tolist())).isascii():
+            return False
+        text = np.frombuffer(f"\0{joined}\0".encode(), np.uint8)
+        counts, gap = np.bincount(text, minlength=128), text <= ord(" ")
+        no_controls = counts[:32].sum() + counts[127] == len(self.values) + 1
+        both_cases = (counts[65:91] * counts[97:123]).any()
+        return bool(no_controls and not both_cases and not (gap[1:] & gap[:-1]).any())
+
     def ranks(self) -> Codes:
         """Codes that follow the order of the labels, with missing ones last."""
         if self.categories is not None and self.categories.rank_rows():
@@ -230,12 +251,15 @@ class Column:
 
     def labels(self, rows: Ints) -> list[Any]:
         """The labels of some rows, with None for a missing one."""
-        return [None if is_blank(item) else item for item in self.take(rows).items()]
+        items = self.take(rows).items()
+        if self._text and self.missing is None:
+            return items
+        return [None if is_blank(item) else item for item in items]
 
     @cached_property
     def lookalikes(self) -> list[list[Any]]:
         """The sets of different labels that look the same but for case, spaces or type."""
-        if self.codes is None:
+        if self.codes is None or (self._text and self._is_tidy):
             return []
         labels = self.values.tolist()
         texts = labels if self._text else list(map(str, labels))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints, compact
+from . import factorizing
 from .column import Column, objects, true_zeros
 from .labels import Categories, instant, is_null
 from .outsized import has_outsized_times, is_out_of_range, outsized_column
@@ -29,10 +30,12 @@ class LazySeries:
         self.series = series
 
     def snapshot(self, rows: Ints | None) -> Source | Column:
-        """A copy of some `rows`, or of all, which later changes to the dataframe cannot reach."""
+        """A copy of some `rows`, or of all, which later changes to the dataframe cannot reach.
+
+        The exception is a whole column of numbers, which the table copies with the others.
+        """
         if self._typed:
-            column = self.load()
-            return Column(column.values.copy(), column.null) if rows is None else column.take(rows)
+            return self.load() if rows is None else self.load().take(rows)
         native = self.series.to_native()
         if self.series.implementation.is_polars():
             native = native.clone() if rows is None else native.gather(rows)
@@ -98,6 +101,8 @@ class LazySeries:
 
     def _factorized(self) -> Column:
         """The series as distinct labels and a code for each row."""
+        if (found := self._long_text()) is not None:
+            return Column.of_text(*found)
         try:
             codes, labels = self._native_codes()
         except (TypeError, NotImplementedError):  # a type that the library cannot hash
@@ -109,6 +114,18 @@ class LazySeries:
         if isinstance(next(iter(labels), ""), str):
             return Column(values, codes=codes)
         return Column.of(values.tolist()).take(codes)  # categories that are numbers, say
+
+    def _long_text(self) -> tuple[Ints, list[Any]] | None:
+        """Codes and labels by our own hashing, where that is quicker than the library's."""
+        series, library = self.series, self.series.implementation
+        if not factorizing.LONG <= len(series) < 2**31 or series.dtype != narwhals().String:
+            return None
+        native = series.to_native()
+        if library.is_polars():
+            return None if native.null_count() else factorizing.of_polars(native)
+        if library.is_pandas() and getattr(native.dtype, "storage", "") == "pyarrow":
+            return factorizing.of_arrow(native.array.__arrow_array__())
+        return factorizing.of_arrow(native) if library.is_pyarrow() else None
 
     def _native_codes(self) -> tuple[Ints, list[Any]]:
         """Each row's code and the labels, by the library's own quick hashing.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, Protocol
@@ -126,13 +127,14 @@ class Table:
         held = (self if self._base is None else self._base)._columns
 
         def own(name: str) -> Column | Source:
-            if not isinstance(column := held[name], Column):
-                return column.snapshot(self._rows)
-            if self._rows is None and column.codes is None:
-                return Column(column.values.copy(), column.null).declaring(column.categories)
-            return self[name]
+            column = held[name]
+            return self[name] if isinstance(column, Column) else column.snapshot(self._rows)
 
-        return self.replacing(dict(zip(held, each_of(own, list(held), len(self)), strict=True)))
+        columns = dict(zip(held, each_of(own, list(held), len(self)), strict=True))
+        if self._rows is None:
+            plain = {k: x for k, x in columns.items() if isinstance(x, Column) and x.codes is None}
+            columns |= dict(zip(plain, _copied(list(plain.values()), len(self)), strict=True))
+        return self.replacing(columns)
 
     def only(self, names: Iterable[str]) -> Table:
         """A table of just these columns."""
@@ -215,6 +217,19 @@ class Table:
             return self, ()
         note = _EMPTY_ROWS(rows=int(empty.sum()))
         return self.take(np.flatnonzero(~empty)), (note,)
+
+
+def _copied(columns: Sequence[Column], rows: int) -> list[Column]:
+    """Those of one type share a block of memory, which the system hands out much more quickly."""
+    kinds = Counter(column.values.dtype for column in columns)
+    blocks = {kind: iter(np.empty((count, rows), kind)) for kind, count in kinds.items()}
+
+    def copy(pair: tuple[Column, Array]) -> Column:
+        column, room = pair
+        np.copyto(room, column.values)
+        return Column(room, column.null).declaring(column.categories)
+
+    return each_of(copy, [(own, next(blocks[own.values.dtype])) for own in columns], rows)
 
 
 def _visible(names: Iterable[str]) -> list[str]:
