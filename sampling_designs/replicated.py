@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, ClassVar, Literal, NoReturn
 
 import attrs
@@ -26,6 +27,7 @@ from .protocol.second_moment import SecondMoment
 from .protocol.shipped import DF, SCALE, Shipped, ShipsReplicates
 from .stage import Stage
 from .tables.table import Table
+from .threads import each_of
 
 _DIGITS = "0123456789"
 _METHODS = ("sdr", "brr", "jackknife", "bootstrap")
@@ -211,7 +213,8 @@ def _one_value(table: Table, name: str) -> float:
 
 def _check_weights(table: Table, names: list[str], weights: Floats) -> None:
     """Refuse replicate weights that are blank, or that are not on the final weight's scale."""
-    totals = np.array([table[name].unconverted(name).sum(dtype=float) for name in names])
+    columns = [table[name].unconverted(name) for name in names]
+    totals = np.array(each_of(partial(np.einsum, "i->", dtype=float), columns, len(table)))
     if not np.isfinite(totals).all():
         name = names[int(np.argmin(np.isfinite(totals)))]
         where = table.describe(np.flatnonzero(~np.isfinite(table.numbers(name))), ())

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
+import attrs
 import numpy as np
 
 from ..arguments.types import Variance
@@ -474,7 +475,15 @@ def mean_of(rows: WeightedRows, y: Floats) -> Linearized:
     count = Linearized(
         value=rows.count, score=1.0, each=rows.each, on_replicates=lambda: rows.replicate_counts
     )
-    return total_of(rows, y) / count
+
+    def with_the_counts() -> Floats:
+        if rows._groups is None or "replicate_counts" in vars(rows):
+            return rows.replicate_totals(y)
+        both = rows._replicates.totals_and_counts(rows.score(y).z, 1.0 * rows.counted, rows._groups)
+        rows.replicate_counts = both[1]
+        return np.asarray(both[0])
+
+    return attrs.evolve(total_of(rows, y), on_replicates=with_the_counts) / count
 
 
 class Finding(NamedTuple):
@@ -488,6 +497,7 @@ class Finding(NamedTuple):
     df_spent: int = 0  # degrees of freedom used up by a model's other coefficients
     warnings: tuple[Note, ...] = ()  # why the estimate may be wrong
     shared: tuple[Shared, ...] = ()  # more of the score, from estimates of the whole sample
+    variance: Floats | None = None  # that of the score, if the statistic has had to work it out
 
 
 class Statistic(ABC):

@@ -187,7 +187,9 @@ class Tabulation:
         """Store measure `k`'s value, and get its variance from its score. Note why any is NaN."""
         query = self.live()
         self.value[k] = value
-        self.variance[k] = query.variance.variances(score)
+        self.variance[k] = (
+            query.variance.variances(score) if found.variance is None else found.variance
+        )
         if score.added:
             self.variance[k] += added_variances(score, [a.source for a in score.added]).sum(axis=1)
         self._added |= dict.fromkeys(added.source for added in score.added)

@@ -112,11 +112,33 @@ class FromFile(ByReplication):
         if self.shipped.df is not None:
             return np.full(size, float(self.shipped.df))
         counted = codes if member is None else np.where(member, codes, size)
+        if self._have_full_rank(counted, size):
+            return np.full(size, min(len(self.shipped.names) - 1.0, self.shipped.most_df))
         rows, counts = members(counted, size + 1, np.arange(size))
         if self.lineage.reweighted:  # further weighting adds no information
             rows = at_rows_of(self.lineage, np.arange(len(self.file.record)))[rows]
         ranks = [self._rank(own) for own in np.split(rows, starts_of(counts)[1:])]
         return np.array([min(max(rank - 1, 0), self.shipped.most_df) for rank in ranks], float)
+
+    def _have_full_rank(self, domain: Ints, size: int) -> bool:
+        """Whether a few rows, spread over a large file, show that of every domain."""
+        given = self.file.given
+        step = len(domain) // (3 * len(given) * size)
+        if step < 4 or len(given) > 500:
+            return False
+        few, counts = members(domain[::step], size + 1, np.arange(size))
+        if counts.min() < len(given):
+            return False
+        rows = np.arange(0, len(domain), step)
+        if self.lineage.reweighted:
+            rows = at_rows_of(self.lineage, np.arange(len(self.file.record)))[rows]
+        weights = np.array([column.take(rows) for column in given], float).T[few]
+        grams = np.array([own.T @ own for own in np.split(weights, starts_of(counts)[1:])])
+        try:  # which succeeds if no eigenvalue of the correlations is near zero
+            np.linalg.cholesky(grams * (1 - 1e-9 * np.eye(len(given))))
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def _rank(self, rows: Ints) -> int:
         """The rank of the file's replicate weights on these rows, tried first on a few of them."""

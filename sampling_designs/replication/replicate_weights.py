@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Codes, Floats
+from ..arrays import Array, Codes, Floats, Ints
 from ..forms.sparse import spread_out
 from ..threads import each_of
 from .repeating import Refits
@@ -37,3 +37,16 @@ class ReplicateWeights:
         adding = spread_out(values, domains).T
         totals = each_of(adding.__matmul__, self.each, len(values))
         return np.array(totals).reshape(-1, domains.size)
+
+    def totals_and_counts(self, values: Floats, counted: Floats, domains: Codes) -> Floats:
+        """The `totals` of two variables in one pass over the weights, which is most of the work."""
+        from scipy import sparse
+
+        rows, size = len(values), domains.size
+        entries, places = np.empty((rows, 2)), np.empty((rows, 2), np.int32)
+        entries[:, 0], entries[:, 1] = values, counted
+        places[:, 0], places[:, 1] = domains.codes, domains.codes + size
+        starts: Ints = np.arange(0, 2 * rows + 1, 2, dtype=np.int32 if rows < 2**30 else np.intp)
+        adding = sparse.csc_array((entries.ravel(), places.ravel(), starts), (2 * size, rows))
+        totals = np.array(each_of(adding.__matmul__, self.each, rows))
+        return totals.reshape(-1, 2, size).transpose(1, 0, 2)

@@ -6,7 +6,6 @@ mapped back through the distribution function, are the quantile's.
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from ..arguments.types import Values, Variable
 from ..arguments.values import expect, is_number, plain
 from ..arguments.variables import several
-from ..arrays import Flags, Floats, divide, running, sorted_with_order, stable_order, starts_of
+from ..arrays import Flags, Floats, divide
 from ..estimation.estimate import Estimate
 from ..estimation.estimate_table import Estimates, result
 from ..estimation.intervals import Figures, OwnInterval, StudentT, t_quantile
@@ -23,67 +22,13 @@ from ..estimation.query import Query
 from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
 from ..notes import fixed
+from .distribution import Distribution, distribution_of
 
-_TIE = 1e-11
 _RECOMPUTED = fixed(
     "A quantile is recomputed on each replicate, unless it is a much repeated value."
 )
 _CUT_SHORT = fixed("An interval stops at the sample's extreme, so it is too short.")
 _RULES = ("lower", "midpoint")
-
-
-class Distribution:
-    """The weighted distribution function in every domain."""
-
-    def __init__(self, rows: WeightedRows, y: Floats) -> None:
-        self._order, self._y = sorted_with_order(y)
-        self._domain = np.zeros(len(y), np.intp)
-        if rows.domains > 1:
-            domain = rows.each(np.arange(rows.domains)).take(self._order)
-            by_domain = stable_order(domain, rows.domains)
-            self._order, self._y = self._order.take(by_domain), self._y.take(by_domain)
-            self._domain = domain.take(by_domain)
-        self._weigh(rows)
-
-    def under(self, rows: WeightedRows) -> Distribution:
-        """The same rows with other weights, which need no new sort."""
-        other = copy.copy(self)
-        other._weigh(rows)
-        return other
-
-    def _weigh(self, rows: WeightedRows) -> None:
-        """Cumulate the rows' shares of their domain's weight, in the order of their values."""
-        shares = (rows.weights * rows.each(divide(1.0, rows.count))).take(self._order)
-        kept = slice(None) if shares.all() else shares != 0
-        self._values, domain = self._y[kept], self._domain[kept]
-        self._counts = np.diff(np.searchsorted(domain, np.arange(rows.domains + 1)))
-        self._steps = running(shares[kept], self._counts)
-        if shares.min(initial=0) < 0:  # the sum can dip. Complex numbers sort by their real part
-            self._steps = np.maximum.accumulate(domain + 1j * self._steps).imag
-
-    def inverse(self, p: Floats, midpoint: bool = False) -> Floats:
-        """The smallest value with at least the share `p` at or below it.
-
-        With `midpoint`, where that share is exactly `p`, its average with the next value.
-        """
-        if not len(self._values):
-            return np.full(len(p), np.nan)
-        value = self._first_above(p - _TIE)
-        value = (value + self._first_above(p + _TIE)) / 2 if midpoint else value
-        return np.where((self._counts > 0) & ~np.isnan(p), value, np.nan)
-
-    def _first_above(self, p: Floats) -> Floats:
-        """In each domain, the first value whose cumulative share reaches `p`, or else the largest.
-
-        It is found by bisection, in every domain at once.
-        """
-        low = starts_of(self._counts).clip(max=len(self._values) - 1)
-        high = low + np.maximum(self._counts - 1, 0)
-        while (low < high).any():
-            middle = (low + high) // 2
-            short = (self._steps[middle] < p) & (low < high)
-            low, high = np.where(short, middle + 1, low), np.where(short, high, middle)
-        return np.asarray(self._values[low])
 
 
 @dataclass(eq=False)
@@ -140,18 +85,16 @@ class Quantile(Statistic):
         df = rows.cluster_df
         low, high = interval.shares(df, 0.95)
         slope = np.nan_to_num(divide(curve.inverse(high) - curve.inverse(low), high - low), nan=1.0)
-        implied = (below - below.value) * -slope + value
+        implied = below * -slope
 
         def on_replicates() -> Floats:
             assert implied.on_replicates is not None
             if not recomputed.any():
-                return implied.on_replicates()
+                return np.asarray(implied.on_replicates() - implied.value + value)
             own = [self._of(curve.under(each), rows) for each in rows.replicates()]
-            return (
-                np.array(own)
-                if recomputed.all()
-                else np.where(recomputed, own, implied.on_replicates())
-            )
+            if recomputed.all():
+                return np.array(own)
+            return np.where(recomputed, own, implied.on_replicates() - implied.value + value)
 
         cut_short = ((low < 0) | (high > 1 - 1e-12)) & ~recomputed
         return Finding(
@@ -161,6 +104,7 @@ class Quantile(Statistic):
             interval=interval,
             notes=(_CUT_SHORT,) * int(cut_short.any()) + (_RECOMPUTED,) * int(recomputed.any()),
             no_variance=(df == 0) & ~recomputed,
+            variance=None if rows.replicated or np.isnan(se).any() else (slope * se) ** 2,
             own_caveat=cut_short & (self.q in (0, 1)),
         )
 
@@ -174,7 +118,7 @@ class Median(Statistic):
     nonlinear = Quantile.nonlinear
 
     def linearize(self, rows: WeightedRows, *columns: Floats) -> Finding:
-        return Quantile(0.5, Distribution(rows, *columns), False).linearize(rows, *columns)
+        return Quantile(0.5, distribution_of(rows, *columns), False).linearize(rows, *columns)
 
 
 def _can_be_recomputed(rows: WeightedRows, y: Floats, value: Floats, se: Floats) -> Flags:
@@ -202,7 +146,7 @@ def quantiles(query: Query, y: Variable, q: float | Values, rule: str) -> Estima
     (keyed, header), measures = several(query.table, y), []
     for key, given in keyed:
         rows, columns = query.read(given)
-        curve = Distribution(rows, columns[0])
+        curve = distribution_of(rows, columns[0])
         measures += [
             Measure(
                 key=(*key, level) if listed else key,
