@@ -210,8 +210,14 @@ def running(values: Floats, counts: Ints) -> Floats:
 
 def firsts(codes: Ints, size: int) -> Ints:
     """The position of each group's first item; `len(codes)` for an empty group."""
+    if (counts := run_lengths(codes, size)) is not None:
+        return np.where(counts > 0, starts_of(counts), len(codes))
     first = np.full(size, len(codes))
-    np.minimum.at(first, codes, np.arange(len(codes)))
+    head = max(32 * size, _BLOCK)  # which as a rule has an item of every group
+    for start, stop in ((0, head), (head, len(codes))):
+        np.minimum.at(first, codes[start:stop], np.arange(start, min(stop, len(codes))))
+        if head >= len(codes) or first.max(initial=0) < len(codes):
+            break
     return first
 
 
@@ -236,7 +242,11 @@ def shared(codes: Ints, values: Array, size: int) -> Array | None:
         changes[starts[1:] - 1] = False
         differ = changes.any() or np.isnan(first).any()
         return None if differ else spread(codes[starts], first, size)
-    complete = len(codes) < 4 * size  # then most items are the first of their group
+    if values[0] == values[-1] == values[len(values) // 2] and (values == values[0]).all():
+        out = np.zeros(size, values.dtype)
+        out[distinct(codes, size)] = values[0]
+        return out
+    complete = len(codes) < 12 * size  # then many items are the first of their group
     out = spread(codes, values, size) if complete else np.zeros(size, values.dtype)
     seen = np.zeros(size, bool)
     for block in blocks(len(codes)):
@@ -276,17 +286,20 @@ def stable_order(codes: Ints, size: int) -> Ints:
     >>> stable_order(np.array([1, 0, 1, 0]), 2)
     array([1, 3, 0, 2])
     """
+    if run_lengths(codes, size) is not None:
+        return np.arange(len(codes))
     if size <= 256:  # one pass of a radix sort
         return np.argsort(codes.astype(np.uint8), kind="stable")
     bits = len(codes).bit_length()
     if size.bit_length() + bits > 62:
         return np.argsort(codes, kind="stable")
     # Sorting values is several times faster than argsort, so the position rides along.
-    packed = codes.astype(np.int64) << bits
-    packed |= np.arange(len(codes))
+    packed: Ints = codes.astype(np.uint32 if size.bit_length() + bits <= 32 else np.int64)
+    packed <<= bits
+    packed |= np.arange(len(codes), dtype=packed.dtype)
     packed.sort()
     packed &= (1 << bits) - 1
-    return packed
+    return packed.astype(np.intp, copy=False)
 
 
 def sorted_with_order(values: Floats) -> tuple[Ints, Floats]:
@@ -326,8 +339,11 @@ def _is_dense(codes: Ints, size: int) -> bool:
 def distinct(codes: Ints, size: int) -> Ints:
     """The groups that occur, in increasing order."""
     if not _is_dense(codes, size):
-        ordered = np.sort(codes)
-        return np.asarray(ordered[np.diff(ordered, prepend=-1) != 0])
+        ordered = codes.astype(np.int32 if size < 2**31 else np.intp)  # for a quicker sort
+        ordered.sort()
+        new = np.ones(len(ordered), bool)
+        new[1:] = ordered[1:] != ordered[:-1]
+        return ordered[new].astype(np.intp, copy=False)
     seen = np.zeros(size, bool)
     start = max(4 * size, 1024)
     seen[codes[:start]] = True

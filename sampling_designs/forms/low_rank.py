@@ -22,6 +22,7 @@ from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_
 from .terms import Blocks, Matrix, Term, grain_of
 
 _MANY_ROWS = 100_000
+_FEW_GROUPS = 100  # past these, as in a simulation, the groups tend to hold whole clusters
 
 
 class LowRank(NamedTuple):
@@ -163,7 +164,7 @@ def covariance(rows: Partition, matrix: Matrix, columns: LowRank) -> Floats:
 def by_crosstab(rows: Partition, matrix: Matrix, u: Floats, groups: Codes) -> Floats | None:
     """u'Qu with u confined to each group; None where that is slower this way, or loses digits."""
     small = (t.on is rows or is_small(t.on.size * groups.size, rows.size) for t in matrix)
-    if rows.size < _MANY_ROWS or not all(small):
+    if rows.size < _MANY_ROWS or not (groups.size <= _FEW_GROUPS or all(small)):
         return None
     own, nothing = Strips([Strip(u, groups)], groups.size), Strips([], 0)
     net, gross = variances(rows, matrix, LowRank(own, nothing, np.zeros((0, groups.size))))

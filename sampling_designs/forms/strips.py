@@ -203,6 +203,12 @@ def _assembled(
         for down, across, table in pieces:
             out[down, across] += as_array(table)
         return out
+    if (
+        len(pieces) == 1
+        and pieces[0][2].shape == shape
+        and not isinstance(pieces[0][2], np.ndarray)
+    ):
+        return pieces[0][2].tocsr()
     entries = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
     for down, across, table in pieces:
         own = sparse.coo_array(table)

@@ -199,7 +199,8 @@ def _single_rows(rows: Rows, cell: Codes, ordered: bool) -> Grouping:
     """The grouping where each row is a unit."""
     if not ordered or cell.size == 1:
         return Grouping(rows, tally(*cell), cell=cell.codes)
-    codes = _by_appearance(*cell).take(cell.codes)
+    number = _by_appearance(*cell)
+    codes = cell.codes if (number[1:] > number[:-1]).all() else number.take(cell.codes)
     return Grouping(rows, tally(codes, cell.size), order=stable_order(codes, cell.size))
 
 

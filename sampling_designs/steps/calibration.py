@@ -268,8 +268,10 @@ class Calibration(Reweighting):
             )
 
         strips, current = Strips.of(v), iterate(np.zeros(len(totals)))
+        # The rounding error of a sum of equal weights grows with their number.
+        tolerance = np.clip(1e-16 * len(weights), 1e-12, 5e-10) * scale
         for _ in range(100):
-            if (abs(current.miss) <= 1e-12 * scale).all():
+            if (abs(current.miss) <= tolerance).all():
                 break
             equations = NormalEquations(strips, current.slopes, self._margin, 1e-13)
             closer = _newton_step(current, equations.solve(current.miss, once=True), iterate)
