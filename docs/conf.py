@@ -20,7 +20,7 @@ extensions = [
     "linked_names",
 ]
 myst_heading_anchors = 3
-smartquotes = False  # "--" and quotes are often code
+smartquotes_action = "D"  # only dashes, since quotation marks are often those of code
 
 default_role = "literal"  # a docstring's `name` is code, as in Markdown
 autodoc_typehints = "none"  # the docstrings give the types in words
@@ -28,7 +28,6 @@ autodoc_member_order = "alphabetical"
 autosummary_generate = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

@@ -25,19 +25,32 @@ PROTOCOLS = (sd.Design, sd.Rule)
 BASES = {"Design", "Step", *authoring.__all__}
 
 
+KIT = "The authoring kit"
+ALIASES = [  # types for annotations, which have no docstrings of their own
+    name
+    for name in authoring.__all__
+    if not inspect.isfunction(value := getattr(authoring, name)) and not inspect.isclass(value)
+]
+
+
 @cache
 def topics() -> dict[str, list[str]]:
-    """The names under each topic of the reference."""
-    rows = re.findall(r"^\| (\w[^|]*) \| (`.*`) \| \[", read(DOCS / "reference.md"), re.M)
+    """The names under each topic of the reference. What follows a topic's comma is left out."""
+    rows = re.findall(r"^\| (\w[^|,]*)[^|]* \| (`.*`) \| \[", read(DOCS / "reference.md"), re.M)
     found = {topic: re.findall(r"`(\w+)`", names) for topic, names in rows}
-    return found | {"The authoring kit": [n for n in authoring.__all__ if n not in sd.__all__]}
+    return found | {KIT: [n for n in authoring.__all__ if n not in (*sd.__all__, *ALIASES)]}
 
 
 @cache
+def public() -> dict[str, tuple[str, object]]:
+    """The module and the value of every name in the reference."""
+    return {name: located(name) for names in topics().values() for name in names}
+
+
 def located(name: str) -> tuple[str, object]:
-    """A name's module and value. A result that no module exports is where it was defined."""
+    """A result that no module exports is where it was defined."""
     for module in MODULES:
-        if name in module.__all__:
+        if name in module.__all__ and name not in ALIASES:
             return module.__name__, getattr(module, name)
     for found in pkgutil.walk_packages(sd.__path__, "sampling_designs."):
         value = getattr(importlib.import_module(found.name), name, None)
@@ -46,18 +59,28 @@ def located(name: str) -> tuple[str, object]:
     raise LookupError(f"docs/reference.md lists {name}, which the package does not have")
 
 
+def full_name(name: str) -> str:
+    return f"{public()[name][0]}.{name}"
+
+
+def is_public(kind: type) -> bool:
+    return any(kind is value for _, value in public().values())
+
+
 def members(name: str, kind: type) -> list[str]:
-    """The methods and properties that a class's page describes."""
+    """The methods and properties that a class's page describes, and no public base's page."""
     if issubclass(kind, PROTOCOLS) and name not in BASES:
         return []
-    elsewhere = [located(n)[1] for names in topics().values() for n in names if n != name]
-    shown = set()
-    for base in kind.__mro__:
-        if any(base is other for other in elsewhere):
-            break
-        if base.__module__.startswith("sampling_designs"):
-            shown |= {n for n, v in vars(base).items() if n[0] != "_" and is_described(v)}
-    return sorted(shown)
+    elsewhere = {older for base in kind.__mro__[1:] if is_public(base) for older in base.__mro__}
+    return sorted(
+        {
+            member
+            for base in kind.__mro__
+            if base not in elsewhere and base.__module__.startswith(sd.__name__)
+            for member, value in vars(base).items()
+            if member[0] != "_" and is_described(value)
+        }
+    )
 
 
 def is_described(member: object) -> bool:
@@ -66,27 +89,31 @@ def is_described(member: object) -> bool:
     return hasattr(member, "__get__") and not is_field
 
 
+def how_to_get(name: str) -> str:
+    module = public()[name][0]
+    if module == sd.__name__:
+        return f"Use it as ``sd.{name}``."
+    if any(module == exporter.__name__ for exporter in MODULES):
+        return f"Import it from ``{module}``."
+    return "The library makes it for you, so there is nothing to import."
+
+
 def entry(name: str) -> str:
-    module, value = located(name)
-    text = f"{name}\n{'=' * len(name)}\n\n.. currentmodule:: {module}\n\n"
+    module, value = public()[name]
+    text = f"{name}\n{'=' * len(name)}\n\n{how_to_get(name)}\n\n.. currentmodule:: {module}\n\n"
     if inspect.isfunction(value):
         return f"{text}.. autofunction:: {name}\n"
-    if name == "registry":
-        return (
-            f"{text}.. data:: registry\n\n   The one :class:`~{type(value).__module__}.Registry`.\n"
-        )
+    if not inspect.isclass(value):
+        return f"{text}.. data:: {name}\n\n   The one `{type(value).__name__}`.\n"
     is_handed_out = "Parameters\n---" not in inspect.getdoc(value)
     text += f".. autoclass:: {name}{'()' if is_handed_out else ''}\n\n"
-    for base in value.__mro__[1:]:
-        if any(base.__name__ in names for names in topics().values()):
-            target = f"{located(base.__name__)[0]}.{base.__name__}"
-            text += f"   It also has the methods of :class:`~{target}`.\n\n"
-            break
+    if bases := [base.__name__ for base in value.__mro__[1:] if is_public(base)]:
+        text += f"   It also has the methods of {', '.join(f'`{base}`' for base in bases)}.\n\n"
     if own := members(name, value):
         text += summary([f"~{name}.{member}" for member in own])
     for member in own:
-        is_method = inspect.isroutine(getattr(value, member)) and callable(getattr(value, member))
-        text += f".. auto{'method' if is_method else 'property'}:: {name}.{member}\n\n"
+        kind = "method" if callable(getattr(value, member)) else "property"
+        text += f".. auto{kind}:: {name}.{member}\n\n"
     return text
 
 
@@ -94,18 +121,11 @@ def summary(names: list[str]) -> str:
     return ".. autosummary::\n   :nosignatures:\n\n" + "".join(f"   {n}\n" for n in names) + "\n"
 
 
-def is_type_alias(name: str) -> bool:
-    value = located(name)[1]
-    return name != "registry" and not (inspect.isfunction(value) or inspect.isclass(value))
-
-
 def topic_page(topic: str, names: list[str]) -> str:
-    described = [name for name in names if not is_type_alias(name)]
-    text = f"{topic}\n{'=' * len(topic)}\n\n"
-    text += summary([f"~{located(name)[0]}.{name}" for name in described])
-    if aliases := [f"``{name}``" for name in names if is_type_alias(name)]:
-        text += f"For type annotations there are also {', '.join(aliases)}.\n\n"
-    return text + ".. toctree::\n   :hidden:\n\n" + "".join(f"   {file(n)}\n" for n in described)
+    text = f"{topic}\n{'=' * len(topic)}\n\n" + summary([f"~{full_name(n)}" for n in names])
+    if topic == KIT:
+        text += f"For type annotations there are also ``{'``, ``'.join(ALIASES)}``.\n\n"
+    return text + ".. toctree::\n   :hidden:\n\n" + "".join(f"   {file(n)}\n" for n in names)
 
 
 def file(name: str) -> str:
@@ -125,7 +145,7 @@ def write_pages(app: Sphinx) -> None:
     pages = {}
     for topic, names in topics().items():
         pages[f"{slug(topic)}.rst"] = topic_page(topic, names)
-        pages |= {f"{file(name)}.rst": entry(name) for name in names if not is_type_alias(name)}
+        pages |= {f"{file(name)}.rst": entry(name) for name in names}
     for readme in DOCS.parent.glob("plugins/*/README.md"):
         pages[f"plugin-{readme.parent.name}.md"] = read(readme).replace("../../docs/", "../")
     GENERATED.mkdir(exist_ok=True)
@@ -154,6 +174,15 @@ def adapt(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = text
 
 
+def keep_colon(
+    app: Sphinx, what: str, name: str, value: object, _: object, lines: list[str]
+) -> None:
+    """Napoleon takes whatever precedes a colon in a property's first line for its type."""
+    if what == "property" and lines and ": " in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", keep_colon, priority=400)  # before Napoleon
     app.connect("builder-inited", write_pages)
     app.connect("source-read", adapt)
