@@ -9,7 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import limits
-from ..arrays import Codes, Floats, Ints, combine, divide, firsts, members, sums, tally
+from ..arrays import (
+    Codes,
+    Floats,
+    Ints,
+    combine,
+    compact,
+    divide,
+    firsts,
+    members,
+    owners,
+    stable_order,
+    starts_of,
+    sums,
+    tally,
+)
 from .partitions import Lattice, Partition
 from .quadratic import Quadratic
 from .sparse import Sparse, gram, linked
@@ -129,14 +143,29 @@ def eigen_root(form: Sparse, sizes: Ints) -> tuple[Sparse, float]:
     """
     from scipy import sparse
 
-    roots = []
+    starts, block = starts_of(sizes), owners(sizes)
+    entries = sparse.coo_array(form)
+    inside = block[entries.row] == block[entries.col]
+    down, across, data = entries.row[inside], entries.col[inside], entries.data[inside]
+    of_entry = block[down]
+    order = stable_order(sizes[of_entry], int(sizes.max(initial=0)) + 1)
+    ends = np.cumsum(tally(sizes[of_entry], int(sizes.max(initial=0)) + 1))
+    parts = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
     kept = dropped = 0.0
-    for end, size in zip(np.cumsum(sizes), sizes, strict=True):
-        values, vectors = np.linalg.eigh(form[end - size : end, end - size : end].toarray())
-        rounding = 1e-11 * abs(values).max()
-        positive = values > rounding
-        roots.append(vectors[:, positive] * np.sqrt(values[positive]))
-        kept += values[positive].sum()
+    for size in np.unique(sizes[sizes > 0]):  # blocks of one size are solved together
+        alike, at = np.flatnonzero(sizes == size), order[ends[size - 1] : ends[size]]
+        stack, first = np.zeros((len(alike), size, size)), starts[of_entry[at]]
+        place = np.searchsorted(alike, of_entry[at]), down[at] - first, across[at] - first
+        np.add.at(stack, place, data[at])
+        values, vectors = np.linalg.eigh(stack)
+        rounding = 1e-11 * abs(values).max(axis=1, keepdims=True)
+        k, j = np.nonzero(values > rounding)
+        columns = vectors[k, :, j] * np.sqrt(values[k, j])[:, None]
+        rows = starts[alike[k], None] + np.arange(size)
+        parts.append((columns.ravel(), rows.ravel(), np.repeat(starts[alike[k]] + j, size)))
+        kept += values[k, j].sum()
         dropped -= values[values < -rounding].sum()
-    root = sparse.block_diag([sparse.coo_array(part) for part in roots], "csr")
+    values, rows, places = map(np.concatenate, zip(*parts, strict=True))
+    codes, used = compact(places, len(block))
+    root = sparse.csr_array((values, (rows, codes)), shape=(len(block), len(used)))
     return root, float(dropped / (kept + dropped)) if dropped else 0.0
