@@ -8,6 +8,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Array, Codes, Flags, Floats, Ints, blocks, divide, members, starts_of
 from ..errors import blame
 from ..lineage.chain import Lineage
@@ -150,6 +151,15 @@ class FromFile(ByReplication):
 
 def _rank(columns: Sequence[Array], rows: Ints) -> int:
     """The rank of some columns on these rows, from the eigenvalues of their cross-products."""
+    remedy = "Give Replicated the df= that the file's documentation states."
+    side = min(len(columns), len(rows))
+    limits.within(side, limits.RANK, "replicate weights to find their degrees of freedom", remedy)
+    if len(rows) < len(
+        columns
+    ):  # the rows' cross-products are fewer, and have the same eigenvalues
+        part = np.array([column.take(rows) for column in columns], float)
+        part *= divide(1.0, np.linalg.norm(part, axis=1))[:, None]
+        return int(np.count_nonzero(np.linalg.eigvalsh(part.T @ part) > 1e-10))
     gram = np.zeros((len(columns),) * 2)
     for block in blocks(len(rows)):
         part = np.array([column.take(rows[block]) for column in columns], float)
