@@ -34,6 +34,7 @@ from .query import Query
 from .skewness import Skewness, is_plain, skewness
 from .slopes import DISTORTED, UNTRACED, imputed_again, with_uncertainty
 from .statistic import Finding, Statistic, WeightedRows, finding
+from .within_domains import covariances_within
 
 RELATIVE = fixed(
     "The weights look scaled to an average near 1, so a total is not the population's, and the "
@@ -436,30 +437,60 @@ class Tabulation:
     def covariance(self) -> Floats:
         """The covariance matrix of all the entries, ordered by measure and then by domain."""
         self.require_room_for_a_covariance()
-        scores = [self.score(k) for k in range(len(self.keys))]
+        scores = self._scores_together()
         return self.with_own_diagonal(
             self.live().variance.covariance(scores) + added_covariance(scores)
         )
 
+    def _scores_together(self) -> list[Score]:
+        """Every measure's score. Where replicates say all, its rows are left out, to save room."""
+        query, first = self.live(), self.score(0)
+        if first.deviations is not None and not self._added:
+            return [self.score(k)._replace(z=np.zeros(0)) for k in range(len(self.keys))]
+        values, remedy = len(self.keys) * len(query.table), "Ask for fewer estimates at once."
+        limits.within(values, limits.REPLICATE_CELLS, "rows times estimates", remedy)
+        limits.within_memory(
+            (40.0 if first.domains is None else 72.0) * values, "the covariance matrix", remedy
+        )
+        return [first, *map(self.score, range(1, len(self.keys)))]
+
     def covariance_in(self, domain: int) -> Floats:
         """The covariance matrix of the measures in one domain."""
-        own = slice(domain, None, self.value.shape[1])
-        return self.covariance[own, own]
+        size = self.value.shape[1]
+        if self.query is not None and size > 1 and not self._whole_is_quicker:
+            return self.with_own_diagonal(self._within_domains[domain].copy(), domain)
+        return self.covariance[domain::size, domain::size]
+
+    @property
+    def _whole_is_quicker(self) -> bool:
+        """Whether the matrix of all the entries is small, and the domains few beside the rows."""
+        few_domains = 4 * self.value.shape[1] ** 2 <= len(self.live().table)
+        return bool(few_domains and self.value.size <= limits.COVARIANCE / 2)
+
+    @cached_property
+    def _within_domains(self) -> Floats:
+        cells = self.value.size * len(self.keys)
+        limits.within_memory(24.0 * cells, "the test", "Test fewer domains at once.")
+        return covariances_within(self.live().variance, self._scores_together(), self.variance)
 
     def df_of_a_test(self, domain: int) -> float:
         """The degrees of freedom for a test of several measures in one domain."""
         return float(self.test_df[0, domain])
 
     def require_room_for_a_covariance(self) -> None:
-        query, remedy = self.live(), "Use contrast() for the comparisons you need."
+        self.live()
+        remedy = "Use contrast() for the comparisons you need."
         limits.within(self.value.size, limits.COVARIANCE, "estimates for a covariance", remedy)
         limits.within_memory(16.0 * self.value.size**2, "the covariance matrix", remedy)
-        limits.within(len(self.keys) * len(query.table), limits.REPLICATE_CELLS, "values", remedy)
 
-    def with_own_diagonal(self, out: Floats) -> Floats:
-        """A covariance matrix with the entries' own variances, and NaN wherever those are."""
-        np.fill_diagonal(out, self.variance.ravel())
-        unknown = np.isnan(self.variance.ravel())
+    def with_own_diagonal(self, out: Floats, domain: int | None = None) -> Floats:
+        """A covariance matrix with the entries' own variances, and NaN wherever those are.
+
+        It is that of all the entries, or of those in one `domain`.
+        """
+        variances = self.variance.ravel() if domain is None else self.variance[:, domain]
+        np.fill_diagonal(out, variances)
+        unknown = np.isnan(variances)
         out[unknown] = out[:, unknown] = np.nan
         return out
 

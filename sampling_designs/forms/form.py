@@ -112,7 +112,8 @@ class Form:
         Sparse products give all the entries. For a few variables, those within one group are then
         worked out again by completed squares, which keeps every digit.
         """
-        out = dense_gram(self.lattice.rows, self.matrix, side_by_side(variables, groups))
+        columns = np.column_stack(variables) if groups is None else side_by_side(variables, groups)
+        out = dense_gram(self.lattice.rows, self.matrix, columns)
         if len(variables) <= _CENTRED:
             size = len(out) // len(variables)
             at = np.arange(size)

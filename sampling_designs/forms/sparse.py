@@ -26,7 +26,7 @@ def gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Sparse:
 
 
 def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
-    """U'QU, as a dense array, for the columns of a sparse U."""
+    """U'QU, as a dense array, for the columns of U, which is sparse or dense."""
     out = np.zeros((vectors.shape[1],) * 2)
     for totals, pushed in _factors(rows, matrix, vectors):
         add_product(out, totals, pushed)
@@ -35,6 +35,9 @@ def dense_gram(rows: Partition, matrix: Matrix, vectors: Sparse) -> Floats:
 
 def add_product(out: Floats, left: Sparse, right: Sparse) -> None:
     """Add the transpose of `left` times `right` to `out`, in bands of rows to save memory."""
+    if isinstance(left, np.ndarray):
+        out += left.T @ right
+        return
     left, width = left.T.tocsr(), max(5_000_000 // max(len(out), 1), 1)
     for start in range(0, len(out), width):
         out[start : start + width] += (left[start : start + width] @ right).toarray()

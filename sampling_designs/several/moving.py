@@ -19,6 +19,10 @@ def moved(score: Score, matrix: Sparse) -> Score:
 
     Its shared parts must have no other origin.
     """
+    return _moved(score, matrix)._replace(one_domain=score.one_domain)
+
+
+def _moved(score: Score, matrix: Sparse) -> Score:
     rows, factors = matrix.indices, matrix.data
     if len(rows) != matrix.shape[0] or not (matrix.indptr[1:] > matrix.indptr[:-1]).all():
         return _gathered(score, matrix)

@@ -9,20 +9,22 @@ With p the shares, V their covariance, D = diag(p), and C the table's interactio
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .. import limits
-from ..arguments.types import Variable
+from ..arguments.types import Label, Variable
 from ..arguments.variables import one_a_row
-from ..arrays import Floats, divide
+from ..arrays import Codes, Floats, Ints, divide
 from ..display.report import Facts, Report, number
 from ..errors import DesignError
 from ..estimation.estimate_table import Estimates
 from ..estimation.f_tests import Test, in_each_domain
 from ..estimation.query import Query
 from ..estimation.tabulation import Measure, Tabulation
+from ..variance.scores import Score
 from .proportion import Proportion, coded
 
 
@@ -86,23 +88,78 @@ class CrossTable(Estimates):
 
     def _report(self) -> Report:
         report = super()._report()
+        if self._own.labels is not None:
+            return report
         try:
             test = self.test
-        except DesignError:
-            return report
-        if not isinstance(test, Test):
-            return report
+        except DesignError as error:
+            line = ("Rao-Scott test", f"none, as {error}")
+            return report._replace(parts=[*report.parts, Facts([line])])
         df, p = " and ".join(number(x, digits=3) for x in test.df), number(test.p_value, digits=2)
         line = ("Rao-Scott test", f"F = {number(test.statistic)} on {df} df; p = {p}")
         return report._replace(parts=[*report.parts, Facts([line])])
 
 
 _TITLE = "Rao and Scott's test of independence"
+_FEW_CELLS = 20  # up to which their scores are taken in pairs, which keeps every digit
+
+
+class _Shares(Tabulation):
+    """The shares of a table's cells. `cells` has each row's place among the measures."""
+
+    cells: Ints
+
+    @cached_property
+    def covariance(self) -> Floats:
+        if self.labels is None and self._by_counts:
+            return self._from_counts(0)
+        return super().covariance
+
+    def covariance_in(self, domain: int) -> Floats:
+        if self.labels is not None and self._by_counts:
+            return self._from_counts(domain)
+        return super().covariance_in(domain)
+
+    @property
+    def _by_counts(self) -> bool:
+        """Whether a pass for each domain is quicker than one for each pair of cells."""
+        cells, domains = self.value.shape
+        if self.query is None or self.query.variance.replicates is not None:
+            return False
+        return bool(cells > _FEW_CELLS and 8 * domains < cells**2)
+
+    def _from_counts(self, domain: int) -> Floats:
+        """One domain's covariance V, from that of the cells' counts, T.
+
+        A share is p = count / N, so V = (I - p 1') T (I - p 1')' / N**2.
+        """
+        query, p, inside = self.live(), self.value[:, domain], self.measures[0].rows.counted
+        inside = inside if query.groups is None else inside & (query.groups.codes == domain)
+        z = inside * divide(1.0, self.count[0])[domain]
+        V = query.variance.covariance(
+            [Score(z, Codes(self.cells, len(p)), inside, one_domain=True)]
+        )
+        V -= np.outer(p, V.sum(axis=0))
+        V -= np.outer(V.sum(axis=1), p)
+        fixed = self.se[:, domain] <= 1e-12 * abs(p)  # only rounding is left in their entries
+        V[fixed] = V[:, fixed] = 0.0
+        return self.with_own_diagonal(V, domain)
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"cells": None}
 
 
 def _contrasts(levels: int) -> Floats:
     """A matrix with a column for each level but the first: that level, less the first."""
     return np.vstack([-np.ones(levels - 1), np.eye(levels - 1)])
+
+
+def _places(code_of: dict[Label, int], codes: Ints) -> Ints:
+    """Each row's place among the categories; 0 if it has none, and so does not count."""
+    listed = np.array(list(code_of.values()))
+    places = np.zeros(max(codes.max(), listed.max()) + 1, np.intp)
+    places[listed[listed >= 0]] = np.flatnonzero(listed >= 0)
+    return places.take(codes)
 
 
 def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
@@ -126,7 +183,8 @@ def crosstab(query: Query, a: Variable, b: Variable) -> CrossTable:
         for y, j in second.items()
     ]
     header = named[0][0], named[1][0]
-    numbers = Tabulation(query, f"Shares of {header[0]} and {header[1]}", measures)
+    numbers = _Shares(query, f"Shares of {header[0]} and {header[1]}", measures)
+    numbers.cells = _places(first, down) * len(second) + _places(second, across)
     table = CrossTable(numbers, header, 0, {name: column.categories for name, column in named})
     table._own, table._shape = numbers, (len(first), len(second))
     return table
