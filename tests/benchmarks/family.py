@@ -86,6 +86,7 @@ class Work(NamedTuple):
     ours: tuple
     theirs: tuple
     agreement: float
+    share: float = 1.0  # of the work that svy is given
 
 
 def estimation(kind, name):
@@ -161,6 +162,29 @@ def draw(kind, _):
     return Work((list, lambda _: [design.draw(frame, rng=1).weights.sum()]), (list, theirs), 1e-9)
 
 
+def simulation(kind, _):
+    """10,000 draws of 150 from 6,000 rows, in 3 strata or 15. svy makes a hundredth of them."""
+    rng, strata = np.random.default_rng(3), 3 if kind.large else 15
+    shares = np.ones(strata) if kind.equal else rng.uniform(1, 5, strata)
+    stratum = rng.choice(strata, 6000, p=shares / shares.sum())
+    stratum, y = np.sort(stratum) if kind.ordered else stratum, rng.gamma(9, 10, 6000)
+    frame, n = kind.named(pl.DataFrame({"stratum": stratum, "y": y})), 150 // strata
+
+    def theirs(_):
+        import svy
+
+        table = kind.for_svy(frame)  # a draw changes svy's Sample, so each needs a new one
+        draws = (svy.Sample(table).sampling.srs(n, by="stratum", rstate=k) for k in range(100))
+        return [np.mean([own.estimation.total("y").estimates[0].est for own in draws])]
+
+    def ours(_):
+        study = sd.SRSWOR(n, strata="stratum").simulate(frame, "y", 10_000, rng=1)
+        assert 90 < study.acp < 100
+        return [study.values.mean()]
+
+    return Work((list, ours), (list, theirs), 0.015, share=0.01)
+
+
 def replicates(kind, _):
     whole, rng = columns(kind), np.random.default_rng(2)
     w, psu = whole["w"].to_numpy(), whole["psu"].to_numpy()
@@ -189,6 +213,7 @@ WORKS = {
     "median": ("A median", estimation, 10),
     "poststratify": ("Post-stratify, then 50 means", estimation, 40),
     "draw": ("A stratified draw", draw, 10),
+    "simulate": ("simulate", simulation, 250),
     "replicates": ("observe, then 50 means from 80 replicates", replicates, 1.2),
 }
 
@@ -215,6 +240,7 @@ def compared(name, with_svy):
             import peers
 
             theirs, result = timed(work.theirs, 3)
+            theirs /= work.share
             expected = result if isinstance(result, list) else peers.svy_figures(result)
             np.testing.assert_allclose(figures, expected, rtol=work.agreement)
         found.append((theirs / ours, ours, theirs, kind))

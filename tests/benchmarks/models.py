@@ -1,11 +1,9 @@
-"""Regression and replicate files: `coverage` or `speed`. See docs/models.md."""
+"""Regression: `coverage` or `speed`. See docs/models.md."""
 
 import sys
 import time
-import tracemalloc
 
 import numpy as np
-import polars as pl
 import workloads
 
 import sampling_designs as sd
@@ -47,41 +45,7 @@ def timed(work, runs):
     return min(times), result
 
 
-def replicate_file():
-    import peers
-    import svy
-
-    rng, rows = np.random.default_rng(0), 10**6
-    weight = rng.uniform(50, 150, rows)
-    columns = {f"w{r}": weight * rng.choice([0.3, 1, 1.7], rows) for r in range(1, 81)}
-    table = workloads.with_domains(pl.DataFrame(columns | {"w": weight}), 50)
-    design = sd.Replicated(weight="w", replicates="w", method="sdr")
-
-    def ours():
-        return design.observe(table).mean("z", by="domain").to_dict()
-
-    def theirs():
-        sample = svy.Sample(table, svy.Design(wgt="w", rep_wgts=svy.SdrWgts(prefix="w", n_reps=80)))
-        return sample.estimation.mean(
-            "z", by="domain", method="replication", variance_center="estimate"
-        )
-
-    (mine, found), (other, result) = timed(ours, 3), timed(theirs, 2)
-    se = sorted(se for _, se, *_ in peers.svy_figures(result))
-    assert np.allclose(sorted(found["se"]), se, rtol=1e-6)
-    tracemalloc.start()
-    ours()
-    copies = tracemalloc.get_traced_memory()[1] / (8 * 80 * rows)
-    tracemalloc.stop()
-    print(f"50 means, 80 replicates: {mine:.2f} s; svy {other:.2f} s; {other / mine:.1f} x")
-    sample = design.observe(table)
-    further = timed(lambda: sample.mean("z", by="domain").to_dict(), 3)[0]
-    reading = timed(lambda: [column.sum() for column in columns.values()], 3)[0]
-    print(f"  after observe: {further:.2f} s; only to add up the weights: {reading:.3f} s")
-    print(f"  our peak is {copies:.2f} times the replicate weights, beside the table's own")
-
-
-def logistic():
+def speed():
     import peers
 
     rng, table = np.random.default_rng(0), workloads.two_stage(10**6)
@@ -97,11 +61,6 @@ def logistic():
     )
     assert np.allclose(fit["value"], [row.est for row in result.coefs], atol=1e-6)
     print(f"logistic, 10 terms: {mine:.2f} s; svy {other:.2f} s; {other / mine:.1f} x")
-
-
-def speed():
-    replicate_file()
-    logistic()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Times us and our peers on the same data, and checks that the answers agree.
+"""Files, depth, scale, the import and R survey. `family.py` has the comparison with svy.
 
 python -m pip install ".[test]" svy && python tests/benchmarks/run.py [section ...]
 """
@@ -19,9 +19,6 @@ import svy
 import workloads as work
 
 import sampling_designs as sd
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-from support import DATA
 
 
 def timed(call, repeats=5, before=lambda: None):
@@ -62,82 +59,6 @@ def interval(estimate):
     return [(estimate.value, estimate.se, *estimate.ci())]
 
 
-def exported(estimates):
-    rows = estimates.to_polars().select("domain", "value", "se", "ci_low", "ci_high").rows()
-    return [row[1:] for row in sorted(rows, key=lambda row: str((str(row[0]),)))]
-
-
-def estimation():
-    table = work.with_domains(work.two_stage(10**6), 50)
-    for kind, rows in (
-        ("polars", table),
-        ("text labels", work.with_text_labels(table)),
-        ("pandas", table),
-    ):
-        estimate_from(kind, rows)
-
-
-def estimate_from(kind, table):
-    table = table.with_columns(group=np.random.default_rng(5).integers(20, size=len(table)))
-    counts = {group: 1.2e6 + 1e3 * group for group in range(20)}
-    theirs, state = work.for_svy(table), {}
-    if kind == "pandas":
-        table, theirs = table.to_pandas(), theirs.to_pandas()
-
-    def start_svy():
-        return peers.svy_sample(pl.from_pandas(theirs) if kind == "pandas" else theirs)
-
-    def fresh():
-        """New samples for each timing, with one total made, so that no call is a repeat."""
-        state["ours"] = work.TWO_STAGE.observe(table)
-        state["ours"].total("y").ci()
-
-    def fresh_svy():
-        state["svy"] = start_svy()
-        state["estimation"] = state["svy"].estimation
-        state["estimation"].total("y")
-
-    def svy_poststratified():
-        weighted = state["svy"].weighting.poststratify(counts, cells="group")
-        return weighted.estimation.mean("y", by="domain")
-
-    # Each has its target, and how closely the figures must agree.
-    cases = {
-        "observe, one total": (
-            lambda: interval(work.TWO_STAGE.observe(table).total("y")),
-            lambda: start_svy().estimation.total("y"),
-            (10, 1e-8),
-        ),
-        "further total": (
-            lambda: interval(state["ours"].total("z")),
-            lambda: state["estimation"].total("z"),
-            (25, 1e-8),
-        ),
-        "50 means": (
-            lambda: exported(state["ours"].mean("y", by="domain")),
-            lambda: state["estimation"].mean("y", by="domain"),
-            (50, 1e-6),
-        ),
-        "median": (
-            lambda: interval(state["ours"].median("z")),
-            lambda: state["estimation"].median("z"),
-            (5, 0.02),  # it interpolates differently
-        ),
-        "post-stratify, 50 means": (
-            lambda: exported(state["ours"].poststratify("group", counts).mean("y", by="domain")),
-            svy_poststratified,
-            (20, 0.02),
-        ),
-    }
-    for name, (ours, peer, (target, agreement)) in cases.items():
-        (a, found), (b, expected) = timed(ours, 7, fresh), timed(peer, 3, fresh_svy)
-        np.testing.assert_allclose(found, peers.svy_figures(expected), rtol=agreement)
-        fresh()
-        report(
-            f"{name}, {kind}", a, b, faster=target if kind == "polars" else None, memory=peak(ours)
-        )
-
-
 def files():
     sample = work.TWO_STAGE.observe(work.with_domains(work.two_stage(10**6), 50))
     with tempfile.TemporaryDirectory() as folder:
@@ -171,56 +92,6 @@ def bare_numpy():
     b, expected = timed(bare(table, sample.weights), 15)
     np.testing.assert_allclose(found.variance, expected)
     report("further total", a, b, "bare NumPy")
-
-
-def drawing():
-    frame = work.frame()
-    cases = {
-        "SRSWOR": (
-            sd.SRSWOR(50, strata="stratum"),
-            lambda: svy.Sample(frame).sampling.srs(50, by="stratum", rstate=1),
-        ),
-        "PPSWR": (
-            sd.PPSWR(50, strata="stratum", size="size"),
-            lambda: svy.Sample(frame, svy.Design(mos="size")).sampling.pps_wr(
-                50, by="stratum", rstate=1
-            ),
-        ),
-    }
-    for name, (design, peer) in cases.items():
-
-        def ours(design=design):
-            return design.draw(frame, rng=1)
-
-        (a, found), (b, theirs) = timed(ours), timed(peer, 3)
-        sums = found.weights.sum(), theirs.data[theirs.design.wgt].sum()
-        np.testing.assert_allclose(sums, 10**6, rtol=0.02)
-        report(f"stratified {name} draw", a, b, faster=2, memory=peak(ours))
-
-
-def simulation():
-    if not (DATA / "apipop.csv").exists():
-        print("simulate: skipped, as apipop.csv is absent (see docs/contributing.md)")
-        return
-    frame = pl.read_csv(DATA / "apipop.csv").select("stype", "api00")
-    design = sd.SRSWOR(50, strata="stype")
-
-    def ours():
-        study = design.simulate(frame, "api00", 10_000, rng=1)
-        assert 90 < study.acp < 100
-        return study
-
-    def loop():
-        # A draw changes svy's Sample, so each needs a new one.
-        draws = (
-            svy.Sample(frame).sampling.srs(50, by="stype", rstate=seed) for seed in range(10_000)
-        )
-        return [sample.estimation.total("api00").estimates[0].est for sample in draws]
-
-    (a, study), (b, values) = timed(ours), timed(loop, 1)
-    np.testing.assert_allclose(np.mean(values), study.values.mean(), rtol=1e-3)
-    np.testing.assert_allclose(np.var(values), study.variance, rtol=0.1)
-    report("simulate, 10,000 replicates", a, b, faster=250, memory=peak(ours))
 
 
 def depth():
@@ -337,11 +208,8 @@ cat(format(SE(svytotal(~area, r)), digits = 15))
 
 
 SECTIONS = [
-    estimation,
     files,
     bare_numpy,
-    drawing,
-    simulation,
     depth,
     scale,
     importing,

@@ -41,12 +41,6 @@ def with_domains(table, count):
     return table.with_columns(domain=rng.integers(count, size=rows), z=rng.gamma(2, 10, rows))
 
 
-def with_text_labels(table):
-    return table.with_columns(
-        pl.format(name[0] + "{}", name).alias(name) for name in ("stratum", "psu", "domain")
-    )
-
-
 def for_svy(table):
     """svy is given the weights that we work out, and a label for each row."""
     sampled = pl.col("psu").n_unique().over("stratum")
@@ -65,15 +59,4 @@ def eight_step():
     return pl.DataFrame(
         {f"u{k}": u for k, u in enumerate(units)}
         | {"y": rng.gamma(2, 10, 10**6), "z": rng.gamma(2, 10, 10**6)}
-    )
-
-
-def frame():
-    rng = np.random.default_rng(4)
-    return pl.DataFrame(
-        {
-            "stratum": rng.integers(1000, size=10**6),
-            "size": rng.uniform(1, 9, 10**6),
-            "y": rng.gamma(2, 10, 10**6),
-        }
     )
