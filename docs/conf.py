@@ -27,7 +27,7 @@ autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_member_order = "alphabetical"
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # an entry may name several
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 

@@ -43,6 +43,7 @@ RESULTS = {
     "simulation": lambda: DESIGN.simulate(FRAME, "area", 3, rng=1),
     "comparison": lambda: sd.compare({"a": sd.SRSWOR(5)}, FRAME, "area", 3, rng=1),
     "sample size": lambda: sd.sample_size(sd=1, margin=0.1),
+    "stratification": lambda: sd.stratify(FRAME, "area", strata=2, cv=0.1),
 }
 # Users are handed these too, so they list their attributes and not their constructor's parameters.
 HANDED = {*RESULTS, "Sample", "Estimate", "Estimates", "WeightedRows", "Published"}
@@ -125,6 +126,13 @@ def test_a_public_name_is_documented(name):
         assert list(class_faults(value, name in HANDED)) == []
     else:
         assert list(function_faults(value, inspect.getdoc(value))) == []
+
+
+@pytest.mark.parametrize("name", sorted(RESULTS))
+def test_a_result_is_in_the_references_table_of_names(name):
+    """The site makes a page for each name there."""
+    table = (ROOT / "docs" / "reference.md").read_text("utf-8").split("\n## ")[1]
+    assert f"`{type(RESULTS[name]()).__name__}`" in table
 
 
 def test_the_rule_finds_what_is_missing():

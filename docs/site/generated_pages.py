@@ -98,6 +98,14 @@ def how_to_get(name: str) -> str:
     return "The library makes it for you, so there is nothing to import."
 
 
+def signature(kind: type) -> str:
+    """What users pass to a class. Autodoc would show the wrapper that checks their keywords."""
+    if "Parameters\n---" not in inspect.getdoc(kind):
+        return "()"
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(kind).parameters.values()]
+    return str(inspect.Signature(bare))
+
+
 def entry(name: str) -> str:
     module, value = public()[name]
     text = f"{name}\n{'=' * len(name)}\n\n{how_to_get(name)}\n\n.. currentmodule:: {module}\n\n"
@@ -105,10 +113,9 @@ def entry(name: str) -> str:
         return f"{text}.. autofunction:: {name}\n"
     if not inspect.isclass(value):
         return f"{text}.. data:: {name}\n\n   The one `{type(value).__name__}`.\n"
-    is_handed_out = "Parameters\n---" not in inspect.getdoc(value)
-    text += f".. autoclass:: {name}{'()' if is_handed_out else ''}\n\n"
+    text += f".. autoclass:: {name}{signature(value)}\n\n"
     if bases := [base.__name__ for base in value.__mro__[1:] if is_public(base)]:
-        text += f"   It also has the methods of {', '.join(f'`{base}`' for base in bases)}.\n\n"
+        text += f"   It also has the methods of `{'` and `'.join(bases)}`.\n\n"
     if own := members(name, value):
         text += summary([f"~{name}.{member}" for member in own])
     for member in own:
