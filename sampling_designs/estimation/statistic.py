@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arrays import Array, Codes, Flags, Floats, frozen, tally
-from ..errors import DesignError
+from ..errors import DesignError, plural
 from ..forms.vectors import Shared
 from ..lineage.chain import Lineage
 from ..notes import Note
@@ -595,12 +595,23 @@ class Statistic(ABC):
         )
 
 
+class OfFixedColumns:
+    """A built-in statistic that users can ask for by name, and so give too many columns."""
+
+    column_count: ClassVar[int] = 1
+
+
 def finding(statistic: Statistic, rows: WeightedRows, columns: Sequence[Any]) -> Finding:
     """Call a statistic's `linearize`, and give its result as a `Finding`.
 
     It may return a `Finding`, a `Linearized`, or a plain value and score as a user's statistic
     does. The shapes of that pair are checked.
     """
+    if isinstance(statistic, OfFixedColumns) and len(columns) != statistic.column_count:
+        raise DesignError(
+            f"{type(statistic).__name__} takes {plural(statistic.column_count, 'column')}, not "
+            f"{len(columns)}. For several variables, make a call for each."
+        )
     with np.errstate(all="ignore"):  # in an empty domain, or a row that is left out
         given = statistic.linearize(rows, *columns)
     if isinstance(given, Finding | Linearized):

@@ -19,7 +19,7 @@ from ..estimation.estimate_table import Estimates, result
 from ..estimation.intervals import Figures, OwnInterval, StudentT, t_quantile
 from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Finding, Statistic, WeightedRows, mean_of
+from ..estimation.statistic import Finding, OfFixedColumns, Statistic, WeightedRows, mean_of
 from ..estimation.tabulation import Measure, Tabulation, titled
 from ..notes import fixed
 from .distribution import Distribution, distribution_of
@@ -112,7 +112,7 @@ class Quantile(Statistic):
         return curve.inverse(np.full(rows.domains, self.q), self.midpoint)
 
 
-class Median(Statistic):
+class Median(Statistic, OfFixedColumns):
     """The quantile at one half, as the registry offers it."""
 
     nonlinear = Quantile.nonlinear

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays import Floats, divide
 from ..estimation.linearized import Linearized
-from ..estimation.statistic import Statistic, WeightedRows, mean_of
+from ..estimation.statistic import OfFixedColumns, Statistic, WeightedRows, mean_of
 
 
-class StandardDeviation(Statistic):
+class StandardDeviation(Statistic, OfFixedColumns):
     """S, built from the means of d and of d**2. Their arithmetic gives its score."""
 
     nonlinear = "a standard deviation is not a total"

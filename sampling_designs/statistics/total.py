@@ -12,10 +12,10 @@ from ..arrays import Floats
 from ..errors import DesignError, few
 from ..estimation.linearized import Linearized
 from ..estimation.query import Query
-from ..estimation.statistic import Statistic, WeightedRows, total_of
+from ..estimation.statistic import OfFixedColumns, Statistic, WeightedRows, total_of
 
 
-class Total(Statistic):
+class Total(Statistic, OfFixedColumns):
     """The weighted sum of a column."""
 
     nonlinear = ""

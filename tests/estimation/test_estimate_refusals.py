@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pytest
 from cases.four_rows import GAP, H, T, lonely, sample
 from remedies import ANSWERS, Case, S, draw, first, following, mend
 
@@ -164,3 +165,11 @@ ESTIMATES = [
 
 
 test_the_message_names_a_remedy, test_the_remedy_works = following(ESTIMATES)
+
+
+@pytest.mark.parametrize("name", ["total", "mean", "ratio", "median", "standard_deviation"])
+def test_a_named_statistic_refuses_the_wrong_number_of_columns(name):
+    sample = sd.SRSWOR(3).draw({"y": [1, 2, 4, 8]}, rng=1)
+    for columns in ([], ["y"] * 3):
+        with pytest.raises(sd.DesignError, match=f"columns?, not {len(columns)}"):
+            sample.estimate(name, *columns)
