@@ -25,6 +25,7 @@ from .selection.losses import crossed_strata, finest_unit, warn_if_spread
 from .selection.record import Record
 from .selection.repeats import HITS_DISAGREE, hits_disagree
 from .selection.self_representing import certain_rows
+from .selection.splitting import Dealer
 from .stages.srswor import SRSWOR
 from .tables.column import Column
 from .tables.readers import read_table
@@ -210,13 +211,20 @@ class Deal:
         )
         stream, seed = seeded(rng)
         self._seed = int(stream.integers(2**63)) if isinstance(seed, dict) else seed
+        self._calls: dict[int, tuple[Call, Dealer]] = {}  # by the number of groups that they keep
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_calls": {}}
 
     def groups(self, numbers: Sequence[int]) -> tuple[Lineage, Design]:
         """The subsample that some of the groups make together, and its design."""
-        stage = self._stage(fraction=len(numbers) / self.size)
-        whole = extended(self._given, self._design, stage, self._waiting)
-        call = _call("split", whole, groups=self.size, rows=np.array(numbers))
-        return drawn(self._given, call, (), self._seed), whole
+        if len(numbers) not in self._calls:
+            stage = self._stage(fraction=len(numbers) / self.size)
+            whole = extended(self._given, self._design, stage, self._waiting)
+            self._calls[len(numbers)] = _call("split", whole, groups=self.size), Dealer()
+        call, dealer = self._calls[len(numbers)]
+        call = call._replace(rows=np.array(numbers))
+        return drawn(self._given, call, (), self._seed, dealer), call.design
 
 
 class Groups(tuple[Part, ...], Generic[Part]):

@@ -14,6 +14,7 @@ from ..arrays import Floats, Ints
 from ..selection.calls import TOP_UP, Call, made, replayed
 from ..selection.fingerprints import of_columns
 from ..selection.record import Record
+from ..selection.splitting import Dealer
 from ..selection.stage_words import stage_sentence
 from ..tables.lazy import Register
 from ..tables.table import Table
@@ -91,14 +92,18 @@ class Draw(AppliedStep):
 
 
 def drawn(
-    given: Lineage | None, call: Call, tables: Sequence[Table | Register] = (), rng: Seed = None
+    given: Lineage | None,
+    call: Call,
+    tables: Sequence[Table | Register] = (),
+    rng: Seed = None,
+    dealer: Dealer | None = None,
 ) -> Lineage:
     """Carry out a `call` that selects rows, and give the lineage with that as one more step.
 
     `given` is None for the first draw. `tables` are the frame or listings that the call reads.
     """
     before = None if given is None else given.record.replace(origin=np.arange(len(given.record)))
-    record, call = made(call, before, tables, rng)
+    record, call = made(call, before, tables, rng, dealer)
     return Lineage(Draw(given, record.replace(origin=None), record.origin, [call]))
 
 

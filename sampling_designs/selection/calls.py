@@ -29,7 +29,7 @@ from .lazy.lazy_draw import draw_lazily, listing_of
 from .losses import declare_lost
 from .observing import observe_stages
 from .record import Record
-from .splitting import take_groups
+from .splitting import Dealer
 
 if TYPE_CHECKING:
     from ..design import Design
@@ -68,17 +68,22 @@ class Call(NamedTuple):
 
 
 def made(
-    call: Call, record: Record | None, tables: Sequence[Table | Register], rng: Seed
+    call: Call,
+    record: Record | None,
+    tables: Sequence[Table | Register],
+    rng: Seed,
+    dealer: Dealer | None = None,
 ) -> tuple[Record, Call]:
     """Carry out a call. Give the record after it, and the call with all that a replay needs.
 
-    `record` is the sample so far, and None for a first draw.
+    `record` is the sample so far, and None for a first draw. The groups of a split share a
+    `dealer`.
     """
     stream = None
     if call.name not in ("observe", "lost"):
         stream, seed = seeded(rng)
         call = call._replace(seed=seed, empty=listed(call.empty))
-    after = _selected(call, record, tables, stream)
+    after = _selected(call, record, tables, stream, dealer)
     record = None if call.name == TOP_UP else record
     first = 0 if record is None else len(record.selections)
     call = call._replace(first=first, stages=len(after.selections) - first)
@@ -116,6 +121,7 @@ def _selected(
     record: Record | None,
     tables: Sequence[Table | Register],
     rng: np.random.Generator | None,
+    dealer: Dealer | None = None,
 ) -> Record:
     """Do what the call asks: start or grow a sample, draw more stages, lose units, deal groups.
 
@@ -132,7 +138,7 @@ def _selected(
         return _further(call, record, tables, rng)
     if rng is None:
         return declare_lost(record, np.isin(np.arange(len(record)), call.rows), call.by_hit)
-    return take_groups(record, call.groups, call.rows, rng)
+    return (dealer or Dealer()).take(record, call.groups, call.rows, rng)
 
 
 def _first(
