@@ -20,7 +20,7 @@ import numpy as np
 
 from ..arguments.types import Variance
 from ..arguments.variables import quantities
-from ..arrays import Codes, Flags, Floats, combine, divide, sums, tally, varies
+from ..arrays import Codes, Flags, Floats, combine, divide, firsts, sums, tally, varies
 from ..display.report import label, number
 from ..errors import DesignError, few, warn
 from ..forms.sparse import Sparse, scaled_rows, spread_out
@@ -237,23 +237,43 @@ class Calibration(Reweighting):
                 return self._solved(weights, source, own, self._limits)
         if own.bounds is not None or own.method == "raking":
             with suppress(DesignError):
-                return self._solved(weights, source, own, None)
+                return self._solved(weights, source, own, None, self._patterns)
         return self._solved(weights, source, own._replace(method="linear", bounds=None), None)
 
+    @cached_property
+    def _patterns(self) -> tuple[Codes, Sparse] | None:
+        """Each row's combination of cells, and their x; None if a factor depends on more."""
+        if self._units is not None or self._spread is not None:
+            return None
+        strips = Strips.of(self._x).strips
+        keys = [Codes((s.columns.codes + 1) * (s.values != 0), s.columns.size + 1) for s in strips]
+        patterns = combine(keys, self._x.shape[0])
+        if any(varies(patterns, s.values).any() for s in strips):
+            return None
+        return patterns, self._x[firsts(*patterns)]
+
     def _solved(
-        self, weights: Floats, source: Floats | None, settings: Targets, limits: Limits | None
+        self,
+        weights: Floats,
+        source: Floats | None,
+        settings: Targets,
+        limits: Limits | None,
+        patterns: tuple[Codes, Sparse] | None = None,
     ) -> Floats:
         """The calibrated weights: solve sum(w g(v'lambda) v) = the totals, by Newton's method.
 
         `source` has a replicate's weights in the earlier phase, which then give the totals.
-        `limits` are each row's own bounds on g.
+        `limits` are each row's own bounds on g. Rows of one of the `patterns` have one factor, and
+        are solved for as one.
         """
         totals = (
             self._totals if source is None or self._source_x is None else source @ self._source_x
         )
         if source is not None and self.controls:
             totals = totals + (source - self._in_controls[1]) @ self._in_controls[0]
-        v = self._instruments(weights)
+        v, of_rows = self._instruments(weights), weights
+        if patterns is not None:
+            v, weights = patterns[1], sums(patterns[0].codes, weights, patterns[0].size)
         driving, precision = self._over_variances(v)
         scale = abs(v).T @ abs(weights) + abs(totals)
 
@@ -279,7 +299,10 @@ class Calibration(Reweighting):
                 break
             current = closer
         self._require_converged(current.miss, scale)
-        return current.weights
+        if patterns is None:
+            return current.weights
+        factors = settings.link(driving @ current.multipliers, None)[0]
+        return np.asarray(of_rows * factors.take(patterns[0].codes))
 
     def _require_converged(self, miss: Floats, scale: Floats) -> None:
         """Refuse weights that `miss` a total by more than rounding, and name the worst total."""
