@@ -256,7 +256,8 @@ def _renumbered(score: Score, old: Ints) -> Score:
 
     def picked(parts: Sequence[Shared]) -> list[Shared]:
         return [
-            part._replace(coefficients=part.coefficients[:, old] * (old >= 0)) for part in parts
+            part._replace(coefficients=part.coefficients[:, old.clip(0)]).times(1.0 * (old >= 0))
+            for part in parts
         ]
 
     return Score(

@@ -28,6 +28,7 @@ from .terms import Blocks, Matrix, product
 from .vectors import Vectors
 
 _FEW = 4  # vectors, up to which one pass each is as quick, and keeps every digit
+_ONE_BY_ONE = 50  # vectors that lost their digits, up to which each is written out again
 _CENTRED = 20  # variables, up to which entries within a group are worked out again in full
 
 
@@ -58,10 +59,13 @@ class Form:
         if through is None:
             return np.concatenate([self._in_groups(u, groups) for u in variables])
         if groups is None or vectors.width <= _FEW or (columns := vectors.together()) is None:
-            return np.array([self(vectors.written_out(k))[0] for k in range(vectors.width)])
+            return np.array([self(u)[0] for u in vectors.one_by_one()])
         found, gross = low_rank.variances(self.lattice.rows, self.matrix, columns)
-        for k in np.flatnonzero(abs(found) < 1e-6 * gross):  # too few digits are left
-            found[k] = self(vectors.written_out(int(k)))[0]
+        lost = np.flatnonzero(abs(found) < 1e-6 * gross)  # too few digits are left
+        if len(lost) > _ONE_BY_ONE and (strip := columns.if_disjoint(lost, self.lattice.rows.size)):
+            found[lost] = self(strip.values, strip.columns)
+        else:
+            found[lost] = [self(vectors.written_out(int(k)))[0] for k in lost]
         return found
 
     def covariance(self, vectors: Vectors) -> Floats:
@@ -70,7 +74,7 @@ class Form:
         if through is None:
             return self._gram(variables, groups)
         if groups is None or vectors.width <= _FEW or (columns := vectors.together()) is None:
-            return self._gram([vectors.written_out(k) for k in range(vectors.width)], None)
+            return self._gram(list(vectors.one_by_one(kept=True)), None)
         return low_rank.covariance(self.lattice.rows, self.matrix, columns)
 
     def root(self, narrowest: bool = False) -> Root:

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Ints, spread, tally
+from ..arrays import Codes, Floats, Ints, shared, spread, tally
+from .fitted_products import Totals, between_slopes, products
 from .partitions import Partition
 from .sparse import Sparse, add_product, between_groups, group_totals
 from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_strips
@@ -44,6 +45,30 @@ class LowRank(NamedTuple):
             return self
         own, fitted = (part.at(matrix.indices).scaled(matrix.data) for part in self[:2])
         return LowRank(own, fitted, self.slopes)
+
+    def if_disjoint(self, which: Ints, rows: int) -> Strip | None:
+        """Some of the columns as one strip; None unless they share no row, as post-strata do."""
+        from scipy import sparse
+
+        picked = sparse.eye_array(self.own.width, format="csr")[:, which]
+        u, column = np.zeros(rows), np.full(rows, -1)
+        for part, matrix in (
+            (self.own, picked),
+            (self.fitted, sparse.csr_array(self.slopes)[:, which]),
+        ):
+            down, across = matrix.nonzero()
+            if (only := shared(down, across, part.width)) is None:
+                return None
+            factors = np.ravel(matrix.sum(axis=1))
+            for s in part.strips:
+                values = s.values * factors[s.span].take(s.columns.codes)
+                at = np.flatnonzero(values)
+                own, before = only[s.span].take(s.columns.codes[at]), column[s.start + at]
+                if ((before >= 0) & (before != own)).any():
+                    return None
+                column[s.start + at] = own
+                u[s.rows] += values
+        return Strip(u, Codes(column.clip(0), len(which)))
 
 
 def _products(rows: Partition, matrix: Matrix, columns: LowRank) -> Iterator[tuple[Either, Either]]:
@@ -90,13 +115,14 @@ def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[E
     if isinstance(term, Blocks) and (moved := _on_groups(rows, term, columns)):
         S, F = moved
         SS, FS, FF = (a.cross(b, term.value) for a, b in ((S, S), (F, S), (F, F)))
-    else:
-        adding = Strips([_adding(rows, term)], term.on.size)
-        s, f = (sparse.csr_array(adding.cross(part)) for part in (own, fitted))
-        yield s, (ds := between_groups(term, s))
-        SS, FS, FF = None, f.T @ ds, f.T @ between_groups(term, f)
-    yield from [] if SS is None else [(None, SS)]
-    yield from ((slopes, FS), (FS, slopes), (slopes, FF @ slopes)) if fitted.strips else ()
+        yield None, SS
+        if fitted.strips:
+            yield from ((slopes, FS), (FS, slopes), *between_slopes(slopes, FF, slopes))
+        return
+    adding = Strips([_adding(rows, term)], term.on.size)
+    s, f = (sparse.csr_array(adding.cross(part)) for part in (own, fitted))
+    pushed = Totals(between_groups(term, s), between_groups(term, f), slopes)
+    yield from products(Totals(s, f, slopes), pushed, symmetric=isinstance(term, Blocks))
 
 
 def _on_groups(rows: Partition, term: Blocks, columns: LowRank) -> tuple[Strips, Strips] | None:

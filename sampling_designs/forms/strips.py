@@ -6,7 +6,7 @@ cross-tabulations, which take a fraction of the time of a general sparse product
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -91,6 +91,16 @@ class Strips(NamedTuple):
     def plus(self, other: Strips) -> Strips:
         """The sum of two matrices of the same width."""
         return Strips(merged_strips([*self.strips, *other.strips]), self.width)
+
+    def times(self, matrix: Floats) -> Strips:
+        """The product with a `matrix` of a few columns."""
+        strips = [
+            Strip(s.values * column[s.span].take(s.columns.codes), one, s.start, k)
+            for s in self.strips
+            for one in [Codes(np.zeros(len(s.values), np.intp), 1)]
+            for k, column in enumerate(matrix.T)
+        ]
+        return Strips(merged_strips(strips), matrix.shape[1])
 
     def at(self, rows: Ints) -> Strips:
         """The matrix made of these `rows`, in which -1 gives a row of zeros."""
@@ -190,6 +200,30 @@ def crosstab(a: Strip, b: Strip) -> Either:
 
 def as_array(matrix: Either) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
+def table_of(values: Floats, at: tuple[Ints, Ints], shape: tuple[int, int], rows: int) -> Either:
+    """A table from so many `rows`, with values in distinct cells. It is dense if small."""
+    from scipy import sparse
+
+    if not is_small(shape[0] * shape[1], rows):
+        return sparse.csr_array((values, at), shape=shape)
+    out = np.zeros(shape)
+    out[at] = values
+    return out
+
+
+def identity(size: int) -> Either:
+    return table_of(np.ones(size), (np.arange(size), np.arange(size)), (size, size), 0)
+
+
+def stacked(tables: Sequence[Either]) -> Either:
+    """The tables, each below the one before. The result is sparse if any of them is."""
+    from scipy import sparse
+
+    if all(isinstance(table, np.ndarray) for table in tables):
+        return np.vstack(tables)
+    return sparse.csr_array(sparse.vstack([*map(sparse.csr_array, tables)], format="csr"))
 
 
 def _assembled(

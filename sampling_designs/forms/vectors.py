@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Codes, Floats
 from .low_rank import LowRank
-from .strips import Strip, Strips, as_array, beside
+from .sparse import scaled_rows
+from .strips import Either, Strip, Strips, beside, stacked
 
 
 class LinearMap(Protocol):
@@ -49,8 +51,15 @@ class Shared(NamedTuple):
 
     values: Floats  # one a row
     classes: Codes | None  # each row's class; None for one class
-    coefficients: Floats  # one row a class, and one column a group
+    coefficients: Either  # one row a class, and one column a group
     origin: Any = None  # names other rows than the variable's, if its values are on those
+
+    def times(self, of_groups: Floats) -> Shared:
+        """The same, with each group's part multiplied by its factor."""
+        scaled = scaled_rows(self.coefficients.T, of_groups).T
+        return self._replace(
+            coefficients=scaled if isinstance(scaled, np.ndarray) else scaled.tocsr()
+        )
 
     def combined(self, of_groups: Floats) -> Floats:
         """The sum of the groups' parts, each times its factor."""
@@ -90,20 +99,40 @@ class Vectors(NamedTuple):
         others = (own for own in parts if own.origin)
         return sum((self.through.starting_at(own.origin)(own.combined(only)) for own in others), u)
 
+    def one_by_one(self, kept: bool = False) -> Iterator[Floats]:
+        """Every vector, written out. `kept` says that they will all be held at once."""
+        values, remedy = (
+            self.width * len(self.variables[0]),
+            "Ask for fewer domains at a time, with where=.",
+        )
+        limits.within(values, limits.PASSES, "rows times domains, to take one by one", remedy)
+        limits.within_memory(32.0 * values * kept, "the table", remedy)
+        return map(self.written_out, range(self.width))
+
     def together(self) -> LowRank | None:
         """All the vectors, as sparse columns plus a few dense ones; None if the map cannot."""
         assert self.through is not None and self.groups is not None
         found, size = self.through.in_groups(self.variables, self.groups), self.groups.size
         if found is None or not any(self.shared):
             return found
-        fitted, slopes = [found.fitted], [as_array(found.slopes)]
+        fitted, slopes = [found.fitted], [found.slopes]
         for k, parts in enumerate(self.shared):
             for values, classes, coefficients, origin in parts:
                 one_class = Codes(np.zeros(len(values), np.intp), 1)
                 through = self.through.starting_at(origin) if origin else self.through
                 images = through.in_groups([values], classes or one_class)
                 assert images is not None
-                placed = np.pad(coefficients, ((0, 0), (k * size, self.width - (k + 1) * size)))
+                placed = _placed(coefficients, k * size, self.width)
                 fitted += [images.own, images.fitted]
                 slopes += [placed, images.slopes @ placed]
-        return LowRank(found.own, beside(fitted), np.vstack(slopes))
+        return LowRank(found.own, beside(fitted), stacked(slopes))
+
+
+def _placed(table: Either, first: int, width: int) -> Either:
+    """The table as the columns from `first` on, in one of this `width`."""
+    from scipy import sparse
+
+    if isinstance(table, np.ndarray):
+        return np.pad(table, ((0, 0), (first, width - first - table.shape[1])))
+    entries = table.data, table.indices + first, table.indptr
+    return sparse.csr_array(entries, shape=(table.shape[0], width))

@@ -16,11 +16,14 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Codes, Floats, divide, sums
 from ..forms.low_rank import LowRank
-from ..forms.strips import Either, Strip, Strips, beside
+from ..forms.strips import Either, Strip, Strips, as_array, beside, stacked
 from .reweighting import Reweighting
 from .stack import Stack
+
+_NARROW = 16  # columns of a step, up to which they can be written out on every row
 
 
 class StackedStep:
@@ -146,7 +149,7 @@ class Backward:
     # they are kept as (the score in its own rows) + fitted @ slopes.
 
     @cached_property
-    def _columns(self) -> tuple[list[Floats], list[dict[int, Either]], Strips]:
+    def _columns(self) -> tuple[list[Floats], list[dict[int, Either]], dict[int, Strips]]:
         """The parts of `in_domains` that are the same for every score.
 
         Returns
@@ -157,8 +160,8 @@ class Backward:
         totals : list of dict
             For each step in that order, its instruments' totals of each later step's fitted
             columns.
-        fitted : Strips
-            All the steps' columns side by side, as they are when they reach the design.
+        fitted : dict
+            Each step's columns, as they are when they reach the design.
         """
         scale, scales, totals = self._stack.design[: self._stack.counts[0]], [], []
         columns: dict[int, Strips] = {}
@@ -179,35 +182,63 @@ class Backward:
         for their_scale, theirs in bypassed:
             scale = scale + their_scale
             columns |= {j: columns[j].plus(own) for j, own in theirs.items()}
-        return [*scales, scale], totals, beside(columns.values())
+        return [*scales, scale], totals, columns
 
-    def in_domains(self, variables: Sequence[Floats], domains: Codes) -> LowRank | None:
+    @cached_property
+    def _folded(self) -> tuple[list[Floats], list[dict[int, Either]], dict[int, Strips]]:
+        """`_columns`, in which a step with few columns leaves alone the slopes of one with many.
+
+        A later step's slopes B would add M B to those of every class in every domain. The same
+        residuals come from adding the classes' columns times M to that step's own columns.
+        """
+        scales, totals, fitted = self._columns
+        folds: dict[tuple[int, int], Floats] = {}
+        left, fitted = [], dict(fitted)
+        for k, of_later in zip(reversed(range(len(self._steps))), totals, strict=True):
+            own, step = dict(of_later), self._steps[k]
+            for (wide, j), M in folds.items():
+                own[j] = as_array(own[j]) + of_later[wide] @ M
+            if step.own.width > _NARROW:
+                for j in (j for j in of_later if 0 < fitted[j].width <= _NARROW):
+                    folds[k, j] = as_array(step.solve(as_array(own.pop(j))))
+            left.append(own)
+        for (wide, j), M in folds.items():
+            fitted[j] = fitted[j].plus(fitted[wide].times(M))
+        return scales, left, fitted
+
+    def _is_quicker_folded(self, results: int) -> bool:
+        widths = [step.own.width for step in self._steps]
+        narrow = sum(width for width in widths if width <= _NARROW)
+        return max(widths) * results > len(self._stack) * narrow**2 > 0
+
+    def in_domains(
+        self, variables: Sequence[Floats], domains: Codes, own_slopes: bool = False
+    ) -> LowRank | None:
         """Take back each variable, confined to each domain, without building the dense results.
 
         The result stands for a matrix with one column for each, ordered by variable first. It is
-        None if a step gives its own scores, which it does for one vector at a time.
+        None if a step gives its own scores, which it does for one vector at a time. With
+        `own_slopes`, its slopes are sure to be those of the steps' regressions.
         """
-        from scipy import sparse
-
         if not all(step.is_a_regression for step in self._steps):
             return None
 
         def own(scale: Floats) -> Strips:
             return beside(Strips([Strip(scale * z, domains)], domains.size) for z in variables)
 
-        scales, totals, fitted = self._columns
+        folded = not own_slopes and self._is_quicker_folded(len(variables) * domains.size)
+        scales, totals, fitted = self._folded if folded else self._columns
         slopes: dict[int, Either] = {}
         for k, scale, of_later in zip(
             reversed(range(len(self._steps))), scales, totals, strict=False
         ):
             right = self._steps[k].gather.cross(own(scale))
-            right = sum((total @ slopes[j] for j, total in of_later.items()), right)
+            for j in (j for j in of_later if fitted[j].width):
+                needed = 32.0 * np.prod(right.shape) * isinstance(slopes[j], np.ndarray)
+                limits.within_memory(needed, "the table", "Ask for fewer domains at a time.")
+                right = right + of_later[j] @ slopes[j]
             slopes[k] = self._steps[k].solve(right)
-        each = list(slopes.values())
-        if all(isinstance(part, np.ndarray) for part in each):
-            return LowRank(own(scales[-1]), fitted, np.vstack(each))
-        stacked = sparse.vstack([sparse.csr_array(part) for part in each], format="csr")
-        return LowRank(own(scales[-1]), fitted, sparse.csr_array(stacked))
+        return LowRank(own(scales[-1]), beside(fitted.values()), stacked(list(slopes.values())))
 
 
 def _sum_of_squares(u: Floats) -> float:

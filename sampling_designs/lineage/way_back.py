@@ -68,7 +68,10 @@ class WayBack:
         if self._plain is None:
             self._plain = Backward(self.stack, self._steps)
         later = len(self._steps) - 1 - self._lineage.reweightings.index(step)
-        if domains is not None and (found := self._plain.in_domains([z], domains)) is not None:
+        if (
+            domains is not None
+            and (found := self._plain.in_domains([z], domains, own_slopes=True)) is not None
+        ):
             widths = [own.own.width for own in reversed(self._steps)]
             return as_array(found.slopes[sum(widths[:later]) : sum(widths[: later + 1])])
         each = []

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Codes, Flags, Floats, blocks, divide, sums, tally
+from ..arrays import Codes, Flags, Floats, divide, tally
 from ..errors import few
 from .model_matrix import Terms
+from .products import Standardized
 
 _MOST_STEPS = 40
 _SETTLED = 1e-8  # the largest change in x'b; Newton's next would be about its square
@@ -29,7 +30,10 @@ class Family(NamedTuple):
 
 
 def _expit(eta: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-eta.clip(-700, 700))))
+    odds_against: Floats = eta.clip(-700, 700)  # in one array, as it is needed very often
+    np.exp(np.negative(odds_against, out=odds_against), out=odds_against)
+    odds_against += 1
+    return np.asarray(np.reciprocal(odds_against, out=odds_against))
 
 
 def _logit(p: Floats) -> Floats:
@@ -62,55 +66,22 @@ class Fit(NamedTuple):
     failed: Flags  # the domains that have no usable fit
 
 
-class Model:
+class Model(Standardized):
     """A model's terms and family, ready to be fitted under any weights.
 
     The terms are centred and scaled, so that a year and an income are solved for equally well.
 
     Attributes
     ----------
-    x : ndarray
-        The standardized terms.
-    original : ndarray
-        The matrix that takes their coefficients to those of the terms as given.
+    terms : Terms
+        The model's columns, as they were given.
     """
 
     def __init__(self, terms: Terms, family: str, domains: Codes | None = None) -> None:
-        """Standardize `terms.x` in place. With `domains`, each has its own coefficients."""
+        """With `domains`, each has its own coefficients."""
+        super().__init__(terms, domains)
         self.terms, self.family, self.domains = terms, FAMILIES[family], domains
         self.size, self._linear = 1 if domains is None else domains.size, family == "gaussian"
-        x = self.x = terms.x
-        count = max(x[:, 0].sum(), 1)
-        self.original = np.eye(x.shape[1])
-        for k in range(1, x.shape[1]):
-            centre = x[:, k].sum() / count
-            x[:, k] -= centre * x[:, 0]
-            spread = np.sqrt(x[:, k] @ x[:, k] / count)
-            if spread <= 1e-13 * abs(centre) or not spread:  # a constant, but for rounding
-                x[:, k], spread = 0.0, 1.0
-            x[:, k] /= spread
-            self.original[0, k], self.original[k, k] = -centre / spread, 1 / spread
-
-    def predictor(self, coefficients: Floats) -> Floats:
-        """x'b, with each row's own domain's b."""
-        if self.domains is None:
-            return np.asarray(self.x @ coefficients[0])
-        return np.asarray(np.einsum("ij,ij->i", self.x, coefficients[self.domains.codes]))
-
-    def totals(self, values: Floats) -> Floats:
-        """sum(values * x), with one row a domain."""
-        if self.domains is None:
-            return np.asarray(values @ self.x)[None]
-        return np.column_stack([sums(self.domains.codes, values * x, self.size) for x in self.x.T])
-
-    def information(self, weights: Floats) -> Floats:
-        """sum(weights * x x'), with one matrix a domain."""
-        if self.domains is not None:
-            return np.stack([self.totals(weights * x) for x in self.x.T], axis=1)
-        total = np.zeros((1, *self.original.shape))
-        for block in blocks(len(weights)):
-            total += self.x[block].T @ (weights[block, None] * self.x[block])
-        return total
 
     def fit(self, y: Floats, weights: Floats, start: Floats | None = None) -> Fit:
         """Fit `y` under these weights in every domain, from the coefficients `start` if given.
@@ -137,8 +108,8 @@ class Model:
             if not moving.any():
                 break
         mean = self.family.mean(eta)
-        drifting = self._drifting(change, eta, counted)
-        failed = failed | moving | (self._largest(1.0 * drifting) > 0)
+        drifting = self._drifting(change, mean, counted)
+        failed = failed | moving | (drifting.any() and self._largest(1.0 * drifting) > 0)
         return Fit(
             coefficients=coefficients,
             mean=mean,
@@ -150,7 +121,7 @@ class Model:
 
     def _start(self, y: Floats, weights: Floats) -> Floats:
         """Starting coefficients: those of the model with an intercept alone."""
-        start = np.zeros((self.size, self.x.shape[1]))
+        start = np.zeros((self.size, len(self.original)))
         with np.errstate(all="ignore"):
             level = self.family.link(self.totals(weights * y)[:, 0] / self.totals(weights)[:, 0])
         start[:, 0] = np.where(np.isfinite(level), level, 0.0)
@@ -164,14 +135,14 @@ class Model:
         np.maximum.at(largest, self.domains.codes, abs(values))
         return largest
 
-    def _drifting(self, change: Floats, eta: Floats, counted: Flags) -> Flags:
-        """Flag the rows that show separation, given the last `change` in x'b, which is `eta`.
+    def _drifting(self, change: Floats, mean: Floats, counted: Flags) -> Flags:
+        """Flag the rows that show separation, given the last `change` in x'b and the `mean`.
 
         Under separation x'b gains about 1 at every step, until the mean rounds to its limit.
         """
         if self._linear:
-            return np.zeros(len(eta), bool)
-        slope = self.family.slope(self.family.mean(eta))
+            return np.zeros(len(mean), bool)
+        slope = self.family.slope(mean)
         at_limit = counted & (slope < 1e-10 * max(slope @ counted / max(counted.sum(), 1), 1e-3))
         if at_limit.any():  # an outlier can be there too, if the other rows fix every term
             others = _collinear(self.information(1.0 * (counted & ~at_limit)))
@@ -205,7 +176,7 @@ class Model:
     def _whole_levels(self, drifting: Flags, counted: Flags) -> list[str]:
         """The names of the factors' levels in which every counted row is `drifting`."""
         found = []
-        for (codes, size), titles in self.terms.factors:
+        for (codes, size), titles in self.terms.factors.values():
             lost, there = tally(codes[drifting], size), tally(codes[counted], size)
             found += [titles[k] for k in np.flatnonzero((lost == there) & (lost > 0))]
         return found

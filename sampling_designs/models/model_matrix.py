@@ -19,6 +19,7 @@ from ..tables.table import Table, free_name
 
 _WITH_SEPARATORS = re.compile(r"\s*[-+]?\d+([,.]\d{3})*,\d+(\.\d+)?\s*")
 _FEW_LEVELS = 10
+_FEWER = "Group the levels of a text column, or leave it out."
 _GAPS = ("na", "n/a", "nan", "null", ".")
 
 
@@ -30,12 +31,26 @@ class Factor(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """A model matrix, with what is needed to name its columns."""
+    """A model's columns, and the terms that they give. The intercept is the first term."""
 
-    x: Floats  # one row a table row, one column a term; the intercept is first
+    counted: Floats  # the intercept's column: 1 in the rows that count, and 0 in the others
     titles: list[str]  # of each term
     of_column: dict[str, range]  # the terms that each column gave
-    factors: list[Factor]  # the columns that hold labels
+    numbers: dict[str, Floats]  # the columns that hold numbers
+    factors: dict[str, Factor]  # the columns that hold labels
+
+    def matrix(self) -> Floats:
+        """The model matrix, with one row a table row and one column a term."""
+        shape = len(self.counted), len(self.titles)
+        limits.within_memory(24.0 * shape[0] * shape[1], "the model", _FEWER)
+        x = np.zeros(shape, order="F")
+        x[:, 0] = self.counted
+        for name, values in self.numbers.items():
+            x[:, self.of_column[name].start] = values
+        for name, ((level, _), _) in self.factors.items():
+            rows = np.flatnonzero(level)
+            x[rows, self.of_column[name].start + level[rows] - 1] = 1.0
+        return x
 
 
 def is_categorical(column: Column) -> bool:
@@ -72,30 +87,21 @@ def warn_if_mostly_numbers(column: Column, name: str) -> None:
 
 
 def model_terms(table: Table, names: Sequence[str], member: Flags | None) -> Terms:
-    """Build the model matrix of the columns `names`, for the rows in `member` (None for all).
+    """Read the terms of the columns `names`, for the rows in `member` (None for all).
 
     The other rows get zeros, and may have gaps. A level that only they have gives no term.
     """
-    rows = np.arange(len(table)) if member is None else np.flatnonzero(member)
     factors = {name: _factor(table, name, member) for name in names if is_categorical(table[name])}
     titles, of_column = [free_name("intercept", names)], {}
     for name in names:
         own = factors[name].titles[1:] if name in factors else [name]
         of_column[name] = range(len(titles), len(titles) + len(own))
         titles += own
-    remedy = "Group the levels of a text column, or leave it out."
-    limits.within(len(titles), limits.MODEL_TERMS, "terms in the model", remedy)
-    limits.within_memory(24.0 * len(table) * len(titles), "the model", remedy)
-
-    x = np.zeros((len(table), len(titles)), order="F")
-    x[rows, 0] = 1.0
-    for name, places in of_column.items():
-        if name not in factors:
-            x[:, places.start] = _numbers(table, name, member)
-            continue
-        level = factors[name].levels.codes[rows]
-        x[rows[level > 0], places.start + level[level > 0] - 1] = 1.0
-    return Terms(x=x, titles=titles, of_column=of_column, factors=list(factors.values()))
+    limits.within(len(titles), limits.MODEL_TERMS, "terms in the model", _FEWER)
+    limits.within_memory(32.0 * len(table) * len(names), "the model", "Use fewer terms.")
+    numbers = {name: _numbers(table, name, member) for name in names if name not in factors}
+    counted = np.ones(len(table)) if member is None else 1.0 * member
+    return Terms(counted, titles, of_column, numbers, factors)
 
 
 def _numbers(table: Table, name: str, member: Flags | None) -> Floats:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import Codes, Floats, Ints
+from ..forms.fitted_products import Totals, products
 from ..forms.strips import Either, Strip, Strips, as_array, beside
 from ..lineage.chain import Lineage
 from ..lineage.phases import Part
@@ -62,12 +63,11 @@ class Bridge(NamedTuple):
         for left, right, kernel in self.spans:
             (S, B), (T, C) = _columns(a, x, left.part), _columns(b, y, right.part)
             for p, q in kernel(unit_totals(left.adding, S), unit_totals(right.adding, T)):
-                if not len(B) and not len(C):
+                if not B.shape[0] and not C.shape[0]:
                     out += column_products(p, q)
                     continue
-                (p, f), (q, g) = ((own[:, :size], own[:, size:]) for own in (p, q))
-                out += column_products(p, q) + column_products(as_array(f.T @ q), B)
-                out += column_products(as_array(g.T @ p) + as_array(g.T @ f) @ B, C)
+                ours, theirs = (Totals(t[:, :size], t[:, size:], b) for t, b in ((p, B), (q, C)))
+                out += sum(column_products(*pair) for pair in products(ours, theirs))
         return out
 
 
@@ -76,11 +76,11 @@ def _totals(sample: ByForm, scores: Sequence[Score], pier: Pier) -> tuple[Either
     from scipy import linalg
 
     columns, slopes = zip(*(_columns(sample, own, pier.part) for own in scores), strict=True)
-    coefficients = (np.vstack([np.eye(own.shape[1]), own]) for own in slopes)
+    coefficients = (np.vstack([np.eye(own.shape[1]), as_array(own)]) for own in slopes)
     return unit_totals(pier.adding, beside(columns)), linalg.block_diag(*coefficients)
 
 
-def _columns(sample: ByForm, score: Score, part: Part) -> tuple[Strips, Floats]:
+def _columns(sample: ByForm, score: Score, part: Part) -> tuple[Strips, Either]:
     """A weighted score on the form's rows: a column for each domain, and then some that they share.
 
     A domain's score is its own column, plus the shared ones times its slopes, which come second.
@@ -90,10 +90,10 @@ def _columns(sample: ByForm, score: Score, part: Part) -> tuple[Strips, Floats]:
     if vectors.through is None and score.domains is not None:
         return Strips([Strip(vectors.variables[0], score.domains)], score.size), none
     if score.size <= FEW or (together := vectors.together()) is None:
-        each = [vectors.written_out(k) for k in range(score.size)]
+        each = list(vectors.one_by_one(kept=True))
         one = Codes(np.zeros(len(each[0]), np.intp), 1)
         return beside(Strips([Strip(u, one)], 1) for u in each), none
-    return beside(together[:2]), as_array(together.slopes)
+    return beside(together[:2]), together.slopes
 
 
 def part_of(sample: ByForm, source: int) -> Part:

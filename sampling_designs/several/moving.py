@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Codes, Flags, Floats, blocks, owners, tally
 from ..forms.sparse import Sparse, spread_out
-from ..forms.strips import Strip, Strips, as_array
+from ..forms.strips import Either, Strip, Strips, identity
 from ..forms.vectors import Shared
 from ..lineage.way_back import WayBack
 from ..variance.scores import Score
@@ -65,11 +65,11 @@ def _gathered(score: Score, matrix: Sparse) -> Score:
     z = np.bincount(rows[own], rest.data[own], len(first)).astype(float)
     rest.data[own] = 0.0
     rest.eliminate_zeros()
-    shared += as_shared(Strips.of(rest), np.eye(score.size), len(z)) if rest.nnz else []
+    shared += as_shared(Strips.of(rest), identity(score.size), len(z)) if rest.nnz else []
     return Score(z, Codes(first, score.size), member, shared=shared)
 
 
-def as_shared(columns: Strips, coefficients: Floats, rows: int) -> list[Shared]:
+def as_shared(columns: Strips, coefficients: Either, rows: int) -> list[Shared]:
     """The product of some columns and their `coefficients`, as shared parts on so many rows."""
     return [Shared(*_padded(strip, rows), coefficients[strip.span]) for strip in columns.strips]
 
@@ -114,7 +114,7 @@ def _in_the_same_domains(a: Score, b: Score) -> tuple[Score, Score]:
     if a.member is not None and not a.added:
         a = a._replace(domains=Codes(np.where(a.member | (a.z != 0), ours, theirs), a.size))
     assert a.domains is not None
-    same, each = a.domains.codes == theirs, np.eye(b.size)
+    same, each = a.domains.codes == theirs, identity(b.size)
 
     def apart(values: Floats) -> list[Shared]:
         rest = values * ~same
@@ -136,12 +136,11 @@ def on_the_stack(way_back: WayBack, score: Score) -> Score:
         return Score(vectors.written_out(0), None, member)
     domains = Codes(np.pad(score.domains.codes, room), size)
     if size <= FEW or (columns := vectors.together()) is None:
-        each = [
-            Shared(vectors.written_out(k), None, row[None]) for k, row in enumerate(np.eye(size))
-        ]
+        written = enumerate(vectors.one_by_one(kept=True))
+        each = [Shared(u, None, np.eye(1, size, k)) for k, u in written]
         return Score(np.zeros(rows), domains, member, shared=each)
     (own,) = columns.own.strips
-    shared = as_shared(columns.fitted, as_array(columns.slopes), rows)
+    shared = as_shared(columns.fitted, columns.slopes, rows)
     return Score(np.pad(own.values, room), domains, member, shared=shared)
 
 
@@ -163,5 +162,5 @@ def support(score: Score) -> Flags:
             if classes is None
             else tally(classes.codes[values != 0], classes.size) > 0
         )
-        found |= coefficients[used].any(axis=0)
+        found |= np.ravel(abs(coefficients[np.flatnonzero(used)]).sum(axis=0)) != 0
     return np.asarray(found)

@@ -24,8 +24,9 @@ import numpy as np
 
 from .. import limits
 from ..arguments.types import Where
-from ..arrays import Codes, Flags, Floats, divide, sums, tally
+from ..arrays import Codes, Flags, Floats, compact, divide, sums, tally
 from ..errors import DesignError, few, plural, warn
+from ..forms.strips import table_of
 from ..forms.vectors import Shared
 from ..lineage.applied import Regression
 from ..lineage.cautions import look_scaled
@@ -128,7 +129,7 @@ class Imputation(Reweighting, Uncertain):
                     f"({table.describe(np.flatnonzero(~usable), ())}). Use method='regression'."
                 )
             return x[:, None], ones
-        x = model_terms(table, names, used).x
+        x = model_terms(table, names, used).matrix()
         # Centred in each class, so that a predictor such as a year keeps its digits.
         codes, size = self._classes
         for column in x.T[1:]:
@@ -204,11 +205,14 @@ class Imputation(Reweighting, Uncertain):
         """The two formulas at the top of this file, with one column of c for each domain."""
         classes = Codes(reach.of(self._classes.codes), self._classes.size)
         size, terms = 1 if domains is None else domains.size, self._x.shape[1]
-        limits.within_memory(40.0 * classes.size * terms * size, "the table", "Use fewer domains.")
         cell = classes.codes * size + (0 if domains is None else domains.codes)
         of_filled = reach.final.weights * slope * reach.of(self.filled)
-        totals = [sums(cell, of_filled * reach.of(x), classes.size * size) for x in self._x.T]
-        c = np.einsum("cji,jcd->icd", self._inverse, np.reshape(totals, (terms, -1, size)))
+        cell, met = compact(cell, classes.size * size)  # a class may meet few of the domains
+        limits.within_memory(64.0 * len(met) * terms, "the table", "Use fewer domains.")
+        totals = np.array([sums(cell, of_filled * reach.of(x), len(met)) for x in self._x.T])
+        at, shape = np.divmod(met, size), (classes.size, size)
+        each = (np.einsum("pj,jp->p", self._inverse[at[0], :, i], totals) for i in range(terms))
+        c = [table_of(own, at, shape, len(cell)) for own in each]
         e, pairs = self._residuals, list(zip(self._h.T, c, strict=True))
         score = [Shared(h * e, self._classes, own, reach.origin) for h, own in pairs]
         a = [Shared(reach.of(h), classes, own) for h, own in pairs]

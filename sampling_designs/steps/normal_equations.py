@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import limits
 from ..arrays import Flags, Floats, Ints
 from ..forms.sparse import Sparse, scaled_rows
 from ..forms.strips import Strips, as_array
@@ -52,6 +53,9 @@ class NormalEquations:
             return self.solve(right)
         if not len(self._others):
             return scaled_rows(right, 1 / self.diagonal)
+        limits.within_memory(
+            64.0 * np.prod(right.shape), "the table", "Ask for fewer domains at a time."
+        )
         return sparse.csr_array(self.solve(right.toarray()))
 
     def dependencies(self) -> tuple[Floats, Ints]:

@@ -241,7 +241,19 @@ class OwnStep(Reweighting):
         return self._step.scores(self._rows(), np.ones(len(self._counted))) is not None
 
     def backward(self) -> Regression:
-        return Regression.of_nothing(len(self.weights), self._scores if self.is_fitted else None)
+        own = self.is_fitted and not self._scores_row_by_row
+        return Regression.of_nothing(len(self.weights), self._scores if own else None)
+
+    @cached_property
+    def _scores_row_by_row(self) -> bool:
+        """Whether each row's score is z times its factor, so that all domains can go back at once.
+
+        Scores are linear in z, so one random z shows it.
+        """
+        z, rows = np.random.default_rng(0).normal(size=len(self.weights)), self._counted
+        return self.has_scores and np.allclose(
+            self._scores(z)[rows], (self.factors * z)[rows], 1e-12, 0
+        )
 
     def _scores(self, z: Floats) -> Floats:
         own = z.take(self._counted)

@@ -44,7 +44,7 @@ class Score(NamedTuple):
         of_rows = on_rows(known, self.domains)
 
         def scaled(parts: Sequence[Shared]) -> list[Shared]:
-            return [part._replace(coefficients=part.coefficients * known) for part in parts]
+            return [part.times(known) for part in parts]
 
         return self._replace(
             z=np.where(of_rows != 0, self.z * of_rows, 0.0),

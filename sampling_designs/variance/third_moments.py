@@ -12,15 +12,17 @@ random, as in Poisson sampling, d is the weighted score itself, and each cluster
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Ints, combine, divide, spread, sums, tally
+from .. import limits
+from ..arrays import Codes, Flags, Floats, Ints, combine, compact, divide, spread, sums, tally
 from ..forms.low_rank import LowRank
 from ..forms.sparse import Sparse
-from ..forms.strips import Strip, Strips, as_array
+from ..forms.strips import Either, Strip, Strips, as_array
 from ..lineage.chances import Chances, Source
 from ..selection.record import Selection, let_through
 from .by_form import ByForm
@@ -92,23 +94,76 @@ class _Clusters:
         return np.array([sums(domain, each, size) for each in terms])
 
     def of_residuals(self, columns: LowRank, corrected: bool) -> Floats:
-        """The moments of columns that fill every row, as many domains' residuals do.
-
-        Their totals are written out for some clusters at a time, in all the domains together.
-        """
+        """The moments of columns that fill every row, as many domains' residuals do."""
         from scipy import sparse
 
-        (cell, cells), factors = self._cell, self._factors(corrected)
+        cell, factors = self._cell.codes, self._factors(corrected)
         inside, codes = np.zeros(self._size), np.zeros(self._size, np.intp)
         inside[self._rows] = 1.0
         codes[self._rows] = np.arange(len(cell)) if self._cluster is None else self._cluster.codes
         adding = Strips([Strip(inside, Codes(codes, len(cell)))], len(cell))
         own, fitted = (sparse.csr_array(adding.cross(part)) for part in columns[:2])
-        found = np.zeros((3, columns.own.width))
-        order, step = np.argsort(cell, kind="stable"), max(_AT_ONCE // columns.own.width, 1)
+        slopes, found = columns.slopes, np.zeros((3, columns.own.width))
+        left = np.arange(columns.own.width)
+        if 4 * columns.fitted.width**2 < len(left):
+            found, kept = self._expanded(own, fitted.toarray(), as_array(slopes), factors)
+            left = np.flatnonzero(~kept)
+            own, slopes = own[:, left], slopes[:, left]
+        if len(left):
+            remedy = "Ask for fewer domains at a time with where=, or use the standard interval."
+            limits.within(
+                len(cell) * len(left),
+                5 * limits.PASSES,
+                "clusters times domains for the skewed interval",
+                remedy,
+            )
+            found[:, left] = self._written_out(own, fitted, slopes, factors)
+        return found
+
+    def _expanded(self, own: Sparse, F: Floats, B: Floats, factors: Floats) -> tuple[Floats, Flags]:
+        """The moments of own + F B, by the binomial theorem; and which have kept their digits.
+
+        With g = F B and m the mean of `own`, both taken in strata, d = g - m in a cluster outside
+        the domain. The sums of its powers over all the clusters need only the moments of F. The few
+        clusters inside the domain are then put right.
+        """
+        (cell, cells), size, inside = self._cell, B.shape[1], own.tocoo()
+        i, domain, s = inside.row.astype(np.intp), inside.col.astype(np.intp), inside.data
+        found, m, times = np.zeros((3, size)), np.zeros(len(s)), np.ones(len(cell))
+        if self._centred:
+            # A stratum's clusters that have no rows are one more, which counts so many times.
+            means = (
+                np.array([divide(sums(cell, f, cells), self._n) for f in F.T]).reshape(-1, cells).T
+            )
+            times = np.append(times, self._n - tally(cell, cells))
+            F, cell = np.vstack([F - means[cell], -means]), np.append(cell, np.arange(cells))
+            pair, met = compact(cell[i] * size + domain, cells * size)
+            h, of = np.divmod(met, size)
+            mean, squares = divide(sums(pair, s, len(met)), self._n[h]), np.zeros(len(met))
+            for a, b in np.ndindex(len(B), len(B)):  # the sum of g**2 in each stratum
+                squares += sums(cell, times * F[:, a] * F[:, b], cells)[h] * B[a, of] * B[b, of]
+            terms = self._n[h] * _powers(-mean) - 3 * np.outer([0, 1, 1], mean * squares)
+            found += [sums(of, each, size) for each in factors[:, h] * terms]
+            m, factors = mean[pair], factors[:, cell]
+        weighted = factors * times
+        found[0] += ((F.T * weighted[0]) @ F @ B * B).sum(axis=0)
+        for k, a in product((1, 2), range(len(B))):
+            found[k] += B[a] * ((F.T * (weighted[k] * F[:, a])) @ F @ B * B).sum(axis=0)
+        gross = found[0].copy()
+        outside = sum((f.take(i) * b.take(domain) for f, b in zip(F.T, B, strict=True)), -m)
+        terms = factors[:, i] * (_powers(outside + s) - _powers(outside))
+        found += [sums(domain, each, size) for each in terms]
+        return found, found[0] >= 1e-3 * gross
+
+    def _written_out(self, own: Sparse, fitted: Sparse, slopes: Either, factors: Floats) -> Floats:
+        """The same moments, from the totals of some clusters at a time in all the domains."""
+        from scipy import sparse
+
+        (cell, cells), found = self._cell, np.zeros((3, own.shape[1]))
+        order, step = np.argsort(cell, kind="stable"), max(_AT_ONCE // own.shape[1], 1)
 
         def written_out(own: Sparse, fitted: Sparse) -> Floats:
-            return np.asarray(own.toarray() + as_array(fitted @ columns.slopes))
+            return np.asarray(own.toarray() + as_array(fitted @ slopes))
 
         def add(d: Floats, factors: Floats) -> None:
             squares = d * d
@@ -169,8 +224,7 @@ def third_moments(variance: ByForm, score: Score, roughly: bool = False) -> Mome
         for own in stages:
             found += own.of_confined(vectors.variables[0], vectors.groups, corrected)
     elif score.size <= _FEW or (columns := vectors.together()) is None:
-        for k in range(score.size):
-            u = vectors.written_out(k)
+        for k, u in enumerate(vectors.one_by_one()):
             found[:, k] = sum(own.of_confined(u, None, corrected)[:, 0] for own in stages)
     elif roughly:
         u, domains = _in_own_rows(columns, len(variance.chances))

@@ -42,6 +42,24 @@ def calibrated(sample):
     return sample.calibrate({"x": 15.1 * len(sample)}, population=10 * len(sample))
 
 
+def adjusted(sample):
+    return sample.adjust("answered", by="c")
+
+
+def imputed(sample):
+    return sample >> sd.Impute("gaps", by="c")
+
+
+def counts_of_cells(cells):
+    sample = observed(cells).poststratify("c", dict.fromkeys(range(cells), 10 * EACH))
+    return lambda: sample.count(by="c").to_dict()
+
+
+def two_tables(domains):
+    sample = observed(domains)
+    return lambda: (sample.mean("y", by="d") - sample.mean("y", by="c")).to_dict()
+
+
 def replicated(columns, count):
     rng, rows = np.random.default_rng(2), len(columns["w"])
     more = {f"r{k}": columns["w"] * rng.choice([0.5, 1.5], rows) for k in range(count)}
@@ -81,12 +99,12 @@ def pooled(domains):
 
 
 def split(groups):
-    sample = sd.SRSWOR(fraction=0.5).draw(table(40_000), rng=1)
+    sample = sd.SRSWOR(fraction=0.5).draw(table(200 * groups), rng=1)
     return lambda: list(sample.split(groups, rng=1))
 
 
 def factor(levels):
-    columns = table(200 * levels, levels)
+    columns = table(100_000, levels)
     sample = clustered(columns | {"d": columns["d"].astype(str).astype(object) + "th"})
     return lambda: sample.regress("y", "d").to_dict()
 
@@ -130,10 +148,15 @@ def union(domains):
     return sd.union([observed(domains, seed) for seed in (1, 2)], overlap="all")
 
 
-def link(domains):
+def link(domains, homes_each=1):
     rows = 4 * EACH * domains
     persons = sd.SRSWOR(fraction=0.25).draw({"person": np.arange(rows)}, rng=1)
     links = {"person": np.arange(rows), "id": np.arange(rows) // 2}
+    if homes_each == 2:
+        links = {
+            "person": np.tile(links["person"], 2),
+            "id": np.append(links["id"], (links["id"] + 1) % (rows // 2)),
+        }
     homes = table(rows // 2, domains)
     return lambda: means(persons.link(links, homes, source="person", target="id"))()
 
@@ -174,6 +197,9 @@ CASES = {
     "wald tests, pooled": (lambda k: wald_tests(pooled(k), "m"), 300),
     "wald tests, union": (lambda k: wald_tests(union(k)), 300),
     "adjust": (lambda k: after(observed(k), sd.Adjust("answered", by="c")), 300),
+    "adjust, then calibrate": (lambda k: means(calibrated(adjusted(observed(k)))), 300),
+    "calibrate, then adjust": (lambda k: means(adjusted(calibrated(observed(k)))), 300),
+    "counts of the cells": (counts_of_cells, 300),
     "split, groups": (split, 40),
     "factor, levels": (factor, 49),
     "logistic on replicates, rows": (logistic, 30_000),
@@ -181,16 +207,21 @@ CASES = {
     "interval, replicates": (many_replicates, 2_000),
     "change": (change, 300),
     "change, calibrated": (lambda k: change(k, calibrated), 300),
+    "two tables of one sample": (two_tables, 300),
     "over one estimate": (lambda k: over_one(observed(k)), 300),
     "over one estimate, calibrated": (lambda k: over_one(calibrated(observed(k))), 300),
     "waves": (lambda k: means(panel(k)), 300),
     "waves, calibrated": (lambda k: means(panel(k, calibrated)), 300),
+    "waves, adjusted": (lambda k: means(panel(k, adjusted)), 300),
+    "waves, imputed": (lambda k: means(panel(k, imputed), "gaps"), 300),
     "many waves": (many_waves, 6),
     "union": (lambda k: means(union(k)), 300),
     "link": (link, 300),
+    "link, two targets each": (lambda k: link(k, 2), 300),
     "estimated totals": (estimated_totals, 300),
     "impute": (lambda k: after(observed(k), sd.Impute("gaps", by="c"), "gaps"), 300),
     "impute in the domains": (lambda k: after(observed(k), sd.Impute("gaps", by="d"), "gaps"), 300),
+    "impute, calibrated": (lambda k: means(imputed(calibrated(observed(k))), "gaps"), 300),
     "multiple": (lambda k: means(pooled(k), "m"), 300),
     "skewed interval": (skewed, 100),
     "own scores": (lambda k: after(observed(k), Cut()), 300),
