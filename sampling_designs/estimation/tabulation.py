@@ -447,8 +447,11 @@ class Tabulation:
         query, first = self.live(), self.score(0)
         if first.deviations is not None and not self._added:
             return [self.score(k)._replace(z=np.zeros(0)) for k in range(len(self.keys))]
-        values, remedy = len(self.keys) * len(query.table), "Ask for fewer estimates at once."
-        limits.within(values, limits.REPLICATE_CELLS, "rows times estimates", remedy)
+        values, remedy = (
+            len(self.keys) * len(query.table),
+            "Use contrast(), or ask for less at once.",
+        )
+        limits.within(values, limits.REPLICATE_CELLS, "values", remedy)
         limits.within_memory(
             (40.0 if first.domains is None else 72.0) * values, "the covariance matrix", remedy
         )
