@@ -137,6 +137,11 @@ class LazySeries:
             codes, labels = native.factorize()
             if native.dtype == object and any(getattr(x, "tzinfo", None) for x in labels[:1]):
                 raise NotImplementedError  # as Python objects, a repeated hour's times are equal
+            if native.dtype == object or getattr(native.dtype, "storage", "") == "python":
+                known = codes >= 0
+                found = np.asarray(labels, object)[codes[known]], np.asarray(native, object)[known]
+                if not np.array_equal(*found):
+                    raise NotImplementedError  # pandas reads such text only up to a NUL
             return np.where(codes < 0, len(labels), codes), labels.tolist()
         if library.is_pyarrow():
             if hasattr(native.type, "value_type") and hasattr(native.type, "index_type"):

@@ -35,7 +35,7 @@ def _jackknifed():
     ],
 )
 def test_the_logit_interval_is_rs(name, sample, where, keywords):
-    sample, expected = sample(), close(tuple(from_r(f"logit interval {name}")))
+    sample, expected = sample(), close(tuple(from_r(f"logit interval {name}")), 1e-9)
     assert sample.proportion("flag", where=where)[True].ci(method="logit", **keywords) == expected
     assert sample.using(interval="logit").mean("flag", where=where).ci(**keywords) == expected
 

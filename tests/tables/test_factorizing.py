@@ -40,3 +40,10 @@ def test_one_odd_label_among_many_is_seen(odd):
     tidy, column = Column.of(labels), Column.of([*labels, odd])
     assert (tidy.lookalikes, tidy.missing) == ([], None)
     assert column.lookalikes == [["p7", odd]] if odd.strip() else column.missing[-1]
+
+
+@pytest.mark.parametrize("dtype", [object, "string[python]"])
+def test_text_that_differs_after_a_nul_stays_apart(dtype):
+    text = ["a", "a\0b", "a\0c"]
+    table = pytest.importorskip("pandas").DataFrame({"x": text}, dtype=dtype)
+    assert read_table(table)["x"].items() == text

@@ -12,6 +12,7 @@ With a cost of travel, at a bound, or for a variance of another form, it is foun
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -91,7 +92,10 @@ def numerical_optimum(problem: SizeProblem, goal: Goal, start: Ints) -> Floats:
     at_start = abs(objective(np.exp(np.log(start))))
     if not (0 < at_start < math.inf and 0 < goal.limit < math.inf):
         return 1.0 * start
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Values in x were outside bounds"
+        )  # older SciPy clips them
         found = minimize(  # type: ignore[call-overload]
             lambda x: accuracy.gap(objective(np.exp(x)) / at_start),
             np.log(start),
