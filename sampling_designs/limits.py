@@ -28,6 +28,7 @@ CATEGORIES = 2_000  # of a proportion
 CONSTRAINTS = 5_000  # totals in one calibration
 MODEL_TERMS = 500  # in a regression or a response model
 BLOCK = 4_000  # linked units in one block of replicate weights
+JOINED = 500  # samples in one, of which every two are compared
 RANK = 5_000  # replicate weights, and as many rows, whose rank gives the degrees of freedom
 PASSES = 2_000_000_000  # rows times the passes over them, where each estimate needs its own
 REPLICATE_CELLS = 250_000_000  # rows times replicate weights

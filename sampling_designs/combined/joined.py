@@ -13,6 +13,7 @@ from typing import NoReturn
 import attrs
 import numpy as np
 
+from .. import limits
 from ..arguments.values import unused
 from ..arrays import Codes, Floats, Ints, starts_of, tally
 from ..design import layout_of
@@ -120,6 +121,7 @@ def end_to_end(
 def warn_of_seeds(samples: Sequence[Lineage], on: tuple[str, ...]) -> bool:
     """Warn of draws that took one seed. The result is whether any two count as independent."""
     drawn = [own for own in samples if not own.members]
+    limits.within(len(drawn), limits.JOINED, "samples to join", "Join only those that you compare.")
     kin = [kinship(a, b, on) for a, b in combinations(drawn, 2)]
     for warning in dict.fromkeys(note for own in kin for note in own.warnings):
         warn(str(warning))

@@ -55,6 +55,11 @@ def counts_of_cells(cells):
     return lambda: sample.count(by="c").to_dict()
 
 
+def cells_and_a_total(cells):
+    totals = {"c": dict.fromkeys(range(cells), 10 * EACH), "x": 15.1 * EACH * cells}
+    return means(observed(cells).calibrate(totals))
+
+
 def two_tables(domains):
     sample = observed(domains)
     return lambda: (sample.mean("y", by="d") - sample.mean("y", by="c")).to_dict()
@@ -200,6 +205,7 @@ CASES = {
     "adjust, then calibrate": (lambda k: means(calibrated(adjusted(observed(k)))), 300),
     "calibrate, then adjust": (lambda k: means(adjusted(calibrated(observed(k)))), 300),
     "counts of the cells": (counts_of_cells, 300),
+    "many cells and a total": (cells_and_a_total, 300),
     "split, groups": (split, 40),
     "factor, levels": (factor, 49),
     "logistic on replicates, rows": (logistic, 30_000),

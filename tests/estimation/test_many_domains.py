@@ -145,3 +145,9 @@ def test_replicates_are_raked_as_samples_are():
     raked = (sd.UltimateCluster(weight=name).observe(columns | more).rake(margins) for name in more)
     expected = sum((own.mean("y").value - found.value) ** 2 for own in raked)
     assert found.variance == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_samples_of_a_join_have_a_limit(monkeypatch):
+    monkeypatch.setattr(limits, "JOINED", 2)
+    with pytest.raises(sd.DesignError, match="too many samples to join"):
+        sd.waves({k: clustered() for k in range(3)}, on="psu")
