@@ -15,6 +15,7 @@ ROWS = 100_000_000  # rows that one draw may produce
 LISTED = 500_000  # units of a lazy frame that are summarized, unless there is no other way
 SUMMARY = 20_000_000  # the same, at the most
 SLICE = 2_000_000  # rows of a lazy frame that its engine sorts at once
+HASHED = 16_000_000  # rows of a lazy frame whose hashes are in memory at once
 JOINT_UNITS = 3_000  # units in one matrix of joint probabilities
 MATRIX_ROWS = 3_000  # of a sample or a frame, for a matrix of rows by rows
 LISTED_OUTCOMES = 50_000  # of a stage's cells, to add up its joint probabilities

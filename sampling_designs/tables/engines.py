@@ -18,6 +18,8 @@ from .aliases import aliases
 from .series import narwhals
 
 TEMPORARY = "__temporary__"
+HASH = "__hash__"
+HASHES = 2**62  # how many there are, which leaves room to add to one
 _ENGINES = ("polars", "duckdb", "dask", "dask_expr", "pyspark")
 _JAVA_TRACE = re.compile(r"\n\s*(JVM stacktrace:|at [\w.$/]+\().*", re.DOTALL)
 
@@ -189,6 +191,52 @@ def thinned_count(frame: Any, step: int) -> int:
         hashed = native.selectExpr(f"xxhash64({_quoted(names, '`')}) as {TEMPORARY}")
         kept = hashed.where(f"{TEMPORARY} % {step} = 0")
     return int(collected(nw.from_native(kept).unique().select(nw.len())).item())
+
+
+def can_hash(frame: Any) -> bool:
+    """Whether `with_hash` and `having_hash` serve this frame's engine."""
+    return bool(frame.implementation.is_polars() or frame.implementation.is_duckdb())
+
+
+def with_hash(frame: Any, names: list[str]) -> Any:
+    """Add the column `HASH`: a number below `HASHES`, the same for rows with the same labels."""
+    nw, native = narwhals(), frame.to_native()
+    if frame.implementation.is_duckdb():
+        hashed = f"(hash(hash({_quoted(names)})) >> 2)::bigint"
+        return nw.from_native(native.project(f"*, {hashed} as {HASH}"))
+    polars, types = frame.implementation.to_native_namespace(), frame.collect_schema()
+    # A category's code, and so its hash, may differ from one query to the next.
+    columns = (
+        polars.col(name).cast(polars.String) if types[name] == nw.Categorical else polars.col(name)
+        for name in names
+    )
+    own = (column.hash(seed) for seed, column in enumerate(columns, 1))
+    hashed = (reduce(operator.xor, own).hash() // 4).cast(polars.Int64)
+    return nw.from_native(native.with_columns(hashed.alias(HASH)))
+
+
+def divided(frame: Any, name: str, divisor: int, quotient: str, remainder: str) -> Any:
+    """Divide a column of whole numbers, and add the two results as columns with those names.
+
+    Engines round a negative quotient differently, so both come from the engine's own operators.
+    """
+    nw = narwhals()
+    is_unsigned = frame.collect_schema()[name] == nw.UInt64
+    if frame.implementation.is_duckdb():
+        kind = "ubigint" if is_unsigned else "bigint"
+        a, b = f'"{name}"::{kind}', f"{divisor}::{kind}"
+        results = f"*, {a} // {b} as {quotient}, {a} % {b} as {remainder}"
+        return nw.from_native(frame.to_native().project(results))
+    column = nw.col(name) if is_unsigned else nw.col(name).cast(nw.Int64)
+    return frame.with_columns(**{quotient: column // divisor, remainder: column % divisor})
+
+
+def having_hash(frame: Any, hashes: Ints) -> Any:
+    """Filter a lazy frame to the rows whose `HASH` is one of these."""
+    if frame.implementation.is_duckdb():  # it reads one long text faster than many numbers
+        listed = f"select unnest('{hashes.tolist()}'::bigint[])"
+        return narwhals().from_native(frame.to_native().filter(f"{HASH} in ({listed})"))
+    return having(frame, HASH, hashes.tolist())
 
 
 def _quoted(names: list[str], mark: str = '"', then: str = "") -> str:

@@ -17,6 +17,7 @@ from . import engines
 from .aliases import alias, aliases
 from .collected import Collected, as_table, in_order
 from .engines import TEMPORARY
+from .ranges import RANGE, Ranges, ranges_of
 from .series import narwhals
 from .table import ROWS, SUM_OF, Table
 
@@ -83,13 +84,24 @@ class Register:
 
     def folded(self, name: str) -> Condition:
         """The column as text in lower case, with no spaces around it."""
-        return self.text(name).str.strip_chars(_BLANKS).str.to_lowercase()
+        return self._stripped(name).str.to_lowercase()
+
+    def _stripped(self, name: str) -> Condition:
+        """The column as text, with no spaces around it."""
+        text = self.text(name)
+        stripped = text.str.strip_chars(_BLANKS)
+        if not self._frame.implementation.is_duckdb():
+            return stripped
+        # DuckDB strips slowly, so spare it the labels that have only visible ASCII characters.
+        return narwhals().when(text.str.contains("^[!-~]*$")).then(text).otherwise(stripped)
 
     def missing(self, name: str) -> Condition:
         """The condition that the column is null, NaN or blank text."""
         column = _column(name)
         if self.is_text(name):
-            return column.is_null() | (self.text(name).str.strip_chars(_BLANKS) == "")
+            # Only these can start with a blank, and a file's statistics often rule them out.
+            unusual = (self.text(name) < "!") | (self.text(name) >= "\x85")
+            return column.is_null() | (unusual & (self._stripped(name) == ""))
         if self._types[name].is_float():  # a file's statistics can hide the column's own NaN
             return column.is_null() | column.abs().sqrt().is_nan()
         return column.is_null()
@@ -138,9 +150,12 @@ class Register:
     def spelt_like(self, name: str, labels: Sequence[Any]) -> Register:
         """The rows with one of these labels, but for its case and the spaces around it."""
         given = [str(label) for label in labels if label is not None]
-        same = self.among(name, given)  # an engine may fold a few letters otherwise than Python
-        folded = [label.strip().lower() for label in given]
-        return self.where(same | self.folded(name).is_in(folded) if given else same)
+        if not given:
+            return self.where(self.among(name, given))
+        alike = self.folded(name).is_in([label.strip().lower() for label in given])
+        # An engine may fold a few letters otherwise than Python.
+        unusual = [label for label in given if not label.isascii()]
+        return self.where(alike | self.among(name, unusual) if unusual else alike)
 
     def _key(self, names: list[str], paths: set[tuple[Any, ...]]) -> tuple[Condition, list[Any]]:
         """An expression that joins these columns into one key, and its values for `paths`."""
@@ -162,6 +177,10 @@ class Register:
     @cached_property
     def length(self) -> int:
         """The number of rows."""
+        return self.count_rows()
+
+    def count_rows(self) -> int:
+        """Count the rows afresh."""
         return int(self._collected(self._frame.select(narwhals().len())).item())
 
     def first(self, names: Sequence[str]) -> Table:
@@ -223,13 +242,20 @@ class Register:
     def _units(self, path: Sequence[str]) -> Any:
         return self._only(path).group_by(*aliases(path)).agg(narwhals().len().alias(ROWS))
 
-    def unit_counts(self, cells: Sequence[str], unit: str) -> Collected:
-        """How many `UNITS` and `ROWS` each cell has, in the engine's order of the cells."""
+    def unit_counts(
+        self, cells: Sequence[str], unit: str, ranges: Ranges | None = None
+    ) -> Collected:
+        """How many `UNITS` and `ROWS` each cell has, in the engine's order of the cells.
+
+        Given `ranges`, each cell is counted range by range.
+        """
         nw, units, by = narwhals(), self._units([*cells, unit]), aliases(cells)
+        if ranges is not None:
+            units, by = ranges._replace(frame=units).labelled(), [*by, RANGE]
         counts = nw.len().alias(UNITS), nw.col(ROWS).sum()
-        query = units.group_by(*by).agg(*counts) if cells else units.select(*counts)
+        query = units.group_by(*by).agg(*counts) if by else units.select(*counts)
         query = query.with_columns(nw.col(ROWS).fill_null(0).cast(nw.Int64))
-        return self._collected(engines.ascending(query, by) if cells else query, None)
+        return self._collected(engines.ascending(query, by) if by else query, None)
 
     def units_at(self, cells: Sequence[str], unit: str, places: Ints) -> Collected:
         """The units, with their `ROWS`, at these places in the engine's order of cells and units.
@@ -239,6 +265,22 @@ class Register:
         path = [*cells, unit]
         found = self._collected(engines.sorted_at(self._units(path), aliases(path), places), None)
         return found.sort(TEMPORARY).select(*aliases(path), ROWS)
+
+    def ranges(self, cells: Sequence[str], unit: str) -> Ranges | None:
+        """Cut the frame into short ranges of a unit's label, if its engine and labels allow."""
+        nw, dtype = narwhals(), self._types[unit]
+        is_whole = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+        is_text = dtype == nw.String and self.is_text(unit)
+        can_cut = (is_whole or is_text) and all(map(self.compares, cells))
+        if not (can_cut and engines.can_hash(self._frame)):
+            return None
+        frame = self._only([*cells, unit])
+        with progress("Counting units"):
+            return ranges_of(frame, aliases(cells), alias(unit), self.length)
+
+    def in_entries(self, ranges: Ranges, hashes: Ints) -> Register:
+        """The rows in the entries of `ranges` that have these hashes, with only their labels."""
+        return self._over(ranges.only(hashes))
 
     def slices(self, name: str) -> list[Register]:
         """Cut the frame by ranges of a column, into parts that sort in little memory."""

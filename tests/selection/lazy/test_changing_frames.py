@@ -7,6 +7,7 @@ from support import refused
 import sampling_designs as sd
 from sampling_designs import limits
 from sampling_designs.tables.lazy import Register
+from sampling_designs.tables.ranges import Ranges
 
 pl = pytest.importorskip("polars")
 S = sd.SRSWOR
@@ -26,13 +27,14 @@ REMEDY = "Draw from a fixed copy"
 
 def changing(monkeypatch, first, then, query):
     """The frame `first`, which is `then` from the first use of that kind of query."""
-    state, original = {"frame": first}, getattr(Register, query)
+    owner = Register if hasattr(Register, query) else Ranges
+    state, original = {"frame": first}, getattr(owner, query)
 
     def spy(*arguments):
         state["frame"] = then
         return original(*arguments)
 
-    monkeypatch.setattr(Register, query, spy)
+    monkeypatch.setattr(owner, query, spy)
     return first.lazy().map_batches(
         lambda _: state["frame"],
         predicate_pushdown=False,
@@ -94,7 +96,13 @@ def test_a_value_that_decided_the_draw(stage, name, later, query, monkeypatch):
     ],
     ids=range(8),
 )
-def test_rows_that_come_go_or_change_stratum(design, query, then, monkeypatch):
+@pytest.mark.parametrize("route", ["slices", "entries", "units_in"])
+def test_rows_that_come_go_or_change_stratum(design, query, then, route, monkeypatch):
+    if route == "slices":
+        monkeypatch.setattr(Register, "ranges", lambda *_: None)
+    elif query == "unit_counts":
+        query = route
+    monkeypatch.setattr("sampling_designs.tables.ranges._THINNER", 2)  # for so small a frame
     monkeypatch.setattr(limits, "LISTED", 25)
     with refused(REMEDY):
         design.draw(changing(monkeypatch, FRAME, then, query), rng=1)
