@@ -6,7 +6,7 @@ from unittest import mock
 
 import numpy as np
 
-from sampling_designs.selection import calls
+from sampling_designs.selection.splitting import Dealer
 
 THREES, TWOS = list(combinations(range(4), 3)), list(combinations(range(4), 2))
 #: Of four first-stage units, the equally likely pairs of those that two waves keep.
@@ -22,8 +22,8 @@ def keeping(sample, units, seed):
     if len(units) == 4:
         return sample
     deal = SimpleNamespace(random=lambda count: 1.0 * ~np.isin(np.arange(count), units))
-    real = calls.take_groups
-    with mock.patch.object(calls, "take_groups", lambda *given: real(*given[:3], deal)):
+    real = Dealer.take
+    with mock.patch.object(Dealer, "take", lambda *given: real(*given[:4], deal)):
         return sample.split(4, unit="a", rng=seed).combined(*range(len(units)))
 
 
