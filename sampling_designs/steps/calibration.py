@@ -320,6 +320,10 @@ class Calibration(Reweighting):
         v = self._instruments(self.given.weights)
         driving, precision = self._over_variances(v)
         equations = NormalEquations(Strips.of(v), self.given.weights * precision, self._margin)
+        if equations.has_many_cells_and_few_others and not self.controls:
+            x, v = equations.within_cells(self._x), equations.within_cells(driving)
+            source = None if self._source_x is None else equations.within_cells(self._source_x)
+            return Regression(x=x, v=v, solve=equations.solve_apart, source_x=source)
         return Regression(
             x=self._x, v=driving, solve=equations.solve_columns, source_x=self._source_x
         )

@@ -9,6 +9,8 @@ from ..arrays import Flags, Floats, Ints
 from ..forms.sparse import Sparse, scaled_rows
 from ..forms.strips import Strips, as_array
 
+_MANY_CELLS, _FEW_OTHERS = 100, 6
+
 
 class NormalEquations:
     """Solves X'WX b = r quickly, even with thousands of cells in one margin.
@@ -57,6 +59,34 @@ class NormalEquations:
             64.0 * np.prod(right.shape), "the table", "Ask for fewer domains at a time."
         )
         return sparse.csr_array(self.solve(right.toarray()))
+
+    @property
+    def has_many_cells_and_few_others(self) -> bool:
+        return len(self._cells) > _MANY_CELLS and 0 < len(self._others) <= _FEW_OTHERS
+
+    def within_cells(self, x: Sparse) -> Sparse:
+        """The same regressors, with each other column less its fit on the cells.
+
+        The two sets are then orthogonal. So a domain has slopes only on the cells that it reaches,
+        and `solve_apart` keeps them sparse.
+        """
+        from scipy import sparse
+
+        size, (cell, other) = x.shape[1], np.indices(self._slopes.shape).reshape(2, -1)
+        fits = self._slopes.ravel(), (self._cells[cell], self._others[other])
+        out = x @ sparse.csr_array(sparse.eye_array(size) - sparse.coo_array(fits, (size, size)))
+        out.sort_indices()
+        return out
+
+    def solve_apart(self, right: Sparse) -> Sparse:
+        """`solve_columns`, for regressors that `within_cells` gave."""
+        from scipy import sparse
+
+        size, inverse = right.shape[0], np.linalg.inv(self._rest)
+        i, j = (np.append(self._cells, self._others[k]) for k in np.indices(inverse.shape))
+        return (
+            sparse.csr_array((np.append(1 / self.diagonal, inverse), (i, j)), (size, size)) @ right
+        )
 
     def dependencies(self) -> tuple[Floats, Ints]:
         """Find where the columns of X are collinear.

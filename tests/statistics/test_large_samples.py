@@ -60,3 +60,24 @@ def test_a_large_file_of_replicates_has_the_df_of_its_rank(clusters):
     means = TABLE["smooth"][inside] @ factors[inside] / factors[inside].sum(axis=0)
     assert found.variance == close(4 / 12 * ((means - found.value) ** 2).sum(), 1e-8)
     assert found.df == np.linalg.matrix_rank(factors[inside]) - 1
+
+
+@pytest.mark.parametrize("keywords", [{}, {"variance": "x"}, {"to": True}], ids=str)
+def test_many_cells_and_a_total_give_the_full_regressions_variance(keywords, monkeypatch):
+    from sampling_designs.steps import normal_equations
+
+    table = {"c": np.arange(3000) % 120, "d": RNG.integers(90, size=3000)}
+    table |= {"x": RNG.uniform(1, 2, 3000), "y": RNG.gamma(2, 5, 3000)}
+    first = sd.SRSWOR(population=9000).observe(table)
+    totals = {"c": dict.fromkeys(range(120), 75), "x": 13_400}
+
+    def covariance():
+        if "to" in keywords:
+            sample = first.subsample(sd.SRSWOR(2000), rng=1).calibrate(list(totals), to=first)
+        else:
+            sample = first.calibrate(totals, **keywords)
+        return sample.mean("y", by="d").covariance
+
+    apart = covariance()
+    monkeypatch.setattr(normal_equations, "_MANY_CELLS", np.inf)
+    assert apart == close(covariance(), 1e-7)
