@@ -95,6 +95,11 @@ class Comparison(Shown, Mapping[Label, Simulation]):
     def _report(self) -> Report:
         return self._candidates() if self._variables or self.costs else self._measures()
 
+    @property
+    def _coverage_error(self) -> float:
+        """The largest Monte Carlo error of a coverage, but no less than one decimal can show."""
+        return max(*(study.errors["acp"] for study in self.values()), 0.1)
+
     def _candidates(self) -> Report:
         """Each design's size and cost, and the precision that it gives each variable."""
         header = ["design", *["variable"] * bool(self._variables), "rows"]
@@ -113,7 +118,7 @@ class Comparison(Shown, Mapping[Label, Simulation]):
             notes += [f"{label(name)}: {note}" for note in said]
         first = next(iter(self.values()))
         title = f"{first.title.split()[0]}s" if self._variables else first.title
-        worst = max(study.errors["acp"] for study in self.values())
+        worst = self._coverage_error
         meaning = (
             "The bias and the CV are simulated, as shares of the truth. The Monte Carlo error of "
             f"the coverage is at most {worst:.1f} points; each study has its .errors."
@@ -142,7 +147,7 @@ class Comparison(Shown, Mapping[Label, Simulation]):
             gap(len(self), len(header)) if k is None else row(*items[k]) for k in visible(len(self))
         ]
         first = items[0][1]
-        worst = max(study.errors["acp"] for study in self.values())
+        worst = self._coverage_error
         notes = [
             f"The Monte Carlo error of ACP is at most {worst:.1f}; each study has its .errors."
         ]

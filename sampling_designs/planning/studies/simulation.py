@@ -108,7 +108,8 @@ class Simulation(Shown):
     refused : int
         How many draws a step refused. Their values are NaN, and their intervals miss.
     errors : dict
-        The Monte Carlo standard error of each of the seven measures above, by its name.
+        The Monte Carlo standard error of each of the seven measures above, by its name. If every
+        interval covered, or none did, that of `acp` is as if one draw had gone the other way.
     notes : tuple of str
         What is approximate, and how many draws had no interval.
 
@@ -137,6 +138,8 @@ class Simulation(Shown):
         self.errors: dict[str, float] = {}
         for name, by_draw in _measures(draws, se, self._ends, truth).items():
             means[name], self.errors[name] = _average(by_draw)
+        if self.errors["acp"] == 0:  # that every draw agreed does not show that the next would
+            self.errors["acp"] = 100 / len(self.values)
         self.bias: float = means["bias"]
         self.variance: float = means["variance"]
         self.mean_variance: float = means["mean_variance"]

@@ -63,3 +63,10 @@ def test_costs_that_do_not_fit(villages):
         with refused(why):
             sd.compare(DESIGNS, villages, "area", cost=cost)
     assert "of its first stage" in str(sd.compare(DESIGNS, villages, "area", 3, rng=1, cost=1))
+
+
+def test_full_coverage_still_has_a_monte_carlo_error():
+    frame = {"y": list(range(40))}
+    both = sd.compare({"a": sd.SRSWOR(20), "b": sd.SRSWOR(30)}, frame, "y", 10, rng=1, level=0.9999)
+    assert [(own.acp, own.errors["acp"]) for own in both.values()] == [(100, 10)] * 2
+    assert "at most 10.0" in str(both)
