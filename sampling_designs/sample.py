@@ -74,6 +74,7 @@ from .statistics.smooth import Smooth
 from .statistics.spread import StandardDeviation
 from .statistics.total import MeanOverKnownCount, Total, known_counts
 from .steps.merged_strata import merge_strata
+from .steps.several_imputations import not_columns
 from .storage.designs import decode_ahead, encode_ahead
 from .storage.files import read, write
 from .storage.lineages import (
@@ -88,7 +89,7 @@ from .surveying import Ahead, Progress
 from .tables.column import Column
 from .tables.head import Head
 from .tables.readers import read_table
-from .tables.table import unknown
+from .tables.table import UnknownColumnError, unknown
 from .tables.writers import Export
 from .variance import matrices
 from .variance.estimator import VarianceEstimator
@@ -256,7 +257,8 @@ class Sample(Shown):
             return table[name].array()
         ours = self._design_columns()
         if not isinstance(name, str) or name not in ours:
-            raise DesignError(unknown(name, [*table.names, *ours]))
+            with not_columns(self._lineage.multiples):
+                raise UnknownColumnError(unknown(name, [*table.names, *ours]), name)
         return ours[name].array()
 
     def _ipython_key_completions_(self) -> list[str]:

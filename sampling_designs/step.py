@@ -9,7 +9,7 @@ A step may do any of three things, and defines only the methods for those:
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partialmethod
 from typing import Any, ClassVar, NamedTuple
 
@@ -22,6 +22,7 @@ from .design import Design
 from .errors import ProtocolError, blame, warn
 from .lineage.chain import Lineage
 from .steps.own_step import Carried, OwnStep
+from .steps.several_imputations import not_columns
 from .steps.step_rows import Dice, StepRows, next_seed
 from .tables.table import Table
 
@@ -264,6 +265,10 @@ class Step(Design):
         """Whether `_in_population` can be other than 1."""
         return False
 
+    def _multiples(self) -> Mapping[str, Sequence[str]]:
+        """The names that it lets stand for several imputations, each with its columns."""
+        return {}
+
     def _trial_columns(self) -> Mapping[str, str | Sequence[Any]]:
         """For `check_step`: the columns that it could not tell how to make up.
 
@@ -271,6 +276,10 @@ class Step(Design):
         "flags", "labels", "chances" or "units". Those of `by` and `unit` are known already.
         """
         return {}
+
+
+def multiples_of(steps: Iterable[Step]) -> dict[str, Sequence[str]]:
+    return {name: columns for step in steps for name, columns in step._multiples().items()}
 
 
 def trial_columns(step: Step) -> Mapping[str, str | Sequence[Any]]:
@@ -284,7 +293,8 @@ def _own(step: Step, flag: str) -> bool:
 
 def applied(step: Step, given: Lineage, occasion: Occasion | None = None) -> Lineage:
     """The lineage after one more step."""
-    after = step._applied(given, occasion or Occasion())
+    with not_columns(given.multiples):
+        after = step._applied(given, occasion or Occasion())
     _warn_if_waves_are_pooled(given, after)
     for done in after.reweightings[len(given.reweightings) :] if given.uncertain else ():
         for name in (name for name in done.columns if name in given.uncertain):
@@ -313,7 +323,7 @@ def _warn_if_unlike_the_frame(step: Step, given: Lineage, after: Lineage) -> Non
 
 def taken_from_frame(step: Step, frame: Table | None, earlier: tuple[Step, ...]) -> Any:
     """What a design's step needs of the frame, given the steps that come before it."""
-    with blame(type(step).__name__):
+    with not_columns(multiples_of(earlier)), blame(type(step).__name__):
         return step._from_frame(frame, earlier)
 
 

@@ -39,8 +39,9 @@ from .selection.stage_frame import StageFrame
 from .statistics.applying import AnyStatistic, tabulated
 from .statistics.ratio import Mean
 from .statistics.total import Total
-from .step import Occasion, Step, applied, population_weights, works_in_batches
+from .step import Occasion, Step, applied, multiples_of, population_weights, works_in_batches
 from .steps.own_step import columns_from
+from .steps.several_imputations import not_columns
 from .steps.step_rows import Dice, Reader, StepRows
 from .surveying import prepared, require_a_stage_first
 from .tables.readers import read_table
@@ -66,9 +67,10 @@ def simulate_design(
         statistic = statistic_named(statistic)
     require_a_stage_first(design)
     job_for = partial(SteppedJob, steps) if steps else AnyJob
-    return simulate(
-        layout, frame, y, replicates, rng, statistic=statistic, job_for=job_for, **options
-    )
+    with not_columns(multiples_of(placed.step for placed in steps)):
+        return simulate(
+            layout, frame, y, replicates, rng, statistic=statistic, job_for=job_for, **options
+        )
 
 
 class SteppedJob(AnyJob):

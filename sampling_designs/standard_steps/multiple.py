@@ -74,5 +74,8 @@ class Multiple(Step):
                     )
         return SeveralImputations(given, Named(self.name, tuple(self.columns))).after
 
+    def _multiples(self) -> dict[str, Sequence[str]]:
+        return {self.name: self.columns}
+
     def _trial_columns(self) -> dict[str, Any]:
         return dict.fromkeys(self.columns, "numbers")

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from ..arrays import Floats
+from ..errors import blamed, few, printable
 from ..lineage.applied import Regression
 from ..lineage.chain import Lineage
 from ..lineage.reweighting import Reweighting
+from ..tables.table import UnknownColumnError
 
 
 class Named(NamedTuple):
@@ -47,6 +50,22 @@ class SeveralImputations(Reweighting):
     @property
     def description(self) -> str:
         return in_words(self.settings)
+
+
+@contextmanager
+def not_columns(multiples: Mapping[str, Sequence[str]]) -> Iterator[None]:
+    """If the code inside takes one of these names for a column, say what it is instead."""
+    try:
+        yield
+    except UnknownColumnError as error:
+        if isinstance(error.name, str) and error.name in multiples:
+            said = (
+                f"{blamed(error)}{error.name!r} is not a column: it stands for several imputations "
+                f"({few(map(repr, multiples[error.name]))}). Name one of those here. Only a "
+                f"sample's statistics, tables and models can use {error.name!r}, and pool them."
+            )
+            error.args = (printable(said),)
+        raise
 
 
 def in_words(settings: Named) -> str:

@@ -33,6 +33,22 @@ def completed(design=DESIGN, table=TABLE):
     return [design.observe(table | {"s": s, "t": t}) for s, t in pairs]
 
 
+@pytest.mark.parametrize(
+    "misuse",
+    [
+        lambda s: s["s"],
+        lambda s: s.calibrate({"s": 100}),
+        lambda s: s.adjust("t"),
+        lambda s: s >> sd.Impute("x", "ratio", x="s"),
+        lambda s: (sd.SRSWOR(9) >> STEPS).simulate(TABLE | SCORES | FLAGS, "s", 2, rng=1),
+        lambda s: (sd.SRSWOR(9) >> STEPS >> sd.Calibrate(["s"])).draw(TABLE | SCORES | FLAGS),
+    ],
+)
+def test_the_name_is_not_taken_for_a_misspelt_column(misuse):
+    with refused("is not a column: it stands for several imputations .*Name one of those"):
+        misuse(DESIGN.observe(TABLE | SCORES | FLAGS) >> STEPS)
+
+
 CALLS = {
     "a total": lambda s: s.total("s"),
     "a domain": lambda s: s.mean("s", by="g")[1],
@@ -123,7 +139,7 @@ def test_other_columns_are_as_they_were():
         (lambda s: s >> sd.Multiple("x", ["s0", "s1"]), "has 'x' already"),
         (lambda s: s >> sd.Multiple("u", ["s0", "s1"]), "cannot be paired"),
         (lambda s: s >> sd.Multiple("u", ["s0"]), "two or more"),
-        (lambda s: s.calibrate({"s": 4e4}), "no column 's'"),
+        (lambda s: s.calibrate({"s": 4e4}), "'s' is not a column"),
         (lambda s: s.calibrate({"x": s.total("s")}), "several imputations"),
         (lambda s: s.proportion("s"), "different labels"),
     ],
