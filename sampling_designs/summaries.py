@@ -47,7 +47,10 @@ _Headings = dict[tuple[int | None, Scope], Node]
 def _keyword(name: str, value: object) -> str:
     """A stage's keyword as it would be written, cut short if it is long."""
     text = repr(value[0] if isinstance(value, tuple) and len(value) == 1 else value)
-    return f"{name}={text if len(text) <= 40 else text[:36] + ' ...'}"
+    if len(text) > 40:  # between items, since part of a number would read as another number
+        start, comma, _ = text[:38].rpartition(", ")
+        text = f"{start}, ..." if comma else f"{text[:36]} ..."
+    return f"{name}={text}"
 
 
 def _inside_hits(layout: Layout, place: Place) -> bool:

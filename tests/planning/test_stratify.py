@@ -173,3 +173,8 @@ def test_a_cluster_is_never_cut_in_two_by_the_sizes_of_its_rows():
     design = sd.SizeStrata(2, unit="firm", on="x", boundaries=[50])
     with pytest.raises(sd.DesignError, match="varies within"):
         design.draw(FIRMS | {"firm": np.arange(600) // 5}, rng=1)
+
+
+def test_a_summary_does_not_cut_the_boundaries_inside_a_number():
+    design = sd.SizeStrata(2, on="x", boundaries=list(range(100_000, 900_001, 100_000)))
+    assert "400000, ..." in " ".join(str(design.summary()).split())
