@@ -47,3 +47,8 @@ def _claims(variance: VarianceEstimator) -> Iterator[str]:
         return
     yield from variance.whole_claim.for_a_total
     yield "Means, ratios and other statistics are linearized."
+    for name, column in variance.lineage.uncertain.items():
+        yield (
+            f"The variance of a total, mean or ratio of {name} allows for its being "
+            f"{column.state}, assuming that {column.assumption}."
+        )

@@ -381,10 +381,11 @@ class Combination(Tabulation):
 
     def workings(self, at: tuple[int, int]) -> tuple[list[Working], str | None]:
         legs = [leg.with_score(in_one_domain(leg.score, at[1])) for leg in self.legs(at[0])]
-        found = Sum(legs).workings()
+        whole = Sum(legs)
+        found, names = whole.workings(), {leg.variance: leg.name for leg in whole.every}
         for leg in legs:
-            found = with_added(found, leg.score)
-        return found, self._claim.linearized[0] if self._claim.linearized else ""
+            found = with_added(found, leg.score, names.get(leg.variance, ""))
+        return found, "; ".join(self._claim.linearized)
 
     @cached_property
     def own_df(self) -> Floats:
@@ -435,15 +436,21 @@ class Combination(Tabulation):
 
     @cached_property
     def takes(self) -> list[Take]:
-        return takes_of(self._sums[0].names) if len(self._sums[0].names) > 1 else []
+        names, adjusted = self._sums[0].names, any(own.beside for own in self._sums)
+        added = (own.source for legs in self._legs for leg in legs for own in leg.score.added)
+        return takes_of(names, adjusted, list(dict.fromkeys(added))) if len(names) > 1 else []
 
     @cached_property
     def components(self) -> Floats:
-        """Each sample's own variance, and then the rest. With one sample, the whole."""
+        """The part of each of `takes`. With one sample, the whole."""
         if not self.takes:
             return self.variance[..., None]
-        own = np.array([each.components(self._sums[0].names)[:, :-1] for each in self._sums])
-        return np.concatenate([own, (self.variance - own.sum(axis=2))[..., None]], axis=2)
+        sources = [take.source for take in self.takes]
+        parts = [
+            own.components(sources) + sum(added_variances(leg.score, sources) for leg in legs)
+            for own, legs in zip(self._sums, self._legs, strict=True)
+        ]
+        return np.where(np.isnan(self.variance)[..., None], np.nan, parts)
 
     @cached_property
     def covariance(self) -> Floats:

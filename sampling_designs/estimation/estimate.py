@@ -14,6 +14,7 @@ from ..errors import plural
 from ..explaining.explanation import Explanation
 from ..explaining.of_estimate import explain_estimate
 from ..notes import Note, fixed, worded
+from ..several.legs import BETWEEN
 from ..tables.column import Column
 from ..variance.claims import Claim
 from ..variance.estimator import Leg, Take
@@ -31,6 +32,10 @@ NO_DF = fixed(
 )
 _NEGATIVE_COMPONENT = fixed(
     "Each component is itself an estimate, so one can be negative by chance."
+)
+_NEGATIVE_BETWEEN = fixed(
+    "The part between the samples comes from their covariance. It is negative where their errors "
+    "tend to cancel, as in a change between samples that overlap."
 )
 _UNKNOWN_COMPONENTS = fixed("Some components are unknown: a cell inside a hit has only one unit.")
 
@@ -345,8 +350,10 @@ class Estimate(Shown, Tabled, Arithmetic):
         # A NaN is explained by its warning, and is not an estimate to make claims for.
         claim = [] if math.isnan(self.variance) and warnings else claim_of(self).notes
         notes = [*numbers.notes, *warnings, *([NO_DF] if self.df == 0 else [])]
-        if min(self.components) < -1e-9 * abs(self.variance):
-            notes.append(_NEGATIVE_COMPONENT)
+        negative = {k for k, own in enumerate(self.components) if own < -1e-9 * abs(self.variance)}
+        between = {k for k, take in enumerate(numbers.takes) if take.source == BETWEEN}
+        notes += [_NEGATIVE_BETWEEN] * bool(negative & between)
+        notes += [_NEGATIVE_COMPONENT] * bool(negative - between)
         if math.isfinite(self.variance) and any(map(math.isnan, self.components)):
             notes.append(_UNKNOWN_COMPONENTS)
         return [*claim, *map(str, with_interval_notes(numbers, self._at, notes))]

@@ -339,7 +339,8 @@ class Tabulation:
         """One entry's workings, and why it is linearized: None if replicates serve instead."""
         variance, score = self.live().variance, in_one_domain(self.score(at[0]), at[1])
         nonlinear = self.measures[at[0]].nonlinear if score.deviations is None else None
-        return with_added(variance.workings(score), score), nonlinear
+        reasons = nonlinear and "; ".join(self.claim(at[1]).linearized)
+        return with_added(variance.workings(score), score), reasons or nonlinear
 
     @property
     def most_df_spent(self) -> int:

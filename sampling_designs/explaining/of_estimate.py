@@ -33,7 +33,7 @@ def explain_estimate(
     if nonlinear:
         score = (
             "The estimate gives way to the weighted total of a score, which in a large sample "
-            f"varies as it does: {nonlinear}."
+            f"varies as it does. So the variance is linearized: {nonlinear}."
         )
     parts: list[Passage | Grid] = [] if nonlinear is None else [Passage("The score", [score])]
     for working in workings:

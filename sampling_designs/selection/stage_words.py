@@ -42,7 +42,9 @@ def stage_sentence(record: Record, number: int) -> str:
         return f"{start} all {n:,} {units}{left} were taken{by_hit}."
     certain = int(np.count_nonzero(~selection.random() & (selection.weight != 0)))
     sure = f"; {certain:,} of them were certain" if certain and not stage.follows else ""
-    scheme = f"{cells} by {_scheme(place)}{by_hit}{sure}"
+    numbers = stage.permanent_numbers()
+    using = "" if numbers is None else f", using the permanent random numbers in {numbers}"
+    scheme = f"{cells} by {_scheme(place)}{using}{by_hit}{sure}"
     if place.repeats:
         among = f"the sampled {units}{left}" if place.phases else units
         made = f"{plural(n, 'hit')} on {among} {'was' if n == 1 else 'were'} made"

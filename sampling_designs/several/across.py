@@ -174,7 +174,7 @@ class Across(VarianceEstimator, MakesReplicates):
         return covariance_of([self._sum(score) for score in scores])
 
     def components(self, score: Score) -> Floats:
-        return self._sum(score).components(self.sources[:-1])
+        return self._sum(score).components(self.sources)
 
     @cached_property
     def sources(self) -> list[str]:
@@ -182,7 +182,14 @@ class Across(VarianceEstimator, MakesReplicates):
 
     @property
     def takes(self) -> list[Take]:
-        return takes_of(list(dict.fromkeys(leg.name for leg in self._every_leg)))
+        names = list(dict.fromkeys(leg.name for leg in self._every_leg))
+        return takes_of(names, self._is_adjusted_after_joining)
+
+    @property
+    def _is_adjusted_after_joining(self) -> bool:
+        inner = (*self._members, *(own[2] for own in self._controls))
+        here = self._own is None and any(step.chance_count for step in self.lineage.reweightings)
+        return here or any(isinstance(x, Across) and x._is_adjusted_after_joining for x in inner)
 
     def workings(self, score: Score) -> list[Working]:
         steps = step_workings(self._way_back, score.z) if self._own is None else []

@@ -35,6 +35,7 @@ from .one_draw import counts_overlap, one_draw
 from .unit_totals import column_products
 
 INDEPENDENT = "the samples that share no draw or random numbers were drawn independently"
+BETWEEN, _AFTER_JOINING = "between them", "nonresponse after joining"
 _OWN_RESPONSE = "a unit's response in one sample is independent of its response in the other"
 _MISSING = fixed("the covariance of two samples that are not independent is left out")
 _RULES = {
@@ -43,7 +44,8 @@ _RULES = {
     "independent": "They are taken as independent.",
 }
 _MATCHED = (
-    "It is the sum over their units in common of c k times the two deviations from cell means."
+    "Each unit in common adds the product of its two weighted scores, each less its cell's mean, "
+    "times a finite population correction and a correction for estimating those means."
 )
 
 
@@ -246,12 +248,14 @@ class Sum:
             parts[rows] *= np.where(left < 1e-12, 0.0, left)
         return np.asarray(parts)
 
-    def components(self, names: Sequence[str]) -> Floats:
-        """The variance by sample, and then the rest, with one column for each name and one more."""
-        found = np.zeros((self.size, len(names) + 1))
+    def components(self, sources: Sequence[str]) -> Floats:
+        """The variance in parts, with one column for each of the sources that `takes_of` lists."""
+        found, rest = np.zeros((self.size, len(sources))), sources.index(BETWEEN)
         for leg, own in zip(self.legs, self.own, strict=True):
-            found[:, names.index(leg.name) if leg.name in names else -1] += own
-        found[:, -1] += self.variances - found.sum(axis=1)
+            found[:, sources.index(leg.name) if leg.name in sources else rest] += own
+        if self.beside:
+            found[:, sources.index(_AFTER_JOINING)] = self.extra
+        found[:, rest] += self.variances - found.sum(axis=1)
         return found
 
     def workings(self) -> list[Working]:
@@ -288,9 +292,14 @@ def _df_of(leg: Leg) -> Floats:
     return leg.variance.df(score.domains, score.member, score.z)
 
 
-def takes_of(names: Sequence[str]) -> list[Take]:
-    """The rows of an estimate's table of components."""
-    return [Take(name, "", -1, np.nan, False) for name in (*names, "between them")]
+def takes_of(names: Sequence[str], adjusted: bool, added: Sequence[str] = ()) -> list[Take]:
+    """The rows of an estimate's table of components.
+
+    They are the samples' `names`, their covariances, nonresponse if the samples were `adjusted`
+    after they were joined, and the sources that are `added` by uncertain columns.
+    """
+    sources = (*names, BETWEEN, *[_AFTER_JOINING] * adjusted, *added)
+    return [Take(source, "", -1, np.nan, False) for source in sources]
 
 
 def between(ours: Sequence[Leg], theirs: Sequence[Leg]) -> Floats:

@@ -273,7 +273,8 @@ class Imputation(Reweighting, Uncertain):
         given = ", ".join([*self.settings.by, *self.settings.x])
         return (
             f"the gaps in {self.name!r} arose at random, row by "
-            f"row{f', given {given}' * bool(given)}, and its model holds in each domain"
+            f"row{f', given {given}' * bool(given)}, and that the model that filled them holds "
+            "in each domain"
         )
 
     @property

@@ -101,6 +101,13 @@ def _margin(table: Table, key: Key, counts: Mapping[Label, float]) -> _Block:
         table.groups(name)  # refuses missing labels
     _, groups, paths, *_ = sorted_groups(table, columns)
     labels = [path[0] if len(path) == 1 else path for path in paths]
+    if all(map(is_number, labels)) and len(labels) > 2 * len(counts) > 0:
+        raise DesignError(
+            f"calibrate: a mapping gives a count for each label of {key!r}, but that has "
+            f"{len(labels):,} different numbers, and the keys are {few(map(repr, counts))}. For "
+            "its total in each group, make a column for each group that is 0 outside it, and give "
+            "each of those a total. For counts, give one for every label."
+        )
     _check_counts(key, counts, labels)
     titles = [f"{label(key)}={label(x)}" for x in labels]
     indicators = spread_out(np.ones(len(table)), groups)

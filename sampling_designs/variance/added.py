@@ -99,8 +99,11 @@ def added_covariance(scores: Sequence[Score]) -> Floats | float:
     return total
 
 
-def with_added(workings: list[Working], score: Score) -> list[Working]:
-    """The workings of a score with one domain, with what each uncertain column adds at the end."""
+def with_added(workings: list[Working], score: Score, sample: str = "") -> list[Working]:
+    """The workings of a score with one domain, with what each uncertain column adds at the end.
+
+    `sample` names the score's sample, if it is one of several.
+    """
     so_far = next(w.so_far for w in reversed(workings) if w.so_far is not None)
     formula = Summation("i", Symbol("w", "i") * Symbol("a", "i") ** 2 * Symbol("v", "i"))
     text = "A row's value has the variance v, and a is the slope of the row's score in that value."
@@ -110,6 +113,7 @@ def with_added(workings: list[Working], score: Score) -> list[Working]:
         amounts = [("added", own)]
         if abs(total - own) > 1e-9 * abs(own):
             amounts.append(("its covariance with other columns' response", total - own))
-        title, so_far = added.source[0].upper() + added.source[1:], so_far + total
+        title = ". ".join(own[0].upper() + own[1:] for own in (sample, added.source) if own)
+        so_far += total
         workings = [*workings, Working(title, text, formula, None, amounts, so_far)]
     return workings

@@ -158,8 +158,13 @@ class ByForm(VarianceEstimator):
 
     def workings(self, score: Score) -> list[Working]:
         from_here = partial(self.variances, score)
-        z = sum((own.combined(np.ones(1)) for own in score.shared if not own.origin), score.z)
-        return form_workings(self.way_back, z, from_here, self.is_recursion, self.in_words)
+        z, earlier = score.z, []
+        for own in score.shared:
+            if own.origin and self.lineage.has_changed_since(own.origin.step):
+                earlier.append(own)
+            else:
+                z = z + own.combined(np.ones(1))
+        return form_workings(self.way_back, z, earlier, from_here, self.is_recursion, self.in_words)
 
     @property
     def sources(self) -> list[str]:

@@ -16,6 +16,7 @@ from ..display.report import Grid, number, span
 from ..errors import plural
 from ..forms.form import Form
 from ..forms.partitions import Lattice
+from ..forms.vectors import Shared
 from ..lineage.chances import Chances, Source
 from ..lineage.reweighting import Reweighting
 from ..lineage.way_back import WayBack
@@ -41,11 +42,15 @@ class Working(NamedTuple):
 def form_workings(
     way_back: WayBack,
     z: Floats,
+    earlier: Sequence[Shared],
     from_here: Callable[[int], Floats],
     is_recursion: bool,
     in_words: str,
 ) -> list[Working]:
-    """The workings of a variance by a form. `from_here` gives it from one source on."""
+    """The workings of a variance by a form. `from_here` gives it from one source on.
+
+    `earlier` has the parts of the score that start before the last steps, as an imputation's may.
+    """
     lineage = way_back.stack.lineage
     if not len(z):
         return [Working("No rows", "An empty sample estimates 0, with no variance.", so_far=0.0)]
@@ -59,7 +64,7 @@ def form_workings(
         for _ in range(step.chance_count):
             k -= 1
             so_far = float(from_here(k)[0])
-            found.append(_of_source(way_back, z, k, is_recursion, later, so_far))
+            found.append(_of_source(way_back, z, earlier, k, is_recursion, later, so_far))
             later = so_far
     return found
 
@@ -101,7 +106,13 @@ def _heading(step: Reweighting) -> str:
 
 
 def _of_source(
-    way_back: WayBack, z: Floats, k: int, is_recursion: bool, later: float, so_far: float
+    way_back: WayBack,
+    z: Floats,
+    earlier: Sequence[Shared],
+    k: int,
+    is_recursion: bool,
+    later: float,
+    so_far: float,
 ) -> Working:
     """Source number `k`, given the variance of the `later` ones, and with it included."""
     chances, place = way_back.phases.chances, way_back.stack.lineage.chances[k].place
@@ -125,7 +136,7 @@ def _of_source(
         return Working(title, "It left nothing to chance, so it adds no variance.", so_far=so_far)
 
     part = next(part for part in reversed(way_back.phases.parts) if part.first <= k)
-    u_values = way_back.vectors([z], None, part).written_out(0)
+    u_values = way_back.vectors([z], None, part, [earlier]).written_out(0)
     plain = is_recursion and part.stop is None and not _has_lonely(chances, k)
     own = _own_terms(selection, u_values) if plain else None
     table = None if place is None else _largest_cells(chances, k, u_values, own)
