@@ -12,11 +12,24 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, blocks, cancel, divide, has_nonzero, quick_sums, sums
+from ..arrays import (
+    Floats,
+    Ints,
+    blocks,
+    cancel,
+    divide,
+    has_nonzero,
+    quick_sums,
+    run_lengths,
+    shared,
+    starts_of,
+    sums,
+)
 from .partitions import Partition
 from .terms import Blocks, Matrix, Pairs, Scale, merged
 
@@ -33,6 +46,25 @@ class _Node:
     factor: Floats | None = None  # the scale, for each of the source's groups
     centre: _Node | None = None  # the coarser totals T; None leaves ours uncentred
     pull: Floats | None = None  # the share of T that each of our totals is compared with
+    pull_is_even: bool = False  # if so, `pull` has one share for each T
+
+    @cached_property
+    def runs(self) -> Ints | None:
+        """How many of the source's groups each of ours has, if they lie side by side."""
+        assert self.group is not None
+        return run_lengths(self.group, self.on.size)
+
+    def added_up(self, values: Floats) -> Floats:
+        """From a value for each of the source's groups, our totals."""
+        assert self.group is not None
+        if self.runs is None:
+            return sums(self.group, values, self.on.size)
+        return np.add.reduceat(values, starts_of(self.runs), dtype=float)
+
+    def handed_down(self, values: Floats) -> Floats:
+        """From a value for each of our groups, one for each of the source's."""
+        assert self.group is not None
+        return values.take(self.group) if self.runs is None else values.repeat(self.runs)
 
 
 class _Squares(NamedTuple):
@@ -50,12 +82,20 @@ def _complete_square(source: _Node, node: _Node) -> None:
     remainder = 1 / sum(a**2 / c), which joins T's coefficient, and pull = remainder * a / c.
     """
     assert node.group is not None
+    source.centre = node
+    if node.factor is None and node.runs is not None:
+        # With one c throughout a group, as in a simple random sample, the pull is to the mean.
+        c = shared(node.group, source.value, node.on.size)
+        if c is not None:
+            source.pull, source.pull_is_even = (c != 0) / node.runs, True
+            node.value = cancel(node.value, c / node.runs)
+            return
     with np.errstate(all="ignore"):
         pull = (1.0 if node.factor is None else node.factor) / source.value
         if node.factor is not None:
             pull[node.factor == 0] = 0.0
         part = pull if node.factor is None else pull * node.factor
-        total = quick_sums(node.group, part, node.on.size)
+        total = node.added_up(part)
         usable = np.isfinite(total)
         if source.value.min() < 0:  # signs that nearly cancel would make things worse
             usable &= abs(total) > 0.01 * sums(node.group, abs(part), node.on.size)
@@ -64,7 +104,6 @@ def _complete_square(source: _Node, node: _Node) -> None:
             pull[block] *= remainder.take(node.group[block])
     if not usable.all():
         pull[np.isnan(pull)] = 0.0
-    source.centre = node
     source.pull = pull
     node.value = cancel(node.value, remainder)
 
@@ -116,7 +155,7 @@ class Quadratic:
         for node in self._nodes[1:]:
             assert node.source is not None and node.group is not None
             part = totals[node.source] if node.factor is None else totals[node.source] * node.factor
-            totals[node] = quick_sums(node.group, part, node.on.size)
+            totals[node] = node.added_up(part)
         return totals
 
     def _squares(self, u: Floats) -> Iterator[_Squares]:
@@ -126,8 +165,11 @@ class Quadratic:
             if node.centre is None or node.centre.group is None:
                 deviation = totals[node]
             else:
-                deviation = totals[node.centre].take(node.centre.group)
-                deviation *= node.pull
+                if node.pull_is_even:
+                    deviation = node.centre.handed_down(totals[node.centre] * node.pull)
+                else:
+                    deviation = node.centre.handed_down(totals[node.centre])
+                    deviation *= node.pull
                 np.subtract(totals[node], deviation, out=deviation)
             yield _Squares(on=node.on, about=None, value=node.value, deviation=deviation)
         for node, pairs in self._pairs:
@@ -166,9 +208,10 @@ class Quadratic:
         for node, amount in zip(self._counted, amounts, strict=False):
             owed[node] += amount
             if node.centre is not None and node.centre.group is not None:
-                owed[node.centre] -= sums(
-                    node.centre.group, amount * node.pull, node.centre.on.size
-                )
+                if node.pull_is_even:
+                    owed[node.centre] -= node.centre.added_up(amount) * node.pull
+                else:
+                    owed[node.centre] -= node.centre.added_up(amount * node.pull)
         for (node, pairs), amount in zip(self._pairs, amounts[len(self._counted) :], strict=True):
             owed[node] += sums(pairs.i, amount, node.on.size) - sums(pairs.j, amount, node.on.size)
         for node in self._nodes[:0:-1]:
