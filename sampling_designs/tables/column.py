@@ -154,6 +154,9 @@ class Column:
             blank = np.fromiter(map(is_blank, self.values), bool, len(self.values))
             mask = blank[self.codes] if blank.any() else None
         elif self.values.dtype.kind in "fmM":
+            # Any NaN makes the least value NaN, which is quicker to find than the rows.
+            if self.null is None and len(self.values) and not np.isnan(self.values.min()):
+                return None
             mask = np.isnan(self.values)
             mask = mask if self.null is None else mask | self.null
         else:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, compact
+from ..arrays import Array, Ints, compact
 from . import factorizing
 from .column import Column, objects, true_zeros
 from .labels import Categories, instant, is_null
@@ -32,10 +33,10 @@ class LazySeries:
     def snapshot(self, rows: Ints | None) -> Source | Column:
         """A copy of some `rows`, or of all, which later changes to the dataframe cannot reach.
 
-        The exception is a whole column of numbers, which the table copies with the others.
+        The exception is a whole column of numbers, which the table copies and mends itself.
         """
         if self._typed:
-            return self.load() if rows is None else self.load().take(rows)
+            return self._numbers(lambda own: own) if rows is None else self.load().take(rows)
         native = self.series.to_native()
         if self.series.implementation.is_polars():
             native = native.clone() if rows is None else native.gather(rows)
@@ -71,17 +72,21 @@ class LazySeries:
                 if series.implementation.is_pandas_like() or not is_out_of_range(error):
                     raise
                 return outsized_column(series)
-        native = series.to_native()
+        return self._numbers(true_zeros)
+
+    def _numbers(self, mended: Callable[[Array], Array]) -> Column:
+        """A series of flags or numbers, in its own memory if that can be."""
+        series, native = self.series, self.series.to_native()
         if isinstance(getattr(native, "dtype", None), np.dtype):
             values = native.to_numpy()
             if values.dtype == object:
                 return Column.of(values.tolist())
-            return Column(true_zeros(values))
+            return Column(mended(values))
         null = None
         if series.null_count():  # first, because to_numpy would turn integers into floats
             null = np.array(series.is_null().to_numpy(), bool)
             series = series.fill_null(False if series.dtype == narwhals().Boolean else 0)
-        return Column(true_zeros(np.asarray(series.to_numpy())), null)
+        return Column(mended(np.asarray(series.to_numpy())), null)
 
     def _categories(self) -> Categories | None:
         """The categories that its type declares. A plain dictionary encoding declares none."""

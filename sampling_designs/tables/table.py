@@ -13,11 +13,12 @@ from ..arrays import Array, Codes, Flags, Floats, Ints
 from ..errors import SHOWN, DesignError, few, plural, warn
 from ..notes import Kind, Note
 from ..threads import each_of
-from .column import Column
+from .column import Column, true_zeros
 from .labels import alike, appearance, spelt, unmarked
 
 #: A summary's rows each stand for several of a frame's: this many, with these totals.
 ROWS, SUM_OF = "__rows__", "__sum_of__"
+_IN_CACHE = 100_000  # values
 _EMPTY_ROWS = Kind("Ignored {rows:#wholly empty row}.")
 
 
@@ -226,7 +227,9 @@ def _copied(columns: Sequence[Column], rows: int) -> list[Column]:
 
     def copy(pair: tuple[Column, Array]) -> Column:
         column, room = pair
-        np.copyto(room, column.values)
+        for start in range(0, rows, _IN_CACHE):
+            part = slice(start, start + _IN_CACHE)
+            room[part] = true_zeros(column.values[part])
         return Column(room, column.null).declaring(column.categories)
 
     return each_of(copy, [(own, next(blocks[own.values.dtype])) for own in columns], rows)

@@ -13,7 +13,9 @@ SHAPES = {
     "few": RNG.integers(30, size=ROWS),
     "many": RNG.integers(20_000, size=ROWS),
     "sorted": np.arange(ROWS) // 3,
-    "late": np.append(np.arange(40_000) % 5, np.arange(ROWS - 40_000)),
+    "runs that recur": np.arange(ROWS) // 9 % 700,
+    "one": np.zeros(ROWS, int),
+    "late": np.append(np.arange(70_000) % 5, np.arange(9)),
 }
 
 
