@@ -23,6 +23,7 @@ from .strips import Either, Strip, Strips, as_array, crosstab, is_small, merged_
 from .terms import Blocks, Matrix, Term, grain_of
 
 _MANY_ROWS = 100_000
+_FEW_COLUMNS = 40  # fitted ones, up to which dense products are the quicker
 _FEW_GROUPS = 100  # past these, as in a simulation, the groups tend to hold whole clusters
 
 
@@ -120,7 +121,9 @@ def _unformed(rows: Partition, term: Term, columns: LowRank) -> Iterator[tuple[E
             yield from ((slopes, FS), (FS, slopes), *between_slopes(slopes, FF, slopes))
         return
     adding = Strips([_adding(rows, term)], term.on.size)
-    s, f = (sparse.csr_array(adding.cross(part)) for part in (own, fitted))
+    s, f = sparse.csr_array(adding.cross(own)), adding.cross(fitted)
+    if not (isinstance(slopes, np.ndarray) and 0 < fitted.width <= _FEW_COLUMNS):
+        f = sparse.csr_array(f)
     pushed = Totals(between_groups(term, s), between_groups(term, f), slopes)
     yield from products(Totals(s, f, slopes), pushed, symmetric=isinstance(term, Blocks))
 

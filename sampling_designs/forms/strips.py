@@ -232,16 +232,15 @@ def _assembled(
     """Add up tables into one matrix, each at its own rows and columns. It is dense if small."""
     from scipy import sparse
 
+    is_whole = len(pieces) == 1 and pieces[0][2].shape == shape
     if is_small(shape[0] * shape[1], rows):
+        if is_whole:
+            return as_array(pieces[0][2])
         out = np.zeros(shape)
         for down, across, table in pieces:
             out[down, across] += as_array(table)
         return out
-    if (
-        len(pieces) == 1
-        and pieces[0][2].shape == shape
-        and not isinstance(pieces[0][2], np.ndarray)
-    ):
+    if is_whole and not isinstance(pieces[0][2], np.ndarray):
         return pieces[0][2].tocsr()
     entries = [(np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp))]
     for down, across, table in pieces:
