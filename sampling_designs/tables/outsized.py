@@ -23,7 +23,11 @@ def has_outsized_times(series: Any) -> bool:
     """Whether a series has a date or time outside Python's years 1 to 9999."""
     if _kind(series) not in ("Date", "Datetime"):
         return False
-    days = np.asarray(series.to_numpy()).astype("M8[D]")
+    times = np.asarray(series.to_numpy())
+    times = times if times.dtype.kind == "M" else times.astype("M8[D]")
+    # NumPy 2.5 refuses to turn the earliest times into days, so their ticks are divided instead.
+    ticks_a_day = np.timedelta64(1, "D").astype(times.dtype.str.replace("M", "m")).astype(np.int64)
+    days = (times[~np.isnat(times)].view(np.int64) // ticks_a_day).view("M8[D]")
     return bool(((days < np.datetime64(dt.date.min)) | (days > np.datetime64(dt.date.max))).any())
 
 
