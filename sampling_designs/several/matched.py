@@ -19,7 +19,18 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..arrays import Codes, Floats, Ints, combine, divide, members, owners, spread, tally
+from ..arrays import (
+    Codes,
+    Floats,
+    Ints,
+    combine,
+    divide,
+    members,
+    owners,
+    sorted_with_order,
+    spread,
+    tally,
+)
 from ..errors import DesignError
 from ..forms.sparse import scaled_rows
 from ..forms.strips import Either, Strip, crosstab
@@ -177,10 +188,9 @@ def keys_by_numbers(
             same = abs((gaps - usual + 0.5) % 1 - 0.5) <= 2 * _ROUNDING
             if same.mean() > 0.5 and (not usual or len(np.unique(first[same])) > 2):
                 y[rows[same]], shift = first[same], usual
-    numbers = np.concatenate([x, y])
-    order, codes = np.argsort(numbers), np.empty(len(numbers), np.intp)
-    codes[order] = np.cumsum(np.diff(numbers[order], prepend=-1.0) > _SAME_NUMBER)
-    size = int(codes.max()) + 1
+    order, numbers = sorted_with_order(np.concatenate([x, y]))
+    rising = np.cumsum(np.diff(numbers, prepend=-1.0) > _SAME_NUMBER)
+    codes, size = spread(order, rising, len(order)), int(rising[-1]) + 1
     return (Codes(codes[: len(x)], size), Codes(codes[len(x) :], size)), shift
 
 
@@ -240,15 +250,15 @@ def unit_keys(sample: ByForm, units: Units, key: Codes, on: tuple[str, ...]) -> 
 
 def pairs_of(ours: Codes, theirs: Codes) -> tuple[Ints, Ints]:
     """Every two units, one of each sample, with the same key. The last code matches nothing."""
-    named = np.flatnonzero(ours.codes < ours.size - 1)
-    if tally(*theirs)[:-1].max(initial=0) <= 1:
-        j = (
-            spread(theirs.codes, np.arange(len(theirs.codes)) + 1, theirs.size)[ours.codes[named]]
-            - 1
-        )
-        return named[j >= 0], j[j >= 0]
-    j, counts = members(theirs.codes, theirs.size, ours.codes[named])
-    return named[owners(counts)], j
+    only = spread(theirs.codes, np.arange(1, len(theirs.codes) + 1), theirs.size)
+    repeated = theirs.codes[only.take(theirs.codes) != np.arange(1, len(theirs.codes) + 1)]
+    only[repeated], only[-1] = -1, 0
+    j = only.take(ours.codes)
+    i, several = np.flatnonzero(j > 0), np.flatnonzero(j < 0)
+    if not len(several):
+        return i, j.take(i) - 1
+    more, counts = members(theirs.codes, theirs.size, ours.codes[several])
+    return np.append(i, several[owners(counts)]), np.append(j.take(i) - 1, more)
 
 
 def windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
