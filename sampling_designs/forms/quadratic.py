@@ -44,7 +44,6 @@ class _Node:
     source: _Node | None = None  # the finer totals that ours are summed from
     group: Ints | None = None  # our group, for each of the source's
     factor: Floats | None = None  # the scale, for each of the source's groups
-    centre: _Node | None = None  # the coarser totals T; None leaves ours uncentred
     pull: Floats | None = None  # the share of T that each of our totals is compared with
     pull_is_even: bool = False  # if so, `pull` has one share for each T
 
@@ -82,7 +81,6 @@ def _complete_square(source: _Node, node: _Node) -> None:
     remainder = 1 / sum(a**2 / c), which joins T's coefficient, and pull = remainder * a / c.
     """
     assert node.group is not None
-    source.centre = node
     if node.factor is None and node.runs is not None:
         # With one c throughout a group, as in a simple random sample, the pull is to the mean.
         c = shared(node.group, source.value, node.on.size)
@@ -114,6 +112,9 @@ class Quadratic:
     def __init__(self, rows: Partition, matrix: Matrix) -> None:
         self._rows = _Node(rows, np.zeros(0))
         self._nodes = [self._rows]
+        # The coarser totals T of each centred node. Kept on the node, they would make a cycle that
+        # holds its arrays until the garbage collector runs.
+        self._centres: dict[_Node, _Node] = {}
         pairs = [term for term in matrix if isinstance(term, Pairs)]
         # 2 v a b = v a**2 + v b**2 - v (a - b)**2
         ends = [
@@ -144,7 +145,8 @@ class Quadratic:
         )
         if term.scale is not None:
             node.factor = term.scale.on.lift(term.scale.values, source.on)
-        if source.centre is None and len(source.value) and len(node.value):
+        if source not in self._centres and len(source.value) and len(node.value):
+            self._centres[source] = node
             _complete_square(source, node)
         self._nodes.append(node)
         return node
@@ -162,13 +164,13 @@ class Quadratic:
         """The squares that add up to u'Qu: of t - pull * T for nodes, then t_i - t_j for pairs."""
         totals = self._totals(u)
         for node in self._counted:
-            if node.centre is None or node.centre.group is None:
+            if (centre := self._centres.get(node)) is None:
                 deviation = totals[node]
             else:
                 if node.pull_is_even:
-                    deviation = node.centre.handed_down(totals[node.centre] * node.pull)
+                    deviation = centre.handed_down(totals[centre] * node.pull)
                 else:
-                    deviation = node.centre.handed_down(totals[node.centre])
+                    deviation = centre.handed_down(totals[centre])
                     deviation *= node.pull
                 np.subtract(totals[node], deviation, out=deviation)
             yield _Squares(on=node.on, about=None, value=node.value, deviation=deviation)
@@ -207,11 +209,11 @@ class Quadratic:
         owed = {node: np.zeros(node.on.size) for node in self._nodes}
         for node, amount in zip(self._counted, amounts, strict=False):
             owed[node] += amount
-            if node.centre is not None and node.centre.group is not None:
+            if (centre := self._centres.get(node)) is not None:
                 if node.pull_is_even:
-                    owed[node.centre] -= node.centre.added_up(amount) * node.pull
+                    owed[centre] -= centre.added_up(amount) * node.pull
                 else:
-                    owed[node.centre] -= node.centre.added_up(amount * node.pull)
+                    owed[centre] -= centre.added_up(amount * node.pull)
         for (node, pairs), amount in zip(self._pairs, amounts[len(self._counted) :], strict=True):
             owed[node] += sums(pairs.i, amount, node.on.size) - sums(pairs.j, amount, node.on.size)
         for node in self._nodes[:0:-1]:
