@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, divide, starts_of, sums, tally
+from ..arrays import Flags, Floats, Ints, divide, starts_of, sums, tally
 
 
 class SecondMoment(NamedTuple):
@@ -162,6 +162,14 @@ def own_entries(form: SecondMoment, cell: Ints) -> Floats:
             own *= scale**2
         entries = np.add(entries, own, out=own)
     return entries
+
+
+def has_own_entry(form: SecondMoment, cell: Ints) -> Flags:
+    """The units whose `own_entries` are not zero. A lower bound often shows that of them all."""
+    least = form.diagonal.min(initial=np.inf)
+    for constant, scale in rank_ones(form):
+        least = least + constant.min(initial=0) if scale is None else np.nan
+    return np.ones(len(cell), bool) if least > 0 else own_entries(form, cell) != 0
 
 
 def scaled(form: SecondMoment, cell: Ints, factor: Floats) -> SecondMoment:

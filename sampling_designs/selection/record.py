@@ -13,7 +13,7 @@ from ..errors import NotFiniteError, ProtocolError
 from ..notes import Note
 from ..protocol.cells import Cells
 from ..protocol.results import Weighing
-from ..protocol.second_moment import SecondMoment, own_entries, tidied
+from ..protocol.second_moment import SecondMoment, has_own_entry, own_entries, tidied
 from ..tables.table import Table
 from .certainty import undivided_sizes
 from .layout import Layout, Place
@@ -74,7 +74,7 @@ class Selection(NamedTuple):
 
     def random(self) -> Flags:
         """The units that were not certain to be selected."""
-        random: Flags = own_entries(self.form, self.cell) != 0
+        random = has_own_entry(self.form, self.cell)
         return random if self.lonely is None else random | self.lonely
 
     def at(self, rows: Ints) -> Selection:

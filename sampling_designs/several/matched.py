@@ -264,7 +264,8 @@ def pairs_of(ours: Codes, theirs: Codes) -> tuple[Ints, Ints]:
 def windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
     """pi_AB: the overlap of two arcs of the circle of random numbers."""
     assert a.start is not None and b.start is not None
-    shift, first, second = (b.start[j] - a.start[i]) % 1, a.pi[i], b.pi[j]
+    shift, first, second = b.start[j] - a.start[i], a.pi[i], b.pi[j]
+    shift -= np.floor(shift)  # round the circle, several times quicker than % 1
     ahead = np.minimum(first, shift + second) - shift
     behind = np.minimum(first, shift + second - 1)
     return np.asarray(ahead.clip(0) + behind.clip(0) + (first == 0))
