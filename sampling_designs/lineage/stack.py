@@ -46,10 +46,11 @@ class Stack:
         The `Lineage.depth` of each, and its number of rows.
     """
 
-    def __init__(self, lineage: Lineage) -> None:
+    def __init__(self, lineage: Lineage, every_step: bool = False) -> None:
         self.lineage = lineage
         seen = [s for step in lineage.reweightings for s in (step.after, step.totals_from) if s]
-        seen = seen if lineage.fitted else []
+        # Known factors need no rows of their own, unless a score is to go back through them.
+        seen = seen if lineage.fitted or every_step else []
         at_depth = {s.depth: s for s in sorted([*seen, lineage], key=lambda s: len(s.reweightings))}
         self.depths = sorted(at_depth, reverse=True)
         self.samples = [at_depth[k] for k in self.depths]

@@ -128,7 +128,7 @@ class _ScoreMap(NamedTuple):
     def starting_at(self, origin: Origin) -> _ScoreMap:
         """For a score on the rows that an earlier step left, which the later steps do not touch."""
         earlier = origin.step.after
-        stack, place = Stack(earlier), np.full(len(self.stack), -1)
+        stack, place = Stack(earlier, every_step=True), np.full(len(self.stack), -1)
         for sample in stack.samples:
             place[self.stack.rows_of(sample)] = np.arange(len(stack))[stack.rows_of(sample)]
         backward = Backward(stack, [StackedStep(stack, step) for step in earlier.reweightings])

@@ -122,7 +122,7 @@ class StepTrial:
 
     def influences(self, lineage: Lineage, variables: Floats) -> Floats:
         """What the scores say that one more copy of each unit of the frame adds to each total."""
-        stack = Stack(lineage)
+        stack = Stack(lineage, every_step=True)
         backward = Backward(stack, [StackedStep(stack, step) for step in lineage.reweightings])
         units = np.concatenate([frame_rows(own) for own in stack.samples]) // self.size
         return np.array([sums(units, backward(z), UNITS) for z in variables])

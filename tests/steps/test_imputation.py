@@ -232,3 +232,18 @@ def test_joined_samples_add_up_their_respondents_df():
     tables = TABLE, TABLE | {"id": TABLE["id"] + 90}
     both = sd.union([WEIGHTED.observe(own) >> sd.Impute("y") for own in tables], overlap="none")
     assert both.mean("y").df == close(2 * ((~np.isnan(TABLE["y"])).sum() - 1))
+
+
+def test_a_known_factor_may_come_before_or_after_a_later_stage():
+    rng, ids = np.random.default_rng(4), np.arange(240)
+    y = np.where(ids % 4 == 0, np.nan, rng.gamma(3, 2, 240))
+    frame = {"psu": ids // 12, "cell": ids % 3, "y": y, "factor": 1.0 + ids // 12 % 3}
+    first, scale = sd.SRSWOR(8, unit="psu").draw(frame, rng=1), sd.Scale("factor")
+    before, after = (
+        (own >> sd.Impute("y")).poststratify("cell", {0: 160, 1: 160, 2: 160}).total("y")
+        for own in (
+            (first >> scale).extend(sd.SRSWOR(6), rng=2),
+            first.extend(sd.SRSWOR(6), rng=2) >> scale,
+        )
+    )
+    assert (before.value, before.variance) == pytest.approx((after.value, after.variance))
