@@ -166,10 +166,11 @@ def own_entries(form: SecondMoment, cell: Ints) -> Floats:
 
 def has_own_entry(form: SecondMoment, cell: Ints) -> Flags:
     """The units whose `own_entries` are not zero. A lower bound often shows that of them all."""
-    least = form.diagonal.min(initial=np.inf)
-    for constant, scale in rank_ones(form):
-        least = least + constant.min(initial=0) if scale is None else np.nan
-    return np.ones(len(cell), bool) if least > 0 else own_entries(form, cell) != 0
+    if form.scale is None:
+        lowest = (constant.min(initial=0) for constant, _ in rank_ones(form))
+        if sum(lowest, form.diagonal.min(initial=np.inf)) > 0:
+            return np.ones(len(cell), bool)
+    return np.asarray(own_entries(form, cell) != 0)
 
 
 def scaled(form: SecondMoment, cell: Ints, factor: Floats) -> SecondMoment:

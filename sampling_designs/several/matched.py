@@ -250,15 +250,17 @@ def unit_keys(sample: ByForm, units: Units, key: Codes, on: tuple[str, ...]) -> 
 
 def pairs_of(ours: Codes, theirs: Codes) -> tuple[Ints, Ints]:
     """Every two units, one of each sample, with the same key. The last code matches nothing."""
-    only = spread(theirs.codes, np.arange(1, len(theirs.codes) + 1), theirs.size)
-    repeated = theirs.codes[only.take(theirs.codes) != np.arange(1, len(theirs.codes) + 1)]
-    only[repeated], only[-1] = -1, 0
-    j = only.take(ours.codes)
-    i, several = np.flatnonzero(j > 0), np.flatnonzero(j < 0)
+    nobody, many = -1, -2
+    units, holder = np.arange(len(theirs.codes)), np.full(theirs.size, nobody)
+    holder[theirs.codes] = units  # for each key, their unit that has it
+    holder[theirs.codes[holder.take(theirs.codes) != units]] = many
+    holder[-1] = nobody
+    j = holder.take(ours.codes)
+    i, several = np.flatnonzero(j >= 0), np.flatnonzero(j == many)
     if not len(several):
-        return i, j.take(i) - 1
+        return i, j.take(i)
     more, counts = members(theirs.codes, theirs.size, ours.codes[several])
-    return np.append(i, several[owners(counts)]), np.append(j.take(i) - 1, more)
+    return np.append(i, several[owners(counts)]), np.append(j.take(i), more)
 
 
 def windows_overlap(a: Units, b: Units, i: Ints, j: Ints) -> Floats:
